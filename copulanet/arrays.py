@@ -1,0 +1,103 @@
+"""The only place that knows NumPy from CuPy.
+
+Numerical code asks for the `namespace` of its arguments, calls it `xp`, and uses only what both
+libraries offer. CuPy is never imported unless a caller has asked for a GPU.
+"""
+
+import importlib
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from copulanet.errors import require
+
+Array: TypeAlias = Any
+"""A NumPy or a CuPy array."""
+Namespace: TypeAlias = Any
+"""The module `numpy` or `cupy`."""
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_WORKER = "copulanet-worker"
+
+
+def namespace(*arrays: Array) -> Namespace:
+    """CuPy if any of the arrays is on a GPU, else NumPy."""
+    cupy = sys.modules.get("cupy")
+    if cupy is not None and any(isinstance(array, cupy.ndarray) for array in arrays):
+        return cupy
+    return np
+
+
+def gpu_namespace(index: int) -> Namespace:
+    """CuPy, with GPU `index` made current."""
+    cupy = require("cupy", "cuda")
+    cupy.cuda.Device(index).use()
+    return cupy
+
+
+def on_gpu(xp: Namespace) -> bool:
+    return xp is not np
+
+
+def special(xp: Namespace) -> Any:
+    """The special functions that go with `xp`."""
+    return importlib.import_module("cupyx.scipy.special" if on_gpu(xp) else "scipy.special")
+
+
+def sparse(xp: Namespace) -> Any:
+    """The sparse matrices that go with `xp`."""
+    return importlib.import_module("cupyx.scipy.sparse" if on_gpu(xp) else "scipy.sparse")
+
+
+def to_host(array: Array) -> np.ndarray:
+    """The one way off the device."""
+    return np.asarray(array.get() if on_gpu(namespace(array)) else array)
+
+
+def slices(length: int, step: int) -> Iterator[slice]:
+    """Cut `range(length)` into consecutive pieces of at most `step`."""
+    step = max(step, 1)
+    return (slice(start, min(start + step, length)) for start in range(0, length, step))
+
+
+def blocks(xp: Namespace, length: int, width: int) -> Iterator[slice]:
+    """Cut `length` rows of `width` numbers into pieces that fit a CPU's cache or fill a GPU."""
+    return slices(length, (2**24 if on_gpu(xp) else 2**15) // width)
+
+
+def cores() -> int:
+    """The cores that this process may use; OMP_NUM_THREADS lowers it."""
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    return max(1, min(usable or 1, int(limit) if limit.isdigit() else sys.maxsize))
+
+
+def parallel_map(
+    function: Callable[[Item], Result], items: Sequence[Item], xp: Namespace = np
+) -> Iterator[Result]:
+    """`map`, on every core: NumPy releases the interpreter lock. A GPU takes items in turn."""
+    # Each thread holds a batch, so the cap on threads is also the bound on memory.
+    threads = min(cores(), len(items), 16)
+    if on_gpu(xp) or threads < 2 or threading.current_thread().name.startswith(_WORKER):
+        yield from map(function, items)
+        return
+    pool = ThreadPoolExecutor(threads, thread_name_prefix=_WORKER)
+    try:
+        with threadpool_limits(1, user_api="blas"):
+            yield from pool.map(function, items)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def softmax(values: Array) -> Array:
+    """Weights proportional to exp(values) over the last axis; -inf gets none."""
+    weights = namespace(values).exp(values - values.max(axis=-1, keepdims=True))
+    return weights / weights.sum(axis=-1, keepdims=True)

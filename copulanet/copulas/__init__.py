@@ -1,0 +1,1 @@
+"""Copula families, their rotations, and the registry of models."""

@@ -1,0 +1,101 @@
+"""A model is a family with a rotation. This is the one place where families are rotated.
+
+A rotation is held as a flip: bit 1 mirrors the first variable and bit 2 the second, so flips
+compose by exclusive or. As in vinecopulib, 90 degrees mirrors the first and 270 the second.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from copulanet.arrays import Array, namespace
+from copulanet.copulas.family import Family
+
+FLIPS = (0, 1, 2, 3)
+CORNERS = ("lower", "lower_right", "upper_left", "upper")
+"""The corner of the unit square that each flip brings to the origin."""
+
+_DEGREES = (0, 90, 270, 180)
+_EDGE = 2.0**-53
+
+
+def inside(u: Array) -> Array:
+    """Move 0 and 1 just inside the unit interval, where every formula is finite."""
+    return namespace(u).clip(u, _EDGE, 1 - _EDGE)
+
+
+def mirror(first: Array, second: Array, flip: int, top: int = 1) -> tuple[Array, Array]:
+    """Reflect two variables on the scale from 0 to `top`."""
+    return top - first if flip & 1 else first, top - second if flip & 2 else second
+
+
+@dataclass(frozen=True)
+class Model:
+    """Methods take the family's own parameters, which describe positive dependence."""
+
+    family: Family
+    flip: int
+
+    @property
+    def negative(self) -> bool:
+        return self.flip in (1, 2)
+
+    @property
+    def rotation(self) -> int:
+        return 0 if self.family.symmetric else _DEGREES[self.flip]
+
+    @property
+    def label(self) -> str:
+        if not self.flip:
+            return self.family.name
+        return f"{self.family.name}-{'neg' if self.family.symmetric else self.rotation}"
+
+    @property
+    def sign(self) -> int:
+        """The sign that users see on the first parameter."""
+        return -1 if self.family.symmetric and self.negative else 1
+
+    def log_pdf(self, u: Array, v: Array, *parameters: Array) -> Array:
+        return self.family.log_pdf(*self._upright(u, v), *parameters)
+
+    def cdf(self, u: Array, v: Array, *parameters: Array) -> Array:
+        xp = namespace(u)
+        mass = self.family.cdf(*self._upright(u, v), *parameters)
+        if self.flip:
+            mass = {1: v, 2: u, 3: 1 - u - v}[self.flip] - mass
+            mass = -mass if self.flip == 3 else mass
+        return xp.minimum(xp.maximum(mass, xp.maximum(u + v - 1, 0.0)), xp.minimum(u, v))
+
+    def hfunc(self, u: Array, v: Array, *parameters: Array) -> Array:
+        """P(V <= v | U = u)."""
+        share = namespace(u).clip(self.family.hfunc(*self._upright(u, v), *parameters), 0.0, 1.0)
+        return mirror(u, share, self.flip & 2)[1]
+
+    def hinv(self, u: Array, w: Array, *parameters: Array) -> Array:
+        """The v with hfunc(u, v) = w."""
+        return mirror(u, self.family.hinv(*self._upright(u, w), *parameters), self.flip & 2)[1]
+
+    def sample(self, seeds: Array, *parameters: Array) -> tuple[Array, Array]:
+        u, v = mirror(*self.family.sample(seeds, *parameters), self.flip)
+        return inside(u), inside(v)
+
+    def tau(self, theta: Array) -> Array:
+        return self.family.tau(theta) * (-1 if self.negative else 1)
+
+    def tail_dependence(self, *parameters: Array) -> dict[str, Array]:
+        """The coefficient in each of the four `CORNERS`."""
+        own = self.family.tail_dependence(*parameters)
+        upright = ("lower", "opposite", "opposite", "upper")
+        zero = 0 * parameters[0]
+        return {name: own.get(upright[at ^ self.flip], zero) for at, name in enumerate(CORNERS)}
+
+    @property
+    def dependent_corners(self) -> tuple[str, ...]:
+        """The corners in which the model is tail dependent, at ordinary parameters."""
+        family = self.family
+        typical = [family.from_tau(np.array(0.5)), *map(np.array, (family.shape_range or ())[:1])]
+        return tuple(name for name, value in self.tail_dependence(*typical).items() if value > 0)
+
+    def _upright(self, u: Array, v: Array) -> tuple[Array, Array]:
+        u, v = mirror(u, v, self.flip)
+        return inside(u), inside(v)
