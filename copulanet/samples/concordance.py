@@ -1,0 +1,64 @@
+"""Counts of the points below and to the left of each point, and what rests on them.
+
+All take O(n log n) a sample, with no loop over samples.
+"""
+
+import numpy as np
+
+from copulanet.arrays import Array, blocks, namespace
+from copulanet.samples.ranks import rank_bounds, rank_scale
+
+
+def strictly_below(ranks: Array) -> Array:
+    """For each point, how many others are smaller in both variables: (samples, n)."""
+    xp, n = namespace(ranks), ranks.shape[-1]
+    counts = xp.empty((len(ranks), n), dtype=np.int64)
+    for block in blocks(xp, len(ranks), n):
+        x, y = ranks[block, 0].astype(np.int64), ranks[block, 1].astype(np.int64)
+        rows, position = xp.arange(len(x))[:, None], xp.arange(n)
+        # Ties are broken so that a tied pair is in opposite orders on the two axes.
+        by_x = xp.argsort(x * rank_scale(n) - y, axis=-1)
+        by_y = xp.argsort(y[rows, by_x] * n - position, axis=-1)
+        counts[block][rows, by_x[rows, by_y]] = _earlier_and_smaller(by_y)[rows, by_y]
+    return counts
+
+
+def _earlier_and_smaller(permutations: Array) -> Array:
+    """For each value 0..n-1 of each row, how many smaller values precede it.
+
+    A radix sort from the top bit down. Values that share their higher bits stand together in their
+    first order, and each with a 1 in this bit counts the 0s before it.
+    """
+    xp = namespace(permutations)
+    samples, n = permutations.shape
+    position, offsets = xp.arange(n), xp.arange(samples)[:, None] * n
+    packed = permutations  # the value in the low 32 bits, its count above them
+    for bit in reversed(range((n - 1).bit_length())):
+        start = position >> (bit + 1) << (bit + 1)
+        is_one = (packed >> bit) & 1
+        ones_before = xp.cumsum(is_one, axis=-1) - is_one - (start >> 1)
+        zeros_before = position - start - ones_before
+        target = start + zeros_before + is_one * ((1 << bit) + ones_before - zeros_before)
+        moved = xp.empty(samples * n, dtype=np.int64)
+        moved[target + offsets] = packed + ((is_one * zeros_before) << 32)
+        packed = moved.reshape(samples, n)
+    return packed >> 32
+
+
+def kendall_tau(ranks: Array) -> Array:
+    """Kendall's tau-b: (samples,)."""
+    xp, n = namespace(ranks), ranks.shape[-1]
+    untied = rank_bounds(ranks)[0].sum(axis=-1, dtype=np.int64)
+    joint = ranks[:, 0].astype(np.int64) * rank_scale(n) + ranks[:, 1]
+    differ_in_either = rank_bounds(joint)[0].sum(axis=-1, dtype=np.int64)
+    differ_in_both = untied.sum(axis=-1) - differ_in_either
+    surplus = 2 * strictly_below(ranks).sum(axis=-1) - differ_in_both
+    return surplus / xp.sqrt(xp.maximum(untied[:, 0] * 1.0 * untied[:, 1], 1.0))
+
+
+def empirical_copula(ranks: Array) -> tuple[Array, Array]:
+    """The largest rank of each value (samples, 2, n), and the empirical copula at each point."""
+    n = ranks.shape[-1]
+    through = rank_bounds(ranks)[1]
+    strictly_above = strictly_below(rank_scale(n) - ranks)
+    return through, (through[:, 0] + through[:, 1] - n + strictly_above) / n

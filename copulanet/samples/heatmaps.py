@@ -1,0 +1,109 @@
+"""Density heatmaps as R draws them with MASS::kde2d and image(), batched and without files."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from copulanet.arrays import Array, namespace, special
+from copulanet.errors import InputError, unknown
+from copulanet.samples.ranks import to_unit
+
+R_PALETTE = (
+    *("FFFFC8", "FFF4B7", "FBE49A", "F8D074", "F7BA3C", "F5A100"),
+    *("F28400", "ED6200", "E13C00", "C32200", "A20706", "7D0025"),
+)
+"""The default colours of R's image(), from low to high."""
+
+COLOURINGS = {"paper": (12, 1.0), "sqrt": (256, 0.5)}
+"""The number of colours, and the power of the density that picks one."""
+
+
+def _laplace(u: Array) -> Array:
+    xp = namespace(u)
+    return xp.sign(0.5 - u) * xp.log(2 * xp.minimum(u, 1 - u))
+
+
+MARGINS: dict[str, tuple[Callable[[Array], Array], float]] = {
+    "normal": (lambda u: special(namespace(u)).ndtri(u), 3.0),
+    "laplace": (_laplace, 6.0),
+    "cauchy": (lambda u: namespace(u).tan(math.pi * (u - 0.5)), 10.0),
+    "uniform": (lambda u: u - 0.5, 0.5),
+}
+"""Each margin's centred quantile function, and how far from the centre its picture reaches."""
+
+
+@dataclass(frozen=True)
+class Heatmap:
+    """How a sample is drawn. The defaults are the paper's."""
+
+    margin: str = "normal"
+    colouring: str = "paper"
+    grid: int = 100
+    bandwidth_factor: float = 1.3
+    pixels: int = 227
+    limit: float | None = None
+    """The picture covers [-limit, limit] on each axis; by default, the margin's own reach."""
+
+    def __post_init__(self) -> None:
+        if self.margin not in MARGINS:
+            raise unknown("heatmap.margin", self.margin, MARGINS)
+        if self.colouring not in COLOURINGS:
+            raise unknown("heatmap.colouring", self.colouring, COLOURINGS)
+        if self.grid < 2 or self.pixels < 63 or self.bandwidth_factor <= 0 or self.reach <= 0:
+            raise InputError(
+                "A heatmap needs a grid of 2 or more, 63 pixels or more (AlexNet's least), "
+                "and a positive bandwidth_factor and limit."
+            )
+
+    @property
+    def reach(self) -> float:
+        return MARGINS[self.margin][1] if self.limit is None else self.limit
+
+    def density(self, ranks: Array) -> Array:
+        """The kernel density estimate: (samples, x, y)."""
+        xp, n = namespace(ranks), ranks.shape[-1]
+        points = MARGINS[self.margin][0](to_unit(ranks))
+        sigma = self.bandwidth_factor * _reference_sigma(points)[..., None]
+        axis = xp.linspace(-self.reach, self.reach, self.grid) / sigma
+        total = 0.0
+        for start in range(0, n, 2048):
+            distance = axis[..., None] - (points[..., start : start + 2048] / sigma)[:, :, None]
+            # The floor keeps products of two kernels above the denormals, which are slow.
+            kernels = xp.exp(xp.maximum(-0.5 * distance.astype(np.float32) ** 2, -40.0))
+            total = total + kernels[:, 0] @ kernels[:, 1].swapaxes(1, 2)
+        return total / (2 * math.pi * n * sigma[:, :1] * sigma[:, 1:])
+
+    def colour(self, density: Array) -> Array:
+        """Pictures (samples, pixels, pixels, 3) of uint8, x to the right and y up."""
+        xp = namespace(density)
+        colours, power = COLOURINGS[self.colouring]
+        low, high = (end(axis=(1, 2), keepdims=True) for end in (density.min, density.max))
+        share = ((density - low) / xp.maximum(high - low, 1e-300)) ** power
+        index = xp.minimum((share * colours).astype(np.int64), colours - 1)
+        cells = xp.take(xp.asarray(palette(colours)), index.swapaxes(1, 2), axis=0)
+        cell_of_pixel = (2 * xp.arange(self.pixels) + 1) * self.grid // (2 * self.pixels)
+        return xp.take(xp.take(cells, cell_of_pixel, axis=2), cell_of_pixel[::-1], axis=1)
+
+    def render(self, ranks: Array) -> Array:
+        return self.colour(self.density(ranks))
+
+
+@cache
+def palette(colours: int) -> np.ndarray:
+    """R's twelve colours, blended into `colours` steps: (colours, 3) of uint8."""
+    anchors = np.array([list(bytes.fromhex(colour)) for colour in R_PALETTE])
+    steps = np.linspace(0, len(anchors) - 1, colours)
+    blended = [np.interp(steps, np.arange(len(anchors)), channel) for channel in anchors.T]
+    return np.asarray(np.stack(blended, axis=1).round().astype(np.uint8))
+
+
+def _reference_sigma(points: Array) -> Array:
+    """Venables and Ripley's rule (5.5), as the standard deviation that kde2d makes of it."""
+    xp, n = namespace(points), points.shape[-1]
+    lower, upper = xp.quantile(points, xp.asarray([0.25, 0.75]), axis=-1)
+    deviation, robust = points.std(axis=-1, ddof=1), (upper - lower) / 1.34
+    # A column that is mostly one value has no quartile range; R stops there, we use the deviation.
+    return 1.06 * xp.where(robust > 0, xp.minimum(deviation, robust), deviation) * n**-0.2

@@ -1,0 +1,60 @@
+"""Ranks and pseudo-observations, along the last axis."""
+
+import numpy as np
+
+from copulanet.arrays import Array, namespace
+
+
+def rank_bounds(values: Array) -> tuple[Array, Array]:
+    """For each value, how many are below it, and how many are at or below it."""
+    xp, n = namespace(values), values.shape[-1]
+    rows = values.reshape(-1, n)
+    offsets = xp.arange(len(rows))[:, None] * n
+    order = (xp.argsort(rows, axis=-1) + offsets).ravel()
+    ordered = rows.ravel()[order]
+    opens_run = xp.ones(len(order) + 1, dtype=bool)
+    opens_run[1:-1] = ordered[1:] != ordered[:-1]
+    opens_run[::n] = True
+    starts = xp.flatnonzero(opens_run)
+    if len(starts) > len(order):  # no ties
+        below = xp.empty(len(order), dtype=np.int32)
+        below[order] = xp.tile(xp.arange(n, dtype=np.int32), len(rows))
+        return below.reshape(values.shape), below.reshape(values.shape) + 1
+    run = xp.empty_like(order)
+    run[order] = xp.cumsum(opens_run[:-1]) - 1
+    run = run.reshape(-1, n)
+    below, through = ((starts[at] - offsets).astype(np.int32) for at in (run, run + 1))
+    return below.reshape(values.shape), through.reshape(values.shape)
+
+
+def rank(values: Array) -> Array:
+    """Twice the average ranks.
+
+    >>> rank(np.array([3.5, 1.0, 3.5, 9.0])) / 2
+    array([2.5, 1. , 2.5, 4. ])
+    """
+    below, through = rank_bounds(values)
+    return below + through + 1
+
+
+def rank_scale(n: int) -> int:
+    """The doubled rank that stands for u = 1."""
+    return 2 * (n + 1)
+
+
+def to_unit(ranks: Array) -> Array:
+    """Pseudo-observations: the average rank over n + 1."""
+    return ranks / rank_scale(ranks.shape[-1])
+
+
+def distinct_counts(ranks: Array) -> Array:
+    """The number of different values in each column: (samples, 2)."""
+    ordered = namespace(ranks).sort(ranks, axis=-1)
+    return 1 + (ordered[..., 1:] != ordered[..., :-1]).sum(axis=-1)
+
+
+def sort_points(ranks: Array) -> Array:
+    """Each sample's points, in the order of the first column and then the second."""
+    xp = namespace(ranks)
+    key = ranks[:, 0].astype(np.int64) * rank_scale(ranks.shape[-1]) + ranks[:, 1]
+    return xp.take_along_axis(ranks, xp.argsort(key, axis=-1)[:, None], axis=-1)

@@ -1,0 +1,186 @@
+"""Simulated samples. A sample depends on the scenario, the seed, the stream and its id alone."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from copulanet.arrays import Array, Namespace, namespace, special
+from copulanet.copulas.family import TAU_MAX, TAU_MIN
+from copulanet.copulas.registry import MODELS, find_model, flip_table
+from copulanet.errors import InputError
+from copulanet.samples.orientation import PAPER_MODELS, flip_each, orient
+from copulanet.samples.ranks import rank
+from copulanet.seeds import uniforms
+
+MIN_ROWS = 10
+_GOLDEN_RATIO = (5**0.5 - 1) / 2
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Simulated samples of one size."""
+
+    ids: Array
+    ranks: Array
+    model: Array
+    """The true model's position in MODELS."""
+    tau: Array
+    """The true |tau|."""
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """The paper's test design (Algorithm 2): family, rotation, n and tau uniform, nu in 3..10.
+
+    `n` and `tau` are a value or a range [low, high]. Runs of `run_length` consecutive ids share
+    one n, so that they share a likelihood table; the runs spread evenly over the range.
+    """
+
+    n: Any = (100, 250)
+    tau: Any = (0.1, 0.9)
+    families: Sequence[str] = tuple(model.label for model in PAPER_MODELS)
+    rotate: bool = True
+    levels: int | None = None
+    """Round each variable to this many equally likely values."""
+    run_length: int = 50
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "n", _range("n", self.n, MIN_ROWS, 10**7, Integral))
+        object.__setattr__(self, "tau", _range("tau", self.tau, 0, TAU_MAX, Real))
+        object.__setattr__(self, "families", tuple(find_model(f).label for f in self.families))
+        _range("run_length", self.run_length, 1, 10**7, Integral)
+        if self.levels is not None:
+            _range("levels", self.levels, 2, 10**7, Integral)
+
+    def by_size(self, seed: int, stream: str, ids: np.ndarray) -> list[tuple[int, np.ndarray]]:
+        """Group the ids by their sample size."""
+        offset = uniforms(seed, f"{stream}/n", np.zeros(1, dtype=int))
+        sizes = self._size((offset + ids // self.run_length * _GOLDEN_RATIO) % 1)
+        order = np.argsort(sizes, kind="stable")
+        distinct, starts = np.unique(sizes[order], return_index=True)
+        return list(zip(distinct.tolist(), np.split(ids[order], starts[1:]), strict=True))
+
+    def draw(self, seed: int, stream: str, ids: Array, n: int) -> Batch:
+        """The samples with these ids, all of size n, where the ids are."""
+        xp = namespace(ids)
+        chance = uniforms(seed, f"{stream}/design", ids, 5)
+        bases = [find_model(label) for label in self.families]
+        which = (chance[:, 0] * len(bases)).astype(np.int64)
+        flips = (chance[:, 1] * (4 if self.rotate else 0)).astype(np.int64)
+        tau, shape = self._dependence(chance[:, 2:])
+        values = xp.empty((len(ids), 2, n))
+        for index, base in enumerate(bases):
+            rows, family = xp.flatnonzero(which == index), base.family
+            if len(rows):
+                seeds = uniforms(seed, f"{stream}/points", ids[rows], family.seeds, n)
+                first = family.from_tau(xp.maximum(tau[rows, None], TAU_MIN))
+                parameters = (first, shape[rows, None])[: len(family.parameter_names)]
+                values[rows] = xp.stack(base.sample(seeds.swapaxes(0, 1), *parameters), axis=1)
+        values = self._record(flip_each(values, flips, 1), seed, stream, ids)
+        return Batch(ids, rank(values), xp.asarray(flip_table(bases))[which, flips], tau)
+
+    def simulate(self, seed: int, stream: str, ids: np.ndarray, xp: Namespace = np) -> list[Batch]:
+        """The samples with these ids, in one batch for each size."""
+        groups = self.by_size(seed, stream, ids)
+        return [self.draw(seed, stream, xp.asarray(group), n) for n, group in groups]
+
+    def _size(self, chance: np.ndarray) -> np.ndarray:
+        low, high = self.n
+        return np.asarray(low + (chance * (high - low + 1)).astype(int))
+
+    def _dependence(self, chance: Array) -> tuple[Array, Array]:
+        """Tau and the degrees of freedom, from three uniforms each."""
+        low, high = self.tau
+        return low + (high - low) * chance[:, 0], 3 + namespace(chance).floor(8 * chance[:, 1])
+
+    def _record(self, values: Array, seed: int, stream: str, ids: Array) -> Array:
+        """The values as a person would have written them down."""
+        return namespace(values).floor(values * self.levels) if self.levels else values
+
+
+@dataclass(frozen=True)
+class OrientedScenario(Scenario):
+    """The paper's training design (Algorithm 1): no rotation, tau and skewness not negative.
+
+    A symmetric model's sample is turned to positive skewness. Any other sample that points the
+    wrong way is drawn again, family and all.
+    """
+
+    rotate: bool = False
+    skewness_power: float = 3.0
+
+    def draw(self, seed: int, stream: str, ids: Array, n: int) -> Batch:
+        xp = namespace(ids)
+        after_flip = xp.asarray(flip_table(MODELS))
+        ranks = xp.empty((len(ids), 2, n), dtype=np.int32)
+        model, tau = xp.empty(len(ids), dtype=np.int64), xp.empty(len(ids))
+        waiting, attempt = xp.arange(len(ids)), 0
+        while len(waiting):
+            batch = super().draw(seed, f"{stream}/{attempt}", ids[waiting], n)
+            ranks[waiting], flips = orient(batch.ranks, self.skewness_power)
+            model[waiting], tau[waiting] = batch.model, batch.tau
+            waiting, attempt = waiting[after_flip[batch.model, flips] != batch.model], attempt + 1
+        return Batch(ids, ranks, model, tau)
+
+
+@dataclass(frozen=True)
+class BroadScenario(Scenario):
+    """What users bring: the prior of the posterior selector.
+
+    Most samples have the paper's tau and nu. A share `wide` has tau anywhere in `tau` and nu
+    log-uniform from 2 to 30. A share `tied` of the runs is rounded, or floored at a common value.
+    """
+
+    n: Any = (10, 2000)
+    tau: Any = (0.0, 0.95)
+    run_length: int = 500
+    wide: float = 0.25
+    tied: float = 0.15
+
+    def _size(self, chance: np.ndarray) -> np.ndarray:
+        # Log-uniform between knots. Large samples are dear and need little correction.
+        low, high = self.n
+        knots = np.log(np.clip([low, 25, 100, 270, high + 1], low, high + 1))
+        sizes = np.exp(np.interp(chance, [0, 0.1, 0.52, 0.988, 1], knots))
+        return np.asarray(np.clip(sizes.astype(int), low, high))
+
+    def _dependence(self, chance: Array) -> tuple[Array, Array]:
+        xp, wide = namespace(chance), chance[:, 2] < self.wide
+        tau, nu = super()._dependence(chance)
+        usual = xp.clip(0.1 + 0.8 * chance[:, 0], *self.tau)
+        return xp.where(wide, tau, usual), xp.where(wide, 2 * 15.0 ** chance[:, 1], nu)
+
+    def _record(self, values: Array, seed: int, stream: str, ids: Array) -> Array:
+        xp = namespace(values)
+        rows = xp.flatnonzero(uniforms(seed, f"{stream}/tied", ids // self.run_length) < self.tied)
+        if not len(rows):
+            return values
+        unit = values[rows]
+        shared = uniforms(seed, f"{stream}/rounding", ids[rows], 3, 1, 1)
+        own = uniforms(seed, f"{stream}/columns", ids[rows], 5, 2, 1)
+        # Half the samples treat both columns alike.
+        chance = xp.where(shared[:, 2:] < 0.5, shared[:, :2], own[:, :2])
+        kind, levels = chance[:, 0], xp.floor(4 * 25.0 ** chance[:, 1])
+        outward = xp.where(own[:, 2] < 0.5, unit, 1 - unit)
+        margin = xp.where(kind < 0.6, special(xp).ndtri(unit) / 5, -xp.log(outward) / 5)
+        margin = xp.where((kind >= 0.6) & (own[:, 2] < 0.5), -margin, margin)
+        rounded = xp.floor(xp.where(kind < 0.35, unit * levels, margin * levels + own[:, 3]))
+        mass = 0.8 * own[:, 4]
+        floored = xp.where(own[:, 2] < 0.5, xp.maximum(unit, mass), xp.minimum(unit, 1 - mass))
+        values[rows] = xp.where(kind < 0.75, rounded, xp.where(kind < 0.9, floored, unit))
+        return values
+
+
+def _range(name: str, value: Any, least: float, most: float, kind: type) -> tuple[Any, Any]:
+    ends = tuple(value) if isinstance(value, list | tuple) else (value, value)
+    numbers = len(ends) == 2 and all(isinstance(end, kind) for end in ends)
+    if not (numbers and least <= ends[0] <= ends[1] <= most):
+        noun = "a whole number" if kind is Integral else "a number"
+        raise InputError(
+            f"scenario.{name} is {value}, but must be {noun} from {least} to {most}, "
+            "or a range [low,high] of them."
+        )
+    return ends[0], ends[1]
