@@ -1,0 +1,1 @@
+"""Likelihood, fitting, criteria, tests and estimators, batched over samples of one size."""

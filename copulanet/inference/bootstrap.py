@@ -1,0 +1,79 @@
+"""The parametric bootstrap of one sample, for goodness of fit and for intervals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from copulanet.arrays import parallel_map, slices
+from copulanet.copulas.family import TAU_MAX
+from copulanet.copulas.model import Model
+from copulanet.errors import InputError
+from copulanet.inference.coordinates import parameters_at, tau_at, tau_position
+from copulanet.inference.distance import cramer_von_mises
+from copulanet.inference.lattice import batch_size
+from copulanet.inference.profile import profile_likelihood
+from copulanet.progress import progress
+from copulanet.samples.ranks import rank_bounds
+from copulanet.seeds import check_count, uniforms
+
+MOST_POINTS = 20_000_000
+"""Rows times replicates: about a minute of two cores."""
+
+
+def replicate_batches(n: int, replicates: int) -> list[np.ndarray]:
+    """The replicates' ids in batches, or a refusal if they would take too long."""
+    if n * check_count("replicates", replicates, 20) > MOST_POINTS:
+        raise InputError(
+            f"{replicates:,} replicates of {n:,} rows would take too long: rows times replicates "
+            f"may be at most {MOST_POINTS:,}. Ask for fewer replicates, or use fewer rows."
+        )
+    return [np.arange(ids.start, ids.stop) for ids in slices(replicates, min(batch_size(n), 250))]
+
+
+def p_value(observed: float, replicated: np.ndarray) -> float:
+    return float((0.5 + (replicated >= observed - 1e-12).sum()) / (len(replicated) + 1))
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    estimate: np.ndarray
+    """The sample's own position: (2,)."""
+    positions: np.ndarray
+    """Each replicate's: (replicates, 2)."""
+    distance: float
+    distances: np.ndarray
+
+    def compatible_positions(self) -> np.ndarray:
+        """The replicates reflected about the estimate: their quantiles are the basic interval.
+
+        Reflection removes the upward bias of the pseudo-likelihood. It is made in artanh(tau),
+        where the spread hardly depends on tau, and in the reciprocal of the shape.
+        """
+        own, theirs = (np.arctanh(tau_at(p[..., 0])) for p in (self.estimate, self.positions))
+        tau = np.clip(np.tanh(2 * own - theirs), 0, TAU_MAX)
+        shape = np.clip(2 * self.estimate[1] - self.positions[:, 1], 0, 1)
+        return np.stack([tau_position(tau), shape], axis=1)
+
+
+def bootstrap(
+    ranks: np.ndarray, model: Model, estimate: np.ndarray, replicates: int, seed: int
+) -> Bootstrap:
+    """Draw samples like ranks: (2, n) from the fitted model, refit each, and measure its distance.
+
+    Each replicate is given the ties of the data (Kojadinovic 2017), so the test keeps its level.
+    """
+    n, ordered = ranks.shape[-1], np.sort(ranks, axis=-1)
+    parameters = parameters_at(model.family, estimate[None])
+
+    def refit(ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        seeds = uniforms(seed, "bootstrap", ids, model.family.seeds, n).swapaxes(0, 1)
+        order = rank_bounds(np.stack(model.sample(seeds, *parameters), axis=1))[0]
+        alike = ordered[np.arange(2)[:, None], order]
+        position = profile_likelihood(alike, [model]).position
+        return position[:, 0], cramer_von_mises(alike, [model], position)[:, 0]
+
+    batches = replicate_batches(n, replicates)
+    parts = progress(parallel_map(refit, batches), len(batches), "Bootstrap")
+    positions, distances = (np.concatenate(column) for column in zip(*parts, strict=True))
+    distance = cramer_von_mises(ranks[None], [model], estimate[None, None]).item()
+    return Bootstrap(estimate, positions, distance, distances)

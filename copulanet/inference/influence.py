@@ -1,0 +1,84 @@
+"""How each point sways the estimate, directly and through the ranks: xv-CIC and standard errors.
+
+In the symbols of Gronneberg and Hjort (2014): `score` is phi, `through_ranks` is z, and
+`information` is J. Derivatives are taken in the unit coordinates.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from copulanet.arrays import Array, namespace
+from copulanet.copulas.model import Model
+from copulanet.inference import derivatives
+from copulanet.inference.fitting import at_bound, fit, log_densities, log_likelihood
+from copulanet.samples.ranks import rank_bounds, to_unit
+
+
+@dataclass(frozen=True)
+class Influence:
+    score: Array
+    """(samples, n, coordinates)."""
+    through_ranks: Array
+    information: Array
+    """(samples, coordinates, coordinates)."""
+    free: Array
+    """(samples, coordinates): False at a bound, where the expansion does not hold."""
+    drift: Array
+    """(samples,): the term r, from the shift of a held-out point's own ranks."""
+
+
+def influence(ranks: Array, model: Model, position: Array) -> Influence:
+    xp, n, unit = namespace(ranks), ranks.shape[-1], to_unit(ranks)
+    position = position[:, : len(model.family.parameter_names)]
+    centre, below = derivatives.interior(position), rank_bounds(ranks)[0]
+    rows = xp.arange(len(ranks))[:, None]
+
+    def score(points: Array) -> Array:
+        return derivatives.gradient(partial(log_densities, model, points), centre)
+
+    through_ranks, drift = 0.0, 0.0
+    for margin in range(2):
+        u = unit[:, margin]
+        step = derivatives.STEP * u * (1 - u)
+        up, down = (unit + sign * step[:, None] * xp.eye(2)[margin][:, None] for sign in (1, -1))
+        slope = (log_densities(model, up, position) - log_densities(model, down, position)) / 2
+        drift = drift + (slope / step * (1 - u)).mean(axis=1)
+        cross = (score(up) - score(down)) / (2 * step[..., None])
+        # The sum over the points at or above each point, by a cumulative sum from the top.
+        from_top = xp.cumsum(cross[rows, xp.argsort(-u, axis=1)], axis=1)
+        centring = (cross * u[..., None]).sum(axis=1, keepdims=True)
+        through_ranks = through_ranks + (from_top[rows, n - 1 - below[:, margin]] - centring) / n
+
+    _, hessian = derivatives.gradient_and_hessian(partial(log_likelihood, model, unit), centre)
+    free = ~at_bound(position)
+    free = free & derivatives.is_positive(derivatives.hold(-hessian / n, free))[:, None]
+    information = derivatives.hold(-hessian / n, free)
+    return Influence(
+        score(unit) * free[:, None], through_ranks * free[:, None], information, free, drift
+    )
+
+
+def xv_cic(ranks: Array, models: Sequence[Model]) -> Array:
+    """2 (loglik - p - q - r): (samples, models). Higher is better.
+
+    A parameter at its bound has no expansion, and costs 1, as in AIC.
+    """
+    xp, fits, penalties = namespace(ranks), fit(ranks, models), []
+    for column, model in enumerate(models):
+        sway = influence(ranks, model, fits.position[:, column])
+        whole = sway.score + sway.through_ranks
+        p_and_q = (sway.score @ xp.linalg.inv(sway.information) * whole).sum(axis=2).mean(axis=1)
+        penalties.append(p_and_q + sway.drift + (~sway.free).sum(axis=1))
+    return 2 * (fits.loglik - xp.stack(penalties, axis=1))
+
+
+def covariance(ranks: Array, model: Model, position: Array) -> Array:
+    """Of the estimate's coordinates (Genest, Ghoudi and Rivest 1995); NaN for one at a bound."""
+    xp, sway = namespace(ranks), influence(ranks, model, position)
+    effect = (sway.score + sway.through_ranks) @ xp.linalg.inv(sway.information)
+    effect = effect - effect.mean(axis=1, keepdims=True)
+    both_free = sway.free[:, :, None] & sway.free[:, None, :]
+    return xp.where(both_free, effect.swapaxes(1, 2) @ effect / ranks.shape[-1] ** 2, np.nan)

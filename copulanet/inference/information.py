@@ -1,0 +1,20 @@
+"""AIC and BIC from maximised log-likelihoods: (samples, models). Lower is better."""
+
+import math
+from collections.abc import Sequence
+
+from copulanet.arrays import Array, namespace
+from copulanet.copulas.model import Model
+
+
+def aic(loglik: Array, models: Sequence[Model]) -> Array:
+    return _penalised(loglik, models, 2.0)
+
+
+def bic(loglik: Array, models: Sequence[Model], n: int) -> Array:
+    return _penalised(loglik, models, math.log(n))
+
+
+def _penalised(loglik: Array, models: Sequence[Model], price: float) -> Array:
+    counts = namespace(loglik).asarray([len(model.family.parameter_names) for model in models])
+    return price * counts - 2 * loglik

@@ -1,0 +1,63 @@
+"""From a smooth curve's values on a coarse grid to its peak and its integral."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from copulanet.arrays import Array, namespace
+
+_STENCIL = np.arange(-2, 3)
+_TO_QUARTIC = np.linalg.inv(np.vander(_STENCIL, increasing=True)).T
+
+
+@lru_cache(maxsize=64)
+def interpolation_matrix(nodes: tuple[float, ...], points: int, order: int) -> np.ndarray:
+    """(nodes, points): Lagrange interpolation from the `order` nearest nodes to an even grid."""
+    known, grid = np.array(nodes), np.linspace(0, 1, points)
+    first = np.clip(np.searchsorted(known, grid) - order // 2, 0, len(known) - order)
+    used = first[:, None] + np.arange(order)
+    near, itself = known[used], np.eye(order, dtype=bool)
+    gaps = np.where(itself, 1, near[:, :, None] - near[:, None, :])
+    factors = np.where(itself, 1, (grid[:, None] - near)[:, None, :] / gaps)
+    matrix = np.zeros((len(known), points))
+    matrix[used, np.arange(points)[:, None]] = factors.prod(axis=-1)
+    return matrix
+
+
+def quadrature_weights(points: int) -> np.ndarray:
+    """Weights for an even grid on [0, 1]: the trapezoid rule with Gregory's end corrections."""
+    weights = np.ones(points)
+    weights[:3] = weights[:-4:-1] = 3 / 8, 7 / 6, 23 / 24
+    return weights / (points - 1)
+
+
+def summarise(curves: Array, weights: Array) -> tuple[Array, Array, Array]:
+    """Each curve's peak on [0, 1], its height, and the log of the weighted sum of exp(curve).
+
+    curves: (curves, points), on an even grid.
+    """
+    xp, points = namespace(curves), curves.shape[-1]
+    best = curves.argmax(axis=-1)
+    centre = xp.clip(best, 2, points - 3)
+    rows = xp.arange(len(curves))
+    near = curves[rows[:, None], centre[:, None] + xp.asarray(_STENCIL)]
+    offset, height = _quartic_peak(near, best - centre)
+    # Terms below e^-50 add nothing, and exp is many times slower where it underflows.
+    mass = xp.exp(xp.maximum(curves - height[:, None], -50.0)) @ weights
+    return (centre + offset) / (points - 1), height, height + xp.log(mass)
+
+
+def _quartic_peak(near: Array, start: Array) -> tuple[Array, Array]:
+    """Where the quartic through five values is highest within a step of `start`, and its height.
+
+    Places count steps from the middle value.
+    """
+    xp = namespace(near)
+    c0, c1, c2, c3, c4 = (near @ xp.asarray(_TO_QUARTIC)).T
+    low, high = xp.maximum(start - 1.0, -2.0), xp.minimum(start + 1.0, 2.0)
+    x = start * 1.0
+    for _ in range(3):
+        slope = c1 + x * (2 * c2 + x * (3 * c3 + x * 4 * c4))
+        bend = xp.minimum(2 * c2 + x * (6 * c3 + x * 12 * c4), -1e-12)
+        x = xp.minimum(xp.maximum(x - slope / bend, low), high)
+    return x, c0 + x * (c1 + x * (c2 + x * (c3 + x * c4)))

@@ -1,0 +1,54 @@
+"""Clayton's parameter from Kendall's distribution, that of T = C(U, V) (Genest and Rivest 1993)."""
+
+import math
+
+from copulanet.arrays import Array, namespace
+from copulanet.samples.concordance import strictly_below
+
+ALPHA_RANGE = (0.01, 198.0)
+"""From near independence to tau = 0.99."""
+
+
+def t_statistics(ranks: Array) -> Array:
+    """The share of the other points that lie below each point in both variables: (samples, n)."""
+    return strictly_below(ranks) / (ranks.shape[-1] - 1)
+
+
+def floored(t: Array) -> Array:
+    """T moved half a step in from 0 and 1, where its log and its density's log are infinite."""
+    half_step = 0.5 / (t.shape[-1] - 1)
+    return namespace(t).clip(t, half_step, 1 - half_step)
+
+
+def kendall_cdf(t: Array, alpha: Array) -> Array:
+    """K(t) = t (alpha + 1 - t^alpha) / alpha."""
+    return t + t * (1 - t**alpha) / alpha
+
+
+def kendall_pdf(t: Array, alpha: Array) -> Array:
+    return (alpha + 1) * (1 - t**alpha) / alpha
+
+
+def kendall_quantile(u: Array, alpha: Array) -> Array:
+    """The inverse of K. It is concave, so Newton's method rises to the root from below."""
+    xp = namespace(u, alpha)
+    # Both starts are below the root: K lies under its tangent at 0, and k(t) >= 1 - t.
+    t = xp.maximum(u * alpha / (alpha + 1), 1 - xp.sqrt(2 * (1 - u)))
+    for _ in range(7):
+        t = t + (u - kendall_cdf(t, alpha)) / kendall_pdf(t, alpha)
+    return t
+
+
+def kendall_mle(t: Array) -> Array:
+    """The alpha that maximises the product of k(t_i), as if the T were independent: (samples,)."""
+    xp, log_t = namespace(t), namespace(t).log(floored(t))
+    low, high = (math.log(end) for end in ALPHA_RANGE)
+    log_alpha, step = xp.full((len(t), 1), (low + high) / 2), (high - low) / 4
+    for _ in range(36):  # bisection on the sign of the score
+        alpha = xp.exp(log_alpha)
+        pull = (log_t * xp.exp(alpha * log_t) / xp.expm1(alpha * log_t)).mean(axis=1, keepdims=True)
+        log_alpha, step = (
+            log_alpha + xp.where(pull > 1 / (alpha * (alpha + 1)), step, -step),
+            step / 2,
+        )
+    return xp.exp(log_alpha[:, 0])
