@@ -1,0 +1,1 @@
+"""Selectors: ranks in, a verdict on each candidate model out."""

@@ -1,0 +1,123 @@
+"""An image selector's fitted head, as plain arrays: it predicts without cuML or scikit-learn."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from copulanet.arrays import Array, Namespace, blocks, namespace, parallel_map, to_host
+
+
+def class_pairs(classes: int) -> tuple[np.ndarray, np.ndarray]:
+    """The first and the second class of each one-versus-one contest."""
+    first, second = np.triu_indices(classes, 1)
+    return first, second
+
+
+def project(image: Array, matrix: Array) -> Array:
+    """image @ matrix, widening the float16 features a block at a time."""
+    xp = namespace(image)
+    pieces = blocks(xp, len(image), max(1, image.shape[1] // 64))
+    return xp.concatenate([image[rows].astype(np.float32) @ matrix for rows in pieces])
+
+
+@dataclass(frozen=True)
+class Machines:
+    """One RBF support vector machine for each pair of classes. Positive means the second class."""
+
+    support: Array
+    """(vectors, dimensions), shared by all pairs."""
+    dual: Array
+    """(vectors, pairs)."""
+    intercept: Array
+    gamma: Array
+
+    def decide(self, points: Array) -> Array:
+        """(points, pairs)."""
+        xp, points = namespace(points), points.astype(np.float32)
+        squares = (self.support**2).sum(axis=1)
+        decisions = xp.empty((len(points), len(self.intercept)))
+        for rows in blocks(xp, len(points), max(1, len(squares) // 4)):
+            near = points[rows]
+            exponent = 2 * near @ self.support.T - squares - (near**2).sum(axis=1)[:, None]
+            # The floor keeps the kernel above the denormals, which are slow.
+            decisions[rows] = xp.exp(xp.maximum(self.gamma * exponent, -60.0)) @ self.dual
+        return decisions + self.intercept
+
+
+def contest_winners(decisions: Array, classes: int) -> Array:
+    """The class that wins the most contests; the summed decision values settle a draw."""
+    xp = namespace(decisions)
+    first, second = (xp.asarray(np.eye(classes)[side]) for side in class_pairs(classes))
+    won = (decisions >= 0).astype(np.float64)
+    lead = decisions @ (second - first)
+    return (won @ second + (1 - won) @ first + lead / (3 * (xp.abs(lead) + 1))).argmax(axis=1)
+
+
+def couple(second_wins: Array, classes: int) -> Array:
+    """Class probabilities from pairwise ones: the second method of Wu, Lin and Weng (2004)."""
+    xp, count = namespace(second_wins), len(second_wins)
+    first, second = (xp.asarray(side) for side in class_pairs(classes))
+    beats = xp.zeros((count, classes, classes))
+    beats[:, second, first] = xp.clip(second_wins, 1e-7, 1 - 1e-7)
+    beats[:, first, second] = 1 - beats[:, second, first]
+    loss = xp.eye(classes) * (beats**2).sum(axis=1)[:, None] - beats * beats.swapaxes(1, 2)
+    # Adding a constant leaves the minimiser of p' loss p on the simplex, and makes loss invertible.
+    shares = xp.maximum(xp.linalg.solve(loss + 1, xp.ones((count, classes, 1)))[..., 0], 0.0)
+    return shares / shares.sum(axis=1, keepdims=True)
+
+
+@dataclass(frozen=True)
+class Member(Machines):
+    """The classifier of one split. PCA and LDA are both affine, so they are stored as one map."""
+
+    image_map: Array
+    number_map: Array
+    offset: Array
+    platt: Array
+    """(2, pairs): the slope and intercept that turn a decision value into log odds."""
+
+    def classify(self, image: Array, numbers: Array, classes: int) -> tuple[Array, Array]:
+        """Each sample's class, and its probabilities."""
+        xp, points = namespace(numbers), numbers @ self.number_map + self.offset
+        if len(self.image_map):
+            points = points + project(image, self.image_map)
+        decisions = self.decide(points)
+        log_odds = xp.clip(self.platt[0] * decisions + self.platt[1], -30.0, 30.0)
+        return contest_winners(decisions, classes), couple(1 / (1 + xp.exp(-log_odds)), classes)
+
+
+@dataclass(frozen=True)
+class Head:
+    members: Sequence[Member]
+    classes: int
+
+    def classify(self, image: Array, numbers: Array) -> tuple[Array, Array]:
+        """The members' votes and their mean probabilities: both (samples, classes)."""
+        xp = namespace(numbers)
+        answers = list(
+            parallel_map(lambda one: one.classify(image, numbers, self.classes), self.members, xp)
+        )
+        votes = sum(xp.eye(self.classes)[winners] for winners, _ in answers)
+        return votes, sum(shares for _, shares in answers) / len(answers)
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        return {
+            f"{index}/{field.name}": to_host(getattr(member, field.name))
+            for index, member in enumerate(self.members)
+            for field in fields(member)
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, np.ndarray], classes: int, xp: Namespace) -> "Head":
+        names = [field.name for field in fields(Member)]
+        members = [
+            Member(**{name: xp.asarray(arrays[f"{index}/{name}"]) for name in names})
+            for index in range(len(arrays) // len(names))
+        ]
+        return cls(members, classes)
+
+
+def majority(votes: Array, probabilities: Array) -> Array:
+    """The class with the most votes; its probability settles a draw."""
+    return (votes + probabilities / 2).argmax(axis=1)

@@ -1,0 +1,56 @@
+"""Selectors by the name of their method, or from a model file."""
+
+import os
+
+from copulanet.archive import Archive
+from copulanet.errors import InputError, unknown
+from copulanet.selectors.criteria import criteria
+from copulanet.selectors.image import ImageSelector
+from copulanet.selectors.posterior import PosteriorSelector, shipped_selector
+from copulanet.selectors.selector import Selector
+
+READY_METHODS = ("posterior", *criteria())
+"""Those that need no model file."""
+METHODS = (*READY_METHODS, "image", "combined")
+
+FilePath = str | os.PathLike[str]
+
+
+def find_selector(
+    method: str | None = None,
+    model: FilePath | None = None,
+    weights: FilePath | None = None,
+    seed: int = 0,
+    splits: int | None = None,
+) -> Selector:
+    """With no method, the model file's own, or else the shipped posterior selector."""
+    name = None if method is None else str(method).lower()
+    if name is not None and name not in METHODS:
+        raise unknown("method", method, METHODS)
+    if splits is not None and name not in ("xvnv", "kfold"):
+        raise InputError("Only the methods xvnv and kfold take a number of splits.")
+    if model is not None:
+        selector = _load(model, weights)
+        if name not in (None, selector.name):
+            raise InputError(
+                f'"{model}" holds a {selector.name} selector, but the method asked for is {name}. '
+                "Leave out one of the two."
+            )
+        return selector
+    if name in (None, "posterior"):
+        return shipped_selector()
+    if name not in READY_METHODS:
+        raise InputError(
+            f"The method {name} needs a trained model file. Train one, as with "
+            "`copulanet train experiment=demo`, and name it with --model."
+        )
+    return criteria(seed, splits)[name]
+
+
+def _load(path: FilePath, weights: FilePath | None) -> Selector:
+    file = Archive.load(path)
+    if file.kind == "posterior":
+        return PosteriorSelector(file)
+    if file.kind == "image":
+        return ImageSelector(file, os.fspath(weights) if weights else None)
+    raise InputError(f'"{path}" holds {file.kind}, not a model. Give a run\'s model.safetensors.')
