@@ -1,0 +1,7 @@
+# @package _global_
+# Tsanakas and Zhu, Figure 8: accuracy against n and tau.
+selector: { fold_rows: 4000 }
+job:
+  _target_: copulanet.studies.two_step.curves
+  ranges: [[25, 100], [100, 250]]
+  span: 0.5

@@ -1,0 +1,7 @@
+# @package _global_
+# Tsanakas and Zhu, Figure B.1.
+defaults:
+  - fixed
+
+job:
+  _target_: copulanet.studies.robustness.margins

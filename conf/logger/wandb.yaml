@@ -1,0 +1,6 @@
+_target_: pytorch_lightning.loggers.WandbLogger
+project: copulanet
+entity: null
+name: null
+group: null # by default, the sweep
+offline: false # offline needs no account; upload later with `wandb sync`

@@ -1,0 +1,4 @@
+defaults:
+  - combined
+
+features: image

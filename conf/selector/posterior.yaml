@@ -1,0 +1,8 @@
+_target_: copulanet.training.network.NetworkSettings
+width: 128
+depth: 3
+epochs: 8
+batch_size: 2048 # over all ranks
+learning_rate: 0.004
+weight_decay: 0.1
+validation_samples: 50000

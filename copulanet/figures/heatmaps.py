@@ -1,0 +1,55 @@
+"""Heatmaps side by side."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from scipy.special import ndtr, ndtri
+
+from copulanet.copulas.copula import Copula
+from copulanet.figures.style import literal, panels
+from copulanet.samples.heatmaps import Heatmap, palette
+from copulanet.samples.ranks import to_unit
+from copulanet.sections import percent
+
+
+def gallery(
+    pictures: Sequence[np.ndarray], titles: Sequence[str], columns: int, inches: float = 1.9
+) -> Figure:
+    """Rendered heatmaps or activation maps, with titles."""
+    rows = math.ceil(len(pictures) / columns)
+    figure, axes = panels(rows, columns, inches * columns, (inches + 0.4) * rows)
+    for panel in axes:
+        panel.set_axis_off()
+    for panel, picture, title in zip(axes, pictures, titles, strict=False):
+        panel.imshow(picture, cmap="gray")
+        panel.set_title(title, fontsize=10)
+    return figure
+
+
+def comparison(
+    ranks: np.ndarray, names: tuple[str, str], leaders: Sequence[tuple[Copula, float | None]]
+) -> Figure:
+    """The density of the data, ranks: (2, n), and that of each model, on normal margins."""
+    heatmap, colours = Heatmap(), ListedColormap(palette(256) / 255)
+    axis = np.linspace(-heatmap.reach, heatmap.reach, heatmap.grid)
+    x, y = np.meshgrid(axis, axis, indexing="ij")
+    densities = {"The data": heatmap.density(ranks[None])[0]}
+    for copula, weight in leaders:
+        title = copula.label if weight is None else f"{copula.label}, {percent(weight)}"
+        densities[title] = copula.pdf(ndtr(x), ndtr(y)) * np.exp(-(x**2 + y**2) / 2)
+    rows = math.ceil(len(densities) / 2)
+    figure, axes = panels(rows, 2, 6.4, 3.2 * rows + 0.2, sharex=True, sharey=True)
+    extent = (-heatmap.reach, heatmap.reach) * 2
+    for panel, (title, density) in zip(axes, densities.items(), strict=False):
+        panel.imshow(np.sqrt(density.T), colours, origin="lower", extent=extent)
+        panel.set(title=title, xlim=extent[:2], ylim=extent[2:])
+    for panel in axes[len(densities) :]:
+        panel.set_axis_off()
+    points = ndtri(to_unit(ranks))[:, :: max(1, ranks.shape[-1] // 1000)]
+    axes[0].scatter(*points, s=4, color="black", alpha=0.5, linewidths=0)
+    figure.supxlabel(f"{literal(names[0])} (normal score)", fontsize=10)
+    figure.supylabel(f"{literal(names[1])} (normal score)", fontsize=10)
+    return figure

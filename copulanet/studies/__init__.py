@@ -1,0 +1,1 @@
+"""The papers' experiments, and our own. Each is a job of the Hydra application."""

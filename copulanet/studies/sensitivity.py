@@ -1,0 +1,58 @@
+"""Appendix B.3 of Tsanakas and Zhu: reverse sensitivity (Pesenti, Millossovich, Tsanakas 2019)."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+
+from copulanet.arrays import softmax, to_host
+from copulanet.errors import InputError
+from copulanet.figures.evaluation import bar_figure
+from copulanet.samples.orientation import PAPER_MODELS, PAPER_NAMES
+from copulanet.samples.statistics import STATISTICS
+from copulanet.selectors.head import project
+from copulanet.training.estimators import principal_axes
+from copulanet.training.image import Recognition
+from copulanet.training.run import Run
+
+
+def stress_weights(values: np.ndarray, increase: float) -> np.ndarray:
+    """The weights nearest to uniform, in KL divergence, that raise the mean by `increase`.
+
+    They are an exponential tilt (Csiszar 1975).
+    """
+    target = values.mean() + increase
+    if target >= values.max():
+        raise InputError("No weights can raise a model's votes so far. Raise selector.splits.")
+    tilt = brentq(lambda rate: softmax(rate * values) @ values - target, 0, 100)
+    return np.asarray(softmax(tilt * values))
+
+
+def sensitivity_index(features: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The shift in each column's mean, over the largest that these weights could cause that way."""
+    mean, ordered, rising = features.mean(axis=0), np.sort(features, axis=0), np.sort(weights)
+    shift = weights @ features - mean
+    most = np.where(shift >= 0, rising @ ordered - mean, mean - rising[::-1] @ ordered)
+    return np.asarray(shift / most)
+
+
+def sensitivity(run: Run, components: int) -> dict[str, Any]:
+    """Figure B.3: which features move when a model is made to gain one vote on average."""
+    job = Recognition.prepare(run, run.encoder())
+    if not run.cluster.is_main:
+        return {}
+    (fitted,), test, xp = job.heads([run.selector]), job.test.read(), run.xp
+    votes = job.classify(fitted.head, run.selector.features, test)
+    axes = principal_axes(xp.asarray(job.train.read()["image"]), components, run.seed)
+    scores = to_host(project(xp.asarray(test["image"]), axes))
+    features = np.hstack([scores, test["statistics"][:, :3]])
+    indices = {
+        name: sensitivity_index(features, stress_weights(votes[model.label].to_numpy(), 1.0))
+        for name, model in zip(PAPER_NAMES, PAPER_MODELS, strict=True)
+        if model.label in votes
+    }
+    names = [*(f"PC{index + 1}" for index in range(components)), *STATISTICS[:3]]
+    table = pd.DataFrame(indices, pd.Index(names, name="feature"))
+    run.tracker.figure("sensitivity", bar_figure(table, "sensitivity of the votes"))
+    return run.tracker.table("sensitivity", table) | job.provenance

@@ -1,0 +1,33 @@
+"""The shipped posterior selector beside AIC, on the paper's test design and outside it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from copulanet.copulas.registry import MODELS
+from copulanet.figures.evaluation import calibration_figure
+from copulanet.selectors.posterior import shipped_selector
+from copulanet.training.evaluation import calibration, scorecard, trial
+from copulanet.training.run import Run
+
+
+def shipped(run: Run, cases: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    """Each case changes the scenario, and takes a `share` of samples.test."""
+    if not run.cluster.is_main:
+        return {}
+    rows, everything = {}, []
+    for name, case in cases.items():
+        changes = dict(case)
+        count = max(2, round(run.samples.test * changes.pop("share")))
+        source = replace(run.scenario, **changes), run.seed, f"final/{name}", count, run.xp
+        with run.stage(name, count):
+            results = trial({"posterior": shipped_selector()}, MODELS, *source)
+        card = scorecard(results, "posterior")
+        del card["class_accuracy"]
+        rows[name] = card.pop("accuracy") | card
+        everything.append(results)
+    bins = calibration(pd.concat(everything, ignore_index=True), "posterior")
+    run.tracker.figure("calibration", calibration_figure(bins, "posterior, all cases"))
+    return run.tracker.table("shipped", pd.DataFrame(rows).T.rename_axis("case"))

@@ -1,0 +1,1 @@
+"""Training under Lightning: devices, data modules, the feature cache, heads and tracking."""

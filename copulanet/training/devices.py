@@ -1,0 +1,111 @@
+"""Where work runs: the kind of device, and the ranks that share it."""
+
+import logging
+import os
+from dataclasses import dataclass
+from datetime import timedelta
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+import torch
+from pytorch_lightning import Trainer
+from lightning_fabric.plugins import environments
+from pytorch_lightning.strategies import DDPStrategy
+
+from copulanet.arrays import Namespace, gpu_namespace
+from copulanet.errors import InputError, unknown
+
+log = logging.getLogger(__name__)
+
+
+def cuda_obstacle() -> str | None:
+    """Why the GPU path cannot run here, or None if it can."""
+    if not torch.cuda.is_available():
+        return "torch finds no CUDA device"
+    if missing := [name for name in ("cupy", "cuml") if find_spec(name) is None]:
+        return f'{" and ".join(missing)} must be installed first, by pip install ".[cuda]"'
+    return None
+
+
+def choose_device(wanted: str) -> str:
+    """Resolve "auto" to "cuda" or "cpu", and log the choice."""
+    if wanted not in ("auto", "cpu", "cuda"):
+        raise unknown("device", wanted, ("auto", "cpu", "cuda"))
+    obstacle = "asked for" if wanted == "cpu" else cuda_obstacle()
+    if obstacle and wanted == "cuda":
+        raise InputError(f"device=cuda cannot be used: {obstacle}. Set device=cpu or device=auto.")
+    if obstacle:
+        log.info("Device: cpu, with NumPy and scikit-learn (%s).", obstacle)
+        return "cpu"
+    log.info("Device: cuda, with CuPy and cuML.")
+    return "cuda"
+
+
+def namespace_of(device: torch.device) -> Namespace:
+    """The array library of a rank, with the rank's GPU made current."""
+    return gpu_namespace(device.index or 0) if device.type == "cuda" else np
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """The ranks of a job: `devices` on each of `num_nodes`."""
+
+    devices: int = 1
+    num_nodes: int = 1
+    progress: bool = True
+
+    def __post_init__(self) -> None:
+        if not all(
+            isinstance(count, int) and count > 0 for count in (self.devices, self.num_nodes)
+        ):
+            raise InputError(
+                "trainer.devices and trainer.num_nodes must be positive whole numbers."
+            )
+
+    @property
+    def ranks(self) -> int:
+        return self.devices * self.num_nodes
+
+    @property
+    def launched_outside(self) -> bool:
+        """Whether torchrun or Slurm has started a copy of this process for another rank."""
+        return self.num_nodes > 1 or (
+            self.ranks > 1 and _environment().creates_processes_externally
+        )
+
+    @property
+    def is_main(self) -> bool:
+        """Whether this process is the one that fits the head, reports and logs."""
+        where = _environment()
+        return (
+            where.global_rank() if where.creates_processes_externally else where.node_rank()
+        ) == 0
+
+    def trainer(self, device: str, **options: Any) -> Trainer:
+        strategy: DDPStrategy | str = "auto"
+        where = _environment()
+        if self.ranks > 1:
+            # Lightning's default launcher reruns the script on every rank, and so would replay a
+            # whole sweep. Spawned ranks live for one call; torchrun and Slurm bring their own.
+            start = "popen" if where.creates_processes_externally else "spawn"
+            # Other ranks wait at their next barrier for as long as rank 0 takes over a head.
+            strategy = DDPStrategy(start_method=start, timeout=timedelta(days=1))  # type: ignore[arg-type]
+        return Trainer(
+            accelerator=device,
+            devices=self.devices,
+            num_nodes=self.num_nodes,
+            strategy=strategy,
+            plugins=[where],
+            enable_model_summary=False,
+            use_distributed_sampler=False,
+            **{"enable_progress_bar": self.progress, **options},
+        )
+
+
+def _environment() -> environments.ClusterEnvironment:
+    if environments.TorchElasticEnvironment.detect():
+        return environments.TorchElasticEnvironment()
+    if environments.SLURMEnvironment.detect() and int(os.environ["SLURM_NTASKS"]) > 1:
+        return environments.SLURMEnvironment(auto_requeue=False)
+    return environments.LightningEnvironment()

@@ -1,0 +1,95 @@
+"""The feature cache: shards of consecutive sample ids, under a key made of all that shapes them."""
+
+import hashlib
+import json
+import logging
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from copulanet.archive import Archive
+from copulanet.arrays import Array, slices, to_host
+from copulanet.errors import InputError
+from copulanet.samples.scenarios import Scenario
+
+log = logging.getLogger(__name__)
+
+RECIPE = 1
+"""Part of every key. Raise it when a change to the code changes what would be cached."""
+
+
+def cache_key(**parts: Any) -> str:
+    text = json.dumps({"recipe": RECIPE, **parts}, sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:20]
+
+
+def read_cached(path: Path) -> Archive | None:
+    """The archive at `path`, or None if it has to be made (again)."""
+    if not path.exists():
+        return None
+    try:
+        return Archive.load(path)
+    except InputError:
+        log.warning("%s is damaged, and will be made again.", path)
+        return None
+
+
+@dataclass(frozen=True)
+class Shards:
+    """The features of samples 0 to count - 1 of one stream. A larger count reuses a smaller."""
+
+    cache: Path
+    scenario: Scenario
+    seed: int
+    stream: str
+    count: int
+    size: int
+    recipe: dict[str, Any]
+    """Whatever else the features depend on."""
+
+    @property
+    def source(self) -> dict[str, Any]:
+        """What the samples themselves depend on."""
+        design = [type(self.scenario).__name__, asdict(self.scenario)]
+        return {"scenario": design, "seed": self.seed, "stream": self.stream}
+
+    @property
+    def key(self) -> str:
+        return cache_key(**self.source, **self.recipe)
+
+    def missing(self, rank: int = 0, ranks: int = 1) -> list[slice]:
+        """The ids of each shard that falls to this rank and is absent or damaged."""
+        own = list(slices(self.count, self.size))[rank::ranks]
+        return [ids for ids in own if read_cached(self._path(ids)) is None]
+
+    def write(self, ids: slice, batches: Sequence[dict[str, Array]]) -> None:
+        """Store a shard from batches that carry their sample's "id", in any order."""
+        joined = {
+            name: np.concatenate([to_host(batch[name]) for batch in batches]) for name in batches[0]
+        }
+        order = np.argsort(joined["id"])
+        if not np.array_equal(joined["id"][order], np.arange(ids.start, ids.stop)):
+            raise RuntimeError(f"Samples were lost or doubled in the shard {self._path(ids)}.")
+        arrays = {name: column[order] for name, column in joined.items()}
+        Archive("features", arrays, self.recipe).save(self._path(ids))
+
+    def read(self) -> dict[str, np.ndarray]:
+        """Every sample's features, in the order of the ids."""
+        whole: dict[str, np.ndarray] = {}
+        for ids in slices(self.count, self.size):
+            if (shard := read_cached(self._path(ids))) is None:
+                raise InputError(
+                    f'The shard "{self._path(ids)}" is missing. Every node must see the same '
+                    "cache folder."
+                )
+            for name, part in shard.arrays.items():
+                if name not in whole:
+                    whole[name] = np.empty((self.count, *part.shape[1:]), part.dtype)
+                whole[name][ids] = part
+        return whole
+
+    def _path(self, ids: slice) -> Path:
+        return self.cache / "features" / self.key / f"{ids.start:010}-{ids.stop:010}.safetensors"

@@ -1,0 +1,84 @@
+"""What a job leaves behind: files in its folder always, and a W&B run when that is the logger."""
+
+import json
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+from pytorch_lightning.loggers import Logger, WandbLogger
+
+from copulanet.archive import Archive
+from copulanet.errors import require
+from copulanet.figures.style import save_figure
+from copulanet.files import write_atomically, write_json
+
+log = logging.getLogger(__name__)
+
+METRICS_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Tracker:
+    """For the main process alone."""
+
+    folder: Path
+    logger: Logger
+
+    @property
+    def model_path(self) -> Path:
+        return self.folder / "model.safetensors"
+
+    @contextmanager
+    def job(self, config: dict[str, Any]) -> Iterator[None]:
+        """Open the job's run, and close it however the job ends."""
+        failed = True
+        try:
+            self.logger.log_hyperparams(config)
+            yield
+            failed = False
+        finally:
+            self.logger.finalize("failed" if failed else "success")
+            if isinstance(self.logger, WandbLogger):
+                # Left open, this run would be handed to the next job of a sweep.
+                self.logger.experiment.finish(exit_code=int(failed))
+
+    def metrics(self, metrics: dict[str, Any]) -> None:
+        write_metrics(self.folder, metrics)
+        flat = pd.json_normalize(metrics, sep="/").iloc[0].to_dict()
+        self.logger.log_metrics({k: v for k, v in flat.items() if isinstance(v, int | float)})
+        if isinstance(self.logger, WandbLogger):
+            self.logger.experiment.summary.update(
+                {k: v for k, v in flat.items() if isinstance(v, str)}
+            )
+
+    def figure(self, name: str, figure: Figure) -> None:
+        path = self.folder / f"{name}.png"
+        save_figure(figure, path)
+        if isinstance(self.logger, WandbLogger):
+            self.logger.log_image(name, [str(path)])
+
+    def table(self, name: str, table: pd.DataFrame) -> dict[str, Any]:
+        """Store and show a table, and return it in the form that `metrics` takes."""
+        write_atomically(self.folder / f"{name}.csv", table.to_csv(float_format="%.6g"))
+        log.info("%s\n%s", name, table.to_string(float_format="{:.4f}".format))
+        if isinstance(self.logger, WandbLogger):
+            self.logger.log_table(f"{name}_table", dataframe=table.reset_index())
+        return {name: json.loads(table.reset_index().to_json(orient="records"))}
+
+    def model(self, model: Archive) -> None:
+        model.save(self.model_path)
+        log.info("Model: %s", self.model_path)
+        if isinstance(self.logger, WandbLogger):
+            run = self.logger.experiment
+            artifact = require("wandb", "train").Artifact(f"{model.kind}-{run.id}", type="model")
+            artifact.add_file(str(self.model_path))
+            run.log_artifact(artifact)
+
+
+def write_metrics(folder: Path, metrics: dict[str, Any], status: str = "finished") -> None:
+    write_json(folder / "metrics.json", {"format": METRICS_FORMAT, "status": status, **metrics})
