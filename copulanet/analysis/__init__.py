@@ -1,0 +1,1 @@
+"""What an analyst asks for: a selection, many of them, and what follows from one."""

@@ -1,0 +1,80 @@
+"""Every candidate model of one sample, fitted and put in order."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from copulanet.analysis.many import fit_columns
+from copulanet.copulas.copula import Copula
+from copulanet.copulas.model import Model
+from copulanet.selectors.selector import Selector
+
+PLAUSIBLE_SHARE = 0.9
+
+
+@dataclass(frozen=True)
+class Candidate:
+    model: Model
+    copula: Copula
+    position: np.ndarray
+    weight: float | None
+    score: float
+    loglik: float
+    aic: float
+    bic: float
+    at_bound: bool
+
+    @property
+    def label(self) -> str:
+        return self.model.label
+
+    def record(self) -> dict[str, Any]:
+        return {
+            "label": self.label,
+            "family": self.copula.family,
+            "rotation": self.copula.rotation,
+            "parameters": list(self.copula.parameters),
+            "probability": self.weight,
+            "score": self.score,
+            "tau": self.copula.tau,
+            **{f"{name}_tail": value for name, value in self.copula.tail_dependence.items()},
+            **{name: getattr(self, name) for name in ("loglik", "aic", "bic", "at_bound")},
+        }
+
+
+def rank_candidates(
+    ranks: np.ndarray, selector: Selector, models: Sequence[Model]
+) -> list[Candidate]:
+    """For ranks: (2, n). The chosen model comes first, then the others from best to worst."""
+    verdict = selector.judge(ranks[None], models)
+    fits = {name: column[0] for name, column in fit_columns(ranks[None], models).items()}
+    merit = verdict.scores[0] * (-1 if selector.lower_is_better else 1)
+    weights = np.zeros_like(merit) if verdict.weights is None else verdict.weights[0]
+    order = np.lexsort((-merit, -weights, np.arange(len(models)) != verdict.choice[0]))
+    return [
+        Candidate(
+            model=models[at],
+            copula=Copula(
+                models[at].label, fits["parameters"][at][~np.isnan(fits["parameters"][at])]
+            ),
+            position=fits["position"][at],
+            weight=None if verdict.weights is None else float(weights[at]),
+            score=float(verdict.scores[0, at]),
+            **{name: fits[name][at].item() for name in ("loglik", "aic", "bic", "at_bound")},
+        )
+        for at in order
+    ]
+
+
+def plausible(ranking: Sequence[Candidate]) -> list[tuple[Candidate, float]]:
+    """The fewest leading models that hold 90%, with weights rescaled to sum to 1.
+
+    A method with no weights has only its choice.
+    """
+    if ranking[0].weight is None:
+        return [(ranking[0], 1.0)]
+    weights = np.array([candidate.weight for candidate in ranking])
+    count = int(np.searchsorted(np.cumsum(weights), PLAUSIBLE_SHARE)) + 1
+    return list(zip(ranking, (weights[:count] / weights[:count].sum()).tolist(), strict=False))

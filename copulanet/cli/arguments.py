@@ -1,0 +1,152 @@
+"""The commands and their flags."""
+
+from argparse import ArgumentParser, BooleanOptionalAction
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+from copulanet.analysis.estimation import ESTIMATORS
+from copulanet.analysis.transforms import AGGREGATES, PERIODS, TRANSFORMS
+from copulanet.cli import commands, doctor, predict
+from copulanet.errors import InputError
+from copulanet.selectors.registry import METHODS
+from copulanet.tables.dates import ORDERS
+from copulanet.version import __version__
+
+
+class _Parser(ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message[0].upper()}{message[1:]}. See `{self.prog} --help`.")
+
+
+def build_parser() -> ArgumentParser:
+    parser = _Parser("copulanet", description="Choose a bivariate copula.", allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"copulanet {__version__}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(name: str, run: Any, about: str, *groups: Callable[[ArgumentParser], None]) -> Any:
+        # With abbreviations allowed, any new flag could break a script that shortened an old one.
+        own = subparsers.add_parser(name, help=about, description=about, allow_abbrev=False)
+        own.set_defaults(
+            run=run, **dict.fromkeys(("model", "weights", "report", "output", "figure"))
+        )
+        for group in groups:
+            group(own)
+        return own.add_argument
+
+    add = command(
+        "predict", predict.predict, "choose a copula for two columns", _two, _selector, _page
+    )
+    add("--all", action="store_true", help="list every model, not only the leading ones")
+    add("--compare", action="store_true", help="show every selector's choice and scores")
+    add("--gof", action="store_true", help="test the chosen model's fit, and independence")
+    add("--intervals", action="store_true", help="give standard errors and bootstrap intervals")
+    add("--level", type=float, default=0.9, help="of the intervals (default 0.9)")
+    add("--replicates", type=int, default=1000, metavar="N", help="of the bootstrap (default 1000)")
+    add("--risk", action="store_true", help="show joint exceedances, VaR and ES by model")
+    add(
+        "--portfolio", nargs=2, type=float, metavar="W", help="the weights of the sum (default 1 1)"
+    )
+
+    add = command(
+        "rolling",
+        commands.rolling,
+        "choose a copula in each window",
+        _two,
+        _selector,
+        _page,
+        _table,
+    )
+    add("--window", type=int, default=104, metavar="N", help="rows in a window (default 104)")
+    add("--step", type=int, default=1, metavar="N", help="rows between windows (default 1)")
+
+    command(
+        "pairs",
+        commands.pairs,
+        "choose a copula for every pair of columns",
+        _many,
+        _selector,
+        _page,
+        _table,
+    )
+
+    add = command("simulate", commands.simulate, "draw scenarios, as CSV", _two, _selector)
+    add("-n", "--draws", type=int, default=10_000, metavar="N", help="how many (default 10000)")
+    add("--mixture", action="store_true", help="draw from the plausible models, by probability")
+    add(
+        "--scale", choices=("copula", "data"), default="copula", help="uniform or empirical margins"
+    )
+    add("--output", metavar="CSV", help="write here, not to standard output")
+
+    add = command("estimate", commands.estimate, "estimate one model's parameters", _two)
+    add(
+        "--family", default="clayton", help="a model's label, such as clayton-180 (default clayton)"
+    )
+    add("--estimator", choices=ESTIMATORS, default="mpl", help="kendall-mle and ai need Clayton")
+    add("--level", type=float, default=0.9, help="of the interval of ai (default 0.9)")
+    add("--seed", type=int, default=0)
+    add("--json", action="store_true", help="print one JSON object")
+
+    command("train", None, "train a selector or run a study (a Hydra application)")
+    add = command(
+        "summarise", commands.summarise, "turn a sweep's folder into a table and a figure"
+    )
+    add("folder")
+    command("doctor", doctor.doctor, "report devices, versions and weights, and check parity")
+    return parser
+
+
+def _two(parser: ArgumentParser) -> None:
+    _file(parser, 2)
+
+
+def _many(parser: ArgumentParser) -> None:
+    _file(parser, "+")
+
+
+def _file(parser: ArgumentParser, columns: int | str) -> None:
+    parser.add_argument("file", help="CSV or other text, a workbook, Parquet or npy; - for stdin")
+    add = parser.add_argument_group("the data").add_argument
+    add("--columns", nargs=columns, metavar="NAME", help="by name, or by position from 1")
+    add("--transform", choices=TRANSFORMS, help="turn levels into changes")
+    add("--resample", choices=list(PERIODS), help="one row a period, before any transform")
+    add(
+        "--aggregate",
+        choices=AGGREGATES,
+        help="of a period's rows (default last, with --transform)",
+    )
+    add = parser.add_argument_group("where the file is ambiguous").add_argument
+    add("--sheet", help="of a workbook, by name or position")
+    add("--encoding", help="such as cp1250")
+    add("--delimiter", type=_delimiter, help="one character, or tab or space")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
+    add("--dates", choices=ORDERS, help="the order of day, month and year")
+    add("--header", action=BooleanOptionalAction, help="whether the first row names the columns")
+    add("--missing", nargs="+", default=(), metavar="TEXT", help="more marks of a missing value")
+
+
+def _selector(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("the selector").add_argument
+    add("--method", help=f"{', '.join(METHODS)} (default posterior)")
+    add("--model", metavar="PATH", help="a trained model file")
+    add("--weights", metavar="PATH", help="an image model's AlexNet weights, if they have moved")
+    add("--families", nargs="+", metavar="NAME", help="choose among these families or models only")
+    add("--no-rotations", dest="rotations", action="store_false", help="leave out rotated models")
+    add("--splits", type=int, metavar="N", help="for xvnv (default 0.8 n) and kfold (default 10)")
+    add("--seed", type=int, default=0, help="for all that is random (default 0)")
+
+
+def _page(parser: ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument("--report", metavar="HTML", help="also write a self-contained page")
+
+
+def _table(parser: ArgumentParser) -> None:
+    parser.add_argument("--output", metavar="CSV", help="also write the whole table")
+    parser.add_argument("--figure", metavar="PNG", help="also write the figure")
+
+
+def _delimiter(text: str) -> str:
+    delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
+    if len(delimiter) != 1 or delimiter in '"\r\n':
+        raise ValueError(text)
+    return delimiter

@@ -1,0 +1,75 @@
+"""`copulanet doctor`: what is installed, what it can run on, and whether it computes correctly."""
+
+import platform
+from argparse import Namespace
+from importlib import metadata
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from copulanet.arrays import cores, gpu_namespace
+from copulanet.copulas.registry import MODELS
+from copulanet.inference.fitting import fit
+from copulanet.inference.profile import profile_likelihood
+from copulanet.samples.scenarios import Scenario
+from copulanet.sections import Section, as_text
+from copulanet.selectors.posterior import shipped_selector
+from copulanet.version import __version__
+
+_PACKAGES = (
+    *("numpy", "scipy", "pandas", "torch", "torchvision", "pytorch-lightning", "hydra-core"),
+    *("wandb", "scikit-learn", "cupy-cuda13x", "cuml-cu13", "pyvinecopulib"),
+)
+
+
+def doctor(options: Namespace) -> int:
+    """Exit status 1 says that a check failed."""
+    versions = {"copulanet": __version__, "python": platform.python_version()}
+    versions |= {name: _version(name) for name in _PACKAGES}
+    devices = [f"CPU: {cores()} cores."]
+    weights = [f"Posterior selector: intact, sha256 {shipped_selector().checksum[:12]}."]
+    ranks = Scenario(n=100).draw(0, "doctor", np.arange(20), 100).ranks
+    gap = np.abs(profile_likelihood(ranks, MODELS).loglik - fit(ranks, MODELS).loglik).max()
+    checks = {"CPU: lattice against direct likelihood": (float(gap), 0.05)}
+    if all(find_spec(name) for name in ("torchvision", "pytorch_lightning", "sklearn")):
+        import torch
+
+        from copulanet.training.devices import cuda_obstacle
+        from copulanet.training.parity import parity
+
+        cached = Path(torch.hub.get_dir(), "checkpoints", "alexnet-owt-7be5be79.pth")
+        state = "cached at" if cached.is_file() else "not cached; training downloads them to"
+        weights.append(f"AlexNet's ImageNet weights: {state} {cached}.")
+        if obstacle := cuda_obstacle():
+            devices.append(f"GPU: none usable ({obstacle}), so GPU parity was not checked.")
+        else:
+            count = torch.cuda.device_count()
+            devices += [
+                f"GPU {index}: {torch.cuda.get_device_name(index)}." for index in range(count)
+            ]
+            checks |= {f"GPU 0 against CPU: {k}": v for k, v in parity(gpu_namespace(0)).items()}
+    else:
+        devices.append(
+            'GPU: not checked. Training needs pip install ".[train]", and a GPU ".[cuda]".'
+        )
+    rows = [
+        (name, f"{gap:.1e}", "ok" if gap <= most else "FAILED")
+        for name, (gap, most) in checks.items()
+    ]
+    sections = [
+        Section("Versions", [pd.DataFrame(versions.items(), columns=["package", "version"])]),
+        Section("Devices", devices),
+        Section("Weights", weights),
+        Section("Parity", [pd.DataFrame(rows, columns=["check", "difference", "result"])]),
+    ]
+    print(as_text(sections))
+    return int(any(result != "ok" for *_, result in rows))
+
+
+def _version(package: str) -> str:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return "not installed"

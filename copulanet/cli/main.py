@@ -1,0 +1,35 @@
+"""The `copulanet` command."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+from copulanet.cli.arguments import build_parser
+from copulanet.errors import InputError, require
+from copulanet.sections import printable
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status: 2 for bad input."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if hasattr(sys.stdout, "reconfigure"):  # a column's name may be beyond the terminal's code page
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        if arguments[:1] == ["train"]:  # Hydra parses its own arguments
+            for module in ("hydra", "torchvision", "pytorch_lightning", "sklearn"):
+                require(module, "train")
+            from copulanet.cli import train
+
+            train.main(arguments[1:])
+            return 0
+        options = build_parser().parse_args(arguments)
+        options.arguments = arguments
+        return int(options.run(options) or 0)
+    except InputError as error:
+        print(f"copulanet: {printable(str(error))}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0

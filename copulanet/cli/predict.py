@@ -1,0 +1,88 @@
+"""`copulanet predict`."""
+
+from argparse import Namespace
+from dataclasses import asdict, replace
+from typing import Any
+
+import pandas as pd
+
+from copulanet.analysis.selection import Selection, select, summary
+from copulanet.cli.exchange import load, records, selector_options, show, write_report
+from copulanet.errors import InputError
+from copulanet.inference.bootstrap import replicate_batches
+from copulanet.report import findings
+from copulanet.report.page import picture
+from copulanet.sections import Section
+from copulanet.selectors.registry import READY_METHODS
+
+_REPORT_TEST_ROWS = 5000
+
+
+def predict(options: Namespace) -> None:
+    loaded = load(options)
+    if options.gof or options.intervals:
+        replicate_batches(len(loaded.data.dropna()), options.replicates)
+    result = select(loaded.data, **selector_options(options))
+    result = replace(result, warnings=(*result.warnings, *loaded.notes))
+    record, extra = result.to_dict(), []
+    if options.gof or (options.report and result.n <= _REPORT_TEST_ROWS):
+        test = result.goodness_of_fit(options.replicates, options.seed)
+        record["goodness_of_fit"] = asdict(test)
+        extra.append(findings.fit_section(test))
+    elif options.report:
+        extra.append(
+            Section("Goodness of fit", ["Not tested, as it is slow for so many rows. Add --gof."])
+        )
+    if options.intervals:
+        intervals = result.intervals(options.level, options.replicates, options.seed)
+        record["intervals"] = records(intervals.reset_index())
+        extra.append(findings.intervals_section(intervals, result.label, options.level))
+    if options.risk or options.portfolio or options.report:
+        risk = result.tail_risk(options.portfolio or (1.0, 1.0), seed=options.seed)
+        record["tail_risk"] = {
+            name: records(table.stack([0, 1]).rename("value").reset_index())
+            for name, table in (("exceedance", risk.exceedance), ("total", risk.total))
+        }
+        extra.append(findings.risk_section(risk, result.columns))
+    if options.compare:
+        record["comparison"], section = _compare(result, loaded.data, options)
+        extra.append(section)
+    if options.report:
+        _report(options, result, extra)
+    show(options, [*summary(result, options.all), *extra], record)
+
+
+def _compare(
+    result: Selection, data: pd.DataFrame, options: Namespace
+) -> tuple[dict[str, Any], Section]:
+    results, passed_over = {result.method: result}, []
+    shared = {name: getattr(options, name) for name in ("families", "rotations", "seed")}
+    for method in READY_METHODS:
+        try:
+            results[method] = results.get(method) or select(data, method=method, **shared)
+        except InputError as too_slow:
+            passed_over.append(f"Left out: {too_slow}")
+    names = ("label", "probabilities", "probability_kind", "scores", "score_kind")
+    record = {method: {name: getattr(r, name) for name in names} for method, r in results.items()}
+    return record, findings.comparison_section(results, passed_over)
+
+
+def _report(options: Namespace, result: Selection, extra: list[Section]) -> None:
+    table, verdict, *warnings = summary(result, options.all)
+    about = (
+        "Each variable is drawn by its rank, on a normal scale, so that only the dependence shows. "
+        "A sharp tip in a corner means that extremes come together there."
+    )
+    drawn = picture(result.plot(), "Heatmaps of the data and of the leading models")
+    sections = [
+        verdict,
+        # A rejection belongs beside the verdict that it qualifies.
+        *(section for section in extra if section.alert),
+        *warnings,
+        Section("The data beside the leading models", [about, drawn]),
+        replace(table, title="The models"),
+        *(section for section in extra if not section.alert),
+        findings.prior_section(result.probability_kind),
+        findings.handover_section(result),
+    ]
+    write_report(options, "Copula for {} and {}".format(*result.columns), sections)

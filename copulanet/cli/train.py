@@ -1,0 +1,129 @@
+"""The Hydra application. This is the one module that sees a config; it builds objects from it."""
+
+import inspect
+import logging
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import hydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.errors import HydraException, InstantiationException
+from hydra.types import RunMode
+from hydra.utils import get_object, instantiate
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from copulanet.errors import InputError, unknown
+from copulanet.files import write_atomically
+
+_SIZES = ("full", "quick")
+
+
+def config_folder() -> Path:
+    """conf/ lies inside an installed package, and beside it in a checkout."""
+    package = Path(__file__).resolve().parents[1]
+    return package / "conf" if (package / "conf").is_dir() else package.parent / "conf"
+
+
+def main(arguments: Sequence[str]) -> None:
+    sys.argv = [sys.argv[0], *arguments]
+    # With this set, Hydra raises instead of printing, and the errors below become sentences.
+    os.environ["HYDRA_FULL_ERROR"] = "1"
+    try:
+        hydra.main(str(config_folder()), "config", version_base="1.3")(_job)()
+    except (HydraException, OmegaConfBaseException) as error:
+        lines = str(error).partition("Config search path")[0].split("\n")
+        useful = [line.strip() for line in lines if line.strip() and "To append" not in line]
+        raise InputError(f"Bad config: {' '.join(useful[:20])} See `train --help`.") from error
+
+
+def _job(config: DictConfig) -> None:
+    # Launchers pickle this function; the heavy imports happen in the process that runs it.
+    from copulanet.training.devices import choose_device
+    from copulanet.training.run import Run
+    from copulanet.training.tracking import Tracker, write_metrics
+
+    _quieten()
+    folder = Path(HydraConfig.get().runtime.output_dir)
+    cluster = _build(config, "trainer")
+    try:
+        settings = _resolve(config)
+        if cluster.is_main:
+            write_atomically(folder / "config.yaml", OmegaConf.to_yaml(settings))
+        job, parts = (
+            _build(config, "job"),
+            ("samples", "scenario", "heatmap", "encoder", "selector"),
+        )
+        run = Run(
+            **{name: _build(config, name) for name in parts},
+            seed=config.seed,
+            device=choose_device(config.device),
+            cache=Path(config.cache),
+            cluster=cluster,
+            tracker=Tracker(folder, _logger(config, folder)),
+            config=settings,
+        )
+        if not cluster.is_main:
+            job(run)
+            return
+        with run.tracker.job(settings):
+            run.tracker.metrics({**job(run), "device": run.device, "stages": run.stages})
+        logging.getLogger(__name__).info("Results: %s", folder)
+    except Exception as error:
+        if cluster.is_main:
+            write_metrics(folder, {"error": str(error) or repr(error)}, status="failed")
+        raise
+
+
+def _resolve(config: DictConfig) -> dict[str, Any]:
+    known = {"seed", "device", "cache", "size", "sizes", "job", "samples", "heatmap"}
+    known |= {"scenario", "selector", "encoder", "trainer", "logger"}
+    if strangers := set(map(str, config)) - known:
+        raise unknown("config key", min(strangers), sorted(known))
+    if config.size not in _SIZES:
+        raise unknown("size", config.size, _SIZES)
+    if not isinstance(config.seed, int) or not 0 <= config.seed < 2**32:
+        raise InputError(f"seed is {config.seed}, but must be a whole number from 0 to 2^32 - 1.")
+    resolved = OmegaConf.to_container(config, resolve=True)
+    assert isinstance(resolved, dict)
+    return {str(key): value for key, value in resolved.items()}
+
+
+def _build(config: DictConfig, name: str, **extra: Any) -> Any:
+    node = config[name]
+    accepted = inspect.signature(get_object(node._target_)).parameters
+    if "kwargs" not in accepted:
+        for key in node:
+            if not key.startswith("_") and key not in accepted:
+                raise unknown("config key", f"{name}.{key}", (k for k in accepted if k != "run"))
+    try:
+        return instantiate(node, _convert_="all", **extra)
+    except InstantiationException as error:
+        if isinstance(error.__cause__, InputError):
+            raise error.__cause__ from None
+        raise InputError(f"A value under {name} has the wrong type: {error.__cause__}.") from error
+
+
+def _logger(config: DictConfig, folder: Path) -> Any:
+    """The logger, writing in the job's folder; the jobs of one sweep share a group."""
+    hydra_config, extra = HydraConfig.get(), {"save_dir": str(folder)}
+    if hydra_config.mode == RunMode.MULTIRUN and config.logger.get("group", "") is None:
+        extra["group"] = "/".join(Path(hydra_config.sweep.dir).parts[-2:])
+    return _build(config, "logger", **extra)
+
+
+def _quieten() -> None:
+    """Drop Lightning's notices about what we chose on purpose."""
+    for name in ("pytorch_lightning", "lightning_fabric"):
+        logging.getLogger(name).setLevel(logging.WARNING)
+    for notice in (
+        "exists and is not empty",
+        "smaller than the logging interval",
+        "LeafSpec",
+        "infer the batch indices",
+    ):
+        warnings.filterwarnings("ignore", f".*{notice}")

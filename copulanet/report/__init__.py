@@ -1,0 +1,1 @@
+"""Answers as sections, for the terminal and for a self-contained page."""

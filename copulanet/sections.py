@@ -1,0 +1,119 @@
+"""A piece of an answer, and its two renderings: for a terminal and for a page.
+
+All text is plain until here, so this is the one place where a user's words are made harmless.
+"""
+
+import base64
+import html
+import re
+import textwrap
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_NUMERIC = re.compile(r"[-+<>]?\d[\d.,e+-]*%?\*?|-?")
+
+
+@dataclass(frozen=True)
+class Picture:
+    png: bytes
+    description: str
+
+
+@dataclass(frozen=True)
+class Code:
+    text: str
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    parts: Sequence[str | pd.DataFrame | Picture | Code]
+    """Paragraphs, tables of strings (their index is not shown), pictures and code."""
+    alert: bool = False
+
+
+def printable(text: str) -> str:
+    """Spell out the characters that would steer a terminal."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def percent(share: float) -> str:
+    """A probability to one decimal, which never claims certainty."""
+    return "<0.1%" if share < 0.0005 else ">99.9%" if share > 0.9995 else f"{share:.1%}"
+
+
+def listing(items: Sequence[str]) -> str:
+    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"
+
+
+def as_text(sections: Iterable[Section]) -> str:
+    blocks = []
+    for section in sections:
+        lines = [section.title, "-" * len(section.title)] if section.title else []
+        for part in section.parts:
+            if isinstance(part, pd.DataFrame):
+                lines += ["", *_text_table(part), ""]
+            elif isinstance(part, Code):
+                lines.append(f"  {printable(part.text)}")
+            elif isinstance(part, str):
+                bullet = (
+                    {"initial_indent": "- ", "subsequent_indent": "  "} if section.alert else {}
+                )
+                lines += textwrap.wrap(printable(part), 96, break_on_hyphens=False, **bullet)  # type: ignore[arg-type]
+        blocks.append("\n".join(lines).strip("\n"))
+    return re.sub("\n{3,}", "\n\n", "\n\n".join(blocks))
+
+
+def as_html(sections: Iterable[Section]) -> str:
+    lines = []
+    for section in sections:
+        lines.append('<section class="alert">' if section.alert else "<section>")
+        lines += [f"<h2>{escape(section.title)}</h2>"] if section.title else []
+        for part in section.parts:
+            if isinstance(part, pd.DataFrame):
+                lines.append(f'<div class="scroll" tabindex="0">{_html_table(part)}</div>')
+            elif isinstance(part, Picture):
+                source = f"data:image/png;base64,{base64.b64encode(part.png).decode()}"
+                lines.append(f'<img alt="{escape(part.description)}" src="{source}">')
+            elif isinstance(part, Code):
+                lines.append(f"<pre>{escape(part.text)}</pre>")
+            else:
+                lines.append(f"<p>{escape(part)}</p>")
+        lines.append("</section>")
+    return "\n".join(lines)
+
+
+def escape(text: str) -> str:
+    return html.escape(printable(text))
+
+
+def _grid(table: pd.DataFrame) -> tuple[list[list[str]], list[bool]]:
+    """The header and rows as strings, and whether each column holds numbers."""
+    rows = [[str(cell) for cell in row] for row in [table.columns, *table.to_numpy()]]
+    columns = list(zip(*rows, strict=True))
+    return rows, [all(_NUMERIC.fullmatch(cell) for cell in column[1:]) for column in columns]
+
+
+def _text_table(table: pd.DataFrame) -> list[str]:
+    rows, numeric = _grid(table)
+    rows = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    specs = [
+        f"{'>' if right else '<'}{width}" for right, width in zip(numeric, widths, strict=True)
+    ]
+    return ["  " + "  ".join(map(format, row, specs)).rstrip() for row in rows]
+
+
+def _html_table(table: pd.DataFrame) -> str:
+    (header, *body), numeric = _grid(table)
+    classes = [' class="number"' if right else "" for right in numeric]
+
+    def row(cells: list[str], tag: str) -> str:
+        pairs = zip(cells, classes, strict=True)
+        return "<tr>" + "".join(f"<{tag}{c}>{escape(cell)}</{tag}>" for cell, c in pairs) + "</tr>"
+
+    rows = "".join(row(cells, "td") for cells in body)
+    return f"<table><thead>{row(header, 'th')}</thead><tbody>{rows}</tbody></table>"

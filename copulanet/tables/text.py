@@ -1,0 +1,159 @@
+"""Text files: their encoding, their delimiter, and their rows."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+import pandas as pd
+
+from copulanet.errors import InputError
+from copulanet.tables.dates import looks_like_date
+from copulanet.tables.grid import Grid, to_cells
+from copulanet.tables.numerals import Numerals, is_missing
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_DELIMITERS = ("\t", ";", "|", ",", " ")
+_SAMPLE_ROWS = 300
+# Neither a spreadsheet's error (#N/A, #DIV/0!) nor a label such as #12 starts a comment.
+_COMMENT = re.compile(r"\s*(?:#(?!N/?[ADBV]\b|[A-Z/0]+[!?]|\d)|//|%\s)")
+
+
+def read_text(content: bytes, encoding: str | None, delimiter: str | None) -> Grid:
+    notes: list[str] = []
+    encoding = encoding or _encoding(content, notes)
+    try:
+        first = next(_lines(content, encoding), "")
+        if declared := re.fullmatch(r'"?sep=(.)"?[;,\t]*\r?\n?', first, re.IGNORECASE):
+            delimiter = delimiter or declared[1]
+        skip = int(bool(declared))
+        delimiter = delimiter or _delimiter(
+            list(islice(_lines(content, encoding), skip, _SAMPLE_ROWS))
+        )
+        comments: dict[int, list[str]] = {}
+        cells = to_cells(
+            _rows(islice(_lines(content, encoding), skip, None), delimiter, skip, comments)
+        )
+    except (UnicodeError, LookupError) as error:
+        raise InputError(
+            f"The file cannot be read as {encoding} text. Name its encoding with --encoding."
+        ) from error
+    return Grid(cells, None, delimiter, notes, comments)
+
+
+def _encoding(content: bytes, notes: list[str]) -> str:
+    for mark, name in _MARKS:
+        if content.startswith(mark):
+            return name
+    head = content[:4096]
+    for name, zeros in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if zeros.count(0) > len(zeros) / 2:
+            return name
+    if 0 in head:
+        raise InputError("The file is not a table of text, xlsx, xls, ods, Parquet or npy.")
+    try:
+        content.isascii() or content.decode()
+        return "utf-8"
+    except UnicodeDecodeError:
+        name = _legacy_encoding(content)
+    notes.append(f"The file is not UTF-8, and was read as {name}; --encoding overrides that.")
+    return name
+
+
+def _legacy_encoding(content: bytes) -> str:
+    import charset_normalizer
+
+    foreign = b"\n".join(islice((line for line in io.BytesIO(content) if not line.isascii()), 200))
+    # Lone accents and signs are too little to detect from, and most often Western Windows text.
+    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", foreign):
+        return "cp1252"
+    match = charset_normalizer.from_bytes(foreign).best()
+    return match.encoding if match else "latin-1"
+
+
+def _lines(content: bytes, encoding: str) -> Iterator[str]:
+    lines = io.TextIOWrapper(io.BytesIO(content), encoding, newline="")
+    return (line.strip("\ufeff\x1a") for line in lines)
+
+
+def _rows(
+    lines: Iterator[str], delimiter: str, skipped: int, comments: dict[int, list[str]]
+) -> Iterator[tuple[int, list[str]]]:
+    """The numbered rows that are not comments; those go into `comments`."""
+
+    def data_lines() -> Iterator[str]:
+        for number, line in enumerate(lines, skipped + 1):
+            if delimiter == " ":
+                line = line.replace("\t", " ").strip() + "\n"
+            if comment := _COMMENT.match(line):
+                body = line[comment.end() :].strip()
+                comments[number] = next(
+                    csv.reader([body], delimiter=delimiter, skipinitialspace=True), []
+                )
+            yield "\n" if comment else line
+
+    reader = csv.reader(data_lines(), delimiter=delimiter, skipinitialspace=True)
+    start = skipped + 1
+    try:
+        for row in reader:
+            # An unclosed quote would swallow the rows after it without a sound.
+            if skipped + reader.line_num > start and any(
+                _holds_rows(cell, delimiter) for cell in row
+            ):
+                raise csv.Error("a quotation mark is never closed")
+            if any(row):
+                yield start, row
+            start = skipped + reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"Row {start} cannot be read: {error}.") from error
+
+
+def _holds_rows(cell: str, delimiter: str) -> bool:
+    return bool(re.search(f"[\\r\\n][^\\r\\n]*\\d{re.escape(delimiter)}\\s*-?\\d", cell))
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The delimiter that makes the most rows of two or more cells, and leaves the fewest scraps.
+
+    `csv.Sniffer` looks at regularity alone, and so splits 1,5;2,5 at its commas.
+    """
+
+    def merit(delimiter: str) -> tuple[int, float]:
+        try:
+            rows = [row for _, row in _rows(iter(lines), delimiter, 0, {}) if len(row) > 1]
+        except InputError:
+            rows = [row for line in lines if len(row := line.split(delimiter)) > 1]
+        places = [place for place, row in enumerate(rows) for _ in row]
+        cells = pd.Series([cell.strip() for row in rows for cell in row], dtype="str")
+        is_value = Numerals.of(cells).readable | looks_like_date(cells)
+        sound = is_value | is_missing(cells)
+        # Rounded, the count is not swayed by a title that happens to hold numbers.
+        full = (is_value.groupby(places).sum() > 1).sum() if rows else 0
+        return round(4 * full / max(len(lines), 1)), sound.mean() if rows else 0.0
+
+    found = [delimiter for delimiter in _DELIMITERS if any(delimiter in line for line in lines)]
+    merits = {delimiter: merit(delimiter) for delimiter in found}
+    # Spaces also stand inside names, dates and numbers, so they part cells only as a last resort.
+    spaces = merits.pop(" ", None)
+    best = max(merits, key=merits.__getitem__, default=",")
+    if spaces and (
+        best not in merits or spaces[0] > merits[best][0] or _mixes(lines, spaces, merits[best])
+    ):
+        return " "
+    return best
+
+
+def _mixes(lines: list[str], spaces: tuple[int, float], own: tuple[int, float]) -> bool:
+    """Whether spaces part the numbers, so that a comma is rather their decimal mark."""
+    split_by_space = re.compile(r"\d +[-+.\d]")
+    return (
+        spaces > own and sum(bool(split_by_space.search(line)) for line in lines) > len(lines) / 2
+    )
