@@ -1,0 +1,90 @@
+import importlib
+import json
+import os
+import socket
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from hypothesis import settings
+
+from copulanet import Copula
+from copulanet.cli.main import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.load_profile("seeded")
+
+os.environ.update(
+    GLOO_SOCKET_IFNAME="lo",
+    MASTER_ADDR="127.0.0.1",
+    WANDB_MODE="offline",
+    WANDB_ERROR_REPORTING="false",
+)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """In CI, a missing dependency is a failure and not a skip."""
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome = "failed"
+    return report
+
+
+@pytest.fixture(autouse=True)
+def only_loopback(monkeypatch):
+    resolve = socket.getaddrinfo
+
+    def guarded(host, *arguments, **keywords):
+        assert host in (None, "localhost", "127.0.0.1", "::1"), f"a test looked up {host}"
+        return resolve(host, *arguments, **keywords)
+
+    monkeypatch.setattr(socket, "getaddrinfo", guarded)
+
+
+@pytest.fixture
+def points():
+    return Copula("gumbel", (2.0,)).sample(80, seed=1)
+
+
+@pytest.fixture
+def csv_file(tmp_path, points):
+    path = tmp_path / "data.csv"
+    np.savetxt(path, points, delimiter=",", header="a,b", comments="")
+    return path
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out, parse_constant=pytest.fail)
+
+    def refused(self, *phrases):
+        assert (self.status, self.out.count("Best model")) == (2, 0), self.out
+        message = self.err[self.err.index("copulanet: ") :]
+        assert message.count("\n") == 1
+        return all(phrase in message for phrase in phrases)
+
+
+@pytest.fixture
+def cli(capsys):
+    def run(*arguments):
+        capsys.readouterr()
+        status = main([str(argument) for argument in arguments])
+        return Outcome(status, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def device(monkeypatch):
+    """The strict stand-in, installed as CuPy and cuML."""
+    pytest.importorskip("cupy")
+    pytest.importorskip("cuml")
+    return importlib.import_module("tests.strict_cupy").install(monkeypatch)

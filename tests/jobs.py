@@ -1,0 +1,62 @@
+"""Tiny training jobs, and ways to run them and read what they leave."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from copulanet.archive import Archive
+
+ROOT = Path(__file__).parents[1]
+LIGHT = [
+    *("encoder.weights=random", "encoder.layer=pool5", "heatmap.pixels=63", "heatmap.grid=30"),
+    *("selector.components=8", "selector.splits=2", "selector.costs=[1]", "selector.gammas=[0.1]"),
+    *("samples.train=173", "samples.shard=40", "device=cpu", "trainer.progress=false"),
+]
+"""173 samples make five shards, which two ranks cannot share evenly."""
+IMAGE = [*LIGHT, "samples.test=30", "scenario.n=[30,40]"]
+POSTERIOR = [
+    *("experiment=posterior", "scenario.n=[20,40]", "scenario.run_length=100", "device=cpu"),
+    *("samples.train=1501", "samples.test=100", "samples.shard=500", "trainer.progress=false"),
+    *("selector.validation_samples=201", "selector.width=16", "selector.batch_size=101"),
+]
+
+
+def places(folder):
+    run = folder / "run"
+    return [f"cache={folder / 'cache'}", f"hydra.run.dir={run}", f"hydra.sweep.dir={run}"]
+
+
+def start(folder, *overrides, launcher=()):
+    command = [sys.executable, *launcher, ROOT / "train.py", *overrides, *places(folder)]
+    output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    return subprocess.Popen(command, cwd=folder, start_new_session=True, **output)
+
+
+def finish(process, status=0):
+    try:
+        output, _ = process.communicate(timeout=600)
+    finally:
+        process.kill()
+    assert process.returncode == status, output
+    return output
+
+
+def metrics(run):
+    return json.loads((run / "metrics.json").read_text())
+
+
+def shards(folder):
+    features = folder / "cache/features"
+    return {path.relative_to(features): path for path in features.glob("*/*.safetensors")}
+
+
+def assert_same_model(first, second, tolerance=0.0):
+    ours, theirs = (
+        Archive.load(folder / "run/model.safetensors").arrays for folder in (first, second)
+    )
+    assert ours.keys() == theirs.keys()
+    for name in ours:
+        np.testing.assert_allclose(ours[name], theirs[name], rtol=0, atol=tolerance, err_msg=name)

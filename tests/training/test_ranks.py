@@ -1,0 +1,96 @@
+"""Real processes: two ranks, two nodes, and runs that are killed."""
+
+import os
+import signal
+import socket
+import time
+
+import numpy as np
+import pytest
+
+from copulanet.archive import Archive
+from tests import jobs
+
+images, networks = (pytest.mark.xdist_group(name) for name in ("images", "networks"))
+LONG = [*jobs.POSTERIOR, "selector.epochs=12"]
+
+
+def reference(factory, job):
+    folder = factory.mktemp("one-rank")
+    jobs.finish(jobs.start(folder, *job))
+    return folder
+
+
+@pytest.fixture(scope="module")
+def one_rank(tmp_path_factory):
+    return reference(tmp_path_factory, jobs.IMAGE)
+
+
+@pytest.fixture(scope="module")
+def one_network(tmp_path_factory):
+    return reference(tmp_path_factory, LONG)
+
+
+def assert_same_features(first, second):
+    ours, theirs = jobs.shards(first), jobs.shards(second)
+    assert ours.keys() == theirs.keys() and len(ours) >= 5
+    for name in ours:
+        np.testing.assert_equal(Archive.load(ours[name]).arrays, Archive.load(theirs[name]).arrays)
+
+
+def kill_when(process, condition):
+    while not condition():
+        assert process.poll() is None, process.stdout.read()
+        time.sleep(0.005)
+    os.killpg(process.pid, signal.SIGKILL)
+    jobs.finish(process, -signal.SIGKILL)
+
+
+def on_two_nodes(folder, job):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    torchrun = ["-m", "torch.distributed.run", "--nnodes=2", "--nproc-per-node=1"]
+    torchrun += ["--master-addr=127.0.0.1", f"--master-port={port}", "--local-addr=127.0.0.1"]
+    nodes = [
+        jobs.start(folder, *job, "trainer.num_nodes=2", launcher=[*torchrun, f"--node-rank={node}"])
+        for node in range(2)
+    ]
+    return [jobs.finish(node) for node in nodes]
+
+
+@images
+def test_two_nodes_give_the_features_and_model_of_one_rank(one_rank, tmp_path):
+    first, second = on_two_nodes(tmp_path, jobs.IMAGE)
+    assert "Model:" in first and "Model:" not in second
+    assert_same_features(tmp_path, one_rank)
+    jobs.assert_same_model(tmp_path, one_rank)
+
+
+@images
+def test_a_killed_run_resumes_on_two_ranks_and_redoes_a_truncated_shard(one_rank, tmp_path):
+    kill_when(jobs.start(tmp_path, *jobs.IMAGE), lambda: len(jobs.shards(tmp_path)) >= 2)
+    assert len(jobs.shards(tmp_path)) < 6
+    kept, torn, *_ = sorted(jobs.shards(tmp_path).values())
+    torn.write_bytes(torn.read_bytes()[:-500])
+    written = kept.stat().st_mtime_ns
+    assert "is damaged" in jobs.finish(jobs.start(tmp_path, *jobs.IMAGE, "trainer.devices=2"))
+    assert kept.stat().st_mtime_ns == written
+    assert_same_features(tmp_path, one_rank)
+    jobs.assert_same_model(tmp_path, one_rank)
+
+
+@networks
+def test_two_nodes_train_the_network_of_one_rank(one_network, tmp_path):
+    on_two_nodes(tmp_path, LONG)
+    assert_same_features(tmp_path, one_network)
+    jobs.assert_same_model(tmp_path, one_network, tolerance=2e-3)
+    assert np.abs(Archive.load(tmp_path / "run/model.safetensors").arrays["weight3"]).max() > 0.03
+
+
+@networks
+def test_a_killed_network_resumes_from_its_checkpoint_on_two_ranks(one_network, tmp_path):
+    kill_when(jobs.start(tmp_path, *LONG), lambda: any(tmp_path.glob("cache/*/*/last.ckpt")))
+    assert not (tmp_path / "run/model.safetensors").exists()
+    assert "Resuming from" in jobs.finish(jobs.start(tmp_path, *LONG, "trainer.devices=2"))
+    jobs.assert_same_model(tmp_path, one_network, tolerance=2e-3)

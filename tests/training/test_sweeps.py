@@ -1,0 +1,116 @@
+"""Hydra's sweeps and launchers, and W&B's real client, offline."""
+
+import json
+import runpy
+import shutil
+import struct
+
+import pandas as pd
+import pytest
+from hydra import compose, initialize_config_dir
+from wandb.proto import wandb_internal_pb2
+
+from copulanet.cli.train import config_folder
+from tests import jobs
+
+SWEEP = ["-m", "experiment=fixed", *jobs.LIGHT, "scenario.n=30"]
+
+
+def records(path):
+    """An offline run: a 7-byte header, then 32 KiB blocks of chunks."""
+    content, at, pending = path.read_bytes(), 7, b""
+    while at + 7 <= len(content):
+        if (room := -at % 32768) and room < 7:
+            at += room
+            continue
+        _, length, kind = struct.unpack_from("<IHB", content, at)
+        pending, at = pending + content[at + 7 : at + 7 + length], at + 7 + length
+        if kind in (1, 4):
+            yield wandb_internal_pb2.Record.FromString(pending)
+            pending = b""
+
+
+def read_run(job):
+    (path,) = job.glob("wandb/offline-run-*/run-*.wandb")
+    run = {"config": {}, "logged": {}, "artifacts": []}
+    for record in records(path):
+        kind = record.WhichOneof("record_type")
+        if kind == "run":
+            run |= {"group": record.run.run_group, "id": record.run.run_id}
+        run["config"] |= {item.key: json.loads(item.value_json) for item in record.config.update}
+        run["logged"] |= {
+            item.key or item.nested_key[0]: item.value_json for item in record.history.item
+        }
+        run["artifacts"] += [record.artifact.type] if kind == "artifact" else []
+        run |= {"exit": record.exit.exit_code} if kind == "exit" else {}
+    return run
+
+
+@pytest.fixture
+def wandb_folders(monkeypatch, tmp_path):
+    for name in ("WANDB_CACHE_DIR", "WANDB_CONFIG_DIR", "WANDB_DATA_DIR"):
+        monkeypatch.setenv(name, str(tmp_path / "wandb-home"))
+
+
+def test_a_two_rank_sweep_makes_one_tracked_run_a_job(tmp_path, cli, wandb_folders):
+    options = ["scenario.tau=0.3,0.7", "trainer.devices=2", "logger=wandb", "logger.offline=true"]
+    jobs.finish(jobs.start(tmp_path, *SWEEP, *options))
+    sweep = tmp_path / "run"
+    first, second = runs = [read_run(sweep / job) for job in "01"]
+    assert first["group"] == second["group"] != "" and first["id"] != second["id"]
+    assert [run["config"]["scenario"]["tau"] for run in runs] == [0.3, 0.7]
+    workspace = runpy.run_path(str(jobs.ROOT / "scripts/wandb_workspace.py"))
+    wanted = {"accuracy/image", "accuracy/aic", "class_accuracy/frank", "lead_over_aic"}
+    wanted |= {
+        *workspace["PICTURES"],
+        *(f"stages/{s}/samples_per_second" for s in workspace["STAGES"]),
+    }
+    for job, run in zip("01", runs, strict=True):
+        assert wanted <= set(run["logged"]) and "model" in run["artifacts"] and run["exit"] == 0
+        assert float(run["logged"]["accuracy/aic"]) == jobs.metrics(sweep / job)["accuracy"]["aic"]
+
+    assert cli("summarise", sweep).status == 0
+    table = pd.read_csv(sweep / "summary.csv").set_index(["scenario.tau", "selector"])
+    splits = jobs.metrics(sweep / "1")["validation"]["image"]
+    assert table.accuracy[0.7, "image"] == pytest.approx(sum(splits) / 2, abs=1e-5)
+    assert (sweep / "summary.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_failed_job_closes_its_run_and_is_named_with_the_missing(tmp_path, cli, wandb_folders):
+    options = ["selector.components=500,8,9", "logger=wandb", "logger.offline=true"]
+    jobs.finish(jobs.start(tmp_path, *SWEEP, *options), status=2)
+    assert [read_run(tmp_path / "run" / job)["exit"] for job in "01"] == [1, 0]
+    shutil.rmtree(tmp_path / "run/2")
+    outcome = cli("summarise", tmp_path / "run")
+    assert outcome.status == 1
+    assert "Job 0 selector.components=500 failed: selector.components is 500" in outcome.out
+    assert "Job 2 selector.components=9 is missing" in outcome.out
+
+
+@pytest.mark.parametrize(
+    "launcher",
+    [
+        ["hydra/launcher=parallel"],
+        ["hydra/launcher=submitit_local", "hydra.launcher.timeout_min=9"],
+    ],
+    ids=["joblib", "submitit"],
+)
+def test_launchers_run_every_job(tmp_path, launcher):
+    jobs.finish(jobs.start(tmp_path, *SWEEP, "scenario.tau=0.3,0.7", *launcher))
+    assert [jobs.metrics(tmp_path / "run" / job)["tau"] for job in "01"] == [[0.3] * 2, [0.7] * 2]
+
+
+def test_slurm_gets_one_task_for_each_gpu():
+    with initialize_config_dir(str(config_folder()), version_base="1.3"):
+        overrides = ["hydra/launcher=slurm", "trainer.devices=4", "trainer.num_nodes=3"]
+        launcher = compose("config", overrides, return_hydra_config=True).hydra.launcher
+    assert launcher._target_.endswith("SlurmLauncher")
+    assert (launcher.nodes, launcher.tasks_per_node, launcher.gpus_per_node) == (3, 4, 4)
+
+
+def test_the_workspace_builds_and_serialises_offline():
+    workspace = runpy.run_path(str(jobs.ROOT / "scripts/wandb_workspace.py"))["build"](
+        "team", "project"
+    )
+    panels = [panel._to_model().model_dump_json() for s in workspace.sections for panel in s.panels]
+    assert len(panels) == 9 and "scenario" in panels[0] and "lead_over_aic" in panels[0]
