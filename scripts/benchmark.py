@@ -1,4 +1,4 @@
-"""copulanet beside its peers, in one run on the same cores: `python scripts/benchmark.py [CASE...]`.
+"""copulanet beside its peers, in one run on the same cores: `scripts/benchmark.py [CASE...]`.
 
 Needs the `dev` extra and an otherwise idle machine. The peer is slow, so in a batch it takes an
 even spread of the samples, on a process for each core, and its time is scaled up. The encoder's
@@ -21,7 +21,7 @@ import pyvinecopulib as pv
 
 import copulanet as cn
 from copulanet.arrays import cores, to_host
-from copulanet.copulas.registry import FAMILIES, MODELS, find_model
+from copulanet.copulas.registry import FAMILIES, find_model
 from copulanet.inference.bootstrap import bootstrap
 from copulanet.inference.fitting import fit
 from copulanet.samples.heatmaps import Heatmap, palette
@@ -242,9 +242,7 @@ CASES = {
 if __name__ == "__main__":
     if strangers := set(sys.argv[1:]) - set(CASES):
         sys.exit(f"Unknown case {min(strangers)}. Choose from: {', '.join(CASES)}.")
-    print(
-        f"{platform.machine()}, {cores()} cores, load {os.getloadavg()[0]:.1f}, {len(MODELS)} models\n"
-    )
+    print(f"{platform.machine()}, {cores()} cores, load {os.getloadavg()[0]:.1f}\n")
     print("| work | ours (s) | peer (s) | ratio | target |\n| --- | --: | --: | --: | --: |")
     for case in sys.argv[1:] or CASES:
         for work, ours, theirs, target in CASES[case]():

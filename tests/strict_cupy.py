@@ -12,11 +12,11 @@ from types import ModuleType
 
 import cuml
 import cupy
-import cupyx.scipy.sparse
-import cupyx.scipy.special
 import numpy as np
 import scipy.sparse
 import scipy.special
+from cupyx.scipy import sparse as real_sparse
+from cupyx.scipy import special as real_special
 from sklearn import decomposition, svm
 
 
@@ -140,12 +140,15 @@ class Sparse:
 
     @classmethod
     def csr_matrix(cls, parts, **keywords):
-        check_keywords(cupyx.scipy.sparse.csr_matrix, keywords)
+        constructors = (base.__init__ for base in real_sparse.csr_matrix.__mro__)
+        check_keywords(
+            next(f for f in constructors if "arg1" in inspect.signature(f).parameters), keywords
+        )
         assert parts[0].dtype.kind == "f", "CuPy's sparse matrices hold no integers"
         return cls(scipy.sparse.csr_matrix(unwrap(parts), **keywords))
 
     def __getattr__(self, name):
-        getattr(cupyx.scipy.sparse.csr_matrix, name)
+        getattr(real_sparse.csr_matrix, name)
         return lambda: Sparse(getattr(self._matrix, name)())
 
     def __matmul__(self, dense):
@@ -186,8 +189,8 @@ def install(monkeypatch):
     }
     modules = [
         Mirror(cupy, np, **own),
-        Mirror(cupyx.scipy.special, scipy.special),
-        Mirror(cupyx.scipy.sparse, None, csr_matrix=Sparse.csr_matrix),
+        Mirror(real_special, scipy.special),
+        Mirror(real_sparse, None, csr_matrix=Sparse.csr_matrix),
         Mirror(cuml, None, **estimators),
     ]
     for module in modules:

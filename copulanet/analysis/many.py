@@ -13,6 +13,7 @@ from copulanet.copulas.registry import LABELS, MODELS, candidates
 from copulanet.inference.coordinates import parameters_at, tau_at
 from copulanet.inference.fitting import at_bound, fit
 from copulanet.inference.information import aic, bic
+from copulanet.inference.profile import Profile
 from copulanet.samples.concordance import kendall_tau
 from copulanet.samples.ranks import distinct_counts
 from copulanet.selectors.registry import FilePath, find_selector
@@ -120,14 +121,17 @@ def fit_many(samples: Any) -> Fits:
     return Fits(LABELS, **whole)
 
 
-def fit_columns(ranks: np.ndarray, models: Sequence[Model]) -> dict[str, np.ndarray]:
+def fit_columns(
+    ranks: np.ndarray, models: Sequence[Model], start: Profile | None = None
+) -> dict[str, np.ndarray]:
     """The arrays of `Fits` for one batch, and the estimates' "position"."""
-    found = fit(ranks, models)
+    found = fit(ranks, models, start)
     parameters, bounded = np.full(found.position.shape, np.nan), at_bound(found.position)
-    for column, model in enumerate(models):
-        own = np.stack(parameters_at(model.family, found.position[:, column]), axis=-1)
-        own[:, 0] *= model.sign
-        parameters[:, column, : own.shape[1]] = own
+    for family in {model.family for model in models}:
+        columns = [at for at, model in enumerate(models) if model.family == family]
+        own = np.stack(parameters_at(family, found.position[:, columns]), axis=-1)
+        parameters[:, columns, : own.shape[-1]] = own
+    parameters[..., 0] *= [model.sign for model in models]
     return {
         "loglik": found.loglik,
         "parameters": parameters,

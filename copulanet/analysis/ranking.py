@@ -49,7 +49,10 @@ def rank_candidates(
 ) -> list[Candidate]:
     """For ranks: (2, n). The chosen model comes first, then the others from best to worst."""
     verdict = selector.judge(ranks[None], models)
-    fits = {name: column[0] for name, column in fit_columns(ranks[None], models).items()}
+    fits = {
+        name: column[0]
+        for name, column in fit_columns(ranks[None], models, verdict.profile).items()
+    }
     merit = verdict.scores[0] * (-1 if selector.lower_is_better else 1)
     weights = np.zeros_like(merit) if verdict.weights is None else verdict.weights[0]
     order = np.lexsort((-merit, -weights, np.arange(len(models)) != verdict.choice[0]))

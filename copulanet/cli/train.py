@@ -23,6 +23,10 @@ from copulanet.files import write_atomically
 _SIZES = ("full", "quick")
 
 
+class _Refusal(BaseException):
+    """Carries an InputError past Hydra, which would put a line of its own before the sentence."""
+
+
 def config_folder() -> Path:
     """conf/ lies inside an installed package, and beside it in a checkout."""
     package = Path(__file__).resolve().parents[1]
@@ -35,6 +39,8 @@ def main(arguments: Sequence[str]) -> None:
     os.environ["HYDRA_FULL_ERROR"] = "1"
     try:
         hydra.main(str(config_folder()), "config", version_base="1.3")(_job)()
+    except _Refusal as refusal:
+        raise InputError(str(refusal)) from None
     except (HydraException, OmegaConfBaseException) as error:
         lines = str(error).partition("Config search path")[0].split("\n")
         useful = [line.strip() for line in lines if line.strip() and "To append" not in line]
@@ -49,10 +55,12 @@ def _job(config: DictConfig) -> None:
 
     _quieten()
     folder = Path(HydraConfig.get().runtime.output_dir)
-    cluster = _build(config, "trainer")
+    is_main = True
     try:
+        cluster = _build(config, "trainer")
+        is_main = cluster.is_main
         settings = _resolve(config)
-        if cluster.is_main:
+        if is_main:
             write_atomically(folder / "config.yaml", OmegaConf.to_yaml(settings))
         job, parts = (
             _build(config, "job"),
@@ -67,15 +75,17 @@ def _job(config: DictConfig) -> None:
             tracker=Tracker(folder, _logger(config, folder)),
             config=settings,
         )
-        if not cluster.is_main:
+        if not is_main:
             job(run)
             return
         with run.tracker.job(settings):
             run.tracker.metrics({**job(run), "device": run.device, "stages": run.stages})
         logging.getLogger(__name__).info("Results: %s", folder)
     except Exception as error:
-        if cluster.is_main:
+        if is_main:
             write_metrics(folder, {"error": str(error) or repr(error)}, status="failed")
+        if isinstance(error, InputError) and HydraConfig.get().mode == RunMode.RUN:
+            raise _Refusal(error) from None
         raise
 
 

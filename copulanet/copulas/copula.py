@@ -37,7 +37,7 @@ class Copula:
             )
         if model.sign * values[0] < 0 and model.flip == 0:
             model = flipped(model, 1) if family.symmetric else model
-        largest = float(family.from_tau(np.array(TAU_MAX))) * (1 + 1e-9)
+        largest = family.largest * (1 + 1e-9)
         ranges = [
             sorted((model.sign * family.independence, model.sign * largest)),
             family.shape_range,

@@ -84,6 +84,11 @@ class Family(ABC):
         return guess(xp.maximum(2 * tau - self.tau(guess(tau)), tau / 2))
 
     @cached_property
+    def largest(self) -> float:
+        """The first parameter at TAU_MAX."""
+        return float(self.from_tau(np.array(TAU_MAX)))
+
+    @cached_property
     def _tau_table(self) -> tuple[np.ndarray, np.ndarray]:
         # (theta - independence) grows like tau / (1 - tau), so their ratio is nearly flat.
         excess = np.geomspace(1e-4, 1e4, 2000)

@@ -37,14 +37,15 @@ def t_quantile(u: Array, nu: Array) -> Array:
     """
     xp = namespace(u)
     z = special(xp).ndtri(u)
-    along_nu = [xp.ones_like(nu), xp.log(nu / 2) * (2 / _LOG_NU_SPAN) - 1]
-    for _ in range(_NU_TERMS - 2):
-        along_nu.append(2 * along_nu[1] * along_nu[-1] - along_nu[-2])
-    coefficients = xp.stack(along_nu, axis=-1) @ xp.asarray(_surface())
+    angle = xp.arccos(xp.clip(xp.log(nu / 2) * (2 / _LOG_NU_SPAN) - 1, -1.0, 1.0))
+    coefficients = xp.cos(angle[..., None] * xp.arange(_NU_TERMS)) @ xp.asarray(_surface())
     twice = xp.minimum(xp.abs(z), _Z_MAX) * (4 / _Z_MAX) - 2
-    last, before = 0.0, 0.0
-    for term in range(_Z_TERMS - 1, 0, -1):  # Clenshaw's recurrence
-        last, before = twice * last - before + coefficients[..., term], last
+    last, before = coefficients[..., -1], 0.0
+    for term in range(_Z_TERMS - 2, 0, -1):  # Clenshaw's recurrence, in place: it is the hot loop
+        fresh = twice * last
+        fresh -= before
+        fresh += coefficients[..., term]
+        last, before = fresh, last
     ratio = twice / 2 * last - before + coefficients[..., 0]
     return xp.sign(z) * xp.sqrt(nu * xp.expm1((ratio * z) ** 2 / nu))
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from copulanet.arrays import Array, namespace
 
 STEP = 1e-4
@@ -23,20 +25,19 @@ def gradient(function: Callable[[Array], Array], position: Array) -> Array:
 def gradient_and_hessian(
     function: Callable[[Array], Array], position: Array
 ) -> tuple[Array, Array]:
-    """For one number a sample: (samples, coordinates) and (samples, coordinates, coordinates)."""
+    """For one number a sample: (samples, coordinates) and (samples, coordinates, coordinates).
+
+    `function` takes the whole stencil at once, on a new first axis.
+    """
     xp, size = namespace(position), position.shape[-1]
-    steps, centre = STEP * xp.eye(size), function(position)
-    up, down = ([function(position + sign * step) for step in steps] for sign in (1, -1))
-    bends = [above + below - 2 * centre for above, below in zip(up, down, strict=True)]
-    hessian = xp.empty((len(position), size, size))
-    for i in range(size):
-        hessian[:, i, i] = bends[i]
-        for j in range(i):
-            both = steps[i] + steps[j]
-            diagonal = function(position + both) + function(position - both) - 2 * centre
-            hessian[:, i, j] = hessian[:, j, i] = (diagonal - bends[i] - bends[j]) / 2
-    slope = (xp.stack(up, axis=-1) - xp.stack(down, axis=-1)) / (2 * STEP)
-    return slope, hessian / STEP**2
+    offsets = np.vstack([np.eye(size), np.ones((size - 1, size))])  # the axes, and their diagonal
+    stencil = xp.asarray(STEP * np.vstack([offsets, -offsets, np.zeros(size)]))
+    values = function(position + stencil[:, None])
+    up, down = values[: len(offsets)], values[len(offsets) : -1]
+    bends = (up + down - 2 * values[-1]).T / STEP**2
+    mixed = (bends[:, -1] - bends[:, :size].sum(axis=1)) / 2
+    hessian = xp.where(xp.eye(size) > 0, bends[:, :size, None], mixed[:, None, None])
+    return (up - down)[:size].T / (2 * STEP), hessian
 
 
 def hold(information: Array, free: Array) -> Array:

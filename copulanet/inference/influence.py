@@ -13,7 +13,8 @@ import numpy as np
 from copulanet.arrays import Array, namespace
 from copulanet.copulas.model import Model
 from copulanet.inference import derivatives
-from copulanet.inference.fitting import at_bound, fit, log_densities, log_likelihood
+from copulanet.inference.fitting import at_bound, log_densities, log_likelihood
+from copulanet.inference.profile import Profile
 from copulanet.samples.ranks import rank_bounds, to_unit
 
 
@@ -61,12 +62,12 @@ def influence(ranks: Array, model: Model, position: Array) -> Influence:
     )
 
 
-def xv_cic(ranks: Array, models: Sequence[Model]) -> Array:
+def xv_cic(ranks: Array, models: Sequence[Model], fits: Profile) -> Array:
     """2 (loglik - p - q - r): (samples, models). Higher is better.
 
     A parameter at its bound has no expansion, and costs 1, as in AIC.
     """
-    xp, fits, penalties = namespace(ranks), fit(ranks, models), []
+    xp, penalties = namespace(ranks), []
     for column, model in enumerate(models):
         sway = influence(ranks, model, fits.position[:, column])
         whole = sway.score + sway.through_ranks

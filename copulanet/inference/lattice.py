@@ -5,7 +5,7 @@ again. The function is tabulated on the visited cells only, and a sparse matrix 
 its rows. One sample, a tied sample and a large batch all take this same path.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -67,10 +67,21 @@ class Lattice:
         return (self._visits @ table).reshape(*self._shape, width)
 
 
-def lattices(ranks: Array, flips: Sequence[int], symmetric: bool) -> Iterator[Lattice]:
-    """Lattices that together hold every point. Only a very long sample needs more than one."""
-    n = ranks.shape[-1]
-    return (Lattice(ranks[..., part], n, flips, symmetric) for part in slices(n, _POINTS))
+class Lattices:
+    """The lattices of one batch. Only a very long sample needs more than one to hold its points."""
+
+    def __init__(self, ranks: Array) -> None:
+        self._ranks = ranks
+        self._kept: dict[tuple[tuple[int, ...], bool], list[Lattice]] = {}
+
+    def __call__(self, flips: Sequence[int], symmetric: bool) -> Iterable[Lattice]:
+        n, key = self._ranks.shape[-1], (tuple(flips), symmetric)
+        parts = (Lattice(self._ranks[..., part], n, *key) for part in slices(n, _POINTS))
+        if n > _POINTS:  # all of them at once would not be bounded
+            return parts
+        if key not in self._kept:
+            self._kept[key] = list(parts)
+        return self._kept[key]
 
 
 def _distinct(keys: Array, limit: int) -> tuple[Array, Array]:

@@ -12,7 +12,7 @@ from copulanet.copulas.family import Family
 from copulanet.copulas.model import Model
 from copulanet.inference.coordinates import shape_at, tau_at, tau_density
 from copulanet.inference.interpolation import interpolation_matrix, quadrature_weights, summarise
-from copulanet.inference.lattice import Lattice, lattices
+from copulanet.inference.lattice import Lattice, Lattices
 
 _SHAPE_NODES = tuple((np.sin(np.linspace(0, np.pi / 2, 6)) ** 2).tolist())  # Chebyshev's
 
@@ -27,17 +27,29 @@ class Profile:
     """The log of its mean, with tau and the reciprocal of the shape uniform."""
     position: Array
     """Where the maximum is, in unit coordinates: (samples, models, 2)."""
+    exact: bool = False
+    """Whether `fit` has made the maximum exact."""
+
+    def subset(self, columns: Array) -> "Profile":
+        return Profile(
+            self.loglik[:, columns],
+            self.integrated[:, columns],
+            self.position[:, columns],
+            self.exact,
+        )
 
 
-def profile_likelihood(ranks: Array, models: Sequence[Model]) -> Profile:
+def profile_likelihood(
+    ranks: Array, models: Sequence[Model], lattices: Lattices | None = None
+) -> Profile:
     """Profile the likelihood of each model for a batch of at most about `batch_size` samples."""
-    xp, n = namespace(ranks), ranks.shape[-1]
+    xp, n, lattices = namespace(ranks), ranks.shape[-1], lattices or Lattices(ranks)
     found: dict[Model, Array] = {}
     for symmetric in (True, False):
         group = [model for model in models if model.family.symmetric == symmetric]
         flips = sorted({model.flip for model in group})
         curves: dict[Family, Array] = dict.fromkeys((model.family for model in group), 0.0)
-        for lattice in lattices(ranks, flips, symmetric) if group else ():
+        for lattice in lattices(flips, symmetric) if group else ():
             for family in curves:
                 curves[family] = curves[family] + _grid_loglik(lattice, family, n)
         summaries = {family: _summarise_family(curves[family], n) for family in curves}

@@ -12,49 +12,61 @@ from copulanet.inference.distance import cramer_von_mises
 from copulanet.inference.fitting import fit
 from copulanet.inference.influence import xv_cic
 from copulanet.inference.information import aic, bic
+from copulanet.inference.profile import Profile
 from copulanet.selectors.selector import Selector, Verdict
+
+Scorer = Callable[[Array, Sequence[Model], Profile], Array]
+Refitter = Callable[[Array, Sequence[Model]], Array]
 
 
 @dataclass
-class Criterion(Selector):
+class FitCriterion(Selector):
+    """A score of each model's fit to the whole sample."""
+
     name: str
-    score: Callable[[Array, Sequence[Model]], Array]
+    score: Scorer
     score_name: str = ""
-    lower_is_better: bool = False
+    lower_is_better: bool = True
     weight_name: str | None = None
-    most_rows: int | None = None
+
+    def judge(self, ranks: Array, models: Sequence[Model]) -> Verdict:
+        fitted = fit(ranks, models)
+        scores = self.score(ranks, models, fitted)
+        merit = -scores if self.lower_is_better else scores
+        weights = softmax(merit / 2) if self.weight_name else None
+        return Verdict(merit.argmax(axis=1), scores, weights, fitted)
+
+
+@dataclass
+class CrossValidation(Selector):
+    name: str
+    score: Refitter
+    most_rows: int
+    score_name: str = "held-out log density"
 
     def judge(self, ranks: Array, models: Sequence[Model]) -> Verdict:
         scores = self.score(ranks, models)
-        merit = -scores if self.lower_is_better else scores
-        return Verdict(
-            merit.argmax(axis=1), scores, softmax(merit / 2) if self.weight_name else None
-        )
+        return Verdict(scores.argmax(axis=1), scores, None)
 
     def check_size(self, n: int) -> None:
-        if self.most_rows and n > self.most_rows:
+        if n > self.most_rows:
             raise InputError(
                 f"{self.name} refits every model many times, which is too slow past "
                 f"{self.most_rows:,} rows, and there are {n:,}. Use xvcic, which approximates it."
             )
 
 
-def criteria(seed: int = 0, splits: int | None = None) -> dict[str, Criterion]:
+def criteria(seed: int = 0, splits: int | None = None) -> dict[str, Selector]:
     """By name. `seed` and `splits` serve xvnv and kfold."""
-    held_out = "held-out log density"
     every = [
-        Criterion("aic", lambda r, m: aic(fit(r, m).loglik, m), "AIC", True, "AIC weight"),
-        Criterion(
-            "bic", lambda r, m: bic(fit(r, m).loglik, m, r.shape[-1]), "BIC", True, "BIC weight"
+        FitCriterion("aic", lambda _, m, f: aic(f.loglik, m), "AIC", weight_name="AIC weight"),
+        FitCriterion(
+            "bic", lambda r, m, f: bic(f.loglik, m, r.shape[-1]), "BIC", weight_name="BIC weight"
         ),
-        Criterion("xv1", leave_one_out, held_out, most_rows=2000),
-        Criterion("xvcic", xv_cic, "xv-CIC"),
-        Criterion(
-            "xvnv", partial(leave_nv_out, seed=seed, splits=splits), held_out, most_rows=2000
-        ),
-        Criterion("kfold", partial(k_fold, seed=seed, folds=splits), held_out, most_rows=100_000),
-        Criterion(
-            "cvm", lambda r, m: cramer_von_mises(r, m, fit(r, m).position), "CvM distance", True
-        ),
+        CrossValidation("xv1", leave_one_out, 2000),
+        FitCriterion("xvcic", xv_cic, "xv-CIC", lower_is_better=False),
+        CrossValidation("xvnv", partial(leave_nv_out, seed=seed, splits=splits), 2000),
+        CrossValidation("kfold", partial(k_fold, seed=seed, folds=splits), 100_000),
+        FitCriterion("cvm", lambda r, m, f: cramer_von_mises(r, m, f.position), "CvM distance"),
     ]
     return {criterion.name: criterion for criterion in every}

@@ -18,7 +18,17 @@ def project(image: Array, matrix: Array) -> Array:
     """image @ matrix, widening the float16 features a block at a time."""
     xp = namespace(image)
     pieces = blocks(xp, len(image), max(1, image.shape[1] // 64))
-    return xp.concatenate([image[rows].astype(np.float32) @ matrix for rows in pieces])
+    return xp.concatenate([image[rows].astype(np.float32, copy=False) @ matrix for rows in pieces])
+
+
+def rbf_kernel(first: Array, second: Array, gamma: Array) -> Array:
+    """exp(-gamma |a - b|^2) for each row a of `first` and b of `second`."""
+    xp = namespace(first)
+    exponent = (2 * gamma * first) @ second.T
+    exponent -= gamma * xp.einsum("ij,ij->i", first, first)[:, None]
+    exponent -= gamma * xp.einsum("ij,ij->i", second, second)
+    # The floor keeps the kernel above the denormals, which are slow.
+    return xp.exp(xp.maximum(exponent, -60.0, out=exponent), out=exponent)
 
 
 @dataclass(frozen=True)
@@ -35,13 +45,9 @@ class Machines:
     def decide(self, points: Array) -> Array:
         """(points, pairs)."""
         xp, points = namespace(points), points.astype(np.float32)
-        squares = (self.support**2).sum(axis=1)
         decisions = xp.empty((len(points), len(self.intercept)))
-        for rows in blocks(xp, len(points), max(1, len(squares) // 4)):
-            near = points[rows]
-            exponent = 2 * near @ self.support.T - squares - (near**2).sum(axis=1)[:, None]
-            # The floor keeps the kernel above the denormals, which are slow.
-            decisions[rows] = xp.exp(xp.maximum(self.gamma * exponent, -60.0)) @ self.dual
+        for rows in blocks(xp, len(points), max(1, len(self.support) // 8)):
+            decisions[rows] = rbf_kernel(points[rows], self.support, self.gamma) @ self.dual
         return decisions + self.intercept
 
 

@@ -18,7 +18,7 @@ from copulanet.selectors.selector import Selector, Verdict
 SHIPPED = Path(__file__).with_name("posterior.safetensors")
 
 
-def pooling_matrix(models: Sequence[Model]) -> np.ndarray:
+def pooling_matrix(models: tuple[Model, ...]) -> np.ndarray:
     """(flips * families, models): averages the flips that stand for one model."""
     members = flip_columns(models).reshape(-1, 1) == np.arange(len(models))
     return np.asarray(members / members.sum(axis=0))
@@ -37,7 +37,8 @@ def log_evidence(weights: Mapping[str, Array], features: Features, xp: Namespace
     hidden = xp.concatenate([views, opposite, beside], axis=-1).reshape(4 * len(views), -1)
     for layer in range(sum(name.startswith("bias") for name in weights)):
         hidden = hidden.clip(min=0) if layer else hidden
-        hidden = hidden @ weights[f"weight{layer}"] + weights[f"bias{layer}"]
+        hidden = hidden @ weights[f"weight{layer}"]
+        hidden += weights[f"bias{layer}"]
     shift, trust = (hidden.reshape(len(views), -1, 2)[..., output] for output in range(2))
     # The likelihood always keeps some weight, so a model that it rules out stays ruled out.
     tempered = (1.05 + xp.tanh(trust)) * features.gaps.reshape(len(views), -1)
@@ -60,13 +61,16 @@ class PosteriorSelector(Selector):
         if untrained := [model.label for model in models if model not in self.models]:
             raise InputError(f"This model file was not trained on {', '.join(untrained)}.")
         if ranks.shape[-1] > self._largest:
-            evidence = fit(ranks, models).integrated
+            profile = fit(ranks, models)
+            evidence = profile.integrated
         else:
             weights = {name: xp.asarray(array) for name, array in self._weights.items()}
-            evidence = log_evidence(weights, posterior_features(ranks, self.models), xp)
-            evidence = evidence[:, xp.asarray([self.models.index(model) for model in models])]
+            features, whole = posterior_features(ranks, self.models)
+            evidence = log_evidence(weights, features, xp)
+            kept = xp.asarray([self.models.index(model) for model in models])
+            evidence, profile = evidence[:, kept], whole.subset(kept)
         scores = evidence + xp.asarray(log_prior(models))
-        return Verdict(scores.argmax(axis=1), scores, softmax(scores))
+        return Verdict(scores.argmax(axis=1), scores, softmax(scores), profile)
 
     def caveats(self, n: int, tau: float | None = None) -> list[str]:
         if n > self._largest:

@@ -4,7 +4,7 @@ Every feature is the same when the columns are swapped, up to exchanging flips 1
 """
 
 import math
-from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +12,8 @@ import numpy as np
 from copulanet.arrays import Array, namespace, special
 from copulanet.copulas.model import FLIPS, Model
 from copulanet.copulas.registry import flipped
-from copulanet.inference.lattice import lattices
-from copulanet.inference.profile import profile_likelihood
+from copulanet.inference.lattice import Lattices
+from copulanet.inference.profile import Profile, profile_likelihood
 from copulanet.samples.ranks import distinct_counts, rank_scale
 
 _CORNER_RANKS = np.array([1.5, 4.0, 10.0])
@@ -28,15 +28,16 @@ class Features(NamedTuple):
     """(samples, flips, families): the integrated log-likelihood less the best model's."""
 
 
-def flip_columns(models: Sequence[Model]) -> np.ndarray:
+@cache
+def flip_columns(models: tuple[Model, ...]) -> np.ndarray:
     """(flips, families): where each family stands in `models`, at each flip."""
     upright = [model for model in models if model.flip == 0]
     return np.array([[models.index(flipped(model, flip)) for model in upright] for flip in FLIPS])
 
 
-def posterior_features(ranks: Array, models: Sequence[Model]) -> Features:
-    xp = namespace(ranks)
-    profile, columns = profile_likelihood(ranks, models), flip_columns(models)
+def posterior_features(ranks: Array, models: tuple[Model, ...]) -> tuple[Features, Profile]:
+    xp, columns, lattices = namespace(ranks), flip_columns(models), Lattices(ranks)
+    profile = profile_likelihood(ranks, models, lattices)
     shaped = columns[:, [models[column].family.shape_range is not None for column in columns[0]]]
     columns, shaped = xp.asarray(columns), xp.asarray(shaped)
     best = profile.integrated.max(axis=1)[:, None, None]
@@ -49,13 +50,13 @@ def posterior_features(ranks: Array, models: Sequence[Model]) -> Features:
         mean_position,
         tau_position - mean_position,
         profile.position[:, shaped, 1],
-        _corners(ranks),
+        _corners(ranks, lattices),
         _ties_and_size(ranks),
     ]
-    return Features(xp.concatenate(views, axis=-1), gaps)
+    return Features(xp.concatenate(views, axis=-1), gaps), profile
 
 
-def _corners(ranks: Array) -> Array:
+def _corners(ranks: Array, lattices: Lattices) -> Array:
     """How many points lie near the corner at the origin, and how far they stray from the diagonal.
 
     The pseudo-likelihood is least faithful there, where neighbouring ranks are far apart in log u.
@@ -70,7 +71,7 @@ def _corners(ranks: Array) -> Array:
             xp.tile(reach, (3, 1)) * n
         )
 
-    parts = lattices(ranks, FLIPS, symmetric=False)
+    parts = lattices(FLIPS, symmetric=False)
     sums = sum(lattice.sums(moments, _CORNER_WIDTH, lattice.levels) for lattice in parts)
     return xp.log(sums + 0.003).swapaxes(0, 1)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from copulanet.arrays import Array
 from copulanet.copulas.model import Model
+from copulanet.inference.profile import Profile
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,8 @@ class Verdict:
     scores: Array
     weights: Array | None
     """Shares that sum to 1, where the selector has them."""
+    profile: Profile | None = None
+    """The candidates' likelihoods, if the selector worked them out: a fit can start there."""
 
 
 class Selector(ABC):

@@ -23,7 +23,7 @@ def shipped(run: Run, cases: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
         count = max(2, round(run.samples.test * changes.pop("share")))
         source = replace(run.scenario, **changes), run.seed, f"final/{name}", count, run.xp
         with run.stage(name, count):
-            results = trial({"posterior": shipped_selector()}, MODELS, *source)
+            results = trial(shipped_selector(), MODELS, *source)
         card = scorecard(results, "posterior")
         del card["class_accuracy"]
         rows[name] = card.pop("accuracy") | card

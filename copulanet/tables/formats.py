@@ -3,6 +3,7 @@
 import io
 import sys
 import zipfile
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -58,12 +59,7 @@ def _content(path: str) -> bytes:
 def _workbook(content: bytes, sheet: str | None) -> Grid:
     from python_calamine import CalamineWorkbook
 
-    if zipfile.is_zipfile(io.BytesIO(content)):
-        unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
-        if unpacked > 2 * MOST_BYTES:
-            raise InputError(
-                f"The workbook unpacks to more than {2 * MOST_BYTES // 10**6} MB. Save it as CSV."
-            )
+    has_errors = _has_error_cells(content)
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     names, notes = book.sheet_names, []
     if sheet is None:
@@ -80,11 +76,33 @@ def _workbook(content: bytes, sheet: str | None) -> Grid:
         raise unknown("sheet", sheet, names)
     page = book.get_sheet_by_name(matches[0])
     check_size(page.total_height, page.total_width)
-    rows = ([_cell(value) for value in row] for row in page.to_python(skip_empty_area=False))
+    values: Iterable[Sequence[Any]] = page.to_python(skip_empty_area=False)
+    if has_errors:  # calamine reads #DIV/0! as a blank; openpyxl is slower, and keeps it
+        import openpyxl
+
+        own = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)[page.name]
+        own.reset_dimensions()
+        values = ([*row, *[None] * (page.width - len(row))] for row in own.values)
+    rows = ([_cell(value) for value in row] for row in values)
     return Grid(to_cells((at, row) for at, row in enumerate(rows, 1) if any(row)), notes=notes)
 
 
+def _has_error_cells(content: bytes) -> bool:
+    """Whether an xlsx workbook has any. One that unpacks past the limit is refused."""
+    if not content.startswith(b"PK"):
+        return False
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    if sum(part.file_size for part in archive.infolist()) > 2 * MOST_BYTES:
+        raise InputError(
+            f"The workbook unpacks to more than {2 * MOST_BYTES // 10**6} MB. Save it as CSV."
+        )
+    sheets = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
+    return any(b' t="e"' in archive.read(name) for name in sheets)
+
+
 def _cell(value: Any) -> str:
+    if value is None:
+        return ""
     return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 

@@ -43,7 +43,7 @@ def find_layout(grid: Grid, header: bool | None) -> Layout:
     holds_values = is_value.sum(axis=0) > is_text.sum(axis=0)
     if not holds_values.any():
         raise InputError(
-            "The file has no column of numbers. If its cells are parted by an unusual character, "
+            "The file has no rows of numbers. If its cells are parted by an unusual character, "
             "name it with --delimiter."
         )
     values, words = (kind[:, holds_values].sum(axis=1) for kind in (is_value, is_text))

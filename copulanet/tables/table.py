@@ -54,10 +54,10 @@ class Column:
 
     @cached_property
     def kind(self) -> str:
-        """One of "numbers", "dates", "row numbers" and "text", from a spread of the cells."""
+        """One of "numbers", "dates", "row numbers", "text" and "empty", from some cells."""
         some, key = self.cells.iloc[:: max(1, len(self.cells) // 500)], _key(self.title)
         if some.empty:
-            return "text"
+            return "empty"
         if Numerals.of(some).readable.mean() <= 0.5:
             return "dates" if looks_like_date(some).mean() > 0.5 else "text"
         if not some.str.fullmatch(r"\d{1,18}(?:\.0)?").all():

@@ -58,7 +58,10 @@ def _encoding(content: bytes, notes: list[str]) -> str:
         if zeros.count(0) > len(zeros) / 2:
             return name
     if 0 in head:
-        raise InputError("The file is not a table of text, xlsx, xls, ods, Parquet or npy.")
+        raise InputError(
+            "The file holds NUL bytes: it is damaged, or not a table of text, xlsx, xls, ods, "
+            "Parquet or npy."
+        )
     try:
         content.isascii() or content.decode()
         return "utf-8"

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 import torch
-from pytorch_lightning import Trainer
 from lightning_fabric.plugins import environments
+from pytorch_lightning import Trainer
 from pytorch_lightning.strategies import DDPStrategy
 
 from copulanet.arrays import Namespace, gpu_namespace

@@ -5,11 +5,14 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from sklearn import decomposition, linear_model, svm
+from sklearn import config_context, decomposition, linear_model, svm
 
-from copulanet.arrays import Array, Namespace, namespace, on_gpu, parallel_map, to_host
+from copulanet.arrays import Array, Namespace, blocks, namespace, on_gpu, parallel_map, to_host
 from copulanet.errors import require
-from copulanet.selectors.head import Machines, class_pairs, contest_winners
+from copulanet.selectors.head import Machines, class_pairs, contest_winners, rbf_kernel
+
+_MOST_PRECOMPUTED = 6000
+"""Rows; their kernel matrix takes 290 MB."""
 
 
 def make_pca(xp: Namespace, components: int, seed: int) -> Any:
@@ -20,16 +23,24 @@ def make_pca(xp: Namespace, components: int, seed: int) -> Any:
     )
 
 
-def make_svc(xp: Namespace, cost: float, gamma: float) -> Any:
-    if on_gpu(xp):
-        return require("cuml", "cuda").SVC(C=cost, kernel="rbf", gamma=gamma, output_type="cupy")
-    return svm.SVC(C=cost, kernel="rbf", gamma=gamma)
+def fit_svc(points: Array, is_second: Array, cost: float, gamma: float) -> Any:
+    if on_gpu(namespace(points)):
+        machine = require("cuml", "cuda").SVC(C=cost, kernel="rbf", gamma=gamma, output_type="cupy")
+        return machine.fit(points, is_second)
+    if len(points) > _MOST_PRECOMPUTED:
+        return svm.SVC(C=cost, kernel="rbf", gamma=gamma).fit(points, is_second)
+    # libsvm evaluates its kernel one pair at a time; NumPy fills the matrix several times faster.
+    kernel = np.empty((len(points), len(points)))
+    for rows in blocks(np, len(points), len(points) // 2):
+        kernel[rows] = rbf_kernel(points[rows], points, gamma)
+    with config_context(assume_finite=True):
+        return svm.SVC(C=cost, kernel="precomputed").fit(kernel, is_second)
 
 
 def principal_axes(features: Array, components: int, seed: int) -> Array:
-    """(features, components), in order of variance."""
+    """(features, components), in order of variance. The features may be overwritten."""
     xp = namespace(features)
-    return make_pca(xp, components, seed).fit(features.astype(np.float32)).components_.T
+    return make_pca(xp, components, seed).fit(features.astype(np.float32, copy=False)).components_.T
 
 
 def fit_machines(points: Array, labels: Array, classes: int, cost: float, gamma: float) -> Machines:
@@ -40,7 +51,7 @@ def fit_machines(points: Array, labels: Array, classes: int, cost: float, gamma:
     def fit_pair(pair: tuple[int, int]) -> tuple[Array, Any]:
         rows = xp.flatnonzero((labels == pair[0]) | (labels == pair[1]))
         is_second = (labels[rows] == pair[1]).astype(np.float32)
-        return rows, make_svc(xp, cost, gamma).fit(points[rows], is_second)
+        return rows, fit_svc(points[rows], is_second, cost, gamma)
 
     dual, intercepts = xp.zeros((len(points), len(pairs)), dtype=np.float32), []
     for column, (rows, machine) in enumerate(parallel_map(fit_pair, pairs, xp)):

@@ -1,12 +1,12 @@
 """Selectors against the truth, and beside AIC on the same samples."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from copulanet.arrays import Array, Namespace, parallel_map, slices, to_host
+from copulanet.arrays import Array, Namespace, parallel_map, slices, softmax, to_host
 from copulanet.copulas.model import Model
 from copulanet.copulas.registry import LABELS, MODELS
 from copulanet.inference.fitting import fit
@@ -14,7 +14,7 @@ from copulanet.inference.information import aic, bic
 from copulanet.inference.lattice import batch_size
 from copulanet.progress import progress
 from copulanet.samples.scenarios import Batch, Scenario
-from copulanet.selectors.selector import Selector
+from copulanet.selectors.posterior import PosteriorSelector
 
 Result = TypeVar("Result")
 
@@ -41,7 +41,7 @@ def map_batches(
 
 
 def trial(
-    selectors: Mapping[str, Selector],
+    posterior: PosteriorSelector,
     models: Sequence[Model],
     scenario: Scenario,
     seed: int,
@@ -49,22 +49,20 @@ def trial(
     count: int,
     xp: Namespace = np,
 ) -> pd.DataFrame:
-    """One row a sample: its n, tau and "truth", and the choice of "aic", "bic" and each selector.
+    """One row a sample: its n, tau and "truth", and the choice of "aic", "bic" and "posterior".
 
-    Models are positions in MODELS. A selector with probabilities adds "<name> confidence".
+    Models are positions in MODELS. "posterior confidence" is the probability of its choice.
     """
     places = xp.asarray([MODELS.index(model) for model in models])
 
     def judge(batch: Batch) -> pd.DataFrame:
-        n, loglik = batch.ranks.shape[-1], fit(batch.ranks, models).loglik
+        verdict = posterior.judge(batch.ranks, models)
+        n, loglik = batch.ranks.shape[-1], fit(batch.ranks, models, verdict.profile).loglik
         columns: dict[str, Array] = {"tau": batch.tau, "truth": batch.model}
         columns["aic"] = places[aic(loglik, models).argmin(axis=1)]
         columns["bic"] = places[bic(loglik, models, n).argmin(axis=1)]
-        for name, selector in selectors.items():
-            verdict = selector.judge(batch.ranks, models)
-            columns[name] = places[verdict.choice]
-            if verdict.weights is not None and selector.weight_name == "probability":
-                columns[f"{name} confidence"] = verdict.weights.max(axis=1)
+        columns["posterior"] = places[verdict.choice]
+        columns["posterior confidence"] = softmax(verdict.scores).max(axis=1)
         host = {name: to_host(column) for name, column in columns.items()}
         return pd.DataFrame({"n": n, **host}, index=to_host(batch.ids))
 

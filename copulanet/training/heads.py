@@ -10,7 +10,7 @@ from copulanet.arrays import Array, namespace, on_gpu, to_host
 from copulanet.errors import InputError, unknown
 from copulanet.progress import progress
 from copulanet.seeds import uniforms
-from copulanet.selectors.head import Head, Member, project
+from copulanet.selectors.head import Head, Member
 from copulanet.selectors.image_features import feature_set
 from copulanet.training import estimators
 from copulanet.training.discriminant import discriminants
@@ -52,7 +52,7 @@ class HeadSettings:
             object.__setattr__(self, name, values)
         if not (0 < self.train_share < 1 and self.skewness_power > 1):
             raise InputError(
-                "selector.train_share must lie between 0 and 1, and selector.skewness_power above 1."
+                "selector.train_share must be between 0 and 1, and selector.skewness_power above 1."
             )
 
     def check(self, samples: int, classes: int, width: int) -> None:
@@ -92,12 +92,14 @@ def fit_heads(
     xp, shared = namespace(labels), settings[0]
     members: list[list[Member]] = [[] for _ in settings]
     reports: list[dict[str, Any]] = [{"accuracy": [], "cost": [], "gamma": []} for _ in settings]
+    with_image = any(feature_set(each.features).image for each in settings)
+    image = data["image"].astype(np.float32) if with_image else None
     for split in progress(range(shared.splits), shared.splits, "Splits"):
         train, held = map(xp.asarray, split_rows(len(labels), shared.train_share, seed, split))
         axes, scores = xp.zeros((0, 0)), xp.zeros((len(labels), 0))
-        if any(feature_set(each.features).image for each in settings):
-            axes = estimators.principal_axes(data["image"][train], shared.components, seed + split)
-            scores = project(data["image"], axes)
+        if image is not None:
+            axes = estimators.principal_axes(image[train], shared.components, seed + split)
+            scores = image @ axes
         for each, fitted, report in zip(settings, members, reports, strict=True):
             features = feature_set(each.features)
             own_axes = axes if features.image else xp.zeros((0, 0))
@@ -110,8 +112,8 @@ def fit_heads(
                 columns[train], labels[train], classes, own_axes, each, tuned
             )
             fitted.append(member)
-            image = data["image"][held] if features.image else None
-            winners, _ = member.classify(image, features.numbers(data)[held], classes)
+            own_image = image[held] if image is not None and features.image else None
+            winners, _ = member.classify(own_image, features.numbers(data)[held], classes)
             report["accuracy"].append(float(to_host((winners == labels[held]).mean())))
             report["cost"].append(tuned[0])
             report["gamma"].append(tuned[1])

@@ -115,7 +115,7 @@ class Recognition:
         if read_cached(path) is None:
             with self.run.stage("rivals", shards.count):
                 source = shards.scenario, shards.seed, shards.stream, shards.count, self.run.xp
-                results = trial({"posterior": posterior}, models, *source)
+                results = trial(posterior, models, *source)
             Archive("rivals", {name: results[name].to_numpy() for name in results}, {}).save(path)
         return pd.DataFrame(dict(sorted(Archive.load(path).arrays.items())))
 

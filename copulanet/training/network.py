@@ -45,7 +45,8 @@ class NetworkSettings:
 
 
 def training_features(batch: Batch) -> dict[str, Array]:
-    views, gaps = (part.astype(np.float32) for part in posterior_features(batch.ranks, MODELS))
+    features, _ = posterior_features(batch.ranks, MODELS)
+    views, gaps = (part.astype(np.float32) for part in features)
     return {"id": batch.ids, "views": views, "gaps": gaps, "model": batch.model}
 
 

@@ -56,7 +56,7 @@ def train_posterior(run: Run) -> dict[str, Any]:
     selector = PosteriorSelector(run.save_model("posterior", arrays, models=LABELS, encoder=None))
     with run.stage("test", run.samples.test):
         source = scenario, run.seed, "test", run.samples.test, run.xp
-        results = trial({"posterior": selector}, MODELS, *source)
+        results = trial(selector, MODELS, *source)
     return diagnose(run, results, "posterior")
 
 

@@ -5,6 +5,7 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -49,9 +50,9 @@ class Tracker:
 
     def metrics(self, metrics: dict[str, Any]) -> None:
         write_metrics(self.folder, metrics)
-        flat = pd.json_normalize(metrics, sep="/").iloc[0].to_dict()
-        self.logger.log_metrics({k: v for k, v in flat.items() if isinstance(v, int | float)})
         if isinstance(self.logger, WandbLogger):
+            flat = pd.json_normalize(metrics, sep="/").iloc[0].to_dict()
+            self.logger.log_metrics({k: v for k, v in flat.items() if isinstance(v, Real)})
             self.logger.experiment.summary.update(
                 {k: v for k, v in flat.items() if isinstance(v, str)}
             )

@@ -226,6 +226,10 @@ def test_a_workbook_s_sheets(tmp_path):
     assert load(path, dates_too=True, sheet="2").index[-1] == pd.Timestamp("2020-01-12")
     with pytest.raises(InputError, match=r"Motor, Fire.*--sheet"):
         load(path)
+    book["Fire"]["C6"] = "#DIV/0!"
+    book.save(path)
+    with pytest.raises(InputError, match='Row 6 of "x" is "#DIV/0!"'):
+        load(path, sheet="Fire")
 
 
 def test_a_file_past_the_limit_is_refused_unread(tmp_path):

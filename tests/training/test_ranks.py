@@ -12,6 +12,8 @@ from copulanet.archive import Archive
 from tests import jobs
 
 images, networks = (pytest.mark.xdist_group(name) for name in ("images", "networks"))
+DRIFT = 0.01
+"""Rounding can tip a ReLU, and Adam makes a whole step of that. Training moves weights far more."""
 LONG = [*jobs.POSTERIOR, "selector.epochs=12"]
 
 
@@ -84,8 +86,11 @@ def test_a_killed_run_resumes_on_two_ranks_and_redoes_a_truncated_shard(one_rank
 def test_two_nodes_train_the_network_of_one_rank(one_network, tmp_path):
     on_two_nodes(tmp_path, LONG)
     assert_same_features(tmp_path, one_network)
-    jobs.assert_same_model(tmp_path, one_network, tolerance=2e-3)
-    assert np.abs(Archive.load(tmp_path / "run/model.safetensors").arrays["weight3"]).max() > 0.03
+    jobs.assert_same_model(tmp_path, one_network, tolerance=DRIFT)
+    assert (
+        np.abs(Archive.load(tmp_path / "run/model.safetensors").arrays["weight3"]).max()
+        > 10 * DRIFT
+    )
 
 
 @networks
@@ -93,4 +98,4 @@ def test_a_killed_network_resumes_from_its_checkpoint_on_two_ranks(one_network, 
     kill_when(jobs.start(tmp_path, *LONG), lambda: any(tmp_path.glob("cache/*/*/last.ckpt")))
     assert not (tmp_path / "run/model.safetensors").exists()
     assert "Resuming from" in jobs.finish(jobs.start(tmp_path, *LONG, "trainer.devices=2"))
-    jobs.assert_same_model(tmp_path, one_network, tolerance=2e-3)
+    jobs.assert_same_model(tmp_path, one_network, tolerance=DRIFT)
