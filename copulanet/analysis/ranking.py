@@ -55,7 +55,9 @@ def rank_candidates(
     }
     merit = verdict.scores[0] * (-1 if selector.lower_is_better else 1)
     weights = np.zeros_like(merit) if verdict.weights is None else verdict.weights[0]
-    order = np.lexsort((-merit, -weights, np.arange(len(models)) != verdict.choice[0]))
+    if selector.weight_name == "probability":  # no training sample orders the hopeless models
+        merit = -fits["aic"]
+    order = np.lexsort((-merit, -weights.round(9), np.arange(len(models)) != verdict.choice[0]))
     return [
         Candidate(
             model=models[at],

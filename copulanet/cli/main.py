@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Sequence
+from importlib.util import find_spec
 
 from copulanet.cli.arguments import build_parser
 from copulanet.errors import InputError, require
@@ -17,7 +18,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         if arguments[:1] == ["train"]:  # Hydra parses its own arguments
             for module in ("hydra", "torchvision", "pytorch_lightning", "sklearn"):
-                require(module, "train")
+                if not find_spec(module):  # importing them all would keep --help waiting
+                    require(module, "train")
             from copulanet.cli import train
 
             train.main(arguments[1:])

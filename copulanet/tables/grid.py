@@ -25,6 +25,8 @@ class Grid:
     notes: list[str] = field(default_factory=list)
     comments: dict[int, list[str]] = field(default_factory=dict)
     """The cells of each comment line, by its row number; one of them may be the header."""
+    blank: list[int] = field(default_factory=list)
+    """The rows that hold delimiters and nothing else."""
 
 
 def check_size(rows: int, columns: int) -> None:

@@ -77,7 +77,7 @@ class Table:
         grid = read_grid(path, options.sheet, options.encoding, options.delimiter)
         layout = find_layout(grid, options.header)
         self._options, self._delimiter = options, grid.delimiter
-        self._rows = layout.body.index
+        self._rows, self._blank = layout.body.index, pd.Index(grid.blank, dtype=int)
         self.notes = [*grid.notes, *layout.notes]
         """How the file was understood, where that was not plain."""
         self.columns: list[Column] = []
@@ -130,7 +130,11 @@ class Table:
 
     def read(self, columns: Sequence[Column], need_dates: bool) -> pd.DataFrame:
         """The columns as numbers. With `need_dates`, oldest first, under their dates if any."""
-        frame = pd.concat([self._values(column) for column in columns], axis=1).reindex(self._rows)
+        rows = self._rows
+        if len(columns) == len(self.columns):
+            # With no other column to mark it, a blank row within the data is an observation missed.
+            rows = rows.union(self._blank[(self._blank > rows.min()) & (self._blank < rows.max())])
+        frame = pd.concat([self._values(column) for column in columns], axis=1).reindex(rows)
         frame = frame.set_axis([column.name for column in columns], axis=1).rename_axis("row")
         dated = [c for c in self.columns if c.kind == "dates" and c not in columns]
         if not (need_dates and dated):

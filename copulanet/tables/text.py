@@ -39,14 +39,15 @@ def read_text(content: bytes, encoding: str | None, delimiter: str | None) -> Gr
             list(islice(_lines(content, encoding), skip, _SAMPLE_ROWS))
         )
         comments: dict[int, list[str]] = {}
+        blank: list[int] = []
         cells = to_cells(
-            _rows(islice(_lines(content, encoding), skip, None), delimiter, skip, comments)
+            _rows(islice(_lines(content, encoding), skip, None), delimiter, skip, comments, blank)
         )
     except (UnicodeError, LookupError) as error:
         raise InputError(
             f"The file cannot be read as {encoding} text. Name its encoding with --encoding."
         ) from error
-    return Grid(cells, None, delimiter, notes, comments)
+    return Grid(cells, None, delimiter, notes, comments, blank)
 
 
 def _encoding(content: bytes, notes: list[str]) -> str:
@@ -88,9 +89,13 @@ def _lines(content: bytes, encoding: str) -> Iterator[str]:
 
 
 def _rows(
-    lines: Iterator[str], delimiter: str, skipped: int, comments: dict[int, list[str]]
+    lines: Iterator[str],
+    delimiter: str,
+    skipped: int,
+    comments: dict[int, list[str]],
+    blank: list[int],
 ) -> Iterator[tuple[int, list[str]]]:
-    """The numbered rows that are not comments; those go into `comments`."""
+    """The numbered rows that hold something. The others go into `comments` and `blank`."""
 
     def data_lines() -> Iterator[str]:
         for number, line in enumerate(lines, skipped + 1):
@@ -114,6 +119,8 @@ def _rows(
                 raise csv.Error("a quotation mark is never closed")
             if any(row):
                 yield start, row
+            elif len(row) > 1:
+                blank.append(start)
             start = skipped + reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"Row {start} cannot be read: {error}.") from error
@@ -131,7 +138,7 @@ def _delimiter(lines: list[str]) -> str:
 
     def merit(delimiter: str) -> tuple[int, float]:
         try:
-            rows = [row for _, row in _rows(iter(lines), delimiter, 0, {}) if len(row) > 1]
+            rows = [row for _, row in _rows(iter(lines), delimiter, 0, {}, []) if len(row) > 1]
         except InputError:
             rows = [row for line in lines if len(row := line.split(delimiter)) > 1]
         places = [place for place, row in enumerate(rows) for _ in row]

@@ -1,6 +1,7 @@
 """Where work runs: the kind of device, and the ranks that share it."""
 
 import logging
+import multiprocessing
 import os
 from dataclasses import dataclass
 from datetime import timedelta
@@ -86,9 +87,7 @@ class Cluster:
         strategy: DDPStrategy | str = "auto"
         where = _environment()
         if self.ranks > 1:
-            # Lightning's default launcher reruns the script on every rank, and so would replay a
-            # whole sweep. Spawned ranks live for one call; torchrun and Slurm bring their own.
-            start = "popen" if where.creates_processes_externally else "spawn"
+            start = "popen" if where.creates_processes_externally else _own_launcher()
             # Other ranks wait at their next barrier for as long as rank 0 takes over a head.
             strategy = DDPStrategy(start_method=start, timeout=timedelta(days=1))  # type: ignore[arg-type]
         return Trainer(
@@ -101,6 +100,18 @@ class Cluster:
             use_distributed_sampler=False,
             **{"enable_progress_bar": self.progress, **options},
         )
+
+
+def _own_launcher() -> str:
+    """How to start ranks that neither torchrun nor Slurm has started.
+
+    Lightning's default reruns the script on every rank, and so would replay a whole sweep. These
+    ranks live for one call. A fork server imports torch once for all of them, and never uses CUDA.
+    """
+    if "forkserver" not in multiprocessing.get_all_start_methods():
+        return "spawn"
+    multiprocessing.set_forkserver_preload(["copulanet.training.jobs"])
+    return "forkserver"
 
 
 def _environment() -> environments.ClusterEnvironment:

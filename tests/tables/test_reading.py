@@ -147,6 +147,10 @@ def test_flags_settle_what_is_ambiguous(read):
     assert list(read(("žíř,y\n" + BODY).encode("cp1250"), encoding="cp1250")) == ["žíř", "y"]
 
 
+def test_a_row_of_blanks_within_the_data_is_counted_as_missing(read):
+    assert read("x,y\n" + BODY + ",\n\n" + BODY + ",\n").isna().all(axis=1).sum() == 1
+
+
 def test_columns_are_found_by_name_or_position(read):
     text = "Net Loss,b,b\n" + BODY.replace("\n", ",2.5\n")
     assert read(text, columns=["3", " net_loss"]).iloc[0].tolist() == [2.5, 0.5]

@@ -1,0 +1,88 @@
+"""What a release promises: its names, arguments, flags and config keys, and its stored files.
+
+Add to these lists freely. Taking away from them, or remaking a fixture, breaks someone's work.
+"""
+
+import dataclasses
+import inspect
+import json
+import re
+from pathlib import Path
+
+import pytest
+from hydra import compose, initialize_config_dir
+from omegaconf import OmegaConf
+from pandas import json_normalize
+
+import copulanet as cn
+from copulanet.cli.arguments import build_parser
+from copulanet.cli.train import config_folder
+from copulanet.samples.scenarios import Scenario
+from copulanet.training.shards import Shards
+
+FIXTURES = Path(__file__).parent / "fixtures"
+PROMISED = json.loads((FIXTURES / "public-surface.json").read_text())
+
+
+def members(name):
+    value = getattr(cn, name)
+    if inspect.isfunction(value):
+        return list(inspect.signature(value).parameters)
+    if not dataclasses.is_dataclass(value):
+        return []
+    names = {field.name for field in dataclasses.fields(value)} | set(vars(value))
+    methods = {k: f for k, f in vars(value).items() if inspect.isfunction(f) and k[0] != "_"}
+    names |= {
+        f"{k}({p})" for k, f in methods.items() for p in list(inspect.signature(f).parameters)[1:]
+    }
+    return sorted(name for name in names if name[0] != "_")
+
+
+def flags(command, capsys):
+    with pytest.raises(SystemExit):
+        build_parser().parse_args([command, "--help"])
+    return sorted(
+        set(re.findall(r"(?<![\w-])--?[a-z][a-z-]*", capsys.readouterr().out.split("\n\n")[0]))
+    )
+
+
+def config_keys(experiment):
+    with initialize_config_dir(str(config_folder()), version_base="1.3"):
+        config = OmegaConf.to_container(compose("config", [f"experiment={experiment}"]))
+    return sorted(key for key in json_normalize(config, max_level=1) if "._" not in key)
+
+
+def test_python_names_and_arguments():
+    assert sorted(cn.__all__) == sorted(PROMISED["python"])
+    for name, promised in PROMISED["python"].items():
+        assert set(promised.split()) <= set(members(name)), name
+
+
+@pytest.mark.parametrize("command", PROMISED["flags"])
+def test_flags(command, capsys):
+    assert set(PROMISED["flags"][command].split()) <= set(flags(command, capsys))
+
+
+@pytest.mark.parametrize("experiment", PROMISED["config"])
+def test_config_keys(experiment):
+    assert set(PROMISED["config"][experiment].split()) <= set(config_keys(experiment))
+
+
+def test_json_keys(points):
+    assert set(PROMISED["json"].split()) <= set(cn.select(points).to_dict())
+
+
+@pytest.mark.parametrize("kind", ["posterior", "image"])
+def test_a_model_file_of_format_1_gives_the_answer_that_it_gave(kind, points):
+    expected = json.loads((FIXTURES / "format-1/answers.json").read_text())[kind]
+    result = cn.select(points, model=FIXTURES / f"format-1/{kind}.safetensors")
+    # The image model allows for a machine that encodes in bfloat16.
+    assert result.probabilities == pytest.approx(expected, abs=0.03 if kind == "image" else 1e-4)
+
+
+def test_a_cache_of_format_1_is_found_and_holds_the_samples_of_today():
+    scenario = Scenario(n=20)
+    shards = Shards(FIXTURES / "format-1", scenario, 0, "train", 3, 3, {"features": "ranks"})
+    assert shards.missing() == []
+    (batch,) = scenario.simulate(0, "train", shards.read()["id"])
+    assert shards.read()["ranks"].tolist() == batch.ranks.tolist()
