@@ -13,11 +13,14 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pyvinecopulib as pv
+from threadpoolctl import threadpool_limits
 
 import copulanet as cn
 from copulanet.arrays import cores, to_host
@@ -72,15 +75,23 @@ def batches():
     yield "select_many, 10,000 of n from 25 to 250", ours, theirs, 10
 
 
+@contextmanager
+def one_thread():
+    with mock.patch.dict(os.environ, OMP_NUM_THREADS="1"), threadpool_limits(1):
+        yield
+
+
 def single():
     for n, count in ((175, 30), (100_000, 2)):
         samples = simulated(count, n)
         cn.select(samples[0][:175])
-        ours, theirs = (
-            np.mean([seconds(partial(work, sample), 3 if count > 2 else 1) for sample in samples])
-            for work in (cn.select, peer_select)
-        )
-        yield f"one warm select, n = {n:,}", ours, theirs, 1
+        with one_thread():
+            times = [
+                [seconds(partial(work, s), 1 + 2 * (n < 1000)) for work in (cn.select, peer_select)]
+                for s in samples
+            ]
+        ours, theirs = np.mean(times, axis=0)
+        yield f"one warm select, one thread, n = {n:,}", ours, theirs, 1
 
 
 def sampling():

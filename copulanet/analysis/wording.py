@@ -50,7 +50,7 @@ def verdict(ranking: Sequence[Candidate], selector: Selector, ranks: np.ndarray)
             "Test the fit (--gof) before you use this one."
         ]
     else:
-        sentences = [f"In this model {_EXTREMES[_corners(best)]}."]
+        sentences = [f"In this model {_EXTREMES[best.model.dependent_corners]}."]
     if best.weight is None:
         direction = "lower" if selector.lower_is_better else "higher"
         return [*sentences, f"The scores ({direction} is better) are not probabilities."]
@@ -58,7 +58,7 @@ def verdict(ranking: Sequence[Candidate], selector: Selector, ranks: np.ndarray)
     labels = listing([candidate.label for candidate in leaders])
     sentences.append(f"The smallest set of models that holds {PLAUSIBLE_SHARE:.0%}: {labels}.")
     if len(leaders) > 1 and best.weight < 0.75:
-        agree = len({_corners(candidate) for candidate in leaders}) == 1
+        agree = len({candidate.model.dependent_corners for candidate in leaders}) == 1
         sentences.append(
             "The data cannot tell these models apart, "
             + (
@@ -112,9 +112,3 @@ def ranked_table(ranking: Sequence[Candidate], selector: Selector) -> list[pd.Da
 def _parameters(candidate: Candidate) -> str:
     names, (first, *shape) = candidate.model.family.parameter_names, candidate.copula.parameters
     return ", ".join([f"{names[0]} {first:z.3f}", *(f"{names[-1]} {nu:.1f}" for nu in shape)])
-
-
-def _corners(candidate: Candidate) -> tuple[str, ...]:
-    """The corners along the model's own diagonal in which it is tail dependent."""
-    along = ("lower_right", "upper_left") if candidate.model.negative else ("lower", "upper")
-    return tuple(corner for corner in along if corner in candidate.model.dependent_corners)

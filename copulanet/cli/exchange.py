@@ -77,6 +77,8 @@ def write_report(options: Namespace, title: str, sections: Sequence[Section]) ->
     given = [
         f"{name} {value}" for name in names if (value := getattr(options, name, None)) is not None
     ]
+    changes = [options.resample and f"{options.resample}ly", options.transform]
+    title += f" ({' '.join(filter(None, changes))})" if any(changes) else ""
     command = shlex.join(["copulanet", *options.arguments])
     write(
         options.report,

@@ -61,9 +61,10 @@ class Model:
     def cdf(self, u: Array, v: Array, *parameters: Array) -> Array:
         xp = namespace(u)
         mass = self.family.cdf(*self._upright(u, v), *parameters)
-        if self.flip:
-            mass = {1: v, 2: u, 3: 1 - u - v}[self.flip] - mass
-            mass = -mass if self.flip == 3 else mass
+        if self.flip == 3:
+            mass = u + v - 1 + mass
+        elif self.flip:
+            mass = (v if self.flip == 1 else u) - mass
         return xp.minimum(xp.maximum(mass, xp.maximum(u + v - 1, 0.0)), xp.minimum(u, v))
 
     def hfunc(self, u: Array, v: Array, *parameters: Array) -> Array:
@@ -91,10 +92,11 @@ class Model:
 
     @property
     def dependent_corners(self) -> tuple[str, ...]:
-        """The corners in which the model is tail dependent, at ordinary parameters."""
+        """The ends of the model's own diagonal at which it is tail dependent."""
         family = self.family
         typical = [family.from_tau(np.array(0.5)), *map(np.array, (family.shape_range or ())[:1])]
-        return tuple(name for name, value in self.tail_dependence(*typical).items() if value > 0)
+        ends = ("lower_right", "upper_left") if self.negative else ("lower", "upper")
+        return tuple(end for end in ends if self.tail_dependence(*typical)[end] > 0)
 
     def _upright(self, u: Array, v: Array) -> tuple[Array, Array]:
         u, v = mirror(u, v, self.flip)

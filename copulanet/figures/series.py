@@ -29,7 +29,9 @@ def risk_group(model: Model) -> str:
 def rolling_figure(table: pd.DataFrame, series: pd.DataFrame) -> Figure:
     """The two series; tau, marked by the chosen model; and probabilities stacked by risk group."""
     weighted = table.attrs["weighted"]
-    figure, axes = panels(2 + weighted, 1, 7.2, 5.6 + 3 * weighted, sharex=True)
+    figure, axes = panels(
+        2 + weighted, 1, 6.4, 5.6 + 3 * weighted, sharex=True, gridspec_kw={"hspace": 0.1}
+    )
     positive = bool((series.min() > 0).all())
     shown = (
         100 * series / series.bfill().iloc[0]

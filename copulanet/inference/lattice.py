@@ -5,12 +5,22 @@ again. The function is tabulated on the visited cells only, and a sparse matrix 
 its rows. One sample, a tied sample and a large batch all take this same path.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from copulanet.arrays import Array, Namespace, blocks, namespace, on_gpu, slices, sparse
+from copulanet.arrays import (
+    Array,
+    Namespace,
+    blocks,
+    namespace,
+    on_gpu,
+    parallel_map,
+    slices,
+    sparse,
+)
 from copulanet.copulas.model import mirror
+from copulanet.progress import progress
 from copulanet.samples.ranks import rank_scale
 
 _POINTS = 2**15
@@ -72,16 +82,22 @@ class Lattices:
 
     def __init__(self, ranks: Array) -> None:
         self._ranks = ranks
-        self._kept: dict[tuple[tuple[int, ...], bool], list[Lattice]] = {}
+        self._kept: dict[tuple[tuple[int, ...], bool], Lattice] = {}
 
-    def __call__(self, flips: Sequence[int], symmetric: bool) -> Iterable[Lattice]:
-        n, key = self._ranks.shape[-1], (tuple(flips), symmetric)
-        parts = (Lattice(self._ranks[..., part], n, *key) for part in slices(n, _POINTS))
-        if n > _POINTS:  # all of them at once would not be bounded
-            return parts
-        if key not in self._kept:
-            self._kept[key] = list(parts)
-        return self._kept[key]
+    def total(
+        self, sums: Callable[[Lattice], list[Array]], flips: Sequence[int], symmetric: bool
+    ) -> list[Array]:
+        """Add up, item by item, what `sums` gives for each lattice."""
+        ranks, n, key = self._ranks, self._ranks.shape[-1], (tuple(flips), symmetric)
+        if n <= _POINTS:
+            if key not in self._kept:
+                self._kept[key] = Lattice(ranks, n, *key)
+            return sums(self._kept[key])
+        parts = list(slices(n, _POINTS))
+        work = parallel_map(
+            lambda part: sums(Lattice(ranks[..., part], n, *key)), parts, namespace(ranks)
+        )
+        return [sum(terms) for terms in zip(*progress(work, len(parts), "Likelihood"), strict=True)]
 
 
 def _distinct(keys: Array, limit: int) -> tuple[Array, Array]:

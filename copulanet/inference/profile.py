@@ -45,14 +45,12 @@ def profile_likelihood(
     """Profile the likelihood of each model for a batch of at most about `batch_size` samples."""
     xp, n, lattices = namespace(ranks), ranks.shape[-1], lattices or Lattices(ranks)
     found: dict[Model, Array] = {}
-    for symmetric in (True, False):
+    for symmetric in {model.family.symmetric for model in models}:
         group = [model for model in models if model.family.symmetric == symmetric]
         flips = sorted({model.flip for model in group})
-        curves: dict[Family, Array] = dict.fromkeys((model.family for model in group), 0.0)
-        for lattice in lattices(flips, symmetric) if group else ():
-            for family in curves:
-                curves[family] = curves[family] + _grid_loglik(lattice, family, n)
-        summaries = {family: _summarise_family(curves[family], n) for family in curves}
+        families = list(dict.fromkeys(model.family for model in group))
+        curves = lattices.total(partial(_grid_logliks, families, n), flips, symmetric)
+        summaries = {f: _summarise_family(c, n) for f, c in zip(families, curves, strict=True)}
         found |= {model: summaries[model.family][flips.index(model.flip)] for model in group}
     table = xp.stack([found[model] for model in models], axis=1)
     return Profile(table[..., 0], table[..., 1], table[..., 2:])
@@ -68,6 +66,10 @@ def _tau_nodes(n: int) -> tuple[float, ...]:
 @cache
 def _grid(family: Family, nodes: tuple[float, ...]) -> np.ndarray:
     return np.asarray(family.from_tau(tau_at(np.array(nodes))))[:, None]
+
+
+def _grid_logliks(families: Sequence[Family], n: int, lattice: Lattice) -> list[Array]:
+    return [_grid_loglik(lattice, family, n) for family in families]
 
 
 def _grid_loglik(lattice: Lattice, family: Family, n: int) -> Array:

@@ -71,8 +71,9 @@ def _corners(ranks: Array, lattices: Lattices) -> Array:
             xp.tile(reach, (3, 1)) * n
         )
 
-    parts = lattices(FLIPS, symmetric=False)
-    sums = sum(lattice.sums(moments, _CORNER_WIDTH, lattice.levels) for lattice in parts)
+    (sums,) = lattices.total(
+        lambda each: [each.sums(moments, _CORNER_WIDTH, each.levels)], FLIPS, symmetric=False
+    )
     return xp.log(sums + 0.003).swapaxes(0, 1)
 
 

@@ -10,7 +10,10 @@ from typing import Any
 
 import numpy as np
 import torch
-from lightning_fabric.plugins import environments
+from lightning_fabric.plugins.environments.cluster_environment import ClusterEnvironment
+from lightning_fabric.plugins.environments.lightning import LightningEnvironment
+from lightning_fabric.plugins.environments.slurm import SLURMEnvironment
+from lightning_fabric.plugins.environments.torchelastic import TorchElasticEnvironment
 from pytorch_lightning import Trainer
 from pytorch_lightning.strategies import DDPStrategy
 
@@ -114,9 +117,9 @@ def _own_launcher() -> str:
     return "forkserver"
 
 
-def _environment() -> environments.ClusterEnvironment:
-    if environments.TorchElasticEnvironment.detect():
-        return environments.TorchElasticEnvironment()
-    if environments.SLURMEnvironment.detect() and int(os.environ["SLURM_NTASKS"]) > 1:
-        return environments.SLURMEnvironment(auto_requeue=False)
-    return environments.LightningEnvironment()
+def _environment() -> ClusterEnvironment:
+    if TorchElasticEnvironment.detect():
+        return TorchElasticEnvironment()
+    if SLURMEnvironment.detect() and int(os.environ["SLURM_NTASKS"]) > 1:
+        return SLURMEnvironment(auto_requeue=False)
+    return LightningEnvironment()

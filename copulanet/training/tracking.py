@@ -52,7 +52,7 @@ class Tracker:
         write_metrics(self.folder, metrics)
         if isinstance(self.logger, WandbLogger):
             flat = pd.json_normalize(metrics, sep="/").iloc[0].to_dict()
-            self.logger.log_metrics({k: v for k, v in flat.items() if isinstance(v, Real)})
+            self.logger.log_metrics({k: float(v) for k, v in flat.items() if isinstance(v, Real)})
             self.logger.experiment.summary.update(
                 {k: v for k, v in flat.items() if isinstance(v, str)}
             )

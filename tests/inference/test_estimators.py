@@ -20,13 +20,12 @@ def test_its_quantile_inverts_it(alpha):
     np.testing.assert_allclose(cn.kendall_function(t, alpha), u, rtol=1e-7)
 
 
-def test_the_kendall_mle_maximises_its_likelihood():
-    points = CLAYTON.sample(50)
-    t = np.clip((points < points[:, None]).all(axis=2).sum(axis=1) / 49, 0.5 / 49, 1 - 0.5 / 49)
-    best = optimize.minimize_scalar(
-        lambda a: -np.log((a + 1) * (1 - t**a) / a).sum(), bounds=(0.1, 50)
-    )
-    assert cn.estimate(points, estimator="kendall-mle").parameters[0] == pytest.approx(best.x, 1e-4)
+@pytest.mark.parametrize("seed", range(12))
+def test_the_kendall_mle_is_the_highest_peak_of_its_likelihood(seed):
+    points, alphas = CLAYTON.sample(20, seed), np.geomspace(0.01, 198, 20_000)[:, None]
+    t = np.clip((points < points[:, None]).all(axis=2).sum(axis=1) / 19, 0.5 / 19, 1 - 0.5 / 19)
+    best = alphas[np.log((alphas + 1) * (1 - t**alphas) / alphas).sum(axis=1).argmax(), 0]
+    assert cn.estimate(points, estimator="kendall-mle").parameters[0] == pytest.approx(best, 1e-3)
 
 
 @pytest.mark.parametrize("alpha", [0.3, 2.0, 6.0])
