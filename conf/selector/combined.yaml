@@ -1,5 +1,5 @@
 _target_: copulanet.training.heads.HeadSettings
-features: combined # or image, image-only, three-statistics, seven-statistics
+features: combined # or combined-gaps, image, image-only, three-statistics, seven-statistics
 components: 150
 discriminants: 5
 splits: ${sizes.${size}.splits}

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from copulanet.arrays import Array, Namespace, blocks, namespace, parallel_map, to_host
+from copulanet.arrays import Array, Namespace, blocks, namespace, parallel_map, softmax, to_host
 
 
 def class_pairs(classes: int) -> tuple[np.ndarray, np.ndarray]:
@@ -73,6 +73,17 @@ def couple(second_wins: Array, classes: int) -> Array:
     return shares / shares.sum(axis=1, keepdims=True)
 
 
+def platt_shares(decisions: Array, platt: Array, classes: int) -> Array:
+    xp = namespace(decisions)
+    log_odds = xp.clip(platt[0] * decisions + platt[1], -30.0, 30.0)
+    return couple(1 / (1 + xp.exp(-log_odds)), classes)
+
+
+def temper(shares: Array, sharpness: Array) -> Array:
+    """Coupling is overconfident when classes are alike; a power below 1 corrects that."""
+    return softmax(sharpness * namespace(shares).log(shares + 1e-12))
+
+
 @dataclass(frozen=True)
 class Member(Machines):
     """The classifier of one split. PCA and LDA are both affine, so they are stored as one map."""
@@ -82,15 +93,16 @@ class Member(Machines):
     offset: Array
     platt: Array
     """(2, pairs): the slope and intercept that turn a decision value into log odds."""
+    sharpness: Array
 
     def classify(self, image: Array, numbers: Array, classes: int) -> tuple[Array, Array]:
         """Each sample's class, and its probabilities."""
-        xp, points = namespace(numbers), numbers @ self.number_map + self.offset
+        points = numbers @ self.number_map + self.offset
         if len(self.image_map):
             points = points + project(image, self.image_map)
         decisions = self.decide(points)
-        log_odds = xp.clip(self.platt[0] * decisions + self.platt[1], -30.0, 30.0)
-        return contest_winners(decisions, classes), couple(1 / (1 + xp.exp(-log_odds)), classes)
+        shares = temper(platt_shares(decisions, self.platt, classes), self.sharpness)
+        return contest_winners(decisions, classes), shares
 
 
 @dataclass(frozen=True)

@@ -16,12 +16,16 @@ class FeatureSet:
     statistics: int
     """How many of STATISTICS, from the first."""
     aic: bool = False
+    gaps: bool = False
+    """Each AIC less the best, through asinh. Raw AICs mostly measure n and tau, not the family."""
 
     def numbers(self, described: dict[str, Array]) -> Array:
         """The features that bypass the PCA: (samples, count)."""
         parts = [described["statistics"][:, : self.statistics]]
-        parts += [described["aic"]] if self.aic else []
-        return namespace(*parts).concatenate(parts, axis=1)
+        xp, scores = namespace(*parts), described["aic"]
+        if self.gaps:
+            scores = xp.arcsinh((scores - scores.min(axis=1, keepdims=True)) / 2)
+        return xp.concatenate(parts + [scores] * self.aic, axis=1)
 
 
 FEATURE_SETS = {
@@ -30,6 +34,7 @@ FEATURE_SETS = {
     "image-only": FeatureSet(image=True, statistics=0),
     "image": FeatureSet(image=True, statistics=3),
     "combined": FeatureSet(image=True, statistics=3, aic=True),
+    "combined-gaps": FeatureSet(image=True, statistics=3, aic=True, gaps=True),
 }
 
 

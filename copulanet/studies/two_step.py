@@ -14,7 +14,6 @@ from copulanet.copulas.registry import MODELS, flip_table
 from copulanet.figures.evaluation import accuracy_curves, confusion_figure
 from copulanet.samples.orientation import PAPER_MODELS, PAPER_NAMES
 from copulanet.selectors.image_features import FEATURE_SETS
-from copulanet.training.evaluation import calibration_error
 from copulanet.training.image import Recognition
 from copulanet.training.run import Run
 
@@ -34,7 +33,6 @@ def table1(run: Run, ranges: Ranges, colourings: Sequence[str]) -> dict[str, Any
     for job in jobs:
         results = _results(job, _OURS)
         row = results[_RIVALS + _OURS].eq(results.truth, axis=0).mean()
-        row["combined calibration error"] = calibration_error(results, "combined")
         row["first step right"] = results.first_step.mean()
         rows["{}-{}".format(*job.run.scenario.n), job.run.heatmap.colouring] = row
     return _report(
@@ -115,8 +113,7 @@ def _results(job: Recognition, names: Sequence[str]) -> pd.DataFrame:
     heads = job.heads([replace(job.run.selector, features=name) for name in names])
     results, data = job.rivals(job.test), job.test.read()
     for name, fitted in zip(names, heads, strict=True):
-        answers = job.classify(fitted.head, name, data)
-        results[name], results[f"{name} confidence"] = answers.choice, answers.confidence
+        results[name] = job.classify(fitted.head, name, data).choice
     # The first step is right when the flip that it made leads back from some class to the truth.
     results["first_step"] = (flip_table(job.classes)[:, data["flip"]] == data["model"]).any(axis=0)
     return results

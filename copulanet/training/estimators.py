@@ -9,7 +9,14 @@ from sklearn import config_context, decomposition, linear_model, svm
 
 from copulanet.arrays import Array, Namespace, blocks, namespace, on_gpu, parallel_map, to_host
 from copulanet.errors import require
-from copulanet.selectors.head import Machines, class_pairs, contest_winners, rbf_kernel
+from copulanet.selectors.head import (
+    Machines,
+    class_pairs,
+    contest_winners,
+    platt_shares,
+    rbf_kernel,
+    temper,
+)
 
 _MOST_PRECOMPUTED = 6000
 """Rows; their kernel matrix takes 290 MB."""
@@ -99,8 +106,8 @@ def tune(
     return settings[0] if len(settings) == 1 else max(settings, key=accuracy)
 
 
-def fit_platt(decisions: Array, labels: Array, classes: int) -> Array:
-    """(2, pairs): a logistic curve for each pair, fitted to held-out decision values."""
+def calibrate(decisions: Array, labels: Array, classes: int) -> dict[str, Array]:
+    """A member's "platt" curves and its "sharpness", fitted to held-out decision values."""
     values, truth, curves = to_host(decisions), to_host(labels), []
     for column, (first, second) in enumerate(zip(*class_pairs(classes), strict=True)):
         rows = (truth == first) | (truth == second)
@@ -108,4 +115,8 @@ def fit_platt(decisions: Array, labels: Array, classes: int) -> Array:
         curve = linear_model.LogisticRegression(C=10.0)
         curve.fit(values[rows, column, None], truth[rows] == second)
         curves.append([curve.coef_.item(), curve.intercept_.item()])
-    return namespace(decisions).asarray(np.array(curves).T)
+    xp, platt = namespace(decisions), np.array(curves).T
+    shares, rows = platt_shares(values, platt, classes), np.arange(len(truth))
+    powers = np.linspace(0.5, 1.5, 51)
+    fits = [np.log(temper(shares, power)[rows, truth]).sum() for power in powers]
+    return {"platt": xp.asarray(platt), "sharpness": xp.asarray(powers[np.argmax(fits)])}

@@ -147,6 +147,6 @@ def _fit_member(
         image_map=(axes @ reduce[:components]).astype(np.float32),
         number_map=reduce[components:],
         offset=offset,
-        platt=estimators.fit_platt(decisions, *folded[1:]),
+        **estimators.calibrate(decisions, *folded[1:]),
     )
     return member, tuned

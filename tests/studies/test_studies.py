@@ -17,7 +17,7 @@ FIXED = [*jobs.LIGHT, "scenario.n=30"]
         ("table1", [*jobs.IMAGE, RANGES], "table1", 4, None),
         ("curves", [*jobs.IMAGE, RANGES, "samples.test=150"], "curves", 18, "curves"),
         ("confusion", [*jobs.IMAGE, RANGES], "confusion-image", 6, "confusion-combined"),
-        ("feature_sets", jobs.IMAGE, "feature-sets", 8, None),
+        ("feature_sets", jobs.IMAGE, "feature-sets", 9, None),
         (
             "sensitivity",
             [*jobs.IMAGE, "samples.test=100", "selector.splits=6"],

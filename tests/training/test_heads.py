@@ -16,7 +16,11 @@ SETTINGS = HeadSettings("image", 6, 3, splits=1, costs=[1.0], gammas=[0.05, 0.2]
 
 
 def data_of(points):
-    return {"image": points[:, 3:].astype(np.float16), "statistics": points[:, :3]}
+    return {
+        "image": points[:, 3:].astype(np.float16),
+        "statistics": points[:, :3],
+        "aic": points[:, :0],
+    }
 
 
 def test_lda_matches_scikit_learn():
