@@ -10,10 +10,11 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from copulanet.errors import require
 
@@ -91,10 +92,16 @@ def parallel_map(
         return
     pool = ThreadPoolExecutor(threads, thread_name_prefix=_WORKER)
     try:
-        with threadpool_limits(1, user_api="blas"):
+        with _libraries(len(sys.modules)).limit(limits=1, user_api="blas"):
             yield from pool.map(function, items)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+@lru_cache(maxsize=1)
+def _libraries(modules: int) -> ThreadpoolController:
+    """Finding the BLAS libraries takes milliseconds, and only an import can change them."""
+    return ThreadpoolController()
 
 
 def softmax(values: Array) -> Array:

@@ -27,8 +27,11 @@ def uniforms(seed: int, stream: str, ids: Array, *shape: int) -> Array:
     for columns in blocks(xp, count, 1):
         steps = xp.arange(columns.start + 1, columns.stop + 1, dtype=np.uint64) * _GOLDEN
         for rows in blocks(xp, len(ids), len(steps)):
-            bits = _mix(starts[rows] + steps) >> np.uint64(12)
-            numbers[rows, columns] = (bits.view(np.int64) + 0.5) * 2.0**-52
+            # The longer axis goes last, where NumPy's loops are fast.
+            tall = count < 8
+            state = starts[rows].T + steps[:, None] if tall else starts[rows] + steps
+            unit = ((_mix(state) >> np.uint64(12)).view(np.int64) + 0.5) * 2.0**-52
+            numbers[rows, columns] = unit.T if tall else unit
     return numbers.reshape(len(ids), *shape)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from copulanet.arrays import Array, blocks, namespace
+from copulanet.arrays import Array, blocks, namespace, parallel_map
 from copulanet.copulas.family import TAU_MAX, TAU_MIN
 from copulanet.copulas.model import Model
 from copulanet.copulas.registry import find_model, flipped
@@ -100,11 +100,13 @@ class Copula:
 
     def sample(self, n: int, seed: int = 0) -> np.ndarray:
         """(n, 2) draws. A larger n extends a smaller one."""
-        model, own, points = self._model, self._own(), np.empty((check_count("n", n), 2))
-        for rows in blocks(np, n, 4):
+        model, own = self._model, self._own()
+
+        def draw(rows: slice) -> np.ndarray:
             seeds = uniforms(seed, "sample", np.arange(rows.start, rows.stop), model.family.seeds)
-            points[rows, 0], points[rows, 1] = model.sample(np.ascontiguousarray(seeds.T), *own)
-        return points
+            return np.stack(model.sample(np.ascontiguousarray(seeds.T), *own), axis=1)
+
+        return np.concatenate(list(parallel_map(draw, list(blocks(np, check_count("n", n), 1)))))
 
     def to_pyvinecopulib(self) -> Any:
         """The same copula as a `pyvinecopulib.Bicop`."""
