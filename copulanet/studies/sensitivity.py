@@ -23,8 +23,6 @@ def stress_weights(values: np.ndarray, increase: float) -> np.ndarray:
     They are an exponential tilt (Csiszar 1975).
     """
     target = values.mean() + increase
-    if target >= values.max():
-        raise InputError("No weights can raise a model's votes so far. Raise selector.splits.")
     tilt = brentq(lambda rate: softmax(rate * values) @ values - target, 0, 100)
     return np.asarray(softmax(tilt * values))
 
@@ -47,11 +45,15 @@ def sensitivity(run: Run, components: int) -> dict[str, Any]:
     axes = principal_axes(xp.asarray(job.train.read()["image"]), components, run.seed)
     scores = to_host(project(xp.asarray(test["image"]), axes))
     features = np.hstack([scores, test["statistics"][:, :3]])
+    # No weights can lift a model's mean vote above the most that it ever gets.
+    votes = votes.loc[:, votes.max() > votes.mean() + 1]
     indices = {
         name: sensitivity_index(features, stress_weights(votes[model.label].to_numpy(), 1.0))
         for name, model in zip(PAPER_NAMES, PAPER_MODELS, strict=True)
         if model.label in votes
     }
+    if not indices:
+        raise InputError("No model can be made to gain a vote. Raise selector.splits.")
     names = [*(f"PC{index + 1}" for index in range(components)), *STATISTICS[:3]]
     table = pd.DataFrame(indices, pd.Index(names, name="feature"))
     run.tracker.figure("sensitivity", bar_figure(table, "sensitivity of the votes"))

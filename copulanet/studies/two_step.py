@@ -72,7 +72,7 @@ def confusion(run: Run, ranges: Ranges) -> dict[str, Any]:
     for selector in (*_OURS, "aic", "posterior"):
         counts = pd.crosstab(family[kept[selector]], family[kept.truth])
         counts = counts.reindex(names, columns=names, fill_value=0).rename_axis(
-            "chosen", columns=None
+            index="chosen", columns=None
         )
         run.tracker.table(f"confusion-{selector}", counts)
         run.tracker.figure(f"confusion-{selector}", confusion_figure(counts, selector))

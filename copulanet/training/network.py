@@ -136,6 +136,12 @@ class PosteriorNetwork(LightningModule):
             self.register_buffer(name, torch.tensor(value, dtype=torch.float32))
         self.register_buffer("prior", torch.tensor(log_prior(MODELS)).float(), persistent=False)
 
+    def setup(self, stage: str) -> None:
+        # Ranks from a fork server receive their CPU tensors in shared memory, and would all step
+        # the same ones.
+        for tensor in (*self.parameters(), *self.buffers()):
+            tensor.data = tensor.data.clone()
+
     def weights(self) -> dict[str, torch.Tensor]:
         state = self.state_dict(keep_vars=True)
         return {name.removeprefix("layers."): value for name, value in state.items()}
