@@ -14,15 +14,15 @@ for part in conf/config.yaml selectors/posterior.safetensors report/page.html py
   grep -q "copulanet/$part" <<<"$contents" || { echo "The wheel lacks $part." >&2; exit 1; }
 done
 
-for source in "file://$wheel" "git+file://$checkout"; do
+for source in "$wheel" "git+file://$checkout"; do
   "${PYTHON:-python3}" -m venv --clear env
-  env/bin/pip install --quiet "copulanet @ $source"
+  env/bin/pip install --quiet "$source"
   env/bin/python -c "import importlib.util as u; assert not u.find_spec('torch')"
   env/bin/copulanet predict "$checkout/examples/us-macro.csv" --columns gdp consumption \
     --transform log-loss --report page.html | grep "Best model"
   { env/bin/copulanet train 2>&1 || true; } | grep -F 'pip install ".[train]"'
   if [ "${1:-}" = train ]; then
-    env/bin/pip install --quiet "copulanet[train] @ $source"
+    env/bin/pip install --quiet "copulanet[train]" # the extra of the copy just installed
     env/bin/copulanet train experiment=smoke cache=env/cache hydra.run.dir=env/run
     test -s env/run/model.safetensors
   fi
