@@ -80,8 +80,14 @@ def platt_shares(decisions: Array, platt: Array, classes: int) -> Array:
 
 
 def temper(shares: Array, sharpness: Array) -> Array:
-    """Coupling is overconfident when classes are alike; a power below 1 corrects that."""
-    return softmax(sharpness * namespace(shares).log(shares + 1e-12))
+    """Raise the shares to a power whose log is linear in the largest of them.
+
+    A support vector machine's decision values level off near 1 whether a point is fairly or very
+    clear, so coupling is too sure of doubtful samples and too modest about plain ones.
+    """
+    xp = namespace(shares)
+    power = xp.exp(sharpness[0] * (shares.max(axis=1, keepdims=True) - 0.5) + sharpness[1])
+    return softmax(power * xp.log(shares + 1e-12))
 
 
 @dataclass(frozen=True)
@@ -94,6 +100,7 @@ class Member(Machines):
     platt: Array
     """(2, pairs): the slope and intercept that turn a decision value into log odds."""
     sharpness: Array
+    """(2,): the slope and intercept that `temper` takes."""
 
     def classify(self, image: Array, numbers: Array, classes: int) -> tuple[Array, Array]:
         """Each sample's class, and its probabilities."""

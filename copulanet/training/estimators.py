@@ -1,10 +1,11 @@
 """PCA and support vector machines: cuML's on a GPU, scikit-learn's on a CPU."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import product
 from typing import Any
 
 import numpy as np
+from scipy.optimize import minimize
 from sklearn import config_context, decomposition, linear_model, svm
 
 from copulanet.arrays import Array, Namespace, blocks, namespace, on_gpu, parallel_map, to_host
@@ -70,19 +71,27 @@ def fit_machines(points: Array, labels: Array, classes: int, cost: float, gamma:
 
 
 def held_out_decisions(
-    points: Array, labels: Array, classes: int, cost: float, gamma: float, folds: int
+    embed: Callable[[Array], Array],
+    labels: Array,
+    classes: int,
+    cost: float,
+    gamma: float,
+    folds: int,
 ) -> Array:
-    """Each point's decision values from machines that did not see it. Folds are stratified."""
-    xp = namespace(points)
-    fold = xp.empty(len(points), dtype=np.int64)
-    position = xp.arange(len(points))
-    fold[xp.argsort(labels * len(points) + position)] = position % folds
+    """Each row's decision values from machines that did not see it. Folds are stratified.
+
+    `embed` gives every row's point, from a mask of the rows that are held out.
+    """
+    xp, count = namespace(labels), len(labels)
+    fold, position = xp.empty(count, dtype=np.int64), xp.arange(count)
+    fold[xp.argsort(labels * count + position)] = position % folds
 
     def decide(held: int) -> Array:
+        points = embed(fold == held)
         machines = fit_machines(points[fold != held], labels[fold != held], classes, cost, gamma)
         return machines.decide(points[fold == held])
 
-    decisions = xp.empty((len(points), classes * (classes - 1) // 2))
+    decisions = xp.empty((count, classes * (classes - 1) // 2))
     for held, values in enumerate(parallel_map(decide, range(folds), xp)):
         decisions[fold == held] = values
     return decisions
@@ -99,7 +108,7 @@ def tune(
     """The cost and gamma with the best cross-validated accuracy."""
 
     def accuracy(setting: tuple[float, float]) -> float:
-        decisions = held_out_decisions(points, labels, classes, *setting, folds)
+        decisions = held_out_decisions(lambda _: points, labels, classes, *setting, folds)
         return float(to_host((contest_winners(decisions, classes) == labels).mean()))
 
     settings = list(product(costs, gammas))
@@ -117,6 +126,9 @@ def calibrate(decisions: Array, labels: Array, classes: int) -> dict[str, Array]
         curves.append([curve.coef_.item(), curve.intercept_.item()])
     xp, platt = namespace(decisions), np.array(curves).T
     shares, rows = platt_shares(values, platt, classes), np.arange(len(truth))
-    powers = np.linspace(0.5, 1.5, 51)
-    fits = [np.log(temper(shares, power)[rows, truth]).sum() for power in powers]
-    return {"platt": xp.asarray(platt), "sharpness": xp.asarray(powers[np.argmax(fits)])}
+
+    def loss(sharpness: np.ndarray) -> float:
+        return -float(np.log(temper(shares, sharpness)[rows, truth]).mean())
+
+    sharpness = minimize(loss, np.zeros(2), bounds=[(-1.5, 1.5)] * 2).x
+    return {"platt": xp.asarray(platt), "sharpness": xp.asarray(sharpness)}

@@ -130,23 +130,36 @@ def _fit_member(
     tuned: tuple[float, float] | None,
 ) -> tuple[Member, tuple[float, float]]:
     """columns: the training rows' principal components along `axes`, then their other features."""
-    xp, components = namespace(columns), axes.shape[1]
-    if columns.shape[1] > settings.discriminants:
-        reduce = discriminants(columns, labels, classes, settings.discriminants)
-    else:  # nothing to reduce, as with the paper's three statistics
-        reduce = xp.eye(columns.shape[1]) / xp.maximum(columns.std(axis=0), 1e-12)
-    offset = -columns.mean(axis=0) @ reduce
+    xp, components, folded = namespace(columns), axes.shape[1], slice(settings.fold_rows)
+    reduce, offset = _reduction(columns, labels, classes, settings.discriminants)
     points = columns @ reduce + offset
-    folded = points[: settings.fold_rows], labels[: settings.fold_rows], classes
-    tuned = tuned or estimators.tune(
-        *folded, settings.costs, settings.gammas, settings.tuning_folds
+    grid = settings.costs, settings.gammas, settings.tuning_folds
+    tuned = tuned or estimators.tune(points[folded], labels[folded], classes, *grid)
+
+    def unseen(held: Array) -> Array:
+        # LDA flatters the rows that it was fitted to, and would make the probabilities too sure.
+        kept = xp.concatenate([~held, xp.ones(len(columns) - len(held), dtype=bool)])
+        matrix, shift = _reduction(columns[kept], labels[kept], classes, settings.discriminants)
+        return columns[folded] @ matrix + shift
+
+    decisions = estimators.held_out_decisions(
+        unseen, labels[folded], classes, *tuned, settings.calibration_folds
     )
-    decisions = estimators.held_out_decisions(*folded, *tuned, settings.calibration_folds)
     member = Member(
         **vars(estimators.fit_machines(points, labels, classes, *tuned)),
         image_map=(axes @ reduce[:components]).astype(np.float32),
         number_map=reduce[components:],
         offset=offset,
-        **estimators.calibrate(decisions, *folded[1:]),
+        **estimators.calibrate(decisions, labels[folded], classes),
     )
     return member, tuned
+
+
+def _reduction(columns: Array, labels: Array, classes: int, dimensions: int) -> tuple[Array, Array]:
+    """The matrix and the offset that take the columns to centred discriminant scores."""
+    xp = namespace(columns)
+    if columns.shape[1] > dimensions:
+        matrix = discriminants(columns, labels, classes, dimensions)
+    else:  # nothing to reduce, as with the paper's three statistics
+        matrix = xp.eye(columns.shape[1]) / xp.maximum(columns.std(axis=0), 1e-12)
+    return matrix, -columns.mean(axis=0) @ matrix

@@ -68,3 +68,14 @@ def test_a_stored_head_is_calibrated_on_fresh_points():
     assert shares.max(axis=1).mean() == pytest.approx(
         (shares.argmax(axis=1) == labels).mean(), abs=0.03
     )
+
+
+def test_a_head_that_overfits_noise_does_not_claim_to_know():
+    random, settings = (
+        np.random.default_rng(3),
+        HeadSettings("image", 100, 3, splits=1, costs=[1.0], gammas=[0.2]),
+    )
+    train, fresh = (data_of(random.normal(size=(400, 120))) for _ in range(2))
+    (fitted,) = fit_heads(train, LABELS[:400], 4, [settings], 0)
+    _, shares = fitted.head.classify(fresh["image"], fresh["statistics"])
+    assert shares.max(axis=1).mean() < 0.35  # a guess is right one time in four
