@@ -119,10 +119,8 @@ def resampling():
     theirs = peer_batch(partial(peer_select, preselect=False), folds, 80)
     yield "xv1 of all models, n = 250", ours, theirs, 10
     for label in (family.name for family in FAMILIES):
-        truth, model = (
-            cn.Copula.from_tau(label, 0.5, 4.5 if label == "t" else None),
-            find_model(label),
-        )
+        truth = cn.Copula.from_tau(label, 0.5, 4.5 if label == "t" else None)
+        model = find_model(label)
         ranks = rank(truth.sample(250).T)
         estimate = fit(ranks[None], [model]).position[0, 0]
         ours = seconds(partial(bootstrap, ranks, model, estimate, 1000, 0), 2)
@@ -189,10 +187,8 @@ def features():
         yield "the work before the encoder (peer: the whole extraction)", before, whole, 5
         images = torch.randint(256, (128, 227, 227, 3), dtype=torch.uint8, device=device)
         floats = (images.permute(0, 3, 1, 2) / 255).contiguous()
-        ours, theirs = (
-            seconds(lambda: encoder(images).cpu(), 3),
-            seconds(lambda: plain(floats).cpu(), 3),
-        )
+        ours = seconds(lambda: encoder(images).cpu(), 3)
+        theirs = seconds(lambda: plain(floats).cpu(), 3)
         fast = encoder.uses_bfloat16(device.type)
         yield f"encoder, 128 images, {'bfloat16' if fast else 'float32'}", ours, theirs, 1 + fast
 

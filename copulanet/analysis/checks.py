@@ -28,10 +28,8 @@ def goodness_of_fit(
     ranks: np.ndarray, fitted: Candidate, replicates: int, seed: int
 ) -> GoodnessOfFit:
     draws = bootstrap(ranks, fitted.model, fitted.position, replicates, seed)
-    p, independent = (
-        p_value(draws.distance, draws.distances),
-        permutation_test(ranks, replicates, seed),
-    )
+    p = p_value(draws.distance, draws.distances)
+    independent = permutation_test(ranks, replicates, seed)
     return GoodnessOfFit(fitted.label, draws.distance, p, p < 0.05, independent, replicates)
 
 

@@ -162,10 +162,8 @@ def select(
     >>> select(points, families=["gaussian", "gumbel", "clayton"]).label
     'clayton'
     """
-    selector, models = (
-        find_selector(method, model, weights, seed, splits),
-        candidates(families, rotations),
-    )
+    selector = find_selector(method, model, weights, seed, splits)
+    models = candidates(families, rotations)
     pair = as_pair(data, y).checked()
     selector.check_size(pair.n)
     ranking = rank_candidates(pair.ranks, selector, models)

@@ -62,10 +62,8 @@ def _job(config: DictConfig) -> None:
         settings = _resolve(config)
         if is_main:
             write_atomically(folder / "config.yaml", OmegaConf.to_yaml(settings))
-        job, parts = (
-            _build(config, "job"),
-            ("samples", "scenario", "heatmap", "encoder", "selector"),
-        )
+        job = _build(config, "job")
+        parts = ("samples", "scenario", "heatmap", "encoder", "selector")
         run = Run(
             **{name: _build(config, name) for name in parts},
             seed=config.seed,

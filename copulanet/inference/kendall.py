@@ -47,15 +47,11 @@ def kendall_mle(t: Array) -> Array:
     log_t, grid = xp.log(t), np.log(np.geomspace(*ALPHA_RANGE, 60))
     # Points near T = 1 can raise a second peak at a large alpha, so a grid picks the peak first.
     heights = [xp.log(kendall_pdf(t, math.exp(node))).sum(axis=1) for node in grid.tolist()]
-    log_alpha, step = (
-        xp.asarray(grid)[xp.stack(heights).argmax(axis=0), None],
-        (grid[1] - grid[0]) / 2,
-    )
+    log_alpha = xp.asarray(grid)[xp.stack(heights).argmax(axis=0), None]
+    step = (grid[1] - grid[0]) / 2
     for _ in range(30):  # bisection on the sign of the score
         alpha = xp.exp(log_alpha)
         pull = (log_t * xp.exp(alpha * log_t) / xp.expm1(alpha * log_t)).mean(axis=1, keepdims=True)
-        log_alpha, step = (
-            log_alpha + xp.where(pull > 1 / (alpha * (alpha + 1)), step, -step),
-            step / 2,
-        )
+        log_alpha = log_alpha + xp.where(pull > 1 / (alpha * (alpha + 1)), step, -step)
+        step /= 2
     return xp.clip(xp.exp(log_alpha[:, 0]), *ALPHA_RANGE)
