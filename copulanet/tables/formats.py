@@ -2,17 +2,14 @@
 
 import io
 import sys
-import zipfile
-from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from copulanet.errors import InputError, unknown
-from copulanet.samples.scenarios import MIN_ROWS
-from copulanet.tables.grid import MOST_BYTES, Grid, check_size, to_cells
+from copulanet.errors import InputError
+from copulanet.tables.grid import MOST_BYTES, Grid, check_size
 from copulanet.tables.text import read_text
 
 
@@ -26,7 +23,9 @@ def read_grid(path: str, sheet: str | None, encoding: str | None, delimiter: str
         return read_text(content, encoding, delimiter)
     try:
         if is_workbook:
-            return _workbook(content, sheet)
+            from copulanet.tables.workbooks import read_workbook  # seldom needed
+
+            return read_workbook(content, sheet)
         return _parquet(content) if content.startswith(b"PAR1") else _npy(content)
     except InputError:
         raise
@@ -54,56 +53,6 @@ def _content(path: str) -> bytes:
     if not content.strip():
         raise InputError(f'"{path}" is empty.')
     return content
-
-
-def _workbook(content: bytes, sheet: str | None) -> Grid:
-    from python_calamine import CalamineWorkbook
-
-    has_errors = _has_error_cells(content)
-    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    names, notes = book.sheet_names, []
-    if sheet is None:
-        filled = [name for name in names if book.get_sheet_by_name(name).height >= MIN_ROWS]
-        if len(filled) > 1:
-            raise InputError(
-                f"Several sheets hold data: {', '.join(filled)}. Choose one with --sheet."
-            )
-        sheet = (filled or names)[0]
-        notes += [f'The sheet "{sheet}" was used; the others hold too few rows.'] * (len(names) > 1)
-    matches = [name for name in names if name.strip().casefold() == sheet.strip().casefold()]
-    matches = matches or [name for place, name in enumerate(names, 1) if str(place) == sheet]
-    if not matches:
-        raise unknown("sheet", sheet, names)
-    page = book.get_sheet_by_name(matches[0])
-    check_size(page.total_height, page.total_width)
-    values: Iterable[Sequence[Any]] = page.to_python(skip_empty_area=False)
-    if has_errors:  # calamine reads #DIV/0! as a blank; openpyxl is slower, and keeps it
-        import openpyxl
-
-        own = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)[page.name]
-        own.reset_dimensions()
-        values = ([*row, *[None] * (page.width - len(row))] for row in own.values)
-    rows = ([_cell(value) for value in row] for row in values)
-    return Grid(to_cells((at, row) for at, row in enumerate(rows, 1) if any(row)), notes=notes)
-
-
-def _has_error_cells(content: bytes) -> bool:
-    """Whether an xlsx workbook has any. One that unpacks past the limit is refused."""
-    if not content.startswith(b"PK"):
-        return False
-    archive = zipfile.ZipFile(io.BytesIO(content))
-    if sum(part.file_size for part in archive.infolist()) > 2 * MOST_BYTES:
-        raise InputError(
-            f"The workbook unpacks to more than {2 * MOST_BYTES // 10**6} MB. Save it as CSV."
-        )
-    sheets = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
-    return any(b' t="e"' in archive.read(name) for name in sheets)
-
-
-def _cell(value: Any) -> str:
-    if value is None:
-        return ""
-    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
 def _parquet(content: bytes) -> Grid:

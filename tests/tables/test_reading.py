@@ -1,6 +1,7 @@
 import csv
 import datetime
 import io
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -234,6 +235,16 @@ def test_a_workbook_s_sheets(tmp_path):
     book.save(path)
     with pytest.raises(InputError, match='Row 6 of "x" is "#DIV/0!"'):
         load(path, sheet="Fire")
+
+
+@pytest.mark.parametrize("suffix", ["xlsx", "xls", "ods"])
+def test_a_formula_s_error_is_reported_and_its_na_is_missing(suffix):
+    # LibreOffice saved these: ROWS under a header, with =NA() in B4 and =1/0 in A6.
+    path, expected = Path(__file__).parents[1] / f"fixtures/errors.{suffix}", VALUES.copy()
+    with pytest.raises(InputError, match='Row 6 of "x" is "#DIV/0!"'):
+        load(path)
+    expected[2, 1] = expected[4, 0] = np.nan
+    np.testing.assert_array_equal(load(path, missing=["#DIV/0!"]), expected)
 
 
 def test_a_file_past_the_limit_is_refused_unread(tmp_path):
