@@ -46,7 +46,7 @@ def curves(run: Run, ranges: Ranges, span: float) -> dict[str, Any]:
     if not run.cluster.is_main:
         return {}
     results = pd.concat([_results(job, _OURS) for job in jobs])
-    right = results[["aic", *_OURS, "posterior"]].eq(results.truth, axis=0)
+    right = results[["image", "aic", "combined", "posterior"]].eq(results.truth, axis=0)
     smooth = {axis: local_quadratic(results[axis], right, span) for axis in ("n", "tau")}
     melted = {
         f"against {axis}": frame.melt(
