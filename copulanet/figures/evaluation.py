@@ -40,7 +40,7 @@ def accuracy_curves(curves: Mapping[str, pd.DataFrame], share_y: bool = True) ->
     A frame has the columns "selector" and "accuracy", and its index on the horizontal axis.
     With "lower" and "upper" too, a band is drawn between them.
     """
-    figure, axes = panels(1, len(curves), max(5, 3.2 * len(curves) + 1), 3.8, sharey=share_y)
+    figure, axes = panels(1, len(curves), max(6, 3.2 * len(curves) + 1), 3.8, sharey=share_y)
     for panel, (title, frame) in zip(axes, curves.items(), strict=True):
         for selector, part in frame.groupby("selector", sort=False):
             marker = "o" if len(part) < 12 else ""
