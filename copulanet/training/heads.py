@@ -131,7 +131,8 @@ def _fit_member(
 ) -> tuple[Member, tuple[float, float]]:
     """columns: the training rows' principal components along `axes`, then their other features."""
     xp, components, folded = namespace(columns), axes.shape[1], slice(settings.fold_rows)
-    reduce, offset = _reduction(columns, labels, classes, settings.discriminants)
+    dimensions = settings.discriminants if components else None
+    reduce, offset = _reduction(columns, labels, classes, dimensions)
     points = columns @ reduce + offset
     grid = settings.costs, settings.gammas, settings.tuning_folds
     tuned = tuned or estimators.tune(points[folded], labels[folded], classes, *grid)
@@ -139,7 +140,7 @@ def _fit_member(
     def unseen(held: Array) -> Array:
         # LDA flatters the rows that it was fitted to, and would make the probabilities too sure.
         kept = xp.concatenate([~held, xp.ones(len(columns) - len(held), dtype=bool)])
-        matrix, shift = _reduction(columns[kept], labels[kept], classes, settings.discriminants)
+        matrix, shift = _reduction(columns[kept], labels[kept], classes, dimensions)
         return columns[folded] @ matrix + shift
 
     decisions = estimators.held_out_decisions(
@@ -155,11 +156,16 @@ def _fit_member(
     return member, tuned
 
 
-def _reduction(columns: Array, labels: Array, classes: int, dimensions: int) -> tuple[Array, Array]:
-    """The matrix and the offset that take the columns to centred discriminant scores."""
+def _reduction(
+    columns: Array, labels: Array, classes: int, dimensions: int | None
+) -> tuple[Array, Array]:
+    """The matrix and the offset that take the columns to centred discriminant scores.
+
+    With no `dimensions` they are only standardised, as the paper's statistics are without an image.
+    """
     xp = namespace(columns)
-    if columns.shape[1] > dimensions:
+    if dimensions and columns.shape[1] > dimensions:
         matrix = discriminants(columns, labels, classes, dimensions)
-    else:  # nothing to reduce, as with the paper's three statistics
+    else:
         matrix = xp.eye(columns.shape[1]) / xp.maximum(columns.std(axis=0), 1e-12)
     return matrix, -columns.mean(axis=0) @ matrix

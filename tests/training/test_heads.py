@@ -79,3 +79,13 @@ def test_a_head_that_overfits_noise_does_not_claim_to_know():
     (fitted,) = fit_heads(train, LABELS[:400], 4, [settings], 0)
     _, shares = fitted.head.classify(fresh["image"], fresh["statistics"])
     assert shares.max(axis=1).mean() < 0.35  # a guess is right one time in four
+
+
+def test_statistics_alone_keep_a_feature_that_matters_only_jointly():
+    # As with tau: no class differs in this column's mean, so LDA would discard it.
+    statistics = np.random.default_rng(4).normal(size=(800, 7))
+    labels = (statistics[:, 0] * statistics[:, 1] > 0).astype(int)
+    settings = HeadSettings("seven-statistics", discriminants=1, splits=1, costs=[3], gammas=[0.1])
+    data = {"statistics": statistics, "aic": statistics[:, :0]}
+    (fitted,) = fit_heads(data, labels, 2, [settings], 0)
+    assert fitted.report["accuracy"][0] > 0.85
