@@ -34,13 +34,13 @@ def calibration_figure(bins: pd.DataFrame, title: str) -> Figure:
     return figure
 
 
-def accuracy_curves(curves: Mapping[str, pd.DataFrame], share_y: bool = True) -> Figure:
+def accuracy_curves(curves: Mapping[str, pd.DataFrame]) -> Figure:
     """One panel for each frame, and a line for each selector.
 
     A frame has the columns "selector" and "accuracy", and its index on the horizontal axis.
     With "lower" and "upper" too, a band is drawn between them.
     """
-    figure, axes = panels(1, len(curves), max(6, 3.2 * len(curves) + 1), 3.8, sharey=share_y)
+    figure, axes = panels(1, len(curves), max(6, 3.2 * len(curves) + 1), 3.8, sharey=True)
     for panel, (title, frame) in zip(axes, curves.items(), strict=True):
         for selector, part in frame.groupby("selector", sort=False):
             marker = "o" if len(part) < 12 else ""

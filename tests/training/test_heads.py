@@ -71,10 +71,8 @@ def test_a_stored_head_is_calibrated_on_fresh_points():
 
 
 def test_a_head_that_overfits_noise_does_not_claim_to_know():
-    random, settings = (
-        np.random.default_rng(3),
-        HeadSettings("image", 100, 3, splits=1, costs=[1.0], gammas=[0.2]),
-    )
+    random = np.random.default_rng(3)
+    settings = HeadSettings("image", 100, 3, splits=1, costs=[1.0], gammas=[0.2])
     train, fresh = (data_of(random.normal(size=(400, 120))) for _ in range(2))
     (fitted,) = fit_heads(train, LABELS[:400], 4, [settings], 0)
     _, shares = fitted.head.classify(fresh["image"], fresh["statistics"])
