@@ -19,7 +19,7 @@ sizes:
   quick: { train: 1000, test: 500, splits: 3 }
 
 samples:
-  _target_: copulanet.training.run.SampleCounts
+  _target_: copulanet.training.runtime.run.SampleCounts
   train: ${sizes.${size}.train}
   test: ${sizes.${size}.test}
   shard: 500

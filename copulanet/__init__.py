@@ -4,8 +4,8 @@ from copulanet.analysis.checks import GoodnessOfFit
 from copulanet.analysis.estimation import Estimate, estimate, kendall_function, kendall_statistics
 from copulanet.analysis.many import Fits, Selections, fit_many, select_many
 from copulanet.analysis.risk import TailRisk
-from copulanet.analysis.selection import Selection, select
 from copulanet.analysis.series import pairs, rolling
+from copulanet.api.selection import Selection, select
 from copulanet.copulas.copula import Copula
 from copulanet.errors import InputError
 from copulanet.version import __version__

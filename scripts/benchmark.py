@@ -26,7 +26,7 @@ import copulanet as cn
 from copulanet.arrays import cores, to_host
 from copulanet.copulas.registry import FAMILIES, find_model
 from copulanet.inference.bootstrap import bootstrap
-from copulanet.inference.fitting import fit
+from copulanet.inference.likelihood.fitting import fit
 from copulanet.samples.heatmaps import Heatmap, palette
 from copulanet.samples.ranks import rank
 from copulanet.samples.scenarios import OrientedScenario, Scenario
@@ -146,10 +146,10 @@ def features():
     from matplotlib.figure import Figure
     from PIL import Image
 
-    from copulanet.selectors.encoder import Encoder
-    from copulanet.training.devices import choose_device, namespace_of
-    from copulanet.training.extraction import FeatureExtractor, HeatmapData
-    from copulanet.training.shards import Shards
+    from copulanet.selectors.image.encoder import Encoder
+    from copulanet.training.image.extraction import FeatureExtractor, HeatmapData
+    from copulanet.training.runtime.devices import choose_device, namespace_of
+    from copulanet.training.runtime.shards import Shards
 
     device = torch.device(choose_device("auto"))
     xp, encoder, count = namespace_of(device), Encoder("random").to(device), 300

@@ -10,7 +10,7 @@ cd "$scratch"
 "${PYTHON:-python3}" -m pip wheel --quiet --no-deps --wheel-dir . "$checkout"
 wheel=$(echo "$scratch"/copulanet-*.whl)
 contents=$("${PYTHON:-python3}" -m zipfile --list "$wheel")
-for part in conf/config.yaml selectors/posterior.safetensors report/page.html py.typed; do
+for part in conf/config.yaml selectors/posterior/midrank.safetensors presentation/page.html py.typed; do
   grep -q "copulanet/$part" <<<"$contents" || { echo "The wheel lacks $part." >&2; exit 1; }
 done
 

@@ -18,7 +18,7 @@ import copulanet as cn
 from copulanet.cli.arguments import build_parser
 from copulanet.cli.train import config_folder
 from copulanet.samples.scenarios import Scenario
-from copulanet.training.shards import Shards
+from copulanet.training.runtime.shards import Shards
 
 FIXTURES = Path(__file__).parent / "fixtures"
 PROMISED = json.loads((FIXTURES / "public-surface.json").read_text())

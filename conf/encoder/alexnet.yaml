@@ -1,4 +1,4 @@
-_target_: copulanet.selectors.encoder.Encoder
+_target_: copulanet.selectors.image.encoder.Encoder
 _partial_: true
 weights: imagenet # or a path, or random
 layer: fc2 # or pool5

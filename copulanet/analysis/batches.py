@@ -10,7 +10,7 @@ import numpy as np
 from copulanet.analysis.inputs import as_pair, check_rows, numbers, screen
 from copulanet.arrays import parallel_map, slices
 from copulanet.errors import InputError
-from copulanet.inference.lattice import batch_size
+from copulanet.inference.likelihood.lattice import batch_size
 from copulanet.progress import progress
 from copulanet.samples.ranks import rank
 from copulanet.samples.scenarios import MIN_ROWS

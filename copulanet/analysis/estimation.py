@@ -12,8 +12,8 @@ from copulanet.copulas.model import Model, mirror
 from copulanet.copulas.registry import find_model, flipped
 from copulanet.errors import InputError, unknown
 from copulanet.inference import algorithmic, kendall
-from copulanet.inference.coordinates import parameters_at, tau_position
-from copulanet.inference.fitting import at_bound, fit, log_likelihood
+from copulanet.inference.likelihood.coordinates import parameters_at, tau_position
+from copulanet.inference.likelihood.fitting import at_bound, fit, log_likelihood
 from copulanet.inference.uncertainty import central_interval
 from copulanet.samples.concordance import kendall_tau
 from copulanet.samples.ranks import rank_scale, sort_points, to_unit

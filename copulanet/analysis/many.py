@@ -10,10 +10,10 @@ from copulanet.analysis.batches import Samples
 from copulanet.analysis.cautions import heavily_tied
 from copulanet.copulas.model import Model
 from copulanet.copulas.registry import LABELS, MODELS, candidates
-from copulanet.inference.coordinates import parameters_at, tau_at
-from copulanet.inference.fitting import at_bound, fit
 from copulanet.inference.information import aic, bic
-from copulanet.inference.profile import Profile
+from copulanet.inference.likelihood.coordinates import parameters_at, tau_at
+from copulanet.inference.likelihood.fitting import at_bound, fit
+from copulanet.inference.likelihood.profile import Profile
 from copulanet.samples.concordance import kendall_tau
 from copulanet.samples.ranks import distinct_counts
 from copulanet.selectors.registry import FilePath, find_selector

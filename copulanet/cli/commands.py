@@ -9,13 +9,13 @@ from typing import Any
 import pandas as pd
 
 from copulanet.analysis import estimation, series
-from copulanet.analysis.selection import RESULT_FORMAT, select, warning_sections
-from copulanet.analysis.wording import rows_used
+from copulanet.api.selection import RESULT_FORMAT, select, warning_sections
 from copulanet.cli.exchange import load, records, selector_options, show, write, write_report
 from copulanet.errors import InputError, require
-from copulanet.report import findings
-from copulanet.report.page import picture
-from copulanet.sections import Section, as_text
+from copulanet.presentation import findings
+from copulanet.presentation.page import picture
+from copulanet.presentation.sections import Section, as_text
+from copulanet.presentation.wording import rows_used
 from copulanet.tables.output import to_csv
 
 

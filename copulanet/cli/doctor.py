@@ -11,11 +11,11 @@ import pandas as pd
 
 from copulanet.arrays import cores, gpu_namespace
 from copulanet.copulas.registry import MODELS
-from copulanet.inference.fitting import fit
-from copulanet.inference.profile import profile_likelihood
+from copulanet.inference.likelihood.fitting import fit
+from copulanet.inference.likelihood.profile import profile_likelihood
+from copulanet.presentation.sections import Section, as_text
 from copulanet.samples.scenarios import Scenario
-from copulanet.sections import Section, as_text
-from copulanet.selectors.posterior import shipped_selector
+from copulanet.selectors.posterior.selector import shipped_selector
 from copulanet.version import __version__
 
 _PACKAGES = (
@@ -36,8 +36,8 @@ def doctor(options: Namespace) -> int:
     if all(find_spec(name) for name in ("torchvision", "pytorch_lightning", "sklearn")):
         import torch
 
-        from copulanet.training.devices import cuda_obstacle
         from copulanet.training.parity import parity
+        from copulanet.training.runtime.devices import cuda_obstacle
 
         cached = Path(torch.hub.get_dir(), "checkpoints", "alexnet-owt-7be5be79.pth")
         state = "cached at" if cached.is_file() else "not cached; training downloads them to"

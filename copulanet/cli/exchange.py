@@ -14,8 +14,8 @@ import pandas as pd
 from copulanet.analysis.transforms import resample, transform
 from copulanet.errors import InputError
 from copulanet.files import write_atomically
-from copulanet.report.page import page
-from copulanet.sections import Section, as_text, printable
+from copulanet.presentation.page import page
+from copulanet.presentation.sections import Section, as_text, printable
 from copulanet.tables.output import check_outputs
 from copulanet.tables.table import ReadOptions, Table
 

@@ -7,7 +7,7 @@ from importlib.util import find_spec
 
 from copulanet.cli.arguments import build_parser
 from copulanet.errors import InputError, require
-from copulanet.sections import printable
+from copulanet.presentation.sections import printable
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

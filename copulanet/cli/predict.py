@@ -6,13 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from copulanet.analysis.selection import Selection, select, summary
+from copulanet.api.selection import Selection, select, summary
 from copulanet.cli.exchange import load, records, selector_options, show, write_report
 from copulanet.errors import InputError
 from copulanet.inference.bootstrap import replicate_batches
-from copulanet.report import findings
-from copulanet.report.page import picture
-from copulanet.sections import Section
+from copulanet.presentation import findings
+from copulanet.presentation.page import picture
+from copulanet.presentation.sections import Section
 from copulanet.selectors.registry import READY_METHODS
 
 _REPORT_TEST_ROWS = 5000

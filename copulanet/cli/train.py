@@ -17,6 +17,7 @@ from hydra.utils import get_object, instantiate
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from copulanet.cli.moved import follow_moves
 from copulanet.errors import InputError, unknown
 from copulanet.files import write_atomically
 
@@ -49,9 +50,9 @@ def main(arguments: Sequence[str]) -> None:
 
 def _job(config: DictConfig) -> None:
     # Launchers pickle this function; the heavy imports happen in the process that runs it.
-    from copulanet.training.devices import choose_device
-    from copulanet.training.run import Run
-    from copulanet.training.tracking import Tracker, write_metrics
+    from copulanet.training.runtime.devices import choose_device
+    from copulanet.training.runtime.run import Run
+    from copulanet.training.runtime.tracking import Tracker, write_metrics
 
     _quieten()
     folder = Path(HydraConfig.get().runtime.output_dir)
@@ -102,10 +103,10 @@ def _resolve(config: DictConfig) -> dict[str, Any]:
 
 
 def _build(config: DictConfig, name: str, **extra: Any) -> Any:
-    node = config[name]
+    node = OmegaConf.create(follow_moves(OmegaConf.to_container(config[name], resolve=True)))
     accepted = inspect.signature(get_object(node._target_)).parameters
     if "kwargs" not in accepted:
-        for key in node:
+        for key in map(str, node):
             if not key.startswith("_") and key not in accepted:
                 raise unknown("config key", f"{name}.{key}", (k for k in accepted if k != "run"))
     try:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from copulanet.arrays import Array, blocks, namespace, parallel_map
-from copulanet.copulas.family import TAU_MAX, TAU_MIN
+from copulanet.copulas.families.family import TAU_MAX, TAU_MIN
 from copulanet.copulas.model import Model
 from copulanet.copulas.registry import find_model, flipped
 from copulanet.errors import InputError, require

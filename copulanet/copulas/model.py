@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from copulanet.arrays import Array, namespace
-from copulanet.copulas.family import Family
+from copulanet.copulas.families.family import Family
 
 FLIPS = (0, 1, 2, 3)
 CORNERS = ("lower", "lower_right", "upper_left", "upper")

@@ -5,14 +5,14 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from copulanet.copulas.clayton import Clayton
-from copulanet.copulas.family import Family
-from copulanet.copulas.frank import Frank
-from copulanet.copulas.gaussian import Gaussian
-from copulanet.copulas.gumbel import Gumbel
-from copulanet.copulas.joe import Joe
+from copulanet.copulas.families.clayton import Clayton
+from copulanet.copulas.families.family import Family
+from copulanet.copulas.families.frank import Frank
+from copulanet.copulas.families.gaussian import Gaussian
+from copulanet.copulas.families.gumbel import Gumbel
+from copulanet.copulas.families.joe import Joe
+from copulanet.copulas.families.student import Student
 from copulanet.copulas.model import FLIPS, Model
-from copulanet.copulas.student import Student
 from copulanet.errors import InputError, unknown
 
 FAMILIES: tuple[Family, ...] = (Gaussian(), Student(), Frank(), Gumbel(), Joe(), Clayton())

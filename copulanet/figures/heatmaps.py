@@ -10,9 +10,9 @@ from scipy.special import ndtr, ndtri
 
 from copulanet.copulas.copula import Copula
 from copulanet.figures.style import literal, panels
+from copulanet.presentation.sections import percent
 from copulanet.samples.heatmaps import Heatmap, palette
 from copulanet.samples.ranks import to_unit
-from copulanet.sections import percent
 
 
 def gallery(

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from copulanet.arrays import parallel_map, slices
-from copulanet.copulas.family import TAU_MAX
+from copulanet.copulas.families.family import TAU_MAX
 from copulanet.copulas.model import Model
 from copulanet.errors import InputError
-from copulanet.inference.coordinates import parameters_at, tau_at, tau_position
 from copulanet.inference.distance import cramer_von_mises
-from copulanet.inference.lattice import batch_size
-from copulanet.inference.profile import profile_likelihood
+from copulanet.inference.likelihood.coordinates import parameters_at, tau_at, tau_position
+from copulanet.inference.likelihood.lattice import batch_size
+from copulanet.inference.likelihood.profile import profile_likelihood
 from copulanet.progress import progress
 from copulanet.samples.ranks import rank_bounds
 from copulanet.seeds import check_count, uniforms

@@ -10,9 +10,9 @@ import numpy as np
 from copulanet.arrays import Array, namespace, parallel_map, slices
 from copulanet.copulas.model import Model
 from copulanet.errors import InputError
-from copulanet.inference.fitting import log_likelihood
-from copulanet.inference.lattice import batch_size
-from copulanet.inference.profile import profile_likelihood
+from copulanet.inference.likelihood.fitting import log_likelihood
+from copulanet.inference.likelihood.lattice import batch_size
+from copulanet.inference.likelihood.profile import profile_likelihood
 from copulanet.progress import progress
 from copulanet.samples.ranks import rank, rank_scale, sort_points
 from copulanet.seeds import check_count, permutations

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from copulanet.arrays import Array, namespace
 from copulanet.copulas.model import Model
-from copulanet.inference.coordinates import parameters_at
-from copulanet.inference.fitting import evaluate
+from copulanet.inference.likelihood.coordinates import parameters_at
+from copulanet.inference.likelihood.fitting import evaluate
 from copulanet.samples.concordance import empirical_copula
 
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from copulanet.arrays import Array, namespace
 from copulanet.copulas.model import Model
-from copulanet.inference import derivatives
-from copulanet.inference.fitting import at_bound, log_densities, log_likelihood
-from copulanet.inference.profile import Profile
+from copulanet.inference.likelihood import derivatives
+from copulanet.inference.likelihood.fitting import at_bound, log_densities, log_likelihood
+from copulanet.inference.likelihood.profile import Profile
 from copulanet.samples.ranks import rank_bounds, to_unit
 
 

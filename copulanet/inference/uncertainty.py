@@ -4,9 +4,9 @@ import numpy as np
 
 from copulanet.copulas.model import Model
 from copulanet.errors import InputError
-from copulanet.inference import derivatives
-from copulanet.inference.coordinates import parameters_at
 from copulanet.inference.influence import covariance
+from copulanet.inference.likelihood import derivatives
+from copulanet.inference.likelihood.coordinates import parameters_at
 
 
 def quantities(model: Model, position: np.ndarray) -> dict[str, np.ndarray]:

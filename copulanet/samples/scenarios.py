@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from copulanet.arrays import Array, Namespace, namespace, special
-from copulanet.copulas.family import TAU_MAX, TAU_MIN
+from copulanet.copulas.families.family import TAU_MAX, TAU_MIN
 from copulanet.copulas.registry import MODELS, find_model, flip_table
 from copulanet.errors import InputError
 from copulanet.samples.orientation import PAPER_MODELS, flip_each, orient

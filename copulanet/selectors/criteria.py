@@ -9,10 +9,10 @@ from copulanet.copulas.model import Model
 from copulanet.errors import InputError
 from copulanet.inference.crossvalidation import k_fold, leave_nv_out, leave_one_out
 from copulanet.inference.distance import cramer_von_mises
-from copulanet.inference.fitting import fit
 from copulanet.inference.influence import xv_cic
 from copulanet.inference.information import aic, bic
-from copulanet.inference.profile import Profile
+from copulanet.inference.likelihood.fitting import fit
+from copulanet.inference.likelihood.profile import Profile
 from copulanet.selectors.selector import Selector, Verdict
 
 Scorer = Callable[[Array, Sequence[Model], Profile], Array]

@@ -5,8 +5,8 @@ import os
 from copulanet.archive import Archive
 from copulanet.errors import InputError, unknown
 from copulanet.selectors.criteria import criteria
-from copulanet.selectors.image import ImageSelector
-from copulanet.selectors.posterior import PosteriorSelector, shipped_selector
+from copulanet.selectors.image.selector import ImageSelector
+from copulanet.selectors.posterior.selector import PosteriorSelector, shipped_selector
 from copulanet.selectors.selector import Selector
 
 READY_METHODS = ("posterior", *criteria())

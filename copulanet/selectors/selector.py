@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from copulanet.arrays import Array
 from copulanet.copulas.model import Model
-from copulanet.inference.profile import Profile
+from copulanet.inference.likelihood.profile import Profile
 
 
 @dataclass(frozen=True)

@@ -10,14 +10,14 @@ import pandas as pd
 from copulanet.arrays import parallel_map
 from copulanet.copulas.registry import find_model
 from copulanet.inference import algorithmic
-from copulanet.inference.coordinates import parameters_at
-from copulanet.inference.fitting import fit
 from copulanet.inference.kendall import kendall_mle, t_statistics
+from copulanet.inference.likelihood.coordinates import parameters_at
+from copulanet.inference.likelihood.fitting import fit
 from copulanet.inference.uncertainty import central_interval
 from copulanet.progress import progress
 from copulanet.samples.concordance import kendall_tau
 from copulanet.samples.scenarios import Scenario
-from copulanet.training.run import Run
+from copulanet.training.runtime.run import Run
 
 _CLAYTON = find_model("clayton")
 

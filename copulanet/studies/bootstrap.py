@@ -10,15 +10,15 @@ from copulanet.arrays import parallel_map
 from copulanet.copulas.model import Model
 from copulanet.copulas.registry import MODELS
 from copulanet.inference.bootstrap import Bootstrap, bootstrap, p_value
-from copulanet.inference.coordinates import tau_at
-from copulanet.inference.fitting import fit
+from copulanet.inference.likelihood.coordinates import tau_at
+from copulanet.inference.likelihood.fitting import fit
 from copulanet.inference.uncertainty import central_interval, standard_errors
 from copulanet.progress import progress
 from copulanet.samples.ranks import rank
 from copulanet.samples.scenarios import Scenario
 from copulanet.seeds import uniforms
-from copulanet.selectors.posterior import shipped_selector
-from copulanet.training.run import Run
+from copulanet.selectors.posterior.selector import shipped_selector
+from copulanet.training.runtime.run import Run
 
 
 def bootstrap_study(

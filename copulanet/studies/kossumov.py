@@ -12,7 +12,7 @@ from copulanet.progress import progress
 from copulanet.samples.scenarios import Batch, Scenario
 from copulanet.selectors.criteria import criteria
 from copulanet.training.evaluation import map_batches
-from copulanet.training.run import Run
+from copulanet.training.runtime.run import Run
 
 FAMILIES = ("clayton", "gumbel", "joe", "frank", "gaussian")
 _CANDIDATES = candidates(FAMILIES, rotations=False)

@@ -10,7 +10,7 @@ from copulanet.copulas.copula import Copula
 from copulanet.figures.heatmaps import gallery
 from copulanet.samples.orientation import PAPER_NAMES
 from copulanet.samples.ranks import rank
-from copulanet.training.run import Run
+from copulanet.training.runtime.run import Run
 
 
 def pictures(run: Run, n: int, small_n: int, tau: float, nu: float) -> dict[str, Any]:

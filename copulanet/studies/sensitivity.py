@@ -11,10 +11,10 @@ from copulanet.errors import InputError
 from copulanet.figures.evaluation import bar_figure
 from copulanet.samples.orientation import PAPER_MODELS, PAPER_NAMES
 from copulanet.samples.statistics import STATISTICS
-from copulanet.selectors.head import project
-from copulanet.training.estimators import principal_axes
-from copulanet.training.image import Recognition
-from copulanet.training.run import Run
+from copulanet.selectors.image.head import project
+from copulanet.training.image.estimators import principal_axes
+from copulanet.training.image.job import Recognition
+from copulanet.training.runtime.run import Run
 
 
 def stress_weights(values: np.ndarray, increase: float) -> np.ndarray:

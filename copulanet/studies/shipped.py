@@ -8,9 +8,9 @@ import pandas as pd
 
 from copulanet.copulas.registry import MODELS
 from copulanet.figures.evaluation import calibration_figure
-from copulanet.selectors.posterior import shipped_selector
+from copulanet.selectors.posterior.selector import shipped_selector
 from copulanet.training.evaluation import calibration, scorecard, trial
-from copulanet.training.run import Run
+from copulanet.training.runtime.run import Run
 
 
 def shipped(run: Run, cases: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:

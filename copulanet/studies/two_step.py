@@ -13,9 +13,9 @@ import pandas as pd
 from copulanet.copulas.registry import MODELS, flip_table
 from copulanet.figures.evaluation import accuracy_curves, confusion_figure
 from copulanet.samples.orientation import PAPER_MODELS, PAPER_NAMES
-from copulanet.selectors.image_features import FEATURE_SETS
-from copulanet.training.image import Recognition
-from copulanet.training.run import Run
+from copulanet.selectors.image.features import FEATURE_SETS
+from copulanet.training.image.job import Recognition
+from copulanet.training.runtime.run import Run
 
 Ranges = Sequence[Sequence[int]]
 

@@ -9,7 +9,7 @@ from copulanet.copulas.registry import LABELS
 from copulanet.figures.evaluation import calibration_figure, confusion_figure
 from copulanet.figures.heatmaps import gallery
 from copulanet.training.evaluation import calibration, confusion, scorecard
-from copulanet.training.run import Run
+from copulanet.training.runtime.run import Run
 
 
 def diagnose(run: Run, results: pd.DataFrame, name: str) -> dict[str, Any]:

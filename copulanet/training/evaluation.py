@@ -9,12 +9,12 @@ import pandas as pd
 from copulanet.arrays import Array, Namespace, parallel_map, slices, softmax, to_host
 from copulanet.copulas.model import Model
 from copulanet.copulas.registry import LABELS, MODELS
-from copulanet.inference.fitting import fit
 from copulanet.inference.information import aic, bic
-from copulanet.inference.lattice import batch_size
+from copulanet.inference.likelihood.fitting import fit
+from copulanet.inference.likelihood.lattice import batch_size
 from copulanet.progress import progress
 from copulanet.samples.scenarios import Batch, Scenario
-from copulanet.selectors.posterior import PosteriorSelector
+from copulanet.selectors.posterior.selector import PosteriorSelector
 
 Result = TypeVar("Result")
 

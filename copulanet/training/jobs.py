@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from copulanet.training.image import train_image
-from copulanet.training.network import NetworkSettings
-from copulanet.training.posterior import train_posterior
-from copulanet.training.run import Run
+from copulanet.training.image.job import train_image
+from copulanet.training.posterior.job import train_posterior
+from copulanet.training.posterior.network import NetworkSettings
+from copulanet.training.runtime.run import Run
 
 
 def train(run: Run) -> dict[str, Any]:

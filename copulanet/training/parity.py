@@ -4,13 +4,13 @@ import numpy as np
 
 from copulanet.arrays import Array, Namespace, to_host
 from copulanet.copulas.registry import MODELS
-from copulanet.inference.fitting import fit
+from copulanet.inference.likelihood.fitting import fit
 from copulanet.samples.heatmaps import Heatmap
 from copulanet.samples.scenarios import OrientedScenario
-from copulanet.selectors.encoder import Encoder
-from copulanet.selectors.image_features import describe
-from copulanet.selectors.posterior import shipped_selector
-from copulanet.training.heads import HeadSettings, fit_heads
+from copulanet.selectors.image.encoder import Encoder
+from copulanet.selectors.image.features import describe
+from copulanet.selectors.posterior.selector import shipped_selector
+from copulanet.training.image.heads import HeadSettings, fit_heads
 
 _TOLERANCES = {
     "ranks": 0.0,

@@ -6,8 +6,8 @@ import pytest
 from scipy import special, stats
 
 import copulanet as cn
+from copulanet.copulas.families.t_distribution import t_cdf, t_quantile
 from copulanet.copulas.registry import FAMILIES, MODELS, candidates, log_prior
-from copulanet.copulas.t_distribution import t_cdf, t_quantile
 
 every_model = pytest.mark.parametrize("model", MODELS, ids=lambda model: model.label)
 every_family = pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.name)

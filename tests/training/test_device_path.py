@@ -8,11 +8,11 @@ from copulanet.copulas.registry import MODELS
 from copulanet.samples.heatmaps import MARGINS, Heatmap
 from copulanet.samples.scenarios import BroadScenario, OrientedScenario
 from copulanet.selectors.criteria import criteria
-from copulanet.selectors.encoder import Encoder
+from copulanet.selectors.image.encoder import Encoder
 from copulanet.selectors.registry import find_selector
-from copulanet.training.extraction import FeatureExtractor, HeatmapData
+from copulanet.training.image.extraction import FeatureExtractor, HeatmapData
 from copulanet.training.parity import parity
-from copulanet.training.shards import Shards
+from copulanet.training.runtime.shards import Shards
 from tests import jobs
 
 
@@ -72,7 +72,7 @@ def test_a_whole_job_runs_on_the_device_and_its_model_anywhere(xp, job, cli, tmp
     if real := hasattr(xp, "__file__"):
         job = [*job, "device=cuda"]
     else:
-        for module in ("run", "extraction", "network"):
+        for module in ("runtime.run", "image.extraction", "posterior.network"):
             monkeypatch.setattr(f"copulanet.training.{module}.namespace_of", lambda _: xp)
     assert cli("train", *job, *jobs.places(tmp_path)).status == 0
     assert real or xp.ndarray.transfers

@@ -9,7 +9,7 @@ import copulanet as cn
 from copulanet.archive import Archive
 from copulanet.copulas.registry import LABELS, MODELS, flip_table
 from copulanet.samples.scenarios import Scenario
-from copulanet.selectors.encoder import Encoder
+from copulanet.selectors.image.encoder import Encoder
 from tests import jobs
 
 

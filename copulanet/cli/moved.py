@@ -1,0 +1,27 @@
+"""Where the objects that a config may name have moved, so that saved configs keep running."""
+
+from typing import Any
+
+MOVED = {
+    "copulanet.selectors.encoder": "copulanet.selectors.image.encoder",
+    "copulanet.training.devices": "copulanet.training.runtime.devices",
+    "copulanet.training.heads": "copulanet.training.image.heads",
+    "copulanet.training.image": "copulanet.training.image.job",
+    "copulanet.training.network": "copulanet.training.posterior.network",
+    "copulanet.training.posterior": "copulanet.training.posterior.job",
+    "copulanet.training.run": "copulanet.training.runtime.run",
+}
+"""From a released module to the one that holds its objects now."""
+
+
+def follow_moves(node: Any) -> Any:
+    """A config of plain containers, with every `_target_` at its present place."""
+    if isinstance(node, list):
+        return [follow_moves(item) for item in node]
+    if not isinstance(node, dict):
+        return node
+    moved = {key: follow_moves(value) for key, value in node.items()}
+    if isinstance(target := node.get("_target_"), str):
+        module, dot, name = target.rpartition(".")
+        moved["_target_"] = MOVED.get(module, module) + dot + name
+    return moved

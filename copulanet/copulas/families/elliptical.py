@@ -1,0 +1,60 @@
+"""What the Gaussian and t copulas share: a quadratic form, and all that follows from it."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from copulanet.arrays import Array, namespace
+from copulanet.copulas.families.family import Family
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
+# The integrand of `cdf` turns on sharply at an angle near |x - y|; a cube crowds the nodes there.
+_ANGLES = ((_NODES + 1) / 2) ** 3
+_ANGLE_WEIGHTS = 1.5 * _WEIGHTS * ((_NODES + 1) / 2) ** 2
+
+
+def quadratic_form(x: Array, y: Array, rho: Array) -> Array:
+    """(x^2 - 2 rho x y + y^2) / (1 - rho^2), in a form that does not cancel as rho nears 1."""
+    return (x - y) ** 2 * (1 / ((1 - rho) * (1 + rho))) + x * y * (2 / (1 + rho))
+
+
+class Elliptical(Family):
+    """The copula of R (cos a, cos(a - arccos rho)), for a uniform angle a and a radius R."""
+
+    symmetric = True
+
+    @abstractmethod
+    def margin_cdf(self, x: Array, /, *shape: Array) -> Array:
+        """The inverse of `scores`."""
+
+    @abstractmethod
+    def radius_survival(self, squared: Array, /, *shape: Array) -> Array:
+        """P(R^2 > squared)."""
+
+    @abstractmethod
+    def squared_radius(self, survival: Array, /, *shape: Array) -> Array:
+        """The inverse of `radius_survival`."""
+
+    def cdf(self, u: Array, v: Array, rho: Array, *shape: Array) -> Array:
+        """Plackett's identity for dC / d rho, integrated down from rho = 1 (Genz 2004)."""
+        xp = namespace(u)
+        x, y = self.scores(u, *shape), self.scores(v, *shape)
+        gap, product, widest = (x - y) ** 2, 2 * x * y, xp.arccos(rho)
+        total = 0.0
+        for share, weight in zip(_ANGLES.tolist(), _ANGLE_WEIGHTS.tolist(), strict=True):
+            angle = share * widest
+            squared = gap / xp.sin(angle) ** 2 + product / (1 + xp.cos(angle))
+            total = total + weight * self.radius_survival(squared, *shape)
+        return xp.maximum(xp.minimum(u, v) - total * widest / (2 * np.pi), 0.0)
+
+    def sample(self, seeds: Array, rho: Array, *shape: Array) -> tuple[Array, Array]:
+        xp = namespace(seeds)
+        radius, angle = xp.sqrt(self.squared_radius(seeds[0], *shape)), 2 * np.pi * seeds[1]
+        x, y = radius * xp.cos(angle), radius * xp.cos(angle - xp.arccos(rho))
+        return self.margin_cdf(x, *shape), self.margin_cdf(y, *shape)
+
+    def tau(self, rho: Array) -> Array:
+        return 2 / np.pi * namespace(rho).arcsin(rho)
+
+    def from_tau(self, tau: Array) -> Array:
+        return namespace(tau).sin(np.pi / 2 * tau)

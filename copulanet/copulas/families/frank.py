@@ -1,0 +1,60 @@
+"""The Frank copula: generator -log((e^(-theta t) - 1) / (e^-theta - 1)). No tail dependence."""
+
+import numpy as np
+
+from copulanet.arrays import Array, namespace
+from copulanet.copulas.families.family import Family
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
+
+
+class Frank(Family):
+    name = "frank"
+    title = "Frank"
+    symmetric = True
+    vinecopula_code = 5
+    vinecopulib_name = "frank"
+
+    def log_density(self, u: Array, v: Array, theta: Array) -> Array:
+        xp = namespace(u)
+        scale = xp.log(-theta * xp.expm1(-theta))
+        return scale - theta * xp.abs(u - v) - 2 * xp.log(_denominator(u, v, theta))
+
+    def cdf(self, u: Array, v: Array, theta: Array) -> Array:
+        xp = namespace(u)
+        whole = -xp.expm1(-theta)
+        share = xp.expm1(-theta * u) * xp.expm1(-theta * v) / whole
+        # The textbook form takes the log of 1 - share, which cancels as share nears 1.
+        textbook = -xp.log1p(-xp.minimum(share, 0.5)) / theta
+        factored = xp.minimum(u, v) - xp.log(_denominator(u, v, theta) / whole) / theta
+        return xp.where(share < 0.5, textbook, factored)
+
+    def hfunc(self, u: Array, v: Array, theta: Array) -> Array:
+        xp = namespace(u)
+        decay = xp.exp(-theta * xp.maximum(u - v, 0.0))
+        return -decay * xp.expm1(-theta * v) / _denominator(u, v, theta)
+
+    def hinv(self, u: Array, w: Array, theta: Array) -> Array:
+        xp = namespace(u)
+        mixture = w * xp.exp(-theta) + (1 - w) * xp.exp(-theta * u)
+        return xp.log1p(-w * xp.expm1(-theta) / mixture) / theta
+
+    def tau(self, theta: Array) -> Array:
+        """1 - 4 / theta + 4 / theta^2 * (the integral of t / (e^t - 1) from 0 to theta)."""
+        xp = namespace(theta)
+        large = xp.maximum(theta, 0.1)
+        half = xp.minimum(large, 45.0) / 2  # the integrand is below 1e-18 from there on
+        t = half[..., None] * xp.asarray(_NODES + 1)
+        integral = half * (t / xp.expm1(t) * xp.asarray(_WEIGHTS)).sum(axis=-1)
+        series = theta / 9 - theta**3 / 900 + theta**5 / 52920
+        return xp.where(theta < 0.1, series, 1 - 4 / large + 4 * integral / large**2)
+
+
+def _denominator(u: Array, v: Array, theta: Array) -> Array:
+    """(1 - e^-theta) - (1 - e^(-theta u)) (1 - e^(-theta v)), over e^(-theta min(u, v)).
+
+    Written as a sum of two positive terms: the difference loses every digit by theta = 40.
+    """
+    xp = namespace(u)
+    high = xp.maximum(u, v)
+    return -xp.expm1(-theta * high) - xp.exp(-theta * xp.abs(u - v)) * xp.expm1(theta * (high - 1))

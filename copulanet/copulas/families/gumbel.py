@@ -1,0 +1,59 @@
+"""The Gumbel copula: C = exp(-(x^theta + y^theta)^(1 / theta)) with x = -log u, y = -log v.
+
+Upper tail dependent.
+"""
+
+from copulanet.arrays import Array, namespace
+from copulanet.copulas.families.family import Family
+
+
+class Gumbel(Family):
+    name = "gumbel"
+    title = "Gumbel"
+    independence = 1.0
+    seeds = 4
+    vinecopula_code = 4
+    vinecopulib_name = "gumbel"
+
+    def scores(self, u: Array) -> Array:
+        return -namespace(u).log(u)
+
+    def log_density(self, x: Array, y: Array, theta: Array) -> Array:
+        xp = namespace(x)
+        log_norm = _log_norm(x, y, theta)
+        norm = xp.exp(log_norm)
+        powers = (theta - 1) * xp.log(x * y) + (1 - 2 * theta) * log_norm
+        return x + y - norm + powers + xp.log(norm + (theta - 1))
+
+    def cdf(self, u: Array, v: Array, theta: Array) -> Array:
+        xp = namespace(u)
+        return xp.exp(-xp.exp(_log_norm(self.scores(u), self.scores(v), theta)))
+
+    def hfunc(self, u: Array, v: Array, theta: Array) -> Array:
+        xp = namespace(u)
+        x = self.scores(u)
+        log_norm = _log_norm(x, self.scores(v), theta)
+        return xp.exp(x - xp.exp(log_norm) + (theta - 1) * (xp.log(x) - log_norm))
+
+    def sample(self, seeds: Array, theta: Array) -> tuple[Array, Array]:
+        """-log C(U, V) is one exponential, or with probability 1 / theta the sum of two."""
+        xp = namespace(seeds)
+        log_level = xp.log(seeds[0] * xp.where(seeds[1] * theta < 1, seeds[2], 1.0))
+        shares = seeds[3] ** (1 / theta), (1 - seeds[3]) ** (1 / theta)
+        return xp.exp(log_level * shares[0]), xp.exp(log_level * shares[1])
+
+    def tau(self, theta: Array) -> Array:
+        return 1 - 1 / theta
+
+    def from_tau(self, tau: Array) -> Array:
+        return 1 / (1 - tau)
+
+    def tail_dependence(self, theta: Array) -> dict[str, Array]:
+        return {"upper": 2 - 2.0 ** (1 / theta)}
+
+
+def _log_norm(x: Array, y: Array, theta: Array) -> Array:
+    """log (x^theta + y^theta)^(1 / theta). The powers themselves overflow and underflow."""
+    xp = namespace(x)
+    larger = xp.log(xp.maximum(x, y))
+    return larger + xp.log1p(xp.exp(theta * (xp.log(xp.minimum(x, y)) - larger))) * (1 / theta)

@@ -1,0 +1,79 @@
+"""The Joe copula: C = 1 - S^(1 / theta), S = a + b - a b, a = (1 - u)^theta, b = (1 - v)^theta.
+
+Upper tail dependent.
+"""
+
+from scipy.special import zeta
+
+from copulanet.arrays import Array, namespace, special
+from copulanet.copulas.families.clayton import log_remainder
+from copulanet.copulas.families.family import Family
+
+_DIGAMMA_SERIES = [float(zeta(power) - 1) for power in (2, 3, 4)]
+
+
+class Joe(Family):
+    name = "joe"
+    title = "Joe"
+    independence = 1.0
+    seeds = 3
+    vinecopula_code = 6
+    vinecopulib_name = "joe"
+
+    def scores(self, u: Array) -> Array:
+        return -namespace(u).log1p(-u)
+
+    def log_density(self, x: Array, y: Array, theta: Array) -> Array:
+        xp = namespace(x)
+        log_s = _log_s(x, y, theta)
+        return (1 / theta - 2) * log_s - (theta - 1) * (x + y) + xp.log(theta - 1 + xp.exp(log_s))
+
+    def cdf(self, u: Array, v: Array, theta: Array) -> Array:
+        return -namespace(u).expm1(_log_s(self.scores(u), self.scores(v), theta) / theta)
+
+    def hfunc(self, u: Array, v: Array, theta: Array) -> Array:
+        xp = namespace(u)
+        x, y = self.scores(u), self.scores(v)
+        return -xp.exp((1 / theta - 1) * (_log_s(x, y, theta) + theta * x)) * xp.expm1(-theta * y)
+
+    def sample(self, seeds: Array, theta: Array) -> tuple[Array, Array]:
+        """Marshall and Olkin's construction: u = 1 - (1 - e^(-E / frailty))^(1 / theta)."""
+        xp = namespace(seeds)
+        log_rate = xp.log(-xp.log(seeds[1:3])) - _log_sibuya(seeds[0], 1 / theta)
+        # Below e^-40, 1 - e^-rate is the rate itself, which may be too small to hold.
+        floored = xp.maximum(log_rate, -40.0)
+        log_complement = xp.log(-xp.expm1(-xp.exp(floored))) + (log_rate - floored)
+        u, v = -xp.expm1(log_complement / theta)
+        return u, v
+
+    def tau(self, theta: Array) -> Array:
+        """1 - 2 / theta * (digamma(2 + x) - digamma(2)) / x, with x = 2 / theta - 1."""
+        xp = namespace(theta)
+        digamma, x = special(xp).digamma, 2 / theta - 1
+        near = xp.abs(x) < 1e-4
+        first, second, third = _DIGAMMA_SERIES
+        slope = (digamma(2 + x) - digamma(xp.asarray(2.0))) / xp.where(near, 1.0, x)
+        return 1 - 2 / theta * xp.where(near, first - x * (second - x * third), slope)
+
+    def tail_dependence(self, theta: Array) -> dict[str, Array]:
+        return {"upper": 2 - 2.0 ** (1 / theta)}
+
+
+def _log_s(x: Array, y: Array, theta: Array) -> Array:
+    return log_remainder(x, y, theta) - theta * namespace(x).minimum(x, y)
+
+
+def _log_sibuya(survival: Array, alpha: Array) -> Array:
+    """The log of a Sibuya(alpha) variable, by inversion.
+
+    P(V > k) = Gamma(k + 1 - alpha) / (Gamma(k + 1) Gamma(1 - alpha)) lies between the values of
+    x^-alpha / Gamma(1 - alpha) at k and k + 1, so one comparison settles the quantile.
+    """
+    xp = namespace(survival)
+    gammaln = special(xp).gammaln
+    alpha = xp.minimum(alpha, 1 - 1e-12)
+    target = xp.log(survival) + gammaln(1 - alpha)
+    log_guess = -target / alpha
+    k = xp.floor(xp.exp(xp.minimum(log_guess, 20.0)))
+    k = k + (gammaln(k + 1 - alpha) - gammaln(k + 1) > target)
+    return xp.where(log_guess < 20, xp.log(xp.maximum(k, 1.0)), log_guess)

@@ -1,0 +1,54 @@
+"""The t copula: correlation rho and nu degrees of freedom. Tail dependent in all four corners."""
+
+from copulanet.arrays import Array, namespace, special
+from copulanet.copulas.families.elliptical import Elliptical, quadratic_form
+from copulanet.copulas.families.t_distribution import t_cdf, t_quantile
+
+
+class Student(Elliptical):
+    name = "t"
+    title = "t"
+    parameter_names = ("rho", "nu")
+    shape_range = (2.0, 50.0)
+    vinecopula_code = 2
+    vinecopulib_name = "student"
+
+    def scores(self, u: Array, nu: Array) -> Array:
+        return t_quantile(u, nu)
+
+    def margin_cdf(self, x: Array, nu: Array) -> Array:
+        return t_cdf(x, nu)
+
+    def radius_survival(self, squared: Array, nu: Array) -> Array:
+        return (1 + squared / nu) ** (-nu / 2)
+
+    def squared_radius(self, survival: Array, nu: Array) -> Array:
+        xp = namespace(survival)
+        return nu * xp.expm1(-2 / nu * xp.log(survival))
+
+    def log_density(self, x: Array, y: Array, rho: Array, nu: Array) -> Array:
+        xp = namespace(x)
+        gammaln = special(xp).gammaln
+        constant = xp.log(nu / 2) + 2 * (gammaln(nu / 2) - gammaln((nu + 1) / 2))
+        x, y = x / xp.sqrt(nu), y / xp.sqrt(nu)
+        margins = (nu + 1) / 2 * xp.log((1 + x**2) * (1 + y**2))
+        joint = (nu + 2) / 2 * xp.log(1 + quadratic_form(x, y, rho))
+        return constant - 0.5 * xp.log((1 - rho) * (1 + rho)) + margins - joint
+
+    def hfunc(self, u: Array, v: Array, rho: Array, nu: Array) -> Array:
+        x = t_quantile(u, nu)
+        return t_cdf((t_quantile(v, nu) - rho * x) / _conditional_scale(x, rho, nu), nu + 1)
+
+    def hinv(self, u: Array, w: Array, rho: Array, nu: Array) -> Array:
+        x = t_quantile(u, nu)
+        return t_cdf(rho * x + _conditional_scale(x, rho, nu) * t_quantile(w, nu + 1), nu)
+
+    def tail_dependence(self, rho: Array, nu: Array) -> dict[str, Array]:
+        along, across = (
+            2 * t_cdf(-(((nu + 1) * (1 - r) / (1 + r)) ** 0.5), nu + 1) for r in (rho, -rho)
+        )
+        return {"lower": along, "upper": along, "opposite": across}
+
+
+def _conditional_scale(x: Array, rho: Array, nu: Array) -> Array:
+    return ((nu + x**2) * (1 - rho**2) / (nu + 1)) ** 0.5

@@ -1,0 +1,1 @@
+"""The pseudo-likelihood: tabulated on a lattice, profiled, and maximised."""

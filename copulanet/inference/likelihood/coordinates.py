@@ -1,0 +1,45 @@
+"""The unit coordinates in which every family's log-likelihood is smooth.
+
+The first is linear in log((tau + 0.03) / (1 - tau)): it stretches both ends, since the Gumbel and
+Joe densities have a singularity just below tau = 0, and all sharpen as tau nears 1. The second,
+for a family with a shape parameter, is linear in the reciprocal of that parameter.
+"""
+
+import math
+
+from copulanet.arrays import Array, namespace
+from copulanet.copulas.families.family import TAU_MAX, TAU_MIN, Family
+
+_SHIFT = 0.03
+_START = math.log((TAU_MIN + _SHIFT) / (1 - TAU_MIN))
+_WIDTH = math.log((TAU_MAX + _SHIFT) / (1 - TAU_MAX)) - _START
+
+
+def tau_at(position: Array) -> Array:
+    odds = namespace(position).exp(_START + _WIDTH * position)
+    return (odds - _SHIFT) / (1 + odds)
+
+
+def tau_position(tau: Array) -> Array:
+    """The inverse of `tau_at`, held within the bounds."""
+    xp = namespace(tau)
+    tau = xp.clip(tau, TAU_MIN, TAU_MAX)
+    return xp.clip((xp.log((tau + _SHIFT) / (1 - tau)) - _START) / _WIDTH, 0.0, 1.0)
+
+
+def tau_density(position: Array) -> Array:
+    """The density of the first coordinate when tau is uniform."""
+    tau = tau_at(position)
+    return _WIDTH * (tau + _SHIFT) * (1 - tau) / ((1 + _SHIFT) * TAU_MAX)
+
+
+def shape_at(family: Family, position: Array) -> Array:
+    assert family.shape_range is not None
+    low, high = family.shape_range
+    return 1 / (position / low + (1 - position) / high)
+
+
+def parameters_at(family: Family, position: Array) -> tuple[Array, ...]:
+    """The family's parameters at position: (..., coordinates)."""
+    first = family.from_tau(tau_at(position[..., 0]))
+    return (first, shape_at(family, position[..., 1])) if family.shape_range else (first,)

@@ -1,0 +1,1 @@
+"""Every sentence, table and page, made from the records of analysis."""

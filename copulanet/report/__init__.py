@@ -1,1 +1,0 @@
-"""Answers as sections, for the terminal and for a self-contained page."""

@@ -1,0 +1,1 @@
+"""Tsanakas and Zhu's selector: a heatmap, a frozen AlexNet, and support vector machines."""

@@ -1,0 +1,53 @@
+"""What the image selectors know of an oriented sample. Training and prediction share this."""
+
+from dataclasses import dataclass
+
+from copulanet.arrays import Array, namespace
+from copulanet.errors import unknown
+from copulanet.inference.information import aic
+from copulanet.inference.likelihood.profile import profile_likelihood
+from copulanet.samples.orientation import PAPER_MODELS
+from copulanet.samples.statistics import summary_statistics
+
+
+@dataclass(frozen=True)
+class FeatureSet:
+    image: bool
+    statistics: int
+    """How many of STATISTICS, from the first."""
+    aic: bool = False
+    gaps: bool = False
+    """Each AIC less the best, through asinh. Raw AICs mostly measure n and tau, not the family."""
+
+    def numbers(self, described: dict[str, Array]) -> Array:
+        """The features that bypass the PCA: (samples, count)."""
+        parts = [described["statistics"][:, : self.statistics]]
+        xp, scores = namespace(*parts), described["aic"]
+        if self.gaps:
+            scores = xp.arcsinh((scores - scores.min(axis=1, keepdims=True)) / 2)
+        return xp.concatenate(parts + [scores] * self.aic, axis=1)
+
+
+FEATURE_SETS = {
+    "three-statistics": FeatureSet(image=False, statistics=3),
+    "seven-statistics": FeatureSet(image=False, statistics=7),
+    "image-only": FeatureSet(image=True, statistics=0),
+    "image": FeatureSet(image=True, statistics=3),
+    "combined": FeatureSet(image=True, statistics=3, aic=True),
+    "combined-gaps": FeatureSet(image=True, statistics=3, aic=True, gaps=True),
+}
+
+
+def feature_set(name: str) -> FeatureSet:
+    if name not in FEATURE_SETS:
+        raise unknown("feature set", name, FEATURE_SETS)
+    return FEATURE_SETS[name]
+
+
+def describe(oriented: Array, skewness_power: float) -> dict[str, Array]:
+    """The seven statistics, and the AIC of each of the paper's six models."""
+    loglik = profile_likelihood(oriented, PAPER_MODELS).loglik
+    return {
+        "statistics": summary_statistics(oriented, skewness_power),
+        "aic": aic(loglik, PAPER_MODELS),
+    }

@@ -1,0 +1,85 @@
+"""Tsanakas and Zhu's two-step selector: orient the sample, then recognise its heatmap."""
+
+from collections.abc import Sequence
+
+from copulanet.archive import Archive
+from copulanet.arrays import Array, namespace, slices
+from copulanet.copulas.model import Model
+from copulanet.copulas.registry import MODELS, find_model, flip_table
+from copulanet.errors import InputError, require
+from copulanet.samples.heatmaps import Heatmap
+from copulanet.samples.orientation import orient
+from copulanet.selectors.image.features import describe, feature_set
+from copulanet.selectors.image.head import Head, majority
+from copulanet.selectors.selector import Selector, Verdict
+
+
+def unorient(values: Array, flips: Array, classes: Sequence[Model]) -> Array:
+    """Move (samples, classes) to the columns of MODELS, by undoing each sample's flip."""
+    xp = namespace(values)
+    spread = xp.zeros((len(values), len(MODELS)))
+    spread[xp.arange(len(values))[:, None], xp.asarray(flip_table(classes).T)[flips]] = values
+    return spread
+
+
+class ImageSelector(Selector):
+    score_name = "votes"
+    weight_name = "probability"
+
+    def __init__(self, file: Archive, weights: str | None = None) -> None:
+        """`weights` says where AlexNet's weights are now, if not where they were in training."""
+        about = file.metadata
+        self.name = "combined" if feature_set(about["features"]).aic else "image"
+        self._about, self._arrays = about, file.arrays
+        self._classes = [find_model(label) for label in about["models"]]
+        self._heatmap = Heatmap(**about["heatmap"])
+        self._encoder = None
+        if identity := about["encoder"]:
+            require("torchvision", "train")
+            from copulanet.selectors.image.encoder import Encoder
+
+            source = weights or identity["weights"]
+            self._encoder = Encoder(source, identity["layer"], identity["seed"])
+            if self._encoder.identity["sha256"] != identity["sha256"]:
+                raise InputError(
+                    f'The AlexNet weights "{source}" are not those that this model was trained '
+                    f'with ("{identity["weights"]}", sha256 {identity["sha256"][:12]}). '
+                    "Name the right file with --weights."
+                )
+
+    def judge(self, ranks: Array, models: Sequence[Model]) -> Verdict:
+        xp, power = namespace(ranks), self._about["skewness_power"]
+        oriented, flips = orient(ranks, power)
+        numbers = feature_set(self._about["features"]).numbers(describe(oriented, power))
+        image = None
+        if self._encoder:
+            pictures = (self._heatmap.render(oriented[rows]) for rows in slices(len(ranks), 64))
+            image = xp.concatenate([self._encoder.encode(batch) for batch in pictures])
+        head = Head.from_arrays(self._arrays, len(self._classes), xp)
+        columns = xp.asarray([MODELS.index(model) for model in models])
+        votes, shares = head.classify(image, numbers)
+        votes, shares = (
+            unorient(values, flips, self._classes)[:, columns] for values in (votes, shares + 1e-12)
+        )
+        if len(xp.flatnonzero(shares.sum(axis=1) == 0)):
+            raise InputError(
+                "An image selector fixes the rotation first, and the one that it found is not "
+                "among the models allowed. Allow rotations, or use the posterior method."
+            )
+        shares = shares / shares.sum(axis=1, keepdims=True)
+        return Verdict(majority(votes, shares), votes, shares)
+
+    def caveats(self, n: int, tau: float | None = None) -> list[str]:
+        notes = [
+            "This selector fixes the rotation from the signs of tau and the skewness, so its "
+            "probabilities take that rotation as given."
+        ]
+        if (self._about["encoder"] or {}).get("weights") == "random":
+            notes.append("This model uses random AlexNet weights, not the paper's ImageNet ones.")
+        for name, value in (("n", n), ("tau", tau and round(abs(tau), 2))):
+            low, high = self._about["scenario"][name]
+            if value is not None and not low <= value <= high:
+                notes.append(
+                    f"This model was trained on {name} from {low} to {high}; here it is {value}."
+                )
+        return notes

@@ -1,0 +1,1 @@
+"""The default selector: a small network that corrects the integrated likelihood."""

@@ -1,0 +1,1 @@
+"""Training Tsanakas and Zhu's selector."""

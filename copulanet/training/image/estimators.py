@@ -1,0 +1,134 @@
+"""PCA and support vector machines: cuML's on a GPU, scikit-learn's on a CPU."""
+
+from collections.abc import Callable, Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize
+from sklearn import config_context, decomposition, linear_model, svm
+
+from copulanet.arrays import Array, Namespace, blocks, namespace, on_gpu, parallel_map, to_host
+from copulanet.errors import require
+from copulanet.selectors.image.head import (
+    Machines,
+    class_pairs,
+    contest_winners,
+    platt_shares,
+    rbf_kernel,
+    temper,
+)
+
+_MOST_PRECOMPUTED = 6000
+"""Rows; their kernel matrix takes 290 MB."""
+
+
+def make_pca(xp: Namespace, components: int, seed: int) -> Any:
+    if on_gpu(xp):
+        return require("cuml", "cuda").PCA(n_components=components, output_type="cupy")
+    return decomposition.PCA(
+        components, copy=False, svd_solver="randomized", iterated_power=2, random_state=seed % 2**32
+    )
+
+
+def fit_svc(points: Array, is_second: Array, cost: float, gamma: float) -> Any:
+    if on_gpu(namespace(points)):
+        machine = require("cuml", "cuda").SVC(C=cost, kernel="rbf", gamma=gamma, output_type="cupy")
+        return machine.fit(points, is_second)
+    if len(points) > _MOST_PRECOMPUTED:
+        return svm.SVC(C=cost, kernel="rbf", gamma=gamma).fit(points, is_second)
+    # libsvm evaluates its kernel one pair at a time; NumPy fills the matrix several times faster.
+    kernel = np.empty((len(points), len(points)))
+    for rows in blocks(np, len(points), len(points) // 2):
+        kernel[rows] = rbf_kernel(points[rows], points, gamma)
+    with config_context(assume_finite=True):
+        return svm.SVC(C=cost, kernel="precomputed").fit(kernel, is_second)
+
+
+def principal_axes(features: Array, components: int, seed: int) -> Array:
+    """(features, components), in order of variance. The features may be overwritten."""
+    xp = namespace(features)
+    return make_pca(xp, components, seed).fit(features.astype(np.float32, copy=False)).components_.T
+
+
+def fit_machines(points: Array, labels: Array, classes: int, cost: float, gamma: float) -> Machines:
+    """Fit each pair of classes by itself: cuML's multiclass SVC does not give up its vectors."""
+    xp, points = namespace(points), points.astype(np.float32)
+    pairs = list(zip(*(side.tolist() for side in class_pairs(classes)), strict=True))
+
+    def fit_pair(pair: tuple[int, int]) -> tuple[Array, Any]:
+        rows = xp.flatnonzero((labels == pair[0]) | (labels == pair[1]))
+        is_second = (labels[rows] == pair[1]).astype(np.float32)
+        return rows, fit_svc(points[rows], is_second, cost, gamma)
+
+    dual, intercepts = xp.zeros((len(points), len(pairs)), dtype=np.float32), []
+    for column, (rows, machine) in enumerate(parallel_map(fit_pair, pairs, xp)):
+        dual[rows[machine.support_], column] = machine.dual_coef_.ravel()
+        intercepts.append(xp.asarray(machine.intercept_).ravel())
+    used = xp.flatnonzero((dual != 0).any(axis=1))
+    width = xp.asarray(gamma, dtype=np.float32)
+    return Machines(points[used], dual[used], xp.concatenate(intercepts), width)
+
+
+def held_out_decisions(
+    embed: Callable[[Array], Array],
+    labels: Array,
+    classes: int,
+    cost: float,
+    gamma: float,
+    folds: int,
+) -> Array:
+    """Each row's decision values from machines that did not see it. Folds are stratified.
+
+    `embed` gives every row's point, from a mask of the rows that are held out.
+    """
+    xp, count = namespace(labels), len(labels)
+    fold, position = xp.empty(count, dtype=np.int64), xp.arange(count)
+    fold[xp.argsort(labels * count + position)] = position % folds
+
+    def decide(held: int) -> Array:
+        points = embed(fold == held)
+        machines = fit_machines(points[fold != held], labels[fold != held], classes, cost, gamma)
+        return machines.decide(points[fold == held])
+
+    decisions = xp.empty((count, classes * (classes - 1) // 2))
+    for held, values in enumerate(parallel_map(decide, range(folds), xp)):
+        decisions[fold == held] = values
+    return decisions
+
+
+def tune(
+    points: Array,
+    labels: Array,
+    classes: int,
+    costs: Sequence[float],
+    gammas: Sequence[float],
+    folds: int,
+) -> tuple[float, float]:
+    """The cost and gamma with the best cross-validated accuracy."""
+
+    def accuracy(setting: tuple[float, float]) -> float:
+        decisions = held_out_decisions(lambda _: points, labels, classes, *setting, folds)
+        return float(to_host((contest_winners(decisions, classes) == labels).mean()))
+
+    settings = list(product(costs, gammas))
+    return settings[0] if len(settings) == 1 else max(settings, key=accuracy)
+
+
+def calibrate(decisions: Array, labels: Array, classes: int) -> dict[str, Array]:
+    """A member's "platt" curves and its "sharpness", fitted to held-out decision values."""
+    values, truth, curves = to_host(decisions), to_host(labels), []
+    for column, (first, second) in enumerate(zip(*class_pairs(classes), strict=True)):
+        rows = (truth == first) | (truth == second)
+        # The mild penalty keeps the slope finite where a pair is perfectly separated.
+        curve = linear_model.LogisticRegression(C=10.0)
+        curve.fit(values[rows, column, None], truth[rows] == second)
+        curves.append([curve.coef_.item(), curve.intercept_.item()])
+    xp, platt = namespace(decisions), np.array(curves).T
+    shares, rows = platt_shares(values, platt, classes), np.arange(len(truth))
+
+    def loss(sharpness: np.ndarray) -> float:
+        return -float(np.log(temper(shares, sharpness)[rows, truth]).mean())
+
+    sharpness = minimize(loss, np.zeros(2), bounds=[(-1.5, 1.5)] * 2).x
+    return {"platt": xp.asarray(platt), "sharpness": xp.asarray(sharpness)}

@@ -1,0 +1,177 @@
+"""The job that trains Tsanakas and Zhu's selector, and its steps, which the studies share."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from copulanet.archive import Archive
+from copulanet.arrays import to_host
+from copulanet.copulas.model import Model
+from copulanet.copulas.registry import MODELS, find_model
+from copulanet.errors import InputError
+from copulanet.samples.orientation import PAPER_MODELS
+from copulanet.samples.scenarios import OrientedScenario, Scenario
+from copulanet.selectors.image.encoder import Encoder
+from copulanet.selectors.image.features import feature_set
+from copulanet.selectors.image.head import Head, majority
+from copulanet.selectors.image.selector import unorient
+from copulanet.selectors.posterior.selector import shipped_selector
+from copulanet.training.diagnostics import diagnose
+from copulanet.training.evaluation import trial
+from copulanet.training.image.extraction import extract
+from copulanet.training.image.heads import FittedHead, HeadSettings, fit_heads, split_rows
+from copulanet.training.runtime.run import Run
+from copulanet.training.runtime.shards import Shards, cache_key, read_cached
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Recognition:
+    """A run's training samples (Algorithm 1) and test samples, with their features cached."""
+
+    run: Run
+    encoder: Encoder | None
+    train: Shards
+    test: Shards
+
+    @classmethod
+    def prepare(cls, run: Run, encoder: Encoder | None) -> "Recognition":
+        """Check the settings and extract the features. Every rank must call this."""
+        scenario, settings = run.scenario, run.selector
+        if not isinstance(settings, HeadSettings) or type(scenario) is not Scenario:
+            raise InputError(
+                "This job needs an image selector, and scenario=paper or scenario=fixed."
+            )
+        if any(find_model(label) not in PAPER_MODELS for label in scenario.families):
+            raise InputError(
+                "An oriented sample has positive tau and skewness, so scenario.families must be "
+                f"among {', '.join(model.label for model in PAPER_MODELS)}."
+            )
+        settings.check(run.samples.train, len(scenario.families), encoder.width if encoder else 0)
+        if scenario.rotate and not run.samples.test:
+            raise InputError(
+                "A scenario with rotations is judged on test samples: raise samples.test."
+            )
+        if encoder:
+            log.info("Encoder: AlexNet %(layer)s with %(weights)s weights.", encoder.identity)
+        design: dict[str, Any] = asdict(scenario) | {
+            "rotate": False,
+            "skewness_power": settings.skewness_power,
+        }
+        oriented = OrientedScenario(**design)
+        train = extract(run, oriented, "train", run.samples.train, encoder)
+        test = extract(
+            run, scenario if scenario.rotate else oriented, "test", run.samples.test, encoder
+        )
+        return cls(run, encoder, train, test)
+
+    @cached_property
+    def classes(self) -> list[Model]:
+        return [find_model(label) for label in self.run.scenario.families]
+
+    @property
+    def provenance(self) -> dict[str, str]:
+        """Goes beside every metric, so that no figure is taken for the paper's by mistake."""
+        if self.encoder is None:
+            return {"encoder_weights": "none"}
+        return {
+            "encoder_weights": self.encoder.weights_name,
+            "encoder_layer": self.encoder.identity["layer"],
+        }
+
+    def heads(self, settings: Sequence[HeadSettings]) -> list[FittedHead]:
+        """Fit heads that share their splits and components, or read them from the cache."""
+        run, classes = self.run, len(self.classes)
+        keys = (
+            cache_key(data=self.train.key, count=self.train.count, head=asdict(s)) for s in settings
+        )
+        paths = [run.cache / "heads" / f"{key}.safetensors" for key in keys]
+        if todo := [at for at, path in enumerate(paths) if read_cached(path) is None]:
+            data = self.train.read()
+            labels = np.argmax(data["model"][:, None] == [MODELS.index(m) for m in self.classes], 1)
+            if np.bincount(labels, minlength=classes).min() < 8:
+                raise InputError("A family has fewer than 8 training samples; raise samples.train.")
+            data = {name: run.xp.asarray(column) for name, column in data.items()}
+            with run.stage("head", self.train.count * len(todo)):
+                wanted = [settings[at] for at in todo]
+                fitted = fit_heads(data, run.xp.asarray(labels), classes, wanted, run.seed)
+            for at, one in zip(todo, fitted, strict=True):
+                Archive("head", one.head.to_arrays(), one.report).save(paths[at])
+        stored = map(Archive.load, paths)
+        return [FittedHead(Head.from_arrays(a.arrays, classes, run.xp), a.metadata) for a in stored]
+
+    def rivals(self, shards: Shards) -> pd.DataFrame:
+        """The choices of AIC, BIC and the shipped posterior selector for the same samples."""
+        models = MODELS if shards.scenario.rotate else self.classes
+        posterior = shipped_selector()
+        key = cache_key(samples=shards.source, count=shards.count, posterior=posterior.checksum)
+        path = self.run.cache / "rivals" / f"{key}.safetensors"
+        if read_cached(path) is None:
+            with self.run.stage("rivals", shards.count):
+                source = shards.scenario, shards.seed, shards.stream, shards.count, self.run.xp
+                results = trial(posterior, models, *source)
+            Archive("rivals", {name: results[name].to_numpy() for name in results}, {}).save(path)
+        return pd.DataFrame(dict(sorted(Archive.load(path).arrays.items())))
+
+    def classify(self, head: Head, features: str, data: dict[str, np.ndarray]) -> pd.DataFrame:
+        """The two-step choice as a position in MODELS, its confidence, and each class's votes."""
+        xp = self.run.xp
+        image = xp.asarray(data["image"]) if feature_set(features).image else None
+        with self.run.stage("classify", len(data["id"])):
+            answer = head.classify(image, xp.asarray(feature_set(features).numbers(data)))
+        votes, shares = (to_host(part) for part in answer)
+        spread = [unorient(part, data["flip"], self.classes) for part in (votes, shares)]
+        choice = majority(*spread)
+        columns = {"choice": choice, "confidence": spread[1][np.arange(len(choice)), choice]}
+        columns |= {model.label: votes[:, at] for at, model in enumerate(self.classes)}
+        return pd.DataFrame(columns, index=data["id"])
+
+    def validation(self, rivals: pd.DataFrame) -> dict[str, list[float]]:
+        """Each rival's accuracy on the validation rows of each split."""
+        right = rivals[["aic", "bic", "posterior"]].eq(rivals.truth, axis=0)
+        splits = [self.held_out(split) for split in range(self.run.selector.splits)]
+        return {name: [float(right[name][held].mean()) for held in splits] for name in right}
+
+    def held_out(self, split: int) -> np.ndarray:
+        return split_rows(self.train.count, self.run.selector.train_share, self.run.seed, split)[1]
+
+
+def train_image(run: Run) -> dict[str, Any]:
+    """Extract features, fit the head, save the model and test it beside its rivals."""
+    name = run.selector.features
+    encoder = run.encoder() if feature_set(name).image else None
+    job = Recognition.prepare(run, encoder)
+    if not run.cluster.is_main:
+        return {}
+    (fitted,) = job.heads([run.selector])
+    run.save_model(
+        "image",
+        fitted.head.to_arrays(),
+        models=run.scenario.families,
+        features=name,
+        heatmap=asdict(run.heatmap),
+        skewness_power=run.selector.skewness_power,
+        encoder=encoder.identity if encoder else None,
+    )
+    validation = {name: fitted.report["accuracy"]}
+    if run.samples.test:
+        results, answers = job.rivals(job.test), job.classify(fitted.head, name, job.test.read())
+    else:
+        # With no test samples, as in section 3 of the paper, the splits are the measure. Only the
+        # first split's own classifier is innocent of that split's validation rows.
+        results, held = job.rivals(job.train), job.held_out(0)
+        validation |= job.validation(results)
+        data = {key: column[held] for key, column in job.train.read().items()}
+        answers = job.classify(replace(fitted.head, members=fitted.head.members[:1]), name, data)
+    own = {name: answers.choice, f"{name} confidence": answers.confidence}
+    return diagnose(run, results.loc[answers.index].assign(**own), name) | {
+        **job.provenance,
+        "validation": validation,
+        "svm": {key: fitted.report[key] for key in ("tuning", "cost", "gamma")},
+    }

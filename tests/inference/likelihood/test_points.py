@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+from scipy import integrate
+
+import copulanet as cn
+from copulanet.copulas.registry import LABELS, MODELS
+from copulanet.inference.likelihood import lattice
+from copulanet.inference.likelihood.profile import profile_likelihood
+from copulanet.samples.scenarios import Scenario
+from tests import peer
+
+
+def simulated(count, **scenario):
+    (batch,) = Scenario(**scenario).simulate(7, "test", np.arange(count))
+    return batch.ranks.swapaxes(1, 2).astype(float)
+
+
+@pytest.mark.parametrize(
+    ("count", "scenario"),
+    [
+        (40, {"n": 12, "tau": (0, 0.6)}),
+        (40, {"n": 60, "tau": (0, 0.95)}),
+        (20, {"n": 250, "tau": (0.85, 0.98)}),
+        (30, {"n": 100, "tau": (0, 0.8), "levels": 6}),
+        (4, {"n": 3000, "tau": (0, 0.01)}),
+        (2, {"n": 3000, "tau": (0.5, 0.9), "levels": 50}),
+    ],
+)
+def test_no_maximum_is_below_pyvinecopulib_s(count, scenario):
+    samples = simulated(count, **scenario)
+    fits = cn.fit_many(samples)
+    for sample, loglik in zip(samples, fits.loglik, strict=True):
+        unit = peer.pseudo_observations(sample)
+        for column, model in enumerate(MODELS):
+            if not (model.family.symmetric and model.flip):
+                ours = loglik[column : column + 1 + model.family.symmetric].max()
+                assert ours >= peer.fitted(model, unit).loglik(unit) - 1e-3, model.label
+
+
+def test_the_reported_maximum_is_the_likelihood_at_the_reported_parameters(points):
+    fits, unit = cn.fit_many([points]), peer.pseudo_observations(points)
+    for column, label in enumerate(fits.models):
+        parameters = fits.parameters[0, column]
+        parameters = parameters[~np.isnan(parameters)]
+        loglik = cn.Copula(label, parameters).log_pdf(*unit.T).sum()
+        assert fits.loglik[0, column] == pytest.approx(loglik, abs=1e-6)
+        assert fits.aic[0, column] == pytest.approx(2 * len(parameters) - 2 * loglik, abs=1e-5)
+        assert fits.bic[0, column] == pytest.approx(
+            np.log(80) * len(parameters) - 2 * loglik, abs=1e-5
+        )
+
+
+@pytest.mark.parametrize("label", ["gaussian", "t", "gumbel", "clayton-180", "joe-180"])
+def test_the_integrated_likelihood_matches_quadrature(points, label):
+    unit, taus = peer.pseudo_observations(points), np.linspace(0, 0.99, 200)
+    nus = 1 / np.linspace(0.02, 0.5, 15) if label == "t" else [None]
+    surface = [
+        [np.exp(cn.Copula.from_tau(label, t, nu).log_pdf(*unit.T).sum()) for t in taus]
+        for nu in nus
+    ]
+    along = integrate.simpson(surface, x=taus) / 0.99
+    expected = np.log(integrate.simpson(along, dx=1 / 14) if label == "t" else along[0])
+    assert cn.fit_many([points]).integrated[0, LABELS.index(label)] == pytest.approx(
+        expected, abs=0.02
+    )
+
+
+def test_an_estimate_at_its_bound_is_flagged(points):
+    fits = cn.fit_many([points])
+    flags = dict(zip(fits.models, fits.at_bound[0], strict=True))
+    assert flags["gumbel-90"] and flags["gaussian-neg"]
+    assert not flags["gumbel"] and not flags["gaussian"]
+
+
+def test_a_sample_s_profile_does_not_depend_on_its_batch_or_on_chunks(monkeypatch):
+    (batch,) = Scenario(n=90, levels=40).simulate(0, "test", np.arange(60))
+    together = profile_likelihood(batch.ranks, MODELS)
+    monkeypatch.setattr(lattice, "_POINTS", 32)
+    alone = profile_likelihood(batch.ranks[5:6], MODELS[::-1])
+    np.testing.assert_allclose(alone.integrated[0, ::-1], together.integrated[5], atol=1e-7)
