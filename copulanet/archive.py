@@ -16,7 +16,8 @@ import safetensors.numpy
 from copulanet.errors import InputError
 from copulanet.files import write_atomically
 
-FORMAT = 1
+FORMAT = 2
+"""2 added networks that read the interval likelihood; a file of format 1 opens unchanged."""
 _KEY = "copulanet"
 
 

@@ -14,12 +14,13 @@ from functools import lru_cache
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
-from copulanet.errors import require
+from copulanet.errors import InputError, require, unknown
 
-Array: TypeAlias = Any
-"""A NumPy or a CuPy array."""
+Array: TypeAlias = NDArray[Any]
+"""A NumPy or a CuPy array. The checker knows NumPy's, which stands for both."""
 Namespace: TypeAlias = Any
 """The module `numpy` or `cupy`."""
 
@@ -29,7 +30,7 @@ Result = TypeVar("Result")
 _WORKER = "copulanet-worker"
 
 
-def namespace(*arrays: Array) -> Namespace:
+def namespace(*arrays: object) -> Namespace:
     """CuPy if any of the arrays is on a GPU, else NumPy."""
     cupy = sys.modules.get("cupy")
     if cupy is not None and any(isinstance(array, cupy.ndarray) for array in arrays):
@@ -41,6 +42,24 @@ def gpu_namespace(index: int) -> Namespace:
     """CuPy, with GPU `index` made current."""
     cupy = require("cupy", "cuda")
     cupy.cuda.Device(index).use()
+    return cupy
+
+
+def device_namespace(device: str) -> Namespace:
+    """NumPy for "cpu", and CuPy on its current GPU for "cuda"."""
+    if not isinstance(device, str) or device not in ("cpu", "cuda"):
+        raise unknown("device", device, ("cpu", "cuda"))
+    if device == "cpu":
+        return np
+    cupy = require("cupy", "cuda")
+    try:
+        present = cupy.is_available()
+    except RuntimeError:  # CuPy raises its own kind when there is no driver
+        present = False
+    if not present:
+        raise InputError(
+            'device="cuda" needs a GPU, and CuPy finds none. Use device="cpu".', ["device"]
+        )
     return cupy
 
 
@@ -60,7 +79,28 @@ def sparse(xp: Namespace) -> Any:
 
 def to_host(array: Array) -> np.ndarray:
     """The one way off the device."""
-    return np.asarray(array.get() if on_gpu(namespace(array)) else array)
+    xp = namespace(array)
+    return np.asarray(xp.asnumpy(array) if on_gpu(xp) else array)
+
+
+def holds(condition: Array) -> bool:
+    """Whether the condition holds anywhere. On a GPU this waits for the device."""
+    return bool(to_host(condition.any()))
+
+
+def distinct(keys: Array, limit: int) -> tuple[Array, Array]:
+    """The sorted distinct keys, all below `limit`, and the place of each key among them."""
+    xp = namespace(keys)
+    if limit > 64 * len(keys):
+        found, places = xp.unique(keys, return_inverse=True)
+        return found, places.astype(np.int32)
+    keys = keys.astype(np.int64, copy=False)
+    seen = xp.zeros(limit, dtype=bool)
+    seen[keys] = True
+    found = xp.flatnonzero(seen)
+    place = xp.empty(limit, dtype=np.int32)
+    place[found] = xp.arange(len(found), dtype=np.int32)
+    return found, place[keys]
 
 
 def slices(length: int, step: int) -> Iterator[slice]:

@@ -3,13 +3,14 @@
 import json
 import os
 import uuid
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from copulanet.errors import InputError
 
 
-def write_atomically(path: str | os.PathLike[str], content: bytes | str) -> None:
+def write_atomically(path: str | os.PathLike[str], content: bytes | str | Iterable[bytes]) -> None:
     """Write beside `path`, flush to disk, and rename into place."""
     target = Path(os.path.realpath(path))
     partial = target.with_name(f".{uuid.uuid4().hex}.partial")
@@ -18,7 +19,8 @@ def write_atomically(path: str | os.PathLike[str], content: bytes | str) -> None
             raise InputError(f'Cannot write "{path}": it is not a regular file.')
         target.parent.mkdir(parents=True, exist_ok=True)
         with partial.open("wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
+            whole = content.encode() if isinstance(content, str) else content
+            file.writelines([whole] if isinstance(whole, bytes) else whole)
             file.flush()
             os.fsync(file.fileno())
         partial.replace(target)

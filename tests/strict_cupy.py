@@ -182,7 +182,13 @@ def asarray(value, dtype=None):
 
 
 def install(monkeypatch):
-    own = {"ndarray": DeviceArray, "asarray": asarray, "linalg": Mirror(cupy.linalg, np.linalg)}
+    own = {
+        "ndarray": DeviceArray,
+        "asarray": asarray,
+        "asnumpy": DeviceArray.get,
+        "is_available": lambda: True,
+        "linalg": Mirror(cupy.linalg, np.linalg),
+    }
     estimators = {
         "PCA": estimator(cuml.PCA, decomposition.PCA),
         "SVC": estimator(cuml.SVC, svm.SVC),

@@ -4,9 +4,9 @@ from pathlib import Path
 import copulanet
 
 LAYERS = [
-    *("version", "errors", "files", "archive", "progress", "arrays", "seeds", "sections"),
+    *("version", "errors", "files", "archive", "progress", "arrays", "seeds", "notes"),
     *("copulas", "samples", "inference", "selectors", "figures", "training", "studies"),
-    *("analysis", "tables", "report", "cli", "__main__", "__init__"),
+    *("analysis", "presentation", "api", "tables", "cli", "__main__", "__init__"),
 ]
 
 

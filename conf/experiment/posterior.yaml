@@ -1,11 +1,11 @@
 # @package _global_
 # The selector that ships with the package.
 defaults:
-  - override /scenario: broad
+  - override /scenario: recorded
   - override /selector: posterior
 
 sizes:
-  full: { train: 1500000, test: 20000, validation: 50000 }
+  full: { train: 900000, test: 10000, validation: 20000 }
   quick: { train: 40000, test: 4000, validation: 5000 }
 
 samples:

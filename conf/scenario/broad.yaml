@@ -1,4 +1,4 @@
-# The prior of the shipped posterior selector.
+# The prior of the posterior selector for mid-ranks: use it with selector.ties=midrank.
 _target_: copulanet.samples.scenarios.BroadScenario
 n: [10, 2000]
 tau: [0.0, 0.95]

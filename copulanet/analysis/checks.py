@@ -2,13 +2,17 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
-from copulanet.analysis.ranking import Candidate
+from copulanet.analysis.choice import Choice
 from copulanet.inference.bootstrap import bootstrap, p_value
-from copulanet.inference.independence import permutation_test
-from copulanet.inference.uncertainty import central_interval, quantities, standard_errors
+from copulanet.inference.independence import independence_test
+from copulanet.inference.uncertainty import (
+    check_level,
+    confidence_intervals,
+    quantities,
+    standard_errors,
+)
 
 
 @dataclass(frozen=True)
@@ -24,24 +28,22 @@ class GoodnessOfFit:
     replicates: int
 
 
-def goodness_of_fit(
-    ranks: np.ndarray, fitted: Candidate, replicates: int, seed: int
-) -> GoodnessOfFit:
-    draws = bootstrap(ranks, fitted.model, fitted.position, replicates, seed)
+def goodness_of_fit(choice: Choice, replicates: int, seed: int) -> GoodnessOfFit:
+    best = choice.best
+    draws = bootstrap(choice.data, best.model, best.position, replicates, seed)
     p = p_value(draws.distance, draws.distances)
-    independent = permutation_test(ranks, replicates, seed)
-    return GoodnessOfFit(fitted.label, draws.distance, p, p < 0.05, independent, replicates)
+    independent = independence_test(choice.data, replicates, seed)
+    return GoodnessOfFit(best.label, draws.distance, p, p < 0.05, independent, replicates)
 
 
-def intervals(
-    ranks: np.ndarray, fitted: Candidate, level: float, replicates: int, seed: int
-) -> pd.DataFrame:
-    model, position = fitted.model, fitted.position
-    draws = bootstrap(ranks, model, position, replicates, seed).compatible_positions()
-    ends = {name: central_interval(v, level) for name, v in quantities(model, draws).items()}
+def intervals(choice: Choice, level: float, replicates: int, seed: int) -> pd.DataFrame:
+    data, model, position = choice.data, choice.best.model, choice.best.position
+    level = check_level(level)
+    draws = bootstrap(data, model, position, replicates, seed, test=False)
+    ends = confidence_intervals(data, model, draws, level)
     columns = {
         "estimate": {name: v.item() for name, v in quantities(model, position[None]).items()},
-        "standard_error": standard_errors(ranks, model, position),
+        "standard_error": standard_errors(data, model, draws),
         "lower": {name: low for name, (low, _) in ends.items()},
         "upper": {name: high for name, (_, high) in ends.items()},
     }

@@ -8,19 +8,23 @@ import numpy as np
 import pandas as pd
 
 from copulanet.errors import InputError
-from copulanet.samples.ranks import distinct_counts, rank, rank_scale
-from copulanet.samples.scenarios import MIN_ROWS
+from copulanet.samples.ranks import rank
 
 
 @dataclass(frozen=True)
 class Pair:
-    """Two columns, without the rows in which either is missing."""
+    """Two columns, without the rows in which something is missing or the weight is 0."""
 
     values: np.ndarray
     """(2, n)."""
     names: tuple[str, str]
     index: pd.Index
     dropped: int
+    censored: np.ndarray | None = None
+    """(2, n): 0 for an exact value, 1 if the true one is above, and -1 if below."""
+    weights: np.ndarray | None = None
+    weightless: int = 0
+    """Rows left out for a weight of 0."""
 
     @property
     def n(self) -> int:
@@ -30,16 +34,38 @@ class Pair:
     def ranks(self) -> np.ndarray:
         return rank(self.values)
 
-    def checked(self) -> "Pair":
-        """This pair, if a copula can be chosen for it."""
-        check_rows(self.n, self.dropped)
-        if problems := screen(self.ranks[None], self.names):
-            raise InputError(problems[0])
-        return self
+    @property
+    def is_plain(self) -> bool:
+        return self.censored is None and self.weights is None
+
+    @property
+    def censored_counts(self) -> tuple[int, int, int]:
+        """The rows censored in the first column, in the second, and in either."""
+        flags = np.zeros((2, 0), dtype=bool) if self.censored is None else self.censored != 0
+        return int(flags[0].sum()), int(flags[1].sum()), int(flags.any(axis=0).sum())
+
+    def packed(self, whole: bool = False) -> np.ndarray:
+        """(2, n) values or, if need be or `whole`, (5, n): values, flags and weights."""
+        if self.is_plain and not whole:
+            return self.values
+        flags = np.zeros_like(self.values) if self.censored is None else self.censored
+        weights = np.ones(self.n) if self.weights is None else self.weights
+        return np.vstack([self.values, flags, weights])
+
+
+def as_pandas(data: Any) -> Any:
+    """A Polars or Arrow table, or a structured array, as a data frame with its columns' names."""
+    library = type(data).__module__.partition(".")[0]
+    if library in ("polars", "pyarrow") and hasattr(data, "to_pandas"):
+        return data.to_pandas()
+    if type(data) in (np.ndarray, np.recarray) and data.dtype.names and data.ndim == 1:
+        return pd.DataFrame(data)
+    return data
 
 
 def numbers(data: Any, what: str) -> np.ndarray:
     """An array of floats, with NaN for what is missing. Text and dates are refused, not coerced."""
+    data = as_pandas(data)
     if isinstance(data, pd.DataFrame):
         columns = [numbers(column, f'Column "{name}"') for name, column in data.items()]
         return np.stack(columns, axis=1) if columns else np.empty(data.shape)
@@ -59,8 +85,9 @@ def numbers(data: Any, what: str) -> np.ndarray:
     return array.astype(np.float64, copy=False)
 
 
-def as_pair(data: Any, y: Any = None) -> Pair:
+def as_pair(data: Any, y: Any = None, censored: Any = None, sample_weight: Any = None) -> Pair:
     """From an (n, 2) array or data frame, or from two columns."""
+    data, y = as_pandas(data), as_pandas(y)
     if y is None:
         table = numbers(data, "The data")
         if table.ndim != 2 or table.shape[1] != 2:
@@ -79,8 +106,75 @@ def as_pair(data: Any, y: Any = None) -> Pair:
             f'Column "{names[column]}" has an infinite value, in row {index[row]}. '
             "Correct it, or mark it as missing."
         )
-    whole = ~np.isnan(values).any(axis=0)
-    return Pair(values[:, whole], (str(names[0]), str(names[1])), index[whole], int((~whole).sum()))
+    flags, weights = (
+        censoring_flags(censored, data, values.T.shape),
+        row_weights(sample_weight, data, index),
+    )
+    present = ~np.isnan(values).any(axis=0)
+    if flags is not None:
+        present &= ~np.isnan(flags).any(axis=1)
+    if weights is not None:
+        present &= ~np.isnan(weights)
+    kept = present if weights is None else present & (weights > 0)
+    if flags is not None:
+        flags = flags[kept].T.astype(np.int8) if flags[kept].any() else None
+    if weights is not None:
+        weights = weights[kept] if len(np.unique(weights[kept])) > 1 else None
+    if not kept.all():
+        values, index = values[:, kept], index[kept]
+    dropped, weightless = int((~present).sum()), int((present & ~kept).sum())
+    return Pair(values, (str(names[0]), str(names[1])), index, dropped, flags, weights, weightless)
+
+
+def censoring_flags(censored: Any, data: Any, shape: tuple[int, ...]) -> np.ndarray | None:
+    """The flags, checked: of the data's `shape`, and NaN where one is missing."""
+    if censored is None:
+        return None
+    flags = _alongside(censored, data, "censored")
+    if flags.shape != shape:
+        raise InputError(
+            f"censored has shape {flags.shape}, and must have one flag for each value: {shape}. "
+            "Give 0 throughout for a column that is not censored."
+        )
+    for stranger in flags[~np.isin(flags, (-1, 0, 1)) & ~np.isnan(flags)][:1]:
+        raise InputError(
+            f"A censoring flag is {stranger:g}, but must be 0 for an exact value, 1 if the true "
+            "value is above, or -1 if it is below."
+        )
+    return flags
+
+
+def row_weights(sample_weight: Any, data: Any, index: pd.Index) -> np.ndarray | None:
+    """The weights, checked: one for each row, and NaN where one is missing."""
+    if sample_weight is None:
+        return None
+    weights = _alongside(sample_weight, data, "sample_weight")
+    if weights.shape != index.shape:
+        raise InputError(
+            f"sample_weight has shape {weights.shape}, and must have one weight for each of the "
+            f"{len(index)} rows."
+        )
+    for row in np.flatnonzero((weights < 0) | np.isinf(weights))[:1]:
+        raise InputError(
+            f"The weight of row {index[row]} is {weights[row]:g}, but a weight must be finite and "
+            "not negative."
+        )
+    if not (weights > 0).any():
+        raise InputError("Every weight is zero, so no row counts. Give some rows a positive one.")
+    return weights
+
+
+def _alongside(extra: Any, data: Any, name: str) -> np.ndarray:
+    labelled = all(isinstance(each, pd.Series | pd.DataFrame) for each in (extra, data))
+    if labelled and len(extra) == len(data) and not extra.index.equals(data.index):
+        raise InputError(
+            f"{name} and the data have different indexes, so it is unclear which rows belong "
+            "together. Give them one index, or pass the values."
+        )
+    both_tables = labelled and extra.ndim == data.ndim == 2 and data.columns.is_unique
+    if both_tables and set(extra.columns) == set(data.columns):
+        extra = extra[data.columns]
+    return numbers(extra, name)
 
 
 def _two_columns(x: Any, y: Any) -> np.ndarray:
@@ -97,31 +191,3 @@ def _two_columns(x: Any, y: Any) -> np.ndarray:
             "Join them into one data frame, or pass their values."
         )
     return np.stack([first, second])
-
-
-def check_rows(n: int, dropped: int) -> None:
-    if n < MIN_ROWS:
-        after = f" after dropping {dropped} with a missing value" if dropped else ""
-        raise InputError(f"There are {n} rows{after}, and a copula needs at least {MIN_ROWS}.")
-
-
-def screen(ranks: np.ndarray, names: tuple[str, str]) -> dict[int, str]:
-    """Why no copula can be chosen, for each sample of a batch where none can."""
-    n, counts, problems = ranks.shape[-1], distinct_counts(ranks), {}
-    for direction, mirrored in (("same", ranks[:, 1]), ("opposite", rank_scale(n) - ranks[:, 1])):
-        for sample in np.flatnonzero((ranks[:, 0] == mirrored).all(axis=1)):
-            problems[int(sample)] = (
-                f'Columns "{names[0]}" and "{names[1]}" are perfectly dependent: they rank in '
-                f"exactly the {direction} order, so there is no family to choose."
-            )
-    for sample, column in np.argwhere(counts == 2):
-        problems[int(sample)] = (
-            f'Column "{names[column]}" has only two different values, which cannot tell copula '
-            "families apart. Choose another column."
-        )
-    for sample, column in np.argwhere(counts == 1):
-        problems[int(sample)] = (
-            f'Column "{names[column]}" is constant: it has one value in all {n} rows, so it has '
-            "no ranks. Choose another column."
-        )
-    return problems

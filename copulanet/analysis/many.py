@@ -1,144 +1,111 @@
 """Selection and fitting for many samples at once."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 
 import numpy as np
 
 from copulanet.analysis.batches import Samples
 from copulanet.analysis.cautions import heavily_tied
+from copulanet.analysis.options import Plan
+from copulanet.analysis.screening import Reading
+from copulanet.arrays import namespace, to_host
 from copulanet.copulas.model import Model
-from copulanet.copulas.registry import LABELS, MODELS, candidates
 from copulanet.inference.information import aic, bic
 from copulanet.inference.likelihood.coordinates import parameters_at, tau_at
 from copulanet.inference.likelihood.fitting import at_bound, fit
 from copulanet.inference.likelihood.profile import Profile
+from copulanet.notes import Note, note
 from copulanet.samples.concordance import kendall_tau
-from copulanet.samples.ranks import distinct_counts
-from copulanet.selectors.registry import FilePath, find_selector
-from copulanet.selectors.selector import Selector
+from copulanet.samples.observations import Observations
+from copulanet.samples.ranks import has_ties
 
 
 @dataclass(frozen=True)
-class Selections:
-    """The answers for many samples. Two-dimensional arrays are (samples, models)."""
+class Judgements:
+    """A selector's verdicts on the host. A sample that was passed over has choice -1 and NaN."""
 
-    method: str
-    labels: list[str] = field(repr=False)
-    models: tuple[str, ...] = field(repr=False)
-    probabilities: np.ndarray | None = field(repr=False)
-    """0 for a model that was not allowed; None for a method that gives only scores."""
-    probability_kind: str | None
-    scores: np.ndarray = field(repr=False)
-    score_kind: str
-    n: np.ndarray
-    dropped: np.ndarray = field(repr=False)
-    warnings: tuple[str, ...]
+    choice: np.ndarray
+    scores: np.ndarray
+    """(samples, models), as are the weights."""
+    weights: np.ndarray
+    tau: np.ndarray
+    size: np.ndarray
+    """The effective number of rows."""
+    notes: Sequence[Note] = ()
 
 
 @dataclass(frozen=True)
-class Fits:
-    """Maximum pseudo-likelihood of each model. Arrays are (samples, models)."""
+class Fitted:
+    """Maximum pseudo-likelihood on the host: (samples, models), with 2 more for a position."""
 
-    models: tuple[str, ...]
     loglik: np.ndarray
-    parameters: np.ndarray = field(repr=False)
-    """(samples, models, 2), with NaN where a model has one parameter."""
-    tau: np.ndarray = field(repr=False)
-    aic: np.ndarray = field(repr=False)
-    bic: np.ndarray = field(repr=False)
-    integrated: np.ndarray = field(repr=False)
-    """The log of the likelihood's mean over the parameters."""
-    at_bound: np.ndarray = field(repr=False)
+    parameters: np.ndarray
+    tau: np.ndarray
+    aic: np.ndarray
+    bic: np.ndarray
+    integrated: np.ndarray
+    at_bound: np.ndarray
+    position: np.ndarray
 
 
-def select_many(
-    samples: Any,
-    *,
-    method: str | None = None,
-    model: FilePath | None = None,
-    families: Iterable[str] | None = None,
-    rotations: bool = True,
-    seed: int = 0,
-    splits: int | None = None,
-    weights: FilePath | None = None,
-) -> Selections:
-    """Choose a copula for each of a (samples, n, 2) array, or a list of (n, 2) arrays.
-
-    The options are those of `select`.
-    """
-    selector = find_selector(method, model, weights, seed, splits)
-    return judge_many(Samples.of(samples), selector, candidates(families, rotations))[0]
-
-
-def judge_many(
-    samples: Samples, selector: Selector, models: Sequence[Model], keep_going: bool = False
-) -> tuple[Selections, np.ndarray]:
-    """With `keep_going`, a sample that has no copula gets no label, and the others their tau."""
-    count, columns = len(samples.n), [MODELS.index(model) for model in models]
+def judge_many(samples: Samples, plan: Plan, keep_going: bool = False) -> Judgements:
+    """With `keep_going`, a sample that has no copula is passed over, and the others get a tau."""
+    count, selector = len(samples.n), plan.selector
     selector.check_size(int(samples.n.max()))
-    scores, weights = np.full((2, count, len(MODELS)), np.nan)
-    labels, tau, tied = np.full(count, "", dtype=object), np.full(count, np.nan), 0
+    scores, weights = np.full((2, count, len(plan.models)), np.nan)
+    tau, size = np.full((2, count), np.nan)
+    choice, tied = np.full(count, -1), np.zeros((count, 2), dtype=bool)
 
-    def judge(ranks: np.ndarray) -> tuple[Any, ...]:
-        has_ties = (distinct_counts(ranks) < ranks.shape[-1]).any(axis=1)
-        heavy = heavily_tied(ranks[has_ties]).any(axis=1).sum() if has_ties.any() else 0
-        return selector.judge(ranks, models), kendall_tau(ranks) if keep_going else np.nan, heavy
+    def judge(data: Observations) -> tuple[np.ndarray, ...]:
+        verdict, xp = selector.judge(data, plan.models), namespace(data.ranks)
+        ties = xp.zeros((len(data), 2), dtype=bool)
+        if has_ties(data.ranks):
+            heavy = heavily_tied(data.ranks).any(axis=1)
+            ties = xp.stack([xp.ones(len(data), dtype=bool), heavy], axis=1)
+        own_tau = kendall_tau(data.ranks) if keep_going else xp.full(len(data), np.nan)
+        shares = xp.zeros_like(verdict.scores) if verdict.weights is None else verdict.weights
+        found = verdict.choice, verdict.scores, shares, own_tau, data.size, ties
+        return tuple(map(to_host, found))
 
-    for rows, (verdict, sample_tau, heavy) in samples.map(judge, keep_going):
-        labels[rows], tau[rows] = np.array(LABELS)[columns][verdict.choice].tolist(), sample_tau
-        scores[rows[:, None], columns], weights[rows], tied = verdict.scores, 0, tied + heavy
-        if verdict.weights is not None:
-            weights[rows[:, None], columns] = verdict.weights
+    for rows, found in samples.map(judge, plan.reading, keep_going):
+        for whole, part in zip((choice, scores, weights, tau, size, tied), found, strict=True):
+            whole[rows] = part
     sizes = sorted({int(samples.n.min()), int(samples.n.max())})
-    notes = list(dict.fromkeys(note for n in sizes for note in selector.caveats(n)))
-    if tied:
-        notes.append(f"Heavy ties blur the tails in {tied:,} of the {count:,} samples.")
-    return Selections(
-        method=selector.name,
-        labels=labels.tolist(),
-        models=LABELS,
-        probabilities=weights if selector.weight_name else None,
-        probability_kind=selector.weight_name,
-        scores=scores,
-        score_kind=selector.score_name,
-        n=samples.n,
-        dropped=samples.dropped,
-        warnings=tuple(notes),
-    ), tau
+    notes = [each for n in sizes for each in selector.caveats(n)]
+    notes += plan.caveats(tied=bool(tied[:, 0].any()))
+    if heavy := int(tied[:, 1].sum()):
+        notes.append(note("tied samples", count=heavy, total=count))
+    return Judgements(choice, scores, weights, tau, size, list(dict.fromkeys(notes)))
 
 
-def fit_many(samples: Any) -> Fits:
-    """Fit every model to each of a (samples, n, 2) array, or a list of (n, 2) arrays."""
-    batch, whole = Samples.of(samples), {}
-    for rows, columns in batch.map(lambda ranks: fit_columns(ranks, MODELS)):
-        for name, column in columns.items():
-            if name not in whole:
-                whole[name] = np.empty((len(batch.n), *column.shape[1:]), column.dtype)
-            whole[name][rows] = column
-    del whole["position"]
-    return Fits(LABELS, **whole)
+def fit_samples(samples: Samples, models: Sequence[Model], reading: Reading) -> Fitted:
+    whole: dict[str, np.ndarray] = {}
+    for rows, part in samples.map(lambda data: fit_batch(data, models), reading):
+        for field in fields(part):
+            column = getattr(part, field.name)
+            if field.name not in whole:
+                whole[field.name] = np.empty((len(samples.n), *column.shape[1:]), column.dtype)
+            whole[field.name][rows] = column
+    return Fitted(**whole)
 
 
-def fit_columns(
-    ranks: np.ndarray, models: Sequence[Model], start: Profile | None = None
-) -> dict[str, np.ndarray]:
-    """The arrays of `Fits` for one batch, and the estimates' "position"."""
-    found = fit(ranks, models, start)
-    parameters, bounded = np.full(found.position.shape, np.nan), at_bound(found.position)
+def fit_batch(data: Observations, models: Sequence[Model], start: Profile | None = None) -> Fitted:
+    found = fit(data, models, start)
+    loglik, position = to_host(found.loglik), to_host(found.position)
+    parameters = np.full(position.shape, np.nan)
     for family in {model.family for model in models}:
         columns = [at for at, model in enumerate(models) if model.family == family]
-        own = np.stack(parameters_at(family, found.position[:, columns]), axis=-1)
+        own = np.stack(parameters_at(family, position[:, columns]), axis=-1)
         parameters[:, columns, : own.shape[-1]] = own
     parameters[..., 0] *= [model.sign for model in models]
-    return {
-        "loglik": found.loglik,
-        "parameters": parameters,
-        "tau": tau_at(found.position[..., 0]) * [-1 if model.negative else 1 for model in models],
-        "aic": aic(found.loglik, models),
-        "bic": bic(found.loglik, models, ranks.shape[-1]),
-        "integrated": found.integrated,
-        "at_bound": (bounded & ~np.isnan(parameters)).any(axis=-1),
-        "position": found.position,
-    }
+    return Fitted(
+        loglik=loglik,
+        parameters=parameters,
+        tau=tau_at(position[..., 0]) * [-1 if model.negative else 1 for model in models],
+        aic=aic(loglik, models),
+        bic=bic(loglik, models, to_host(data.size)),
+        integrated=to_host(found.integrated),
+        at_bound=(at_bound(position) & ~np.isnan(parameters)).any(axis=-1),
+        position=position,
+    )

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from copulanet.analysis.many import fit_columns
+from copulanet.analysis.many import fit_batch
 from copulanet.copulas.copula import Copula
 from copulanet.copulas.model import Model
+from copulanet.samples.observations import Observations
 from copulanet.selectors.selector import Selector
 
 PLAUSIBLE_SHARE = 0.9
@@ -45,32 +46,33 @@ class Candidate:
 
 
 def rank_candidates(
-    ranks: np.ndarray, selector: Selector, models: Sequence[Model]
+    data: Observations, selector: Selector, models: Sequence[Model]
 ) -> list[Candidate]:
-    """For ranks: (2, n). The chosen model comes first, then the others from best to worst."""
-    verdict = selector.judge(ranks[None], models)
-    fits = {
-        name: column[0]
-        for name, column in fit_columns(ranks[None], models, verdict.profile).items()
-    }
+    """For one sample. The chosen model comes first, then the others from best to worst."""
+    verdict = selector.judge(data, models)
+    fits = fit_batch(data, models, verdict.profile)
     merit = verdict.scores[0] * (-1 if selector.lower_is_better else 1)
     weights = np.zeros_like(merit) if verdict.weights is None else verdict.weights[0]
     if selector.weight_name == "probability":  # no training sample orders the hopeless models
-        merit = -fits["aic"]
+        merit = -fits.aic[0]
     order = np.lexsort((-merit, -weights.round(9), np.arange(len(models)) != verdict.choice[0]))
-    return [
-        Candidate(
-            model=models[at],
-            copula=Copula(
-                models[at].label, fits["parameters"][at][~np.isnan(fits["parameters"][at])]
-            ),
-            position=fits["position"][at],
+
+    def candidate(at: int) -> Candidate:
+        model = models[at]
+        parameters = fits.parameters[0, at, : len(model.family.parameter_names)]
+        return Candidate(
+            model=model,
+            copula=Copula(model.label, tuple(parameters.tolist())),
+            position=fits.position[0, at],
             weight=None if verdict.weights is None else float(weights[at]),
             score=float(verdict.scores[0, at]),
-            **{name: fits[name][at].item() for name in ("loglik", "aic", "bic", "at_bound")},
+            loglik=float(fits.loglik[0, at]),
+            aic=float(fits.aic[0, at]),
+            bic=float(fits.bic[0, at]),
+            at_bound=bool(fits.at_bound[0, at]),
         )
-        for at in order
-    ]
+
+    return [candidate(at) for at in order]
 
 
 def plausible(ranking: Sequence[Candidate]) -> list[tuple[Candidate, float]]:

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from copulanet.analysis.inputs import Pair, numbers
+from copulanet.analysis.choice import Choice
+from copulanet.analysis.inputs import numbers
+from copulanet.analysis.margins import on_data_scale
 from copulanet.copulas.copula import Copula
 from copulanet.errors import InputError
-from copulanet.samples.ranks import to_unit
 from copulanet.seeds import check_count, uniforms
 
 Mixture = Sequence[tuple[Copula, float]]
@@ -28,18 +29,17 @@ class TailRisk:
     """Risk measures of the upper tail of the weighted sum. Columns: ("VaR" or "ES", level)."""
     portfolio: tuple[float, float]
     draws: int
+    warnings: tuple[str, ...] = ()
 
 
-def on_data_scale(unit: np.ndarray, pair: Pair) -> np.ndarray:
-    """(draws, 2) through the empirical quantile functions, so no value exceeds those observed."""
-    order = np.minimum((unit * pair.n).astype(int), pair.n - 1)
-    return np.sort(pair.values, axis=1)[np.arange(2), order]
+def check_draws(n: int) -> None:
+    if check_count("The number of draws", n) > MOST_DRAWS:
+        raise InputError(f"At most {MOST_DRAWS:,} scenarios can be drawn at once, not {n:,}.")
 
 
 def draw(mixture: Mixture, n: int, seed: int) -> np.ndarray:
     """(n, 2) on the copula scale; each row comes from a model picked by its weight."""
-    if check_count("The number of draws", n) > MOST_DRAWS:
-        raise InputError(f"At most {MOST_DRAWS:,} scenarios can be drawn at once, not {n:,}.")
+    check_draws(n)
     edges = np.cumsum([weight for _, weight in mixture])[:-1]
     which = np.searchsorted(edges, uniforms(seed, "mixture", np.arange(n)))
     points = np.empty((n, 2))
@@ -50,7 +50,7 @@ def draw(mixture: Mixture, n: int, seed: int) -> np.ndarray:
 
 
 def tail_risk(
-    pair: Pair,
+    choice: Choice,
     mixture: Mixture,
     portfolio: Sequence[float],
     levels: Sequence[float],
@@ -62,15 +62,23 @@ def tail_risk(
         raise InputError("The portfolio must be two finite weights, one for each column.")
     if not (q.size and ((q > 0.5) & (q < 1)).all()):
         raise InputError("Each level must lie between 0.5 and 1, as in 0.99.")
-    weights, unit = np.array([weight for _, weight in mixture]), to_unit(pair.ranks)
+    pair, unit = choice.pair, choice.data.centres[0]
+    weights = np.array([weight for _, weight in mixture])
+    counts = np.ones(pair.n) if pair.weights is None else pair.weights
     chances = np.array([[*(1 - 2 * q + c.cdf(q, q)), *c.cdf(1 - q, 1 - q)] for c, _ in mixture])
     beyond = [unit.min(axis=0) > q[:, None], unit.max(axis=0) < 1 - q[:, None]]
-    exceedance = np.vstack([chances, weights @ chances, np.vstack(beyond).mean(axis=1)]).clip(0)
+    exceedance = np.vstack(
+        [chances, weights @ chances, np.average(np.vstack(beyond), 1, counts)]
+    ).clip(0)
 
-    sums = [on_data_scale(draw([(c, 1.0)], draws, seed), pair) @ shares for c, _ in mixture]
+    sums = [
+        on_data_scale(draw([(c, 1.0)], draws, seed), choice.margins) @ shares for c, _ in mixture
+    ]
     measures = [_measures(values, np.ones(draws), q) for values in sums]
     measures.append(_measures(np.concatenate(sums), np.repeat(weights, draws), q))
-    measures.append(_measures(shares @ pair.values, np.ones(pair.n), q))
+    measures.append(_measures(shares @ pair.values, counts, q))
+    if pair.censored is not None:  # a censored row shows neither its exceedance nor its sum
+        exceedance[-1], measures[-1] = np.nan, measures[-1] * np.nan
 
     rows = pd.Index([*(copula.label for copula, _ in mixture), "average", "observed"], name="model")
     tails = pd.MultiIndex.from_product([["upper", "lower"], q], names=["tail", "level"])

@@ -1,24 +1,25 @@
 """`select`, and its answer."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from copulanet.analysis import checks, risk
-from copulanet.analysis.cautions import cautions
-from copulanet.analysis.inputs import Pair, as_pair
-from copulanet.analysis.ranking import Candidate, plausible, rank_candidates
+from copulanet.analysis.choice import Choice, choose
+from copulanet.analysis.inputs import as_pair
+from copulanet.analysis.margins import on_data_scale
+from copulanet.analysis.options import Options
 from copulanet.copulas.copula import Copula
-from copulanet.copulas.registry import candidates
 from copulanet.errors import unknown
-from copulanet.presentation import wording
-from copulanet.presentation.sections import Section, as_html, as_text
-from copulanet.samples.concordance import kendall_tau
-from copulanet.selectors.registry import FilePath, find_selector
-from copulanet.selectors.selector import Selector
+from copulanet.presentation.findings import r_call
+from copulanet.presentation.pictures import heatmap_figure
+from copulanet.presentation.sections import as_html, as_text
+from copulanet.presentation.selection import summary, verdict
+from copulanet.presentation.warnings import word
+from copulanet.selectors.registry import FilePath
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -52,9 +53,11 @@ class Selection:
     copulas: dict[str, Copula]
     """Every candidate, fitted."""
     warnings: tuple[str, ...]
-    _pair: Pair
-    _selector: Selector
-    _ranking: Sequence[Candidate]
+    effective_size: float
+    """Kish's, which without weights is n."""
+    censored: tuple[int, int]
+    """How many values of each column are censored."""
+    _choice: Choice
 
     @property
     def copula(self) -> Copula:
@@ -62,11 +65,11 @@ class Selection:
 
     def goodness_of_fit(self, replicates: int = 1000, seed: int = 0) -> checks.GoodnessOfFit:
         """Test the chosen model by parametric bootstrap, and independence by permutation."""
-        return checks.goodness_of_fit(self._pair.ranks, self._ranking[0], replicates, seed)
+        return checks.goodness_of_fit(self._choice, replicates, seed)
 
     def intervals(self, level: float = 0.9, replicates: int = 1000, seed: int = 0) -> pd.DataFrame:
         """Standard errors and bootstrap intervals for the parameters, tau and tail dependence."""
-        return checks.intervals(self._pair.ranks, self._ranking[0], level, replicates, seed)
+        return checks.intervals(self._choice, level, replicates, seed)
 
     def tail_risk(
         self,
@@ -76,7 +79,10 @@ class Selection:
         seed: int = 0,
     ) -> risk.TailRisk:
         """Joint exceedances, and VaR and ES of the sum weighted by `portfolio`, by model."""
-        return risk.tail_risk(self._pair, self._mixture(), portfolio, levels, draws, seed)
+        margins = self._choice.margins
+        found = risk.tail_risk(self._choice, self._mixture(), portfolio, levels, draws, seed)
+        notes = [note for margin in margins for note in margin.notes()]
+        return replace(found, warnings=tuple(word(notes, "python")))
 
     def simulate(
         self, n: int, seed: int = 0, *, mixture: bool = False, scale: str = "copula"
@@ -88,14 +94,11 @@ class Selection:
         if scale not in ("copula", "data"):
             raise unknown("scale", scale, ("copula", "data"))
         points = risk.draw(self._mixture() if mixture else [(self.copula, 1.0)], n, seed)
-        return points if scale == "copula" else risk.on_data_scale(points, self._pair)
+        return points if scale == "copula" else on_data_scale(points, self._choice.margins)
 
     def plot(self) -> "Figure":
         """The data's heatmap beside those of the leading models."""
-        from copulanet.figures.heatmaps import comparison  # matplotlib is slow to import
-
-        leaders = [(candidate.copula, candidate.weight) for candidate in self._ranking[:3]]
-        return comparison(self._pair.ranks, self.columns, leaders)
+        return heatmap_figure(self._choice)
 
     def to_pyvinecopulib(self) -> Any:
         return self.copula.to_pyvinecopulib()
@@ -106,7 +109,9 @@ class Selection:
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each candidate, best first."""
-        return pd.DataFrame([candidate.record() for candidate in self._ranking]).set_index("label")
+        return pd.DataFrame([candidate.record() for candidate in self._choice.ranking]).set_index(
+            "label"
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -118,23 +123,22 @@ class Selection:
             **{name: getattr(self, name) for name in plain},
             **{name: list(getattr(self, name)) for name in listed},
             **{name: getattr(self, name) for name in weights},
-            "verdict": self._verdict(),
-            "r": self.to_r(),
-            "models": [candidate.record() for candidate in self._ranking],
+            "effective_size": self.effective_size,
+            "censored": list(self.censored),
+            "ties": self._choice.plan.reading.ties,
+            "verdict": verdict(self._choice),
+            "r": r_call(self._choice),
+            "models": [candidate.record() for candidate in self._choice.ranking],
         }
 
     def __repr__(self) -> str:
-        return as_text(summary(self))
+        return as_text(summary(self._choice, self.warnings))
 
     def _repr_html_(self) -> str:
-        return as_html(summary(self))
+        return as_html(summary(self._choice, self.warnings))
 
     def _mixture(self) -> risk.Mixture:
-        return [(candidate.copula, weight) for candidate, weight in plausible(self._ranking)]
-
-    def _verdict(self) -> list[str]:
-        rest = wording.verdict(self._ranking, self._selector, self._pair.ranks)
-        return [wording.headline(self._ranking[0], self._selector), *rest]
+        return [(candidate.copula, weight) for candidate, weight in self._choice.plausible]
 
 
 def select(
@@ -148,30 +152,43 @@ def select(
     seed: int = 0,
     splits: int | None = None,
     weights: FilePath | None = None,
+    ties: str = "interval",
+    censored: Any = None,
+    sample_weight: Any = None,
+    uniform: bool = False,
 ) -> Selection:
-    """Choose a copula for an (n, 2) array or data frame, or for two columns.
+    """Choose a copula for two variables.
 
     Args:
+        data, y: an (n, 2) array or table, or two columns. Rows with a missing value are dropped.
         method: "posterior" (the default), "aic", "bic", "xv1", "xvcic", "xvnv", "kfold" or "cvm".
         model: a trained model file, which "image" and "combined" need.
         families: the names of the families, or labels of the models, to choose among.
         rotations: False keeps only unrotated models, and both signs of the symmetric ones.
         seed, splits: for "xvnv" and "kfold", the seed and the number of their random splits.
-        weights: the AlexNet weights of an image model, if they have moved since training.
+        weights: the path of an image model's AlexNet weights, if they have moved since training.
+        ties: "interval" takes a tied value as the range of its ranks; "midrank", as their mean.
+        censored: (n, 2) flags: 0 for an exact value, 1 if the true one is above, -1 if below.
+        sample_weight: (n,) weights of the rows. Only their ratios matter.
+        uniform: take values that are on the copula scale as they are, and do not rank them.
+
+    Returns:
+        The chosen copula beside its rivals. Print it for the full answer.
 
     >>> points = Copula("clayton", (4.0,)).sample(200, seed=1)
     >>> select(points, families=["gaussian", "gumbel", "clayton"]).label
     'clayton'
     """
-    selector = find_selector(method, model, weights, seed, splits)
-    models = candidates(families, rotations)
-    pair = as_pair(data, y).checked()
-    selector.check_size(pair.n)
-    ranking = rank_candidates(pair.ranks, selector, models)
-    best, tau = ranking[0], kendall_tau(pair.ranks[None]).item()
-    weighted = {c.label: c.weight for c in ranking if c.weight is not None}
+    options = Options(method, model, families, rotations, seed, splits, weights, ties, uniform)
+    choice = choose(as_pair(data, y, censored, sample_weight), options)
+    return as_selection(choice, word(choice.notes, "python"))
+
+
+def as_selection(choice: Choice, warnings: Sequence[str]) -> Selection:
+    best, pair, ranking = choice.best, choice.pair, choice.ranking
+    weighted = {each.label: each.weight for each in ranking if each.weight is not None}
     return Selection(
-        method=selector.name,
+        method=choice.plan.selector.name,
         label=best.label,
         family=best.copula.family,
         rotation=best.copula.rotation,
@@ -179,32 +196,15 @@ def select(
         n=pair.n,
         dropped=pair.dropped,
         columns=pair.names,
-        tau=tau,
+        tau=choice.tau,
         probabilities=weighted or None,
-        probability_kind=selector.weight_name,
-        scores={candidate.label: candidate.score for candidate in ranking},
-        score_kind=selector.score_name,
-        plausible=tuple(candidate.label for candidate, _ in plausible(ranking)),
-        copulas={candidate.label: candidate.copula for candidate in ranking},
-        warnings=(*cautions(pair), *wording.bound_warnings(best), *selector.caveats(pair.n, tau)),
-        _pair=pair,
-        _selector=selector,
-        _ranking=ranking,
+        probability_kind=choice.plan.selector.weight_name,
+        scores={each.label: each.score for each in ranking},
+        score_kind=choice.plan.selector.score_name,
+        plausible=tuple(each.label for each, _ in choice.plausible),
+        copulas={each.label: each.copula for each in ranking},
+        warnings=tuple(warnings),
+        effective_size=choice.effective_size,
+        censored=pair.censored_counts[:2],
+        _choice=choice,
     )
-
-
-def summary(result: Selection, every_model: bool = False) -> list[Section]:
-    """The answer as it is printed: the sample, the table, the verdict and any warnings."""
-    headline, *rest = result._verdict()
-    about = (
-        f"{wording.rows_used(result.columns, result.n, result.dropped)}, "
-        f"Kendall's tau {result.tau:z.3f}. Method: {result.method}."
-    )
-    shown = result._ranking[: None if every_model else min(8, max(5, len(result.plausible)))]
-    table = wording.ranked_table(shown, result._selector)
-    sections = [Section("", [about, *table]), Section("", [headline, *rest])]
-    return sections + warning_sections(result.warnings)
-
-
-def warning_sections(warnings: Sequence[str]) -> list[Section]:
-    return [Section("Warnings", warnings, alert=True)] if warnings else []

@@ -5,11 +5,13 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 from copulanet.analysis.estimation import ESTIMATORS
-from copulanet.analysis.transforms import AGGREGATES, PERIODS, TRANSFORMS
 from copulanet.cli import commands, doctor, predict
 from copulanet.errors import InputError
+from copulanet.samples.observations import TIES
 from copulanet.selectors.registry import METHODS
 from copulanet.tables.dates import ORDERS
+from copulanet.tables.months import ENGLISH
+from copulanet.tables.transforms import AGGREGATES, PERIODS, TRANSFORMS
 from copulanet.version import __version__
 
 
@@ -27,7 +29,7 @@ def build_parser() -> ArgumentParser:
         # With abbreviations allowed, any new flag could break a script that shortened an old one.
         own = subparsers.add_parser(name, help=about, description=about, allow_abbrev=False)
         own.set_defaults(
-            run=run, **dict.fromkeys(("model", "weights", "report", "output", "figure"))
+            run=run, **dict.fromkeys(("model", "weights", "report", "output", "figure", "save"))
         )
         for group in groups:
             group(own)
@@ -104,7 +106,7 @@ def _many(parser: ArgumentParser) -> None:
 
 
 def _file(parser: ArgumentParser, columns: int | str) -> None:
-    parser.add_argument("file", help="CSV or other text, a workbook, Parquet or npy; - for stdin")
+    parser.add_argument("file", help="text, JSON, a workbook, Parquet, Stata or npy; - for stdin")
     add = parser.add_argument_group("the data").add_argument
     add("--columns", nargs=columns, metavar="NAME", help="by name, or by position from 1")
     add("--transform", choices=TRANSFORMS, help="turn levels into changes")
@@ -114,7 +116,33 @@ def _file(parser: ArgumentParser, columns: int | str) -> None:
         choices=AGGREGATES,
         help="of a period's rows (default last, with --transform)",
     )
+    add(
+        "--year-start",
+        type=_month,
+        metavar="MONTH",
+        help="of --resample year: 10 or October for water years (default January)",
+    )
+    add(
+        "--censored",
+        nargs="+",
+        default=(),
+        metavar="FLAGS",
+        help="the column of flags for each variable in turn (- for none), or VARIABLE=FLAGS",
+    )
+    add(
+        "--censored-side",
+        choices=("above", "below"),
+        default="above",
+        help="where the true value is when a flag is 1 (default above)",
+    )
+    add("--sample-weight", metavar="NAME", help="the column of the rows' weights")
+    add(
+        "--ties", choices=TIES, default="interval", help="a tied value is a range, or its mean rank"
+    )
+    add("--uniform", action="store_true", help="the values are on the copula scale; do not rank")
     add = parser.add_argument_group("where the file is ambiguous").add_argument
+    add("--table", type=int, metavar="N", help="of several in one file, from 1")
+    add("--keep-rows", nargs="+", type=int, default=(), metavar="N", help="these are not totals")
     add("--sheet", help="of a workbook, by name or position")
     add("--encoding", help="such as cp1250")
     add("--delimiter", type=_delimiter, help="one character, or tab or space")
@@ -143,6 +171,19 @@ def _page(parser: ArgumentParser) -> None:
 def _table(parser: ArgumentParser) -> None:
     parser.add_argument("--output", metavar="CSV", help="also write the whole table")
     parser.add_argument("--figure", metavar="PNG", help="also write the figure")
+    _device(parser)
+
+
+def _device(parser: ArgumentParser) -> None:
+    parser.add_argument("--device", choices=("cpu", "cuda"), default="cpu", help="where to work")
+
+
+def _month(text: str) -> int:
+    name = text.lower()[:3]
+    month = ENGLISH.index(name) + 1 if name in ENGLISH else int(text)
+    if not 1 <= month <= 12:
+        raise ValueError(text)
+    return month
 
 
 def _delimiter(text: str) -> str:

@@ -8,82 +8,80 @@ from typing import Any
 
 import pandas as pd
 
-from copulanet.analysis import estimation, series
-from copulanet.api.selection import RESULT_FORMAT, select, warning_sections
-from copulanet.cli.exchange import load, records, selector_options, show, write, write_report
+from copulanet.analysis.choice import choose
+from copulanet.analysis.estimation import estimate_model
+from copulanet.analysis.risk import check_draws
+from copulanet.analysis.screening import Reading
+from copulanet.analysis.series import Columns, Series, over_pairs, over_windows
+from copulanet.api.selection import RESULT_FORMAT, as_selection
+from copulanet.arrays import device_namespace
+from copulanet.cli.delivery import records, show, write, write_report
+from copulanet.cli.loading import Loaded, load, selector_options
 from copulanet.errors import InputError, require
 from copulanet.presentation import findings
 from copulanet.presentation.page import picture
 from copulanet.presentation.sections import Section, as_text
-from copulanet.presentation.wording import rows_used
-from copulanet.tables.output import to_csv
+from copulanet.presentation.selection import rows_used
+from copulanet.presentation.series import pairs_sections, rolling_sections
+from copulanet.presentation.warnings import warning_sections, word
+from copulanet.tables.output import numbers_to_csv, to_csv
 
 
 def rolling(options: Namespace) -> None:
-    loaded = load(options, in_time=True)
-    table = series.rolling(
-        loaded.data, window=options.window, step=options.step, **selector_options(options)
-    )
-    end = "date" if isinstance(table.index, pd.DatetimeIndex) else "row"
-    flat, (first, second) = table.rename_axis(end).reset_index(), loaded.data.columns
-    about = (
-        f"{rows_used((first, second), table.attrs['n'], table.attrs['dropped'])}, "
-        f"in {len(table):,} windows of {options.window}. "
-        f"Method: {table.attrs['method']}."
-    )
-    stride = -(-len(flat) // 20)
-    shown = findings.choices_table(flat.iloc[(len(flat) - 1) % stride :: stride], [end])
-    caption = (
-        f"By the {end} that ends the window. "
-        + f"One window in {stride}; --output writes all." * (stride > 1)
-    )
-    sections = [
-        Section("", [about, findings.tally_table(flat)]),
-        Section("Windows", [caption, shown]),
-    ]
-
-    def draw(figures: Any) -> Any:
-        return figures.rolling_figure(table, loaded.levels)
-
+    xp, loaded = device_namespace(options.device), load(options, in_time=True)
+    pair = loaded.pair()
+    series = over_windows(pair, options.window, options.step, selector_options(options), xp)
+    end = "date" if isinstance(series.table.index, pd.DatetimeIndex) else "row"
     _deliver(
-        options, f"Rolling copula for {first} and {second}", flat, sections, loaded.notes, draw
+        options,
+        "Rolling copula for {} and {}".format(*pair.names),
+        series,
+        series.table.rename_axis(end).reset_index(),
+        rolling_sections(series, pair, options.window, end),
+        loaded,
+        lambda figures: figures.rolling_figure(series.table, loaded.levels, _weights(series)),
     )
 
 
 def pairs(options: Namespace) -> None:
-    loaded = load(options, two=False)
-    if loaded.data.columns.has_duplicates:
-        twice = loaded.data.columns[loaded.data.columns.duplicated()][0]
-        raise InputError(
-            f'Several columns are called "{twice}". Rename one, or choose with --columns.'
-        )
-    table = series.pairs(loaded.data, **selector_options(options))
-    about = (
-        f"{len(table):,} pairs of {loaded.data.shape[1]} columns, from {len(loaded.data):,} rows. "
-        f"Method: {table.attrs['method']}."
-    )
-    shown = findings.choices_table(table, ["first", "second", "n"])
-    sections = [Section("", [about]), Section("Pairs", [shown])]
+    xp, loaded = device_namespace(options.device), load(options, two=False)
+    check_names(loaded)
+    columns = Columns.of(loaded.data, loaded.censored, loaded.weights)
+    series = over_pairs(columns, selector_options(options), xp)
     _deliver(
         options,
         "Copulas for all pairs",
-        table,
-        sections,
-        loaded.notes,
-        lambda f: f.pairs_figure(table),
+        series,
+        series.table,
+        pairs_sections(series, *loaded.data.shape),
+        loaded,
+        lambda figures: figures.pairs_figure(series.table, series.is_weighted),
     )
+
+
+def check_names(loaded: Loaded) -> None:
+    names = loaded.data.columns
+    for twice in names[names.duplicated()][:1]:
+        raise InputError(
+            f'Several columns are called "{twice}". Rename one, or choose with --columns.'
+        )
+
+
+def _weights(series: Series) -> str | None:
+    return series.plan.selector.weight_name
 
 
 def _deliver(
     options: Namespace,
     title: str,
+    series: Series,
     table: pd.DataFrame,
     sections: list[Section],
-    notes: list[str],
+    loaded: Loaded,
     draw: Callable[[Any], Any],
 ) -> None:
     """Write the files asked for, and print the answer. `draw` takes the module of figures."""
-    warnings = [*table.attrs["warnings"], *table.note[table.note != ""].unique(), *notes]
+    notes, passed_over = [*series.notes, *loaded.notes], [*table.note[table.note != ""].unique()]
     if options.output:
         write(options.output, to_csv(table))
     if options.figure or options.report:
@@ -94,58 +92,69 @@ def _deliver(
             write(options.figure, drawn.png)
         if options.report:
             opening, *rest = sections
-            assumed = findings.prior_section(
-                table.attrs["values"] if table.attrs["weighted"] else None
-            )
-            parts = [opening, *warning_sections(warnings), Section("", [drawn]), *rest, assumed]
-            write_report(options, title, parts)
-    about = {
+            warned = warning_sections(word(notes, "report") + passed_over)
+            assumed = findings.prior_section(_weights(series))
+            write_report(options, title, [opening, Section("", [drawn]), *warned, *rest, assumed])
+    warnings = word(notes, "command line") + passed_over
+    record = {
         "format": RESULT_FORMAT,
-        "method": table.attrs["method"],
-        "values": table.attrs["values"],
+        "method": series.plan.selector.name,
+        "values": series.values,
+        "warnings": warnings,
+        "rows": records(table) if options.json else [],
     }
-    record = about | {"warnings": warnings, "rows": records(table) if options.json else []}
     show(options, sections + warning_sections(warnings), record)
 
 
 def simulate(options: Namespace) -> None:
+    check_draws(options.draws)
     loaded = load(options)
-    result = select(loaded.data, **selector_options(options))
+    choice = choose(loaded.pair(), selector_options(options))
+    result, notes = as_selection(choice, ()), [*choice.notes, *loaded.notes]
     points = result.simulate(
         options.draws, options.seed, mixture=options.mixture, scale=options.scale
     )
-    source = ", ".join(result.plausible if options.mixture else [result.label])
-    about = '{:,} draws from {}, fitted to {:,} rows of "{}" and "{}".'
-    told = Section("", [about.format(len(points), source, result.n, *result.columns)])
-    print(as_text([told, *warning_sections([*result.warnings, *loaded.notes])]), file=sys.stderr)
-    text = to_csv(pd.DataFrame(points, columns=list(result.columns)))
+    if options.scale == "data":
+        notes += [note for margin in choice.margins for note in margin.notes()]
+    told = findings.draws_section(
+        choice, len(points), result.plausible if options.mixture else [result.label]
+    )
+    print(as_text([told, *warning_sections(word(notes, "command line"))]), file=sys.stderr)
+    write_draws(options, numbers_to_csv(points, result.columns))
+
+
+def write_draws(options: Namespace, pieces: Any) -> None:
     if options.output:
-        write(options.output, text)
+        write(options.output, pieces)
     else:
-        sys.stdout.write(text)
+        sys.stdout.writelines(piece.decode() for piece in pieces)
 
 
 def estimate(options: Namespace) -> None:
     loaded = load(options)
-    choices = {name: getattr(options, name) for name in ("family", "estimator", "level", "seed")}
-    found = estimation.estimate(loaded.data, **choices)
-    warnings = [*found.warnings, *loaded.notes]
+    pair, reading = loaded.pair(), Reading(options.ties, options.uniform)
+    choices = options.family, options.estimator, options.level, options.seed
+    found, notes = estimate_model(pair, reading, *choices)
+    warnings = word([*notes, *loaded.notes], "command line")
+    of_copula = ("label", "family", "rotation", "tau")
+    of_estimate = (
+        "estimator",
+        "parameters",
+        "n",
+        "at_bound",
+        "interval",
+        "effective_size",
+        "censored",
+    )
     record = {
         "format": RESULT_FORMAT,
-        **{name: getattr(found.copula, name) for name in ("label", "family", "rotation", "tau")},
-        **{
-            name: getattr(found, name)
-            for name in ("estimator", "parameters", "n", "at_bound", "interval")
-        },
-        "columns": list(loaded.data.columns),
+        **{name: getattr(found.copula, name) for name in of_copula},
+        **{name: getattr(found, name) for name in of_estimate},
+        "columns": list(pair.names),
         "population": None if found.population is None else found.population.tolist(),
         "warnings": warnings,
     }
-    section = findings.estimate_section(
-        found,
-        rows_used(tuple(loaded.data.columns), found.n, len(loaded.data) - found.n),
-        options.level,
-    )
+    section = findings.estimate_section(found, rows_used(pair), options.level)
     show(options, [section, *warning_sections(warnings)], record)
 
 

@@ -30,8 +30,8 @@ def doctor(options: Namespace) -> int:
     versions |= {name: _version(name) for name in _PACKAGES}
     devices = [f"CPU: {cores()} cores."]
     weights = [f"Posterior selector: intact, sha256 {shipped_selector().checksum[:12]}."]
-    ranks = Scenario(n=100).draw(0, "doctor", np.arange(20), 100).ranks
-    gap = np.abs(profile_likelihood(ranks, MODELS).loglik - fit(ranks, MODELS).loglik).max()
+    data = Scenario(n=100).draw(0, "doctor", np.arange(20), 100).observed()
+    gap = np.abs(profile_likelihood(data, MODELS).loglik - fit(data, MODELS).loglik).max()
     checks = {"CPU: lattice against direct likelihood": (float(gap), 0.05)}
     if all(find_spec(name) for name in ("torchvision", "pytorch_lightning", "sklearn")):
         import torch

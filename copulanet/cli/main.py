@@ -28,7 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         options.arguments = arguments
         return int(options.run(options) or 0)
     except InputError as error:
-        print(f"copulanet: {printable(str(error))}", file=sys.stderr)
+        print(f"copulanet: {printable(error._on_command_line())}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130

@@ -1,13 +1,16 @@
 """A model with its parameters: the copula that a user holds."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from copulanet.arrays import Array, blocks, namespace, parallel_map
 from copulanet.copulas.families.family import TAU_MAX, TAU_MIN
 from copulanet.copulas.model import Model
+from copulanet.copulas.points import as_floats, on_unit_square
 from copulanet.copulas.registry import find_model, flipped
 from copulanet.errors import InputError, require
 from copulanet.seeds import check_count, uniforms
@@ -30,7 +33,10 @@ class Copula:
 
     def __post_init__(self) -> None:
         model = find_model(self.label)
-        family, values = model.family, tuple(map(float, np.ravel(self.parameters)))
+        family, values = (
+            model.family,
+            tuple(np.ravel(as_floats(np, self.parameters, "A copula's parameters")).tolist()),
+        )
         if len(values) != len(family.parameter_names):
             raise InputError(
                 f"The {family.title} copula takes ({', '.join(family.parameter_names)})."
@@ -81,22 +87,30 @@ class Copula:
         corners = self._model.tail_dependence(*self._own())
         return {corner: float(value) for corner, value in corners.items()}
 
-    def log_pdf(self, u: Array, v: Array) -> Array:
-        return self._model.log_pdf(*self._arguments(u, v))
+    def log_pdf(self, u: ArrayLike, v: ArrayLike) -> Array:
+        return self._evaluate(self._model.log_pdf, u, v)
 
-    def pdf(self, u: Array, v: Array) -> Array:
+    def pdf(self, u: ArrayLike, v: ArrayLike) -> Array:
         return namespace(u, v).exp(self.log_pdf(u, v))
 
-    def cdf(self, u: Array, v: Array) -> Array:
-        return self._model.cdf(*self._arguments(u, v))
+    def cdf(self, u: ArrayLike, v: ArrayLike) -> Array:
+        return self._evaluate(self._model.cdf, u, v)
 
-    def hfunc(self, u: Array, v: Array) -> Array:
+    def hfunc(self, u: ArrayLike, v: ArrayLike) -> Array:
         """P(V <= v | U = u)."""
-        return self._model.hfunc(*self._arguments(u, v))
+        return self._evaluate(self._model.hfunc, u, v)
 
-    def hinv(self, u: Array, w: Array) -> Array:
+    def hinv(self, u: ArrayLike, w: ArrayLike) -> Array:
         """The v with hfunc(u, v) = w."""
-        return self._model.hinv(*self._arguments(u, w))
+        return self._evaluate(self._model.hinv, u, w)
+
+    def hfunc2(self, u: ArrayLike, v: ArrayLike) -> Array:
+        """P(U <= u | V = v)."""
+        return self._evaluate(self._model.hfunc2, u, v)
+
+    def hinv2(self, w: ArrayLike, v: ArrayLike) -> Array:
+        """The u with hfunc2(u, v) = w."""
+        return self._evaluate(self._model.hinv2, w, v)
 
     def sample(self, n: int, seed: int = 0) -> np.ndarray:
         """(n, 2) draws. A larger n extends a smaller one."""
@@ -129,6 +143,14 @@ class Copula:
         """
         code = self._model.family.vinecopula_code + _VINECOPULA_OFFSETS[self.rotation]
         first, *shape = self.parameters
+        if abs(first) > (limit := self._model.family.vinecopula_limit):
+            raise InputError(
+                f"VineCopula refuses {self.label} with a parameter beyond {limit:g}, and this one "
+                f"is {first:.4g}. This Copula's own methods still work."
+            )
+        # VineCopula refuses independence as a member of Clayton's, Frank's or Joe's family.
+        least = self._model.family.independence + 1e-4
+        first = first if abs(first) >= least else self._model.sign * least
         # At 90 and 270 degrees VineCopula negates the parameter, and vinecopulib does not.
         call = (
             f"BiCop(family = {code}, par = {-first if self.rotation in (90, 270) else first:.10g}"
@@ -145,9 +167,6 @@ class Copula:
         first = max(abs(first), self._model.family.independence + TAU_MIN)
         return [np.array(value) for value in (first, *shape)]
 
-    def _arguments(self, u: Array, v: Array) -> list[Array]:
+    def _evaluate(self, function: Callable[..., Array], u: ArrayLike, v: ArrayLike) -> Array:
         xp = namespace(u, v)
-        points = [xp.asarray(value, dtype=np.float64) for value in (u, v)]
-        if any(len(xp.flatnonzero(~((value >= 0) & (value <= 1)))) for value in points):
-            raise InputError("A copula takes values from 0 to 1. Turn data into ranks first.")
-        return [*points, *map(xp.asarray, self._own())]
+        return on_unit_square(lambda *at: function(*at, *map(xp.asarray, self._own())), u, v)

@@ -55,6 +55,12 @@ class Model:
         """The sign that users see on the first parameter."""
         return -1 if self.family.symmetric and self.negative else 1
 
+    @property
+    def transposed(self) -> "Model":
+        """The model of (V, U)."""
+        exchanged = self.negative and not self.family.symmetric
+        return Model(self.family.transposed, self.flip ^ 3 if exchanged else self.flip)
+
     def log_pdf(self, u: Array, v: Array, *parameters: Array) -> Array:
         return self.family.log_pdf(*self._upright(u, v), *parameters)
 
@@ -75,6 +81,14 @@ class Model:
     def hinv(self, u: Array, w: Array, *parameters: Array) -> Array:
         """The v with hfunc(u, v) = w."""
         return mirror(u, self.family.hinv(*self._upright(u, w), *parameters), self.flip & 2)[1]
+
+    def hfunc2(self, u: Array, v: Array, *parameters: Array) -> Array:
+        """P(U <= u | V = v)."""
+        return self.transposed.hfunc(v, u, *parameters)
+
+    def hinv2(self, w: Array, v: Array, *parameters: Array) -> Array:
+        """The u with hfunc2(u, v) = w."""
+        return self.transposed.hinv(v, w, *parameters)
 
     def sample(self, seeds: Array, *parameters: Array) -> tuple[Array, Array]:
         u, v = mirror(*self.family.sample(seeds, *parameters), self.flip)

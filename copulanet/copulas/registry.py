@@ -50,6 +50,10 @@ def candidates(families: Iterable[str] | None = None, rotations: bool = True) ->
     """The models on offer. A family's name brings its rotations; any other label, one model."""
     if families is None:
         families = [family.name for family in FAMILIES]
+    if not isinstance(families, Iterable):
+        raise InputError(f"families is {families!r}, but must be a name or a list of names.")
+    if not isinstance(rotations, bool | np.bool_ | int):
+        raise InputError(f"rotations is {rotations!r}, but must be True or False.")
     chosen = set()
     for name in [families] if isinstance(families, str) else families:
         model = find_model(name)

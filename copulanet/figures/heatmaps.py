@@ -1,7 +1,7 @@
 """Heatmaps side by side."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.colors import ListedColormap
@@ -10,7 +10,6 @@ from scipy.special import ndtr, ndtri
 
 from copulanet.copulas.copula import Copula
 from copulanet.figures.style import literal, panels
-from copulanet.presentation.sections import percent
 from copulanet.samples.heatmaps import Heatmap, palette
 from copulanet.samples.ranks import to_unit
 
@@ -29,16 +28,13 @@ def gallery(
     return figure
 
 
-def comparison(
-    ranks: np.ndarray, names: tuple[str, str], leaders: Sequence[tuple[Copula, float | None]]
-) -> Figure:
+def comparison(ranks: np.ndarray, names: tuple[str, str], leaders: Mapping[str, Copula]) -> Figure:
     """The density of the data, ranks: (2, n), and that of each model, on normal margins."""
     heatmap, colours = Heatmap(), ListedColormap(palette(256) / 255)
     axis = np.linspace(-heatmap.reach, heatmap.reach, heatmap.grid)
     x, y = np.meshgrid(axis, axis, indexing="ij")
     densities = {"The data": heatmap.density(ranks[None])[0]}
-    for copula, weight in leaders:
-        title = copula.label if weight is None else f"{copula.label}, {percent(weight)}"
+    for title, copula in leaders.items():
         densities[title] = copula.pdf(ndtr(x), ndtr(y)) * np.exp(-(x**2 + y**2) / 2)
     rows = math.ceil(len(densities) / 2)
     figure, axes = panels(rows, 2, 6.4, 3.2 * rows + 0.2, sharex=True, sharey=True)

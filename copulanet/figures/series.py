@@ -26,9 +26,9 @@ def risk_group(model: Model) -> str:
     return skewed_up if "upper" in model.dependent_corners else other
 
 
-def rolling_figure(table: pd.DataFrame, series: pd.DataFrame) -> Figure:
+def rolling_figure(table: pd.DataFrame, series: pd.DataFrame, weights: str | None) -> Figure:
     """The two series; tau, marked by the chosen model; and probabilities stacked by risk group."""
-    weighted = table.attrs["weighted"]
+    weighted = weights is not None
     figure, axes = panels(
         2 + weighted, 1, 6.4, 5.6 + 3 * weighted, sharex=True, gridspec_kw={"hspace": 0.1}
     )
@@ -60,16 +60,14 @@ def rolling_figure(table: pd.DataFrame, series: pd.DataFrame) -> Figure:
         axes[2].stackplot(
             table.index, shares, labels=list(RISK_GROUPS), colors=list(RISK_GROUPS.values())
         )
-        axes[2].set(
-            title="Darker means more upper-tail risk", ylabel=table.attrs["values"], ylim=(0, 1)
-        )
+        axes[2].set(title="Darker means more upper-tail risk", ylabel=weights, ylim=(0, 1))
         axes[2].legend(ncols=2, **below)
     for panel in axes:
         panel.tick_params(labelbottom=True)
     return figure
 
 
-def pairs_figure(table: pd.DataFrame) -> Figure:
+def pairs_figure(table: pd.DataFrame, weighted: bool) -> Figure:
     """A cell for each pair: coloured by tau, and named for its model while there is room."""
     names = list(dict.fromkeys([*table["first"], *table["second"]]))
     size = len(names) - 1
@@ -80,7 +78,7 @@ def pairs_figure(table: pd.DataFrame) -> Figure:
         row, column = names.index(pair["second"]) - 1, names.index(pair["first"])
         taus[row, column], label = pair["tau"], pair["label"]
         if size <= 12:
-            weight = f"\n{pair[label]:.0%}" if label and table.attrs["weighted"] else ""
+            weight = f"\n{pair[label]:.0%}" if label and weighted else ""
             colour = "white" if abs(pair["tau"]) > 0.55 else "black"
             panel.text(
                 column,

@@ -12,8 +12,10 @@ from copulanet.inference.distance import cramer_von_mises
 from copulanet.inference.likelihood.coordinates import parameters_at, tau_at, tau_position
 from copulanet.inference.likelihood.lattice import batch_size
 from copulanet.inference.likelihood.profile import profile_likelihood
+from copulanet.inference.likelihood.surface import interpolate
+from copulanet.inference.replicates import record_alike
 from copulanet.progress import progress
-from copulanet.samples.ranks import rank_bounds
+from copulanet.samples.observations import Observations
 from copulanet.seeds import check_count, uniforms
 
 MOST_POINTS = 20_000_000
@@ -42,6 +44,8 @@ class Bootstrap:
     """Each replicate's: (replicates, 2)."""
     distance: float
     distances: np.ndarray
+    ratios: np.ndarray
+    """Twice the log of each replicate's likelihood ratio, between its estimate and the truth."""
 
     def compatible_positions(self) -> np.ndarray:
         """The replicates reflected about the estimate: their quantiles are the basic interval.
@@ -56,24 +60,34 @@ class Bootstrap:
 
 
 def bootstrap(
-    ranks: np.ndarray, model: Model, estimate: np.ndarray, replicates: int, seed: int
+    data: Observations,
+    model: Model,
+    estimate: np.ndarray,
+    replicates: int,
+    seed: int,
+    test: bool = True,
 ) -> Bootstrap:
-    """Draw samples like ranks: (2, n) from the fitted model, refit each, and measure its distance.
+    """Draw samples like the one in `data` from the fitted model, and refit each.
 
-    Each replicate is given the ties of the data (Kojadinovic 2017), so the test keeps its level.
+    With `test`, also measure each one's distance from its own fit.
     """
-    n, ordered = ranks.shape[-1], np.sort(ranks, axis=-1)
+    n, data = data.n, data.in_order()
     parameters = parameters_at(model.family, estimate[None])
 
-    def refit(ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def refit(ids: np.ndarray) -> tuple[np.ndarray, ...]:
         seeds = uniforms(seed, "bootstrap", ids, model.family.seeds, n).swapaxes(0, 1)
-        order = rank_bounds(np.stack(model.sample(seeds, *parameters), axis=1))[0]
-        alike = ordered[np.arange(2)[:, None], order]
-        position = profile_likelihood(alike, [model]).position
-        return position[:, 0], cramer_von_mises(alike, [model], position)[:, 0]
+        unit = np.stack(model.sample(seeds, *parameters), axis=1)
+        chance = uniforms(seed, "bootstrap/limits", ids, 1 if data.censored is None else n)
+        alike = record_alike(data, unit, chance)
+        profile = profile_likelihood(alike, [model])
+        at_truth = interpolate(profile.curves[0], n, estimate[:1], estimate[1:])[:, 0, 0]
+        distances = np.full(len(ids), np.nan)
+        if test:
+            distances = cramer_von_mises(alike, [model], profile.position)[:, 0]
+        return profile.position[:, 0], distances, 2 * (profile.loglik[:, 0] - at_truth)
 
     batches = replicate_batches(n, replicates)
     parts = progress(parallel_map(refit, batches), len(batches), "Bootstrap")
-    positions, distances = (np.concatenate(column) for column in zip(*parts, strict=True))
-    distance = cramer_von_mises(ranks[None], [model], estimate[None, None]).item()
-    return Bootstrap(estimate, positions, distance, distances)
+    positions, distances, ratios = (np.concatenate(column) for column in zip(*parts, strict=True))
+    distance = cramer_von_mises(data, [model], estimate[None, None]).item()
+    return Bootstrap(estimate, positions, distance, distances, ratios)

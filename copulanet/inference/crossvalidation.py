@@ -4,76 +4,98 @@ Each function returns the mean held-out log density, (samples, models). Higher i
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from copulanet.arrays import Array, namespace, parallel_map, slices
 from copulanet.copulas.model import Model
 from copulanet.errors import InputError
-from copulanet.inference.likelihood.fitting import log_likelihood
+from copulanet.inference.likelihood.exact import Likelihood
 from copulanet.inference.likelihood.lattice import batch_size
 from copulanet.inference.likelihood.profile import profile_likelihood
 from copulanet.progress import progress
-from copulanet.samples.ranks import rank, rank_scale, sort_points
+from copulanet.samples.observations import FINE, Observations
+from copulanet.samples.ranks import rank_bounds, rank_scale
 from copulanet.seeds import check_count, permutations
 
 
-def leave_one_out(ranks: Array, models: Sequence[Model]) -> Array:
+def leave_one_out(data: Observations, models: Sequence[Model]) -> Array:
     """xv1 of Gronneberg and Hjort (2014)."""
-    return cross_validate(ranks, models, [np.arange(ranks.shape[-1])[:, None]])
+    return cross_validate(data, models, [np.arange(data.n)[:, None]])
 
 
 def leave_nv_out(
-    ranks: Array, models: Sequence[Model], seed: int, splits: int | None = None
+    data: Observations, models: Sequence[Model], seed: int, splits: int | None = None
 ) -> Array:
     """Kossumov's criterion: by default 0.8 n random splits, each training on n^0.9 rows."""
-    n = ranks.shape[-1]
+    n = data.n
     splits = int(0.8 * n) if splits is None else check_count("splits", splits)
     held = permutations(seed, "leave-nv-out", np.arange(splits), n)[:, round(n**0.9) :]
-    return cross_validate(ranks, models, [held])
+    return cross_validate(data, models, [held])
 
 
-def k_fold(ranks: Array, models: Sequence[Model], seed: int, folds: int | None = None) -> Array:
+def k_fold(
+    data: Observations, models: Sequence[Model], seed: int, folds: int | None = None
+) -> Array:
     """By default, ten folds."""
-    n, folds = ranks.shape[-1], 10 if folds is None else check_count("splits", folds, 2)
-    if folds > n:
-        raise InputError(f"{n} rows cannot make {folds} folds. Ask for fewer splits.")
-    parts = np.array_split(permutations(seed, "k-fold", np.arange(1), n)[0], folds)
+    folds = 10 if folds is None else check_count("splits", folds, 2)
+    if folds > data.n:
+        raise InputError(f"{data.n} rows cannot make {folds} folds. Ask for fewer splits.")
+    parts = np.array_split(permutations(seed, "k-fold", np.arange(1), data.n)[0], folds)
     sizes = sorted({len(part) for part in parts})
     held = [np.stack([part for part in parts if len(part) == size]) for size in sizes]
-    return cross_validate(ranks, models, held)
+    return cross_validate(data, models, held)
 
 
-def cross_validate(ranks: Array, models: Sequence[Model], held_out: Sequence[np.ndarray]) -> Array:
+def cross_validate(
+    data: Observations, models: Sequence[Model], held_out: Sequence[np.ndarray]
+) -> Array:
     """Each of `held_out` is (splits, rows): positions in the sample, sorted by its ranks."""
-    xp, (samples, _, n) = namespace(ranks), ranks.shape
-    ranks = sort_points(ranks)  # so that the order of the rows does not change the splits
+    xp, data = namespace(data.ranks), data.in_order()
 
     def score(piece: tuple[Array, slice]) -> tuple[Array, Array]:
         held, refits = piece
         index = xp.arange(refits.start, refits.stop)
         sample = index // len(held)
-        is_held = xp.zeros((len(index), n), dtype=bool)
-        is_held[xp.arange(len(index))[:, None], held[index % len(held)]] = True
-        return sample, _held_out_loglik(ranks[sample], is_held, models)
+        return sample, _held_out_loglik(data[sample], held[index % len(held)], models)
 
     pieces = [
         (xp.asarray(held), refits)
         for held in held_out
-        for refits in slices(samples * len(held), batch_size(n, xp))
+        for refits in slices(len(data) * len(held), batch_size(data.n, xp))
     ]
-    total = xp.zeros((samples, len(models)))
+    total = xp.zeros((len(data), len(models) + 1))
     for sample, loglik in progress(parallel_map(score, pieces, xp), len(pieces), "Refitting"):
         xp.add.at(total, sample, loglik)
-    return total / sum(held.size for held in held_out)
+    return total[:, :-1] / total[:, -1:]
 
 
-def _held_out_loglik(ranks: Array, is_held: Array, models: Sequence[Model]) -> Array:
-    xp, points = namespace(ranks), ranks.swapaxes(1, 2)
-    train, held = (points[m].reshape(len(ranks), -1, 2).swapaxes(1, 2) for m in (~is_held, is_held))
-    position = profile_likelihood(rank(train), models).position
-    # A held-out value maps to (training values below it + half of those equal + 1/2) / (m + 1),
-    # never 0 or 1. That count is its rank among all rows less its rank among the held-out ones.
-    unit = (held - rank(held) + 1) / rank_scale(train.shape[-1])
-    scores = [log_likelihood(model, unit, position[:, at]) for at, model in enumerate(models)]
-    return xp.stack(scores, axis=1)
+def _held_out_loglik(data: Observations, held: Array, models: Sequence[Model]) -> Array:
+    """(samples, models + 1): each model's log-likelihood of the held rows, then their weight."""
+    xp = namespace(held)
+    is_kept = xp.ones((len(data), data.n), dtype=bool)
+    is_kept[xp.arange(len(data))[:, None], held] = False
+    kept = (xp.flatnonzero(is_kept) % data.n).reshape(len(data), -1)
+    position = profile_likelihood(data.take(kept).ranked_again(), models).position
+    # With weights or censoring, a held-out row keeps the rectangle that it has in the whole sample.
+    scored = data.take(held) if data.top == FINE else _among_training_rows(data, held)
+    scores = [Likelihood.of(model, scored)(position[:, at]) for at, model in enumerate(models)]
+    return xp.stack([*scores, scored.size], axis=1)
+
+
+def _among_training_rows(data: Observations, held: Array) -> Observations:
+    """A held-out value spans the training values that equal it, and is never 0 or 1.
+
+    With b of the m training values below it and e equal, it runs from (b + 1/2) / (m + 1) to
+    (b + e + 1/2) / (m + 1). Those counts are among all rows, less those among the held-out ones.
+    """
+    xp, scored = namespace(held), data.take(held)
+    in_all = (
+        xp.take_along_axis(count, held[:, None], axis=-1) for count in rank_bounds(data.ranks)
+    )
+    in_held = rank_bounds(scored.ranks)
+    lower, upper = (2 * (every - own) + 1 for every, own in zip(in_all, in_held, strict=True))
+    if data.are_points:
+        lower = upper = (lower + upper) // 2
+    return replace(scored, lower=lower, upper=upper, top=rank_scale(data.n - held.shape[1]))

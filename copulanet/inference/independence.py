@@ -1,4 +1,4 @@
-"""Tests of independence for one sample, ranks: (2, n). Both are valid with ties."""
+"""Tests of independence for one sample. All are valid with ties."""
 
 import numpy as np
 from scipy.special import chdtrc
@@ -7,12 +7,20 @@ from copulanet.arrays import parallel_map
 from copulanet.inference.bootstrap import p_value, replicate_batches
 from copulanet.progress import progress
 from copulanet.samples.concordance import empirical_copula
-from copulanet.samples.ranks import sort_points, to_unit
+from copulanet.samples.observations import Observations
+from copulanet.samples.ranks import sort_points
 from copulanet.seeds import permutations
 
 
+def independence_test(data: Observations, replicates: int, seed: int) -> float:
+    """A p-value. Weighted rows cannot be permuted, nor columns that share a time of censoring."""
+    if data.censored is None and data.weights is None:
+        return permutation_test(data.ranks[0], replicates, seed)
+    return min(1.0, 4 * float(component_p_values(data).min()))
+
+
 def permutation_test(ranks: np.ndarray, replicates: int, seed: int) -> float:
-    """The p-value of the Cramer-von Mises distance from the product of the margins."""
+    """For ranks: (2, n), by the Cramer-von Mises distance from the product of the margins."""
     n, (x, y) = ranks.shape[-1], sort_points(ranks[None])[0]
 
     def distance(samples: np.ndarray) -> np.ndarray:
@@ -28,12 +36,23 @@ def permutation_test(ranks: np.ndarray, replicates: int, seed: int) -> float:
     return p_value(distance(ranks[None]).item(), np.concatenate(list(parts)))
 
 
-def component_p_values(ranks: np.ndarray) -> np.ndarray:
+def component_p_values(data: Observations) -> np.ndarray:
     """(2, 2): p-values for the correlation of the linear and quadratic parts of u with those of v.
 
     [0, 0] tests Spearman's rho, [1, 1] a cross shape, and the other two a U shape.
     """
-    first, second = (
-        np.linalg.qr(np.vander(u, 3, increasing=True))[0][:, 1:] for u in to_unit(ranks)
-    )
-    return chdtrc(1, (ranks.shape[-1] - 1) * (first.T @ second) ** 2)
+    lower, upper = data.lower[0] / data.top, data.upper[0] / data.top
+    weights = np.ones(data.n) if data.weights is None else data.weights[0]
+    # The means of 1, u and u^2 over each row's interval.
+    powers = [lower**0, (lower + upper) / 2, (lower**2 + lower * upper + upper**2) / 3]
+    moments = np.stack(powers, axis=-1) * np.sqrt(weights)[:, None]
+    first, second = np.linalg.qr(moments)[0][..., 1:]
+    variance = 1 / (data.size.item() - 1)
+    if data.censored is not None:  # rows that are censored together have small terms together
+        variance = np.maximum(first.T**2 @ second**2, variance)
+    return chdtrc(1, (first.T @ second) ** 2 / variance)
+
+
+def shows_dependence(p_values: np.ndarray) -> bool:
+    """From `component_p_values`: a rank correlation at the 5% level, or any pattern at 1%."""
+    return bool(p_values[0, 0] <= 0.05 or p_values.min() <= 0.01)

@@ -13,9 +13,12 @@ import numpy as np
 from copulanet.arrays import Array, namespace
 from copulanet.copulas.model import Model
 from copulanet.inference.likelihood import derivatives
-from copulanet.inference.likelihood.fitting import at_bound, log_densities, log_likelihood
+from copulanet.inference.likelihood.coordinates import parameters_at
+from copulanet.inference.likelihood.exact import Likelihood, evaluate
+from copulanet.inference.likelihood.fitting import at_bound
 from copulanet.inference.likelihood.profile import Profile
-from copulanet.samples.ranks import rank_bounds, to_unit
+from copulanet.samples.observations import Observations
+from copulanet.samples.ranks import rank_bounds
 
 
 @dataclass(frozen=True)
@@ -31,21 +34,25 @@ class Influence:
     """(samples,): the term r, from the shift of a held-out point's own ranks."""
 
 
-def influence(ranks: Array, model: Model, position: Array) -> Influence:
-    xp, n, unit = namespace(ranks), ranks.shape[-1], to_unit(ranks)
+def influence(data: Observations, model: Model, position: Array) -> Influence:
+    """For points of equal weight: the expansion has no form for rectangles."""
+    xp, n, ranks, unit = namespace(position), data.n, data.ranks, data.centres
     position = position[:, : len(model.family.parameter_names)]
     centre, below = derivatives.interior(position), rank_bounds(ranks)[0]
     rows = xp.arange(len(ranks))[:, None]
 
-    def score(points: Array) -> Array:
-        return derivatives.gradient(partial(log_densities, model, points), centre)
+    def log_densities(points: Array, at: Array) -> Array:
+        return evaluate(model.log_pdf, points, parameters_at(model.family, at[..., None, :]))
 
-    through_ranks, drift = 0.0, 0.0
-    for margin in range(2):
+    def score(points: Array) -> Array:
+        return derivatives.gradient(partial(log_densities, points), centre)
+
+    through_ranks, drift = xp.zeros(()), xp.zeros(len(data))
+    for margin in range(2 if data.ranked else 0):
         u = unit[:, margin]
         step = derivatives.STEP * u * (1 - u)
         up, down = (unit + sign * step[:, None] * xp.eye(2)[margin][:, None] for sign in (1, -1))
-        slope = (log_densities(model, up, position) - log_densities(model, down, position)) / 2
+        slope = (log_densities(up, position) - log_densities(down, position)) / 2
         drift = drift + (slope / step * (1 - u)).mean(axis=1)
         cross = (score(up) - score(down)) / (2 * step[..., None])
         # The sum over the points at or above each point, by a cumulative sum from the top.
@@ -53,7 +60,7 @@ def influence(ranks: Array, model: Model, position: Array) -> Influence:
         centring = (cross * u[..., None]).sum(axis=1, keepdims=True)
         through_ranks = through_ranks + (from_top[rows, n - 1 - below[:, margin]] - centring) / n
 
-    _, hessian = derivatives.gradient_and_hessian(partial(log_likelihood, model, unit), centre)
+    _, hessian = derivatives.gradient_and_hessian(Likelihood.of(model, data), centre)
     free = ~at_bound(position)
     free = free & derivatives.is_positive(derivatives.hold(-hessian / n, free))[:, None]
     information = derivatives.hold(-hessian / n, free)
@@ -62,24 +69,24 @@ def influence(ranks: Array, model: Model, position: Array) -> Influence:
     )
 
 
-def xv_cic(ranks: Array, models: Sequence[Model], fits: Profile) -> Array:
+def xv_cic(data: Observations, models: Sequence[Model], fits: Profile) -> Array:
     """2 (loglik - p - q - r): (samples, models). Higher is better.
 
     A parameter at its bound has no expansion, and costs 1, as in AIC.
     """
-    xp, penalties = namespace(ranks), []
+    xp, penalties = namespace(data.ranks), []
     for column, model in enumerate(models):
-        sway = influence(ranks, model, fits.position[:, column])
+        sway = influence(data, model, fits.position[:, column])
         whole = sway.score + sway.through_ranks
         p_and_q = (sway.score @ xp.linalg.inv(sway.information) * whole).sum(axis=2).mean(axis=1)
         penalties.append(p_and_q + sway.drift + (~sway.free).sum(axis=1))
     return 2 * (fits.loglik - xp.stack(penalties, axis=1))
 
 
-def covariance(ranks: Array, model: Model, position: Array) -> Array:
+def covariance(data: Observations, model: Model, position: Array) -> Array:
     """Of the estimate's coordinates (Genest, Ghoudi and Rivest 1995); NaN for one at a bound."""
-    xp, sway = namespace(ranks), influence(ranks, model, position)
+    xp, sway = namespace(position), influence(data, model, position)
     effect = (sway.score + sway.through_ranks) @ xp.linalg.inv(sway.information)
     effect = effect - effect.mean(axis=1, keepdims=True)
     both_free = sway.free[:, :, None] & sway.free[:, None, :]
-    return xp.where(both_free, effect.swapaxes(1, 2) @ effect / ranks.shape[-1] ** 2, np.nan)
+    return xp.where(both_free, effect.swapaxes(1, 2) @ effect / data.n**2, np.nan)

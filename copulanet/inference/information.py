@@ -1,6 +1,5 @@
 """AIC and BIC from maximised log-likelihoods: (samples, models). Lower is better."""
 
-import math
 from collections.abc import Sequence
 
 from copulanet.arrays import Array, namespace
@@ -11,10 +10,11 @@ def aic(loglik: Array, models: Sequence[Model]) -> Array:
     return _penalised(loglik, models, 2.0)
 
 
-def bic(loglik: Array, models: Sequence[Model], n: int) -> Array:
-    return _penalised(loglik, models, math.log(n))
+def bic(loglik: Array, models: Sequence[Model], size: Array) -> Array:
+    """size: (samples,), the effective number of rows."""
+    return _penalised(loglik, models, namespace(size).log(size)[:, None])
 
 
-def _penalised(loglik: Array, models: Sequence[Model], price: float) -> Array:
+def _penalised(loglik: Array, models: Sequence[Model], price: Array | float) -> Array:
     counts = namespace(loglik).asarray([len(model.family.parameter_names) for model in models])
     return price * counts - 2 * loglik

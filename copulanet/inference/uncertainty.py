@@ -1,12 +1,17 @@
 """Standard errors and intervals for what a fitted model says: parameters, tau, tail dependence."""
 
 import numpy as np
+from scipy.special import chdtri
 
 from copulanet.copulas.model import Model
 from copulanet.errors import InputError
+from copulanet.inference.bootstrap import Bootstrap
 from copulanet.inference.influence import covariance
 from copulanet.inference.likelihood import derivatives
 from copulanet.inference.likelihood.coordinates import parameters_at
+from copulanet.inference.likelihood.profile import profile_likelihood
+from copulanet.inference.likelihood.surface import Surface
+from copulanet.samples.observations import Observations
 
 
 def quantities(model: Model, position: np.ndarray) -> dict[str, np.ndarray]:
@@ -20,10 +25,16 @@ def quantities(model: Model, position: np.ndarray) -> dict[str, np.ndarray]:
     }
 
 
-def standard_errors(ranks: np.ndarray, model: Model, position: np.ndarray) -> dict[str, float]:
-    """By the delta method, for ranks: (2, n). NaN for what rests on an estimate at its bound."""
-    spread = covariance(ranks[None], model, position[None])[0]
-    centre = derivatives.interior(position[None])
+def standard_errors(data: Observations, model: Model, draws: Bootstrap) -> dict[str, float]:
+    """For one sample. NaN for what rests on an estimate at its bound.
+
+    Points of equal weight have the delta method; anything else, the spread of the bootstrap.
+    """
+    if not data.are_points or data.weights is not None:
+        replicated = quantities(model, draws.positions)
+        return {name: float(values.std(ddof=1)) for name, values in replicated.items()}
+    spread = covariance(data, model, draws.estimate[None])[0]
+    centre = derivatives.interior(draws.estimate[None])
     slopes = derivatives.gradient(lambda at: np.hstack([*quantities(model, at).values()]), centre)
     errors = {}
     for name, slope in zip(quantities(model, centre), slopes[:, : len(spread)], strict=True):
@@ -32,8 +43,37 @@ def standard_errors(ranks: np.ndarray, model: Model, position: np.ndarray) -> di
     return errors
 
 
+def confidence_intervals(
+    data: Observations, model: Model, draws: Bootstrap, level: float
+) -> dict[str, tuple[float, float]]:
+    """For one sample: the basic bootstrap interval, or the profile likelihood's.
+
+    A shape is often estimated at its bound, where the bootstrap fails. So whatever depends on the
+    shape takes the range of its values over the parameters that the likelihood ratio does not
+    reject. Ranks make that ratio larger than a chi-squared variable, by a factor that the
+    bootstrap measures.
+    """
+    compatible = quantities(model, draws.compatible_positions())
+    ends = {name: central_interval(values, level) for name, values in compatible.items()}
+    if len(model.family.parameter_names) > 1:
+        depth = max(1.0, draws.ratios.mean() / 2) * chdtri(1, 1 - level) / 2
+        surface = Surface(profile_likelihood(data, [model]).curves[0][0], data.n)
+        positions, heights = surface.around_peak(depth, 101)
+        kept = np.vstack([positions[heights >= heights.max() - depth], draws.estimate])
+        across_shapes = quantities(model, np.array([[0.5, 0.3], [0.5, 0.7]]))
+        for name, values in quantities(model, kept).items():
+            if np.ptp(across_shapes[name]) > 1e-7:
+                ends[name] = np.array([values.min(), values.max()])
+    return {name: (float(low), float(high)) for name, (low, high) in ends.items()}
+
+
+def check_level(level: float) -> float:
+    if not (isinstance(level, float | np.floating) and 0 < level < 1):
+        raise InputError(f"The level is {level}, but must lie between 0 and 1, as in 0.9.")
+    return float(level)
+
+
 def central_interval(draws: np.ndarray, level: float) -> np.ndarray:
     """The lower and upper end, over the last axis: (2, ...)."""
-    if not 0 < level < 1:
-        raise InputError(f"The level is {level}, but must lie between 0 and 1, as in 0.9.")
-    return np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=-1, method="weibull")
+    shares = [(1 - check_level(level)) / 2, (1 + level) / 2]
+    return np.quantile(draws, shares, axis=-1, method="weibull")

@@ -1,15 +1,17 @@
 """The sections beyond the ranked table: fit, intervals, tail risk, comparison, and summaries."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from copulanet.analysis.checks import GoodnessOfFit
+from copulanet.analysis.choice import Choice
 from copulanet.analysis.estimation import Estimate
 from copulanet.analysis.risk import TailRisk
-from copulanet.api.selection import Selection
+from copulanet.errors import InputError
 from copulanet.presentation.sections import Code, Section, percent
+from copulanet.presentation.selection import rows_used
 
 
 def fit_section(test: GoodnessOfFit) -> Section:
@@ -29,18 +31,20 @@ def fit_section(test: GoodnessOfFit) -> Section:
 def intervals_section(intervals: pd.DataFrame, label: str, level: float) -> Section:
     table = intervals.map(lambda value: "-" if np.isnan(value) else f"{value:z.3f}").reset_index()
     table.quantity = table.quantity.str.replace("_", " ")
-    about = f"For {label}: rank-based standard errors, and {level:.0%} bootstrap intervals."
+    about = (
+        f"For {label}: standard errors and {level:.0%} intervals, given that the model is right."
+    )
     return Section(
         "Uncertainty", [about, table.rename(columns=lambda name: name.replace("_", " "))]
     )
 
 
 def risk_section(risk: TailRisk, names: tuple[str, str]) -> Section:
-    chances = risk.exceedance.map("{:.3%}".format)
+    chances = risk.exceedance.dropna().map("{:.3%}".format)
     chances.columns = [f"{tail} {100 * level:g}%" for tail, level in chances.columns]
-    largest = np.abs(risk.total.to_numpy()).max()
+    largest = np.nanmax(np.abs(risk.total.to_numpy()))
     decimals = int(np.clip(3 - np.floor(np.log10(largest or 1)), 0, 10))
-    totals = risk.total.map(lambda value: f"{value:z,.{decimals}f}")
+    totals = risk.total.dropna().map(lambda value: f"{value:z,.{decimals}f}")
     totals.columns = [f"{measure} {100 * level:g}%" for measure, level in totals.columns]
     terms = zip(risk.portfolio, names, strict=True)
     total = " + ".join(f'{weight:g} x "{name}"' for weight, name in terms)
@@ -55,15 +59,18 @@ def risk_section(risk: TailRisk, names: tuple[str, str]) -> Section:
     return Section("Tail risk", parts)
 
 
-def comparison_section(results: Mapping[str, Selection], passed_over: list[str]) -> Section:
-    first = next(iter(results.values()))
-    leaders = {label for result in results.values() for label in list(result.scores)[:3]}
-    labels = [label for label in first.scores if label in leaders]
+def comparison_section(choices: Mapping[str, Choice], passed_over: list[str]) -> Section:
+    first = next(iter(choices.values()))
+    leaders = {each.label for choice in choices.values() for each in choice.ranking[:3]}
+    labels = [each.label for each in first.ranking if each.label in leaders]
     columns = {"model": ["(choice)", *labels]}
-    for method, result in results.items():
-        shares = result.probabilities if result.probability_kind == "probability" else None
-        cells = [percent(shares[k]) if shares else f"{result.scores[k]:.4g}" for k in labels]
-        columns[method] = [result.label, *cells]
+    for method, choice in choices.items():
+        calibrated = choice.plan.selector.weight_name == "probability"
+        cells = {
+            each.label: percent(each.weight or 0.0) if calibrated else f"{each.score:.4g}"
+            for each in choice.ranking
+        }
+        columns[method] = [choice.best.label, *(cells.get(label, "-") for label in labels)]
     key = (
         "Percentages are probabilities; the other numbers are scores. Lower is better for aic, bic "
         "and cvm, and higher for xv1, xvcic, xvnv and kfold."
@@ -71,8 +78,16 @@ def comparison_section(results: Mapping[str, Selection], passed_over: list[str])
     return Section("Every selector", [pd.DataFrame(columns), key, *passed_over])
 
 
-def handover_section(result: Selection) -> Section:
-    return Section("In R's VineCopula", [Code(result.to_r())])
+def r_call(choice: Choice) -> str:
+    """The chosen copula in R, or a comment that says why VineCopula cannot have it."""
+    try:
+        return choice.best.copula.to_r()
+    except InputError as refusal:
+        return f"# {refusal}"
+
+
+def handover_section(choice: Choice) -> Section:
+    return Section("In R's VineCopula", [Code(r_call(choice))])
 
 
 def prior_section(probability_kind: str | None) -> Section:
@@ -99,23 +114,12 @@ def estimate_section(found: Estimate, rows: str, level: float) -> Section:
         parts.append(
             f"The central {level:.0%} of the compatible parameters run from {low:.4g} to "
             f"{high:.4g}. In simulation such intervals cover less often than they state: prefer "
-            "those of `predict --intervals`."
+            "the bootstrap intervals of a selection."
         )
     return Section("", parts)
 
 
-def choices_table(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    """Rows of `rolling` or `pairs` for reading: the `keys`, tau, the model and its weight."""
-    shown = table[keys].astype(str)
-    shown["tau"] = ["-" if np.isnan(tau) else f"{tau:z.3f}" for tau in table.tau]
-    shown["model"] = table.label.replace("", "none")
-    form = percent if table.attrs["weighted"] else "{:.4g}".format
-    values = [form(row[row["label"]]) if row["label"] else "-" for row in table.to_dict("records")]
-    return shown.assign(**{table.attrs["values"]: values})
-
-
-def tally_table(table: pd.DataFrame) -> pd.DataFrame:
-    """How often each model is chosen over the windows."""
-    counts = table.label.replace("", "none").value_counts()
-    shares = [f"{count / len(table):.1%}" for count in counts]
-    return pd.DataFrame({"model": counts.index, "windows": counts.to_numpy(), "share": shares})
+def draws_section(choice: Choice, count: int, labels: Sequence[str]) -> Section:
+    return Section(
+        "", [f"{count:,} draws from {', '.join(labels)}, fitted to {rows_used(choice.pair)}."]
+    )

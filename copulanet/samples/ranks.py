@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from copulanet.arrays import Array, namespace
+from copulanet.arrays import Array, holds, namespace
 
 
 def rank_bounds(values: Array) -> tuple[Array, Array]:
@@ -45,6 +45,16 @@ def rank_scale(n: int) -> int:
 def to_unit(ranks: Array) -> Array:
     """Pseudo-observations: the average rank over n + 1."""
     return ranks / rank_scale(ranks.shape[-1])
+
+
+def has_ties(ranks: Array) -> bool:
+    """Whether any column of a batch repeats a value."""
+    n = ranks.shape[-1]
+    if n > 100_000:
+        return holds(distinct_counts(ranks) < n)
+    # Tied values share a rank, and so lower the sum of the squares.
+    squares = (ranks.astype(np.float64) ** 2).sum(axis=-1)
+    return holds(squares < 2 * n * (n + 1) * (2 * n + 1) // 3)
 
 
 def distinct_counts(ranks: Array) -> Array:

@@ -11,6 +11,7 @@ from copulanet.arrays import Array, Namespace, namespace, special
 from copulanet.copulas.families.family import TAU_MAX, TAU_MIN
 from copulanet.copulas.registry import MODELS, find_model, flip_table
 from copulanet.errors import InputError
+from copulanet.samples.observations import Observations, observe
 from copulanet.samples.orientation import PAPER_MODELS, flip_each, orient
 from copulanet.samples.ranks import rank
 from copulanet.seeds import uniforms
@@ -29,6 +30,11 @@ class Batch:
     """The true model's position in MODELS."""
     tau: Array
     """The true |tau|."""
+    censored: Array | None = None
+    weights: Array | None = None
+
+    def observed(self, ties: str = "interval") -> Observations:
+        return observe(self.ranks, self.censored, self.weights, ties)
 
 
 @dataclass(frozen=True)
@@ -65,6 +71,13 @@ class Scenario:
 
     def draw(self, seed: int, stream: str, ids: Array, n: int) -> Batch:
         """The samples with these ids, all of size n, where the ids are."""
+        values, model, tau = self._true_values(seed, stream, ids, n)
+        return Batch(ids, rank(self._record(values, seed, stream, ids)), model, tau)
+
+    def _true_values(
+        self, seed: int, stream: str, ids: Array, n: int
+    ) -> tuple[Array, Array, Array]:
+        """Draws on the copula scale, (samples, 2, n), with each sample's model and |tau|."""
         xp = namespace(ids)
         chance = uniforms(seed, f"{stream}/design", ids, 5)
         bases = [find_model(label) for label in self.families]
@@ -79,8 +92,7 @@ class Scenario:
                 first = family.from_tau(xp.maximum(tau[rows, None], TAU_MIN))
                 parameters = (first, shape[rows, None])[: len(family.parameter_names)]
                 values[rows] = xp.stack(base.sample(seeds.swapaxes(0, 1), *parameters), axis=1)
-        values = self._record(flip_each(values, flips, 1), seed, stream, ids)
-        return Batch(ids, rank(values), xp.asarray(flip_table(bases))[which, flips], tau)
+        return flip_each(values, flips, 1), xp.asarray(flip_table(bases))[which, flips], tau
 
     def simulate(self, seed: int, stream: str, ids: np.ndarray, xp: Namespace = np) -> list[Batch]:
         """The samples with these ids, in one batch for each size."""
@@ -128,7 +140,7 @@ class OrientedScenario(Scenario):
 
 @dataclass(frozen=True)
 class BroadScenario(Scenario):
-    """What users bring: the prior of the posterior selector.
+    """The prior of the selector that serves `ties="midrank"`.
 
     Most samples have the paper's tau and nu. A share `wide` has tau anywhere in `tau` and nu
     log-uniform from 2 to 30. A share `tied` of the runs is rounded, or floored at a common value.

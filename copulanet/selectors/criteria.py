@@ -1,7 +1,7 @@
 """The classical criteria, as selectors."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from copulanet.arrays import Array, softmax
@@ -13,10 +13,11 @@ from copulanet.inference.influence import xv_cic
 from copulanet.inference.information import aic, bic
 from copulanet.inference.likelihood.fitting import fit
 from copulanet.inference.likelihood.profile import Profile
+from copulanet.samples.observations import Observations, as_points
 from copulanet.selectors.selector import Selector, Verdict
 
-Scorer = Callable[[Array, Sequence[Model], Profile], Array]
-Refitter = Callable[[Array, Sequence[Model]], Array]
+Scorer = Callable[[Observations, Sequence[Model], Profile], Array]
+Refitter = Callable[[Observations, Sequence[Model]], Array]
 
 
 @dataclass
@@ -29,12 +30,23 @@ class FitCriterion(Selector):
     lower_is_better: bool = True
     weight_name: str | None = None
 
-    def judge(self, ranks: Array, models: Sequence[Model]) -> Verdict:
-        fitted = fit(ranks, models)
-        scores = self.score(ranks, models, fitted)
+    def judge(self, data: Observations, models: Sequence[Model]) -> Verdict:
+        fitted = fit(data, models)
+        scores = self.score(data, models, fitted)
         merit = -scores if self.lower_is_better else scores
         weights = softmax(merit / 2) if self.weight_name else None
         return Verdict(merit.argmax(axis=1), scores, weights, fitted)
+
+
+class XvCic(FitCriterion):
+    """Its expansion holds for points of equal weight, so tied values take their mid-ranks."""
+
+    reads_intervals = False
+
+    def judge(self, data: Observations, models: Sequence[Model]) -> Verdict:
+        if data.are_points:
+            return super().judge(data, models)
+        return replace(super().judge(as_points(data.ranks), models), profile=None)
 
 
 @dataclass
@@ -44,8 +56,8 @@ class CrossValidation(Selector):
     most_rows: int
     score_name: str = "held-out log density"
 
-    def judge(self, ranks: Array, models: Sequence[Model]) -> Verdict:
-        scores = self.score(ranks, models)
+    def judge(self, data: Observations, models: Sequence[Model]) -> Verdict:
+        scores = self.score(data, models)
         return Verdict(scores.argmax(axis=1), scores, None)
 
     def check_size(self, n: int) -> None:
@@ -61,10 +73,10 @@ def criteria(seed: int = 0, splits: int | None = None) -> dict[str, Selector]:
     every = [
         FitCriterion("aic", lambda _, m, f: aic(f.loglik, m), "AIC", weight_name="AIC weight"),
         FitCriterion(
-            "bic", lambda r, m, f: bic(f.loglik, m, r.shape[-1]), "BIC", weight_name="BIC weight"
+            "bic", lambda r, m, f: bic(f.loglik, m, r.size), "BIC", weight_name="BIC weight"
         ),
         CrossValidation("xv1", leave_one_out, 2000),
-        FitCriterion("xvcic", xv_cic, "xv-CIC", lower_is_better=False),
+        XvCic("xvcic", xv_cic, "xv-CIC", lower_is_better=False),
         CrossValidation("xvnv", partial(leave_nv_out, seed=seed, splits=splits), 2000),
         CrossValidation("kfold", partial(k_fold, seed=seed, folds=splits), 100_000),
         FitCriterion("cvm", lambda r, m, f: cramer_von_mises(r, m, f.position), "CvM distance"),

@@ -4,6 +4,7 @@ import os
 
 from copulanet.archive import Archive
 from copulanet.errors import InputError, unknown
+from copulanet.samples.observations import TIES
 from copulanet.selectors.criteria import criteria
 from copulanet.selectors.image.selector import ImageSelector
 from copulanet.selectors.posterior.selector import PosteriorSelector, shipped_selector
@@ -22,11 +23,27 @@ def find_selector(
     weights: FilePath | None = None,
     seed: int = 0,
     splits: int | None = None,
+    ties: str = "interval",
 ) -> Selector:
     """With no method, the model file's own, or else the shipped posterior selector."""
     name = None if method is None else str(method).lower()
     if name is not None and name not in METHODS:
         raise unknown("method", method, METHODS)
+    if ties not in TIES:
+        raise unknown("ties", ties, TIES)
+    if not isinstance(weights, str | os.PathLike | None):
+        raise InputError(
+            "weights= is the path of an image model's AlexNet weights. "
+            "To weight the rows, use sample_weight=."
+        )
+    if weights is not None and model is None and not os.path.exists(weights):
+        raise InputError(
+            "weights= is the path of an image model's AlexNet weights, and there is no model=. "
+            "To weight the rows, use sample_weight=.",
+            flags=["weights", "model", "sample_weight"],
+        )
+    if not isinstance(model, str | os.PathLike | None):
+        raise InputError("model= is the path of a model file. To name copulas, use families=.")
     if splits is not None and name not in ("xvnv", "kfold"):
         raise InputError("Only the methods xvnv and kfold take a number of splits.")
     if model is not None:
@@ -38,11 +55,12 @@ def find_selector(
             )
         return selector
     if name in (None, "posterior"):
-        return shipped_selector()
+        return shipped_selector(ties)
     if name not in READY_METHODS:
         raise InputError(
             f"The method {name} needs a trained model file. Train one, as with "
-            "`copulanet train experiment=demo`, and name it with --model."
+            "`copulanet train experiment=demo`, and name it with model=.",
+            flags=["model"],
         )
     return criteria(seed, splits)[name]
 

@@ -1,12 +1,15 @@
 """The interface that every selector shares."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from copulanet.arrays import Array
 from copulanet.copulas.model import Model
 from copulanet.inference.likelihood.profile import Profile
+from copulanet.notes import Note, note
+from copulanet.samples.observations import Observations
 
 
 @dataclass(frozen=True)
@@ -28,14 +31,28 @@ class Selector(ABC):
     lower_is_better: bool = False
     weight_name: str | None = None
     """What the weights are. Only calibrated ones are called "probability"."""
+    ties: str | None = None
+    """The one treatment of ties that a trained selector was made for."""
+    reads_intervals: bool = True
+    """False if it sees only mid-ranks, and so cannot take censoring or weights."""
 
     @abstractmethod
-    def judge(self, ranks: Array, models: Sequence[Model]) -> Verdict:
+    def judge(self, data: Observations, models: Sequence[Model]) -> Verdict:
         """Choose among `models` for each sample of a batch."""
 
     def check_size(self, n: int) -> None:  # noqa: B027 (most selectors take any size)
         """Refuse, before any work, a sample that would take too long."""
 
-    def caveats(self, n: int, tau: float | None = None) -> list[str]:
+    def caveats(self, n: int, tau: float | None = None) -> list[Note]:
         """What a reader should know about an answer for a sample of this size and tau."""
         return []
+
+
+def outside_training(scenario: Mapping[str, Any], n: int, tau: float | None) -> list[Note]:
+    """A note for each of n and |tau| that is outside the range of a model file's scenario."""
+    notes = []
+    for name, value in (("n", n), ("tau", tau and round(abs(tau), 2))):
+        low, high = scenario[name]
+        if value is not None and not low <= value <= high:
+            notes.append(note("outside training", name=name, low=low, high=high, value=value))
+    return notes

@@ -16,6 +16,7 @@ from copulanet.inference.likelihood.fitting import fit
 from copulanet.inference.uncertainty import central_interval
 from copulanet.progress import progress
 from copulanet.samples.concordance import kendall_tau
+from copulanet.samples.observations import as_points
 from copulanet.samples.scenarios import Scenario
 from copulanet.training.runtime.run import Run
 
@@ -46,7 +47,7 @@ def _cell(alpha: float, n: int, samples: int, seed: int) -> tuple[pd.DataFrame, 
             "ai told alpha": np.median(algorithmic.population(t, truth, seed, ids), axis=1),
             "ai": inferred,
             "kendall-mle": kendall_mle(t),
-            "mpl": parameters_at(family, fit(ranks, [_CLAYTON]).position[:, 0])[0],
+            "mpl": parameters_at(family, fit(as_points(ranks), [_CLAYTON]).position[:, 0])[0],
             "itau": family.from_tau(np.clip(kendall_tau(ranks), 0, 0.99)),
         }
     )

@@ -1,5 +1,6 @@
 """Do the goodness-of-fit test and the bootstrap intervals keep their promises?"""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,20 @@ from scipy.special import ndtri
 
 from copulanet.arrays import parallel_map
 from copulanet.copulas.model import Model
-from copulanet.copulas.registry import MODELS
+from copulanet.copulas.registry import MODELS, find_model
 from copulanet.inference.bootstrap import Bootstrap, bootstrap, p_value
-from copulanet.inference.likelihood.coordinates import tau_at
+from copulanet.inference.likelihood.coordinates import parameters_at, tau_at, tau_position
 from copulanet.inference.likelihood.fitting import fit
-from copulanet.inference.uncertainty import central_interval, standard_errors
+from copulanet.inference.uncertainty import (
+    central_interval,
+    confidence_intervals,
+    quantities,
+    standard_errors,
+)
 from copulanet.progress import progress
+from copulanet.samples.observations import Observations, observe
 from copulanet.samples.ranks import rank
+from copulanet.samples.recording import censor
 from copulanet.samples.scenarios import Scenario
 from copulanet.seeds import uniforms
 from copulanet.selectors.posterior.selector import shipped_selector
@@ -35,26 +43,67 @@ def bootstrap_study(
     }
     chance = uniforms(run.seed, "v shape", np.arange(v_samples), 2, v_rows)
     x, noise = 2 * chance[:, 0] - 1, 0.2 * ndtri(chance[:, 1])
-    ranks = rank(np.stack([x, np.abs(x) + noise], axis=1))
-    chosen = shipped_selector().judge(ranks, MODELS).choice
-    tests = (_bootstrap(ranks[i], MODELS[chosen[i]], replicates, i) for i in range(v_samples))
+    data = observe(rank(np.stack([x, np.abs(x) + noise], axis=1)))
+    chosen = shipped_selector().judge(data, MODELS).choice
+    tests = (
+        _bootstrap(data[i : i + 1], MODELS[chosen[i]], replicates, i) for i in range(v_samples)
+    )
     power = np.mean([p_value(test.distance, test.distances) < 0.05 for test in tests])
     table = pd.concat(tables, names=["data", "family"])
     return run.tracker.table("bootstrap", table) | {"v_shape_rejected": float(power)}
 
 
-def _bootstrap(ranks: np.ndarray, model: Model, replicates: int, seed: int) -> Bootstrap:
-    return bootstrap(ranks, model, fit(ranks[None], [model]).position[0, 0], replicates, seed)
+def coverage_study(run: Run, n: int, samples: int, replicates: int) -> dict[str, Any]:
+    """How often each 90% interval holds the truth: `samples` for each family and kind of record."""
+    if not run.cluster.is_main:
+        return {}
+    rows = []
+    for kind, share in (("whole", 1.0), ("zeros", 0.4), ("censoring", 0.25)):
+        for family in progress(run.scenario.families, len(run.scenario.families), kind):
+            model, count = find_model(family), round(samples * share)
+            check = partial(_covers, run, model, kind, n, replicates)
+            covered = pd.DataFrame(parallel_map(check, range(count))).mean()
+            rows += [(kind, model.label, name, rate, count) for name, rate in covered.items()]
+    table = pd.DataFrame(rows, columns=["data", "model", "quantity", "covered", "samples"])
+    return run.tracker.table("coverage", table.set_index(["data", "model", "quantity"]))
+
+
+def _covers(
+    run: Run, model: Model, kind: str, n: int, replicates: int, index: int
+) -> dict[str, bool]:
+    """For one sample, with tau uniform in the scenario's range and nu log-uniform from 3 to 15."""
+    ids, stream, (low, high) = np.array([index]), f"coverage/{model.label}", run.scenario.tau
+    strength, shape = uniforms(run.seed, stream, ids, 2)[0]
+    nu = 3 * 5**shape
+    truth = np.array(
+        [[tau_position(np.array(low + (high - low) * strength)), (1 / nu - 0.02) / 0.48]]
+    )
+    seeds = uniforms(run.seed, f"{stream}/points", ids, model.family.seeds, n).swapaxes(0, 1)
+    unit, flags = np.stack(model.sample(seeds, *parameters_at(model.family, truth)), axis=1), None
+    if kind == "zeros":
+        unit = np.maximum(unit, 0.4)
+    if kind == "censoring":  # three rows in ten, at random
+        chance = uniforms(run.seed, f"{stream}/limits", ids, 2, n)
+        unit, flags = censor(unit, np.array(0.375), np.array(1.0), chance)
+    data = observe(rank(unit), flags)
+    draws = bootstrap(data, model, fit(data, [model]).position[0, 0], replicates, index, test=False)
+    ends = confidence_intervals(data, model, draws, 0.9)
+    return {k: ends[k][0] <= v.item() <= ends[k][1] for k, v in quantities(model, truth).items()}
+
+
+def _bootstrap(data: Observations, model: Model, replicates: int, seed: int) -> Bootstrap:
+    return bootstrap(data, model, fit(data, [model]).position[0, 0], replicates, seed)
 
 
 def _true_models(scenario: Scenario, samples: int, replicates: int, seed: int) -> pd.DataFrame:
     (batch,) = scenario.simulate(seed, "bootstrap study", np.arange(samples))
 
     def check(index: int) -> dict[str, Any]:
-        ranks, model, tau = batch.ranks[index], MODELS[batch.model[index]], batch.tau[index]
-        draws = _bootstrap(ranks, model, replicates, index)
+        model, tau = MODELS[batch.model[index]], batch.tau[index]
+        data = observe(batch.ranks[index : index + 1])
+        draws = _bootstrap(data, model, replicates, index)
         low, high = central_interval(tau_at(draws.compatible_positions()[:, 0]), 0.9)
-        error = standard_errors(ranks, model, draws.estimate)["tau"]
+        error = standard_errors(data, model, draws)["tau"]
         return {
             "family": model.family.name,
             "rejected": p_value(draws.distance, draws.distances) < 0.05,

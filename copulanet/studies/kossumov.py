@@ -59,7 +59,7 @@ def _choices(run: Run, name: str, family: str, n: int, tau: float, count: int) -
     criterion = criteria(run.seed)[name]
 
     def choose(batch: Batch) -> np.ndarray:
-        return to_host(criterion.judge(batch.ranks, _CANDIDATES).choice)
+        return to_host(criterion.judge(batch.observed(), _CANDIDATES).choice)
 
     scenario, stream = Scenario(n, tau, [family], rotate=False), f"kossumov/{family}/{tau}"
     choices, _ = map_batches(choose, scenario, run.seed, stream, np.arange(count), run.xp)

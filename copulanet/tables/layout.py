@@ -1,167 +1,220 @@
-"""Which rows of a grid are the header, the data, and the titles and footers around them."""
+"""Where the table is in a grid: its header, its rows, and the titles and other tables around it."""
 
-import re
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from copulanet.errors import InputError
-from copulanet.tables.dates import looks_like_date
-from copulanet.tables.grid import Grid
-from copulanet.tables.numerals import Numerals, is_missing
+from copulanet.notes import Note, note
+from copulanet.samples.scenarios import MIN_ROWS
+from copulanet.tables.grid import Cells, Grid
+from copulanet.tables.header import find_header
+from copulanet.tables.kinds import DATE, LETTERED, MISSING, NUMBER, TEXT, cell_kinds, shapes
+from copulanet.tables.options import ReadOptions
+from copulanet.tables.patterns import contains, matches, substitute
 
-_HEAD_ROWS = 400
-_SUMMARY = re.compile(r"(?:grand |sub)?(?:totals?|sum|summe|mean|average|median|count)\b.*", re.I)
-_UNIT = re.compile(r"[(\[].*[)\]]|[^/]{1,5}/[^/]{1,5}|[kcm]?m[23²³]?|%|[$€£]|USD|EUR|GBP|kg|°.|")
+_MOST_TABLES = 1000
+_LEAST_ROWS = 3
+"""Fewer rows of numbers under some words describe the file, and are no table."""
 
 
 @dataclass(frozen=True)
 class Layout:
-    names: list[str]
-    """Empty for a column with no name."""
-    body: pd.DataFrame
-    notes: list[str]
+    names: list[list[str]]
+    """For each column its name, empty if it has none, and then the other names that it answers to."""
+    body: Cells
+    notes: list[Note]
+    units: list[str]
+    """For each column, what the header says under its name."""
 
 
-def cell_kinds(cells: pd.DataFrame) -> np.ndarray:
-    """Each cell's kind: "number", "date", "missing" or "text"."""
-    flat = pd.Series(cells.to_numpy().ravel(), dtype="str")
-    tests = [is_missing(flat), Numerals.of(flat).readable, looks_like_date(flat)]
-    return np.select(tests, ["missing", "number", "date"], "text").reshape(cells.shape)
-
-
-def find_layout(grid: Grid, header: bool | None) -> Layout:
-    """`header` says whether there is one, where the file leaves that open."""
-    if grid.header is not None:
-        return Layout(grid.header, grid.cells, [])
-    if grid.cells.empty:
+def find_layout(grid: Grid, options: ReadOptions) -> Layout:
+    if not len(grid.cells):
         raise InputError("The file holds no rows of data.")
-    head = grid.cells.iloc[:_HEAD_ROWS]
-    kinds = cell_kinds(head)
-    is_value, is_text = np.isin(kinds, ("number", "date")), kinds == "text"
-    holds_values = is_value.sum(axis=0) > is_text.sum(axis=0)
-    if not holds_values.any():
-        raise InputError(
-            "The file has no rows of numbers. If its cells are parted by an unusual character, "
-            "name it with --delimiter."
-        )
-    values, words = (kind[:, holds_values].sum(axis=1) for kind in (is_value, is_text))
-    # The data begin by the first row of two values or more with no more words than is usual.
-    start = int(np.argmax((values >= min(2, values.max())) & (words <= np.median(words))))
-    names_at = _header_row(head, start, values, words, holds_values, header)
-    notes: list[str] = []
-    if names_at is None:
-        # Rows above it that have a value and no words are data with gaps.
-        while start and values[start - 1] and not words[start - 1]:
-            start -= 1
-        names = (
-            _commented_header(grid, head.index[start], head.iloc[start].count())
-            if header is not False
-            else []
-        )
-        skipped = head.index[:start].tolist()
-    else:
-        names, start = head.iloc[names_at].dropna().tolist(), names_at + 1
-        skipped = head.index[:names_at].tolist()
-        if start < len(head) and not values[start] and words[start]:  # a row of units
-            skipped, start = [*skipped, head.index[start]], start + 1
-    body = grid.cells.iloc[start:]
-    footer = _footer(body, holds_values)
-    body = body.iloc[: len(body) - footer]
-    skipped += grid.cells.index[len(grid.cells) - footer :].tolist()
-    if skipped := sorted([*skipped, *grid.comments]):
-        shown = ", ".join(map(str, skipped[:8])) + ", ..." * (len(skipped) > 8)
-        notes.append(
-            f"Skipped as titles, comments or totals: row{'s' * (len(skipped) > 1)} {shown}."
-        )
-    return Layout(_aligned(names, body, grid.delimiter, notes), body, notes)
+    if grid.header is not None:
+        return Layout([[name] for name in grid.header], grid.cells, [], [""] * len(grid.header))
+    kinds = cell_kinds(grid.cells.text, frozenset(code.lower() for code in options.missing))
+    tables, repeats = _tables(grid.cells, kinds)
+    is_data = grid.cells.count((kinds > MISSING) & (kinds < TEXT)) > 1
+    sizes = [int(is_data[rows].sum()) for rows in tables]
+    cells = grid.cells[tables[_choose(sizes, options.table)]]
+    cells = cells[~np.isin(cells.numbers, repeats)]
+    header = find_header(cells, kinds, grid, options.header)
+    body = cells[header.start :]
+    body = body[~_remarks(body, kinds, header.holds_values)]
+
+    around = grid.cells.numbers[
+        ~np.isin(grid.cells.numbers, np.append(body.numbers, np.array(header.rows, int)))
+    ]
+    notes = []
+    if (count := sum(size >= _LEAST_ROWS for size in sizes)) > 1 and len(body):
+        first, last = int(body.numbers[0]), int(body.numbers[-1])
+        notes.append(note("several tables", count=count, first=first, last=last))
+    comments = [row for row in grid.comments if row not in header.rows]
+    if skipped := sorted([*around.tolist(), *comments]):
+        notes.append(note("skipped rows", rows=tuple(skipped)))
+    names, body = _aligned(header.names, body, kinds, grid.delimiter, notes)
+    units = [""] * (len(names) - len(header.units)) + header.units
+    return Layout(names, body, notes, units[: len(names)])
 
 
-def _header_row(
-    head: pd.DataFrame,
-    start: int,
-    values: np.ndarray,
-    words: np.ndarray,
-    holds_values: np.ndarray,
-    header: bool | None,
-) -> int | None:
-    if header is False:
+def _choose(sizes: list[int], wanted: int | None) -> int:
+    """The table asked for, or the first that has enough rows."""
+    if wanted is None:
+        return next(
+            (at for at, size in enumerate(sizes) if size >= MIN_ROWS), int(np.argmax(sizes))
+        )
+    sizable = [at for at, size in enumerate(sizes) if size >= _LEAST_ROWS]
+    if not 1 <= wanted <= len(sizable):
+        raise InputError(f"--table is {wanted}, and the number of tables is {len(sizable)}.")
+    return sizable[wanted - 1]
+
+
+def _tables(cells: Cells, kinds: np.ndarray) -> tuple[list[slice], list[int]]:
+    """The rows of each table, and the numbers of the rows that only repeat a header.
+
+    A new table starts with words in the place of the numbers above them. It is the same table on
+    a new page if the header is the same and the keys in the first column carry on.
+    """
+    numbers = cells.count((kinds == NUMBER) | (kinds == DATE))
+    is_data = numbers > 1
+    is_wordy = (numbers == 0) & (cells.count(kinds >= LETTERED) > 1)
+    data = np.flatnonzero(is_data)
+    wordy_before = np.cumsum(is_wordy)[data]
+    breaks = np.flatnonzero(np.diff(wordy_before))[:_MOST_TABLES]
+    starts, repeats = [0], []
+    for at in breaks.tolist():
+        last, following = int(data[at]), int(data[at + 1])
+        between = range(last + 1, min(following, last + 50))
+        headers = [
+            row for row in between if is_wordy[row] and _names_columns(cells, kinds, row, following)
+        ]
+        if not headers or len(data) - at <= 3:
+            continue
+        first_data = int(data[np.searchsorted(data, starts[-1])])
+        own = [cells.row(row) for row in range(max(starts[-1], first_data - 6), first_data)]
+        adjoins = cells.numbers[headers[0]] == cells.numbers[last] + 1
+        carries_on = _keys_carry_on(cells, kinds, data[max(at - 2, 0) : at + 3])
+        if cells.row(headers[0]) in own and (adjoins if carries_on is None else carries_on):
+            repeats += cells.numbers[last + 1 : following].tolist()
+        elif not (adjoins and carries_on):
+            starts.append(last + 1)
+    return [slice(*ends) for ends in pairwise([*starts, len(cells)])], repeats
+
+
+def _names_columns(cells: Cells, kinds: np.ndarray, row: int, data_row: int) -> bool:
+    """Whether a row has different words over the numbers of a row of data."""
+    words, start = cells.row(row), cells.starts[data_row]
+    below = kinds[start : start + cells.widths[data_row]]
+    over_values = [
+        word for word, kind in zip(words[::-1], below[::-1], strict=False) if kind == NUMBER
+    ]
+    return abs(len(words) - len(below)) < 2 and len(set(over_values) - {""}) > 1
+
+
+def _keys_carry_on(cells: Cells, kinds: np.ndarray, rows: np.ndarray) -> bool | None:
+    """Whether the first cells of these rows keep their pattern and direction. None: no keys."""
+    keys = cells[rows].column(0).reset_index(drop=True)
+    if not (kinds[cells.starts[rows[:2]]] == DATE).all() and not matches(keys[:3], r"\d+").all():
         return None
-    # A header names nearly every column of values; a row-number column may have no name.
-    filled = (head.fillna("") != "").to_numpy()
-    least = max(min(2, holds_values.sum()), holds_values.sum() - 1)
-    full = [at for at in range(start) if words[at] and filled[at].sum() >= least]
-    # Words right above the data are a header even if too few: the rows are then in doubt.
-    full = full or [at for at in range(start)[-1:] if words[at] > 1]
-    if full:
-        last = max(full, key=lambda at: (not values[at], at))
-        units = all(_UNIT.fullmatch(cell) for cell in head.iloc[last].dropna().iloc[1:])
-        return last - 1 if units and last - 1 in full else last
-    first = head.iloc[start].fillna("")[holds_values]
-    labels = pd.to_numeric(first[first.str.fullmatch(r"\d{1,4}")]).to_numpy()
-    counting = len(labels) > 1 and (np.diff(labels) == 1).all() and len(labels) >= len(first) - 1
-    if header or (counting and first.iloc[0] == "" and labels[0] == 0):  # as pandas writes it
-        return start
-    later = head.iloc[start + 1 :].loc[:, holds_values].iloc[:, -1].dropna()
-    if counting and (labels[0] < 2 or labels[0] > 1800) and later.str.contains("[.,]").any():
-        raise InputError(
-            f"Row {head.index[start]} ({', '.join(first)}) could be a header or data. "
-            "Say which with --header or --no-header."
-        )
-    return None
+    places = pd.to_numeric(substitute(keys, ("[-/]", "")), errors="coerce")
+    steps = np.sign(places.diff().iloc[1:])
+    if not keys.str.match(r"\d{4}|\d+$").all() or steps[:2].nunique() != 1:
+        return None if len(set(shapes(keys))) == 1 or keys[0].isdigit() else False
+    return bool(steps.nunique() == 1 and keys.str.len().diff().abs().max() < 2)
 
 
-def _commented_header(grid: Grid, first_row: int, width: int) -> list[str]:
-    """The comment just above the data, if it has a name for each column, as NumPy writes it."""
-    cells = [cell.strip() for cell in grid.comments.get(first_row - 1, [])]
-    return next((names for names in (cells, " ".join(cells).split()) if len(names) == width), [])
+def _remarks(body: Cells, kinds: np.ndarray, holds_values: np.ndarray) -> np.ndarray:
+    """The rows with words and no value, such as a source or a section's title.
 
-
-def _footer(body: pd.DataFrame, holds_values: np.ndarray) -> int:
-    """How many of the last rows are totals, or lone remarks such as a source."""
-    tail, count = body.iloc[-20:], 0
-    for row, kinds in zip(tail.to_numpy()[::-1], cell_kinds(tail)[::-1], strict=True):
-        words = row[kinds == "text"]
-        is_total = any(_SUMMARY.fullmatch(word) for word in words[:1]) and kinds[0] != "number"
-        is_remark = kinds[0] == "text" and (kinds[1:][holds_values[1:]] != "number").all()
-        if not (is_total or (is_remark and (holds_values[0] or pd.isna(row[-1]) or " " in row[0]))):
-            break
-        count += 1
-    return count
+    Within the data that is only a row with nothing in the columns of values after the first.
+    """
+    values = body.count((kinds > MISSING) & (kinds < TEXT))
+    words = body.count(kinds == TEXT)
+    is_remark = np.zeros(len(body), dtype=bool)
+    usual = np.bincount(body.widths).argmax() if len(body) else 0
+    doubtful = np.flatnonzero((words > 0) & (values <= np.where(body.widths == usual, 0, 1)))
+    own = body[doubtful].matrix(kinds, len(holds_values))
+    starts_with_words = own[:, 0] == TEXT
+    alone = (own[:, 1:] == MISSING).all(axis=1) & (holds_values[0] | (body.widths[doubtful] == 1))
+    last_data = np.flatnonzero(values > 1)[-1:].max(initial=-1)
+    no_values = (own[:, 1:][:, holds_values[1:]] != NUMBER).all(axis=1)
+    is_prose = contains(body[doubtful].column(0), " ").to_numpy()
+    at_foot = (doubtful > last_data) & (no_values | (body.widths[doubtful] != usual))
+    at_foot &= holds_values[0] | is_prose | (body.widths[doubtful] != usual)
+    is_sentence = (body.widths[doubtful] != usual) & (words[doubtful] > 1) & no_values
+    is_remark[doubtful] = starts_with_words & (alone | at_foot | is_sentence)
+    ruled = np.flatnonzero((values == 0) & (words == 0))
+    is_remark[ruled] = matches(body[ruled].column(0), "[-=_+:]{3,}").to_numpy()
+    return is_remark
 
 
 def _aligned(
-    names: list[str], body: pd.DataFrame, delimiter: str | None, notes: list[str]
-) -> list[str]:
+    names: list[list[str]], body: Cells, kinds: np.ndarray, delimiter: str | None, notes: list[Note]
+) -> tuple[list[list[str]], Cells]:
     """A name for each column, once the rows are known to line up under them."""
-    widths = body.notna().sum(axis=1)
-    usual = int(widths.mode().max()) if len(body) else len(names)
-    filled = np.flatnonzero((body.fillna("") != "").any())
-    if names and usual == len(names) + 1 and (body[usual - 1].fillna("") != "").mean() > 0.5:
-        numbered = pd.to_numeric(body[0], errors="coerce").dropna()
-        if not (body[0].is_unique and numbered.is_monotonic_increasing):
-            raise _ragged(widths.index[widths == usual][0], usual, len(names))
-        names = ["", *names]  # R writes no name over its row names
+    if not len(body):
+        return names, body
+    counts = np.bincount(body.widths)
+    usual = len(counts) - 1 - int(counts[::-1].argmax())
+    if names and usual == len(names) + 1 and _has_row_names(body, kinds, usual, delimiter):
+        names = [[""], *names]  # R writes no name over its row names
     expected = len(names) or usual
-    if len(filled) and filled[-1] >= expected:
-        row = body.index[(body.iloc[:, expected:].fillna("") != "").any(axis=1)][0]
-        raise _ragged(row, widths[row], expected)
-    if len(short := widths.index[widths < min(expected, usual)]):
+    body = _without_flags(body, kinds, expected, delimiter, notes)
+    if len(short := np.flatnonzero(body.widths < min(expected, usual))):
+        row, found = body.numbers[short[0]], body.widths[short[0]]
         if delimiter == " ":
             raise InputError(
-                f"Row {short[0]} has {widths[short[0]]} cells where {expected} are expected, and "
+                f"Row {row} has {found} cells where {expected} are expected, and "
                 "spaces do not show which is missing. Write NA in the gap."
             )
-        notes.append(
-            f"Row {short[0]} is short of cells (rows like it: {len(short):,}). "
-            "Its last cells were taken as missing."
-        )
-    return (names + [""] * body.shape[1])[: body.shape[1]]
+        notes.append(note("short rows", row=int(row), count=len(short)))
+    return (names + [[""]] * expected)[:expected], body
 
 
-def _ragged(row: int, found: int, expected: int) -> InputError:
-    return InputError(
-        f"Row {row} has {found} cells where {expected} are expected. If its numbers hold commas or "
-        "spaces, quote them; or name the separator with --delimiter."
+def _has_row_names(body: Cells, kinds: np.ndarray, usual: int, delimiter: str | None) -> bool:
+    last = kinds[(body.starts + usual - 1)[body.widths == usual]]
+    if ((last != MISSING) & (last != TEXT)).mean() <= 0.5:
+        return False
+    first = body.column(0)
+    numbered = pd.to_numeric(first, errors="coerce").dropna()
+    # Sorted in R, the names are shuffled. Only a comma could have split a number in two instead.
+    counts_rows = (numbered % 1 == 0).all() and (delimiter != "," or numbered.max() == len(first))
+    return bool(first.is_unique and (numbered.is_monotonic_increasing or counts_rows))
+
+
+def _without_flags(
+    body: Cells, kinds: np.ndarray, expected: int, delimiter: str | None, notes: list[Note]
+) -> Cells:
+    """The rows, less the words that make some of them too long, such as "Provisional"."""
+    beyond = Cells(
+        body.text,
+        body.starts + np.minimum(body.widths, expected),
+        np.maximum(body.widths - expected, 0),
+        body.numbers,
     )
+    is_filled = (body.text != "").to_numpy()
+    long = np.flatnonzero(beyond.count(is_filled))
+    only_words = beyond[long].count(is_filled & (kinds != TEXT)) == 0
+    mended = {}
+    for at in long[~only_words].tolist():
+        row, start = body.row(at), body.starts[at]
+        # Between spaces, a flag such as E stands as a cell of its own, after its number.
+        is_flag = [
+            place > 0
+            and kinds[start + place - 1] == NUMBER
+            and kinds[start + place] == TEXT
+            and len(cell) < 3
+            for place, cell in enumerate(row)
+        ]
+        mended[at] = [cell for cell, flag in zip(row, is_flag, strict=True) if not flag]
+        if delimiter != " " or len(mended[at]) != expected:
+            raise InputError(
+                f"Row {body.numbers[at]} has {len(row)} cells where {expected} are expected. If its "
+                "numbers hold commas or spaces, quote them; or name the separator with --delimiter."
+            )
+    if len(long):
+        notes.append(note("trailing words", rows=tuple(body.numbers[long].tolist())))
+    return body.with_rows(mended) if mended else body

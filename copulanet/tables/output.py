@@ -1,11 +1,14 @@
 """Tables out, safe to open in a spreadsheet, and never over an input."""
 
+import io
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from copulanet.arrays import parallel_map, slices
 from copulanet.errors import InputError
 
 
@@ -34,6 +37,24 @@ def to_csv(table: pd.DataFrame) -> str:
     return str(
         safe.to_csv(index=False, header=[_inert(name) for name in table], lineterminator="\n")
     )
+
+
+def numbers_to_csv(values: np.ndarray, names: Sequence[str]) -> Iterator[bytes]:
+    """A large table of numbers, a piece at a time. Arrow writes them ten times as fast."""
+    import pyarrow
+    import pyarrow.csv
+
+    def piece(rows: slice) -> bytes:
+        table = pyarrow.table({str(at): column for at, column in enumerate(values[rows].T)})
+        pyarrow.csv.write_csv(
+            table, text := io.BytesIO(), pyarrow.csv.WriteOptions(include_header=False)
+        )
+        return text.getvalue()
+
+    yield to_csv(pd.DataFrame(values[:0], columns=list(names))).encode()
+    pieces = list(slices(len(values), 250_000))
+    for some in slices(len(pieces), 8):
+        yield from parallel_map(piece, pieces[some])
 
 
 def _inert(value: Any) -> Any:

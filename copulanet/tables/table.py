@@ -1,186 +1,205 @@
 """A file as named columns: choosing among them, and reading them as numbers in order of date."""
 
-import re
-import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 import pandas as pd
 
 from copulanet.errors import InputError
-from copulanet.tables.dates import looks_like_date, parse_dates
+from copulanet.notes import note
+from copulanet.samples.codes import missing_codes
+from copulanet.tables.calendar import Calendar
+from copulanet.tables.columns import Column, plain_name
 from copulanet.tables.formats import read_grid
+from copulanet.tables.grid import too_many_columns
 from copulanet.tables.layout import find_layout
-from copulanet.tables.numerals import Numerals, is_missing
+from copulanet.tables.numerals import is_missing
+from copulanet.tables.options import ReadOptions
+from copulanet.tables.patterns import matches
+from copulanet.tables.summaries import find_summaries
+from copulanet.tables.values import column_values, flag_values
 
-_ROW_NUMBER = re.compile(r"unnamed:?\d+|indexlevel0|rownames?|index|row|id|obs|no|nr|#")
-_CALENDAR = re.compile(r".*date|datum|.*time(?:stamp)?|year|yr|jahr|quarter|month|week|day|period")
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    """What a file may leave open. Each is the command-line flag of the same name."""
-
-    sheet: str | None = None
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    dates: str | None = None
-    header: bool | None = None
-    missing: Sequence[str] = ()
-
-
-def _key(name: str) -> str:
-    return re.sub(r"[\s_.\u200b]+", "", unicodedata.normalize("NFKC", name).casefold())
-
-
-@dataclass(frozen=True, eq=False)
-class Column:
-    position: int
-    """Counted from 1, among the columns that are not empty."""
-    title: str
-    cells: pd.Series
-    """Those that are not missing, under their row numbers."""
-
-    @property
-    def name(self) -> str:
-        return " ".join(self.title.split()) or f"column {self.position}"
-
-    @cached_property
-    def numerals(self) -> Numerals:
-        return Numerals.of(self.cells)
-
-    @cached_property
-    def kind(self) -> str:
-        """One of "numbers", "dates", "row numbers", "text" and "empty", from some cells."""
-        some, key = self.cells.iloc[:: max(1, len(self.cells) // 500)], _key(self.title)
-        if some.empty:
-            return "empty"
-        if Numerals.of(some).readable.mean() <= 0.5:
-            return "dates" if looks_like_date(some).mean() > 0.5 else "text"
-        if not some.str.fullmatch(r"\d{1,18}(?:\.0)?").all():
-            return "numbers"
-        whole = self.numerals.values(".")
-        counts = len(whole) > 2 and set(whole.diff().iloc[1:]) in ({1}, {-1})
-        ordered = whole.is_monotonic_increasing or whole.is_monotonic_decreasing
-        calendar = _CALENDAR.fullmatch(key) and (ordered or "time" not in key)
-        if calendar or some.str.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d").all():
-            return "dates"
-        named = _ROW_NUMBER.fullmatch(key) and whole.is_unique
-        return "row numbers" if self.position == 1 and (counts or named) else "numbers"
+_STRUCTURE_COLUMNS = 30
+"""Keys, dates and totals are looked for among the first columns only."""
 
 
 class Table:
-    def __init__(self, path: str, options: ReadOptions) -> None:
-        grid = read_grid(path, options.sheet, options.encoding, options.delimiter)
-        layout = find_layout(grid, options.header)
-        self._options, self._delimiter = options, grid.delimiter
-        self._rows, self._blank = layout.body.index, pd.Index(grid.blank, dtype=int)
+    def __init__(self, path: str, options: ReadOptions, most_columns: int | None = None) -> None:
+        """With `most_columns`, a file that has more columns of numbers is refused."""
+        grid = read_grid(path, options, most_columns)
+        layout = find_layout(grid, options)
+        self._options, self._delimiter, self._most = options, grid.delimiter, most_columns
+        self._rows, self._blank = pd.Index(layout.body.numbers), pd.Index(grid.blank, dtype=int)
         self.notes = [*grid.notes, *layout.notes]
         """How the file was understood, where that was not plain."""
-        self.columns: list[Column] = []
-        self._named = any(layout.names)
-        codes = frozenset(code.lower() for code in options.missing)
-        for title, (_, cells) in zip(layout.names, layout.body.items(), strict=True):
-            present = cells[~is_missing(cells, codes)]
-            if title or len(present):
-                self.columns.append(Column(len(self.columns) + 1, title, present))
+        self._layout, self._named = layout, any(titles[0] for titles in layout.names)
+        self._places = [
+            at for at, titles in enumerate(layout.names) if titles[0] or len(self._cells(at))
+        ]
+        self._columns: dict[int, Column] = {}
+        self._set_aside_summaries()
 
-    def numeric(self) -> list[Column]:
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def __iter__(self) -> Iterator[Column]:
+        """The columns, each made when first asked for: a file may have thousands."""
+        return map(self._column, range(len(self)))
+
+    def numeric(self) -> Iterator[Column]:
         """The columns of numbers that are neither dates nor row numbers."""
-        found = [column for column in self.columns if column.kind == "numbers"]
+        parts = self._calendar.parts.values()
         # pandas and R leave the header over their row numbers blank.
-        return [c for c in found if not (self._named and c.position == 1 and not c.title)]
+        for column in islice(self, int(self._named and not self._column(0).titles[0]), None):
+            if column.kind == "numbers" and column not in parts:
+                yield column
 
     def find(self, wanted: str) -> Column:
-        """By its name, exactly or forgiving case and spaces, or else by position."""
-        exact = [column for column in self.columns if column.name == wanted]
-        near = [column for column in self.columns if _key(column.name) == _key(wanted)]
-        placed = [column for column in self.columns if str(column.position) == wanted]
-        matches = exact or near or placed
-        if len(matches) > 1:
-            places = " and ".join(str(column.position) for column in matches)
-            raise InputError(f'Columns {places} are all called "{wanted}". Choose by position.')
-        if not matches:
-            raise InputError(f'There is no column "{wanted}". The file has: {_list(self.columns)}.')
-        return matches[0]
+        """By its name, exactly or forgiving case and spaces; by position; or by a cell above it."""
+        titles = [self._layout.names[at] for at in self._places]
+        names, key = [" ".join(own[0].split()) for own in titles], plain_name(wanted)
+        for found in (
+            [at for at, name in enumerate(names) if (name or f"column {at + 1}") == wanted],
+            [at for at, name in enumerate(names) if plain_name(name or f"column {at + 1}") == key],
+            [at for at in range(len(names)) if str(at + 1) == wanted],
+            [at for at, own in enumerate(titles) if key and key in map(plain_name, own)],
+        ):
+            if len(found) > 1:
+                places = " and ".join(str(at + 1) for at in found[:10])
+                raise InputError(f'Columns {places} are all called "{wanted}". Choose by position.')
+            if found:
+                return self._column(found[0])
+        raise InputError(
+            f'There is no column "{wanted}". The file has: {_list(list(islice(self, 31)))}.'
+        )
 
-    def choose(self, wanted: Sequence[str] | None, two: bool) -> list[Column]:
-        """The columns asked for or, by default, the numeric ones if there are as many as needed."""
+    def choose(
+        self, wanted: Sequence[str] | None, two: bool, others: Sequence[Column] = ()
+    ) -> list[Column]:
+        """The columns asked for or, by default, the numeric ones that are not among `others`."""
         if wanted:
             chosen = [self.find(name) for name in wanted]
             if len(set(chosen)) < len(chosen):
                 raise InputError("One column is named twice after --columns. Name different ones.")
             return chosen
-        found = self.numeric()
+        most = 30 if two else self._most or len(self)
+        found = list(
+            islice((column for column in self.numeric() if column not in others), most + 1)
+        )
         if len(found) < 2:
-            kinds = ", ".join(f'"{column.name}" ({column.kind})' for column in self.columns[:30])
+            kinds = ", ".join(f'"{column.name}" ({column.kind})' for column in islice(self, 30))
             raise InputError(
                 f"Two columns of numbers are needed, and the file has {kinds or 'none'}. "
                 "Name them with --columns."
             )
         if two and len(found) > 2:
+            count = len(found) if len(found) <= most else f"over {most}"
             raise InputError(
-                f"The file has {len(found)} columns of numbers: {_list(found)}. "
+                f"The file has {count} columns of numbers: {_list(found)}. "
                 "Choose two with --columns, or compare them all with `copulanet pairs`."
             )
+        if len(found) > most:
+            raise too_many_columns(most)
         return found
 
     def read(self, columns: Sequence[Column], need_dates: bool) -> pd.DataFrame:
         """The columns as numbers. With `need_dates`, oldest first, under their dates if any."""
+        return self.read_with(columns, [], need_dates)
+
+    def read_with(
+        self, columns: Sequence[Column], extras: Sequence[pd.Series], need_dates: bool
+    ) -> pd.DataFrame:
+        """As `read`, followed by `extras`, which are under their row numbers."""
         rows = self._rows
-        if len(columns) == len(self.columns):
+        if len(columns) == len(self) and len(rows):
             # With no other column to mark it, a blank row within the data is an observation missed.
             rows = rows.union(self._blank[(self._blank > rows.min()) & (self._blank < rows.max())])
-        frame = pd.concat([self._values(column) for column in columns], axis=1).reindex(rows)
-        frame = frame.set_axis([column.name for column in columns], axis=1).rename_axis("row")
-        dated = [c for c in self.columns if c.kind == "dates" and c not in columns]
-        if not (need_dates and dated):
+        parts = [self.values(column) for column in columns]
+        for column, values in zip(columns, parts, strict=True):
+            for code in missing_codes(np.sort(values.dropna())):
+                self.notes.append(note("missing code", column=column.name, code=code))
+        frame = pd.concat([part.reindex(rows) for part in (*parts, *extras)], axis=1)
+        names = [column.name for column in columns] + [""] * len(extras)
+        frame = frame.set_axis(names, axis=1).rename_axis("row")
+        calendar = self._calendar
+        if not (need_dates and calendar.parts) or calendar.first in columns:
             return frame
-        frame = frame[frame.notna().any(axis=1) | frame.index.isin(dated[0].cells.index)]
-        dates = pd.DatetimeIndex(self._dates(dated, frame.index), name=dated[0].name)
+        has_values = frame.iloc[:, : len(columns)].notna().any(axis=1)
+        frame = frame[has_values | frame.index.isin(calendar.first.cells.index)]
+        found = calendar.dates(frame.index, self._options.dates, self.notes)
+        dates = pd.DatetimeIndex(found, name=calendar.first.name)
         frame = frame.set_axis(dates)
+        if not (dates.is_monotonic_increasing or dates.is_monotonic_decreasing):
+            self.notes.append(note("sorted by date", column=calendar.first.name))
         # Reversed first, the rows of one day also come out oldest first.
         return (frame[::-1] if dates.is_monotonic_decreasing else frame).sort_index(kind="stable")
 
-    def _dates(self, dated: Sequence[Column], rows: pd.Index) -> pd.Series:
-        cells = {_key(c.name): c.cells.reindex(rows).str.removesuffix(".0") for c in dated}
-        spelled = [c for c in dated if not c.cells.str.fullmatch(r"\d{1,4}(?:\.0)?").all()]
-        if spelled or "year" not in cells:
-            first = (spelled or dated)[0]
-            text = cells[_key(first.name)]
-            if not spelled and not text.str.fullmatch(r"[12]\d{3}").all():
-                raise InputError(f'"{first.name}" holds no calendar dates. Rename or remove it.')
-            return parse_dates(text, first.name, self._options.dates)
-        text = cells["year"]
-        if "month" in cells:
-            text = text + "-" + cells["month"] + "-" + cells.get("day", "1")
-        elif "quarter" in cells:
-            text = text + "q" + cells["quarter"]
-        return parse_dates(text, "year", "ymd")
+    def period(self) -> tuple[pd.Timestamp, pd.Timestamp] | None:
+        """The first and the last date, if the file shows them plainly."""
+        if not self._calendar.parts:
+            return None
+        try:
+            dates = self._calendar.dates(self._calendar.first.cells.index, self._options.dates, [])
+        except InputError:
+            return None
+        return (dates.min(), dates.max()) if len(dates) else None
 
-    def _values(self, column: Column) -> pd.Series:
-        numerals = column.numerals
-        if len(numerals.currencies) > 1:
-            raise InputError(
-                f'Column "{column.name}" mixes currencies ({", ".join(numerals.currencies)}). '
-                "Convert them to one."
+    def values(self, column: Column) -> pd.Series:
+        """The numbers of a column, under their row numbers."""
+        return column_values(column, self._decimal(column), self._options.missing, self.notes)
+
+    def censoring(self, column: Column, flags: Column | None, side: int) -> pd.Series | None:
+        """1 where the true value is above and -1 below: from cells such as <0.5, and from `flags`."""
+        marked = column.numerals.side.astype(float)
+        if flags is None:
+            return marked if marked.any() else None
+        flagged = flag_values(flags, side, marked.index)
+        return marked.where(marked != 0, flagged)
+
+    @cached_property
+    def _calendar(self) -> Calendar:
+        return Calendar.of(self._leading())
+
+    def _leading(self) -> list[Column]:
+        last = [self._column(len(self) - 1)] if len(self) > _STRUCTURE_COLUMNS else []
+        return [*islice(self, _STRUCTURE_COLUMNS), *last]
+
+    def _cells(self, place: int) -> pd.Series:
+        cells = self._layout.body.column(place)
+        return cells[~is_missing(cells, frozenset(code.lower() for code in self._options.missing))]
+
+    def _column(self, at: int) -> Column:
+        if at not in self._columns:
+            place, layout = self._places[at], self._layout
+            self._columns[at] = Column(
+                at + 1, layout.names[place], self._cells(place), layout.units[place]
             )
-        values = numerals.values(self._decimal(column))
-        if len(bad := values.index[values.isna()]):
-            more = f", nor are {len(bad) - 1:,} more of its cells" if len(bad) > 1 else ""
-            raise InputError(
-                f'Row {bad[0]} of "{column.name}" is "{column.cells[bad[0]][:40]}", which is not a '
-                f"number{more}. Correct it, or name it with --missing if it marks a missing value."
+        return self._columns[at]
+
+    def _set_aside_summaries(self) -> None:
+        if not len(self):
+            return
+        numeric = list(islice(self.numeric(), _STRUCTURE_COLUMNS))
+        first = numeric[0].position if numeric else 0
+        parts = self._calendar.parts.values()
+        keys = [
+            c for c in self._leading() if c in parts or (c.position < first and c.kind != "empty")
+        ]
+        found = find_summaries(self._rows, keys, numeric)
+        if skipped := [row for row in found.skipped if row not in self._options.keep_rows]:
+            self.notes.append(note("summary rows", rows=tuple(skipped), first=skipped[0]))
+            kept = ~self._rows.isin(skipped)
+            self._rows, self._layout = (
+                self._rows[kept],
+                replace(self._layout, body=self._layout.body[kept]),
             )
-        codes = pd.to_numeric(pd.Series(self._options.missing, dtype=object), errors="coerce")
-        for row in values.index[np.isinf(values) & ~values.isin(codes)][:1]:
-            raise InputError(
-                f'Row {row} of "{column.name}" is infinite. Correct it, or mark it as missing.'
-            )
-        return values.mask(values.isin(codes))
+            self._columns = {}
+            del self._calendar
+        if found.doubtful:
+            self.notes.append(note("doubtful rows", rows=tuple(found.doubtful)))
 
     def _decimal(self, column: Column) -> str:
         """The column's decimal mark: as told, as its cells show, or as the other columns' do."""
@@ -189,13 +208,14 @@ class Table:
         own = column.numerals.evidence()
         if any(own.values()) or not column.numerals.ambiguous.any():
             return max(own, key=own.__getitem__)
-        others = {mark for c in self.numeric() for mark, n in c.numerals.evidence().items() if n}
+        neighbours = islice(self.numeric(), _STRUCTURE_COLUMNS)
+        others = {mark for c in neighbours for mark, n in c.numerals.evidence().items() if n}
         if len(others) == 1:
             return others.pop()
         doubtful = column.cells[column.numerals.ambiguous]
         row, example = doubtful.index[0], doubtful.iloc[0]
-        # Only where a point in three-digit groups is common is it in doubt.
-        whole = column.numerals.bare.str.fullmatch(r"-?\d{3}").any()
+        # Only in text, and where a point in three-digit groups is common, is it in doubt.
+        whole = self._delimiter and matches(column.numerals.bare, r"-?\d{3}").any()
         if "," not in example and self._delimiter != ";" and not whole:
             return "."
         raise InputError(

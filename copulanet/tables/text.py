@@ -10,9 +10,11 @@ from itertools import islice
 import pandas as pd
 
 from copulanet.errors import InputError
+from copulanet.notes import Note, note
 from copulanet.tables.dates import looks_like_date
-from copulanet.tables.grid import Grid, to_cells
+from copulanet.tables.grid import MOST_CELLS, Grid, check_size, to_cells, too_many_columns
 from copulanet.tables.numerals import Numerals, is_missing
+from copulanet.tables.options import ReadOptions
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -27,17 +29,17 @@ _SAMPLE_ROWS = 300
 _COMMENT = re.compile(r"\s*(?:#(?!N/?[ADBV]\b|[A-Z/0]+[!?]|\d)|//|%\s)")
 
 
-def read_text(content: bytes, encoding: str | None, delimiter: str | None) -> Grid:
-    notes: list[str] = []
-    encoding = encoding or _encoding(content, notes)
+def read_text(content: bytes, options: ReadOptions, most_columns: int | None) -> Grid:
+    notes: list[Note] = []
+    encoding, delimiter = options.encoding or _encoding(content, notes), options.delimiter
     try:
         first = next(_lines(content, encoding), "")
-        if declared := re.fullmatch(r'"?sep=(.)"?[;,\t]*\r?\n?', first, re.IGNORECASE):
+        if declared := re.fullmatch(r'"?sep=([^"\r\n])"?[;,\t]*\r?\n?', first, re.IGNORECASE):
             delimiter = delimiter or declared[1]
         skip = int(bool(declared))
-        delimiter = delimiter or _delimiter(
-            list(islice(_lines(content, encoding), skip, _SAMPLE_ROWS))
-        )
+        sample = list(islice(_uncommented(_lines(content, encoding)), skip, _SAMPLE_ROWS))
+        delimiter = delimiter or _delimiter([_shortened(line) for line in sample])
+        _check_limits(content, sample, delimiter, most_columns)
         comments: dict[int, list[str]] = {}
         blank: list[int] = []
         cells = to_cells(
@@ -50,7 +52,29 @@ def read_text(content: bytes, encoding: str | None, delimiter: str | None) -> Gr
     return Grid(cells, None, delimiter, notes, comments, blank)
 
 
-def _encoding(content: bytes, notes: list[str]) -> str:
+def _uncommented(lines: Iterator[str]) -> Iterator[str]:
+    return (line for line in lines if not _COMMENT.match(line))
+
+
+def _shortened(line: str) -> str:
+    return line if len(line) < 1000 else line[:1000].replace('"', "") + "\n"
+
+
+def _check_limits(content: bytes, sample: list[str], delimiter: str, most: int | None) -> None:
+    """Refuse, from the bytes and a few lines, what would only be refused after a long wait."""
+    rows = max(content.count(b"\n"), content.count(b"\r"))
+    last = sample[-1] if sample else ""
+    cells = last.split(None if delimiter == " " else delimiter)
+    check_size(rows - 1000, 0)
+    if delimiter.isascii() and '"' not in last and rows * len(cells) > MOST_CELLS:
+        check_size(0, content.count(delimiter.encode()) + rows)
+    if most and len(cells) > most + 10:
+        some = pd.Series([cell.strip('" \r\n') for cell in cells[: 20 * most]], dtype="str")
+        if Numerals.of(some).readable.sum() > most + 10:
+            raise too_many_columns(most)
+
+
+def _encoding(content: bytes, notes: list[Note]) -> str:
     for mark, name in _MARKS:
         if content.startswith(mark):
             return name
@@ -60,15 +84,15 @@ def _encoding(content: bytes, notes: list[str]) -> str:
             return name
     if 0 in head:
         raise InputError(
-            "The file holds NUL bytes: it is damaged, or not a table of text, xlsx, xls, ods, "
-            "Parquet or npy."
+            "The file is binary, and not a table in a format that copulanet reads: text, JSON, "
+            "xlsx, xls, ods, Parquet, Stata or npy. Export it as CSV."
         )
     try:
         content.isascii() or content.decode()
         return "utf-8"
     except UnicodeDecodeError:
         name = _legacy_encoding(content)
-    notes.append(f"The file is not UTF-8, and was read as {name}; --encoding overrides that.")
+    notes.append(note("guessed encoding", name=name))
     return name
 
 
@@ -103,9 +127,9 @@ def _rows(
                 line = line.replace("\t", " ").strip() + "\n"
             if comment := _COMMENT.match(line):
                 body = line[comment.end() :].strip()
-                comments[number] = next(
-                    csv.reader([body], delimiter=delimiter, skipinitialspace=True), []
-                )
+                comments[number] = [cell.strip(' "') for cell in body.split(delimiter, 20_000)]
+                if delimiter == " ":
+                    comments[number] = [cell for cell in comments[number] if cell]
             yield "\n" if comment else line
 
     reader = csv.reader(data_lines(), delimiter=delimiter, skipinitialspace=True)
@@ -127,7 +151,7 @@ def _rows(
 
 
 def _holds_rows(cell: str, delimiter: str) -> bool:
-    return bool(re.search(f"[\\r\\n][^\\r\\n]*\\d{re.escape(delimiter)}\\s*-?\\d", cell))
+    return bool(re.search(f"[\\r\\n][^\\r\\n]*\\d{re.escape(delimiter)} *-?\\d", cell))
 
 
 def _delimiter(lines: list[str]) -> str:

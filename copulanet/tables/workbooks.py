@@ -5,13 +5,16 @@ missing value. So the errors are recovered here.
 """
 
 import io
+import re
 import zipfile
 from typing import Any
 
+import numpy as np
 import xlrd
 from python_calamine import CalamineWorkbook
 
 from copulanet.errors import InputError, unknown
+from copulanet.notes import Note, note
 from copulanet.samples.scenarios import MIN_ROWS
 from copulanet.tables.grid import MOST_BYTES, Grid, check_size, to_cells
 
@@ -23,21 +26,24 @@ _ERRORS_AS_TEXT = {
 
 
 def read_workbook(content: bytes, sheet: str | None) -> Grid:
-    is_zipped, notes = content.startswith(b"PK"), []
+    is_zipped = content.startswith(b"PK")
+    notes: list[Note] = []
     book = CalamineWorkbook.from_filelike(
-        io.BytesIO(_errors_as_text(content) if is_zipped else content)
+        io.BytesIO(_mended(content, notes) if is_zipped else content)
     )
     if sheet is None:
         sheet = _sheet_with_data(book)
         if len(book.sheet_names) > 1:
-            notes.append(f'The sheet "{sheet}" was used; the others hold too few rows.')
+            notes.append(note("sheet chosen", name=sheet))
     page = book.get_sheet_by_name(_find_sheet(book.sheet_names, sheet))
-    check_size(page.total_height, page.total_width)
+    check_size(page.total_height, page.total_height * page.total_width)
+    if page.end is None:
+        raise InputError(f'The sheet "{page.name}" is empty.')
     values = page.to_python(skip_empty_area=False)
     if not is_zipped:
         _restore_xls_errors(values, content, page.name)
-    rows = ([_text(value) for value in row] for row in values)
-    return Grid(to_cells((at, row) for at, row in enumerate(rows, 1) if any(row)), notes=notes)
+    filled = ((at, row) for at, row in enumerate(values, 1) if row.count("") < len(row))
+    return Grid(to_cells((at, list(map(_text, row))) for at, row in filled), notes=notes)
 
 
 def _sheet_with_data(book: CalamineWorkbook) -> str:
@@ -55,26 +61,65 @@ def _find_sheet(names: list[str], wanted: str) -> str:
     return matches[0]
 
 
-def _errors_as_text(content: bytes) -> bytes:
-    """The archive with its error cells marked as text. One that unpacks too large is refused."""
+def _mended(content: bytes, notes: list[Note]) -> bytes:
+    """The archive with error cells marked as text, and no stray cell. A vast one is refused."""
     archive = zipfile.ZipFile(io.BytesIO(content))
     if sum(part.file_size for part in archive.infolist()) > 2 * MOST_BYTES:
         raise InputError(
             f"The workbook unpacks to more than {2 * MOST_BYTES // 10**6} MB. Save it as CSV."
         )
-    edits = {
-        name: (error, text)
-        for name in archive.namelist()
-        for start, (error, text) in _ERRORS_AS_TEXT.items()
-        if name.startswith(start) and error in archive.read(name)
-    }
-    if not edits:
+    edited = {}
+    for name in archive.namelist():
+        for start, (error, text) in _ERRORS_AS_TEXT.items():
+            if name.startswith(start):
+                part = archive.read(name)
+                if (mended := _without_strays(part, notes).replace(error, text)) != part:
+                    edited[name] = mended
+    if not edited:
         return content
     with zipfile.ZipFile(buffer := io.BytesIO(), "w") as copy:
         for name in archive.namelist():
-            part = archive.read(name)
-            copy.writestr(name, part.replace(*edits[name]) if name in edits else part)
+            copy.writestr(name, edited.get(name) or archive.read(name))
     return buffer.getvalue()
+
+
+def _without_strays(sheet: bytes, notes: list[Note]) -> bytes:
+    """An xlsx sheet without the few cells that lie far from the rest.
+
+    calamine lays a sheet out in full, so one such cell can take gigabytes.
+    """
+    count = sheet.count(b"</c>")
+    last_row = re.match(rb'<row r="(\d+)"', sheet[max(sheet.rfind(b"<row "), 0) :][:40])
+    is_wide = re.search(rb'<c r="[A-Z]{2,3}\d', sheet) is not None
+    if not last_row or int(last_row[1]) * (16_384 if is_wide else 26) < max(500_000, 30 * count):
+        return sheet
+    check_size(0, count)
+    cells = list(re.finditer(rb'<c r="([A-Z]{1,3})(\d+)"[^>]*(?<!/)>.*?</c>', sheet, re.DOTALL))
+    rows = np.array([int(cell[2]) for cell in cells])
+    columns = np.array([_column_number(cell[1]) for cell in cells])
+    if not cells or rows.max() * columns.max() < max(500_000, 30 * count):
+        return sheet
+    far = np.flatnonzero(_past_a_gap(rows, 1000) | _past_a_gap(columns, 100))
+    names = [(cells[at][1] + cells[at][2]).decode() for at in far]
+    if not 0 < len(far) <= 20:
+        corner = cells[int(np.argmax(rows * columns))]
+        raise InputError(
+            f"The sheet is nearly empty, but reaches to cell {(corner[1] + corner[2]).decode()}. "
+            "Delete the far cells, or copy the table to a new sheet."
+        )
+    notes.append(note("stray cells", cells=", ".join(names)))
+    for at in far[::-1]:
+        sheet = sheet[: cells[at].start()] + sheet[cells[at].end() :]
+    return re.sub(rb"<dimension [^>]*/>", b"", sheet, count=1)
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**place for place, letter in enumerate(letters[::-1]))
+
+
+def _past_a_gap(places: np.ndarray, gap: int) -> np.ndarray:
+    used = np.unique(places)
+    return places > used[:-1][np.diff(used) > gap].min(initial=used[-1])
 
 
 def _restore_xls_errors(values: list[list[Any]], content: bytes, sheet: str) -> None:

@@ -56,11 +56,12 @@ def trial(
     places = xp.asarray([MODELS.index(model) for model in models])
 
     def judge(batch: Batch) -> pd.DataFrame:
-        verdict = posterior.judge(batch.ranks, models)
-        n, loglik = batch.ranks.shape[-1], fit(batch.ranks, models, verdict.profile).loglik
+        data = batch.observed(posterior.ties)
+        verdict = posterior.judge(data, models)
+        n, loglik = data.n, fit(data, models, verdict.profile).loglik
         columns: dict[str, Array] = {"tau": batch.tau, "truth": batch.model}
         columns["aic"] = places[aic(loglik, models).argmin(axis=1)]
-        columns["bic"] = places[bic(loglik, models, n).argmin(axis=1)]
+        columns["bic"] = places[bic(loglik, models, data.size).argmin(axis=1)]
         columns["posterior"] = places[verdict.choice]
         columns["posterior confidence"] = softmax(verdict.scores).max(axis=1)
         host = {name: to_host(column) for name, column in columns.items()}

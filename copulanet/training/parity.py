@@ -6,6 +6,7 @@ from copulanet.arrays import Array, Namespace, to_host
 from copulanet.copulas.registry import MODELS
 from copulanet.inference.likelihood.fitting import fit
 from copulanet.samples.heatmaps import Heatmap
+from copulanet.samples.observations import as_points, observe
 from copulanet.samples.scenarios import OrientedScenario
 from copulanet.selectors.image.encoder import Encoder
 from copulanet.selectors.image.features import describe
@@ -47,8 +48,8 @@ def _stages(xp: Namespace) -> dict[str, Array]:
     return {
         "ranks": batch.ranks,
         "statistics": data["statistics"],
-        "likelihood": fit(few, MODELS).loglik,
-        "posterior": shipped_selector().judge(few, MODELS).weights,
+        "likelihood": fit(as_points(few), MODELS).loglik,
+        "posterior": shipped_selector().judge(observe(few), MODELS).weights,
         "density": density,
         "features": Encoder("random", "pool5", precision="float32").encode(heatmap.render(few)),
         "head": fitted.head.classify(data["image"], numbers)[1],

@@ -11,8 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from copulanet import InputError
-from copulanet.tables import formats
-from copulanet.tables.table import ReadOptions, Table
+from copulanet.tables import grid
+from copulanet.tables.options import ReadOptions
+from copulanet.tables.table import Table
 
 ROWS = [(f"{i % 7 + 0.5}", f"{(i * 5) % 11 + 0.25}") for i in range(12)]
 VALUES = np.array(ROWS, dtype=float)
@@ -116,7 +117,6 @@ def test_what_surrounds_the_data_is_set_aside(read, text):
     [
         ("x,y\n" + BODY + "1.5,n.k.\n" + BODY, 'Row 14 of "y" is "n.k."'),
         ("x,y\noops,1.5\n" + BODY, 'Row 2 of "x" is "oops"'),
-        ("x,y\n" + BODY + "1.5,<0.1\n", 'Row 14 of "y" is "<0.1"'),
         ("x,y\n" + BODY + "#DIV/0!,1.5\n", 'Row 14 of "x" is "#DIV/0!"'),
         ("x,y\n" + BODY + "1.5,inf\n", 'Row 14 of "y" is infinite'),
         ("x,y\n" + BODY + "1,234.5,2\n", "Row 14 has 3 cells"),
@@ -249,6 +249,6 @@ def test_a_formula_s_error_is_reported_and_its_na_is_missing(suffix):
 
 def test_a_file_past_the_limit_is_refused_unread(tmp_path):
     with (path := tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(formats.MOST_BYTES + 1)
+        file.truncate(grid.MOST_BYTES + 1)
     with pytest.raises(InputError, match="limit of 250 MB"):
         load(path)

@@ -2,12 +2,14 @@
 
 from copulanet.arrays import Array, namespace
 from copulanet.copulas.families.family import Family
+from copulanet.copulas.families.logarithms import fading_exp, log1p_exp, log_expm1
 
 
 class Clayton(Family):
     name = "clayton"
     title = "Clayton"
     vinecopula_code = 3
+    vinecopula_limit = 28.0
     vinecopulib_name = "clayton"
 
     def scores(self, u: Array) -> Array:
@@ -18,19 +20,19 @@ class Clayton(Family):
         rest = (2 + 1 / theta) * log_remainder(x, y, theta)
         return xp.log1p(theta) + xp.minimum(x, y) - theta * xp.abs(x - y) - rest
 
-    def cdf(self, u: Array, v: Array, theta: Array) -> Array:
-        xp = namespace(u)
-        remainder = log_remainder(self.scores(u), self.scores(v), theta)
-        return xp.minimum(u, v) * xp.exp(-remainder / theta)
+    def log_conditional(self, x: Array, y: Array, theta: Array) -> Array:
+        """h = (1 + u^theta (v^-theta - 1))^-(1 + 1 / theta)."""
+        return -(1 + 1 / theta) * log1p_exp(log_expm1(theta * y) - theta * x)
 
-    def hfunc(self, u: Array, v: Array, theta: Array) -> Array:
-        return (self.cdf(u, v, theta) / u) ** (1 + theta)
+    def shortfall(self, x: Array, y: Array, theta: Array) -> Array:
+        xp = namespace(x)
+        return -xp.exp(-xp.maximum(x, y)) * xp.expm1(-log_remainder(x, y, theta) / theta)
 
     def hinv(self, u: Array, w: Array, theta: Array) -> Array:
         xp = namespace(u)
         # v^-theta = 1 + e^power, and e^power overflows, so the sum stays in log space.
         power = xp.log(xp.expm1(-theta / (1 + theta) * xp.log(w))) - theta * xp.log(u)
-        return xp.exp(-(xp.maximum(power, 0.0) + xp.log1p(xp.exp(-xp.abs(power)))) / theta)
+        return xp.exp(-log1p_exp(power) / theta)
 
     def tau(self, theta: Array) -> Array:
         return theta / (theta + 2)
@@ -45,4 +47,4 @@ class Clayton(Family):
 def log_remainder(x: Array, y: Array, theta: Array) -> Array:
     """log(e^(theta x) + e^(theta y) - 1) - theta max(x, y), which never overflows."""
     xp = namespace(x)
-    return xp.log1p(-xp.exp(-theta * xp.abs(x - y)) * xp.expm1(-theta * xp.minimum(x, y)))
+    return xp.log1p(-fading_exp(-theta * xp.abs(x - y)) * xp.expm1(-theta * xp.minimum(x, y)))

@@ -8,7 +8,7 @@ from copulanet.arrays import Array, namespace
 from copulanet.copulas.families.family import Family
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
-# The integrand of `cdf` turns on sharply at an angle near |x - y|; a cube crowds the nodes there.
+# The integrand of `shortfall` turns on sharply at an angle near |x - y|; a cube crowds nodes there.
 _ANGLES = ((_NODES + 1) / 2) ** 3
 _ANGLE_WEIGHTS = 1.5 * _WEIGHTS * ((_NODES + 1) / 2) ** 2
 
@@ -22,6 +22,7 @@ class Elliptical(Family):
     """The copula of R (cos a, cos(a - arccos rho)), for a uniform angle a and a radius R."""
 
     symmetric = True
+    vinecopula_limit = 1.0
 
     @abstractmethod
     def margin_cdf(self, x: Array, /, *shape: Array) -> Array:
@@ -35,17 +36,16 @@ class Elliptical(Family):
     def squared_radius(self, survival: Array, /, *shape: Array) -> Array:
         """The inverse of `radius_survival`."""
 
-    def cdf(self, u: Array, v: Array, rho: Array, *shape: Array) -> Array:
+    def shortfall(self, x: Array, y: Array, rho: Array, *shape: Array) -> Array:
         """Plackett's identity for dC / d rho, integrated down from rho = 1 (Genz 2004)."""
-        xp = namespace(u)
-        x, y = self.scores(u, *shape), self.scores(v, *shape)
+        xp = namespace(x)
         gap, product, widest = (x - y) ** 2, 2 * x * y, xp.arccos(rho)
         total = 0.0
         for share, weight in zip(_ANGLES.tolist(), _ANGLE_WEIGHTS.tolist(), strict=True):
-            angle = share * widest
-            squared = gap / xp.sin(angle) ** 2 + product / (1 + xp.cos(angle))
-            total = total + weight * self.radius_survival(squared, *shape)
-        return xp.maximum(xp.minimum(u, v) - total * widest / (2 * np.pi), 0.0)
+            squared = gap * (1 / xp.sin(share * widest) ** 2)
+            squared += product * (1 / (1 + xp.cos(share * widest)))
+            total += weight * self.radius_survival(squared, *shape)
+        return total * (widest / (2 * np.pi))
 
     def sample(self, seeds: Array, rho: Array, *shape: Array) -> tuple[Array, Array]:
         xp = namespace(seeds)

@@ -5,6 +5,7 @@ C(u, v) = C(v, u). Every argument is an array, and all of them broadcast togethe
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -30,6 +31,8 @@ class Family(ABC):
     seeds: int = 2
     """How many uniform numbers `sample` turns into one point."""
     vinecopula_code: int
+    vinecopula_limit: float
+    """The largest first parameter that VineCopula's `BiCop` accepts."""
     vinecopulib_name: str
 
     def scores(self, u: Array, *shape: Array) -> Array:
@@ -41,12 +44,18 @@ class Family(ABC):
         """log c(u, v), from the `scores` of u and v."""
 
     @abstractmethod
-    def cdf(self, u: Array, v: Array, /, *parameters: Array) -> Array:
-        """C(u, v)."""
+    def log_conditional(self, x: Array, y: Array, /, *parameters: Array) -> Array:
+        """log P(V <= v | U = u), from the `scores`.
+
+        It must keep its relative precision near 0, where it stands for -P(V > v | U = u).
+        """
 
     @abstractmethod
-    def hfunc(self, u: Array, v: Array, /, *parameters: Array) -> Array:
-        """P(V <= v | U = u)."""
+    def shortfall(self, x: Array, y: Array, /, *parameters: Array) -> Array:
+        """min(u, v) - C(u, v), from the `scores`: the mass of the quadrant off the diagonal.
+
+        It must keep its relative precision where it is tiny, which differences of C would lose.
+        """
 
     @abstractmethod
     def tau(self, theta: Array, /) -> Array:
@@ -56,9 +65,26 @@ class Family(ABC):
         """The non-zero coefficients among the corners "lower", "upper" and "opposite"."""
         return {}
 
+    @property
+    def transposed(self) -> "Family":
+        """The family of (V, U)."""
+        return self
+
+    def score_parameters(self, parameters: Sequence[Array]) -> Sequence[Array]:
+        """Those of the parameters that `scores` takes."""
+        return ()
+
     def log_pdf(self, u: Array, v: Array, *parameters: Array) -> Array:
-        shape = parameters[1:]
-        return self.log_density(self.scores(u, *shape), self.scores(v, *shape), *parameters)
+        return self.log_density(*self._both_scores(u, v, parameters), *parameters)
+
+    def cdf(self, u: Array, v: Array, *parameters: Array) -> Array:
+        shortfall = self.shortfall(*self._both_scores(u, v, parameters), *parameters)
+        return namespace(u).minimum(u, v) - shortfall
+
+    def hfunc(self, u: Array, v: Array, *parameters: Array) -> Array:
+        """P(V <= v | U = u)."""
+        log_share = self.log_conditional(*self._both_scores(u, v, parameters), *parameters)
+        return namespace(u).exp(log_share)
 
     def hinv(self, u: Array, w: Array, /, *parameters: Array) -> Array:
         """The v with hfunc(u, v) = w. Bisection in logit(v), which keeps both tails accurate."""
@@ -82,6 +108,10 @@ class Family(ABC):
             return self.independence + xp.interp(target, knots, ratios) * target / (1 - target)
 
         return guess(xp.maximum(2 * tau - self.tau(guess(tau)), tau / 2))
+
+    def _both_scores(self, u: Array, v: Array, parameters: Sequence[Array]) -> tuple[Array, Array]:
+        own = self.score_parameters(parameters)
+        return self.scores(u, *own), self.scores(v, *own)
 
     @cached_property
     def largest(self) -> float:

@@ -13,6 +13,7 @@ class Frank(Family):
     title = "Frank"
     symmetric = True
     vinecopula_code = 5
+    vinecopula_limit = 35.0
     vinecopulib_name = "frank"
 
     def log_density(self, u: Array, v: Array, theta: Array) -> Array:
@@ -20,19 +21,16 @@ class Frank(Family):
         scale = xp.log(-theta * xp.expm1(-theta))
         return scale - theta * xp.abs(u - v) - 2 * xp.log(_denominator(u, v, theta))
 
-    def cdf(self, u: Array, v: Array, theta: Array) -> Array:
+    def log_conditional(self, u: Array, v: Array, theta: Array) -> Array:
         xp = namespace(u)
-        whole = -xp.expm1(-theta)
-        share = xp.expm1(-theta * u) * xp.expm1(-theta * v) / whole
-        # The textbook form takes the log of 1 - share, which cancels as share nears 1.
-        textbook = -xp.log1p(-xp.minimum(share, 0.5)) / theta
-        factored = xp.minimum(u, v) - xp.log(_denominator(u, v, theta) / whole) / theta
-        return xp.where(share < 0.5, textbook, factored)
+        odds_above = xp.exp(theta * (u - v)) * xp.expm1(theta * (v - 1)) / xp.expm1(-theta * v)
+        return -xp.log1p(odds_above)
 
-    def hfunc(self, u: Array, v: Array, theta: Array) -> Array:
+    def shortfall(self, u: Array, v: Array, theta: Array) -> Array:
         xp = namespace(u)
-        decay = xp.exp(-theta * xp.maximum(u - v, 0.0))
-        return -decay * xp.expm1(-theta * v) / _denominator(u, v, theta)
+        low, high = xp.minimum(u, v), xp.maximum(u, v)
+        ends = xp.expm1(-theta * low) * xp.expm1(theta * (high - 1))
+        return xp.log1p(-ends * xp.exp(theta * (low - high)) / xp.expm1(-theta)) / theta
 
     def hinv(self, u: Array, w: Array, theta: Array) -> Array:
         xp = namespace(u)

@@ -29,8 +29,8 @@ class Gaussian(Elliptical):
         determinant = (1 - rho) * (1 + rho)
         return 0.5 * (x**2 + y**2 - quadratic_form(x, y, rho) - namespace(x).log(determinant))
 
-    def hfunc(self, u: Array, v: Array, rho: Array) -> Array:
-        return self.margin_cdf((self.scores(v) - rho * self.scores(u)) / (1 - rho**2) ** 0.5)
+    def log_conditional(self, x: Array, y: Array, rho: Array) -> Array:
+        return special(namespace(x)).log_ndtr((y - rho * x) / (1 - rho**2) ** 0.5)
 
     def hinv(self, u: Array, w: Array, rho: Array) -> Array:
         return self.margin_cdf(rho * self.scores(u) + (1 - rho**2) ** 0.5 * self.scores(w))

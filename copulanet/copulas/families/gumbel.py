@@ -5,6 +5,7 @@ Upper tail dependent.
 
 from copulanet.arrays import Array, namespace
 from copulanet.copulas.families.family import Family
+from copulanet.copulas.families.logarithms import log1p_exp
 
 
 class Gumbel(Family):
@@ -13,6 +14,7 @@ class Gumbel(Family):
     independence = 1.0
     seeds = 4
     vinecopula_code = 4
+    vinecopula_limit = 17.0
     vinecopulib_name = "gumbel"
 
     def scores(self, u: Array) -> Array:
@@ -25,15 +27,15 @@ class Gumbel(Family):
         powers = (theta - 1) * xp.log(x * y) + (1 - 2 * theta) * log_norm
         return x + y - norm + powers + xp.log(norm + (theta - 1))
 
-    def cdf(self, u: Array, v: Array, theta: Array) -> Array:
-        xp = namespace(u)
-        return xp.exp(-xp.exp(_log_norm(self.scores(u), self.scores(v), theta)))
+    def log_conditional(self, x: Array, y: Array, theta: Array) -> Array:
+        growth = _log_growth(x, y, theta)
+        return -x * namespace(x).expm1(growth) - (theta - 1) * growth
 
-    def hfunc(self, u: Array, v: Array, theta: Array) -> Array:
-        xp = namespace(u)
-        x = self.scores(u)
-        log_norm = _log_norm(x, self.scores(v), theta)
-        return xp.exp(x - xp.exp(log_norm) + (theta - 1) * (xp.log(x) - log_norm))
+    def shortfall(self, x: Array, y: Array, theta: Array) -> Array:
+        xp = namespace(x)
+        larger = xp.maximum(x, y)
+        growth = _log_growth(larger, xp.minimum(x, y), theta)
+        return -xp.exp(-larger) * xp.expm1(-larger * xp.expm1(growth))
 
     def sample(self, seeds: Array, theta: Array) -> tuple[Array, Array]:
         """-log C(U, V) is one exponential, or with probability 1 / theta the sum of two."""
@@ -57,3 +59,8 @@ def _log_norm(x: Array, y: Array, theta: Array) -> Array:
     xp = namespace(x)
     larger = xp.log(xp.maximum(x, y))
     return larger + xp.log1p(xp.exp(theta * (xp.log(xp.minimum(x, y)) - larger))) * (1 / theta)
+
+
+def _log_growth(x: Array, y: Array, theta: Array) -> Array:
+    """The log of (x^theta + y^theta)^(1 / theta) over x."""
+    return log1p_exp(theta * namespace(x).log(y / x)) * (1 / theta)

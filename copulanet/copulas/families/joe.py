@@ -8,6 +8,7 @@ from scipy.special import zeta
 from copulanet.arrays import Array, namespace, special
 from copulanet.copulas.families.clayton import log_remainder
 from copulanet.copulas.families.family import Family
+from copulanet.copulas.families.logarithms import log1m_exp, log1p_exp, log_expm1
 
 _DIGAMMA_SERIES = [float(zeta(power) - 1) for power in (2, 3, 4)]
 
@@ -18,6 +19,7 @@ class Joe(Family):
     independence = 1.0
     seeds = 3
     vinecopula_code = 6
+    vinecopula_limit = 30.0
     vinecopulib_name = "joe"
 
     def scores(self, u: Array) -> Array:
@@ -28,13 +30,14 @@ class Joe(Family):
         log_s = _log_s(x, y, theta)
         return (1 / theta - 2) * log_s - (theta - 1) * (x + y) + xp.log(theta - 1 + xp.exp(log_s))
 
-    def cdf(self, u: Array, v: Array, theta: Array) -> Array:
-        return -namespace(u).expm1(_log_s(self.scores(u), self.scores(v), theta) / theta)
+    def log_conditional(self, x: Array, y: Array, theta: Array) -> Array:
+        """h = (S / a)^(1 / theta - 1) (1 - b)."""
+        log_ratio = log1p_exp(log_expm1(theta * x) - theta * y)
+        return (1 / theta - 1) * log_ratio + log1m_exp(theta * y)
 
-    def hfunc(self, u: Array, v: Array, theta: Array) -> Array:
-        xp = namespace(u)
-        x, y = self.scores(u), self.scores(v)
-        return -xp.exp((1 / theta - 1) * (_log_s(x, y, theta) + theta * x)) * xp.expm1(-theta * y)
+    def shortfall(self, x: Array, y: Array, theta: Array) -> Array:
+        xp = namespace(x)
+        return xp.exp(-xp.minimum(x, y)) * xp.expm1(log_remainder(x, y, theta) / theta)
 
     def sample(self, seeds: Array, theta: Array) -> tuple[Array, Array]:
         """Marshall and Olkin's construction: u = 1 - (1 - e^(-E / frailty))^(1 / theta)."""

@@ -1,8 +1,10 @@
 """The t copula: correlation rho and nu degrees of freedom. Tail dependent in all four corners."""
 
+from collections.abc import Sequence
+
 from copulanet.arrays import Array, namespace, special
 from copulanet.copulas.families.elliptical import Elliptical, quadratic_form
-from copulanet.copulas.families.t_distribution import t_cdf, t_quantile
+from copulanet.copulas.families.t_distribution import t_cdf, t_log_cdf, t_quantile
 
 
 class Student(Elliptical):
@@ -16,11 +18,15 @@ class Student(Elliptical):
     def scores(self, u: Array, nu: Array) -> Array:
         return t_quantile(u, nu)
 
+    def score_parameters(self, parameters: Sequence[Array]) -> Sequence[Array]:
+        return parameters[1:]
+
     def margin_cdf(self, x: Array, nu: Array) -> Array:
         return t_cdf(x, nu)
 
     def radius_survival(self, squared: Array, nu: Array) -> Array:
-        return (1 + squared / nu) ** (-nu / 2)
+        xp = namespace(squared)
+        return xp.exp(-0.5 * nu * xp.log(1 + squared * (1 / nu)))
 
     def squared_radius(self, survival: Array, nu: Array) -> Array:
         xp = namespace(survival)
@@ -35,9 +41,8 @@ class Student(Elliptical):
         joint = (nu + 2) / 2 * xp.log(1 + quadratic_form(x, y, rho))
         return constant - 0.5 * xp.log((1 - rho) * (1 + rho)) + margins - joint
 
-    def hfunc(self, u: Array, v: Array, rho: Array, nu: Array) -> Array:
-        x = t_quantile(u, nu)
-        return t_cdf((t_quantile(v, nu) - rho * x) / _conditional_scale(x, rho, nu), nu + 1)
+    def log_conditional(self, x: Array, y: Array, rho: Array, nu: Array) -> Array:
+        return t_log_cdf((y - rho * x) / _conditional_scale(x, rho, nu), nu + 1)
 
     def hinv(self, u: Array, w: Array, rho: Array, nu: Array) -> Array:
         x = t_quantile(u, nu)

@@ -1,6 +1,11 @@
-"""Student's univariate t distribution, which CuPy lacks and SciPy inverts slowly."""
+"""Student's univariate t distribution, which CuPy lacks and SciPy computes slowly.
+
+Both directions are an elementary function times a smooth correction. A Chebyshev surface, in the
+argument and in log nu, holds the correction to about ten digits for 2 <= nu <= 52.
+"""
 
 import math
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -8,53 +13,88 @@ import scipy.special
 from numpy.polynomial import chebyshev
 
 from copulanet.arrays import Array, namespace, special
+from copulanet.copulas.families.logarithms import fading_exp
 
 _Z_MAX = 8.3  # the normal quantile of 5e-17
 _LOG_NU_SPAN = math.log(52 / 2)
-_Z_TERMS, _NU_TERMS = 28, 20
+_NU_TERMS = 20
 
 
 def t_cdf(x: Array, nu: Array) -> Array:
-    """P(T <= x), by the incomplete beta function."""
+    """P(T <= x)."""
     xp = namespace(x)
-    squared = x**2
-    # nu / (nu + x^2) rounds to 1 near x = 0, so the centre takes the complementary form.
-    central = squared < 1
-    mass = special(xp).betainc(
-        xp.where(central, 0.5, nu / 2),
-        xp.where(central, nu / 2, 0.5),
-        xp.where(central, squared, nu) / (nu + squared),
-    )
-    tail = xp.where(central, 1 - mass, mass) / 2
+    tail = xp.exp(_log_tail(x, nu))
     return xp.where(x < 0, tail, 1 - tail)
 
 
-def t_quantile(u: Array, nu: Array) -> Array:
-    """The inverse of `t_cdf`, for 2 <= nu <= 52 and 1e-16 <= u <= 1 - 1e-16.
+def t_log_cdf(x: Array, nu: Array) -> Array:
+    """log P(T <= x), to full relative precision in both tails."""
+    xp = namespace(x)
+    log_tail = _log_tail(x, nu)
+    return xp.where(x < 0, log_tail, xp.log1p(-fading_exp(log_tail)))
 
-    With x the t quantile and z the normal one, sqrt(nu log(1 + x^2 / nu)) / |z| is close to 1 and
-    smooth in |z| and log nu. A Chebyshev surface holds it to about ten digits.
+
+def t_quantile(u: Array, nu: Array) -> Array:
+    """The inverse of `t_cdf`, for 1e-16 <= u <= 1 - 1e-16.
+
+    With x the t quantile and z the normal one, sqrt(nu log(1 + x^2 / nu)) / |z| is close to 1.
     """
     xp = namespace(u)
     z = special(xp).ndtri(u)
+    ratio = _evaluate(_quantile_surface(), xp.minimum(xp.abs(z), _Z_MAX) / _Z_MAX, nu)
+    return xp.sign(z) * xp.sqrt(nu * xp.expm1((ratio * z) ** 2 / nu))
+
+
+def _log_tail(x: Array, nu: Array) -> Array:
+    """P(T > |x|) is (1 - y^2)^(nu / 2) / (2 + y r), with y = |x| / sqrt(nu + x^2) and r smooth."""
+    xp = namespace(x)
+    squared = x * x / nu
+    y = xp.sqrt(squared / (1 + squared))
+    slope = _evaluate(_tail_surface(), 3 * y / (1 + 2 * y), nu)
+    return -0.5 * nu * xp.log1p(squared) - xp.log(2 + y * slope)
+
+
+def _evaluate(surface: np.ndarray, place: Array, nu: Array) -> Array:
+    """The surface at `place`, from 0 to 1, and at nu."""
+    xp = namespace(place)
     angle = xp.arccos(xp.clip(xp.log(nu / 2) * (2 / _LOG_NU_SPAN) - 1, -1.0, 1.0))
-    coefficients = xp.cos(angle[..., None] * xp.arange(_NU_TERMS)) @ xp.asarray(_surface())
-    twice = xp.minimum(xp.abs(z), _Z_MAX) * (4 / _Z_MAX) - 2
+    coefficients = xp.cos(angle[..., None] * xp.arange(_NU_TERMS)) @ xp.asarray(surface)
+    twice = 4 * place - 2
     last, before = coefficients[..., -1], 0.0
-    for term in range(_Z_TERMS - 2, 0, -1):  # Clenshaw's recurrence, in place: it is the hot loop
+    for term in range(surface.shape[1] - 2, 0, -1):  # Clenshaw's recurrence, in place: it is hot
         fresh = twice * last
         fresh -= before
         fresh += coefficients[..., term]
         last, before = fresh, last
-    ratio = twice / 2 * last - before + coefficients[..., 0]
-    return xp.sign(z) * xp.sqrt(nu * xp.expm1((ratio * z) ** 2 / nu))
+    return twice / 2 * last - before + coefficients[..., 0]
 
 
 @cache
-def _surface() -> np.ndarray:
-    along_z, along_nu = chebyshev.chebpts1(_Z_TERMS), chebyshev.chebpts1(_NU_TERMS)
-    z, nu = _Z_MAX * (along_z + 1) / 2, 2 * np.exp(_LOG_NU_SPAN * (along_nu[:, None] + 1) / 2)
-    x = scipy.special.stdtrit(nu, scipy.special.ndtr(-z))
-    ratio = np.sqrt(nu * np.log1p(x**2 / nu)) / z
-    by_z = chebyshev.chebfit(along_z, ratio.T, _Z_TERMS - 1)
-    return np.asarray(chebyshev.chebfit(along_nu, by_z.T, _NU_TERMS - 1))
+def _quantile_surface() -> np.ndarray:
+    def ratio(place: np.ndarray, nu: np.ndarray) -> np.ndarray:
+        z = _Z_MAX * place
+        x = scipy.special.stdtrit(nu, scipy.special.ndtr(-z))
+        return np.sqrt(nu * np.log1p(x**2 / nu)) / z
+
+    return _fit_surface(ratio, 28)
+
+
+@cache
+def _tail_surface() -> np.ndarray:
+    def slope(place: np.ndarray, nu: np.ndarray) -> np.ndarray:
+        y = place / (3 - 2 * place)
+        tail = scipy.special.betainc(nu / 2, nu / 2, (1 - y) / 2)
+        return ((1 - y**2) ** (nu / 2) / tail - 2) / y
+
+    return _fit_surface(slope, 13)
+
+
+def _fit_surface(
+    function: Callable[[np.ndarray, np.ndarray], np.ndarray], terms: int
+) -> np.ndarray:
+    """(terms in log nu, terms in place): the coefficients that interpolate `function`."""
+    along_place, along_nu = chebyshev.chebpts1(terms), chebyshev.chebpts1(_NU_TERMS)
+    nu = 2 * np.exp(_LOG_NU_SPAN * (along_nu[:, None] + 1) / 2)
+    values = function((along_place + 1) / 2, nu)
+    by_place = chebyshev.chebfit(along_place, values.T, terms - 1)
+    return np.asarray(chebyshev.chebfit(along_nu, by_place.T, _NU_TERMS - 1))

@@ -12,8 +12,13 @@ _TO_QUARTIC = np.linalg.inv(np.vander(_STENCIL, increasing=True)).T
 
 @lru_cache(maxsize=64)
 def interpolation_matrix(nodes: tuple[float, ...], points: int, order: int) -> np.ndarray:
-    """(nodes, points): Lagrange interpolation from the `order` nearest nodes to an even grid."""
-    known, grid = np.array(nodes), np.linspace(0, 1, points)
+    """`lagrange_weights` for an even grid."""
+    return lagrange_weights(nodes, np.linspace(0, 1, points), order)
+
+
+def lagrange_weights(nodes: tuple[float, ...], grid: np.ndarray, order: int) -> np.ndarray:
+    """(nodes, points): Lagrange interpolation to each point from its `order` nearest nodes."""
+    known, points = np.array(nodes), len(grid)
     first = np.clip(np.searchsorted(known, grid) - order // 2, 0, len(known) - order)
     used = first[:, None] + np.arange(order)
     near, itself = known[used], np.eye(order, dtype=bool)

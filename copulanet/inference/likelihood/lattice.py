@@ -1,8 +1,8 @@
-"""Sums of a function over each sample's points, as one sparse product.
+"""Sums over each sample's rows, as one sparse product.
 
-Pseudo-observations lie on a lattice, so the samples of a batch visit the same cells again and
-again. The function is tabulated on the visited cells only, and a sparse matrix of visits adds up
-its rows. One sample, a tied sample and a large batch all take this same path.
+Ranks lie on a lattice, so the samples of a batch visit the same cells again and again, and tied
+rows share their rectangles. A function is tabulated on the visited cells only, and a sparse matrix
+of visits adds up its rows. One sample and a large batch take this same path.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,15 +13,18 @@ from copulanet.arrays import (
     Array,
     Namespace,
     blocks,
+    distinct,
     namespace,
     on_gpu,
     parallel_map,
     slices,
     sparse,
 )
-from copulanet.copulas.model import mirror
+from copulanet.copulas.families.family import Family
+from copulanet.copulas.model import inside, mirror
+from copulanet.inference.likelihood.rectangles import Rectangles
 from copulanet.progress import progress
-from copulanet.samples.ranks import rank_scale
+from copulanet.samples.observations import FINE, Observations, mirror_ends
 
 _POINTS = 2**15
 
@@ -34,82 +37,139 @@ def batch_size(n: int, xp: Namespace = np) -> int:
 
 
 class Lattice:
-    """The cells that some points of a batch visit, under each of `flips`.
+    """The points and rectangles that a batch visits, under each of `flips`.
 
-    Functions must be exchangeable, f(u, v) = f(v, u), and if `symmetric` also have
-    f(u, v) = f(1 - u, 1 - v). Cells that these make equal are tabulated once.
+    With `exchangeable`, functions must have f(u, v) = f(v, u), and with `symmetric` also
+    f(u, v) = f(1 - u, 1 - v). Points that these make equal are tabulated once.
     """
 
-    def __init__(self, ranks: Array, n: int, flips: Sequence[int], symmetric: bool) -> None:
-        xp, top = namespace(ranks), rank_scale(n)
-        ranks = ranks.astype(np.int32 if top**2 < 2**31 else np.int64, copy=False)
+    def __init__(
+        self, data: Observations, flips: Sequence[int], symmetric: bool, exchangeable: bool = True
+    ) -> None:
+        xp = namespace(data.lower)
+        self._shape = len(flips), len(data)
+        lower, upper, unit = _on_levels(data)
+        top = len(unit) - 1
+        is_point = None if data.are_points else (lower == upper).all(axis=1)
 
         def key(flip: int) -> Array:
-            x, y = mirror(ranks[:, 0], ranks[:, 1], flip, top)
-            return xp.minimum(x, y) * top + xp.maximum(x, y)
+            x, y = mirror(lower[:, 0], lower[:, 1], flip, top)
+            if exchangeable:
+                x, y = xp.minimum(x, y), xp.maximum(x, y)
+            return x * (top + 1) + y
 
         keys = xp.stack([xp.minimum(key(f), key(f ^ 3)) if symmetric else key(f) for f in flips])
-        cells, visits = _distinct(keys.ravel(), top**2)
-        levels, where = _distinct(xp.concatenate([cells // top, cells % top]), top)
-        self.levels = levels / top
-        """The different values of u and v among the cells."""
+        cells, visits = distinct(_chosen(keys, is_point), (top + 1) ** 2)
+        used, where = distinct(xp.concatenate([cells // (top + 1), cells % (top + 1)]), top + 1)
+        self.levels = inside(unit[used])
+        """The different values of u and v among the points."""
         self._first, self._second = where[: len(cells)], where[len(cells) :]
-        self._shape = keys.shape[:2]
-        starts = xp.arange(0, len(visits) + 1, keys.shape[2], dtype=np.int32)
-        # Stored by cell, the product streams through the table once, and adds a sample's terms
-        # in one order however its rows were arranged.
-        self._visits = (
-            sparse(xp)
-            .csr_matrix((xp.ones(len(visits)), visits, starts), shape=(len(starts) - 1, len(cells)))
-            .tocsc()
-        )
+        self._visits = _visits(data, len(flips), is_point, visits, len(cells))
+        self._rectangles = None
+        if is_point is not None:
+            ends, visits = _distinct_rectangles(lower, upper, flips, top, ~is_point)
+            if len(visits):
+                self._rectangles = Rectangles(unit[ends[0]], unit[ends[1]], None, exchangeable)
+                self._rectangle_visits = _visits(data, len(flips), ~is_point, visits, ends.shape[2])
 
     def sums(self, function: Callable[[Array, Array], Array], width: int, scores: Array) -> Array:
-        """Add up `function` over each sample: (flips, samples, width).
+        """Add up `function` over each sample's points: (flips, samples, width).
 
         `scores` is a transform of `levels`; `function` maps two vectors of them to (width, cells).
         """
         xp = namespace(scores)
+        if not len(self._first):
+            return xp.zeros((*self._shape, width))
         x, y = scores[self._first], scores[self._second]
         table = xp.empty((len(x), width))
         for block in blocks(xp, len(x), width):
             table[block] = function(x[block], y[block]).T
         return (self._visits @ table).reshape(*self._shape, width)
 
+    def log_likelihood(self, family: Family, parameters: Sequence[Array], scores: Array) -> Array:
+        """(flips, samples, width), for parameters that are each (width, 1) or (1, 1)."""
+        width = max(map(len, parameters))
+        total = self.sums(lambda x, y: family.log_density(x, y, *parameters), width, scores)
+        if self._rectangles:
+            table = self._rectangles.log_density(family, parameters)
+            total = total + (self._rectangle_visits @ table).reshape(total.shape)
+        return total
+
 
 class Lattices:
-    """The lattices of one batch. Only a very long sample needs more than one to hold its points."""
+    """The lattices of one batch. Only a very long sample needs more than one to hold its rows."""
 
-    def __init__(self, ranks: Array) -> None:
-        self._ranks = ranks
-        self._kept: dict[tuple[tuple[int, ...], bool], Lattice] = {}
+    def __init__(self, data: Observations) -> None:
+        # In order, equal rows fall in one part, and are evaluated once.
+        self._data = data if data.are_points or data.n <= _POINTS else data.in_order()
+        self._kept: dict[tuple[tuple[int, ...], bool, bool], Lattice] = {}
 
     def total(
-        self, sums: Callable[[Lattice], list[Array]], flips: Sequence[int], symmetric: bool
+        self,
+        sums: Callable[[Lattice], list[Array]],
+        flips: Sequence[int],
+        symmetric: bool,
+        exchangeable: bool = True,
     ) -> list[Array]:
         """Add up, item by item, what `sums` gives for each lattice."""
-        ranks, n, key = self._ranks, self._ranks.shape[-1], (tuple(flips), symmetric)
-        if n <= _POINTS:
+        data, key = self._data, (tuple(flips), symmetric, exchangeable)
+        if data.n <= _POINTS:
             if key not in self._kept:
-                self._kept[key] = Lattice(ranks, n, *key)
+                self._kept[key] = Lattice(data, *key)
             return sums(self._kept[key])
-        parts = list(slices(n, _POINTS))
+        parts = list(slices(data.n, _POINTS))
         work = parallel_map(
-            lambda part: sums(Lattice(ranks[..., part], n, *key)), parts, namespace(ranks)
+            lambda part: sums(Lattice(data.rows(part), *key)), parts, namespace(data.lower)
         )
         return [sum(terms) for terms in zip(*progress(work, len(parts), "Likelihood"), strict=True)]
 
 
-def _distinct(keys: Array, limit: int) -> tuple[Array, Array]:
-    """The sorted distinct keys, all below `limit`, and the place of each key among them."""
-    xp = namespace(keys)
-    if limit > 64 * len(keys):
-        distinct, places = xp.unique(keys, return_inverse=True)
-        return distinct, places.astype(np.int32)
-    keys = keys.astype(np.int64, copy=False)
-    seen = xp.zeros(limit, dtype=bool)
-    seen[keys] = True
-    distinct = xp.flatnonzero(seen)
-    place = xp.empty(limit, dtype=np.int32)
-    place[distinct] = xp.arange(len(distinct), dtype=np.int32)
-    return distinct, place[keys]
+def _on_levels(data: Observations) -> tuple[Array, Array, Array]:
+    """The ends as places in a list of levels that is its own mirror image, and those levels."""
+    xp, lower, upper = namespace(data.lower), data.lower, data.upper
+    if data.top == FINE:
+        ends = xp.stack([lower, upper])
+        codes, places = xp.unique(xp.stack([ends, FINE - ends]).ravel(), return_inverse=True)
+        lower, upper = places[: ends.size].reshape(ends.shape)
+    else:
+        codes = xp.arange(data.top + 1)
+    kind = np.int32 if len(codes) ** 2 < 2**31 else np.int64
+    return lower.astype(kind, copy=False), upper.astype(kind, copy=False), codes / data.top
+
+
+def _chosen(values: Array, rows: Array | None) -> Array:
+    """values: (flips, samples, n), flattened, where rows: (samples, n) holds."""
+    return values.ravel() if rows is None else values[:, rows].ravel()
+
+
+def _distinct_rectangles(
+    lower: Array, upper: Array, flips: Sequence[int], top: int, rows: Array
+) -> tuple[Array, Array]:
+    """Their ends, (lower and upper, 2, rectangles), and which of them each chosen row is."""
+    xp, base = namespace(lower), top + 1
+    images = (mirror_ends(lower, upper, flip, top) for flip in flips)
+    spans = xp.stack([low.astype(np.int64) * base + high for low, high in images])
+    sides = xp.concatenate([_chosen(spans[:, :, axis], rows) for axis in range(2)])
+    sides, side = distinct(sides, base**2)
+    first, second = side.astype(np.int64).reshape(2, -1)
+    count = max(len(sides), 1)
+    pairs, visits = distinct(first * count + second, count**2)
+    spans = xp.stack([sides[pairs // count], sides[pairs % count]])
+    return xp.stack([spans // base, spans % base]), visits
+
+
+def _visits(data: Observations, flips: int, rows: Array | None, cell: Array, cells: int) -> Array:
+    """(flips * samples, cells): the weight that each sample has in each cell."""
+    xp = namespace(cell)
+    if rows is None:
+        starts = xp.arange(0, len(cell) + 1, data.n, dtype=np.int32)
+    else:
+        starts = xp.zeros(flips * len(data) + 1, dtype=np.int32)
+        starts[1:] = xp.cumsum(xp.tile(rows.sum(axis=1), flips))
+    weights = xp.ones(len(cell))
+    if data.weights is not None:
+        weights = xp.tile(_chosen(data.weights[None], rows), flips)
+    matrix = sparse(xp).csr_matrix((weights, cell, starts), shape=(len(starts) - 1, max(cells, 1)))
+    # Stored by cell, SciPy's product streams through the table once, and adds a sample's terms in
+    # one order however its rows were arranged. CuPy would multiply that layout as a transpose.
+    return matrix if on_gpu(xp) else matrix.tocsc()

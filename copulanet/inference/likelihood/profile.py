@@ -17,8 +17,9 @@ from copulanet.inference.likelihood.interpolation import (
     summarise,
 )
 from copulanet.inference.likelihood.lattice import Lattice, Lattices
+from copulanet.samples.observations import Observations
 
-_SHAPE_NODES = tuple((np.sin(np.linspace(0, np.pi / 2, 6)) ** 2).tolist())  # Chebyshev's
+SHAPE_NODES = tuple((np.sin(np.linspace(0, np.pi / 2, 6)) ** 2).tolist())  # Chebyshev's
 
 
 @dataclass(frozen=True)
@@ -31,36 +32,38 @@ class Profile:
     """The log of its mean, with tau and the reciprocal of the shape uniform."""
     position: Array
     """Where the maximum is, in unit coordinates: (samples, models, 2)."""
+    curves: Sequence[Array]
+    """For each model, the log-likelihood at the nodes: (samples, shape nodes, tau nodes)."""
     exact: bool = False
     """Whether `fit` has made the maximum exact."""
 
-    def subset(self, columns: Array) -> "Profile":
-        return Profile(
-            self.loglik[:, columns],
-            self.integrated[:, columns],
-            self.position[:, columns],
-            self.exact,
-        )
+    def subset(self, models: Sequence[int]) -> "Profile":
+        columns = namespace(self.loglik).asarray(models)
+        arrays = (array[:, columns] for array in (self.loglik, self.integrated, self.position))
+        loglik, integrated, position = arrays
+        return Profile(loglik, integrated, position, [self.curves[at] for at in models], self.exact)
 
 
 def profile_likelihood(
-    ranks: Array, models: Sequence[Model], lattices: Lattices | None = None
+    data: Observations, models: Sequence[Model], lattices: Lattices | None = None
 ) -> Profile:
     """Profile the likelihood of each model for a batch of at most about `batch_size` samples."""
-    xp, n, lattices = namespace(ranks), ranks.shape[-1], lattices or Lattices(ranks)
-    found: dict[Model, Array] = {}
+    xp, n, lattices = namespace(data.lower), data.n, lattices or Lattices(data)
+    summaries: dict[Model, Array] = {}
+    curves: dict[Model, Array] = {}
     for symmetric in {model.family.symmetric for model in models}:
         group = [model for model in models if model.family.symmetric == symmetric]
         flips = sorted({model.flip for model in group})
         families = list(dict.fromkeys(model.family for model in group))
-        curves = lattices.total(partial(_grid_logliks, families, n), flips, symmetric)
-        summaries = {f: _summarise_family(c, n) for f, c in zip(families, curves, strict=True)}
-        found |= {model: summaries[model.family][flips.index(model.flip)] for model in group}
-    table = xp.stack([found[model] for model in models], axis=1)
-    return Profile(table[..., 0], table[..., 1], table[..., 2:])
+        grids = lattices.total(partial(_grid_logliks, families, n), flips, symmetric)
+        for family, grid in zip(families, grids, strict=True):
+            for flip, curve, summary in zip(flips, grid, _summarise_family(grid, n), strict=True):
+                curves[Model(family, flip)], summaries[Model(family, flip)] = curve, summary
+    table = xp.stack([summaries[model] for model in models], axis=1)
+    return Profile(table[..., 0], table[..., 1], table[..., 2:], [curves[m] for m in models])
 
 
-def _tau_nodes(n: int) -> tuple[float, ...]:
+def tau_nodes(n: int) -> tuple[float, ...]:
     """Even nodes, and one more beside tau = 0, where interpolation is one-sided."""
     # The error of interpolation is proportional to n / steps^8.
     steps = round(20 * max(1, n / 250) ** (1 / 8))
@@ -79,18 +82,17 @@ def _grid_logliks(families: Sequence[Family], n: int, lattice: Lattice) -> list[
 def _grid_loglik(lattice: Lattice, family: Family, n: int) -> Array:
     """(flips, samples, shape nodes, tau nodes)."""
     xp = namespace(lattice.levels)
-    first = xp.asarray(_grid(family, _tau_nodes(n)))
-
-    def along_tau(scores: Array, *shape: Array) -> Array:
-        return lattice.sums(
-            lambda x, y: family.log_density(x, y, first, *shape), len(first), scores
-        )
+    first = xp.asarray(_grid(family, tau_nodes(n)))
 
     if not family.shape_range:
-        return along_tau(family.scores(lattice.levels))[:, :, None]
-    shapes = shape_at(family, xp.asarray(np.array(_SHAPE_NODES)))
-    scores = family.scores(lattice.levels, shapes[:, None])
-    return xp.stack([along_tau(*pair) for pair in zip(scores, shapes, strict=True)], axis=2)
+        return lattice.log_likelihood(family, [first], family.scores(lattice.levels))[:, :, None]
+    shapes = shape_at(family, xp.asarray(np.array(SHAPE_NODES)))[:, None]
+    scores = family.scores(lattice.levels, shapes)
+    curves = [
+        lattice.log_likelihood(family, [first, shape[None]], own)
+        for shape, own in zip(shapes, scores, strict=True)
+    ]
+    return xp.stack(curves, axis=2)
 
 
 def _summarise_family(loglik: Array, n: int) -> Array:
@@ -98,7 +100,7 @@ def _summarise_family(loglik: Array, n: int) -> Array:
     xp, (flips, samples, shapes, nodes) = namespace(loglik), loglik.shape
     # The likelihood narrows as 1 / sqrt(n); a step is at most two of its standard deviations.
     points = 32 * math.ceil(max(1.5, math.sqrt(n) / 5))
-    fine = xp.asarray(interpolation_matrix(_tau_nodes(n), points, 8))
+    fine = xp.asarray(interpolation_matrix(tau_nodes(n), points, 8))
     weights = xp.asarray(quadrature_weights(points) * tau_density(np.linspace(0, 1, points)))
     curves = loglik.reshape(-1, nodes)
     parts = [
@@ -108,7 +110,7 @@ def _summarise_family(loglik: Array, n: int) -> Array:
     across = xp.zeros_like(where)
     if shapes > 1:
         points //= 2
-        fine = xp.asarray(interpolation_matrix(_SHAPE_NODES, points, shapes))
+        fine = xp.asarray(interpolation_matrix(SHAPE_NODES, points, shapes))
         over_shape = partial(summarise, weights=xp.asarray(quadrature_weights(points)))
         across, height, _ = over_shape(height.reshape(-1, shapes) @ fine)
         mass = over_shape(mass.reshape(-1, shapes) @ fine)[2]

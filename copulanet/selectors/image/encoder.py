@@ -20,7 +20,7 @@ PRECISIONS = ("auto", "float32", "bfloat16")
 _IMAGENET = torchvision.models.AlexNet_Weights.IMAGENET1K_V1
 _WAYS_OUT = (
     "Copy alexnet-owt-7be5be79.pth into $TORCH_HOME/hub/checkpoints, or set encoder.weights to the "
-    "path of a weights file (--weights when predicting), or to random for a trial."
+    "path of a weights file (or name it as the weights, when predicting), or to random for a trial."
 )
 
 

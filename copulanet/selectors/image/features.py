@@ -6,6 +6,7 @@ from copulanet.arrays import Array, namespace
 from copulanet.errors import unknown
 from copulanet.inference.information import aic
 from copulanet.inference.likelihood.profile import profile_likelihood
+from copulanet.samples.observations import as_points
 from copulanet.samples.orientation import PAPER_MODELS
 from copulanet.samples.statistics import summary_statistics
 
@@ -46,7 +47,7 @@ def feature_set(name: str) -> FeatureSet:
 
 def describe(oriented: Array, skewness_power: float) -> dict[str, Array]:
     """The seven statistics, and the AIC of each of the paper's six models."""
-    loglik = profile_likelihood(oriented, PAPER_MODELS).loglik
+    loglik = profile_likelihood(as_points(oriented), PAPER_MODELS).loglik
     return {
         "statistics": summary_statistics(oriented, skewness_power),
         "aic": aic(loglik, PAPER_MODELS),

@@ -7,11 +7,13 @@ from copulanet.arrays import Array, namespace, slices
 from copulanet.copulas.model import Model
 from copulanet.copulas.registry import MODELS, find_model, flip_table
 from copulanet.errors import InputError, require
+from copulanet.notes import Note, note
 from copulanet.samples.heatmaps import Heatmap
+from copulanet.samples.observations import Observations
 from copulanet.samples.orientation import orient
 from copulanet.selectors.image.features import describe, feature_set
 from copulanet.selectors.image.head import Head, majority
-from copulanet.selectors.selector import Selector, Verdict
+from copulanet.selectors.selector import Selector, Verdict, outside_training
 
 
 def unorient(values: Array, flips: Array, classes: Sequence[Model]) -> Array:
@@ -25,6 +27,8 @@ def unorient(values: Array, flips: Array, classes: Sequence[Model]) -> Array:
 class ImageSelector(Selector):
     score_name = "votes"
     weight_name = "probability"
+    ties = "midrank"
+    reads_intervals = False
 
     def __init__(self, file: Archive, weights: str | None = None) -> None:
         """`weights` says where AlexNet's weights are now, if not where they were in training."""
@@ -44,10 +48,12 @@ class ImageSelector(Selector):
                 raise InputError(
                     f'The AlexNet weights "{source}" are not those that this model was trained '
                     f'with ("{identity["weights"]}", sha256 {identity["sha256"][:12]}). '
-                    "Name the right file with --weights."
+                    "Name the right file with weights=.",
+                    flags=["weights"],
                 )
 
-    def judge(self, ranks: Array, models: Sequence[Model]) -> Verdict:
+    def judge(self, data: Observations, models: Sequence[Model]) -> Verdict:
+        ranks = data.ranks
         xp, power = namespace(ranks), self._about["skewness_power"]
         oriented, flips = orient(ranks, power)
         numbers = feature_set(self._about["features"]).numbers(describe(oriented, power))
@@ -69,17 +75,8 @@ class ImageSelector(Selector):
         shares = shares / shares.sum(axis=1, keepdims=True)
         return Verdict(majority(votes, shares), votes, shares)
 
-    def caveats(self, n: int, tau: float | None = None) -> list[str]:
-        notes = [
-            "This selector fixes the rotation from the signs of tau and the skewness, so its "
-            "probabilities take that rotation as given."
-        ]
+    def caveats(self, n: int, tau: float | None = None) -> list[Note]:
+        notes = [note("rotation taken as given")]
         if (self._about["encoder"] or {}).get("weights") == "random":
-            notes.append("This model uses random AlexNet weights, not the paper's ImageNet ones.")
-        for name, value in (("n", n), ("tau", tau and round(abs(tau), 2))):
-            low, high = self._about["scenario"][name]
-            if value is not None and not low <= value <= high:
-                notes.append(
-                    f"This model was trained on {name} from {low} to {high}; here it is {value}."
-                )
-        return notes
+            notes.append(note("random encoder"))
+        return notes + outside_training(self._about["scenario"], n, tau)

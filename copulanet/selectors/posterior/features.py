@@ -14,6 +14,7 @@ from copulanet.copulas.model import FLIPS, Model
 from copulanet.copulas.registry import flipped
 from copulanet.inference.likelihood.lattice import Lattices
 from copulanet.inference.likelihood.profile import Profile, profile_likelihood
+from copulanet.samples.observations import Observations
 from copulanet.samples.ranks import distinct_counts, rank_scale
 
 _CORNER_RANKS = np.array([1.5, 4.0, 10.0])
@@ -35,9 +36,9 @@ def flip_columns(models: tuple[Model, ...]) -> np.ndarray:
     return np.array([[models.index(flipped(model, flip)) for model in upright] for flip in FLIPS])
 
 
-def posterior_features(ranks: Array, models: tuple[Model, ...]) -> tuple[Features, Profile]:
-    xp, columns, lattices = namespace(ranks), flip_columns(models), Lattices(ranks)
-    profile = profile_likelihood(ranks, models, lattices)
+def posterior_features(data: Observations, models: tuple[Model, ...]) -> tuple[Features, Profile]:
+    xp, columns, lattices = namespace(data.ranks), flip_columns(models), Lattices(data)
+    profile = profile_likelihood(data, models, lattices)
     shaped = columns[:, [models[column].family.shape_range is not None for column in columns[0]]]
     columns, shaped = xp.asarray(columns), xp.asarray(shaped)
     best = profile.integrated.max(axis=1)[:, None, None]
@@ -50,18 +51,18 @@ def posterior_features(ranks: Array, models: tuple[Model, ...]) -> tuple[Feature
         mean_position,
         tau_position - mean_position,
         profile.position[:, shaped, 1],
-        _corners(ranks, lattices),
-        _ties_and_size(ranks),
+        _corners(data, lattices),
+        _ties_and_size(data.ranks) if data.ties == "midrank" else _intervals_and_size(data),
     ]
     return Features(xp.concatenate(views, axis=-1), gaps), profile
 
 
-def _corners(ranks: Array, lattices: Lattices) -> Array:
+def _corners(data: Observations, lattices: Lattices) -> Array:
     """How many points lie near the corner at the origin, and how far they stray from the diagonal.
 
     The pseudo-likelihood is least faithful there, where neighbouring ranks are far apart in log u.
     """
-    xp, n = namespace(ranks), ranks.shape[-1]
+    xp, n = namespace(data.ranks), data.n
     reach = xp.asarray(np.concatenate([_CORNER_RANKS / (n + 1), _CORNER_SHARES]))[:, None]
 
     def moments(u: Array, v: Array) -> Array:
@@ -74,10 +75,34 @@ def _corners(ranks: Array, lattices: Lattices) -> Array:
     (sums,) = lattices.total(
         lambda each: [each.sums(moments, _CORNER_WIDTH, each.levels)], FLIPS, symmetric=False
     )
-    return xp.log(sums + 0.003).swapaxes(0, 1)
+    return xp.log(sums.swapaxes(0, 1) * (n / data.size)[:, None, None] + 0.003)
+
+
+def _intervals_and_size(data: Observations) -> Array:
+    """How coarse the rows are, near the corner at the origin and on the whole."""
+    xp, size = namespace(data.ranks), data.size[:, None]
+    lower, upper = data.lower, data.upper
+    # Each is (low and high end, samples, axes).
+    reach = xp.stack([upper.min(axis=-1), data.top - lower.max(axis=-1)]) / data.top
+    end_block = xp.log(xp.maximum(reach * (size + 1), 1.0))
+    censored = xp.stack([(lower == 0).mean(axis=-1), (upper == data.top).mean(axis=-1)])
+    at_corner = []
+    for ends in (end_block, reach, censored):
+        first = xp.stack([ends[flip & 1, :, 0] for flip in FLIPS], axis=1)
+        second = xp.stack([ends[flip >> 1, :, 1] for flip in FLIPS], axis=1)
+        at_corner += [xp.minimum(first, second), xp.maximum(first, second)]
+    whole = [xp.log(size), xp.log(size / data.n)]
+    for columns in (
+        (upper > lower).mean(axis=-1),
+        ((upper - lower).mean(axis=-1) / data.top) ** 0.5,
+    ):
+        whole += [columns.min(axis=1, keepdims=True), columns.max(axis=1, keepdims=True)]
+    zeros = xp.zeros_like(at_corner[0])
+    return xp.stack([*at_corner, *(zeros + value for value in whole)], axis=-1)
 
 
 def _ties_and_size(ranks: Array) -> Array:
+    """What a network on mid-ranks is told in place of `_intervals_and_size`."""
     xp, n = namespace(ranks), ranks.shape[-1]
     # The lowest doubled rank, less 1, is the number of values tied at that end.
     ends = xp.log(xp.stack([ranks.min(axis=-1), rank_scale(n) - ranks.max(axis=-1)]) - 1.0)

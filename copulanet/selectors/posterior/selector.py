@@ -1,6 +1,8 @@
 """The default selector: a small network that corrects the integrated pseudo-likelihood."""
 
+import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -12,10 +14,14 @@ from copulanet.copulas.model import Model
 from copulanet.copulas.registry import find_model, log_prior
 from copulanet.errors import InputError
 from copulanet.inference.likelihood.fitting import fit
+from copulanet.notes import Note, note
+from copulanet.samples.observations import TIES, Observations
 from copulanet.selectors.posterior.features import Features, flip_columns, posterior_features
 from copulanet.selectors.selector import Selector, Verdict
 
-SHIPPED = Path(__file__).with_name("midrank.safetensors")
+SHIPPED = {ties: Path(__file__).with_name(f"{ties}.safetensors") for ties in TIES}
+_FADE = 4
+"""At this many times the largest size trained on, the integrated likelihood stands alone."""
 
 
 def pooling_matrix(models: tuple[Model, ...]) -> np.ndarray:
@@ -53,36 +59,42 @@ class PosteriorSelector(Selector):
     def __init__(self, file: Archive) -> None:
         self.models = tuple(find_model(label) for label in file.metadata["models"])
         self.checksum = file.checksum
+        self.ties: str = file.metadata.get("ties", "midrank")
+        self.reads_intervals = self.ties == "interval"
+        self._fades = "ties" in file.metadata  # a file of format 1 stops at once, as it did
         self._smallest, self._largest = file.metadata["scenario"]["n"]
         self._weights = {name: array.astype(np.float64) for name, array in file.arrays.items()}
 
-    def judge(self, ranks: Array, models: Sequence[Model]) -> Verdict:
-        xp = namespace(ranks)
+    def judge(self, data: Observations, models: Sequence[Model]) -> Verdict:
+        xp, share = namespace(data.ranks), self._network_share(data.n)
         if untrained := [model.label for model in models if model not in self.models]:
             raise InputError(f"This model file was not trained on {', '.join(untrained)}.")
-        if ranks.shape[-1] > self._largest:
-            profile = fit(ranks, models)
-            evidence = profile.integrated
-        else:
+        if share and data.ranked:
             weights = {name: xp.asarray(array) for name, array in self._weights.items()}
-            features, whole = posterior_features(ranks, self.models)
-            evidence = log_evidence(weights, features, xp)
-            kept = xp.asarray([self.models.index(model) for model in models])
-            evidence, profile = evidence[:, kept], whole.subset(kept)
+            features, whole = posterior_features(replace(data, ties=self.ties), self.models)
+            kept = [self.models.index(model) for model in models]
+            profile = whole.subset(kept)
+            corrected = log_evidence(weights, features, xp)[:, xp.asarray(kept)]
+            plain = profile.integrated - whole.integrated.max(axis=1, keepdims=True)
+            evidence = share * corrected + (1 - share) * plain
+        else:
+            profile = fit(data, models)
+            evidence = profile.integrated
         scores = evidence + xp.asarray(log_prior(models))
         return Verdict(scores.argmax(axis=1), scores, softmax(scores), profile)
 
-    def caveats(self, n: int, tau: float | None = None) -> list[str]:
-        if n > self._largest:
-            return [
-                f"The network is trained on up to {self._largest:,} rows, so these probabilities "
-                "come from the integrated likelihood alone."
-            ]
-        if n < self._smallest:
-            return [f"This model was trained on {self._smallest} rows or more, and there are {n}."]
-        return []
+    def _network_share(self, n: int) -> float:
+        """How much of the network's correction applies: it fades out past the sizes trained on."""
+        if n <= self._largest:
+            return 1.0
+        return max(0.0, 1 - math.log(n / self._largest, _FADE)) if self._fades else 0.0
+
+    def caveats(self, n: int, tau: float | None = None) -> list[Note]:
+        if not self._network_share(n):
+            return [note("likelihood alone", largest=self._largest)]
+        return [note("too few rows", smallest=self._smallest, n=n)] if n < self._smallest else []
 
 
 @cache
-def shipped_selector() -> PosteriorSelector:
-    return PosteriorSelector(Archive.load(SHIPPED))
+def shipped_selector(ties: str = "interval") -> PosteriorSelector:
+    return PosteriorSelector(Archive.load(SHIPPED[ties]))

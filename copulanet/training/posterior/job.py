@@ -1,7 +1,7 @@
 """The job that trains the posterior selector."""
 
 import logging
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from zipfile import is_zipfile
@@ -26,14 +26,16 @@ def train_posterior(run: Run) -> dict[str, Any]:
     settings, scenario = run.selector, run.scenario
     _check(run)
     recipe = {"features": "posterior", "models": LABELS, "device": run.device}
+    if settings.ties != "midrank":
+        recipe["ties"] = settings.ties
     train, validation = (
         Shards(run.cache, scenario, run.seed, stream, count, run.samples.shard, recipe)
         for stream, count in (("train", run.samples.train), ("val", settings.validation_samples))
     )
-    key = cache_key(data=train.key, count=train.count, settings=asdict(settings))
+    key = cache_key(data=train.key, count=train.count, settings=settings.optimisation)
     folder = run.cache / "checkpoints" / key
     spread = replace(scenario, run_length=25).simulate(run.seed, "scale", np.arange(500))
-    views = np.concatenate([training_features(batch)["views"] for batch in spread])
+    views = np.concatenate([training_features(settings.ties, batch)["views"] for batch in spread])
     network = PosteriorNetwork(settings, views, run.seed)
     checkpoints = ModelCheckpoint(
         folder, "last", enable_version_counter=False, save_on_train_epoch_end=True
@@ -53,7 +55,9 @@ def train_posterior(run: Run) -> dict[str, Any]:
     if not run.cluster.is_main:
         return {}
     arrays = {name: value.detach().cpu().numpy() for name, value in network.weights().items()}
-    selector = PosteriorSelector(run.save_model("posterior", arrays, models=LABELS, encoder=None))
+    selector = PosteriorSelector(
+        run.save_model("posterior", arrays, models=LABELS, encoder=None, ties=settings.ties)
+    )
     with run.stage("test", run.samples.test):
         source = scenario, run.seed, "test", run.samples.test, run.xp
         results = trial(selector, MODELS, *source)
@@ -64,7 +68,7 @@ def _check(run: Run) -> None:
     if not run.scenario.rotate or len(run.scenario.families) != len(FAMILIES):
         raise InputError(
             "The posterior network learns every family and rotation, so its scenario must have "
-            "them all. Use scenario=broad or scenario=paper."
+            "them all. Use scenario=recorded or scenario=paper."
         )
     smallest = min(run.samples.train, run.selector.validation_samples, run.selector.batch_size)
     if smallest < run.cluster.ranks or not run.samples.test:

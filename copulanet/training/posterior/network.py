@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -11,8 +12,9 @@ from pytorch_lightning import LightningDataModule, LightningModule
 
 from copulanet.arrays import Array, Namespace
 from copulanet.copulas.registry import FAMILIES, MODELS, log_prior
-from copulanet.errors import InputError
+from copulanet.errors import InputError, unknown
 from copulanet.progress import progress
+from copulanet.samples.observations import TIES
 from copulanet.samples.scenarios import Batch
 from copulanet.selectors.posterior.features import Features, posterior_features
 from copulanet.selectors.posterior.selector import log_evidence, pooling_matrix
@@ -36,25 +38,35 @@ class NetworkSettings:
     learning_rate: float = 3e-3
     weight_decay: float = 0.1
     validation_samples: int = 50_000
+    ties: str = "midrank"
+    """The likelihood that the network corrects. A config from before this key used mid-ranks."""
 
     def __post_init__(self) -> None:
-        for name, value in asdict(self).items():
+        if self.ties not in TIES:
+            raise unknown("selector.ties", self.ties, TIES)
+        for name, value in self.optimisation.items():
             kind = int | float if name in ("learning_rate", "weight_decay") else int
             if not isinstance(value, kind) or value < 0 or (value == 0 and name != "weight_decay"):
                 raise InputError(f"selector.{name} is {value}, but must be a positive number.")
 
+    @property
+    def optimisation(self) -> dict[str, Any]:
+        """The settings that leave the features as they are."""
+        return {name: value for name, value in asdict(self).items() if name != "ties"}
 
-def training_features(batch: Batch) -> dict[str, Array]:
-    features, _ = posterior_features(batch.ranks, MODELS)
+
+def training_features(ties: str, batch: Batch) -> dict[str, Array]:
+    features, _ = posterior_features(batch.observed(ties), MODELS)
     views, gaps = (part.astype(np.float32) for part in features)
     return {"id": batch.ids, "views": views, "gaps": gaps, "model": batch.model}
 
 
 def simulate_shards(shards: Shards, xp: Namespace, rank: int = 0, ranks: int = 1) -> None:
     missing = shards.missing(rank, ranks)
+    describe = partial(training_features, shards.recipe.get("ties", "midrank"))
     for ids in progress(missing, len(missing), f"Simulating ({shards.stream})"):
         source = shards.scenario, shards.seed, shards.stream, np.arange(ids.start, ids.stop)
-        shards.write(ids, list(map_batches(training_features, *source, xp)[0]))
+        shards.write(ids, list(map_batches(describe, *source, xp)[0]))
 
 
 class PosteriorData(LightningDataModule):

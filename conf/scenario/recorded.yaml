@@ -1,0 +1,9 @@
+# The prior of the shipped posterior selector.
+_target_: copulanet.samples.recorded.RecordedScenario
+n: [10, 2000]
+tau: [0.0, 0.95]
+families: [gaussian, t, frank, gumbel, joe, pareto]
+wide: 0.25 # the share with tau anywhere in that range and nu from 2 to 30; the rest is the paper's
+tied: 0.22 # the share with zeros, caps, counts, grades, rounding, censoring or weights
+kind: null # one of those alone
+run_length: 500

@@ -1,0 +1,87 @@
+"""The choice of a copula for one sample: the record that everything else is computed from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from copulanet.analysis.cautions import cautions
+from copulanet.analysis.inputs import Pair
+from copulanet.analysis.margins import Column, Empirical
+from copulanet.analysis.options import Options, Plan
+from copulanet.analysis.ranking import Candidate, plausible, rank_candidates
+from copulanet.inference.independence import component_p_values, shows_dependence
+from copulanet.inference.likelihood.fitting import at_bound
+from copulanet.notes import Note, note
+from copulanet.samples.concordance import kendall_tau
+from copulanet.samples.observations import Observations
+from copulanet.samples.ranks import has_ties
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    pair: Pair
+    data: Observations
+    """A batch of this one sample."""
+    plan: Plan
+    ranking: Sequence[Candidate]
+    """The chosen model, then the others from best to worst."""
+    tau: float
+    notes: Sequence[Note]
+
+    @property
+    def best(self) -> Candidate:
+        return self.ranking[0]
+
+    @property
+    def effective_size(self) -> float:
+        return float(self.data.size[0])
+
+    @cached_property
+    def plausible(self) -> list[tuple[Candidate, float]]:
+        return plausible(self.ranking)
+
+    @cached_property
+    def margins(self) -> list[Empirical]:
+        return [Empirical.of(column) for column in Column.both(self.pair)]
+
+    @cached_property
+    def p_values(self) -> np.ndarray:
+        return component_p_values(self.data)
+
+    @property
+    def shows_dependence(self) -> bool:
+        return shows_dependence(self.p_values)
+
+    @property
+    def is_u_shaped(self) -> bool:
+        p = self.p_values
+        return bool(min(p[0, 1], p[1, 0]) < min(0.001, p[0, 0]))
+
+
+def choose(pair: Pair, options: Options) -> Choice:
+    plan = options.plan(pair.is_plain)
+    data = plan.reading.observe_pair(pair)
+    plan.selector.check_size(pair.n)
+    ranking = rank_candidates(data, plan.selector, plan.models)
+    tau = kendall_tau(data.ranks).item()
+    notes = [
+        *cautions(pair, plan.reading),
+        *_bound_notes(ranking[0]),
+        *plan.selector.caveats(pair.n, tau),
+        *plan.caveats(has_ties(data.ranks)),
+    ]
+    return Choice(pair, data, plan, ranking, tau, notes)
+
+
+def _bound_notes(best: Candidate) -> list[Note]:
+    strength, shape = at_bound(best.position)
+    notes = []
+    if strength:
+        kind = "nearly perfect" if best.position[0] > 0.5 else "at independence"
+        notes.append(note(kind, label=best.label))
+    if shape and best.model.family.shape_range:
+        name, value = best.model.family.parameter_names[1], best.copula.parameters[1]
+        notes.append(note("shape at bound", label=best.label, name=name, value=value))
+    return notes

@@ -1,0 +1,106 @@
+"""Samples for which no copula can be chosen, and how the others are put to the likelihood."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from copulanet.analysis.inputs import Pair
+from copulanet.arrays import Array, namespace, to_host
+from copulanet.errors import InputError, unknown
+from copulanet.samples.margins import kish_weights
+from copulanet.samples.observations import TIES, Observations, observe, on_copula_scale
+from copulanet.samples.ranks import distinct_counts, rank, rank_scale
+from copulanet.samples.scenarios import MIN_ROWS
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How values become rectangles."""
+
+    ties: str = "interval"
+    uniform: bool = False
+    """Take the values as they are, on the copula scale."""
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.ties, str) or self.ties not in TIES:
+            raise unknown("ties", self.ties, TIES)
+
+    def observe(self, packed: Array, ranks: Array) -> Observations:
+        """packed: (samples, 2 or 5, n), as `Pair.packed` gives it."""
+        flags, weights = _extras(packed)
+        if self.uniform:
+            return on_copula_scale(packed[:, :2], flags, weights)
+        return observe(ranks, flags, weights, self.ties)
+
+    def observe_pair(self, pair: Pair) -> Observations:
+        """One sample as a batch, if a copula can be chosen for it."""
+        check_rows(pair.n, pair.dropped)
+        packed, ranks = pair.packed()[None], pair.ranks[None]
+        if problems := self.screen(packed, ranks, pair.names):
+            raise InputError(problems[0], flags=["uniform"])
+        return self.observe(packed, ranks)
+
+    def problem(self, packed: np.ndarray, names: tuple[str, str]) -> str:
+        """Why one sample, (2 or 5, n), was passed over."""
+        if packed.shape[1] < MIN_ROWS:
+            return f"Only {packed.shape[1]} rows have both values."
+        return self.screen(packed[None], rank(packed[None, :2]), names)[0]
+
+    def screen(self, packed: Array, ranks: Array, names: tuple[str, str]) -> dict[int, str]:
+        """Why no copula can be chosen, for each sample of a batch where none can."""
+        n, counts = ranks.shape[-1], distinct_counts(ranks)
+        flags, weights = _extras(packed)
+        of_pairs = {
+            f"{_PERFECT} same order, {_NO_FAMILY}": ranks[:, 0] == ranks[:, 1],
+            f"{_PERFECT} opposite order, {_NO_FAMILY}": ranks[:, 0] == rank_scale(n) - ranks[:, 1],
+        }
+        of_pairs = {cause: found.all(axis=1) for cause, found in of_pairs.items()}
+        of_columns = {}
+        if weights is not None:
+            of_pairs[_LIGHT] = kish_weights(weights).sum(axis=1) < MIN_ROWS
+        if flags is not None:
+            of_columns[_BOTH_SIDES] = (flags > 0).any(axis=-1) & (flags < 0).any(axis=-1)
+            of_columns[_ALL_CENSORED] = (flags == 0).sum(axis=-1) < 3
+        if self.uniform:
+            of_columns[_OFF_SCALE] = ((packed[:, :2] <= 0) | (packed[:, :2] >= 1)).any(axis=-1)
+        of_columns |= {_TWO_VALUES: counts == 2, _CONSTANT.format(n=n): counts == 1}
+        causes = [f'Columns "{names[0]}" and "{names[1]}" {cause}' for cause in of_pairs]
+        causes += [f'Column "{name}" {cause}' for cause in of_columns for name in names]
+        found = [*(column[:, None] for column in of_pairs.values()), *of_columns.values()]
+        failures = to_host(namespace(ranks).concatenate(found, axis=1))
+        return {int(sample): causes[cause] for sample, cause in np.argwhere(failures)}
+
+
+_PERFECT = "are perfectly dependent: they rank in exactly the"
+_NO_FAMILY = "so there is no family to choose."
+_LIGHT = (
+    f"have weights so uneven that they count as fewer than {MIN_ROWS} rows, the least that a "
+    "copula needs."
+)
+_BOTH_SIDES = (
+    "is censored both from above and from below, and Kaplan-Meier margins take one side. If the "
+    "rows on one side are all beyond the other values, give them as exact: they then count as ties."
+)
+_ALL_CENSORED = "has fewer than 3 exact values, so its margin is unknown. Choose another column."
+_OFF_SCALE = (
+    "has values that are not strictly between 0 and 1, so it is not on the copula scale. "
+    "Leave out uniform=True."
+)
+_TWO_VALUES = (
+    "has only two different values, which cannot tell copula families apart. Choose another column."
+)
+_CONSTANT = (
+    "is constant: it has one value in all {n} rows, so it has no ranks. Choose another column."
+)
+
+
+def check_rows(n: int, dropped: int) -> None:
+    if n < MIN_ROWS:
+        after = f" after dropping {dropped} with a missing value" if dropped else ""
+        raise InputError(f"There are {n} rows{after}, and a copula needs at least {MIN_ROWS}.")
+
+
+def _extras(packed: Array) -> tuple[Array | None, Array | None]:
+    if packed.shape[1] == 2:
+        return None, None
+    return packed[:, 2:4].astype(np.int8), packed[:, 4]

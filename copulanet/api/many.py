@@ -1,0 +1,135 @@
+"""`select_many` and `fit_many`, and their answers."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from copulanet.analysis.batches import Samples
+from copulanet.analysis.many import fit_samples, judge_many
+from copulanet.analysis.options import Options
+from copulanet.analysis.screening import Reading
+from copulanet.arrays import device_namespace
+from copulanet.copulas.registry import LABELS, candidates
+from copulanet.presentation.warnings import word
+from copulanet.selectors.registry import FilePath
+
+
+@dataclass(frozen=True)
+class Selections:
+    """The answers for many samples. Two-dimensional arrays are (samples, models)."""
+
+    method: str
+    labels: list[str] = field(repr=False)
+    models: tuple[str, ...] = field(repr=False)
+    probabilities: np.ndarray | None = field(repr=False)
+    """0 for a model that was not allowed; None for a method that gives only scores."""
+    probability_kind: str | None
+    scores: np.ndarray = field(repr=False)
+    score_kind: str
+    n: np.ndarray
+    dropped: np.ndarray = field(repr=False)
+    warnings: tuple[str, ...]
+    effective_size: np.ndarray | None = field(default=None, repr=False)
+    """Kish's, which without weights is n."""
+
+
+@dataclass(frozen=True)
+class Fits:
+    """Maximum pseudo-likelihood of each model. Arrays are (samples, models)."""
+
+    models: tuple[str, ...]
+    loglik: np.ndarray
+    parameters: np.ndarray = field(repr=False)
+    """(samples, models, 2), with NaN where a model has fewer than two."""
+    tau: np.ndarray = field(repr=False)
+    aic: np.ndarray = field(repr=False)
+    bic: np.ndarray = field(repr=False)
+    integrated: np.ndarray = field(repr=False)
+    """The log of the likelihood's mean over the parameters."""
+    at_bound: np.ndarray = field(repr=False)
+
+
+def select_many(
+    samples: Any,
+    *,
+    method: str | None = None,
+    model: FilePath | None = None,
+    families: Iterable[str] | None = None,
+    rotations: bool = True,
+    seed: int = 0,
+    splits: int | None = None,
+    weights: FilePath | None = None,
+    ties: str = "interval",
+    censored: Any = None,
+    sample_weight: Any = None,
+    uniform: bool = False,
+    device: str = "cpu",
+) -> Selections:
+    """Choose a copula for each of many samples.
+
+    Args:
+        samples: a (samples, n, 2) array, or a list of (n, 2) arrays. CuPy's stay on their GPU.
+        censored, sample_weight: one array for each sample, or one for them all.
+        device: "cpu", or "cuda" to work on a GPU.
+        method, model, families, rotations, seed, splits, weights, ties, uniform: as for `select`.
+
+    Returns:
+        Each sample's label, and every model's probability and score, as NumPy arrays.
+
+    >>> from copulanet import Copula
+    >>> select_many([Copula("frank", (8.0,)).sample(500, seed) for seed in range(2)]).labels
+    ['frank', 'frank']
+    """
+    options = Options(method, model, families, rotations, seed, splits, weights, ties, uniform)
+    plan = options.plan(plain=censored is None and sample_weight is None)
+    batch = Samples.of(samples, censored, sample_weight, device_namespace(device))
+    found, selector = judge_many(batch, plan), plan.selector
+    offered = np.array([each.label for each in plan.models])
+    columns = [LABELS.index(label) for label in offered]
+    scores = np.full((len(batch.n), len(LABELS)), np.nan)
+    shares = np.zeros_like(scores)
+    scores[:, columns], shares[:, columns] = found.scores, found.weights
+    return Selections(
+        method=selector.name,
+        labels=offered[found.choice].tolist(),
+        models=LABELS,
+        probabilities=shares if selector.weight_name else None,
+        probability_kind=selector.weight_name,
+        scores=scores,
+        score_kind=selector.score_name,
+        n=batch.n,
+        dropped=batch.dropped,
+        warnings=tuple(word(found.notes, "python")),
+        effective_size=found.size,
+    )
+
+
+def fit_many(
+    samples: Any,
+    *,
+    families: Iterable[str] | None = None,
+    ties: str = "interval",
+    censored: Any = None,
+    sample_weight: Any = None,
+    uniform: bool = False,
+    device: str = "cpu",
+) -> Fits:
+    """Fit every model to each of many samples.
+
+    Args:
+        samples, families, ties, censored, sample_weight, uniform, device: as for `select_many`.
+
+    Returns:
+        The maximised log-likelihoods, the estimates and the criteria, as NumPy arrays.
+
+    >>> from copulanet import Copula
+    >>> fit_many([Copula("frank", (8.0,)).sample(50)]).loglik.shape
+    (1, 18)
+    """
+    models, reading = candidates(families), Reading(ties, uniform)
+    batch = Samples.of(samples, censored, sample_weight, device_namespace(device))
+    arrays = dict(vars(fit_samples(batch, models, reading)))
+    del arrays["position"]
+    return Fits(tuple(model.label for model in models), **arrays)

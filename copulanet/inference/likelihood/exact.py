@@ -1,0 +1,76 @@
+"""The likelihood at given parameters, which differ from sample to sample."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+from copulanet.arrays import Array, blocks, namespace, slices
+from copulanet.copulas.families.family import Family
+from copulanet.copulas.model import Model, inside
+from copulanet.inference.likelihood.coordinates import parameters_at
+from copulanet.inference.likelihood.rectangles import Rectangles
+from copulanet.samples.observations import Observations
+
+_ROWS = 2**17
+
+
+class Likelihood:
+    """Of one upright family, for a batch. A position is (..., samples, coordinates)."""
+
+    def __init__(self, family: Family, data: Observations) -> None:
+        self.family, self.data = family, data
+
+    @classmethod
+    def of(cls, model: Model, data: Observations) -> "Likelihood":
+        """A rotated model of a sample is the upright model of its mirror image."""
+        return cls(model.family, data.mirrored([model.flip]))
+
+    def subset(self, samples: Array) -> "Likelihood":
+        """`samples` are distinct, and in order."""
+        whole = len(samples) == len(self.data)
+        return self if whole else Likelihood(self.family, self.data[samples])
+
+    def __call__(self, position: Array) -> Array:
+        """The log-likelihood: (..., samples)."""
+        terms = self.terms(position)
+        return (terms if self.data.weights is None else terms * self.data.weights).sum(axis=-1)
+
+    def terms(self, position: Array) -> Array:
+        """The log of the mean density over each row: (..., samples, n)."""
+        xp, data = namespace(position), self.data
+        parameters = parameters_at(self.family, position[..., None, :])
+        if not parameters:
+            return xp.zeros((*position.shape[:-1], data.n))
+        if data.are_points:
+            return evaluate(self.family.log_pdf, self._points, parameters)
+        columns = [parameter.reshape(-1, len(data)) for parameter in parameters]
+        parts = [part.log_density(self.family, columns) for part in self._rectangles]
+        return xp.concatenate(parts).T.reshape(*position.shape[:-1], data.n)
+
+    @cached_property
+    def _points(self) -> Array:
+        return inside(self.data.centres)
+
+    @cached_property
+    def _rectangles(self) -> list[Rectangles]:
+        xp, data = namespace(self.data.lower), self.data
+        lower, upper = (
+            e.swapaxes(0, 1).reshape(2, -1) / data.top for e in (data.lower, data.upper)
+        )
+        owner = xp.repeat(xp.arange(len(data)), data.n)
+        return [
+            Rectangles(lower[:, rows], upper[:, rows], owner[rows] if len(data) > 1 else None)
+            for rows in slices(len(owner), _ROWS)
+        ]
+
+
+def evaluate(function: Callable[..., Array], unit: Array, parameters: Sequence[Array]) -> Array:
+    """function(u, v, *parameters) in cache-sized pieces; each parameter is (..., samples, 1)."""
+    xp, n = namespace(unit), unit.shape[-1]
+    leading = parameters[0].shape[:-2] if parameters else ()
+    values, depth = xp.empty((*leading, len(unit), n)), math.prod(leading)
+    for rows in blocks(xp, len(unit), n * depth):
+        own = [parameter[..., rows, :] for parameter in parameters]
+        for points in blocks(xp, n, depth):
+            values[..., rows, points] = function(unit[rows, 0, points], unit[rows, 1, points], *own)
+    return values

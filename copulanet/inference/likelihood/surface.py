@@ -1,0 +1,38 @@
+"""One sample's log-likelihood under one model, anywhere in the unit coordinates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from copulanet.inference.likelihood.interpolation import lagrange_weights
+from copulanet.inference.likelihood.profile import SHAPE_NODES, tau_nodes
+
+
+def interpolate(
+    curves: np.ndarray, n: int, strengths: np.ndarray, shapes: np.ndarray
+) -> np.ndarray:
+    """From a profile's curves, (..., shape nodes, tau nodes), to (..., shapes, strengths)."""
+    along = curves @ lagrange_weights(tau_nodes(n), strengths, 8)
+    if curves.shape[-2] == 1:
+        return np.repeat(along, len(shapes), axis=-2)
+    return lagrange_weights(SHAPE_NODES, shapes, len(SHAPE_NODES)).T @ along
+
+
+@dataclass(frozen=True)
+class Surface:
+    curves: np.ndarray
+    """(shape nodes, tau nodes), from a `Profile`."""
+    n: int
+
+    def around_peak(self, depth: float, points: int) -> tuple[np.ndarray, np.ndarray]:
+        """A grid over all that is within `depth` of the peak: positions (cells, 2), and heights."""
+        low, high = np.zeros(2), np.ones(2)
+        for _ in range(3):
+            strengths, shapes = np.linspace(low, high, points).T
+            heights = interpolate(self.curves, self.n, strengths, shapes)
+            rows, columns = np.nonzero(heights >= heights.max() - depth)
+            step = (high - low) / (points - 1)
+            low = np.maximum([strengths[columns.min()], shapes[rows.min()]] - step, 0.0)
+            high = np.minimum([strengths[columns.max()], shapes[rows.max()]] + step, 1.0)
+        positions = np.stack(np.meshgrid(strengths, shapes), axis=-1)
+        return positions.reshape(-1, 2), heights.ravel()

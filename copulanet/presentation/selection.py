@@ -1,0 +1,123 @@
+"""A selection in plain words and a short table."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from copulanet.analysis.choice import Choice
+from copulanet.analysis.inputs import Pair
+from copulanet.analysis.ranking import PLAUSIBLE_SHARE, Candidate
+from copulanet.copulas.registry import ALIASES
+from copulanet.presentation.sections import Section, listing, percent
+from copulanet.presentation.warnings import warning_sections
+from copulanet.samples.margins import kish_weights
+from copulanet.selectors.selector import Selector
+
+_EXTREMES = {
+    ("upper",): "high values of both tend to come together",
+    ("lower",): "low values of both tend to come together",
+    ("lower_right",): "high values of the first tend to come with low values of the second",
+    ("upper_left",): "low values of the first tend to come with high values of the second",
+    ("lower", "upper"): "extremes tend to come together, high and low alike",
+    ("lower_right", "upper_left"): "extremes tend to come together, in opposite directions",
+    (): "the link fades in the far tails",
+}
+
+
+def rows_used(pair: Pair) -> str:
+    """The columns' names, and how many rows there are of each kind."""
+    first, second, either = pair.censored_counts
+    details = [f"{pair.dropped:,} more dropped for a missing value"] if pair.dropped else []
+    if either:
+        details.append(f"{either:,} censored: {first:,} in the first, {second:,} in the second")
+    if pair.weights is not None:
+        details.append(f"weighted, effective size {kish_weights(pair.weights[None]).sum():,.1f}")
+    remark = f" ({'; '.join(details)})" if details else ""
+    return f'"{pair.names[0]}" and "{pair.names[1]}": {pair.n:,} rows{remark}'
+
+
+def summary(choice: Choice, warnings: Sequence[str], every_model: bool = False) -> list[Section]:
+    """The answer as it is printed: the sample, the table, the verdict and any warnings."""
+    sections = [Section("", model_table(choice, every_model)), Section("", verdict(choice))]
+    return sections + warning_sections(warnings)
+
+
+def model_table(choice: Choice, every_model: bool) -> list[pd.DataFrame | str]:
+    selector = choice.plan.selector
+    tau = "Kendall's tau" if choice.pair.weights is None else "unweighted Kendall's tau"
+    about = f"{rows_used(choice.pair)}, {tau} {choice.tau:z.3f}. Method: {selector.name}."
+    shown = choice.ranking[: None if every_model else min(8, max(5, len(choice.plausible)))]
+    return [about, *ranked_table(shown, selector)]
+
+
+def verdict(choice: Choice) -> list[str]:
+    """The chosen model, what it means, and how far the data single it out."""
+    best, selector = choice.best, choice.plan.selector
+    sentences = [_headline(best, selector), _meaning(choice)]
+    if best.weight is None:
+        direction = "lower" if selector.lower_is_better else "higher"
+        return [*sentences, f"The scores ({direction} is better) are not probabilities."]
+    leaders = [candidate for candidate, _ in choice.plausible]
+    labels = listing([candidate.label for candidate in leaders])
+    sentences.append(f"The smallest set of models that holds {PLAUSIBLE_SHARE:.0%}: {labels}.")
+    if len(leaders) > 1 and best.weight < 0.75:
+        agree = len({candidate.model.dependent_corners for candidate in leaders}) == 1
+        sentences.append(
+            "The data cannot tell these models apart, "
+            + (
+                "but they agree on which tail is dependent."
+                if agree
+                else "and they disagree about the tails: the tail risk shows what that costs."
+            )
+        )
+    return sentences
+
+
+def _headline(best: Candidate, selector: Selector) -> str:
+    aliases = [name.title() for name, label in ALIASES.items() if label == best.label]
+    alias = "".join(f", also called {name}" for name in aliases)
+    weight = "" if best.weight is None else f", {selector.weight_name} {percent(best.weight)}"
+    return f"Best model: {best.label}{alias} ({_parameters(best)}){weight}."
+
+
+def _meaning(choice: Choice) -> str:
+    if not choice.shows_dependence:
+        return (
+            "The data show no clear dependence at all (rank correlation, "
+            f"p = {choice.p_values[0, 0]:.2f}), so the choice of model says little: independence "
+            "would serve as well."
+        )
+    if choice.is_u_shaped:
+        return (
+            "The dependence looks U-shaped, which none of these models describes. "
+            "Test the fit before you use this one."
+        )
+    return f"In this model {_EXTREMES[choice.best.model.dependent_corners]}."
+
+
+def ranked_table(ranking: Sequence[Candidate], selector: Selector) -> list[pd.DataFrame | str]:
+    """The table, and the footnotes that it needs."""
+    negative = ranking[0].model.negative
+    corners = {"lower tail": "lower", "upper tail": "upper"}
+    corners = (
+        {"low-high tail": "upper_left", "high-low tail": "lower_right"} if negative else corners
+    )
+    rows = []
+    for candidate in ranking:
+        row, tails = {"model": candidate.label}, candidate.copula.tail_dependence
+        if selector.weight_name and candidate.weight is not None:
+            row[selector.weight_name] = percent(candidate.weight)
+        if selector.name not in ("posterior", "aic"):
+            row[selector.score_name] = f"{candidate.score:.5g}"
+        row["parameters"] = _parameters(candidate) + "*" * candidate.at_bound
+        row["tau"] = f"{candidate.copula.tau:z.3f}"
+        row |= {title: f"{tails[corner]:.2f}" for title, corner in corners.items()}
+        rows.append(row | {"AIC": f"{candidate.aic:z.1f}"})
+    note = "Tail: the chance that one variable is extreme when the other is, in the limit."
+    bounded = any(candidate.at_bound for candidate in ranking)
+    return [pd.DataFrame(rows), note + " * At a bound." * bounded]
+
+
+def _parameters(candidate: Candidate) -> str:
+    names, (first, *shape) = candidate.model.family.parameter_names, candidate.copula.parameters
+    return ", ".join([f"{names[0]} {first:z.3f}", *(f"{names[-1]} {nu:.1f}" for nu in shape)])

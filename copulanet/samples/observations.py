@@ -1,0 +1,170 @@
+"""What the likelihood knows of a sample: each row is a rectangle in the unit square.
+
+An untied value is a point, at its rank over n + 1. A block of tied ranks from a to b spans
+(a - 1/2) / (n + 1) to (b + 1/2) / (n + 1). A censored value reaches to 0 or to 1.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from copulanet.arrays import Array, holds, namespace
+from copulanet.copulas.model import mirror
+from copulanet.samples.margins import kish_weights, margin_intervals
+from copulanet.samples.ranks import has_ties, rank, rank_bounds, rank_scale
+
+TIES = ("interval", "midrank")
+FINE = 2**52
+"""The `top` of ends that lie on no lattice of ranks."""
+
+
+@dataclass(frozen=True)
+class Observations:
+    """A batch of samples of one size."""
+
+    ranks: Array
+    """(samples, 2, n): the doubled ranks of the values as they were recorded."""
+    lower: Array
+    """(samples, 2, n): whole numbers, which over `top` are the lower ends."""
+    upper: Array
+    """The same array as `lower` if every value is a point."""
+    top: int
+    weights: Array | None = None
+    """(samples, n), summing to the effective size."""
+    censored: Array | None = None
+    """(samples, 2, n): 0 for an exact value, 1 if the true one is above, and -1 if below."""
+    ties: str = "interval"
+    ranked: bool = True
+    """False for values that were on the copula scale already, and are taken as they are."""
+
+    def __len__(self) -> int:
+        return len(self.ranks)
+
+    def __getitem__(self, samples: Any) -> "Observations":
+        return self._each(lambda array: array[samples])
+
+    @property
+    def n(self) -> int:
+        return int(self.ranks.shape[-1])
+
+    @property
+    def are_points(self) -> bool:
+        return self.upper is self.lower
+
+    @property
+    def size(self) -> Array:
+        """(samples,): the effective number of rows."""
+        if self.weights is None:
+            return namespace(self.ranks).full(len(self), float(self.n))
+        return self.weights.sum(axis=-1)
+
+    @cached_property
+    def centres(self) -> Array:
+        """(samples, 2, n) on the copula scale: for ties, the mid-ranks over n + 1."""
+        return (self.lower + self.upper) / (2 * self.top)
+
+    def rows(self, rows: slice) -> "Observations":
+        """Some rows of each sample, with the rectangles that they have in the whole."""
+        return self._each(lambda array: array[..., rows])
+
+    def take(self, rows: Array) -> "Observations":
+        """As `rows`, with rows: (samples, m) for each sample its own."""
+        xp = namespace(rows)
+
+        def gather(array: Array) -> Array:
+            return xp.take_along_axis(array, rows[:, None] if array.ndim == 3 else rows, axis=-1)
+
+        return self._each(gather)
+
+    def in_order(self) -> "Observations":
+        """With the rows sorted, so that nothing depends on the order that they came in."""
+        xp = namespace(self.ranks)
+        keys = self.ranks if self.censored is None else 3 * self.ranks + self.censored
+        key = keys[:, 0].astype(np.int64) * 3 * rank_scale(self.n) + keys[:, 1]
+        return self.take(xp.argsort(key, axis=-1))
+
+    def mirrored(self, flips: list[int]) -> "Observations":
+        """Each sample under each of the flips in turn: (samples * flips, 2, n)."""
+        xp = namespace(self.ranks)
+        images = [mirror_ends(self.lower, self.upper, flip, self.top) for flip in flips]
+        lower, upper = (
+            xp.stack(ends, axis=1).reshape(-1, 2, self.n) for ends in zip(*images, strict=True)
+        )
+        weights = None if self.weights is None else xp.repeat(self.weights, len(flips), axis=0)
+        # Only the likelihood reads the result, and it has no use for the ranks.
+        return Observations(lower, lower, lower if self.are_points else upper, self.top, weights)
+
+    def ranked_again(self) -> "Observations":
+        """These rows as a sample in their own right."""
+        if not self.ranked:
+            return replace(self, ranks=rank(self.ranks))
+        return observe(rank(self.ranks), self.censored, self.weights, self.ties)
+
+    def _each(self, change: Any) -> "Observations":
+        names = ["ranks", "lower", "weights", "censored"] + ["upper"] * (not self.are_points)
+        present = (name for name in names if getattr(self, name) is not None)
+        changed = {name: change(getattr(self, name)) for name in present}
+        return replace(self, **{"upper": changed["lower"], **changed})
+
+
+def mirror_ends(lower: Array, upper: Array, flip: int, top: int) -> tuple[Array, Array]:
+    """The ends, (samples, 2, n), of the mirrored rectangles."""
+    if not flip:
+        return lower, upper
+    xp = namespace(lower)
+    ends = [xp.stack(mirror(end[:, 0], end[:, 1], flip, top), axis=1) for end in (lower, upper)]
+    return xp.minimum(*ends), xp.maximum(*ends)
+
+
+def as_points(ranks: Array) -> Observations:
+    """Every value as a point at its mid-rank."""
+    return Observations(ranks, ranks, ranks, rank_scale(ranks.shape[-1]), ties="midrank")
+
+
+def observe(
+    ranks: Array,
+    censored: Array | None = None,
+    weights: Array | None = None,
+    ties: str = "interval",
+) -> Observations:
+    """The rectangles of ranks: (samples, 2, n). Weights must be positive."""
+    xp, n = namespace(ranks), ranks.shape[-1]
+    if censored is not None and not holds(censored != 0):
+        censored = None
+    if weights is not None and not holds(weights != weights[:, :1]):
+        weights = None
+    if censored is None and weights is None:
+        points = replace(as_points(ranks), ties=ties)
+        if ties == "midrank" or not has_ties(ranks):
+            return points
+        below, through = rank_bounds(ranks)
+        reach = xp.where(through - below > 1, through - below, 0)
+        return replace(points, lower=ranks - reach, upper=ranks + reach)
+    weights = None if weights is None else kish_weights(weights)
+    flags = xp.zeros(ranks.shape, dtype=np.int8) if censored is None else censored
+    shares = xp.ones((len(ranks), n)) if weights is None else weights
+    lower, upper = margin_intervals(ranks, flags, shares)
+    if ties == "midrank":
+        centres = (lower + upper) / 2
+        lower, upper = (xp.where(flags == 0, centres, end) for end in (lower, upper))
+    return Observations(ranks, *_fine(lower, upper), FINE, weights, censored, ties)
+
+
+def on_copula_scale(
+    values: Array, censored: Array | None = None, weights: Array | None = None
+) -> Observations:
+    """Values that are on the copula scale already, (samples, 2, n), taken as they are."""
+    xp, lower, upper = namespace(values), values, values
+    if censored is not None and holds(censored != 0):
+        lower, upper = xp.where(censored < 0, 0.0, values), xp.where(censored > 0, 1.0, values)
+    else:
+        censored = None
+    weights = None if weights is None else kish_weights(weights)
+    return Observations(rank(values), *_fine(lower, upper), FINE, weights, censored, ranked=False)
+
+
+def _fine(lower: Array, upper: Array) -> tuple[Array, Array]:
+    low, high = (namespace(end).rint(end * FINE).astype(np.int64) for end in (lower, upper))
+    return low, high if holds(high != low) else low

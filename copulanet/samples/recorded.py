@@ -1,0 +1,84 @@
+"""The scenario of the shipped selectors: samples as people record them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from copulanet.arrays import Array, namespace
+from copulanet.errors import InputError, unknown
+from copulanet.samples.ranks import rank
+from copulanet.samples.recording import COARSENINGS, censor
+from copulanet.samples.scenarios import Batch, BroadScenario
+from copulanet.seeds import uniforms
+
+KINDS = (*COARSENINGS, "censoring", "weights")
+_CENSORING_SHARE, _WEIGHTS_SHARE = 0.2, 0.06
+
+
+@dataclass(frozen=True)
+class RecordedScenario(BroadScenario):
+    """A share `tied` of the runs is coarsened, censored or weighted; in one column, or in both.
+
+    With `kind`, every such sample is of that one kind. Without it the two columns mostly share
+    their kind, and a censored or weighted sample may be coarsened as well.
+    """
+
+    tied: float = 0.22
+    kind: str | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.kind is not None and self.kind not in KINDS:
+            raise unknown("scenario.kind", self.kind, KINDS)
+        if not all(isinstance(s, int | float) and 0 <= s <= 1 for s in (self.tied, self.wide)):
+            raise InputError("scenario.tied and scenario.wide must be shares, from 0 to 1.")
+
+    def draw(self, seed: int, stream: str, ids: Array, n: int) -> Batch:
+        values, model, tau = self._true_values(seed, stream, ids, n)
+        values, censored, weights = self.record(values, seed, stream, ids)
+        return Batch(ids, rank(values), model, tau, censored, weights)
+
+    def record(
+        self, values: Array, seed: int, stream: str, ids: Array
+    ) -> tuple[Array, Array | None, Array | None]:
+        """The values as written down, their censoring flags and their weights."""
+        xp, n = namespace(values), values.shape[-1]
+        # A run is of one kind throughout, since censoring and weights leave the shared lattice.
+        run = uniforms(seed, f"{stream}/tied", ids // self.run_length, 2)
+        rows = xp.flatnonzero(run[:, 0] < self.tied)
+        if not len(rows):
+            return values, None, None
+        own = uniforms(seed, f"{stream}/columns", ids[rows], 7, 2, 1)
+        amount, style, way, left_alone, share, limit, alike = (own[:, at] for at in range(7))
+        is_censored = run[rows, 1, None, None] < _CENSORING_SHARE
+        is_weighted = run[rows, 1, None, None] > 1 - _WEIGHTS_SHARE
+        way = (xp.where(alike[:, :1] < 0.6, way[:, :1], way) * len(COARSENINGS)).astype(np.int64)
+        if self.kind is not None:
+            is_censored = xp.full(is_censored.shape, self.kind == "censoring")
+            is_weighted = xp.full(is_weighted.shape, self.kind == "weights")
+            way = xp.full(way.shape, KINDS.index(self.kind))
+        # One sample in three keeps one of its columns whole.
+        whole = xp.concatenate([left_alone[:, :1] < 1 / 6, left_alone[:, :1] > 5 / 6], axis=1)
+        stays_fine = (is_censored | is_weighted) & (left_alone[:, 1:] < 0.7)
+
+        chance = uniforms(seed, f"{stream}/limits", ids[rows], 2, n)
+        chance = xp.where(alike[:, 1:] < 0.5, chance[:, :1], chance)  # one follow-up for both
+        cut, flags = censor(values[rows], share, limit, chance)
+        unit = xp.where(is_censored & ~whole, cut, values[rows])
+        unit = xp.clip(unit, 1e-16, 1 - 1e-16)
+        recorded = unit
+        for index, coarsen in enumerate(COARSENINGS.values()):
+            applies = (way == index) & ~whole & ~stays_fine
+            recorded = xp.where(applies, coarsen(unit, amount, style), recorded)
+        values[rows] = recorded
+
+        censored, weights = xp.zeros(values.shape, dtype=np.int8), xp.ones((len(ids), n))
+        censored[rows] = flags * (is_censored & ~whole)
+        weights[rows] = xp.where(is_weighted[:, 0], 0.01 ** (share[:, 0] * chance[:, 0]), 1.0)
+        return values, censored, weights
+
+    def _size(self, chance: np.ndarray) -> np.ndarray:
+        low, high = self.n
+        knots = np.log(np.clip([low, 25, 100, 270, 700, high + 1], low, high + 1))
+        sizes = np.exp(np.interp(chance, [0, 0.1, 0.53, 0.97, 0.993, 1], knots))
+        return np.asarray(np.clip(sizes.astype(int), low, high))

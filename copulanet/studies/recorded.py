@@ -1,0 +1,68 @@
+"""The shipped selector on zeros, caps, counts, grades, censoring and weights, beside mid-ranks."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from copulanet.arrays import to_host
+from copulanet.copulas.registry import MODELS
+from copulanet.inference.independence import component_p_values, shows_dependence
+from copulanet.inference.likelihood.coordinates import tau_at
+from copulanet.progress import progress
+from copulanet.samples.observations import as_points
+from copulanet.samples.recorded import RecordedScenario
+from copulanet.samples.scenarios import Batch
+from copulanet.selectors.posterior.selector import shipped_selector
+from copulanet.training.evaluation import calibration_error, map_batches
+from copulanet.training.runtime.run import Run
+
+
+def recorded(run: Run, kinds: Sequence[str], counts: Mapping[int, int]) -> dict[str, Any]:
+    """`counts` gives the samples of each kind, by their size. Mid-ranks ignore flags and weights."""
+    if not run.cluster.is_main:
+        return {}
+    frames = []
+    for kind in kinds:
+        for n, count in counts.items():
+            scenario = RecordedScenario(n, run.scenario.tau, wide=0.0, tied=1.0, kind=kind)
+            source = scenario, run.seed, f"final/{kind}/{n}", np.arange(count), run.xp
+            with run.stage(f"{kind}, n {n}", count):
+                parts, total = map_batches(_judge, *source)
+                frames.append(pd.concat(progress(parts, total, kind)).assign(kind=kind, n=n))
+    results = pd.concat(frames, ignore_index=True)
+    pooled = [results, results.assign(n="all"), results.assign(kind="all", n="all")]
+    table = pd.concat(pooled).groupby(["kind", "n"], sort=False).apply(_summary)
+    return run.tracker.table("recorded", table) | {"no_dependence_shown": _independent(run)}
+
+
+def _judge(batch: Batch) -> pd.DataFrame:
+    columns = {"truth": to_host(batch.model)}
+    for name, data in (("interval", batch.observed()), ("midrank", as_points(batch.ranks))):
+        verdict = shipped_selector(name).judge(data, MODELS)
+        assert verdict.weights is not None and verdict.profile is not None
+        position = to_host(verdict.profile.position)[np.arange(len(data)), columns["truth"], 0]
+        columns[name] = to_host(verdict.choice)
+        columns[f"{name} confidence"] = to_host(verdict.weights.max(axis=1))
+        columns[f"{name} error"] = tau_at(position) - to_host(batch.tau)
+    return pd.DataFrame(columns)
+
+
+def _summary(results: pd.DataFrame) -> pd.Series:
+    row: dict[str, float] = {"samples": len(results)}
+    for name in ("interval", "midrank"):
+        right, sure = results[name] == results.truth, results[f"{name} confidence"] >= 0.9
+        row[f"{name} right"] = right.mean()
+        row[f"{name} calibration error"] = calibration_error(results, name)
+        row[f"{name} wrong when sure"] = (sure & ~right).sum() / max(sure.sum(), 1)
+        row[f"{name} bias in tau"] = results[f"{name} error"].mean()
+    return pd.Series(row)
+
+
+def _independent(run: Run) -> float:
+    """The share of independent samples with zeros that are said to show no dependence."""
+    scenario = RecordedScenario(150, 0.0, ["frank"], wide=1.0, tied=1.0, kind="zeros")
+    data = scenario.draw(run.seed, "final/independent", np.arange(1000), 150).observed()
+    p_values = (component_p_values(data[at : at + 1]) for at in range(len(data)))
+    return float(np.mean([not shows_dependence(p) for p in p_values]))

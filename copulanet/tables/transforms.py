@@ -1,0 +1,103 @@
+"""From levels to changes, and from days to weeks, months or years."""
+
+import numpy as np
+import pandas as pd
+
+from copulanet.errors import InputError
+from copulanet.notes import Note, note
+from copulanet.tables.months import ENGLISH
+
+TRANSFORMS = ("log-return", "log-loss", "difference")
+PERIODS = ("week", "month", "year")
+AGGREGATES = ("last", "sum", "mean", "max")
+_DAY = pd.Timedelta(days=1)
+
+
+def resample(
+    frame: pd.DataFrame, period: str, aggregate: str, first_month: int = 1
+) -> tuple[pd.DataFrame, list[Note]]:
+    """One row a period, under its last date in the data. A period with no data is missing.
+
+    So is the sum of a period that is incomplete. A year starts with `first_month`.
+    """
+    if not isinstance(frame.index, pd.DatetimeIndex):
+        raise InputError("--resample needs a column of dates, and the file has none.")
+    if not len(frame):
+        raise InputError("The file holds no rows of data.")
+    rule = {"week": "W-SUN", "month": "M", "year": f"Y-{ENGLISH[first_month - 2].upper()}"}[period]
+    own = frame.index.to_period(rule)
+    periods = pd.period_range(own.min(), own.max())
+    groups = frame.groupby(own)
+    counts = groups.count().reindex(periods, fill_value=0)
+    rows = groups.agg(aggregate).reindex(periods).where(counts > 0)
+    gaps = frame.isna().groupby(own).any().reindex(periods, fill_value=False)
+    partial = (gaps | _lack_rows(frame.index, own, periods)[:, None]) & (counts > 0)
+    notes = []
+    if (count := int(partial.any(axis=1).sum())) and aggregate != "last":
+        facts = {"count": count, "period": period, "aggregate": aggregate}
+        notes.append(note("periods dropped" if aggregate == "sum" else "periods kept", **facts))
+    last_dates = frame.index.to_series().groupby(own).max().reindex(periods)
+    ends = pd.Series(periods.end_time.normalize(), periods)
+    index = pd.DatetimeIndex(last_dates.fillna(ends), name=frame.index.name)
+    return (rows.mask(partial) if aggregate == "sum" else rows).set_axis(index), notes
+
+
+def _lack_rows(dates: pd.DatetimeIndex, own: pd.PeriodIndex, periods: pd.PeriodIndex) -> np.ndarray:
+    """Whether each period has fewer rows than the series' own rhythm would give it."""
+    distinct = dates.unique()
+    held = (
+        pd.Series(distinct.to_period(own.freq))
+        .value_counts()
+        .reindex(periods, fill_value=0)
+        .to_numpy()
+    )
+    starts, ends = periods.start_time, (periods + 1).start_time
+    if len(distinct) < 3:
+        return np.zeros(len(periods), dtype=bool)
+    steps = pd.Series(distinct[1:] - distinct[:-1])
+    step, typical = steps.mode().iloc[0], steps.median()
+    months = round(typical / _DAY / 30.44)
+    if months and ((steps / _DAY / 30.44 - months).abs() < 0.15).mean() > 0.5 and dates.is_unique:
+        return held < np.rint((ends - starts) / _DAY / 30.44) // months
+    weekdays = distinct.weekday.value_counts()
+    if step == _DAY and len(weekdays) < 7 and len(distinct) > 20 and dates.is_unique:
+        # Working days, of which a few are holidays.
+        mask = [day in weekdays.index for day in range(7)]
+        expected = np.busday_count(*(d.to_numpy().astype("M8[D]") for d in (starts, ends)), mask)
+        short = held < expected - np.maximum(2, 0.12 * expected)
+        edges = (
+            np.busday_count(np.datetime64(starts[0], "D"), np.datetime64(distinct[0], "D"), mask),
+            np.busday_count(
+                np.datetime64(distinct[-1], "D") + 1, np.datetime64(ends[-1], "D"), mask
+            ),
+        )
+        short[0] |= edges[0] > 1
+        short[-1] |= edges[1] > (expected[-1] > 7)
+        return short
+    if (steps == step).mean() > 0.5 and len(dates) < 1.05 * len(distinct):
+        expected = np.ceil((ends - distinct[0]) / step) - np.ceil((starts - distinct[0]) / step)
+        clock_change = pd.Timedelta(hours=1) / step if step <= pd.Timedelta(hours=1) else 0
+        return held < expected.to_numpy() - clock_change
+    # Events come when they come. Only the first and the last period can be cut short.
+    lacking, usual_wait = np.zeros(len(periods), dtype=bool), max(steps.quantile(0.95), _DAY)
+    lacking[0] = distinct[0] - starts[0] > usual_wait
+    lacking[-1] |= ends[-1] - distinct[-1] > usual_wait
+    return lacking
+
+
+def transform(frame: pd.DataFrame, name: str) -> pd.DataFrame:
+    """The change from each row to the next, oldest first. One beside a gap is missing."""
+    if frame.index.has_duplicates:
+        raise InputError(
+            f"The date {frame.index[frame.index.duplicated()][0]:%Y-%m-%d} is repeated, so the "
+            "rows are not one time series. Combine them with --resample, or drop --transform."
+        )
+    if name == "difference":
+        return frame.diff().iloc[1:]
+    for row, column in np.argwhere(frame.to_numpy() <= 0)[:1]:
+        raise InputError(
+            f'Column "{frame.columns[column]}" is {frame.iat[row, column]:g} in row '
+            f"{frame.index[row]}, and {name} needs positive levels. Use --transform difference."
+        )
+    # The log of a ratio, unlike a difference of logs, gives equal moves exactly equal values.
+    return (np.log(frame / frame.shift()) * (-1 if name == "log-loss" else 1)).iloc[1:]
