@@ -23,7 +23,7 @@ samples:
   train: ${sizes.${size}.train}
   test: ${sizes.${size}.test}
   shard: 500
-  batch: 128
+  batch: null # 128 on a CPU, and 2000 on a GPU
 
 heatmap:
   _target_: copulanet.samples.heatmaps.Heatmap

@@ -10,10 +10,11 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
+import scipy.special
 from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
@@ -27,14 +28,20 @@ Namespace: TypeAlias = Any
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+Function = TypeVar("Function", bound=Callable[..., Any])
+
 _WORKER = "copulanet-worker"
+_constants: dict[tuple[int, Namespace], tuple[np.ndarray, Array]] = {}
 
 
 def namespace(*arrays: object) -> Namespace:
     """CuPy if any of the arrays is on a GPU, else NumPy."""
     cupy = sys.modules.get("cupy")
-    if cupy is not None and any(isinstance(array, cupy.ndarray) for array in arrays):
-        return cupy
+    if cupy is not None:
+        for array in arrays:
+            # While CuPy fuses a function, its arguments are stand-ins from one of its modules.
+            if isinstance(array, cupy.ndarray) or type(array).__module__.startswith("cupy."):
+                return cupy
     return np
 
 
@@ -69,12 +76,31 @@ def on_gpu(xp: Namespace) -> bool:
 
 def special(xp: Namespace) -> Any:
     """The special functions that go with `xp`."""
-    return importlib.import_module("cupyx.scipy.special" if on_gpu(xp) else "scipy.special")
+    return importlib.import_module("cupyx.scipy.special") if on_gpu(xp) else scipy.special
 
 
 def sparse(xp: Namespace) -> Any:
     """The sparse matrices that go with `xp`."""
     return importlib.import_module("cupyx.scipy.sparse" if on_gpu(xp) else "scipy.sparse")
+
+
+def fused(function: Function, xp: Namespace) -> Function:
+    """An elementwise function of arrays; on a GPU, as one kernel in place of one an operation."""
+    return _fuse(function, xp) if on_gpu(xp) else function
+
+
+@cache
+def _fuse(function: Any, xp: Namespace) -> Any:
+    return xp.fuse(kernel_name=function.__name__)(lambda *arrays: function(*arrays))
+
+
+def constant(xp: Namespace, table: np.ndarray) -> Array:
+    """A table that lives as long as the process and never changes, copied to a GPU only once."""
+    if not on_gpu(xp):
+        return table
+    if (key := (id(table), xp)) not in _constants:
+        _constants[key] = table, xp.asarray(table)
+    return _constants[key][1]
 
 
 def to_host(array: Array) -> np.ndarray:

@@ -6,33 +6,51 @@ So a sample is the same in any batch, on any rank, and with NumPy or CuPy.
 
 import hashlib
 import math
+from typing import Any
 
 import numpy as np
 
-from copulanet.arrays import Array, blocks, namespace
+from copulanet.arrays import Array, blocks, fused, namespace
 from copulanet.errors import InputError
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
-def uniforms(seed: int, stream: str, ids: Array, *shape: int) -> Array:
-    """Independent uniforms strictly between 0 and 1: (len(ids), *shape)."""
+def uniforms(seed: int, stream: str, ids: Array, *shape: int, sizes: Array | None = None) -> Array:
+    """Independent uniforms strictly between 0 and 1: (len(ids), *shape).
+
+    With `sizes`, the last axis is padded: each id has the numbers that it would have if that axis
+    were only as long as its size.
+    """
     if isinstance(seed, bool) or not isinstance(seed, int | np.integer):
         raise InputError(f"The seed must be a whole number, not {seed!r}.")
     xp, count = namespace(ids), math.prod(shape)
     digest = hashlib.blake2b(f"{seed}/{stream}".encode(), digest_size=8).digest()
     key = np.uint64(int.from_bytes(digest, "little"))
-    starts = _mix(ids.astype(np.uint64) * _GOLDEN + key)[:, None]
-    numbers = xp.empty((len(ids), count))
+    starts = fused(_start, xp)(ids.astype(np.uint64), key)[:, None]
+    unit, numbers = fused(_unit, xp), xp.empty((len(ids), count))
     for columns in blocks(xp, count, 1):
-        steps = xp.arange(columns.start + 1, columns.stop + 1, dtype=np.uint64) * _GOLDEN
-        for rows in blocks(xp, len(ids), len(steps)):
-            # The longer axis goes last, where NumPy's loops are fast.
-            tall = count < 8
-            state = starts[rows].T + steps[:, None] if tall else starts[rows] + steps
-            unit = ((_mix(state) >> np.uint64(12)).view(np.int64) + 0.5) * 2.0**-52
-            numbers[rows, columns] = unit.T if tall else unit
+        places = xp.arange(columns.start, columns.stop, dtype=np.uint64)
+        for rows in blocks(xp, len(ids), len(places)):
+            if sizes is not None:
+                line, place = xp.divmod(places, np.uint64(shape[-1]))
+                numbers[rows, columns] = unit(
+                    starts[rows], line * sizes[rows, None].astype(np.uint64) + place
+                )
+            elif count < 8:  # the longer axis goes last, where NumPy's loops are fast
+                numbers[rows, columns] = unit(starts[rows].T, places[:, None]).T
+            else:
+                numbers[rows, columns] = unit(starts[rows], places)
     return numbers.reshape(len(ids), *shape)
+
+
+def _start(ids: Array, key: Any) -> Array:
+    return _mix(ids * _GOLDEN + key)
+
+
+def _unit(start: Array, place: Array) -> Array:
+    bits = _mix(start + (place + np.uint64(1)) * _GOLDEN) >> np.uint64(12)
+    return (bits.astype(np.int64) + 0.5) * 2.0**-52
 
 
 def _mix(state: Array) -> Array:

@@ -185,6 +185,7 @@ def install(monkeypatch):
     own = {
         "ndarray": DeviceArray,
         "asarray": asarray,
+        "fuse": lambda **_: lambda function: function,
         "asnumpy": DeviceArray.get,
         "is_available": lambda: True,
         "linalg": Mirror(cupy.linalg, np.linalg),

@@ -11,6 +11,7 @@ from copulanet.analysis.inputs import Pair
 from copulanet.analysis.margins import Column, Empirical
 from copulanet.analysis.options import Options, Plan
 from copulanet.analysis.ranking import Candidate, plausible, rank_candidates
+from copulanet.copulas.families.family import TauFamily
 from copulanet.inference.independence import component_p_values, shows_dependence
 from copulanet.inference.likelihood.fitting import at_bound
 from copulanet.notes import Note, note
@@ -70,18 +71,20 @@ def choose(pair: Pair, options: Options) -> Choice:
         *cautions(pair, plan.reading),
         *_bound_notes(ranking[0]),
         *plan.selector.caveats(pair.n, tau),
-        *plan.caveats(has_ties(data.ranks)),
+        *plan.caveats(has_ties(data.ranks), pair.is_plain),
     ]
     return Choice(pair, data, plan, ranking, tau, notes)
 
 
 def _bound_notes(best: Candidate) -> list[Note]:
-    strength, shape = at_bound(best.position)
+    family, (strength, shape) = best.model.family, at_bound(best.position)
     notes = []
-    if strength:
+    if strength and family.parameter_names:
         kind = "nearly perfect" if best.position[0] > 0.5 else "at independence"
         notes.append(note(kind, label=best.label))
-    if shape and best.model.family.shape_range:
-        name, value = best.model.family.parameter_names[1], best.copula.parameters[1]
+    if shape and family.has_shape and isinstance(family, TauFamily):
+        name, value = family.parameter_names[1], best.copula.parameters[1]
         notes.append(note("shape at bound", label=best.label, name=name, value=value))
+    elif shape and family.has_shape:
+        notes.append(note("simpler family", label=best.label))
     return notes

@@ -8,6 +8,7 @@ from copulanet.analysis.cautions import cautions
 from copulanet.analysis.inputs import Pair
 from copulanet.analysis.screening import Reading
 from copulanet.copulas.copula import Copula
+from copulanet.copulas.families.family import TauFamily
 from copulanet.copulas.model import Model, mirror
 from copulanet.copulas.registry import find_model, flipped
 from copulanet.errors import InputError, unknown
@@ -57,7 +58,7 @@ def estimate_model(
         # The sign of tau settles the side, except where the rows' ranks are not the whole story.
         both = [model, flipped(model, 1)]
         model = both[int(tau < 0 if pair.is_plain else fit(data, both).loglik.argmax())]
-    if tau and (tau < 0) != model.negative and pair.is_plain:
+    if tau and (tau < 0) != model.negative and pair.is_plain and model.family.parameter_names:
         notes.append(note("wrong sign", tau=tau, label=model.label))
     if estimator != "mpl" and not data.are_points:
         notes.append(note("estimator needs points", estimator=estimator))
@@ -65,9 +66,9 @@ def estimate_model(
         position = (
             fit(data, [model]).position[0, 0] if estimator == "mpl" else _by_tau(data, model, tau)
         )
-        first, *shape = parameters_at(model.family, position)
-        bounded = bool(at_bound(position[: 1 + len(shape)]).any())
-        copula = Copula(model.label, (model.sign * first, *shape))
+        own = parameters_at(model.family, position)
+        bounded = bool(at_bound(position[: len(own)]).any())
+        copula = Copula(model.label, tuple(map(float, model.signed(own))))
         found = Estimate(estimator, copula, pair.n, bounded, ())
     else:
         found = _by_kendall(data, model, estimator, level, seed)
@@ -82,6 +83,8 @@ def _check(pair: Pair, model: Model, estimator: str) -> None:
             f"The estimator {estimator} rests on Clayton's Kendall function, and cannot serve "
             f"{model.label}. Use mpl or itau."
         )
+    if estimator == "itau" and not isinstance(model.family, TauFamily):
+        raise InputError(f"Tau does not settle a parameter of {model.label}. Use mpl.")
     if estimator != "mpl" and not pair.is_plain:
         raise InputError(f"The estimator {estimator} takes no censored or weighted rows. Use mpl.")
     if estimator == "ai" and pair.n > _MOST_ROWS:
@@ -98,7 +101,7 @@ def _by_tau(data: Observations, model: Model, tau: float) -> np.ndarray:
     def loss(shape: float) -> float:
         return -likelihood(np.array([[first, shape]])).item()
 
-    if not model.family.shape_range:
+    if not model.family.has_shape:
         return np.array([first, 0.0])
     return np.array([first, min(0.0, 1.0, minimize_scalar(loss, bounds=(0, 1)).x, key=loss)])
 

@@ -10,6 +10,7 @@ from copulanet.analysis.cautions import heavily_tied
 from copulanet.analysis.options import Plan
 from copulanet.analysis.screening import Reading
 from copulanet.arrays import namespace, to_host
+from copulanet.copulas.families.family import TauFamily
 from copulanet.copulas.model import Model
 from copulanet.inference.information import aic, bic
 from copulanet.inference.likelihood.coordinates import parameters_at, tau_at
@@ -73,7 +74,7 @@ def judge_many(samples: Samples, plan: Plan, keep_going: bool = False) -> Judgem
             whole[rows] = part
     sizes = sorted({int(samples.n.min()), int(samples.n.max())})
     notes = [each for n in sizes for each in selector.caveats(n)]
-    notes += plan.caveats(tied=bool(tied[:, 0].any()))
+    notes += plan.caveats(bool(tied[:, 0].any()), samples.is_plain)
     if heavy := int(tied[:, 1].sum()):
         notes.append(note("tied samples", count=heavy, total=count))
     return Judgements(choice, scores, weights, tau, size, list(dict.fromkeys(notes)))
@@ -94,15 +95,19 @@ def fit_batch(data: Observations, models: Sequence[Model], start: Profile | None
     found = fit(data, models, start)
     loglik, position = to_host(found.loglik), to_host(found.position)
     parameters = np.full(position.shape, np.nan)
+    tau = tau_at(position[..., 0])
     for family in {model.family for model in models}:
         columns = [at for at, model in enumerate(models) if model.family == family]
-        own = np.stack(parameters_at(family, position[:, columns]), axis=-1)
-        parameters[:, columns, : own.shape[-1]] = own
+        own = parameters_at(family, position[:, columns])
+        for place, values in enumerate(own):
+            parameters[:, columns, place] = values
+        if not isinstance(family, TauFamily):
+            tau[:, columns] = family.tau(*own)
     parameters[..., 0] *= [model.sign for model in models]
     return Fitted(
         loglik=loglik,
         parameters=parameters,
-        tau=tau_at(position[..., 0]) * [-1 if model.negative else 1 for model in models],
+        tau=tau * [-1 if model.negative else 1 for model in models],
         aic=aic(loglik, models),
         bic=bic(loglik, models, to_host(data.size)),
         integrated=to_host(found.integrated),

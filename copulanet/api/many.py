@@ -11,7 +11,7 @@ from copulanet.analysis.many import fit_samples, judge_many
 from copulanet.analysis.options import Options
 from copulanet.analysis.screening import Reading
 from copulanet.arrays import device_namespace
-from copulanet.copulas.registry import LABELS, candidates
+from copulanet.copulas.registry import ALL_LABELS, LABELS, are_default, candidates
 from copulanet.presentation.warnings import word
 from copulanet.selectors.registry import FilePath
 
@@ -87,14 +87,15 @@ def select_many(
     batch = Samples.of(samples, censored, sample_weight, device_namespace(device))
     found, selector = judge_many(batch, plan), plan.selector
     offered = np.array([each.label for each in plan.models])
-    columns = [LABELS.index(label) for label in offered]
-    scores = np.full((len(batch.n), len(LABELS)), np.nan)
+    every = LABELS if are_default(plan.models) else ALL_LABELS
+    columns = [every.index(label) for label in offered]
+    scores = np.full((len(batch.n), len(every)), np.nan)
     shares = np.zeros_like(scores)
     scores[:, columns], shares[:, columns] = found.scores, found.weights
     return Selections(
         method=selector.name,
         labels=offered[found.choice].tolist(),
-        models=LABELS,
+        models=every,
         probabilities=shares if selector.weight_name else None,
         probability_kind=selector.weight_name,
         scores=scores,

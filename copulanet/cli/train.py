@@ -50,16 +50,17 @@ def main(arguments: Sequence[str]) -> None:
 
 def _job(config: DictConfig) -> None:
     # Launchers pickle this function; the heavy imports happen in the process that runs it.
-    from copulanet.training.runtime.devices import choose_device
+    from copulanet.training.runtime.devices import choose_device, end_other_ranks
     from copulanet.training.runtime.run import Run
+    from copulanet.training.runtime.stopping import exit_on_sigterm
     from copulanet.training.runtime.tracking import Tracker, write_metrics
 
     _quieten()
     folder = Path(HydraConfig.get().runtime.output_dir)
-    is_main = True
+    is_main, ranks = True, 1
     try:
         cluster = _build(config, "trainer")
-        is_main = cluster.is_main
+        is_main, ranks = cluster.is_main, cluster.ranks
         settings = _resolve(config)
         if is_main:
             write_atomically(folder / "config.yaml", OmegaConf.to_yaml(settings))
@@ -75,14 +76,18 @@ def _job(config: DictConfig) -> None:
             config=settings,
         )
         if not is_main:
-            job(run)
+            with exit_on_sigterm():
+                job(run)
             return
-        with run.tracker.job(settings):
+        with exit_on_sigterm(), run.tracker.job(settings):
             run.tracker.metrics({**job(run), "device": run.device, "stages": run.stages})
         logging.getLogger(__name__).info("Results: %s", folder)
     except Exception as error:
         if is_main:
             write_metrics(folder, {"error": str(error) or repr(error)}, status="failed")
+        if ranks > 1:
+            logging.getLogger(__name__).error("This rank failed: %s", error or repr(error))
+            end_other_ranks()
         if isinstance(error, InputError) and HydraConfig.get().mode == RunMode.RUN:
             raise _Refusal(error) from None
         raise

@@ -1,73 +1,94 @@
 """A model with its parameters: the copula that a user holds."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from copulanet.arrays import Array, blocks, namespace, parallel_map
-from copulanet.copulas.families.family import TAU_MAX, TAU_MIN
+from copulanet.arrays import Array, namespace
+from copulanet.copulas import export
+from copulanet.copulas.bivariate import Bivariate
+from copulanet.copulas.families.family import TAU_MAX, TAU_MIN, TauFamily
 from copulanet.copulas.model import Model
-from copulanet.copulas.points import as_floats, on_unit_square
+from copulanet.copulas.points import as_floats
 from copulanet.copulas.registry import find_model, flipped
-from copulanet.errors import InputError, require
-from copulanet.seeds import check_count, uniforms
-
-_VINECOPULA_OFFSETS = {0: 0, 180: 10, 90: 20, 270: 30}
+from copulanet.copulas.roots import invert_increasing
+from copulanet.errors import InputError
+from copulanet.seeds import uniforms
 
 
 @dataclass(frozen=True)
-class Copula:
+class Copula(Bivariate):
     """A bivariate copula, with vinecopulib's parameters and rotations.
 
-    Points `u` and `v` are numbers, or NumPy or CuPy arrays that broadcast together.
+    Args:
+        label: a model, such as "gumbel", "t-neg" or "bb1-180".
+        parameters: in vinecopulib's order. Tawn's are (psi, theta); independence has none.
 
     >>> Copula("clayton-90", (2.0,)).tau
     -0.5
     """
 
     label: str
-    parameters: tuple[float, ...]
+    parameters: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         model = find_model(self.label)
-        family, values = (
-            model.family,
-            tuple(np.ravel(as_floats(np, self.parameters, "A copula's parameters")).tolist()),
-        )
+        family = model.family
+        values = np.ravel(as_floats(np, self.parameters, "A copula's parameters")).tolist()
         if len(values) != len(family.parameter_names):
-            raise InputError(
-                f"The {family.title} copula takes ({', '.join(family.parameter_names)})."
-            )
-        if model.sign * values[0] < 0 and model.flip == 0:
-            model = flipped(model, 1) if family.symmetric else model
-        largest = family.largest * (1 + 1e-9)
-        ranges = [
-            sorted((model.sign * family.independence, model.sign * largest)),
-            family.shape_range,
-        ]
-        for name, value, bounds in zip(family.parameter_names, values, ranges, strict=False):
-            if bounds and not bounds[0] - 1e-9 <= value <= bounds[1] + 1e-9:
+            names = ", ".join(family.parameter_names)
+            raise InputError(f"The {family.title} copula takes ({names}).")
+        if values and values[0] < 0 and model.flip == 0 and family.symmetric:
+            model = flipped(model, 1)
+        signs = (model.sign, 1)
+        for name, value, ends, sign in zip(
+            family.parameter_names, values, family.bounds, signs, strict=False
+        ):
+            low, high = sorted(sign * end for end in ends)
+            if not low - 1e-9 * max(1, -low) <= value <= high + 1e-9 * max(1, high):
                 raise InputError(
-                    f"{name} is {value:g}, but {model.label} needs it from {bounds[0]:g} to "
-                    f"{bounds[1]:g}."
+                    f"{name} is {value:g}, but {model.label} needs it from {low:zg} to {high:zg}."
                 )
         object.__setattr__(self, "label", model.label)
-        object.__setattr__(self, "parameters", values)
+        object.__setattr__(self, "parameters", tuple(values))
 
     @classmethod
     def from_tau(cls, label: str, tau: float, nu: float | None = None) -> "Copula":
-        """The copula with this Kendall's tau. The t also needs `nu`."""
+        """The copula with this Kendall's tau.
+
+        Args:
+            label: a model. For BB1, BB6, BB7, BB8 and Tawn, one member of middling shape is taken.
+            tau: with the model's own sign.
+            nu: the degrees of freedom, which the t alone takes.
+
+        Returns:
+            The copula.
+
+        >>> Copula.from_tau("gumbel", 0.5)
+        Copula(label='gumbel', parameters=(2.0,))
+        """
         model = find_model(label)
-        if tau < 0 and model.family.symmetric and not model.flip:
+        family, tau = model.family, float(as_floats(np, tau, "tau"))
+        if tau < 0 and family.symmetric and not model.flip:
             model = flipped(model, 1)
-        if not 0 <= (-tau if model.negative else tau) <= TAU_MAX:
-            reach = -TAU_MAX if model.negative else TAU_MAX
-            raise InputError(f"tau is {tau:g}, but {model.label} needs it from 0 to {reach}.")
-        first = model.sign * float(model.family.from_tau(np.array(max(abs(tau), TAU_MIN))))
-        return cls(model.label, (first,) if nu is None else (first, nu))
+        reach = TAU_MAX * bool(family.parameter_names) * (-1 if model.negative else 1)
+        if not min(0, reach) <= tau <= max(0, reach):
+            raise InputError(f"tau is {tau:g}, but {model.label} needs it from 0 to {reach:g}.")
+        strength = np.array(max(abs(tau), TAU_MIN))
+        if isinstance(family, TauFamily):
+            first = model.sign * float(family.from_tau(strength))
+            return cls(model.label, (first,) if nu is None else (first, nu))
+        if nu is not None:
+            raise InputError(f"Only the t takes nu. Give {model.label} its parameters directly.")
+        shape = np.array(0.5 if family.exchangeable else (2 + abs(tau)) / 3)
+        if family.parameter_names:
+            share = invert_increasing(
+                lambda s: family.tau(*family.at(_strength(s), shape)), strength
+            )
+            strength = _strength(share)
+        return cls(model.label, tuple(map(float, family.at(strength, shape))))
 
     @property
     def family(self) -> str:
@@ -77,9 +98,9 @@ class Copula:
     def rotation(self) -> int:
         return self._model.rotation
 
-    @property
+    @cached_property
     def tau(self) -> float:
-        return float(self._model.tau(self._own()[0]))
+        return float(self._model.tau(*self._own()))
 
     @property
     def tail_dependence(self) -> dict[str, float]:
@@ -87,53 +108,9 @@ class Copula:
         corners = self._model.tail_dependence(*self._own())
         return {corner: float(value) for corner, value in corners.items()}
 
-    def log_pdf(self, u: ArrayLike, v: ArrayLike) -> Array:
-        return self._evaluate(self._model.log_pdf, u, v)
-
-    def pdf(self, u: ArrayLike, v: ArrayLike) -> Array:
-        return namespace(u, v).exp(self.log_pdf(u, v))
-
-    def cdf(self, u: ArrayLike, v: ArrayLike) -> Array:
-        return self._evaluate(self._model.cdf, u, v)
-
-    def hfunc(self, u: ArrayLike, v: ArrayLike) -> Array:
-        """P(V <= v | U = u)."""
-        return self._evaluate(self._model.hfunc, u, v)
-
-    def hinv(self, u: ArrayLike, w: ArrayLike) -> Array:
-        """The v with hfunc(u, v) = w."""
-        return self._evaluate(self._model.hinv, u, w)
-
-    def hfunc2(self, u: ArrayLike, v: ArrayLike) -> Array:
-        """P(U <= u | V = v)."""
-        return self._evaluate(self._model.hfunc2, u, v)
-
-    def hinv2(self, w: ArrayLike, v: ArrayLike) -> Array:
-        """The u with hfunc2(u, v) = w."""
-        return self._evaluate(self._model.hinv2, w, v)
-
-    def sample(self, n: int, seed: int = 0) -> np.ndarray:
-        """(n, 2) draws. A larger n extends a smaller one."""
-        model, own = self._model, self._own()
-
-        def draw(rows: slice) -> np.ndarray:
-            seeds = uniforms(seed, "sample", np.arange(rows.start, rows.stop), model.family.seeds)
-            return np.stack(model.sample(np.ascontiguousarray(seeds.T), *own), axis=1)
-
-        return np.concatenate(list(parallel_map(draw, list(blocks(np, check_count("n", n), 1)))))
-
     def to_pyvinecopulib(self) -> Any:
         """The same copula as a `pyvinecopulib.Bicop`."""
-        peer = require("pyvinecopulib", "vine")
-        family = getattr(peer.BicopFamily, self._model.family.vinecopulib_name)
-        parameters = np.array(self.parameters)[:, None]
-        try:
-            return peer.Bicop(family=family, rotation=self.rotation, parameters=parameters)
-        except RuntimeError as error:
-            raise InputError(
-                f"pyvinecopulib's bounds exclude {self.label} with parameter "
-                f"{self.parameters[0]:.4g}. This Copula's own methods still work."
-            ) from error
+        return export.to_pyvinecopulib(self._model, self.parameters)
 
     def to_r(self) -> str:
         """The call that builds the same copula in R's VineCopula.
@@ -141,32 +118,24 @@ class Copula:
         >>> Copula("gumbel-90", (2.0,)).to_r()
         'BiCop(family = 24, par = -2)'
         """
-        code = self._model.family.vinecopula_code + _VINECOPULA_OFFSETS[self.rotation]
-        first, *shape = self.parameters
-        if abs(first) > (limit := self._model.family.vinecopula_limit):
-            raise InputError(
-                f"VineCopula refuses {self.label} with a parameter beyond {limit:g}, and this one "
-                f"is {first:.4g}. This Copula's own methods still work."
-            )
-        # VineCopula refuses independence as a member of Clayton's, Frank's or Joe's family.
-        least = self._model.family.independence + 1e-4
-        first = first if abs(first) >= least else self._model.sign * least
-        # At 90 and 270 degrees VineCopula negates the parameter, and vinecopulib does not.
-        call = (
-            f"BiCop(family = {code}, par = {-first if self.rotation in (90, 270) else first:.10g}"
-        )
-        # VineCopula wants more than 2 degrees of freedom.
-        return call + "".join(f", par2 = {max(nu, 2.0001):.10g}" for nu in shape) + ")"
+        return export.to_r(self._model, self.parameters)
 
     @property
     def _model(self) -> Model:
         return find_model(self.label)
 
     def _own(self) -> list[np.ndarray]:
-        first, *shape = self.parameters
-        first = max(abs(first), self._model.family.independence + TAU_MIN)
-        return [np.array(value) for value in (first, *shape)]
+        """The family's own parameters, just inside the bounds at which formulae are 0 / 0."""
+        pairs = zip(self.parameters, self._model.family.bounds, strict=True)
+        return [np.array(max(abs(value), low + TAU_MIN * (low < 2))) for value, (low, _) in pairs]
 
-    def _evaluate(self, function: Callable[..., Array], u: ArrayLike, v: ArrayLike) -> Array:
-        xp = namespace(u, v)
-        return on_unit_square(lambda *at: function(*at, *map(xp.asarray, self._own())), u, v)
+    def _evaluate(self, method: str, u: Array, v: Array) -> Array:
+        return getattr(self._model, method)(u, v, *map(namespace(u).asarray, self._own()))
+
+    def _draw(self, ids: np.ndarray, seed: int) -> np.ndarray:
+        seeds = uniforms(seed, "sample", ids, self._model.family.seeds)
+        return np.stack(self._model.sample(np.ascontiguousarray(seeds.T), *self._own()), axis=1)
+
+
+def _strength(share: Array) -> Array:
+    return TAU_MIN + (TAU_MAX - TAU_MIN) * share

@@ -4,11 +4,13 @@ A rotation is held as a flip: bit 1 mirrors the first variable and bit 2 the sec
 compose by exclusive or. As in vinecopulib, 90 degrees mirrors the first and 270 the second.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from copulanet.arrays import Array, namespace
+from copulanet.arrays import Array, fused, namespace
 from copulanet.copulas.families.family import Family
 
 FLIPS = (0, 1, 2, 3)
@@ -21,7 +23,8 @@ _EDGE = 2.0**-53
 
 def inside(u: Array) -> Array:
     """Move 0 and 1 just inside the unit interval, where every formula is finite."""
-    return namespace(u).clip(u, _EDGE, 1 - _EDGE)
+    xp = namespace(u)
+    return xp.minimum(xp.maximum(u, _EDGE), 1 - _EDGE)
 
 
 def mirror(first: Array, second: Array, flip: int, top: int = 1) -> tuple[Array, Array]:
@@ -44,7 +47,7 @@ class Model:
     def rotation(self) -> int:
         return 0 if self.family.symmetric else _DEGREES[self.flip]
 
-    @property
+    @cached_property
     def label(self) -> str:
         if not self.flip:
             return self.family.name
@@ -60,6 +63,10 @@ class Model:
         """The model of (V, U)."""
         exchanged = self.negative and not self.family.symmetric
         return Model(self.family.transposed, self.flip ^ 3 if exchanged else self.flip)
+
+    def signed(self, parameters: Sequence[Array]) -> tuple[Array, ...]:
+        """The family's own parameters as users see them."""
+        return (self.sign * parameters[0], *parameters[1:]) if parameters else ()
 
     def log_pdf(self, u: Array, v: Array, *parameters: Array) -> Array:
         return self.family.log_pdf(*self._upright(u, v), *parameters)
@@ -91,26 +98,31 @@ class Model:
         return self.transposed.hinv(v, w, *parameters)
 
     def sample(self, seeds: Array, *parameters: Array) -> tuple[Array, Array]:
-        u, v = mirror(*self.family.sample(seeds, *parameters), self.flip)
-        return inside(u), inside(v)
+        """seeds: (family.seeds, ...) of independent uniforms."""
+        draw = fused(self._draw, namespace(seeds)) if self.family.fuses else self._draw
+        return draw(*seeds, *parameters)
 
-    def tau(self, theta: Array) -> Array:
-        return self.family.tau(theta) * (-1 if self.negative else 1)
+    def tau(self, *parameters: Array) -> Array:
+        return self.family.tau(*parameters) * (-1 if self.negative else 1)
 
     def tail_dependence(self, *parameters: Array) -> dict[str, Array]:
         """The coefficient in each of the four `CORNERS`."""
         own = self.family.tail_dependence(*parameters)
         upright = ("lower", "opposite", "opposite", "upper")
-        zero = 0 * parameters[0]
+        zero = 0 * sum(parameters, np.float64(0))
         return {name: own.get(upright[at ^ self.flip], zero) for at, name in enumerate(CORNERS)}
 
     @property
     def dependent_corners(self) -> tuple[str, ...]:
         """The ends of the model's own diagonal at which it is tail dependent."""
-        family = self.family
-        typical = [family.from_tau(np.array(0.5)), *map(np.array, (family.shape_range or ())[:1])]
+        typical = self.family.at(np.array(0.5), np.array(0.5))
         ends = ("lower_right", "upper_left") if self.negative else ("lower", "upper")
         return tuple(end for end in ends if self.tail_dependence(*typical)[end] > 0)
+
+    def _draw(self, *arrays: Array) -> tuple[Array, Array]:
+        count = self.family.seeds
+        u, v = mirror(*self.family.sample(arrays[:count], *arrays[count:]), self.flip)
+        return inside(u), inside(v)
 
     def _upright(self, u: Array, v: Array) -> tuple[Array, Array]:
         u, v = mirror(u, v, self.flip)

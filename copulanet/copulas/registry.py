@@ -2,67 +2,96 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import cache
 
 import numpy as np
 
+from copulanet.copulas.families.bb1 import BB1
+from copulanet.copulas.families.bb6 import BB6
+from copulanet.copulas.families.bb7 import BB7
+from copulanet.copulas.families.bb8 import BB8
 from copulanet.copulas.families.clayton import Clayton
 from copulanet.copulas.families.family import Family
-from copulanet.copulas.families.frank import Frank
+from copulanet.copulas.families.frank import FRANK
 from copulanet.copulas.families.gaussian import Gaussian
-from copulanet.copulas.families.gumbel import Gumbel
-from copulanet.copulas.families.joe import Joe
+from copulanet.copulas.families.gumbel import GUMBEL
+from copulanet.copulas.families.independence import Independence
+from copulanet.copulas.families.joe import JOE
 from copulanet.copulas.families.student import Student
+from copulanet.copulas.families.tawn import TAWN1, TAWN2
 from copulanet.copulas.model import FLIPS, Model
 from copulanet.errors import InputError, unknown
 
-FAMILIES: tuple[Family, ...] = (Gaussian(), Student(), Frank(), Gumbel(), Joe(), Clayton())
+FAMILIES: tuple[Family, ...] = (Gaussian(), Student(), FRANK, GUMBEL, JOE, Clayton())
+"""Those on offer by default."""
+ALL_FAMILIES = (*FAMILIES, BB1(), BB6(), BB7(), BB8(), TAWN1, TAWN2, Independence())
+"""A new family goes last: caches hold a model as its position."""
 
-MODELS = tuple(
-    Model(family, flip)
-    for family in FAMILIES
-    for flip in ((0, 1) if family.symmetric else (0, 1, 3, 2))
-)
-LABELS = tuple(model.label for model in MODELS)
+
+def flipped(model: Model, flip: int) -> Model:
+    """The model that describes data from `model` once they are mirrored by `flip`."""
+    family, turned = model.family, Model(model.family, model.flip ^ flip)
+    if not family.symmetric:
+        return turned
+    return Model(family, int(turned.negative and bool(family.parameter_names)))
+
+
+def models_of(families: Iterable[Family]) -> tuple[Model, ...]:
+    every = (flipped(Model(family, 0), flip) for family in families for flip in (0, 1, 3, 2))
+    return tuple(dict.fromkeys(every))
+
+
+MODELS, ALL_MODELS = models_of(FAMILIES), models_of(ALL_FAMILIES)
+LABELS, ALL_LABELS = (tuple(model.label for model in models) for models in (MODELS, ALL_MODELS))
 ALIASES = {"pareto": "clayton-180"}
+_BY_LABEL = dict(zip(ALL_LABELS, ALL_MODELS, strict=True))
 
 
 def find_model(label: str) -> Model:
     """The model with this label or alias, in any case."""
     key = str(label).strip().lower()
     key = ALIASES.get(key, key)
-    if key not in LABELS:
-        raise unknown("family or model", label, (*LABELS, *ALIASES))
-    return MODELS[LABELS.index(key)]
-
-
-def flipped(model: Model, flip: int) -> Model:
-    """The model that describes data from `model` once they are mirrored by `flip`."""
-    turned = Model(model.family, model.flip ^ flip)
-    return Model(model.family, int(turned.negative)) if model.family.symmetric else turned
+    if key not in _BY_LABEL:
+        names = [family.name for family in ALL_FAMILIES]
+        turns = "-90, -180, -270 or -neg after a name, where it has that rotation"
+        raise unknown("family or model", label, (*names, *ALIASES, turns))
+    return _BY_LABEL[key]
 
 
 def flip_table(models: Sequence[Model]) -> np.ndarray:
-    """(models, flips): the position in MODELS of each model after each flip."""
-    return np.array([[MODELS.index(flipped(model, flip)) for flip in FLIPS] for model in models])
+    """(models, flips): the position in ALL_MODELS of each model after each flip."""
+    return _flip_table(tuple(models))
+
+
+@cache
+def _flip_table(models: tuple[Model, ...]) -> np.ndarray:
+    return np.array([[ALL_MODELS.index(flipped(m, flip)) for flip in FLIPS] for m in models])
 
 
 def candidates(families: Iterable[str] | None = None, rotations: bool = True) -> tuple[Model, ...]:
     """The models on offer. A family's name brings its rotations; any other label, one model."""
-    if families is None:
-        families = [family.name for family in FAMILIES]
-    if not isinstance(families, Iterable):
+    if not isinstance(families, Iterable | None):
         raise InputError(f"families is {families!r}, but must be a name or a list of names.")
-    if not isinstance(rotations, bool | np.bool_ | int):
+    if not isinstance(rotations, np.bool_ | int):
         raise InputError(f"rotations is {rotations!r}, but must be True or False.")
+    if families is None:
+        return MODELS if rotations else candidates([family.name for family in FAMILIES], False)
+    names = [families] if isinstance(families, str) else list(families)
+    if any(str(name).strip().lower() == "all" for name in names):
+        names = [name for name in names if str(name).strip().lower() != "all"]
+        names += [family.name for family in ALL_FAMILIES]
     chosen = set()
-    for name in [families] if isinstance(families, str) else families:
-        model = find_model(name)
+    for model in map(find_model, names):
         chosen.add(model)
         if model.flip == 0 and (rotations or model.family.symmetric):
             chosen.update(flipped(model, flip) for flip in FLIPS)
     if not chosen:
         raise InputError("The list of families is empty. Name at least one, or leave it out.")
-    return tuple(model for model in MODELS if model in chosen)
+    return tuple(model for model in ALL_MODELS if model in chosen)
+
+
+def are_default(models: Iterable[Model]) -> bool:
+    return all(model.family in FAMILIES for model in models)
 
 
 def log_prior(models: Sequence[Model]) -> np.ndarray:

@@ -7,13 +7,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from copulanet.copulas.model import Model
-from copulanet.copulas.registry import MODELS
+from copulanet.copulas.registry import ALL_MODELS
 from copulanet.figures.style import literal, panels
 
 RISK_GROUPS = {
     "upper tail dependent only": "#252525",
-    "symmetric, tail dependent": "#737373",
-    "symmetric, tail independent": "#bdbdbd",
+    "dependent in both tails": "#737373",
+    "tail independent": "#bdbdbd",
     "dependent in another corner": "#ececec",
 }
 """From the most adverse to the least, when large values are losses."""
@@ -21,8 +21,10 @@ RISK_GROUPS = {
 
 def risk_group(model: Model) -> str:
     skewed_up, heavy, light, other = RISK_GROUPS
-    if model.family.symmetric:
+    if len(model.dependent_corners) > 1 or model.family.symmetric:
         return heavy if model.dependent_corners else light
+    if not model.dependent_corners:
+        return light
     return skewed_up if "upper" in model.dependent_corners else other
 
 
@@ -53,7 +55,7 @@ def rolling_figure(table: pd.DataFrame, series: pd.DataFrame, weights: str | Non
         axes[1].legend(ncols=4, markerscale=1.8, **below)
 
     if weighted:
-        members = {model.label: risk_group(model) for model in MODELS if model.label in table}
+        members = {model.label: risk_group(model) for model in ALL_MODELS if model.label in table}
         shares = (
             table[list(members)].T.groupby(members).sum().reindex(list(RISK_GROUPS), fill_value=0)
         )

@@ -51,7 +51,7 @@ class Bootstrap:
         """The replicates reflected about the estimate: their quantiles are the basic interval.
 
         Reflection removes the upward bias of the pseudo-likelihood. It is made in artanh(tau),
-        where the spread hardly depends on tau, and in the reciprocal of the shape.
+        where the spread hardly depends on tau, and in the shape.
         """
         own, theirs = (np.arctanh(tau_at(p[..., 0])) for p in (self.estimate, self.positions))
         tau = np.clip(np.tanh(2 * own - theirs), 0, TAU_MAX)
@@ -80,7 +80,9 @@ def bootstrap(
         chance = uniforms(seed, "bootstrap/limits", ids, 1 if data.censored is None else n)
         alike = record_alike(data, unit, chance)
         profile = profile_likelihood(alike, [model])
-        at_truth = interpolate(profile.curves[0], n, estimate[:1], estimate[1:])[:, 0, 0]
+        at_truth = interpolate(model.family, profile.curves[0], n, estimate[:1], estimate[1:])[
+            :, 0, 0
+        ]
         distances = np.full(len(ids), np.nan)
         if test:
             distances = cramer_von_mises(alike, [model], profile.position)[:, 0]

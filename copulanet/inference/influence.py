@@ -76,6 +76,9 @@ def xv_cic(data: Observations, models: Sequence[Model], fits: Profile) -> Array:
     """
     xp, penalties = namespace(data.ranks), []
     for column, model in enumerate(models):
+        if not model.family.parameter_names:
+            penalties.append(xp.zeros(len(data)))
+            continue
         sway = influence(data, model, fits.position[:, column])
         whole = sway.score + sway.through_ranks
         p_and_q = (sway.score @ xp.linalg.inv(sway.information) * whole).sum(axis=2).mean(axis=1)

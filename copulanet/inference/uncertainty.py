@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import chdtri
 
+from copulanet.copulas.families.family import TauFamily
 from copulanet.copulas.model import Model
 from copulanet.errors import InputError
 from copulanet.inference.bootstrap import Bootstrap
@@ -19,8 +20,8 @@ def quantities(model: Model, position: np.ndarray) -> dict[str, np.ndarray]:
     own = parameters_at(model.family, position)
     corners = model.tail_dependence(*own)
     return {
-        **dict(zip(model.family.parameter_names, (model.sign * own[0], *own[1:]), strict=True)),
-        "tau": model.tau(own[0]),
+        **dict(zip(model.family.parameter_names, model.signed(own), strict=True)),
+        "tau": model.tau(*own) + 0 * position[:, 0],
         **{f"{corner} tail": corners[corner] for corner in model.dependent_corners},
     }
 
@@ -30,7 +31,7 @@ def standard_errors(data: Observations, model: Model, draws: Bootstrap) -> dict[
 
     Points of equal weight have the delta method; anything else, the spread of the bootstrap.
     """
-    if not data.are_points or data.weights is not None:
+    if not (data.are_points and data.weights is None and model.family.parameter_names):
         replicated = quantities(model, draws.positions)
         return {name: float(values.std(ddof=1)) for name, values in replicated.items()}
     spread = covariance(data, model, draws.estimate[None])[0]
@@ -55,14 +56,16 @@ def confidence_intervals(
     """
     compatible = quantities(model, draws.compatible_positions())
     ends = {name: central_interval(values, level) for name, values in compatible.items()}
-    if len(model.family.parameter_names) > 1:
+    if model.family.has_shape:
         depth = max(1.0, draws.ratios.mean() / 2) * chdtri(1, 1 - level) / 2
-        surface = Surface(profile_likelihood(data, [model]).curves[0][0], data.n)
+        surface = Surface(
+            model.family, profile_likelihood(data, [model], search=True).curves[0][0], data.n
+        )
         positions, heights = surface.around_peak(depth, 101)
         kept = np.vstack([positions[heights >= heights.max() - depth], draws.estimate])
         across_shapes = quantities(model, np.array([[0.5, 0.3], [0.5, 0.7]]))
         for name, values in quantities(model, kept).items():
-            if np.ptp(across_shapes[name]) > 1e-7:
+            if np.ptp(across_shapes[name]) > 1e-7 or not isinstance(model.family, TauFamily):
                 ends[name] = np.array([values.min(), values.max()])
     return {name: (float(low), float(high)) for name, (low, high) in ends.items()}
 

@@ -119,5 +119,6 @@ def ranked_table(ranking: Sequence[Candidate], selector: Selector) -> list[pd.Da
 
 
 def _parameters(candidate: Candidate) -> str:
-    names, (first, *shape) = candidate.model.family.parameter_names, candidate.copula.parameters
-    return ", ".join([f"{names[0]} {first:z.3f}", *(f"{names[-1]} {nu:.1f}" for nu in shape)])
+    pairs = zip(candidate.model.family.parameter_names, candidate.copula.parameters, strict=True)
+    shown = (f"{name} {value:z.{1 if name == 'nu' else 3}f}" for name, value in pairs)
+    return ", ".join(shown) or "no parameters"

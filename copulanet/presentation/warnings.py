@@ -109,6 +109,9 @@ _FITS = {
     ),
     "at independence": Words("The estimate for {label} is at its bound, tau = 0."),
     "shape at bound": Words("The estimate of {name} for {label} is at its bound, {value:.3g}."),
+    "simpler family": Words(
+        "The estimate for {label} is at the edge of its range, where it is, or nearly is, a simpler model."
+    ),
     "wrong sign": Words("Kendall's tau is {tau:.2f}, a sign that {label} cannot have."),
     "estimator needs points": Words(
         "The estimator {estimator} has no form for intervals, so it takes tied values as they "
@@ -129,12 +132,28 @@ _SELECTORS = {
         'method="posterior" serves any sample.',
         "--method posterior serves any sample.",
     ),
+    "own prior": Words(
+        lambda chances, n, tau: (
+            "This model file has a prior of its own, and its probabilities hold only if that is "
+            f"right: {listing([f'{label} {chance:.0%}' for label, chance in chances])}; "
+            f"|tau| from {tau[0]:g} to {tau[1]:g}; n from {n[0]} to {n[1]}."
+        )
+    ),
+    "untrained kind": Words(
+        "This selector was not trained on {what}, so its probabilities may be far out.",
+        'method="posterior" serves them.',
+        "--method posterior serves them.",
+    ),
     "rotation taken as given": Words(
         "This selector fixes the rotation from the signs of tau and the skewness, so its "
         "probabilities take that rotation as given."
     ),
     "random encoder": Words(
         "This model uses random AlexNet weights, not the paper's ImageNet ones."
+    ),
+    "other precision": Words(
+        "This model's encoder ran in {trained} for training and in {used} here, so its features, "
+        "and the answer, may differ a little."
     ),
     "mid-ranks only": Words(
         "This {method} selector has no form for intervals, so it takes tied values at their "

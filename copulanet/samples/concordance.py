@@ -5,8 +5,10 @@ All take O(n log n) a sample, with no loop over samples.
 
 import numpy as np
 
-from copulanet.arrays import Array, blocks, namespace
+from copulanet.arrays import Array, blocks, fused, namespace, on_gpu
 from copulanet.samples.ranks import rank_bounds, rank_scale
+
+_FEW_PAIRS = 400_000
 
 
 def strictly_below(ranks: Array) -> Array:
@@ -34,26 +36,49 @@ def _earlier_and_smaller(permutations: Array) -> Array:
     position, offsets = xp.arange(n), xp.arange(samples)[:, None] * n
     packed = permutations  # the value in the low 32 bits, its count above them
     for bit in reversed(range((n - 1).bit_length())):
-        start = position >> (bit + 1) << (bit + 1)
         is_one = (packed >> bit) & 1
-        ones_before = xp.cumsum(is_one, axis=-1) - is_one - (start >> 1)
-        zeros_before = position - start - ones_before
-        target = start + zeros_before + is_one * ((1 << bit) + ones_before - zeros_before)
+        ones_so_far = xp.cumsum(is_one, axis=-1)
+        target, counted = fused(_radix_step, xp)(packed, is_one, ones_so_far, position, 1 << bit)
         moved = xp.empty(samples * n, dtype=np.int64)
-        moved[target + offsets] = packed + ((is_one * zeros_before) << 32)
+        moved[target + offsets] = counted
         packed = moved.reshape(samples, n)
     return packed >> 32
 
 
-def kendall_tau(ranks: Array) -> Array:
+def _radix_step(
+    packed: Array, is_one: Array, ones_so_far: Array, position: Array, half: int
+) -> tuple[Array, Array]:
+    """Where each value goes within its group of 2 * half, and the value with its new count."""
+    start = position & -(2 * half)
+    ones_before = ones_so_far - is_one - (start >> 1)
+    zeros_before = position - start - ones_before
+    target = start + zeros_before + is_one * (half + ones_before - zeros_before)
+    return target, packed + ((is_one * zeros_before) << 32)
+
+
+def kendall_tau(ranks: Array, sizes: Array | None = None) -> Array:
     """Kendall's tau-b: (samples,)."""
     xp, n = namespace(ranks), ranks.shape[-1]
-    untied = rank_bounds(ranks)[0].sum(axis=-1, dtype=np.int64)
+    if not on_gpu(xp) and sizes is None and ranks.size * n < _FEW_PAIRS:
+        return _tau_by_pairs(ranks)
+    # Every place of padding is above every true row, and those pairs are left out.
+    padded = 0 if sizes is None else sizes * (n - sizes)
+    untied = rank_bounds(ranks)[0].sum(axis=-1, dtype=np.int64).T - padded
     joint = ranks[:, 0].astype(np.int64) * rank_scale(n) + ranks[:, 1]
-    differ_in_either = rank_bounds(joint)[0].sum(axis=-1, dtype=np.int64)
-    differ_in_both = untied.sum(axis=-1) - differ_in_either
-    surplus = 2 * strictly_below(ranks).sum(axis=-1) - differ_in_both
-    return surplus / xp.sqrt(xp.maximum(untied[:, 0] * 1.0 * untied[:, 1], 1.0))
+    differ_in_either = rank_bounds(joint)[0].sum(axis=-1, dtype=np.int64) - padded
+    differ_in_both = untied[0] + untied[1] - differ_in_either
+    surplus = 2 * (strictly_below(ranks).sum(axis=-1) - padded) - differ_in_both
+    return surplus / xp.sqrt(xp.maximum(untied[0] * 1.0 * untied[1], 1.0))
+
+
+def _tau_by_pairs(ranks: np.ndarray) -> np.ndarray:
+    """For a small sample, comparing every pair is quicker than the calls that a sort takes."""
+    short = ranks.astype(np.int16)
+    above = short[..., None] > short[..., None, :]
+    first, second = above[:, 0], above[:, 1]
+    pairs = [first & second, first & second.swapaxes(1, 2), first, second]
+    agree, disagree, *untied = (np.array([np.count_nonzero(one) for one in p]) for p in pairs)
+    return (agree - disagree) / np.sqrt(np.maximum(untied[0] * 1.0 * untied[1], 1.0))
 
 
 def empirical_copula(ranks: Array) -> tuple[Array, Array]:

@@ -7,9 +7,9 @@ from functools import cache
 
 import numpy as np
 
-from copulanet.arrays import Array, namespace, special
+from copulanet.arrays import Array, constant, fused, namespace, slices, special
 from copulanet.errors import InputError, unknown
-from copulanet.samples.ranks import to_unit
+from copulanet.samples.ranks import row_counts, to_unit
 
 R_PALETTE = (
     *("FFFFC8", "FFF4B7", "FBE49A", "F8D074", "F7BA3C", "F5A100"),
@@ -19,6 +19,10 @@ R_PALETTE = (
 
 COLOURINGS = {"paper": (12, 1.0), "sqrt": (256, 0.5)}
 """The number of colours, and the power of the density that picks one."""
+
+
+_FAR = 1e12
+"""Where padding is put: far outside any picture."""
 
 
 def _laplace(u: Array) -> Array:
@@ -62,17 +66,16 @@ class Heatmap:
     def reach(self) -> float:
         return MARGINS[self.margin][1] if self.limit is None else self.limit
 
-    def density(self, ranks: Array) -> Array:
+    def density(self, ranks: Array, sizes: Array | None = None) -> Array:
         """The kernel density estimate: (samples, x, y)."""
-        xp, n = namespace(ranks), ranks.shape[-1]
-        points = MARGINS[self.margin][0](to_unit(ranks))
-        sigma = self.bandwidth_factor * _reference_sigma(points)[..., None]
+        xp, n, unit = namespace(ranks), row_counts(ranks, sizes, 3), to_unit(ranks, sizes)
+        is_row = unit < 1
+        points = xp.where(is_row, MARGINS[self.margin][0](xp.where(is_row, unit, 0.5)), _FAR)
+        sigma = self.bandwidth_factor * _reference_sigma(points, n)
         axis = xp.linspace(-self.reach, self.reach, self.grid) / sigma
-        total = 0.0
-        for start in range(0, n, 2048):
-            distance = axis[..., None] - (points[..., start : start + 2048] / sigma)[:, :, None]
-            # The floor keeps products of two kernels above the denormals, which are slow.
-            kernels = xp.exp(xp.maximum(-0.5 * distance.astype(np.float32) ** 2, -40.0))
+        kernel, total = fused(_kernel, xp), 0.0
+        for rows in slices(ranks.shape[-1], 2048):
+            kernels = kernel(axis[..., None], (points[..., rows] / sigma)[:, :, None])
             total = total + kernels[:, 0] @ kernels[:, 1].swapaxes(1, 2)
         return total / (2 * math.pi * n * sigma[:, :1] * sigma[:, 1:])
 
@@ -81,14 +84,30 @@ class Heatmap:
         xp = namespace(density)
         colours, power = COLOURINGS[self.colouring]
         low, high = (end(axis=(1, 2), keepdims=True) for end in (density.min, density.max))
-        share = ((density - low) / xp.maximum(high - low, 1e-300)) ** power
-        index = xp.minimum((share * colours).astype(np.int64), colours - 1)
-        cells = xp.take(xp.asarray(palette(colours)), index.swapaxes(1, 2), axis=0)
-        cell_of_pixel = (2 * xp.arange(self.pixels) + 1) * self.grid // (2 * self.pixels)
+        index = fused(_colour_index, xp)(density, low, high, power, colours)
+        cells = xp.take(constant(xp, palette(colours)), index.swapaxes(1, 2), axis=0)
+        cell_of_pixel = constant(xp, _cells_of_pixels(self.pixels, self.grid))
         return xp.take(xp.take(cells, cell_of_pixel, axis=2), cell_of_pixel[::-1], axis=1)
 
-    def render(self, ranks: Array) -> Array:
-        return self.colour(self.density(ranks))
+    def render(self, ranks: Array, sizes: Array | None = None) -> Array:
+        return self.colour(self.density(ranks, sizes))
+
+
+def _kernel(place: Array, point: Array) -> Array:
+    xp, distance = namespace(place), (place - point).astype(np.float32)
+    # The floor keeps products of two kernels above the denormals, which are slow.
+    return xp.exp(xp.maximum(np.float32(-0.5) * distance * distance, np.float32(-40.0)))
+
+
+def _colour_index(density: Array, low: Array, high: Array, power: float, colours: int) -> Array:
+    xp = namespace(density)
+    share = ((density - low) / xp.maximum(high - low, 1e-300)) ** power
+    return xp.minimum((share * colours).astype(np.int64), colours - 1)
+
+
+@cache
+def _cells_of_pixels(pixels: int, grid: int) -> np.ndarray:
+    return (2 * np.arange(pixels) + 1) * grid // (2 * pixels)
 
 
 @cache
@@ -100,10 +119,15 @@ def palette(colours: int) -> np.ndarray:
     return np.asarray(np.stack(blended, axis=1).round().astype(np.uint8))
 
 
-def _reference_sigma(points: Array) -> Array:
-    """Venables and Ripley's rule (5.5), as the standard deviation that kde2d makes of it."""
-    xp, n = namespace(points), points.shape[-1]
-    lower, upper = xp.quantile(points, xp.asarray([0.25, 0.75]), axis=-1)
-    deviation, robust = points.std(axis=-1, ddof=1), (upper - lower) / 1.34
+def _reference_sigma(points: Array, n: Array | int) -> Array:
+    """Venables and Ripley's rule (5.5), as the deviation that kde2d makes of it: (samples, 2, 1)."""
+    xp, is_row = namespace(points), points < _FAR
+    place = (n - 1) * xp.asarray([0.25, 0.75]) + xp.zeros((len(points), 2, 2))
+    ordered, below = xp.sort(points, axis=-1), place.astype(np.int64)
+    under, over = (xp.take_along_axis(ordered, at, axis=-1) for at in (below, below + 1))
+    quartiles = under + (place - below) * (over - under)
+    centred = (points - (points * is_row).sum(axis=-1, keepdims=True) / n) * is_row
+    deviation = xp.sqrt((centred**2).sum(axis=-1, keepdims=True) / (n - 1))
+    robust = (quartiles[..., 1:] - quartiles[..., :1]) / 1.34
     # A column that is mostly one value has no quartile range; R stops there, we use the deviation.
     return 1.06 * xp.where(robust > 0, xp.minimum(deviation, robust), deviation) * n**-0.2

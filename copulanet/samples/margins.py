@@ -27,7 +27,9 @@ def kaplan_meier(ranks: Array, above: Array, weights: Array) -> tuple[Array, Arr
     first, last = rank_bounds(keys)
     ordered = xp.take_along_axis(weights, order, axis=-1)
     at_risk = xp.cumsum(ordered[..., ::-1], axis=-1)[..., ::-1]
-    hazard = xp.where(xp.take_along_axis(above, order, axis=-1), 0.0, ordered / at_risk)
+    hazard = xp.where(
+        xp.take_along_axis(above, order, axis=-1), 0.0, ordered / xp.maximum(at_risk, 1e-300)
+    )
     survival = xp.cumprod(xp.maximum(1 - hazard, 0.0), axis=-1)
     reached = xp.concatenate([xp.zeros_like(survival[..., :1]), 1 - survival], axis=-1)
     before, at = (xp.take_along_axis(reached, place, axis=-1) for place in (first, last))

@@ -13,7 +13,7 @@ import numpy as np
 from copulanet.arrays import Array, holds, namespace
 from copulanet.copulas.model import mirror
 from copulanet.samples.margins import kish_weights, margin_intervals
-from copulanet.samples.ranks import has_ties, rank, rank_bounds, rank_scale
+from copulanet.samples.ranks import has_ties, rank, rank_bounds, rank_scale, row_counts, to_unit
 
 TIES = ("interval", "midrank")
 FINE = 2**52
@@ -128,27 +128,35 @@ def observe(
     censored: Array | None = None,
     weights: Array | None = None,
     ties: str = "interval",
+    sizes: Array | None = None,
 ) -> Observations:
-    """The rectangles of ranks: (samples, 2, n). Weights must be positive."""
-    xp, n = namespace(ranks), ranks.shape[-1]
-    if censored is not None and not holds(censored != 0):
-        censored = None
-    if weights is not None and not holds(weights != weights[:, :1]):
-        weights = None
-    if censored is None and weights is None:
-        points = replace(as_points(ranks), ties=ties)
-        if ties == "midrank" or not has_ties(ranks):
-            return points
+    """The rectangles of ranks: (samples, 2, n). Weights are positive, and padding gets none."""
+    xp = namespace(ranks)
+    is_special = xp.zeros(len(ranks), dtype=bool)
+    if censored is not None:
+        is_special |= (censored != 0).any(axis=(1, 2))
+        censored = censored if holds(is_special) else None
+    if weights is not None:
+        uneven = (weights != weights[:, :1]).any(axis=1)
+        is_special, weights = is_special | uneven, weights if holds(uneven) else None
+    lower = upper = ranks
+    if ties == "interval" and has_ties(ranks):
         below, through = rank_bounds(ranks)
         reach = xp.where(through - below > 1, through - below, 0)
-        return replace(points, lower=ranks - reach, upper=ranks + reach)
-    weights = None if weights is None else kish_weights(weights)
-    flags = xp.zeros(ranks.shape, dtype=np.int8) if censored is None else censored
-    shares = xp.ones((len(ranks), n)) if weights is None else weights
-    lower, upper = margin_intervals(ranks, flags, shares)
-    if ties == "midrank":
-        centres = (lower + upper) / 2
-        lower, upper = (xp.where(flags == 0, centres, end) for end in (lower, upper))
+        lower, upper = ranks - reach, ranks + reach
+    if censored is None and weights is None and sizes is None:
+        return Observations(ranks, lower, upper, rank_scale(ranks.shape[-1]), ties=ties)
+
+    is_row = ranks < rank_scale(row_counts(ranks, sizes, 3))
+    lower, upper = (xp.where(is_row, to_unit(end, sizes), 0.5) for end in (lower, upper))
+    shares = kish_weights(is_row[:, 0] * (1.0 if weights is None else weights))
+    if censored is not None or weights is not None:
+        own = xp.flatnonzero(is_special)
+        flags = xp.zeros_like(ranks[own]) if censored is None else censored[own] * is_row[own]
+        ends = margin_intervals(ranks[own], flags, shares[own])
+        as_point = ~is_row[own] | ((flags == 0) & (ties == "midrank"))
+        lower[own], upper[own] = (xp.where(as_point, (ends[0] + ends[1]) / 2, end) for end in ends)
+    weights = None if weights is None and sizes is None else shares
     return Observations(ranks, *_fine(lower, upper), FINE, weights, censored, ties)
 
 

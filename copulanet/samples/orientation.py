@@ -3,7 +3,7 @@
 from copulanet.arrays import Array, namespace
 from copulanet.copulas.registry import find_model
 from copulanet.samples.concordance import kendall_tau
-from copulanet.samples.ranks import rank_scale
+from copulanet.samples.ranks import rank_scale, row_counts
 from copulanet.samples.statistics import skewness
 
 PAPER_NAMES = ("Gaussian", "t", "Frank", "Gumbel", "Joe", "Pareto")
@@ -11,16 +11,24 @@ PAPER_MODELS = tuple(find_model(name) for name in PAPER_NAMES)
 """The classes of an oriented sample: positively dependent, and symmetric or positively skewed."""
 
 
-def flip_each(values: Array, flips: Array, top: int) -> Array:
-    """Mirror each of (samples, 2, n) by its own flip, on the scale from 0 to `top`."""
+def flip_each(values: Array, flips: Array, top: Array | int) -> Array:
+    """Mirror each of (samples, 2, n) by its own flip, on the scale from 0 to `top`.
+
+    Padding, which is at the top or above it, stays there.
+    """
     xp = namespace(values)
-    mirrored = xp.stack([flips & 1, flips & 2], axis=1)[:, :, None] > 0
-    return xp.where(mirrored, top - values, values)
+    mirrored = (flips[:, None, None] & xp.arange(1, 3)[:, None]) > 0
+    return xp.where(mirrored & (values < top), top - values, values).astype(
+        values.dtype, copy=False
+    )
 
 
-def orient(ranks: Array, skewness_power: float = 3.0) -> tuple[Array, Array]:
+def orient(
+    ranks: Array, skewness_power: float = 3.0, sizes: Array | None = None
+) -> tuple[Array, Array]:
     """The oriented ranks, and the flip that made each (which also undoes it)."""
-    xp, top = namespace(ranks), rank_scale(ranks.shape[-1])
-    flips = xp.where(kendall_tau(ranks) < 0, 2, 0)
-    flips = flips ^ xp.where(skewness(flip_each(ranks, flips, top), skewness_power) < 0, 3, 0)
+    xp, top = namespace(ranks), rank_scale(row_counts(ranks, sizes, 3))
+    flips = xp.where(kendall_tau(ranks, sizes) < 0, 2, 0)
+    leans_low = skewness(flip_each(ranks, flips, top), skewness_power, sizes) < 0
+    flips = flips ^ xp.where(leans_low, 3, 0)
     return flip_each(ranks, flips, top), flips

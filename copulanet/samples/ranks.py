@@ -1,5 +1,7 @@
 """Ranks and pseudo-observations, along the last axis."""
 
+from typing import Any
+
 import numpy as np
 
 from copulanet.arrays import Array, holds, namespace
@@ -37,14 +39,19 @@ def rank(values: Array) -> Array:
     return below + through + 1
 
 
-def rank_scale(n: int) -> int:
+def rank_scale(n: Any) -> Any:
     """The doubled rank that stands for u = 1."""
     return 2 * (n + 1)
 
 
-def to_unit(ranks: Array) -> Array:
-    """Pseudo-observations: the average rank over n + 1."""
-    return ranks / rank_scale(ranks.shape[-1])
+def row_counts(ranks: Array, sizes: Array | None, axes: int = 1) -> Any:
+    """Each sample's n, as a number or with `axes` axes to broadcast against a batch."""
+    return ranks.shape[-1] if sizes is None else sizes.reshape(-1, *[1] * (axes - 1))
+
+
+def to_unit(ranks: Array, sizes: Array | None = None) -> Array:
+    """Pseudo-observations: the average rank over n + 1. Padding comes out at 1 or more."""
+    return ranks / rank_scale(row_counts(ranks, sizes, 3))
 
 
 def has_ties(ranks: Array) -> bool:

@@ -6,9 +6,8 @@ import numpy as np
 
 from copulanet.arrays import Array, namespace
 from copulanet.errors import InputError, unknown
-from copulanet.samples.ranks import rank
 from copulanet.samples.recording import COARSENINGS, censor
-from copulanet.samples.scenarios import Batch, BroadScenario
+from copulanet.samples.scenarios import Batch, BroadScenario, padded_ranks
 from copulanet.seeds import uniforms
 
 KINDS = (*COARSENINGS, "censoring", "weights")
@@ -33,13 +32,13 @@ class RecordedScenario(BroadScenario):
         if not all(isinstance(s, int | float) and 0 <= s <= 1 for s in (self.tied, self.wide)):
             raise InputError("scenario.tied and scenario.wide must be shares, from 0 to 1.")
 
-    def draw(self, seed: int, stream: str, ids: Array, n: int) -> Batch:
-        values, model, tau = self._true_values(seed, stream, ids, n)
-        values, censored, weights = self.record(values, seed, stream, ids)
-        return Batch(ids, rank(values), model, tau, censored, weights)
+    def draw(self, seed: int, stream: str, ids: Array, n: int | np.ndarray) -> Batch:
+        values, model, tau, sizes = self._true_values(seed, stream, ids, n)
+        values, censored, weights = self._recorded(values, seed, stream, ids, sizes)
+        return Batch(ids, padded_ranks(values, sizes), model, tau, censored, weights, sizes)
 
-    def record(
-        self, values: Array, seed: int, stream: str, ids: Array
+    def _recorded(
+        self, values: Array, seed: int, stream: str, ids: Array, sizes: Array | None
     ) -> tuple[Array, Array | None, Array | None]:
         """The values as written down, their censoring flags and their weights."""
         xp, n = namespace(values), values.shape[-1]
@@ -61,16 +60,17 @@ class RecordedScenario(BroadScenario):
         whole = xp.concatenate([left_alone[:, :1] < 1 / 6, left_alone[:, :1] > 5 / 6], axis=1)
         stays_fine = (is_censored | is_weighted) & (left_alone[:, 1:] < 0.7)
 
-        chance = uniforms(seed, f"{stream}/limits", ids[rows], 2, n)
+        chance = uniforms(
+            seed, f"{stream}/limits", ids[rows], 2, n, sizes=None if sizes is None else sizes[rows]
+        )
         chance = xp.where(alike[:, 1:] < 0.5, chance[:, :1], chance)  # one follow-up for both
         cut, flags = censor(values[rows], share, limit, chance)
         unit = xp.where(is_censored & ~whole, cut, values[rows])
         unit = xp.clip(unit, 1e-16, 1 - 1e-16)
-        recorded = unit
         for index, coarsen in enumerate(COARSENINGS.values()):
-            applies = (way == index) & ~whole & ~stays_fine
-            recorded = xp.where(applies, coarsen(unit, amount, style), recorded)
-        values[rows] = recorded
+            columns = xp.nonzero(((way == index) & ~whole & ~stays_fine)[..., 0])
+            unit[columns] = coarsen(unit[columns], amount[columns], style[columns])
+        values[rows] = unit
 
         censored, weights = xp.zeros(values.shape, dtype=np.int8), xp.ones((len(ids), n))
         censored[rows] = flags * (is_censored & ~whole)

@@ -1,19 +1,19 @@
 """Simulated samples. A sample depends on the scenario, the seed, the stream and its id alone."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from copulanet.arrays import Array, Namespace, namespace, special
+from copulanet.arrays import Array, Namespace, constant, namespace, special, to_host
 from copulanet.copulas.families.family import TAU_MAX, TAU_MIN
-from copulanet.copulas.registry import MODELS, find_model, flip_table
+from copulanet.copulas.registry import ALL_LABELS, MODELS, find_model, flip_table
 from copulanet.errors import InputError
 from copulanet.samples.observations import Observations, observe
 from copulanet.samples.orientation import PAPER_MODELS, flip_each, orient
-from copulanet.samples.ranks import rank
+from copulanet.samples.ranks import rank, rank_scale
 from copulanet.seeds import uniforms
 
 MIN_ROWS = 10
@@ -22,19 +22,20 @@ _GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 @dataclass(frozen=True)
 class Batch:
-    """Simulated samples of one size."""
+    """Simulated samples: of one size or, with `sizes`, padded."""
 
     ids: Array
     ranks: Array
     model: Array
-    """The true model's position in MODELS."""
+    """The true model's position in ALL_MODELS."""
     tau: Array
-    """The true |tau|."""
+    """The true strength: |tau|, or near it."""
     censored: Array | None = None
     weights: Array | None = None
+    sizes: Array | None = None
 
     def observed(self, ties: str = "interval") -> Observations:
-        return observe(self.ranks, self.censored, self.weights, ties)
+        return observe(self.ranks, self.censored, self.weights, ties, self.sizes)
 
 
 @dataclass(frozen=True)
@@ -52,47 +53,92 @@ class Scenario:
     levels: int | None = None
     """Round each variable to this many equally likely values."""
     run_length: int = 50
+    prior: Sequence[float] | None = None
+    """A weight for each of `families`. By default they are equally likely."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "n", _range("n", self.n, MIN_ROWS, 10**7, Integral))
         object.__setattr__(self, "tau", _range("tau", self.tau, 0, TAU_MAX, Real))
+        if isinstance(self.families, str) or not self.families:
+            raise InputError("scenario.families must be a list of models, such as [gumbel,joe].")
         object.__setattr__(self, "families", tuple(find_model(f).label for f in self.families))
         _range("run_length", self.run_length, 1, 10**7, Integral)
         if self.levels is not None:
             _range("levels", self.levels, 2, 10**7, Integral)
+        if self.prior is not None:
+            weights = tuple(self.prior) if isinstance(self.prior, list | tuple) else ()
+            positive = all(isinstance(weight, Real) and 0 < weight < np.inf for weight in weights)
+            if len(weights) != len(self.families) or not positive:
+                raise InputError(
+                    "scenario.prior must be a positive weight for each of scenario.families."
+                )
+            object.__setattr__(self, "prior", weights)
+
+    def design(self) -> dict[str, Any]:
+        """The fields, as caches and model files record them."""
+        fields = asdict(self)
+        return fields if self.prior else {k: v for k, v in fields.items() if k != "prior"}
+
+    def model_prior(self) -> dict[str, float]:
+        """The chance of each model that can be drawn."""
+        chances = np.zeros(len(ALL_LABELS))
+        turned = flip_table([find_model(label) for label in self.families])[
+            :, : 4 if self.rotate else 1
+        ]
+        np.add.at(chances, turned, self._shares[:, None] / turned.shape[1])
+        return {label: float(p) for label, p in zip(ALL_LABELS, chances, strict=True) if p}
+
+    def sizes(self, seed: int, stream: str, ids: np.ndarray) -> np.ndarray:
+        offset = uniforms(seed, f"{stream}/n", np.zeros(1, dtype=int))
+        return self._size((offset + ids // self.run_length * _GOLDEN_RATIO) % 1)
 
     def by_size(self, seed: int, stream: str, ids: np.ndarray) -> list[tuple[int, np.ndarray]]:
         """Group the ids by their sample size."""
-        offset = uniforms(seed, f"{stream}/n", np.zeros(1, dtype=int))
-        sizes = self._size((offset + ids // self.run_length * _GOLDEN_RATIO) % 1)
+        sizes = self.sizes(seed, stream, ids)
         order = np.argsort(sizes, kind="stable")
         distinct, starts = np.unique(sizes[order], return_index=True)
         return list(zip(distinct.tolist(), np.split(ids[order], starts[1:]), strict=True))
 
-    def draw(self, seed: int, stream: str, ids: Array, n: int) -> Batch:
-        """The samples with these ids, all of size n, where the ids are."""
-        values, model, tau = self._true_values(seed, stream, ids, n)
-        return Batch(ids, rank(self._record(values, seed, stream, ids)), model, tau)
+    def draw(self, seed: int, stream: str, ids: Array, n: int | np.ndarray) -> Batch:
+        """The samples with these ids, where the ids are. `n` is their size, or each one's."""
+        values, model, tau, sizes = self._true_values(seed, stream, ids, n)
+        ranks = padded_ranks(self._record(values, seed, stream, ids), sizes)
+        return Batch(ids, ranks, model, tau, sizes=sizes)
 
     def _true_values(
-        self, seed: int, stream: str, ids: Array, n: int
-    ) -> tuple[Array, Array, Array]:
-        """Draws on the copula scale, (samples, 2, n), with each sample's model and |tau|."""
-        xp = namespace(ids)
-        chance = uniforms(seed, f"{stream}/design", ids, 5)
+        self, seed: int, stream: str, ids: Array, n: int | np.ndarray
+    ) -> tuple[Array, Array, Array, Array | None]:
+        """Draws on the copula scale, (samples, 2, n), with each sample's model, strength and size.
+
+        The few numbers that design a sample are worked out on the host, so a GPU never waits.
+        """
+        xp, longest = namespace(ids), int(np.max(n))
+        sizes = xp.asarray(n) if isinstance(n, np.ndarray) else None
+        chance = uniforms(seed, f"{stream}/design", to_host(ids), 5)
         bases = [find_model(label) for label in self.families]
         which = (chance[:, 0] * len(bases)).astype(np.int64)
+        if self.prior:
+            which = np.searchsorted(np.cumsum(self._shares)[:-1], chance[:, 0])
         flips = (chance[:, 1] * (4 if self.rotate else 0)).astype(np.int64)
-        tau, shape = self._dependence(chance[:, 2:])
-        values = xp.empty((len(ids), 2, n))
-        for index, base in enumerate(bases):
-            rows, family = xp.flatnonzero(which == index), base.family
-            if len(rows):
-                seeds = uniforms(seed, f"{stream}/points", ids[rows], family.seeds, n)
-                first = family.from_tau(xp.maximum(tau[rows, None], TAU_MIN))
-                parameters = (first, shape[rows, None])[: len(family.parameter_names)]
-                values[rows] = xp.stack(base.sample(seeds.swapaxes(0, 1), *parameters), axis=1)
-        return flip_each(values, flips, 1), xp.asarray(flip_table(bases))[which, flips], tau
+        tau, nu = self._dependence(chance[:, 2:])
+        values = xp.empty((len(ids), 2, longest))
+        for index in np.unique(which).tolist():
+            own, base = np.flatnonzero(which == index), bases[index]
+            parameters = base.family.at(np.maximum(tau[own, None], TAU_MIN), chance[own, 3:4])
+            if base.family.name == "t":
+                parameters = parameters[0], nu[own, None]
+            rows = xp.asarray(own)
+            shape, lengths = (base.family.seeds, longest), None if sizes is None else sizes[rows]
+            seeds = uniforms(seed, f"{stream}/points", ids[rows], *shape, sizes=lengths)
+            drawn = base.sample(seeds.swapaxes(0, 1), *map(xp.asarray, parameters))
+            values[rows] = xp.stack(drawn, axis=1)
+        model = xp.asarray(flip_table(bases)[which, flips])
+        return flip_each(values, xp.asarray(flips), 1), model, xp.asarray(tau), sizes
+
+    @property
+    def _shares(self) -> np.ndarray:
+        weights = np.array(self.prior or [1.0] * len(self.families))
+        return weights / weights.sum()
 
     def simulate(self, seed: int, stream: str, ids: np.ndarray, xp: Namespace = np) -> list[Batch]:
         """The samples with these ids, in one batch for each size."""
@@ -124,18 +170,27 @@ class OrientedScenario(Scenario):
     rotate: bool = False
     skewness_power: float = 3.0
 
-    def draw(self, seed: int, stream: str, ids: Array, n: int) -> Batch:
-        xp = namespace(ids)
-        after_flip = xp.asarray(flip_table(MODELS))
-        ranks = xp.empty((len(ids), 2, n), dtype=np.int32)
+    def draw(self, seed: int, stream: str, ids: Array, n: int | np.ndarray) -> Batch:
+        xp, longest = namespace(ids), int(np.max(n))
+        sizes = xp.asarray(n) if isinstance(n, np.ndarray) else None
+        after_flip = constant(xp, flip_table(MODELS))
+        ranks = xp.empty((len(ids), 2, longest), dtype=np.int32)
+        if sizes is not None:
+            ranks[:] = (sizes + longest + 1)[:, None, None]
         model, tau = xp.empty(len(ids), dtype=np.int64), xp.empty(len(ids))
-        waiting, attempt = xp.arange(len(ids)), 0
+        waiting, attempt = np.arange(len(ids)), 0
         while len(waiting):
-            batch = super().draw(seed, f"{stream}/{attempt}", ids[waiting], n)
-            ranks[waiting], flips = orient(batch.ranks, self.skewness_power)
-            model[waiting], tau[waiting] = batch.model, batch.tau
-            waiting, attempt = waiting[after_flip[batch.model, flips] != batch.model], attempt + 1
-        return Batch(ids, ranks, model, tau)
+            rows, own = xp.asarray(waiting), n[waiting] if isinstance(n, np.ndarray) else n
+            batch = super().draw(seed, f"{stream}/{attempt}", ids[rows], own)
+            oriented, flips = orient(batch.ranks, self.skewness_power, batch.sizes)
+            if batch.sizes is not None:  # the padding's rank is that of the whole batch
+                is_row = oriented < rank_scale(batch.sizes[:, None, None])
+                oriented = xp.where(is_row, oriented, ranks[rows, :, -1:])
+            ranks[rows, :, : oriented.shape[-1]] = oriented
+            model[rows], tau[rows] = batch.model, batch.tau
+            waiting = waiting[to_host(after_flip[batch.model, flips] != batch.model)]
+            attempt += 1
+        return Batch(ids, ranks, model, tau, sizes=sizes)
 
 
 @dataclass(frozen=True)
@@ -184,6 +239,13 @@ class BroadScenario(Scenario):
         floored = xp.where(own[:, 2] < 0.5, xp.maximum(unit, mass), xp.minimum(unit, 1 - mass))
         values[rows] = xp.where(kind < 0.75, rounded, xp.where(kind < 0.9, floored, unit))
         return values
+
+
+def padded_ranks(values: Array, sizes: Array | None) -> Array:
+    if sizes is None:
+        return rank(values)
+    xp = namespace(values)
+    return rank(xp.where(xp.arange(values.shape[-1]) < sizes[:, None, None], values, np.inf))
 
 
 def _range(name: str, value: Any, least: float, most: float, kind: type) -> tuple[Any, Any]:

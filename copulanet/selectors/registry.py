@@ -1,18 +1,24 @@
 """Selectors by the name of their method, or from a model file."""
 
 import os
+from collections.abc import Callable
 
 from copulanet.archive import Archive
 from copulanet.errors import InputError, unknown
-from copulanet.samples.observations import TIES
+from copulanet.selectors.cnn.selector import CnnSelector, shipped_cnn
 from copulanet.selectors.criteria import criteria
 from copulanet.selectors.image.selector import ImageSelector
 from copulanet.selectors.posterior.selector import PosteriorSelector, shipped_selector
 from copulanet.selectors.selector import Selector
 
-READY_METHODS = ("posterior", *criteria())
+READY_METHODS = ("posterior", "cnn", *criteria())
 """Those that need no model file."""
 METHODS = (*READY_METHODS, "image", "combined")
+
+_NETWORKS: dict[str, Callable[[Archive], Selector]] = {
+    "posterior": PosteriorSelector,
+    "cnn": CnnSelector,
+}
 
 FilePath = str | os.PathLike[str]
 
@@ -23,14 +29,12 @@ def find_selector(
     weights: FilePath | None = None,
     seed: int = 0,
     splits: int | None = None,
-    ties: str = "interval",
+    network: str = "interval",
 ) -> Selector:
-    """With no method, the model file's own, or else the shipped posterior selector."""
+    """With no method, the model file's own, or else the shipped posterior `network`."""
     name = None if method is None else str(method).lower()
     if name is not None and name not in METHODS:
         raise unknown("method", method, METHODS)
-    if ties not in TIES:
-        raise unknown("ties", ties, TIES)
     if not isinstance(weights, str | os.PathLike | None):
         raise InputError(
             "weights= is the path of an image model's AlexNet weights. "
@@ -55,7 +59,9 @@ def find_selector(
             )
         return selector
     if name in (None, "posterior"):
-        return shipped_selector(ties)
+        return shipped_selector(network)
+    if name == "cnn":
+        return shipped_cnn()
     if name not in READY_METHODS:
         raise InputError(
             f"The method {name} needs a trained model file. Train one, as with "
@@ -67,8 +73,8 @@ def find_selector(
 
 def _load(path: FilePath, weights: FilePath | None) -> Selector:
     file = Archive.load(path)
-    if file.kind == "posterior":
-        return PosteriorSelector(file)
+    if file.kind in _NETWORKS:
+        return _NETWORKS[file.kind](file)
     if file.kind == "image":
         return ImageSelector(file, os.fspath(weights) if weights else None)
     raise InputError(f'"{path}" holds {file.kind}, not a model. Give a run\'s model.safetensors.')

@@ -35,6 +35,8 @@ class Selector(ABC):
     """The one treatment of ties that a trained selector was made for."""
     reads_intervals: bool = True
     """False if it sees only mid-ranks, and so cannot take censoring or weights."""
+    offered: tuple[Model, ...] | None = None
+    """The models that a trained selector chooses among, unless it is told which."""
 
     @abstractmethod
     def judge(self, data: Observations, models: Sequence[Model]) -> Verdict:
@@ -45,6 +47,10 @@ class Selector(ABC):
 
     def caveats(self, n: int, tau: float | None = None) -> list[Note]:
         """What a reader should know about an answer for a sample of this size and tau."""
+        return []
+
+    def kind_caveats(self, tied: bool, plain: bool, as_points: bool, uniform: bool) -> list[Note]:
+        """The same for a kind of data. `plain` is neither censored nor weighted."""
         return []
 
 

@@ -1,4 +1,4 @@
-"""The shipped posterior selector beside AIC, on the paper's test design and outside it."""
+"""The shipped selectors beside AIC, on the paper's test design and outside it."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,8 +8,9 @@ import pandas as pd
 
 from copulanet.copulas.registry import MODELS
 from copulanet.figures.evaluation import calibration_figure
+from copulanet.selectors.cnn.selector import shipped_cnn
 from copulanet.selectors.posterior.selector import shipped_selector
-from copulanet.training.evaluation import calibration, scorecard, trial
+from copulanet.training.evaluation import calibration, calibration_error, scorecard, trial
 from copulanet.training.runtime.run import Run
 
 
@@ -18,15 +19,17 @@ def shipped(run: Run, cases: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
     if not run.cluster.is_main:
         return {}
     rows, everything = {}, []
+    selectors = {"posterior": shipped_selector(), "cnn": shipped_cnn()}
     for name, case in cases.items():
         changes = dict(case)
         count = max(2, round(run.samples.test * changes.pop("share")))
         source = replace(run.scenario, **changes), run.seed, f"final/{name}", count, run.xp
         with run.stage(name, count):
-            results = trial(shipped_selector(), MODELS, *source)
+            results = trial(selectors, MODELS, *source)
         card = scorecard(results, "posterior")
-        del card["class_accuracy"]
+        del card["class_accuracy"], card["log_score"]
         rows[name] = card.pop("accuracy") | card
+        rows[name]["cnn_calibration_error"] = calibration_error(results, "cnn")
         everything.append(results)
     bins = calibration(pd.concat(everything, ignore_index=True), "posterior")
     run.tracker.figure("calibration", calibration_figure(bins, "posterior, all cases"))

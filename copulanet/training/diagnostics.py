@@ -5,11 +5,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from copulanet.copulas.registry import LABELS
+from copulanet.copulas.registry import ALL_LABELS, MODELS, are_default
 from copulanet.figures.evaluation import calibration_figure, confusion_figure
 from copulanet.figures.heatmaps import gallery
-from copulanet.training.evaluation import calibration, confusion, scorecard
+from copulanet.selectors.posterior.selector import shipped_selector
+from copulanet.selectors.trained import TrainedSelector
+from copulanet.training.evaluation import calibration, confusion, scorecard, trial
 from copulanet.training.runtime.run import Run
+
+
+def assess_network(run: Run, selector: TrainedSelector) -> dict[str, Any]:
+    """Judge a new network on the test samples, beside AIC and the selector that ships."""
+    models = selector.offered or MODELS
+    selectors = {selector.name: selector}
+    # The shipped selector is told the same candidates, and so lacks only the rest of the prior.
+    if selector.own_prior or selector.name != "posterior":
+        selectors["shipped"] = shipped_selector("interval" if are_default(models) else "wide")
+    with run.stage("test", run.samples.test):
+        results = trial(selectors, models, run.scenario, run.seed, "test", run.samples.test, run.xp)
+    return diagnose(run, results, selector.name)
 
 
 def diagnose(run: Run, results: pd.DataFrame, name: str) -> dict[str, Any]:
@@ -21,7 +35,7 @@ def diagnose(run: Run, results: pd.DataFrame, name: str) -> dict[str, Any]:
     for batch in run.scenario.simulate(run.seed, "gallery", np.arange(6)):
         pictures += list(run.heatmap.render(batch.ranks))
         for model, tau in zip(batch.model, batch.tau, strict=True):
-            titles.append(f"{LABELS[model]}\nn {batch.ranks.shape[-1]}, |tau| {tau:.2f}")
+            titles.append(f"{ALL_LABELS[model]}\nn {batch.ranks.shape[-1]}, |tau| {tau:.2f}")
     run.tracker.figure("heatmaps", gallery(pictures, titles, columns=6))
     card = scorecard(results, name)
     run.tracker.table(

@@ -1,6 +1,6 @@
 """Selectors against the truth, and beside AIC on the same samples."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -8,13 +8,14 @@ import pandas as pd
 
 from copulanet.arrays import Array, Namespace, parallel_map, slices, softmax, to_host
 from copulanet.copulas.model import Model
-from copulanet.copulas.registry import LABELS, MODELS
+from copulanet.copulas.registry import ALL_LABELS, ALL_MODELS, are_default
 from copulanet.inference.information import aic, bic
 from copulanet.inference.likelihood.fitting import fit
 from copulanet.inference.likelihood.lattice import batch_size
+from copulanet.inference.likelihood.profile import profile_likelihood
 from copulanet.progress import progress
 from copulanet.samples.scenarios import Batch, Scenario
-from copulanet.selectors.posterior.selector import PosteriorSelector
+from copulanet.selectors.selector import Selector
 
 Result = TypeVar("Result")
 
@@ -41,7 +42,7 @@ def map_batches(
 
 
 def trial(
-    posterior: PosteriorSelector,
+    selectors: Mapping[str, Selector],
     models: Sequence[Model],
     scenario: Scenario,
     seed: int,
@@ -49,23 +50,33 @@ def trial(
     count: int,
     xp: Namespace = np,
 ) -> pd.DataFrame:
-    """One row a sample: its n, tau and "truth", and the choice of "aic", "bic" and "posterior".
+    """One row a sample: its n, tau and "truth", and the choices of "aic", "bic" and `selectors`.
 
-    Models are positions in MODELS. "posterior confidence" is the probability of its choice.
+    Models are positions in ALL_MODELS. "NAME confidence" is the probability of a selector's choice,
+    and "NAME log score" the log of that of the truth.
     """
-    places = xp.asarray([MODELS.index(model) for model in models])
+    places = xp.asarray([ALL_MODELS.index(model) for model in models])
 
     def judge(batch: Batch) -> pd.DataFrame:
-        data = batch.observed(posterior.ties)
-        verdict = posterior.judge(data, models)
-        n, loglik = data.n, fit(data, models, verdict.profile).loglik
         columns: dict[str, Array] = {"tau": batch.tau, "truth": batch.model}
+        data, profile, shares = batch.observed(), None, {}
+        for name, selector in selectors.items():
+            own = data if selector.reads_intervals else batch.observed("midrank")
+            verdict = selector.judge(own, models)
+            columns[name], shares[name] = places[verdict.choice], softmax(verdict.scores)
+            profile = verdict.profile if own is data and verdict.profile else profile
+        profile = profile or profile_likelihood(data, models)
+        # The wider families take long to polish, which seldom changes a choice.
+        loglik = (fit(data, models, profile) if are_default(models) else profile).loglik
+        schwarz = bic(loglik, models, data.size)
         columns["aic"] = places[aic(loglik, models).argmin(axis=1)]
-        columns["bic"] = places[bic(loglik, models, data.size).argmin(axis=1)]
-        columns["posterior"] = places[verdict.choice]
-        columns["posterior confidence"] = softmax(verdict.scores).max(axis=1)
+        columns["bic"], shares["bic"] = places[schwarz.argmin(axis=1)], softmax(-schwarz / 2)
+        for name, share in shares.items():
+            of_truth = (share * (places == batch.model[:, None])).sum(axis=1)
+            columns[f"{name} confidence"] = share.max(axis=1)
+            columns[f"{name} log score"] = xp.log(xp.maximum(of_truth, 1e-12))
         host = {name: to_host(column) for name, column in columns.items()}
-        return pd.DataFrame({"n": n, **host}, index=to_host(batch.ids))
+        return pd.DataFrame({"n": data.n, **host}, index=to_host(batch.ids))
 
     frames, total = map_batches(judge, scenario, seed, stream, np.arange(count), xp)
     return pd.concat(progress(frames, total, "Judging samples")).sort_index()
@@ -88,13 +99,13 @@ def confusion(results: pd.DataFrame, name: str) -> pd.DataFrame:
     """Counts of the chosen model (rows) by the true one (columns)."""
     seen = np.union1d(results[name], results.truth)
     counts = pd.crosstab(results[name], results.truth).reindex(seen, columns=seen, fill_value=0)
-    labels = pd.Index(np.array(LABELS)[seen], name="chosen")
+    labels = pd.Index(np.array(ALL_LABELS)[seen], name="chosen")
     return counts.set_axis(labels).set_axis(labels.rename("true"), axis=1)
 
 
 def scorecard(results: pd.DataFrame, name: str) -> dict[str, Any]:
     """Every selector's accuracy; for `name`, its lead over AIC, calibration and classes."""
-    rivals = [c for c in results if c not in ("n", "tau", "truth") and "confidence" not in c]
+    rivals = [c for c in results if c not in ("n", "tau", "truth") and " " not in c]
     right = results[rivals].eq(results.truth, axis=0)
     lead = right[name].astype(float) - right.aic
     by_class = right[name].groupby(results.truth).mean()
@@ -104,5 +115,6 @@ def scorecard(results: pd.DataFrame, name: str) -> dict[str, Any]:
         "lead_over_aic": float(lead.mean()),
         "lead_standard_error": float(lead.std(ddof=0) / len(lead) ** 0.5),
         "calibration_error": calibration_error(results, name),
-        "class_accuracy": {LABELS[model]: float(share) for model, share in by_class.items()},
+        "log_score": {c.split()[0]: float(results[c].mean()) for c in results if "log score" in c},
+        "class_accuracy": {ALL_LABELS[model]: float(share) for model, share in by_class.items()},
     }

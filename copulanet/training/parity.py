@@ -1,56 +1,103 @@
 """Every stage of the device path beside the same stage on NumPy."""
 
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
 import numpy as np
 
 from copulanet.arrays import Array, Namespace, to_host
 from copulanet.copulas.registry import MODELS
 from copulanet.inference.likelihood.fitting import fit
+from copulanet.inference.likelihood.profile import profile_likelihood
 from copulanet.samples.heatmaps import Heatmap
-from copulanet.samples.observations import as_points, observe
-from copulanet.samples.scenarios import OrientedScenario
+from copulanet.samples.observations import Observations
+from copulanet.samples.recorded import RecordedScenario
+from copulanet.samples.scenarios import Batch, OrientedScenario, Scenario
+from copulanet.samples.statistics import summary_statistics
+from copulanet.selectors.cnn.selector import shipped_cnn
 from copulanet.selectors.image.encoder import Encoder
-from copulanet.selectors.image.features import describe
+from copulanet.selectors.image.features import describe, feature_set
 from copulanet.selectors.posterior.selector import shipped_selector
-from copulanet.training.image.heads import HeadSettings, fit_heads
+from copulanet.training.image.heads import Features, HeadSettings, fit_heads
 
-_TOLERANCES = {
-    "ranks": 0.0,
-    "statistics": 1e-9,
-    "likelihood": 1e-5,
-    "posterior": 1e-5,
-    "density": 1e-4,
-    "features": 0.02,
-    "head": 0.05,
-}
+Stage = Callable[[Namespace], Array]
 
 
-def parity(xp: Namespace) -> dict[str, tuple[float, float]]:
-    """For each stage, the largest difference relative to the largest value, and its tolerance."""
-    ours, reference = _stages(xp), _stages(np)
-    gaps = {
-        name: np.abs(to_host(ours[name]) - value).max() / np.abs(value).max()
-        for name, value in reference.items()
+@dataclass(frozen=True)
+class Comparison:
+    difference: float
+    """The largest, relative to the largest value."""
+    tolerance: float
+    cpu_seconds: float
+    device_seconds: float
+
+
+def compare(xp: Namespace, samples: int = 8, repeats: int = 1) -> dict[str, Comparison]:
+    """Each stage on `xp` and on NumPy. A time is the last of `repeats`: the first compiles."""
+    found = {}
+    for name, (stage, tolerance) in _stages(samples).items():
+        (reference, on_cpu), (ours, on_device) = (_timed(stage, lib, repeats) for lib in (np, xp))
+        gap = np.abs(ours.astype(float) - reference).max() / np.abs(reference).max()
+        found[name] = Comparison(float(gap), tolerance, on_cpu, on_device)
+    return found
+
+
+def _timed(stage: Stage, xp: Namespace, repeats: int) -> tuple[np.ndarray, float]:
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = to_host(stage(xp))  # which waits for the device
+    return result, time.perf_counter() - start
+
+
+def _stages(count: int) -> dict[str, tuple[Stage, float]]:
+    """Each starts from the seed, so its time includes the simulation."""
+    plain, heatmap = Scenario(n=(40, 60), run_length=1), Heatmap(colouring="sqrt")
+    sizes, encoder = (
+        plain.sizes(0, "parity", np.arange(count)),
+        Encoder("random", "pool5", precision="float32"),
+    )
+
+    def mixed(xp: Namespace) -> Batch:
+        return plain.draw(0, "parity", xp.arange(count), sizes)
+
+    def untied(xp: Namespace) -> Observations:
+        return plain.draw(0, "parity", xp.arange(count), 50).observed()
+
+    def recorded(xp: Namespace) -> Observations:
+        scenario = RecordedScenario(tied=1.0, run_length=1)
+        return scenario.draw(0, "parity", xp.arange(count), 30).observed()
+
+    def pictures(xp: Namespace) -> Array:
+        return heatmap.render(untied(xp).ranks[:512])
+
+    return {
+        "ranks": (lambda xp: mixed(xp).ranks, 0.0),
+        "statistics": (
+            lambda xp: summary_statistics(mixed(xp).ranks, 3.0, xp.asarray(sizes)),
+            1e-9,
+        ),
+        "density": (lambda xp: heatmap.density(mixed(xp).ranks, xp.asarray(sizes)), 1e-4),
+        "likelihood": (lambda xp: fit(untied(xp), MODELS).loglik, 1e-5),
+        "likelihood with ties": (
+            lambda xp: profile_likelihood(recorded(xp), MODELS).integrated,
+            1e-5,
+        ),
+        "posterior": (lambda xp: shipped_selector().judge(untied(xp), MODELS).scores, 1e-5),
+        "cnn": (lambda xp: shipped_cnn().judge(recorded(xp), MODELS).scores, 1e-3),
+        "features": (lambda xp: encoder.encode(pictures(xp)), 0.02),
+        "head": (_head, 0.05),
     }
-    return {name: (float(gap), _TOLERANCES[name]) for name, gap in gaps.items()}
 
 
-def _stages(xp: Namespace) -> dict[str, Array]:
-    scenario = OrientedScenario(n=60, families=("gaussian", "frank", "joe"))
-    batch = scenario.draw(0, "parity", xp.arange(200), 60)
-    few, heatmap = batch.ranks[:4], Heatmap(colouring="sqrt")
-    data, density = describe(batch.ranks, 3.0), heatmap.density(batch.ranks)
-    # A coarse density stands in for AlexNet's features, so that the head's check stays short.
-    data["image"] = density[:, 20:80:15, 20:80:15].reshape(len(density), -1).astype(np.float16)
+def _head(xp: Namespace) -> Array:
+    batch = OrientedScenario(n=60, families=("gaussian", "frank", "joe")).draw(
+        0, "parity", xp.arange(200), 60
+    )
+    density, described = Heatmap(grid=20).density(batch.ranks), describe(batch.ranks, 3.0)
+    # A coarse density stands in for AlexNet's features, so that the check stays short.
+    image = density[:, 4:16:3, 4:16:3].reshape(len(density), -1).astype(np.float16)
     labels = xp.unique(batch.model, return_inverse=True)[1]
     settings = HeadSettings(components=6, discriminants=2, splits=1, costs=[1.0], gammas=[0.1])
-    (fitted,) = fit_heads(data, labels, 3, [settings], seed=0)
-    numbers = xp.concatenate([data["statistics"][:, :3], data["aic"]], axis=1)
-    return {
-        "ranks": batch.ranks,
-        "statistics": data["statistics"],
-        "likelihood": fit(as_points(few), MODELS).loglik,
-        "posterior": shipped_selector().judge(observe(few), MODELS).weights,
-        "density": density,
-        "features": Encoder("random", "pool5", precision="float32").encode(heatmap.render(few)),
-        "head": fitted.head.classify(data["image"], numbers)[1],
-    }
+    (fitted,) = fit_heads(Features(image, described), labels, 3, [settings], seed=0)
+    return fitted.head.classify(image, feature_set("combined").numbers(described))[1]

@@ -1,15 +1,15 @@
 """The Clayton copula: C = (u^-theta + v^-theta - 1)^(-1 / theta). Lower tail dependent."""
 
 from copulanet.arrays import Array, namespace
-from copulanet.copulas.families.family import Family
+from copulanet.copulas.families.family import TauFamily
 from copulanet.copulas.families.logarithms import fading_exp, log1p_exp, log_expm1
 
 
-class Clayton(Family):
+class Clayton(TauFamily):
     name = "clayton"
     title = "Clayton"
     vinecopula_code = 3
-    vinecopula_limit = 28.0
+    vinecopula_bounds = ((1e-4, 28.0),)
     vinecopulib_name = "clayton"
 
     def scores(self, u: Array) -> Array:

@@ -1,11 +1,12 @@
 """What the Gaussian and t copulas share: a quadratic form, and all that follows from it."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 
 import numpy as np
 
 from copulanet.arrays import Array, namespace
-from copulanet.copulas.families.family import Family
+from copulanet.copulas.families.family import TauFamily
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
 # The integrand of `shortfall` turns on sharply at an angle near |x - y|; a cube crowds nodes there.
@@ -18,11 +19,10 @@ def quadratic_form(x: Array, y: Array, rho: Array) -> Array:
     return (x - y) ** 2 * (1 / ((1 - rho) * (1 + rho))) + x * y * (2 / (1 + rho))
 
 
-class Elliptical(Family):
+class Elliptical(TauFamily):
     """The copula of R (cos a, cos(a - arccos rho)), for a uniform angle a and a radius R."""
 
     symmetric = True
-    vinecopula_limit = 1.0
 
     @abstractmethod
     def margin_cdf(self, x: Array, /, *shape: Array) -> Array:
@@ -47,13 +47,13 @@ class Elliptical(Family):
             total += weight * self.radius_survival(squared, *shape)
         return total * (widest / (2 * np.pi))
 
-    def sample(self, seeds: Array, rho: Array, *shape: Array) -> tuple[Array, Array]:
-        xp = namespace(seeds)
+    def sample(self, seeds: Sequence[Array], rho: Array, *shape: Array) -> tuple[Array, Array]:
+        xp = namespace(seeds[0])
         radius, angle = xp.sqrt(self.squared_radius(seeds[0], *shape)), 2 * np.pi * seeds[1]
         x, y = radius * xp.cos(angle), radius * xp.cos(angle - xp.arccos(rho))
         return self.margin_cdf(x, *shape), self.margin_cdf(y, *shape)
 
-    def tau(self, rho: Array) -> Array:
+    def tau(self, rho: Array, *shape: Array) -> Array:
         return 2 / np.pi * namespace(rho).arcsin(rho)
 
     def from_tau(self, tau: Array) -> Array:

@@ -1,7 +1,10 @@
 """What a copula family provides.
 
-A family describes positive dependence only; `model.py` rotates it. Families are exchangeable,
-C(u, v) = C(v, u). Every argument is an array, and all of them broadcast together.
+A family describes positive dependence only; `model.py` rotates it. Every argument is an array, and
+all of them broadcast together.
+
+Fitting and priors do not work in a family's own parameters, but in a *strength* from 0 to TAU_MAX,
+which is Kendall's tau or close to it, and a *shape* from 0 to 1. `at` turns those into parameters.
 """
 
 from abc import ABC, abstractmethod
@@ -10,38 +13,58 @@ from functools import cached_property
 
 import numpy as np
 
-from copulanet.arrays import Array, namespace
+from copulanet.arrays import Array, constant, namespace
+from copulanet.copulas.roots import invert_increasing
 
 TAU_MIN = 1e-10
 """Stands for independence, where several families' formulae are 0 / 0."""
 TAU_MAX = 0.99
 
+Bounds = tuple[tuple[float, float], ...]
+
 
 class Family(ABC):
-    """A family with a parameter that sets Kendall's tau and, optionally, a shape parameter."""
+    """A family with no, one or two parameters."""
 
     name: str
     title: str
-    parameter_names: tuple[str, ...] = ("theta",)
+    parameter_names: tuple[str, ...]
+    bounds: Bounds
+    """The least and the greatest value of each parameter."""
     symmetric: bool = False
     """Radially symmetric: the rotation by 180 degrees is the family itself."""
-    independence: float = 0.0
-    """The first parameter at tau = 0."""
-    shape_range: tuple[float, float] | None = None
+    exchangeable: bool = True
+    """C(u, v) = C(v, u). A family that is not names its `transposed`."""
+    nests: tuple[str, ...] = ()
+    """The families that it holds as members or as limits, upright; independence needs no mention."""
+    shape_nodes: int = 6
+    """At how many shapes the likelihood is tabulated, if there are two parameters."""
+    rugged: bool = False
+    """Whether the likelihood can have narrow peaks along the shape, which a fit must search for."""
     seeds: int = 2
     """How many uniform numbers `sample` turns into one point."""
+    fuses: bool = True
+    """Whether `sample` is elementwise throughout, so that a GPU can run it as one kernel."""
     vinecopula_code: int
-    vinecopula_limit: float
-    """The largest first parameter that VineCopula's `BiCop` accepts."""
+    vinecopula_bounds: Bounds
+    """What VineCopula's `BiCop` accepts."""
     vinecopulib_name: str
 
-    def scores(self, u: Array, *shape: Array) -> Array:
-        """The transform of one margin that `log_density` takes; a lattice makes it once a rank."""
+    @abstractmethod
+    def at(self, strength: Array, shape: Array) -> tuple[Array, ...]:
+        """The parameters."""
+
+    def scores(self, u: Array, *parameters: Array) -> Array:
+        """The transform of one margin that the formulae take; a lattice makes it once a rank."""
         return u
+
+    def score_parameters(self, parameters: Sequence[Array]) -> Sequence[Array]:
+        """Those of the parameters that `scores` takes."""
+        return ()
 
     @abstractmethod
     def log_density(self, x: Array, y: Array, /, *parameters: Array) -> Array:
-        """log c(u, v), from the `scores` of u and v."""
+        """log c(u, v), from the `scores` of u and v. It must be elementwise throughout."""
 
     @abstractmethod
     def log_conditional(self, x: Array, y: Array, /, *parameters: Array) -> Array:
@@ -58,7 +81,7 @@ class Family(ABC):
         """
 
     @abstractmethod
-    def tau(self, theta: Array, /) -> Array:
+    def tau(self, *parameters: Array) -> Array:
         """Kendall's tau."""
 
     def tail_dependence(self, *parameters: Array) -> dict[str, Array]:
@@ -70,9 +93,16 @@ class Family(ABC):
         """The family of (V, U)."""
         return self
 
-    def score_parameters(self, parameters: Sequence[Array]) -> Sequence[Array]:
-        """Those of the parameters that `scores` takes."""
-        return ()
+    @property
+    def has_shape(self) -> bool:
+        return len(self.parameter_names) > 1
+
+    def for_vinecopulib(self, parameters: Sequence[float]) -> Sequence[float]:
+        return parameters
+
+    def for_vinecopula(self, parameters: Sequence[float]) -> Sequence[float]:
+        """`par` and `par2`, unrotated."""
+        return parameters
 
     def log_pdf(self, u: Array, v: Array, *parameters: Array) -> Array:
         return self.log_density(*self._both_scores(u, v, parameters), *parameters)
@@ -87,36 +117,42 @@ class Family(ABC):
         return namespace(u).exp(log_share)
 
     def hinv(self, u: Array, w: Array, /, *parameters: Array) -> Array:
-        """The v with hfunc(u, v) = w. Bisection in logit(v), which keeps both tails accurate."""
-        xp = namespace(u)
-        logit, step = xp.zeros_like(u + w + parameters[0]) - 14.0, 25.0
-        for _ in range(56):
-            below = self.hfunc(u, 1 / (1 + xp.exp(-xp.minimum(logit, 36.0))), *parameters) < w
-            logit, step = logit + xp.where(below, step, -step), step / 2
-        return 1 / (1 + xp.exp(-logit))
+        """The v with hfunc(u, v) = w."""
+        target = w + 0 * sum(parameters, u)
+        return invert_increasing(lambda v: self.hfunc(u, v, *parameters), target)
 
-    def sample(self, seeds: Array, /, *parameters: Array) -> tuple[Array, Array]:
-        """Turn independent uniforms, seeds: (self.seeds, ...), into draws of (u, v)."""
+    def sample(self, seeds: Sequence[Array], /, *parameters: Array) -> tuple[Array, Array]:
+        """Turn `self.seeds` arrays of independent uniforms into draws of (u, v)."""
         return seeds[0], self.hinv(seeds[0], seeds[1], *parameters)
+
+    def _both_scores(self, u: Array, v: Array, parameters: Sequence[Array]) -> tuple[Array, Array]:
+        own = self.score_parameters(parameters)
+        return self.scores(u, *own), self.scores(v, *own)
+
+
+class TauFamily(Family):
+    """A family whose first parameter alone sets Kendall's tau, which is then the strength."""
+
+    parameter_names: tuple[str, ...] = ("theta",)
+    independence: float = 0.0
+    """The first parameter at tau = 0."""
+
+    def at(self, strength: Array, shape: Array) -> tuple[Array, ...]:
+        return (self.from_tau(strength),)
 
     def from_tau(self, tau: Array, /) -> Array:
         """The first parameter. By default a table of `tau` is inverted, and corrected once."""
         xp = namespace(tau)
-        knots, ratios = (xp.asarray(column) for column in self._tau_table)
+        knots, ratios = (constant(xp, column) for column in self._tau_table)
 
         def guess(target: Array) -> Array:
             return self.independence + xp.interp(target, knots, ratios) * target / (1 - target)
 
         return guess(xp.maximum(2 * tau - self.tau(guess(tau)), tau / 2))
 
-    def _both_scores(self, u: Array, v: Array, parameters: Sequence[Array]) -> tuple[Array, Array]:
-        own = self.score_parameters(parameters)
-        return self.scores(u, *own), self.scores(v, *own)
-
     @cached_property
-    def largest(self) -> float:
-        """The first parameter at TAU_MAX."""
-        return float(self.from_tau(np.array(TAU_MAX)))
+    def bounds(self) -> Bounds:  # type: ignore[override]
+        return ((self.independence, float(self.from_tau(np.array(TAU_MAX)))),)
 
     @cached_property
     def _tau_table(self) -> tuple[np.ndarray, np.ndarray]:

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from copulanet.arrays import Array, namespace
-from copulanet.copulas.families.family import Family
+from copulanet.arrays import Array, constant, namespace
+from copulanet.copulas.families.family import TauFamily
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
 
 
-class Frank(Family):
+class Frank(TauFamily):
     name = "frank"
     title = "Frank"
     symmetric = True
     vinecopula_code = 5
-    vinecopula_limit = 35.0
+    vinecopula_bounds = ((1e-4, 35.0),)
     vinecopulib_name = "frank"
 
     def log_density(self, u: Array, v: Array, theta: Array) -> Array:
@@ -42,8 +42,8 @@ class Frank(Family):
         xp = namespace(theta)
         large = xp.maximum(theta, 0.1)
         half = xp.minimum(large, 45.0) / 2  # the integrand is below 1e-18 from there on
-        t = half[..., None] * xp.asarray(_NODES + 1)
-        integral = half * (t / xp.expm1(t) * xp.asarray(_WEIGHTS)).sum(axis=-1)
+        t = half[..., None] * (constant(xp, _NODES) + 1)
+        integral = half * (t / xp.expm1(t) * constant(xp, _WEIGHTS)).sum(axis=-1)
         series = theta / 9 - theta**3 / 900 + theta**5 / 52920
         return xp.where(theta < 0.1, series, 1 - 4 / large + 4 * integral / large**2)
 
@@ -56,3 +56,6 @@ def _denominator(u: Array, v: Array, theta: Array) -> Array:
     xp = namespace(u)
     high = xp.maximum(u, v)
     return -xp.expm1(-theta * high) - xp.exp(-theta * xp.abs(u - v)) * xp.expm1(theta * (high - 1))
+
+
+FRANK = Frank()

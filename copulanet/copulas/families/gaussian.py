@@ -9,6 +9,7 @@ class Gaussian(Elliptical):
     title = "Gaussian"
     parameter_names = ("rho",)
     vinecopula_code = 1
+    vinecopula_bounds = ((0.0, 1.0),)
     vinecopulib_name = "gaussian"
 
     def scores(self, u: Array) -> Array:

@@ -3,18 +3,20 @@
 Upper tail dependent.
 """
 
+from collections.abc import Sequence
+
 from copulanet.arrays import Array, namespace
-from copulanet.copulas.families.family import Family
+from copulanet.copulas.families.family import TauFamily
 from copulanet.copulas.families.logarithms import log1p_exp
 
 
-class Gumbel(Family):
+class Gumbel(TauFamily):
     name = "gumbel"
     title = "Gumbel"
     independence = 1.0
     seeds = 4
     vinecopula_code = 4
-    vinecopula_limit = 17.0
+    vinecopula_bounds = ((1.0, 17.0),)
     vinecopulib_name = "gumbel"
 
     def scores(self, u: Array) -> Array:
@@ -28,18 +30,18 @@ class Gumbel(Family):
         return x + y - norm + powers + xp.log(norm + (theta - 1))
 
     def log_conditional(self, x: Array, y: Array, theta: Array) -> Array:
-        growth = _log_growth(x, y, theta)
+        growth = log_growth(x, y, theta)
         return -x * namespace(x).expm1(growth) - (theta - 1) * growth
 
     def shortfall(self, x: Array, y: Array, theta: Array) -> Array:
         xp = namespace(x)
         larger = xp.maximum(x, y)
-        growth = _log_growth(larger, xp.minimum(x, y), theta)
+        growth = log_growth(larger, xp.minimum(x, y), theta)
         return -xp.exp(-larger) * xp.expm1(-larger * xp.expm1(growth))
 
-    def sample(self, seeds: Array, theta: Array) -> tuple[Array, Array]:
+    def sample(self, seeds: Sequence[Array], theta: Array) -> tuple[Array, Array]:
         """-log C(U, V) is one exponential, or with probability 1 / theta the sum of two."""
-        xp = namespace(seeds)
+        xp = namespace(seeds[0])
         log_level = xp.log(seeds[0] * xp.where(seeds[1] * theta < 1, seeds[2], 1.0))
         shares = seeds[3] ** (1 / theta), (1 - seeds[3]) ** (1 / theta)
         return xp.exp(log_level * shares[0]), xp.exp(log_level * shares[1])
@@ -61,6 +63,9 @@ def _log_norm(x: Array, y: Array, theta: Array) -> Array:
     return larger + xp.log1p(xp.exp(theta * (xp.log(xp.minimum(x, y)) - larger))) * (1 / theta)
 
 
-def _log_growth(x: Array, y: Array, theta: Array) -> Array:
+def log_growth(x: Array, y: Array, theta: Array) -> Array:
     """The log of (x^theta + y^theta)^(1 / theta) over x."""
     return log1p_exp(theta * namespace(x).log(y / x)) * (1 / theta)
+
+
+GUMBEL = Gumbel()

@@ -3,23 +3,27 @@
 Upper tail dependent.
 """
 
+from collections.abc import Sequence
+
 from scipy.special import zeta
 
 from copulanet.arrays import Array, namespace, special
 from copulanet.copulas.families.clayton import log_remainder
-from copulanet.copulas.families.family import Family
+from copulanet.copulas.families.family import TauFamily
+from copulanet.copulas.families.joe_generator import log_complement, log_sibuya
 from copulanet.copulas.families.logarithms import log1m_exp, log1p_exp, log_expm1
 
+_DIGAMMA_OF_2 = 0.42278433509846713
 _DIGAMMA_SERIES = [float(zeta(power) - 1) for power in (2, 3, 4)]
 
 
-class Joe(Family):
+class Joe(TauFamily):
     name = "joe"
     title = "Joe"
     independence = 1.0
     seeds = 3
     vinecopula_code = 6
-    vinecopula_limit = 30.0
+    vinecopula_bounds = ((1.0001, 30.0),)
     vinecopulib_name = "joe"
 
     def scores(self, u: Array) -> Array:
@@ -39,14 +43,11 @@ class Joe(Family):
         xp = namespace(x)
         return xp.exp(-xp.minimum(x, y)) * xp.expm1(log_remainder(x, y, theta) / theta)
 
-    def sample(self, seeds: Array, theta: Array) -> tuple[Array, Array]:
+    def sample(self, seeds: Sequence[Array], theta: Array) -> tuple[Array, Array]:
         """Marshall and Olkin's construction: u = 1 - (1 - e^(-E / frailty))^(1 / theta)."""
-        xp = namespace(seeds)
-        log_rate = xp.log(-xp.log(seeds[1:3])) - _log_sibuya(seeds[0], 1 / theta)
-        # Below e^-40, 1 - e^-rate is the rate itself, which may be too small to hold.
-        floored = xp.maximum(log_rate, -40.0)
-        log_complement = xp.log(-xp.expm1(-xp.exp(floored))) + (log_rate - floored)
-        u, v = -xp.expm1(log_complement / theta)
+        xp, log_frailty = namespace(seeds[0]), log_sibuya(seeds[0], 1 / theta)
+        log_rates = (xp.log(-xp.log(seed)) - log_frailty for seed in (seeds[1], seeds[2]))
+        u, v = (-xp.expm1(log_complement(log_rate) / theta) for log_rate in log_rates)
         return u, v
 
     def tau(self, theta: Array) -> Array:
@@ -55,7 +56,7 @@ class Joe(Family):
         digamma, x = special(xp).digamma, 2 / theta - 1
         near = xp.abs(x) < 1e-4
         first, second, third = _DIGAMMA_SERIES
-        slope = (digamma(2 + x) - digamma(xp.asarray(2.0))) / xp.where(near, 1.0, x)
+        slope = (digamma(2 + x) - _DIGAMMA_OF_2) / xp.where(near, 1.0, x)
         return 1 - 2 / theta * xp.where(near, first - x * (second - x * third), slope)
 
     def tail_dependence(self, theta: Array) -> dict[str, Array]:
@@ -66,17 +67,4 @@ def _log_s(x: Array, y: Array, theta: Array) -> Array:
     return log_remainder(x, y, theta) - theta * namespace(x).minimum(x, y)
 
 
-def _log_sibuya(survival: Array, alpha: Array) -> Array:
-    """The log of a Sibuya(alpha) variable, by inversion.
-
-    P(V > k) = Gamma(k + 1 - alpha) / (Gamma(k + 1) Gamma(1 - alpha)) lies between the values of
-    x^-alpha / Gamma(1 - alpha) at k and k + 1, so one comparison settles the quantile.
-    """
-    xp = namespace(survival)
-    gammaln = special(xp).gammaln
-    alpha = xp.minimum(alpha, 1 - 1e-12)
-    target = xp.log(survival) + gammaln(1 - alpha)
-    log_guess = -target / alpha
-    k = xp.floor(xp.exp(xp.minimum(log_guess, 20.0)))
-    k = k + (gammaln(k + 1 - alpha) - gammaln(k + 1) > target)
-    return xp.where(log_guess < 20, xp.log(xp.maximum(k, 1.0)), log_guess)
+JOE = Joe()

@@ -30,3 +30,16 @@ def log1m_exp(x: Array) -> Array:
     near = xp.log(-xp.expm1(-x))
     far = xp.log1p(-fading_exp(-xp.maximum(x, 0.5)))
     return xp.where(x < 0.5, near, far)
+
+
+def log_add(x: Array, y: Array) -> Array:
+    """log(e^x + e^y)."""
+    xp = namespace(x)
+    return xp.maximum(x, y) + xp.log1p(fading_exp(-xp.abs(x - y)))
+
+
+def log_expm1_exp(log_x: Array) -> Array:
+    """log(e^x - 1) from log x, where x itself may be too small to hold."""
+    xp = namespace(log_x)
+    floored = xp.maximum(log_x, -36.0)
+    return log_expm1(xp.exp(floored)) + (log_x - floored)

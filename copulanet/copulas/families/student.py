@@ -1,9 +1,11 @@
 """The t copula: correlation rho and nu degrees of freedom. Tail dependent in all four corners."""
 
+import math
 from collections.abc import Sequence
 
 from copulanet.arrays import Array, namespace, special
 from copulanet.copulas.families.elliptical import Elliptical, quadratic_form
+from copulanet.copulas.families.family import TAU_MAX
 from copulanet.copulas.families.t_distribution import t_cdf, t_log_cdf, t_quantile
 
 
@@ -11,9 +13,16 @@ class Student(Elliptical):
     name = "t"
     title = "t"
     parameter_names = ("rho", "nu")
-    shape_range = (2.0, 50.0)
+    bounds = ((0.0, math.sin(math.pi / 2 * TAU_MAX)), (2.0, 50.0))
+    nests = ("gaussian",)
+    fuses = False
     vinecopula_code = 2
+    vinecopula_bounds = ((0.0, 1.0), (2.0001, math.inf))
     vinecopulib_name = "student"
+
+    def at(self, strength: Array, shape: Array) -> tuple[Array, ...]:
+        """The shape is linear in 1 / nu, from 50 degrees of freedom down to 2."""
+        return self.from_tau(strength), 1 / (shape / 2 + (1 - shape) / 50)
 
     def scores(self, u: Array, nu: Array) -> Array:
         return t_quantile(u, nu)

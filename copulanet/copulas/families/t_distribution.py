@@ -12,7 +12,7 @@ import numpy as np
 import scipy.special
 from numpy.polynomial import chebyshev
 
-from copulanet.arrays import Array, namespace, special
+from copulanet.arrays import Array, constant, fused, namespace, special
 from copulanet.copulas.families.logarithms import fading_exp
 
 _Z_MAX = 8.3  # the normal quantile of 5e-17
@@ -58,15 +58,16 @@ def _evaluate(surface: np.ndarray, place: Array, nu: Array) -> Array:
     """The surface at `place`, from 0 to 1, and at nu."""
     xp = namespace(place)
     angle = xp.arccos(xp.clip(xp.log(nu / 2) * (2 / _LOG_NU_SPAN) - 1, -1.0, 1.0))
-    coefficients = xp.cos(angle[..., None] * xp.arange(_NU_TERMS)) @ xp.asarray(surface)
-    twice = 4 * place - 2
-    last, before = coefficients[..., -1], 0.0
-    for term in range(surface.shape[1] - 2, 0, -1):  # Clenshaw's recurrence, in place: it is hot
-        fresh = twice * last
-        fresh -= before
-        fresh += coefficients[..., term]
-        last, before = fresh, last
-    return twice / 2 * last - before + coefficients[..., 0]
+    coefficients = xp.cos(angle[..., None] * xp.arange(_NU_TERMS)) @ constant(xp, surface)
+    return fused(_clenshaw, xp)(4 * place - 2, *xp.moveaxis(coefficients, -1, 0))
+
+
+def _clenshaw(twice: Array, *coefficients: Array) -> Array:
+    """A Chebyshev series at twice / 2."""
+    last, before = coefficients[-1], 0.0
+    for coefficient in coefficients[-2:0:-1]:
+        last, before = twice * last - before + coefficient, last
+    return twice / 2 * last - before + coefficients[0]
 
 
 @cache

@@ -1,8 +1,8 @@
 """The unit coordinates in which every family's log-likelihood is smooth.
 
 The first is linear in log((tau + 0.03) / (1 - tau)): it stretches both ends, since the Gumbel and
-Joe densities have a singularity just below tau = 0, and all sharpen as tau nears 1. The second,
-for a family with a shape parameter, is linear in the reciprocal of that parameter.
+Joe densities have a singularity just below tau = 0, and all sharpen as tau nears 1. Here tau is
+the family's strength. The second, for a family with two parameters, is its shape.
 """
 
 import math
@@ -33,13 +33,6 @@ def tau_density(position: Array) -> Array:
     return _WIDTH * (tau + _SHIFT) * (1 - tau) / ((1 + _SHIFT) * TAU_MAX)
 
 
-def shape_at(family: Family, position: Array) -> Array:
-    assert family.shape_range is not None
-    low, high = family.shape_range
-    return 1 / (position / low + (1 - position) / high)
-
-
 def parameters_at(family: Family, position: Array) -> tuple[Array, ...]:
     """The family's parameters at position: (..., coordinates)."""
-    first = family.from_tau(tau_at(position[..., 0]))
-    return (first, shape_at(family, position[..., 1])) if family.shape_range else (first,)
+    return family.at(tau_at(position[..., 0]), position[..., -1])

@@ -24,8 +24,9 @@ def fit(data: Observations, models: Sequence[Model], start: Profile | None = Non
     start = start or profile_likelihood(data, models)
     if start.exact:
         return start
+    start = _searched(data, models, start)
     position, loglik = start.position.copy(), start.loglik.copy()
-    for family in dict.fromkeys(model.family for model in models):
+    for family in dict.fromkeys(m.family for m in models if m.family.parameter_names):
         own = [at for at, model in enumerate(models) if model.family == family]
         columns, size = xp.asarray(own), len(family.parameter_names)
         likelihood = Likelihood(family, data.mirrored([models[at].flip for at in own]))
@@ -35,6 +36,25 @@ def fit(data: Observations, models: Sequence[Model], start: Profile | None = Non
         loglik[:, columns] = height.reshape(len(data), -1)
     integrated = start.integrated + (loglik - start.loglik)
     return Profile(loglik, integrated, position, start.curves, exact=True)
+
+
+def _searched(data: Observations, models: Sequence[Model], start: Profile) -> Profile:
+    """The profile, with the rugged families' part made again on a finer grid."""
+    rugged = [at for at, model in enumerate(models) if model.family.rugged]
+    if not rugged:
+        return start
+    finer = profile_likelihood(data, [models[at] for at in rugged], search=True)
+    columns, curves = namespace(start.loglik).asarray(rugged), list(start.curves)
+    loglik, integrated, position = (
+        start.loglik.copy(),
+        start.integrated.copy(),
+        start.position.copy(),
+    )
+    loglik[:, columns], integrated[:, columns] = finer.loglik, finer.integrated
+    position[:, columns] = finer.position
+    for at, curve in zip(rugged, finer.curves, strict=True):
+        curves[at] = curve
+    return Profile(loglik, integrated, position, curves)
 
 
 def _polish(likelihood: Likelihood, where: Array, interpolated: Array) -> tuple[Array, Array]:

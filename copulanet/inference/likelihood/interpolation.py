@@ -1,16 +1,16 @@
 """From a smooth curve's values on a coarse grid to its peak and its integral."""
 
-from functools import lru_cache
+from functools import cache
 
 import numpy as np
 
-from copulanet.arrays import Array, namespace
+from copulanet.arrays import Array, constant, fused, namespace
 
 _STENCIL = np.arange(-2, 3)
 _TO_QUARTIC = np.linalg.inv(np.vander(_STENCIL, increasing=True)).T
 
 
-@lru_cache(maxsize=64)
+@cache
 def interpolation_matrix(nodes: tuple[float, ...], points: int, order: int) -> np.ndarray:
     """`lagrange_weights` for an even grid."""
     return lagrange_weights(nodes, np.linspace(0, 1, points), order)
@@ -29,6 +29,7 @@ def lagrange_weights(nodes: tuple[float, ...], grid: np.ndarray, order: int) -> 
     return matrix
 
 
+@cache
 def quadrature_weights(points: int) -> np.ndarray:
     """Weights for an even grid on [0, 1]: the trapezoid rule with Gregory's end corrections."""
     weights = np.ones(points)
@@ -45,7 +46,7 @@ def summarise(curves: Array, weights: Array) -> tuple[Array, Array, Array]:
     best = curves.argmax(axis=-1)
     centre = xp.clip(best, 2, points - 3)
     rows = xp.arange(len(curves))
-    near = curves[rows[:, None], centre[:, None] + xp.asarray(_STENCIL)]
+    near = curves[rows[:, None], centre[:, None] + constant(xp, _STENCIL)]
     offset, height = _quartic_peak(near, best - centre)
     # Terms below e^-50 add nothing, and exp is many times slower where it underflows.
     mass = xp.exp(xp.maximum(curves - height[:, None], -50.0)) @ weights
@@ -58,7 +59,13 @@ def _quartic_peak(near: Array, start: Array) -> tuple[Array, Array]:
     Places count steps from the middle value.
     """
     xp = namespace(near)
-    c0, c1, c2, c3, c4 = (near @ xp.asarray(_TO_QUARTIC)).T
+    return fused(_climb, xp)(start, *(near @ constant(xp, _TO_QUARTIC)).T)
+
+
+def _climb(
+    start: Array, c0: Array, c1: Array, c2: Array, c3: Array, c4: Array
+) -> tuple[Array, Array]:
+    xp = namespace(start)
     low, high = xp.maximum(start - 1.0, -2.0), xp.minimum(start + 1.0, 2.0)
     x = start * 1.0
     for _ in range(3):

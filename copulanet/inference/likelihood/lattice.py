@@ -6,6 +6,7 @@ of visits adds up its rows. One sample and a large batch take this same path.
 """
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from copulanet.arrays import (
     Namespace,
     blocks,
     distinct,
+    fused,
     namespace,
     on_gpu,
     parallel_map,
@@ -65,7 +67,7 @@ class Lattice:
         """The different values of u and v among the points."""
         self._first, self._second = where[: len(cells)], where[len(cells) :]
         self._visits = _visits(data, len(flips), is_point, visits, len(cells))
-        self._rectangles = None
+        self._rectangles: Any = None
         if is_point is not None:
             ends, visits = _distinct_rectangles(lower, upper, flips, top, ~is_point)
             if len(visits):
@@ -75,24 +77,35 @@ class Lattice:
     def sums(self, function: Callable[[Array, Array], Array], width: int, scores: Array) -> Array:
         """Add up `function` over each sample's points: (flips, samples, width).
 
-        `scores` is a transform of `levels`; `function` maps two vectors of them to (width, cells).
+        scores: (..., levels) is a transform of `levels`. `function` maps two selections of them,
+        (..., cells), to `width` values for each cell.
         """
         xp = namespace(scores)
         if not len(self._first):
             return xp.zeros((*self._shape, width))
-        x, y = scores[self._first], scores[self._second]
-        table = xp.empty((len(x), width))
-        for block in blocks(xp, len(x), width):
-            table[block] = function(x[block], y[block]).T
+        table = xp.empty((len(self._first), width))
+        for block in blocks(xp, len(table), width):
+            x, y = (xp.take(scores, at[block], axis=-1) for at in (self._first, self._second))
+            table[block] = function(x, y).reshape(width, -1).T
         return (self._visits @ table).reshape(*self._shape, width)
 
-    def log_likelihood(self, family: Family, parameters: Sequence[Array], scores: Array) -> Array:
-        """(flips, samples, width), for parameters that are each (width, 1) or (1, 1)."""
-        width = max(map(len, parameters))
-        total = self.sums(lambda x, y: family.log_density(x, y, *parameters), width, scores)
-        if self._rectangles:
-            table = self._rectangles.log_density(family, parameters)
-            total = total + (self._rectangle_visits @ table).reshape(total.shape)
+    def log_likelihood(self, family: Family, grid: Sequence[Array]) -> Array:
+        """(flips, samples, shapes, strengths), for parameters: (shapes or 1, strengths or 1, 1)."""
+        xp = namespace(self.levels)
+        shapes, strengths, _ = np.broadcast_shapes(*(parameter.shape for parameter in grid))
+        density, parts = fused(family.log_density, xp), []
+        # A few samples take all their shapes at once; a large batch's table would outgrow the cache.
+        step = (2**26 if on_gpu(xp) else 2**17) // (strengths * max(len(self._first), 1))
+        for some in slices(shapes, step):
+            own = [parameter[some] if len(parameter) > 1 else parameter for parameter in grid]
+            scores = family.scores(self.levels, *family.score_parameters(own))
+            width = (some.stop - some.start) * strengths
+            parts.append(self.sums(lambda x, y, own=own: density(x, y, *own), width, scores))  # type: ignore[misc]
+        total = xp.concatenate(parts, axis=-1).reshape(*self._shape, shapes, strengths)
+        for shape in range(shapes if self._rectangles else 0):
+            own = [parameter[min(shape, len(parameter) - 1)] for parameter in grid]
+            table = self._rectangles.log_density(family, own)
+            total[:, :, shape] += (self._rectangle_visits @ table).reshape(*self._shape, -1)
         return total
 
 

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
-from copulanet.arrays import Array, blocks, namespace
+from copulanet.arrays import Array, blocks, constant, namespace
 from copulanet.copulas.families.family import Family
 from copulanet.copulas.model import Model
-from copulanet.inference.likelihood.coordinates import shape_at, tau_at, tau_density
+from copulanet.inference.likelihood.coordinates import tau_at, tau_density
 from copulanet.inference.likelihood.interpolation import (
     interpolation_matrix,
     quadrature_weights,
@@ -19,7 +19,8 @@ from copulanet.inference.likelihood.interpolation import (
 from copulanet.inference.likelihood.lattice import Lattice, Lattices
 from copulanet.samples.observations import Observations
 
-SHAPE_NODES = tuple((np.sin(np.linspace(0, np.pi / 2, 6)) ** 2).tolist())  # Chebyshev's
+_FINER = 5
+"""A search along a rugged shape divides each step into this many."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Profile:
     loglik: Array
     """The maximum of the pseudo-log-likelihood."""
     integrated: Array
-    """The log of its mean, with tau and the reciprocal of the shape uniform."""
+    """The log of its mean, with the strength and the shape uniform."""
     position: Array
     """Where the maximum is, in unit coordinates: (samples, models, 2)."""
     curves: Sequence[Array]
@@ -45,24 +46,51 @@ class Profile:
 
 
 def profile_likelihood(
-    data: Observations, models: Sequence[Model], lattices: Lattices | None = None
+    data: Observations,
+    models: Sequence[Model],
+    lattices: Lattices | None = None,
+    search: bool = False,
 ) -> Profile:
-    """Profile the likelihood of each model for a batch of at most about `batch_size` samples."""
+    """Profile the likelihood of each model for a batch of at most about `batch_size` samples.
+
+    With `search`, rugged families are tabulated more finely.
+    """
     xp, n, lattices = namespace(data.lower), data.n, lattices or Lattices(data)
-    summaries: dict[Model, Array] = {}
-    curves: dict[Model, Array] = {}
-    for symmetric in {model.family.symmetric for model in models}:
-        group = [model for model in models if model.family.symmetric == symmetric]
+    curves = {
+        model: xp.zeros((len(data), 1, len(tau_nodes(n))))
+        for model in models
+        if not model.family.parameter_names
+    }
+    groups: dict[tuple[bool, bool], list[Model]] = {}
+    for model in models:
+        if model not in curves:
+            groups.setdefault((model.family.symmetric, model.family.exchangeable), []).append(model)
+    for symmetries, group in groups.items():
         flips = sorted({model.flip for model in group})
         families = list(dict.fromkeys(model.family for model in group))
-        grids = lattices.total(partial(_grid_logliks, families, n), flips, symmetric)
-        for family, grid in zip(families, grids, strict=True):
-            for flip, curve, summary in zip(flips, grid, _summarise_family(grid, n), strict=True):
-                curves[Model(family, flip)], summaries[Model(family, flip)] = curve, summary
-    table = xp.stack([summaries[model] for model in models], axis=1)
-    return Profile(table[..., 0], table[..., 1], table[..., 2:], [curves[m] for m in models])
+        grids = [_grid(family, tau_nodes(n), search and family.rugged) for family in families]
+        tabulate = partial(_tabulate, dict(zip(families, grids, strict=True)))
+        for family, found in zip(
+            families, lattices.total(tabulate, flips, *symmetries), strict=True
+        ):
+            curves |= {Model(family, flip): curve for flip, curve in zip(flips, found, strict=True)}
+    ordered = [curves[model] for model in models]
+    table = _summarise(ordered, models, n)
+    return Profile(table[..., 0], table[..., 1], table[..., 2:], ordered)
 
 
+@cache
+def shape_nodes(count: int, rugged: bool) -> tuple[tuple[float, ...], int]:
+    """The nodes along the shape, and how many of them an interpolation uses.
+
+    A smooth curve takes one polynomial through Chebyshev's nodes, and a rugged one local cubics.
+    """
+    if rugged:
+        return tuple(np.linspace(0, 1, count).tolist()), 4
+    return tuple((np.sin(np.linspace(0, np.pi / 2, count)) ** 2).tolist()), count
+
+
+@lru_cache(maxsize=4096)
 def tau_nodes(n: int) -> tuple[float, ...]:
     """Even nodes, and one more beside tau = 0, where interpolation is one-sided."""
     # The error of interpolation is proportional to n / steps^8.
@@ -71,50 +99,62 @@ def tau_nodes(n: int) -> tuple[float, ...]:
 
 
 @cache
-def _grid(family: Family, nodes: tuple[float, ...]) -> np.ndarray:
-    return np.asarray(family.from_tau(tau_at(np.array(nodes))))[:, None]
+def _grid(family: Family, nodes: tuple[float, ...], finer: bool) -> list[np.ndarray]:
+    """The parameters at the nodes: each (shapes or 1, strengths or 1, 1)."""
+    count = (family.shape_nodes - 1) * (_FINER if finer else 1) + 1
+    shapes = np.array(shape_nodes(count, family.rugged)[0])[:, None, None]
+    return list(family.at(tau_at(np.array(nodes))[None, :, None], shapes))
 
 
-def _grid_logliks(families: Sequence[Family], n: int, lattice: Lattice) -> list[Array]:
-    return [_grid_loglik(lattice, family, n) for family in families]
-
-
-def _grid_loglik(lattice: Lattice, family: Family, n: int) -> Array:
-    """(flips, samples, shape nodes, tau nodes)."""
+def _tabulate(grids: dict[Family, list[np.ndarray]], lattice: Lattice) -> list[Array]:
     xp = namespace(lattice.levels)
-    first = xp.asarray(_grid(family, tau_nodes(n)))
-
-    if not family.shape_range:
-        return lattice.log_likelihood(family, [first], family.scores(lattice.levels))[:, :, None]
-    shapes = shape_at(family, xp.asarray(np.array(SHAPE_NODES)))[:, None]
-    scores = family.scores(lattice.levels, shapes)
-    curves = [
-        lattice.log_likelihood(family, [first, shape[None]], own)
-        for shape, own in zip(shapes, scores, strict=True)
+    return [
+        lattice.log_likelihood(family, [constant(xp, parameter) for parameter in grid])
+        for family, grid in grids.items()
     ]
-    return xp.stack(curves, axis=2)
 
 
-def _summarise_family(loglik: Array, n: int) -> Array:
-    """(flips, samples, 4): the maximum, the integral, and the maximum's two coordinates."""
-    xp, (flips, samples, shapes, nodes) = namespace(loglik), loglik.shape
+def _summarise(curves: Sequence[Array], models: Sequence[Model], n: int) -> Array:
+    """(samples, models, 4): the maximum, the integral, and the maximum's two coordinates."""
+    xp, samples = namespace(curves[0]), len(curves[0])
     # The likelihood narrows as 1 / sqrt(n); a step is at most two of its standard deviations.
     points = 32 * math.ceil(max(1.5, math.sqrt(n) / 5))
-    fine = xp.asarray(interpolation_matrix(tau_nodes(n), points, 8))
-    weights = xp.asarray(quadrature_weights(points) * tau_density(np.linspace(0, 1, points)))
-    curves = loglik.reshape(-1, nodes)
-    parts = [
-        summarise(curves[rows] @ fine, weights) for rows in blocks(xp, len(curves), points // 4)
-    ]
-    where, height, mass = (xp.concatenate(column) for column in zip(*parts, strict=True))
-    across = xp.zeros_like(where)
-    if shapes > 1:
-        points //= 2
-        fine = xp.asarray(interpolation_matrix(SHAPE_NODES, points, shapes))
-        over_shape = partial(summarise, weights=xp.asarray(quadrature_weights(points)))
-        across, height, _ = over_shape(height.reshape(-1, shapes) @ fine)
-        mass = over_shape(mass.reshape(-1, shapes) @ fine)[2]
-        ridge, step = where.reshape(-1, shapes) @ fine, across * (points - 1)
-        nearness = xp.maximum(1 - xp.abs(xp.arange(points) - step[:, None]), 0.0)
-        where = xp.clip((ridge * nearness).sum(axis=-1), 0.0, 1.0)
-    return xp.stack([height, mass, where, across], axis=-1).reshape(flips, samples, 4)
+    fine = constant(xp, interpolation_matrix(tau_nodes(n), points, 8))
+    weights = constant(xp, _strength_weights(points))
+    along = xp.concatenate(curves, axis=1).reshape(-1, len(fine))
+    parts = [summarise(along[rows] @ fine, weights) for rows in blocks(xp, len(along), points // 4)]
+    found = xp.stack([xp.concatenate(part) for part in zip(*parts, strict=True)]).reshape(
+        3, samples, -1
+    )
+
+    starts = np.cumsum([0, *(curve.shape[1] for curve in curves)])
+    where, height, mass = found[:, :, xp.asarray(starts[:-1])]
+    table = xp.stack([height, mass, where, xp.zeros_like(where)], axis=-1)
+    kinds: dict[tuple[int, bool], list[int]] = {}
+    for at, model in enumerate(models):
+        if model.family.has_shape:
+            kinds.setdefault((curves[at].shape[1], model.family.rugged), []).append(at)
+        elif not model.family.parameter_names:
+            table[:, at] = 0.0
+    for (count, rugged), own in kinds.items():
+        nodes = found[:, :, xp.asarray(starts[own, None] + np.arange(count))].reshape(3, -1, count)
+        across = _across_shapes(nodes, *shape_nodes(count, rugged), max(points // 2, 4 * count))
+        table[:, xp.asarray(own)] = across.reshape(samples, len(own), 4)
+    return table
+
+
+def _across_shapes(found: Array, nodes: tuple[float, ...], order: int, points: int) -> Array:
+    """From the peak's place, height and integral at each shape, (3, curves, shapes), to (curves, 4)."""
+    xp = namespace(found)
+    ridge, heights, masses = found @ constant(xp, interpolation_matrix(nodes, points, order))
+    weights = constant(xp, quadrature_weights(points))
+    across, height, mass = summarise(xp.concatenate([heights, masses]), weights)
+    across, height, mass = across[: len(ridge)], height[: len(ridge)], mass[len(ridge) :]
+    nearness = xp.maximum(1 - xp.abs(xp.arange(points) - across[:, None] * (points - 1)), 0.0)
+    where = xp.clip((ridge * nearness).sum(axis=-1), 0.0, 1.0)
+    return xp.stack([height, mass, where, across], axis=-1)
+
+
+@cache
+def _strength_weights(points: int) -> np.ndarray:
+    return quadrature_weights(points) * tau_density(np.linspace(0, 1, points))

@@ -4,22 +4,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from copulanet.copulas.families.family import Family
 from copulanet.inference.likelihood.interpolation import lagrange_weights
-from copulanet.inference.likelihood.profile import SHAPE_NODES, tau_nodes
+from copulanet.inference.likelihood.profile import shape_nodes, tau_nodes
 
 
 def interpolate(
-    curves: np.ndarray, n: int, strengths: np.ndarray, shapes: np.ndarray
+    family: Family, curves: np.ndarray, n: int, strengths: np.ndarray, shapes: np.ndarray
 ) -> np.ndarray:
     """From a profile's curves, (..., shape nodes, tau nodes), to (..., shapes, strengths)."""
     along = curves @ lagrange_weights(tau_nodes(n), strengths, 8)
     if curves.shape[-2] == 1:
         return np.repeat(along, len(shapes), axis=-2)
-    return lagrange_weights(SHAPE_NODES, shapes, len(SHAPE_NODES)).T @ along
+    nodes, order = shape_nodes(curves.shape[-2], family.rugged)
+    return lagrange_weights(nodes, shapes, order).T @ along
 
 
 @dataclass(frozen=True)
 class Surface:
+    family: Family
     curves: np.ndarray
     """(shape nodes, tau nodes), from a `Profile`."""
     n: int
@@ -29,10 +32,10 @@ class Surface:
         low, high = np.zeros(2), np.ones(2)
         for _ in range(3):
             strengths, shapes = np.linspace(low, high, points).T
-            heights = interpolate(self.curves, self.n, strengths, shapes)
+            heights = interpolate(self.family, self.curves, self.n, strengths, shapes)
             rows, columns = np.nonzero(heights >= heights.max() - depth)
             step = (high - low) / (points - 1)
-            low = np.maximum([strengths[columns.min()], shapes[rows.min()]] - step, 0.0)
-            high = np.minimum([strengths[columns.max()], shapes[rows.max()]] + step, 1.0)
+            low = np.maximum(np.array([strengths[columns.min()], shapes[rows.min()]]) - step, 0.0)
+            high = np.minimum(np.array([strengths[columns.max()], shapes[rows.max()]]) + step, 1.0)
         positions = np.stack(np.meshgrid(strengths, shapes), axis=-1)
         return positions.reshape(-1, 2), heights.ravel()

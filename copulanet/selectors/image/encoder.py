@@ -71,6 +71,10 @@ class Encoder(torch.nn.Module):
             return torch.cuda.is_bf16_supported(including_emulation=False)
         return bool(torch.cpu.get_capabilities().get("avx512_bf16"))
 
+    def arithmetic(self, device_type: str) -> str:
+        """What the layers compute in on this kind of device."""
+        return "bfloat16" if self.uses_bfloat16(device_type) else "float32"
+
     def normalise(self, images: torch.Tensor) -> torch.Tensor:
         # Permuted, the pixels are already laid out channels last.
         return images.permute(0, 3, 1, 2).float().sub_(self.mean).div_(self.spread)
@@ -79,7 +83,9 @@ class Encoder(torch.nn.Module):
         """Images (samples, height, width, 3) of uint8 to features (samples, width) of float16."""
         kind = images.device.type
         features = images.new_empty((len(images), self.width), dtype=torch.float16)
-        with torch.no_grad(), torch.autocast(kind, torch.bfloat16, self.uses_bfloat16(kind)):
+        # A GPU would round float32 convolutions to TF32, and so differ from a CPU.
+        exact = torch.backends.cudnn.flags(enabled=True, allow_tf32=False)
+        with torch.no_grad(), exact, torch.autocast(kind, torch.bfloat16, self.uses_bfloat16(kind)):
             # A CPU is fastest when a layer's activations stay in its cache.
             for rows in slices(len(images), 16 if kind == "cpu" else 512):
                 features[rows] = self.alexnet(self.normalise(images[rows]))

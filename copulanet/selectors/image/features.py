@@ -1,14 +1,22 @@
 """What the image selectors know of an oriented sample. Training and prediction share this."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from copulanet.arrays import Array, namespace
 from copulanet.errors import unknown
 from copulanet.inference.information import aic
 from copulanet.inference.likelihood.profile import profile_likelihood
-from copulanet.samples.observations import as_points
+from copulanet.samples.observations import observe
 from copulanet.samples.orientation import PAPER_MODELS
 from copulanet.samples.statistics import summary_statistics
+
+
+class Description(NamedTuple):
+    statistics: Array
+    """(samples, 7)."""
+    aic: Array
+    """(samples, 6)."""
 
 
 @dataclass(frozen=True)
@@ -20,10 +28,10 @@ class FeatureSet:
     gaps: bool = False
     """Each AIC less the best, through asinh. Raw AICs mostly measure n and tau, not the family."""
 
-    def numbers(self, described: dict[str, Array]) -> Array:
+    def numbers(self, described: Description) -> Array:
         """The features that bypass the PCA: (samples, count)."""
-        parts = [described["statistics"][:, : self.statistics]]
-        xp, scores = namespace(*parts), described["aic"]
+        parts = [described.statistics[:, : self.statistics]]
+        xp, scores = namespace(*parts), described.aic
         if self.gaps:
             scores = xp.arcsinh((scores - scores.min(axis=1, keepdims=True)) / 2)
         return xp.concatenate(parts + [scores] * self.aic, axis=1)
@@ -45,10 +53,9 @@ def feature_set(name: str) -> FeatureSet:
     return FEATURE_SETS[name]
 
 
-def describe(oriented: Array, skewness_power: float) -> dict[str, Array]:
+def describe(oriented: Array, skewness_power: float, sizes: Array | None = None) -> Description:
     """The seven statistics, and the AIC of each of the paper's six models."""
-    loglik = profile_likelihood(as_points(oriented), PAPER_MODELS).loglik
-    return {
-        "statistics": summary_statistics(oriented, skewness_power),
-        "aic": aic(loglik, PAPER_MODELS),
-    }
+    loglik = profile_likelihood(observe(oriented, ties="midrank", sizes=sizes), PAPER_MODELS).loglik
+    return Description(
+        summary_statistics(oriented, skewness_power, sizes), aic(loglik, PAPER_MODELS)
+    )

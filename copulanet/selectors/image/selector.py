@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from copulanet.archive import Archive
-from copulanet.arrays import Array, namespace, slices
+from copulanet.arrays import Array, namespace, on_gpu, slices
 from copulanet.copulas.model import Model
-from copulanet.copulas.registry import MODELS, find_model, flip_table
+from copulanet.copulas.registry import MODELS, are_default, find_model, flip_table
 from copulanet.errors import InputError, require
 from copulanet.notes import Note, note
 from copulanet.samples.heatmaps import Heatmap
@@ -37,13 +37,14 @@ class ImageSelector(Selector):
         self._about, self._arrays = about, file.arrays
         self._classes = [find_model(label) for label in about["models"]]
         self._heatmap = Heatmap(**about["heatmap"])
-        self._encoder = None
+        self._encoder, self._arithmetic = None, ""
         if identity := about["encoder"]:
             require("torchvision", "train")
             from copulanet.selectors.image.encoder import Encoder
 
             source = weights or identity["weights"]
-            self._encoder = Encoder(source, identity["layer"], identity["seed"])
+            precision = "float32" if identity.get("precision") == "float32" else "auto"
+            self._encoder = Encoder(source, identity["layer"], identity["seed"], precision)
             if self._encoder.identity["sha256"] != identity["sha256"]:
                 raise InputError(
                     f'The AlexNet weights "{source}" are not those that this model was trained '
@@ -54,11 +55,16 @@ class ImageSelector(Selector):
 
     def judge(self, data: Observations, models: Sequence[Model]) -> Verdict:
         ranks = data.ranks
+        if not are_default(models):
+            raise InputError(
+                "An image selector knows the default 18 models only. Use the default selector."
+            )
         xp, power = namespace(ranks), self._about["skewness_power"]
         oriented, flips = orient(ranks, power)
         numbers = feature_set(self._about["features"]).numbers(describe(oriented, power))
         image = None
         if self._encoder:
+            self._arithmetic = self._encoder.arithmetic("cuda" if on_gpu(xp) else "cpu")
             pictures = (self._heatmap.render(oriented[rows]) for rows in slices(len(ranks), 64))
             image = xp.concatenate([self._encoder.encode(batch) for batch in pictures])
         head = Head.from_arrays(self._arrays, len(self._classes), xp)
@@ -79,4 +85,7 @@ class ImageSelector(Selector):
         notes = [note("rotation taken as given")]
         if (self._about["encoder"] or {}).get("weights") == "random":
             notes.append(note("random encoder"))
+        trained = (self._about["encoder"] or {}).get("precision")
+        if trained and self._arithmetic not in ("", trained):
+            notes.append(note("other precision", trained=trained, used=self._arithmetic))
         return notes + outside_training(self._about["scenario"], n, tau)

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from copulanet.arrays import Array, namespace, special
+from copulanet.arrays import Array, constant, namespace, special
 from copulanet.copulas.model import FLIPS, Model
 from copulanet.copulas.registry import flipped
-from copulanet.inference.likelihood.lattice import Lattices
+from copulanet.inference.likelihood.lattice import Lattice, Lattices
 from copulanet.inference.likelihood.profile import Profile, profile_likelihood
 from copulanet.samples.observations import Observations
 from copulanet.samples.ranks import distinct_counts, rank_scale
@@ -24,23 +24,35 @@ _CORNER_WIDTH = 3 * (len(_CORNER_RANKS) + len(_CORNER_SHARES))
 
 class Features(NamedTuple):
     views: Array
-    """(samples, flips, features)."""
+    """(samples, views, features)."""
     gaps: Array
-    """(samples, flips, families): the integrated log-likelihood less the best model's."""
+    """(samples, views, families): the integrated log-likelihood less the best model's."""
 
 
 @cache
 def flip_columns(models: tuple[Model, ...]) -> np.ndarray:
-    """(flips, families): where each family stands in `models`, at each flip."""
-    upright = [model for model in models if model.flip == 0]
-    return np.array([[models.index(flipped(model, flip)) for model in upright] for flip in FLIPS])
+    """(views, families): where each family stands in `models`, at each flip.
+
+    If some family is not exchangeable, four more views follow, with its transpose in its place.
+    """
+    families = [model.family for model in models if model.flip == 0]
+    orders = dict.fromkeys([tuple(families), tuple(family.transposed for family in families)])
+    return np.array(
+        [
+            [models.index(flipped(Model(family, 0), flip)) for family in order]
+            for order in orders
+            for flip in FLIPS
+        ]
+    )
 
 
 def posterior_features(data: Observations, models: tuple[Model, ...]) -> tuple[Features, Profile]:
     xp, columns, lattices = namespace(data.ranks), flip_columns(models), Lattices(data)
     profile = profile_likelihood(data, models, lattices)
-    shaped = columns[:, [models[column].family.shape_range is not None for column in columns[0]]]
-    columns, shaped = xp.asarray(columns), xp.asarray(shaped)
+    shaped = columns[:, [models[column].family.has_shape for column in columns[0]]]
+    columns, shaped, orders = constant(xp, columns), xp.asarray(shaped), len(columns) // 4
+    coarseness = _ties_and_size(data.ranks) if data.ties == "midrank" else _intervals_and_size(data)
+    by_corner = xp.concatenate([_corners(data, lattices), coarseness], axis=-1)
     best = profile.integrated.max(axis=1)[:, None, None]
     gaps = profile.integrated[:, columns] - best
     tau_position = profile.position[:, columns, 0]
@@ -51,8 +63,7 @@ def posterior_features(data: Observations, models: tuple[Model, ...]) -> tuple[F
         mean_position,
         tau_position - mean_position,
         profile.position[:, shaped, 1],
-        _corners(data, lattices),
-        _ties_and_size(data.ranks) if data.ties == "midrank" else _intervals_and_size(data),
+        xp.concatenate([by_corner] * orders, axis=1),
     ]
     return Features(xp.concatenate(views, axis=-1), gaps), profile
 
@@ -65,16 +76,16 @@ def _corners(data: Observations, lattices: Lattices) -> Array:
     xp, n = namespace(data.ranks), data.n
     reach = xp.asarray(np.concatenate([_CORNER_RANKS / (n + 1), _CORNER_SHARES]))[:, None]
 
-    def moments(u: Array, v: Array) -> Array:
-        weight = xp.exp(-xp.minimum(xp.minimum(u, v) / reach, 50.0))
-        stray = xp.abs(special(xp).ndtri(u) - special(xp).ndtri(v))
-        return xp.concatenate([weight * (u == v), weight * stray, weight * stray**2]) / (
-            xp.tile(reach, (3, 1)) * n
-        )
+    def moments(first: Array, second: Array) -> Array:
+        weight = xp.exp(-xp.minimum(xp.minimum(first[0], second[0]) / reach, 50.0)) / (reach * n)
+        stray = xp.abs(first[1] - second[1])
+        return xp.concatenate([weight * (stray == 0), weight * stray, weight * stray**2])
 
-    (sums,) = lattices.total(
-        lambda each: [each.sums(moments, _CORNER_WIDTH, each.levels)], FLIPS, symmetric=False
-    )
+    def sum_moments(lattice: Lattice) -> list[Array]:
+        levels_and_scores = xp.stack([lattice.levels, special(xp).ndtri(lattice.levels)])
+        return [lattice.sums(moments, _CORNER_WIDTH, levels_and_scores)]
+
+    (sums,) = lattices.total(sum_moments, FLIPS, symmetric=False)
     return xp.log(sums.swapaxes(0, 1) * (n / data.size)[:, None, None] + 0.003)
 
 

@@ -9,23 +9,23 @@ from pathlib import Path
 import numpy as np
 
 from copulanet.archive import Archive
-from copulanet.arrays import Array, Namespace, namespace, softmax
+from copulanet.arrays import Array, Namespace, constant, namespace, softmax
 from copulanet.copulas.model import Model
-from copulanet.copulas.registry import find_model, log_prior
-from copulanet.errors import InputError
 from copulanet.inference.likelihood.fitting import fit
 from copulanet.notes import Note, note
 from copulanet.samples.observations import TIES, Observations
 from copulanet.selectors.posterior.features import Features, flip_columns, posterior_features
-from copulanet.selectors.selector import Selector, Verdict
+from copulanet.selectors.selector import Verdict
+from copulanet.selectors.trained import TrainedSelector
 
-SHIPPED = {ties: Path(__file__).with_name(f"{ties}.safetensors") for ties in TIES}
+SHIPPED = {name: Path(__file__).with_name(f"{name}.safetensors") for name in (*TIES, "wide")}
+"""For the 18 models, by their treatment of ties; and for all 43."""
 _FADE = 4
 """At this many times the largest size trained on, the integrated likelihood stands alone."""
 
 
 def pooling_matrix(models: tuple[Model, ...]) -> np.ndarray:
-    """(flips * families, models): averages the flips that stand for one model."""
+    """(views * families, models): averages the views that stand for one model."""
     members = flip_columns(models).reshape(-1, 1) == np.arange(len(models))
     return np.asarray(members / members.sum(axis=0))
 
@@ -36,7 +36,8 @@ def log_evidence(weights: Mapping[str, Array], features: Features, xp: Namespace
     One perceptron serves all four flips. It reads a flip's own view, the opposite one, and the sum
     of the two beside it, so mirroring or swapping the columns only permutes the answer.
     """
-    views = (features.views - weights["mean"]) / weights["scale"]
+    samples, views = len(features.views), (features.views - weights["mean"]) / weights["scale"]
+    views = views.reshape(-1, 4, views.shape[-1])
     one, two, three, four = (views[:, flip] for flip in range(4))
     opposite = xp.stack([four, three, two, one], axis=1)
     beside = xp.stack([two + three, one + four, one + four, two + three], axis=1) / 2
@@ -45,20 +46,17 @@ def log_evidence(weights: Mapping[str, Array], features: Features, xp: Namespace
         hidden = hidden.clip(min=0) if layer else hidden
         hidden = hidden @ weights[f"weight{layer}"]
         hidden += weights[f"bias{layer}"]
-    shift, trust = (hidden.reshape(len(views), -1, 2)[..., output] for output in range(2))
+    shift, trust = (hidden.reshape(samples, -1, 2)[..., output] for output in range(2))
     # The likelihood always keeps some weight, so a model that it rules out stays ruled out.
-    tempered = (1.05 + xp.tanh(trust)) * features.gaps.reshape(len(views), -1)
+    tempered = (1.05 + xp.tanh(trust)) * features.gaps.reshape(samples, -1)
     return (tempered + shift) @ weights["pooling"]
 
 
-class PosteriorSelector(Selector):
+class PosteriorSelector(TrainedSelector):
     name = "posterior"
-    score_name = "log posterior"
-    weight_name = "probability"
 
     def __init__(self, file: Archive) -> None:
-        self.models = tuple(find_model(label) for label in file.metadata["models"])
-        self.checksum = file.checksum
+        super().__init__(file)
         self.ties: str = file.metadata.get("ties", "midrank")
         self.reads_intervals = self.ties == "interval"
         self._fades = "ties" in file.metadata  # a file of format 1 stops at once, as it did
@@ -67,10 +65,9 @@ class PosteriorSelector(Selector):
 
     def judge(self, data: Observations, models: Sequence[Model]) -> Verdict:
         xp, share = namespace(data.ranks), self._network_share(data.n)
-        if untrained := [model.label for model in models if model not in self.models]:
-            raise InputError(f"This model file was not trained on {', '.join(untrained)}.")
+        prior = xp.asarray(self.log_prior(models))
         if share and data.ranked:
-            weights = {name: xp.asarray(array) for name, array in self._weights.items()}
+            weights = {name: constant(xp, array) for name, array in self._weights.items()}
             features, whole = posterior_features(replace(data, ties=self.ties), self.models)
             kept = [self.models.index(model) for model in models]
             profile = whole.subset(kept)
@@ -80,7 +77,7 @@ class PosteriorSelector(Selector):
         else:
             profile = fit(data, models)
             evidence = profile.integrated
-        scores = evidence + xp.asarray(log_prior(models))
+        scores = evidence + prior
         return Verdict(scores.argmax(axis=1), scores, softmax(scores), profile)
 
     def _network_share(self, n: int) -> float:
@@ -91,10 +88,12 @@ class PosteriorSelector(Selector):
 
     def caveats(self, n: int, tau: float | None = None) -> list[Note]:
         if not self._network_share(n):
-            return [note("likelihood alone", largest=self._largest)]
+            return [note("likelihood alone", largest=self._largest), *self.prior_notes(n, tau)]
+        if self.own_prior:
+            return self.prior_notes(n, tau)
         return [note("too few rows", smallest=self._smallest, n=n)] if n < self._smallest else []
 
 
 @cache
-def shipped_selector(ties: str = "interval") -> PosteriorSelector:
-    return PosteriorSelector(Archive.load(SHIPPED[ties]))
+def shipped_selector(name: str = "interval") -> PosteriorSelector:
+    return PosteriorSelector(Archive.load(SHIPPED[name]))

@@ -14,7 +14,7 @@ from pytorch_lightning import LightningDataModule, LightningModule, Trainer
 from pytorch_lightning.callbacks import BasePredictionWriter
 from torch.utils.dlpack import from_dlpack
 
-from copulanet.arrays import Array, Namespace, namespace, slices
+from copulanet.arrays import Array, Namespace, namespace, on_gpu, slices, to_host
 from copulanet.progress import progress
 from copulanet.samples.heatmaps import Heatmap
 from copulanet.samples.orientation import orient
@@ -24,21 +24,26 @@ from copulanet.selectors.image.features import describe
 from copulanet.training.runtime.devices import namespace_of
 from copulanet.training.runtime.run import Run
 from copulanet.training.runtime.shards import Shards
+from copulanet.training.runtime.stopping import stop_if_asked
+
+CPU_BATCH, GPU_BATCH = 128, 2000
 
 
 class HeatmapBatch:
     """Images as a tensor, with the arrays that describe them. Lightning leaves it where it is."""
 
     def __init__(
-        self, shard: slice, columns: dict[str, Array], images: torch.Tensor | None
+        self, ids: np.ndarray, columns: dict[str, Array], images: torch.Tensor | None
     ) -> None:
-        self.shard, self.columns, self.images = shard, columns, images
+        self.ids, self.columns, self.images = ids, columns, images
 
 
 class HeatmapData(LightningDataModule):
     """Yields the batches of the shards that fall to this rank and are not yet cached."""
 
-    def __init__(self, shards: Shards, heatmap: Heatmap | None, power: float, batch: int) -> None:
+    def __init__(
+        self, shards: Shards, heatmap: Heatmap | None, power: float, batch: int | None
+    ) -> None:
         super().__init__()
         self.shards, self.heatmap, self.power, self.batch = shards, heatmap, power, batch
 
@@ -46,21 +51,34 @@ class HeatmapData(LightningDataModule):
         assert self.trainer is not None
         missing = self.shards.missing(self.trainer.global_rank, self.trainer.world_size)
         xp = namespace_of(self.trainer.strategy.root_device)
-        shown = len(missing) * self.trainer.is_global_zero
-        for ids in progress(missing, shown, f"Shards ({self.shards.stream})"):
-            yield from self.batches(ids, xp)
+        # A GPU's batch is larger than a shard, and is filled from as many as it takes.
+        together = max(1, self.batch_size(xp) // self.shards.size) if on_gpu(xp) else 1
+        groups = [missing[some] for some in slices(len(missing), together)]
+        shown = len(groups) * self.trainer.is_global_zero
+        for group in progress(groups, shown, f"Shards ({self.shards.stream})"):
+            yield from self.batches(np.r_[tuple(group)], xp)
 
-    def batches(self, shard: slice, xp: Namespace) -> Iterator[HeatmapBatch]:
+    def batch_size(self, xp: Namespace) -> int:
+        return self.batch or (GPU_BATCH if on_gpu(xp) else CPU_BATCH)
+
+    def batches(self, ids: np.ndarray, xp: Namespace) -> Iterator[HeatmapBatch]:
+        """On a CPU each is of one size, and shares a lattice. A GPU takes all sizes, padded."""
         scenario, seed, stream = self.shards.scenario, self.shards.seed, self.shards.stream
-        for n, ids in scenario.by_size(seed, stream, np.arange(shard.start, shard.stop)):
-            for rows in slices(len(ids), self.batch):
-                yield self._prepare(shard, scenario.draw(seed, stream, xp.asarray(ids[rows]), n))
+        groups: list[tuple[Any, np.ndarray]] = (
+            [(None, ids)] if on_gpu(xp) else [*scenario.by_size(seed, stream, ids)]
+        )
+        for n, group in groups:
+            for rows in slices(len(group), self.batch_size(xp)):
+                own = group[rows]
+                sizes = scenario.sizes(seed, stream, own) if n is None else n
+                yield self.prepare(own, scenario.draw(seed, stream, xp.asarray(own), sizes))
 
-    def _prepare(self, shard: slice, batch: Batch) -> HeatmapBatch:
-        oriented, flips = orient(batch.ranks, self.power)
-        columns = {"id": batch.ids, "model": batch.model, "flip": flips}
-        images = from_dlpack(self.heatmap.render(oriented)) if self.heatmap else None
-        return HeatmapBatch(shard, columns | describe(oriented, self.power), images)
+    def prepare(self, ids: np.ndarray, batch: Batch) -> HeatmapBatch:
+        oriented, flips = orient(batch.ranks, self.power, batch.sizes)
+        columns = {"model": batch.model, "flip": flips}
+        columns |= describe(oriented, self.power, batch.sizes)._asdict()
+        images = from_dlpack(self.heatmap.render(oriented, batch.sizes)) if self.heatmap else None
+        return HeatmapBatch(ids, columns, images)
 
 
 class FeatureExtractor(LightningModule):
@@ -73,7 +91,7 @@ class FeatureExtractor(LightningModule):
     def predict_step(self, batch: HeatmapBatch, index: int) -> dict[str, Array]:
         if self.encoder is None:
             return batch.columns
-        xp = namespace(batch.columns["id"])
+        xp = namespace(batch.columns["model"])
         return {**batch.columns, "image": xp.from_dlpack(self.encoder(batch.images))}
 
 
@@ -83,15 +101,20 @@ class ShardWriter(BasePredictionWriter):
     def __init__(self, shards: Shards) -> None:
         super().__init__("batch")
         self.shards = shards
-        self.pending: list[dict[str, Array]] = []
+        self.pending: dict[int, list[dict[str, Array]]] = {}
 
     def write_on_batch_end(
         self, trainer: Trainer, module: Any, prediction: Any, _: Any, batch: HeatmapBatch, *__: Any
     ) -> None:
-        self.pending.append(prediction)
-        if sum(len(part["id"]) for part in self.pending) >= batch.shard.stop - batch.shard.start:
-            self.shards.write(batch.shard, self.pending)
-            self.pending = []
+        columns = {"id": batch.ids} | {name: to_host(part) for name, part in prediction.items()}
+        owners, size = batch.ids // self.shards.size, self.shards.size
+        for index in np.unique(owners).tolist():
+            ids = slice(index * size, min((index + 1) * size, self.shards.count))
+            parts = self.pending.setdefault(index, [])
+            parts.append({name: column[owners == index] for name, column in columns.items()})
+            if sum(len(part["id"]) for part in parts) >= ids.stop - ids.start:
+                self.shards.write(ids, self.pending.pop(index))
+        stop_if_asked(trainer)
 
     def on_predict_end(self, trainer: Trainer, module: LightningModule) -> None:
         trainer.strategy.barrier()
@@ -108,9 +131,11 @@ def extract(
         recipe["encoder"] = [encoder.identity["layer"], encoder.identity["sha256"]]
         recipe["bfloat16"] = encoder.uses_bfloat16(run.device)
     shards = Shards(run.cache, scenario, run.seed, stream, count, run.samples.shard, recipe)
-    todo = sum(ids.stop - ids.start for ids in shards.missing())
     # Ranks that were started from outside may disagree on what is missing, so none of them skips.
-    if todo or run.cluster.launched_outside:
+    # Each checks its own shards, and the count for the log goes by the files' names alone.
+    outside = run.cluster.launched_outside
+    todo = sum(ids.stop - ids.start for ids in (shards.absent() if outside else shards.missing()))
+    if todo or outside:
         trainer = run.cluster.trainer(
             run.device,
             logger=False,

@@ -1,16 +1,16 @@
 """Fitting the head of an image selector: PCA, LDA and SVMs, on each of many random splits."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from copulanet.arrays import Array, namespace, on_gpu, to_host
+from copulanet.arrays import Array, Namespace, namespace, to_host
 from copulanet.errors import InputError, unknown
 from copulanet.progress import progress
 from copulanet.seeds import uniforms
-from copulanet.selectors.image.features import feature_set
+from copulanet.selectors.image.features import Description, feature_set
 from copulanet.selectors.image.head import Head, Member
 from copulanet.training.image import estimators
 from copulanet.training.image.discriminant import discriminants
@@ -85,40 +85,81 @@ def split_rows(samples: int, share: float, seed: int, split: int) -> tuple[np.nd
     return order[: int(samples * share)], order[int(samples * share) :]
 
 
-def fit_heads(
-    data: dict[str, Array], labels: Array, classes: int, settings: Sequence[HeadSettings], seed: int
-) -> list[FittedHead]:
-    """Fit heads that agree in their splits and components, and so share each split's PCA."""
+@dataclass(frozen=True)
+class Features:
+    """Of oriented samples."""
+
+    image: Array | None
+    description: Description
+
+    @classmethod
+    def of(cls, columns: Mapping[str, Array], xp: Namespace) -> "Features":
+        """From the columns of the cache."""
+        image = xp.asarray(columns["image"]) if "image" in columns else None
+        return cls(image, Description(*(xp.asarray(columns[name]) for name in Description._fields)))
+
+
+@dataclass(frozen=True)
+class FittedSplit:
+    member: Member
+    accuracy: float
+    """On the split's validation rows."""
+    tuned: tuple[float, float]
+    """The cost and gamma."""
+
+
+def fit_split(
+    data: Features,
+    labels: Array,
+    classes: int,
+    settings: Sequence[HeadSettings],
+    seed: int,
+    split: int,
+    first: Sequence[FittedSplit] = (),
+) -> list[FittedSplit]:
+    """One split of heads that agree in their splits and components, and so share its PCA.
+
+    A head that is tuned once takes its cost and gamma from `first`, the first split's fits.
+    """
     xp, shared = namespace(labels), settings[0]
-    members: list[list[Member]] = [[] for _ in settings]
-    reports: list[dict[str, Any]] = [{"accuracy": [], "cost": [], "gamma": []} for _ in settings]
-    with_image = any(feature_set(each.features).image for each in settings)
-    image = data["image"].astype(np.float32) if with_image else None
-    for split in progress(range(shared.splits), shared.splits, "Splits"):
-        train, held = map(xp.asarray, split_rows(len(labels), shared.train_share, seed, split))
-        axes, scores = xp.zeros((0, 0)), xp.zeros((len(labels), 0))
-        if image is not None:
-            axes = estimators.principal_axes(image[train], shared.components, seed + split)
-            scores = image @ axes
-        for each, fitted, report in zip(settings, members, reports, strict=True):
-            features = feature_set(each.features)
-            own_axes = axes if features.image else xp.zeros((0, 0))
-            columns = xp.concatenate(
-                [scores[:, : own_axes.shape[1]], features.numbers(data)], axis=1
-            )
-            retune = each.tuning == "each" or (each.tuning == "auto" and on_gpu(xp))
-            tuned = None if retune or not split else (report["cost"][0], report["gamma"][0])
-            member, tuned = _fit_member(
-                columns[train], labels[train], classes, own_axes, each, tuned
-            )
-            fitted.append(member)
-            own_image = image[held] if image is not None and features.image else None
-            winners, _ = member.classify(own_image, features.numbers(data)[held], classes)
-            report["accuracy"].append(float(to_host((winners == labels[held]).mean())))
-            report["cost"].append(tuned[0])
-            report["gamma"].append(tuned[1])
-            report["tuning"] = "each" if retune else "once"
-    return [FittedHead(Head(m, classes), r) for m, r in zip(members, reports, strict=True)]
+    train, held = map(xp.asarray, split_rows(len(labels), shared.train_share, seed, split))
+    no_axes = xp.zeros((0, 0))
+    axes, scores = no_axes, xp.zeros((len(train), 0))
+    if data.image is not None and any(feature_set(each.features).image for each in settings):
+        axes = estimators.principal_axes(data.image[train], shared.components, seed + split)
+        scores = data.image[train].astype(np.float32) @ axes
+    fits = []
+    for at, each in enumerate(settings):
+        features = feature_set(each.features)
+        own_axes, numbers = axes if features.image else no_axes, features.numbers(data.description)
+        columns = xp.concatenate([scores[:, : own_axes.shape[1]], numbers[train]], axis=1)
+        tuned = first[at].tuned if first and each.tuning != "each" else None
+        member, tuned = _fit_member(columns, labels[train], classes, own_axes, each, tuned)
+        image = data.image[held] if data.image is not None and features.image else None
+        winners, _ = member.classify(image, numbers[held], classes)
+        fits.append(FittedSplit(member, float(to_host((winners == labels[held]).mean())), tuned))
+    return fits
+
+
+def join_splits(splits: Sequence[FittedSplit], classes: int, settings: HeadSettings) -> FittedHead:
+    report = {
+        "accuracy": [split.accuracy for split in splits],
+        "cost": [split.tuned[0] for split in splits],
+        "gamma": [split.tuned[1] for split in splits],
+        "tuning": "each" if settings.tuning == "each" else "once",
+    }
+    return FittedHead(Head([split.member for split in splits], classes), report)
+
+
+def fit_heads(
+    data: Features, labels: Array, classes: int, settings: Sequence[HeadSettings], seed: int
+) -> list[FittedHead]:
+    """Every split, in this process."""
+    splits = [first := fit_split(data, labels, classes, settings, seed, 0)]
+    for split in progress(range(1, settings[0].splits), settings[0].splits - 1, "Splits"):
+        splits.append(fit_split(data, labels, classes, settings, seed, split, first))
+    by_head = zip(zip(*splits, strict=True), settings, strict=True)
+    return [join_splits(own, classes, each) for own, each in by_head]
 
 
 def _fit_member(

@@ -24,7 +24,14 @@ from copulanet.selectors.posterior.selector import shipped_selector
 from copulanet.training.diagnostics import diagnose
 from copulanet.training.evaluation import trial
 from copulanet.training.image.extraction import extract
-from copulanet.training.image.heads import FittedHead, HeadSettings, fit_heads, split_rows
+from copulanet.training.image.heads import (
+    Features,
+    FittedHead,
+    HeadSettings,
+    join_splits,
+    split_rows,
+)
+from copulanet.training.image.sharing import Splits
 from copulanet.training.runtime.run import Run
 from copulanet.training.runtime.shards import Shards, cache_key, read_cached
 
@@ -60,7 +67,7 @@ class Recognition:
             )
         if encoder:
             log.info("Encoder: AlexNet %(layer)s with %(weights)s weights.", encoder.identity)
-        design: dict[str, Any] = asdict(scenario) | {
+        design: dict[str, Any] = scenario.design() | {
             "rotate": False,
             "skewness_power": settings.skewness_power,
         }
@@ -85,25 +92,31 @@ class Recognition:
             "encoder_layer": self.encoder.identity["layer"],
         }
 
-    def heads(self, settings: Sequence[HeadSettings]) -> list[FittedHead]:
-        """Fit heads that share their splits and components, or read them from the cache."""
+    def heads(self, settings: Sequence[HeadSettings], together: bool = False) -> list[FittedHead]:
+        """Fit heads that share their splits and components, or read them from the cache.
+
+        With `together`, every rank must call this, and only the main one gets the heads.
+        """
         run, classes = self.run, len(self.classes)
         keys = (
             cache_key(data=self.train.key, count=self.train.count, head=asdict(s)) for s in settings
         )
         paths = [run.cache / "heads" / f"{key}.safetensors" for key in keys]
         if todo := [at for at, path in enumerate(paths) if read_cached(path) is None]:
-            data = self.train.read()
-            labels = np.argmax(data["model"][:, None] == [MODELS.index(m) for m in self.classes], 1)
-            if np.bincount(labels, minlength=classes).min() < 8:
-                raise InputError("A family has fewer than 8 training samples; raise samples.train.")
-            data = {name: run.xp.asarray(column) for name, column in data.items()}
+            models = [MODELS.index(model) for model in self.classes]
+            splits = Splits(
+                self.train, models, [settings[at] for at in todo], [paths[at] for at in todo]
+            )
             with run.stage("head", self.train.count * len(todo)):
-                wanted = [settings[at] for at in todo]
-                fitted = fit_heads(data, run.xp.asarray(labels), classes, wanted, run.seed)
-            for at, one in zip(todo, fitted, strict=True):
-                Archive("head", one.head.to_arrays(), one.report).save(paths[at])
-        stored = map(Archive.load, paths)
+                if together or not run.cluster.launched_outside:
+                    splits.fit(run)
+                else:
+                    splits.fit_share(run.xp, 0, 1, lambda: None)
+            for at in todo if run.cluster.is_main else ():
+                fits = [splits.read(paths[at], split) for split in range(settings[at].splits)]
+                whole = join_splits(fits, classes, settings[at])
+                Archive("head", whole.head.to_arrays(), whole.report).save(paths[at])
+        stored = map(Archive.load, paths if run.cluster.is_main else ())
         return [FittedHead(Head.from_arrays(a.arrays, classes, run.xp), a.metadata) for a in stored]
 
     def rivals(self, shards: Shards) -> pd.DataFrame:
@@ -115,16 +128,17 @@ class Recognition:
         if read_cached(path) is None:
             with self.run.stage("rivals", shards.count):
                 source = shards.scenario, shards.seed, shards.stream, shards.count, self.run.xp
-                results = trial(posterior, models, *source)
+                results = trial({"posterior": posterior}, models, *source)
             Archive("rivals", {name: results[name].to_numpy() for name in results}, {}).save(path)
         return pd.DataFrame(dict(sorted(Archive.load(path).arrays.items())))
 
     def classify(self, head: Head, features: str, data: dict[str, np.ndarray]) -> pd.DataFrame:
         """The two-step choice as a position in MODELS, its confidence, and each class's votes."""
-        xp = self.run.xp
-        image = xp.asarray(data["image"]) if feature_set(features).image else None
+        found, wanted = Features.of(data, self.run.xp), feature_set(features)
         with self.run.stage("classify", len(data["id"])):
-            answer = head.classify(image, xp.asarray(feature_set(features).numbers(data)))
+            answer = head.classify(
+                found.image if wanted.image else None, wanted.numbers(found.description)
+            )
         votes, shares = (to_host(part) for part in answer)
         spread = [unorient(part, data["flip"], self.classes) for part in (votes, shares)]
         choice = majority(*spread)
@@ -147,9 +161,10 @@ def train_image(run: Run) -> dict[str, Any]:
     name = run.selector.features
     encoder = run.encoder() if feature_set(name).image else None
     job = Recognition.prepare(run, encoder)
+    heads = job.heads([run.selector], together=True)
     if not run.cluster.is_main:
         return {}
-    (fitted,) = job.heads([run.selector])
+    (fitted,) = heads
     run.save_model(
         "image",
         fitted.head.to_arrays(),
@@ -157,7 +172,7 @@ def train_image(run: Run) -> dict[str, Any]:
         features=name,
         heatmap=asdict(run.heatmap),
         skewness_power=run.selector.skewness_power,
-        encoder=encoder.identity if encoder else None,
+        encoder=encoder and {**encoder.identity, "precision": encoder.arithmetic(run.device)},
     )
     validation = {name: fitted.report["accuracy"]}
     if run.samples.test:

@@ -3,6 +3,8 @@
 import logging
 import multiprocessing
 import os
+import shutil
+import subprocess
 from dataclasses import dataclass
 from datetime import timedelta
 from importlib.util import find_spec
@@ -19,6 +21,7 @@ from pytorch_lightning.strategies import DDPStrategy
 
 from copulanet.arrays import Namespace, gpu_namespace
 from copulanet.errors import InputError, unknown
+from copulanet.training.runtime.memory import share_memory_pool
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +51,12 @@ def choose_device(wanted: str) -> str:
 
 def namespace_of(device: torch.device) -> Namespace:
     """The array library of a rank, with the rank's GPU made current."""
-    return gpu_namespace(device.index or 0) if device.type == "cuda" else np
+    if device.type != "cuda":
+        return np
+    torch.cuda.set_device(device.index or 0)
+    cupy = gpu_namespace(device.index or 0)
+    share_memory_pool(cupy)
+    return cupy
 
 
 @dataclass(frozen=True)
@@ -79,6 +87,20 @@ class Cluster:
         )
 
     @property
+    def share(self) -> tuple[int, int]:
+        """This process's place among those that run the whole job, and their number."""
+        where = _environment()
+        return (
+            (where.global_rank(), self.ranks)
+            if where.creates_processes_externally and self.ranks > 1
+            else (0, 1)
+        )
+
+    @property
+    def local_rank(self) -> int:
+        return _environment().local_rank() if self.share[1] > 1 else 0
+
+    @property
     def is_main(self) -> bool:
         """Whether this process is the one that fits the head, reports and logs."""
         where = _environment()
@@ -91,7 +113,7 @@ class Cluster:
         where = _environment()
         if self.ranks > 1:
             start = "popen" if where.creates_processes_externally else _own_launcher()
-            # Other ranks wait at their next barrier for as long as rank 0 takes over a head.
+            # Other ranks wait at their next barrier for as long as rank 0 takes over its tests.
             strategy = DDPStrategy(start_method=start, timeout=timedelta(days=1))  # type: ignore[arg-type]
         return Trainer(
             accelerator=device,
@@ -103,6 +125,13 @@ class Cluster:
             use_distributed_sampler=False,
             **{"enable_progress_bar": self.progress, **options},
         )
+
+
+def end_other_ranks() -> None:
+    """After a failure. torchrun does this itself, but Slurm would leave them waiting at a barrier."""
+    job, step = (os.environ.get(name) for name in ("SLURM_JOB_ID", "SLURM_STEP_ID"))
+    if isinstance(_environment(), SLURMEnvironment) and job and step and shutil.which("scancel"):
+        subprocess.run(["scancel", "--signal=KILL", f"{job}.{step}"], check=False, timeout=60)
 
 
 def _own_launcher() -> str:

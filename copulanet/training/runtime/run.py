@@ -29,10 +29,13 @@ class SampleCounts:
     test: int
     shard: int = 500
     """Samples in one file of the cache: the most that a killed rank loses."""
-    batch: int = 128
+    batch: int | None = None
+    """Samples that are simulated and encoded at once; by default, as suits the device."""
 
     def __post_init__(self) -> None:
         for name, count in asdict(self).items():
+            if name == "batch" and count is None:
+                continue
             if not isinstance(count, int) or count < (name != "test"):
                 raise InputError(f"samples.{name} is {count}, but must be a positive whole number.")
 
@@ -48,7 +51,7 @@ class Run:
     encoder: Callable[[], Encoder]
     """Builds the encoder, which not every job needs."""
     selector: Any
-    """HeadSettings or NetworkSettings."""
+    """HeadSettings, NetworkSettings or CnnSettings."""
     cluster: Cluster
     tracker: Tracker
     config: dict[str, Any]
@@ -57,14 +60,16 @@ class Run:
 
     @property
     def xp(self) -> Namespace:
-        """The array library of the main process."""
-        return namespace_of(torch.device(self.device))
+        """The array library of this process, on its own GPU."""
+        return namespace_of(torch.device(self.device, self.cluster.local_rank))
 
     @contextmanager
     def stage(self, name: str, samples: int) -> Iterator[None]:
         """Time a stage. Stages of one name add up."""
+        self._wait_for_device()
         start = time.perf_counter()
         yield
+        self._wait_for_device()
         seconds = time.perf_counter() - start
         log.info("%s: %s samples in %.1f s.", name, f"{samples:,}", seconds)
         total = self.stages.setdefault(name, {"seconds": 0.0, "samples": 0})
@@ -72,7 +77,12 @@ class Run:
         total["samples"] += samples
         total["samples_per_second"] = total["samples"] / total["seconds"]
 
+    def _wait_for_device(self) -> None:
+        """A GPU works behind the host. This waits for CuPy's kernels too, as they share a context."""
+        if self.device == "cuda" and torch.cuda.is_initialized():
+            torch.cuda.synchronize()
+
     def save_model(self, kind: str, arrays: dict[str, np.ndarray], **about: Any) -> Archive:
-        origin = {"scenario": asdict(self.scenario), "seed": self.seed, "config": self.config}
+        origin = {"scenario": self.scenario.design(), "seed": self.seed, "config": self.config}
         self.tracker.model(Archive(kind, arrays, {**about, **origin}))
         return Archive.load(self.tracker.model_path)

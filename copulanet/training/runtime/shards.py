@@ -3,8 +3,11 @@
 import hashlib
 import json
 import logging
+import os
+import time
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +22,10 @@ log = logging.getLogger(__name__)
 
 RECIPE = 1
 """Part of every key. Raise it when a change to the code changes what would be cached."""
+
+
+PATIENCE = 90.0
+"""Seconds; NFS keeps a folder's listing for up to 60."""
 
 
 def cache_key(**parts: Any) -> str:
@@ -37,6 +44,16 @@ def read_cached(path: Path) -> Archive | None:
         return None
 
 
+def await_cached(path: Path) -> Archive | None:
+    """As `read_cached`, for a file that another node has just written: NFS may be slow to show it."""
+    deadline = time.monotonic() + PATIENCE
+    while not path.exists() and time.monotonic() < deadline:
+        time.sleep(0.2)
+        with suppress(OSError):
+            os.listdir(path.parent)  # this refreshes the client's view of the folder
+    return read_cached(path)
+
+
 @dataclass(frozen=True)
 class Shards:
     """The features of samples 0 to count - 1 of one stream. A larger count reuses a smaller."""
@@ -53,17 +70,24 @@ class Shards:
     @property
     def source(self) -> dict[str, Any]:
         """What the samples themselves depend on."""
-        design = [type(self.scenario).__name__, asdict(self.scenario)]
+        design = [type(self.scenario).__name__, self.scenario.design()]
         return {"scenario": design, "seed": self.seed, "stream": self.stream}
 
     @property
     def key(self) -> str:
         return cache_key(**self.source, **self.recipe)
 
+    def pieces(self) -> list[slice]:
+        """The ids of each shard."""
+        return list(slices(self.count, self.size))
+
+    def absent(self) -> list[slice]:
+        """The ids of each shard that has no file. None is opened."""
+        return [ids for ids in self.pieces() if not self._path(ids).exists()]
+
     def missing(self, rank: int = 0, ranks: int = 1) -> list[slice]:
         """The ids of each shard that falls to this rank and is absent or damaged."""
-        own = list(slices(self.count, self.size))[rank::ranks]
-        return [ids for ids in own if read_cached(self._path(ids)) is None]
+        return [ids for ids in self.pieces()[rank::ranks] if read_cached(self._path(ids)) is None]
 
     def write(self, ids: slice, batches: Sequence[dict[str, Array]]) -> None:
         """Store a shard from batches that carry their sample's "id", in any order."""
@@ -79,17 +103,19 @@ class Shards:
     def read(self) -> dict[str, np.ndarray]:
         """Every sample's features, in the order of the ids."""
         whole: dict[str, np.ndarray] = {}
-        for ids in slices(self.count, self.size):
-            if (shard := read_cached(self._path(ids))) is None:
-                raise InputError(
-                    f'The shard "{self._path(ids)}" is missing. Every node must see the same '
-                    "cache folder."
-                )
-            for name, part in shard.arrays.items():
+        for ids in self.pieces():
+            for name, part in self.read_one(ids).items():
                 if name not in whole:
                     whole[name] = np.empty((self.count, *part.shape[1:]), part.dtype)
                 whole[name][ids] = part
         return whole
+
+    def read_one(self, ids: slice) -> dict[str, np.ndarray]:
+        if (shard := await_cached(self._path(ids))) is None:
+            raise InputError(
+                f'The shard "{self._path(ids)}" is missing. Every node must see the same cache folder.'
+            )
+        return shard.arrays
 
     def _path(self, ids: slice) -> Path:
         return self.cache / "features" / self.key / f"{ids.start:010}-{ids.stop:010}.safetensors"

@@ -1,0 +1,107 @@
+"""What Archimedean families share: C(u, v) = psi(phi(u) + phi(v)), with psi the inverse of phi.
+
+The generator spans hundreds of orders of magnitude, so it is only ever held as its log. The four
+families of one parameter have closed forms that are faster, and keep them.
+"""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from copulanet.arrays import Array, constant, namespace
+from copulanet.copulas.families.family import Family
+from copulanet.copulas.families.logarithms import fading_exp, log1p_exp, log_add
+
+_SMALL_STEP = 1e-3
+"""Of the generator's log: across less, a difference would cancel, and the midpoint rule is exact."""
+_LOGITS = np.linspace(-12, 12, 97)
+_LEVELS = 1 / (1 + np.exp(-_LOGITS))
+_LEVEL_WEIGHTS = _LEVELS * (1 - _LEVELS) * (_LOGITS[1] - _LOGITS[0])
+
+
+class Archimedean(Family):
+    """The scores are log phi(u). Methods of psi take log t."""
+
+    parameter_names = ("theta", "delta")
+
+    @abstractmethod
+    def scores(self, u: Array, *parameters: Array) -> Array:
+        """log phi(u)."""
+
+    @abstractmethod
+    def log_inverse(self, log_t: Array, /, *parameters: Array) -> Array:
+        """log psi(t)."""
+
+    @abstractmethod
+    def log_slope(self, log_t: Array, /, *parameters: Array) -> Array:
+        """log -psi'(t)."""
+
+    @abstractmethod
+    def elasticity(self, log_t: Array, /, *parameters: Array) -> Array:
+        """-t psi''(t) / psi'(t)."""
+
+    @abstractmethod
+    def log_generators(self, seeds: Sequence[Array], /, *parameters: Array) -> tuple[Array, Array]:
+        """Draws of (log phi(U), log phi(V))."""
+
+    def score_parameters(self, parameters: Sequence[Array]) -> Sequence[Array]:
+        return parameters
+
+    def log_density(self, x: Array, y: Array, *parameters: Array) -> Array:
+        """c = psi''(t) / (psi'(phi(u)) psi'(phi(v))), at t = phi(u) + phi(v)."""
+        xp, log_t = namespace(x), log_add(x, y)
+        elasticity = xp.maximum(self.elasticity(log_t, *parameters), 1e-300)
+        log_bend = self.log_slope(log_t, *parameters) + xp.log(elasticity) - log_t
+        return log_bend - self.log_slope(x, *parameters) - self.log_slope(y, *parameters)
+
+    def log_conditional(self, x: Array, y: Array, *parameters: Array) -> Array:
+        """h = psi'(t) / psi'(phi(u))."""
+        step = log1p_exp(y - x)
+        whole = self.log_slope(x + step, *parameters) - self.log_slope(x, *parameters)
+        small = -step * self.elasticity(x + step / 2, *parameters)
+        return namespace(x).where(step < _SMALL_STEP, small, whole)
+
+    def shortfall(self, x: Array, y: Array, *parameters: Array) -> Array:
+        """psi(the larger phi) - psi(t)."""
+        xp = namespace(x)
+        larger, step = xp.maximum(x, y), log1p_exp(-xp.abs(x - y))
+        start, end = (self.log_inverse(at, *parameters) for at in (larger, larger + step))
+        middle = larger + step / 2
+        small = step * fading_exp(middle + self.log_slope(middle, *parameters))
+        return xp.where(step < _SMALL_STEP, small, -xp.exp(start) * xp.expm1(end - start))
+
+    def sample(self, seeds: Sequence[Array], *parameters: Array) -> tuple[Array, Array]:
+        xp, (x, y) = namespace(seeds[0]), self.log_generators(seeds, *parameters)
+        return xp.exp(self.log_inverse(x, *parameters)), xp.exp(self.log_inverse(y, *parameters))
+
+    def tau(self, *parameters: Array) -> Array:
+        """1 + 4 times the integral of phi / phi' (Genest and MacKay 1986), along logit(u)."""
+        xp, own = namespace(*parameters), [parameter[..., None] for parameter in parameters]
+        x = self.scores(constant(xp, _LEVELS), *own)
+        ratio = fading_exp(x + self.log_slope(x, *own))
+        return xp.maximum(1 - 4 * ratio @ constant(xp, _LEVEL_WEIGHTS), 0.0)
+
+
+def outer_power_draw(
+    log_uniform: Array, log_base: Array, pick: Array, split: Array, delta: Array
+) -> tuple[Array, Array]:
+    """Draws of log phi, where phi is a base generator to the power delta.
+
+    Kendall's function is then (1 - 1 / delta) t + K(t) / delta. So the base generator at C(U, V)
+    is its value at a uniform number (`log_uniform`), or with probability 1 / delta its value under
+    the base copula (`log_base`). A uniform `split` shares that out (Genest and Rivest 1993).
+    """
+    xp = namespace(pick)
+    log_sum = delta * xp.where(pick * delta < 1, log_base, log_uniform)
+    return log_sum + xp.log(split), log_sum + xp.log1p(-split)
+
+
+def split_strength(strength: Array, shape: Array) -> tuple[Array, Array]:
+    """For an outer power, 1 - tau = (1 - the base's tau) / delta: that tau, and delta.
+
+    The shape is delta's share of log(1 - tau), so 0 is the base family and 1 is Gumbel's.
+    """
+    xp = namespace(strength)
+    log_rest = xp.log1p(-strength)
+    return xp.maximum(-xp.expm1((1 - shape) * log_rest), 1e-10), xp.exp(-shape * log_rest)

@@ -1,0 +1,52 @@
+"""BB1: Clayton's generator to the power delta, (u^-theta - 1)^delta. Dependent in both tails."""
+
+from collections.abc import Sequence
+
+from copulanet.arrays import Array, namespace
+from copulanet.copulas.families.archimedean import Archimedean, outer_power_draw, split_strength
+from copulanet.copulas.families.logarithms import fading_exp, log1p_exp, log_add, log_expm1
+
+
+class BB1(Archimedean):
+    name = "bb1"
+    title = "BB1"
+    bounds = ((0.0, 198.0), (1.0, 100.0))
+    nests = ("clayton", "gumbel")
+    seeds = 4
+    vinecopula_code = 7
+    vinecopula_bounds = ((1e-4, 7.0), (1.0, 7.0))
+    vinecopulib_name = "bb1"
+
+    def at(self, strength: Array, shape: Array) -> tuple[Array, ...]:
+        clayton_tau, delta = split_strength(strength, shape)
+        return 2 * clayton_tau / (1 - clayton_tau), delta
+
+    def scores(self, u: Array, theta: Array, delta: Array) -> Array:
+        return delta * log_expm1(-theta * namespace(u).log(u))
+
+    def log_inverse(self, log_t: Array, theta: Array, delta: Array) -> Array:
+        """psi = (1 + t^(1 / delta))^(-1 / theta)."""
+        return -log1p_exp(log_t / delta) / theta
+
+    def log_slope(self, log_t: Array, theta: Array, delta: Array) -> Array:
+        scale, power = namespace(log_t).log(theta * delta), 1 / delta
+        return (power - 1) * log_t - (1 + 1 / theta) * log1p_exp(power * log_t) - scale
+
+    def elasticity(self, log_t: Array, theta: Array, delta: Array) -> Array:
+        share = fading_exp(-log1p_exp(-log_t / delta))
+        return 1 - 1 / delta + (1 + 1 / theta) / delta * share
+
+    def log_generators(
+        self, seeds: Sequence[Array], theta: Array, delta: Array
+    ) -> tuple[Array, Array]:
+        xp = namespace(seeds[0])
+        # Clayton's generator at U, and at a draw of V given U.
+        first = log_expm1(-theta * xp.log(seeds[0]))
+        second = log1p_exp(first) + log_expm1(-theta / (1 + theta) * xp.log(seeds[1]))
+        return outer_power_draw(first, log_add(first, second), seeds[2], seeds[3], delta)
+
+    def tau(self, theta: Array, delta: Array) -> Array:
+        return 1 - 2 / (delta * (theta + 2))
+
+    def tail_dependence(self, theta: Array, delta: Array) -> dict[str, Array]:
+        return {"lower": 2.0 ** (-1 / (theta * delta)), "upper": 2 - 2.0 ** (1 / delta)}

@@ -1,0 +1,63 @@
+"""BB7: the generator e^(delta phi) - 1, with phi Joe's. theta sets the upper tail, delta the lower."""
+
+from collections.abc import Sequence
+
+from copulanet.arrays import Array, namespace
+from copulanet.copulas.families import joe_generator as joe
+from copulanet.copulas.families.archimedean import Archimedean
+from copulanet.copulas.families.joe import JOE
+from copulanet.copulas.families.logarithms import fading_exp, log1p_exp, log_expm1_exp
+
+
+class BB7(Archimedean):
+    name = "bb7"
+    title = "BB7"
+    bounds = ((1.0, 199.0), (0.0, 198.0))
+    nests = ("joe", "clayton")
+    seeds = 3
+    vinecopula_code = 9
+    vinecopula_bounds = ((1.0, 6.0), (1e-4, 75.0))
+    vinecopulib_name = "bb7"
+
+    def at(self, strength: Array, shape: Array) -> tuple[Array, ...]:
+        """The odds of the strength are shared out: a shape of 0 is Clayton, and 1 is Joe."""
+        xp, odds = namespace(strength), strength / (1 - strength)
+        joe_odds, clayton_odds = (xp.maximum(part * odds, 1e-10) for part in (shape, 1 - shape))
+        return JOE.from_tau(joe_odds / (1 + joe_odds)), 2 * clayton_odds
+
+    def scores(self, u: Array, theta: Array, delta: Array) -> Array:
+        xp = namespace(u)
+        return log_expm1_exp(xp.log(delta) + joe.log_generator(-theta * xp.log1p(-u)))
+
+    def log_inverse(self, log_t: Array, theta: Array, delta: Array) -> Array:
+        return joe.log_inverse(_inner(log_t, delta)[0], theta)
+
+    def log_slope(self, log_t: Array, theta: Array, delta: Array) -> Array:
+        log_inner, log_sum = _inner(log_t, delta)
+        return joe.log_slope(log_inner, theta) - log_sum - namespace(log_t).log(delta)
+
+    def elasticity(self, log_t: Array, theta: Array, delta: Array) -> Array:
+        log_inner, log_sum = _inner(log_t, delta)
+        growth = fading_exp(log_t - log_sum - log_inner) / delta
+        return fading_exp(log_t - log_sum) + growth * joe.elasticity(log_inner, theta)
+
+    def log_generators(
+        self, seeds: Sequence[Array], theta: Array, delta: Array
+    ) -> tuple[Array, Array]:
+        """Given Joe's frailty N, the generators are those of Clayton with parameter delta / N."""
+        xp = namespace(seeds[0])
+        log_clayton = xp.log(delta) - joe.log_sibuya(seeds[0], 1 / theta)
+        first = log_expm1_exp(xp.log(-xp.log(seeds[1])) + log_clayton)
+        second = log_expm1_exp(xp.log(-xp.log(seeds[2])) - log1p_exp(-log_clayton))
+        return first, log1p_exp(first) + second
+
+    def tail_dependence(self, theta: Array, delta: Array) -> dict[str, Array]:
+        return {"lower": 2.0 ** (-1 / delta), "upper": 2 - 2.0 ** (1 / theta)}
+
+
+def _inner(log_t: Array, delta: Array) -> tuple[Array, Array]:
+    """The log of Joe's argument, log(1 + t) / delta; and log(1 + t)."""
+    xp = namespace(log_t)
+    floored = xp.maximum(log_t, -36.0)
+    log_sum = log1p_exp(floored)
+    return xp.log(log_sum / delta) + (log_t - floored), log_sum

@@ -1,0 +1,74 @@
+"""BB8: Joe's copula cut off at delta, with generator phi(delta u) - phi(delta).
+
+It is Joe's at delta = 1, and tends to Frank's as delta falls. Only Joe's has tail dependence.
+"""
+
+from collections.abc import Sequence
+
+from copulanet.arrays import Array, namespace
+from copulanet.copulas.families import joe_generator as joe
+from copulanet.copulas.families.archimedean import Archimedean
+from copulanet.copulas.families.frank import FRANK
+from copulanet.copulas.families.joe import JOE
+from copulanet.copulas.families.logarithms import fading_exp, log1m_exp, log_add
+
+
+class BB8(Archimedean):
+    name = "bb8"
+    title = "BB8"
+    bounds = ((1.0, 40_000.0), (1e-4, 1.0))
+    nests = ("joe", "frank")
+    shape_nodes = 8
+    seeds = 3
+    vinecopula_code = 10
+    vinecopula_bounds = ((1.0, 8.0), (1e-4, 1.0))
+    vinecopulib_name = "bb8"
+
+    def at(self, strength: Array, shape: Array) -> tuple[Array, ...]:
+        """A shape of 0 is Joe, and 1 nearly Frank. The likelihood is sharpest near delta = 1."""
+        cut = 0.99 * shape**3
+        blend = (1 - cut) * (JOE.from_tau(strength) - 1) + cut * FRANK.from_tau(strength)
+        return 1 + blend / (1 - cut), 1 - cut + 0 * strength
+
+    def scores(self, u: Array, theta: Array, delta: Array) -> Array:
+        whole = joe.log_generator(-theta * namespace(u).log1p(-delta * u))
+        return _log_difference(whole, _log_offset(theta, delta))
+
+    def log_inverse(self, log_t: Array, theta: Array, delta: Array) -> Array:
+        shifted = log_add(log_t, _log_offset(theta, delta))
+        return joe.log_inverse(shifted, theta) - namespace(log_t).log(delta)
+
+    def log_slope(self, log_t: Array, theta: Array, delta: Array) -> Array:
+        shifted = log_add(log_t, _log_offset(theta, delta))
+        return joe.log_slope(shifted, theta) - namespace(log_t).log(delta)
+
+    def elasticity(self, log_t: Array, theta: Array, delta: Array) -> Array:
+        shifted = log_add(log_t, _log_offset(theta, delta))
+        return joe.elasticity(shifted, theta) * fading_exp(log_t - shifted)
+
+    def log_generators(
+        self, seeds: Sequence[Array], theta: Array, delta: Array
+    ) -> tuple[Array, Array]:
+        """Given U, the survival function of phi(V) has two factors, so it is the lesser of two draws.
+
+        With s = phi(U) + phi(delta), they are e^-t and ((1 - e^-s) / (1 - e^-(s + t)))^(1 - 1 / theta).
+        """
+        xp = namespace(seeds[0])
+        exponent = -theta * xp.log1p(-delta * seeds[0])
+        reached = exponent + xp.log(seeds[1]) / xp.maximum(1 - 1 / theta, 1e-15)
+        start, end = joe.log_generator(exponent), joe.log_generator(xp.maximum(reached, 1e-300))
+        second = xp.minimum(xp.log(-xp.log(seeds[2])), _log_difference(end, start))
+        return _log_difference(start, _log_offset(theta, delta)), second
+
+    def tail_dependence(self, theta: Array, delta: Array) -> dict[str, Array]:
+        return {"upper": (2 - 2.0 ** (1 / theta)) * (delta >= 1)}
+
+
+def _log_offset(theta: Array, delta: Array) -> Array:
+    """log phi(delta)."""
+    xp = namespace(theta)
+    return joe.log_generator(-theta * xp.log(xp.maximum(1 - delta, 1e-100)))
+
+
+def _log_difference(larger: Array, smaller: Array) -> Array:
+    return larger + log1m_exp(namespace(larger).maximum(larger - smaller, 1e-300))

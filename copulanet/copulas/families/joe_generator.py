@@ -1,0 +1,59 @@
+"""Joe's generator, phi(u) = -log(1 - (1 - u)^theta), from which BB6, BB7 and BB8 are built.
+
+Its inverse is psi(t) = 1 - (1 - e^-t)^(1 / theta). Functions of t take its log.
+"""
+
+from copulanet.arrays import Array, namespace, special
+from copulanet.copulas.families.logarithms import fading_exp, log1m_exp
+
+_LINEAR = 36.0
+"""Below e^-36, 1 - e^-t is t itself, which may be too small to hold."""
+
+
+def log_generator(exponent: Array) -> Array:
+    """log -log(1 - e^-exponent): with theta times -log(1 - u), that is log phi(u)."""
+    xp = namespace(exponent)
+    capped = xp.minimum(exponent, _LINEAR)
+    return xp.log(-log1m_exp(capped)) - (exponent - capped)
+
+
+def log_complement(log_t: Array) -> Array:
+    """log(1 - e^-t)."""
+    xp = namespace(log_t)
+    floored = xp.maximum(log_t, -_LINEAR)
+    return log1m_exp(xp.exp(floored)) + (log_t - floored)
+
+
+def log_inverse(log_t: Array, theta: Array) -> Array:
+    return log1m_exp(-log_complement(log_t) / theta)
+
+
+def log_slope(log_t: Array, theta: Array) -> Array:
+    """log -psi'(t)."""
+    xp = namespace(log_t)
+    floored = xp.maximum(log_t, -_LINEAR)
+    t = xp.exp(floored)
+    complement = xp.log(-xp.expm1(-t)) + (log_t - floored)
+    return (1 / theta - 1) * complement - t - xp.log(theta)
+
+
+def elasticity(log_t: Array, theta: Array) -> Array:
+    """-t psi''(t) / psi'(t)."""
+    xp, t = namespace(log_t), fading_exp(log_t)
+    return t + (1 - 1 / theta) * t / xp.expm1(xp.minimum(t, 700.0))
+
+
+def log_sibuya(survival: Array, alpha: Array) -> Array:
+    """The log of Joe's frailty, a Sibuya(alpha) variable, by inversion.
+
+    P(V > k) = Gamma(k + 1 - alpha) / (Gamma(k + 1) Gamma(1 - alpha)) lies between the values of
+    x^-alpha / Gamma(1 - alpha) at k and k + 1, so one comparison settles the quantile.
+    """
+    xp = namespace(survival)
+    gammaln = special(xp).gammaln
+    alpha = xp.minimum(alpha, 1 - 1e-12)
+    target = xp.log(survival) + gammaln(1 - alpha)
+    log_guess = -target / alpha
+    k = xp.floor(xp.exp(xp.minimum(log_guess, 20.0)))
+    k = k + (gammaln(k + 1 - alpha) - gammaln(k + 1) > target)
+    return xp.where(log_guess < 20, xp.log(xp.maximum(k, 1.0)), log_guess)

@@ -1,0 +1,118 @@
+"""Tawn's copulas: Gumbel's, with only a share psi of one variable taking part. Not exchangeable.
+
+With x = -log u, y = -log v, and a share for each variable, one of which is 1:
+
+    -log C = (1 - psi1) x + (1 - psi2) y + ((psi1 x)^theta + (psi2 y)^theta)^(1 / theta)
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from copulanet.arrays import Array, constant, namespace
+from copulanet.copulas.families.family import Family
+from copulanet.copulas.families.gumbel import GUMBEL, log_growth
+from copulanet.copulas.families.logarithms import fading_exp, log1p_exp, log_add
+
+_LEAST_SHARE = 0.02
+# The integrand of tau steps where psi1 x = psi2 y, and is singular at both ends. On each side of
+# the step, nodes that are even in the logit crowd towards both.
+_OFFSETS = 1 / (1 + np.exp(-np.linspace(-22, 22, 89)))
+_OFFSET_WEIGHTS = 0.5 * _OFFSETS * (1 - _OFFSETS)
+
+
+class Tawn(Family):
+    """`shared` is the variable, 1 or 2, whose share is psi."""
+
+    parameter_names = ("psi", "theta")
+    bounds = ((0.0, 1.0), (1.0, 100.0))
+    exchangeable = False
+    nests = ("gumbel",)
+    shape_nodes = 13
+    rugged = True
+    seeds = 5
+    vinecopula_bounds = ((0.0, 1.0), (1.0, np.inf))
+    vinecopulib_name = "tawn"
+
+    def __init__(self, shared: int) -> None:
+        self.name, self.title = f"tawn{shared}", f"Tawn type {shared}"
+        self.vinecopula_code, self._is_first = 100 * shared + 4, shared == 1
+
+    @property
+    def transposed(self) -> Family:
+        return TAWN2 if self._is_first else TAWN1
+
+    def at(self, strength: Array, shape: Array) -> tuple[Array, ...]:
+        """The strength is the tau of the Gumbel copula within, which a shape of 1 leaves whole."""
+        return _LEAST_SHARE + (1 - _LEAST_SHARE) * shape, GUMBEL.from_tau(strength)
+
+    def scores(self, u: Array) -> Array:
+        return -namespace(u).log(u)
+
+    def log_density(self, x: Array, y: Array, psi: Array, theta: Array) -> Array:
+        xp = namespace(x)
+        shared, whole = (psi * x, y) if self._is_first else (psi * y, x)
+        log_ratio = xp.log(shared / whole)
+        growth = log1p_exp(theta * log_ratio) * (1 / theta)
+        norm = whole * xp.exp(growth)
+        joint = (theta - 1) * (log_ratio - growth) + xp.log(psi + psi * (theta - 1) / norm)
+        alone = xp.log(xp.maximum(1 - psi, 1e-300)) - 1e4 * (psi >= 1)
+        return shared + whole - norm - (theta - 1) * growth + log_add(joint, alone)
+
+    def log_conditional(self, x: Array, y: Array, psi: Array, theta: Array) -> Array:
+        xp, (own, other) = namespace(x), self._shares(psi)
+        growth = log_growth(own * x, other * y, theta)
+        decay = (theta - 1) * growth
+        near = xp.log1p(own * xp.expm1(-xp.minimum(decay, 1.0)))
+        log_slope = xp.where(decay < 1, near, xp.log(1 - own + own * fading_exp(-decay)))
+        return log_slope - _excess(x, y, own, other, theta)
+
+    def shortfall(self, x: Array, y: Array, psi: Array, theta: Array) -> Array:
+        xp, (first, second) = namespace(x), self._shares(psi)
+        own, other = xp.where(x > y, first, second), xp.where(x > y, second, first)
+        larger = xp.maximum(x, y)
+        return -xp.exp(-larger) * xp.expm1(-_excess(larger, xp.minimum(x, y), own, other, theta))
+
+    def sample(self, seeds: Sequence[Array], psi: Array, theta: Array) -> tuple[Array, Array]:
+        """Khoudraji's device: the larger of a Gumbel draw and a uniform one, each to a power."""
+        xp, (joint, whole) = namespace(seeds[0]), GUMBEL.sample(seeds[:4], theta)
+        alone = xp.log(seeds[4]) / xp.maximum(1 - psi, 1e-300)
+        shared = xp.exp(xp.maximum(xp.log(joint) / psi, alone))
+        return (shared, whole) if self._is_first else (whole, shared)
+
+    def tau(self, psi: Array, theta: Array) -> Array:
+        """1 less the integral of l_x l_y / l^2 along x + y = 1, where l = -log C."""
+        xp, psi, theta = namespace(psi), psi[..., None], theta[..., None]
+        step, offsets, total = 1 / (1 + psi), constant(xp, _OFFSETS), 0.0
+        for reach in (-step, 1 - step):
+            x = step + reach * offsets
+            shared, whole = psi * x, 1 - x
+            norm = whole * xp.exp(log_growth(whole, shared, theta))
+            slopes = (1 - psi + psi * (shared / norm) ** (theta - 1)) * (whole / norm) ** (
+                theta - 1
+            )
+            integrand = xp.abs(reach) * slopes / (x - shared + norm) ** 2
+            total = total + integrand @ constant(xp, _OFFSET_WEIGHTS)
+        return xp.maximum(1 - total, 0.0)
+
+    def tail_dependence(self, psi: Array, theta: Array) -> dict[str, Array]:
+        return {"upper": psi + 1 - (psi**theta + 1) ** (1 / theta)}
+
+    def for_vinecopulib(self, parameters: Sequence[float]) -> Sequence[float]:
+        psi, theta = parameters
+        return (*self._shares(psi), theta)
+
+    def for_vinecopula(self, parameters: Sequence[float]) -> Sequence[float]:
+        return parameters[::-1]
+
+    def _shares(self, psi: Any) -> tuple[Any, Any]:
+        return (psi, 1.0) if self._is_first else (1.0, psi)
+
+
+def _excess(x: Array, y: Array, own: Array, other: Array, theta: Array) -> Array:
+    """-log C less x, where x has the share `own` and y the `other`."""
+    return (1 - other) * y + own * x * namespace(x).expm1(log_growth(own * x, other * y, theta))
+
+
+TAWN1, TAWN2 = Tawn(1), Tawn(2)

@@ -1,0 +1,40 @@
+"""The inverse of a distribution function on the unit interval, for many targets at once."""
+
+from collections.abc import Callable
+
+from copulanet.arrays import Array, holds, namespace
+
+_LOW, _HIGH = -60.0, 36.7
+_MOST_STEPS = 80
+
+
+def invert_increasing(
+    function: Callable[[Array], Array], target: Array, tolerance: float = 1e-11
+) -> Array:
+    """The v with function(v) = target, where the function rises from 0 to 1.
+
+    False position with the Illinois rule, and a bisection every third step. Both v and the function
+    are taken as logits: there a conditional distribution is nearly straight, and both tails keep
+    their precision.
+    """
+    xp = namespace(target)
+
+    def logit(share: Array) -> Array:
+        return xp.log(xp.maximum(share, 1e-300)) - xp.log(xp.maximum(1 - share, 1e-17))
+
+    goal = logit(target)
+    low, high = xp.full(target.shape, _LOW), xp.full(target.shape, _HIGH)
+    under, over = xp.minimum(low - goal, -1.0), xp.maximum(high - goal, 1.0)
+    place, rose = xp.clip(goal, _LOW + 1, _HIGH - 1), None
+    for step in range(_MOST_STEPS):
+        miss = logit(function(1 / (1 + xp.exp(-place)))) - goal
+        settled = (xp.abs(miss) < tolerance) | (high - low < tolerance)
+        if not holds(~settled):
+            break
+        rises = miss < 0
+        again = 1.0 if rose is None else xp.where(rises == rose, 0.5, 1.0)
+        low, under = xp.where(rises, place, low), xp.where(rises, miss, under * again)
+        high, over = xp.where(rises, high, place), xp.where(rises, over * again, miss)
+        share = 0.5 if step % 3 == 2 and step > 7 else under / xp.minimum(under - over, -1e-300)
+        place, rose = xp.where(settled, place, low + share * (high - low)), rises
+    return 1 / (1 + xp.exp(-place))

@@ -1,0 +1,68 @@
+"""The convolutional network's forward pass, written once for NumPy, CuPy and torch.
+
+Two strided convolutions; a dense layer that the conditions scale and shift; further dense layers,
+each added to its input; and one number for each family and each way that it can lie.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import cache
+
+import numpy as np
+
+from copulanet.arrays import Array, namespace
+from copulanet.copulas.model import FLIPS, Model
+from copulanet.copulas.registry import flipped
+
+Convolution = Callable[[Array, Array], Array]
+
+KERNELS = (4, 3)
+STRIDE = 2
+
+
+def convolve(pictures: Array, kernel: Array) -> Array:
+    """(samples, height, width, channels) by (size, size, channels, filters), as one product."""
+    xp, size = namespace(pictures), len(kernel)
+    samples, side, _, depth = pictures.shape
+    steps, rows = (side - size) // STRIDE + 1, pictures.reshape(samples, side, side * depth)
+    # In memory, the cells of one row of a patch lie together with their channels.
+    sample, down, across = rows.strides
+    shape = samples, steps, steps, size, size * depth
+    strides = sample, STRIDE * down, STRIDE * depth * across, down, across
+    patches = xp.lib.stride_tricks.as_strided(rows, shape, strides)
+    product = patches.reshape(-1, size * size * depth) @ kernel.reshape(size * size * depth, -1)
+    return product.reshape(samples, steps, steps, -1)
+
+
+def outputs(
+    weights: Mapping[str, Array],
+    pictures: Array,
+    conditions: Array,
+    convolve: Convolution = convolve,
+) -> Array:
+    """(samples, outputs), for upright pictures: (samples, cells, cells, 2)."""
+
+    def dense(name: str, values: Array) -> Array:
+        return values @ weights[f"{name}_weight"] + weights[f"{name}_bias"]
+
+    hidden = pictures
+    for layer in range(len(KERNELS)):
+        hidden = convolve(hidden, weights[f"kernel{layer}_weight"])
+        hidden += weights[f"kernel{layer}_bias"]
+        hidden = hidden.clip(min=0)
+    context = dense("context", conditions).clip(min=0)
+    hidden = dense("picture", hidden.reshape(len(hidden), -1)).clip(min=0)
+    hidden = hidden * (1 + dense("scale", context)) + dense("shift", context)
+    for layer in range(sum(name.startswith("dense") for name in weights) // 2):
+        hidden = hidden + dense(f"dense{layer}", hidden).clip(min=0)
+    return dense("output", hidden)
+
+
+@cache
+def output_columns(models: tuple[Model, ...]) -> np.ndarray:
+    """(flips, models): the output that is each model's evidence, once a picture has had that flip.
+
+    A picture is added to its transpose, so a model and its transpose share their output.
+    """
+    shared = {model: min(models.index(model), models.index(model.transposed)) for model in models}
+    places = sorted(set(shared.values()))
+    return np.array([[places.index(shared[flipped(m, flip)]) for m in models] for flip in FLIPS])

@@ -1,0 +1,127 @@
+"""What the convolutional network sees: a small heatmap of the normal scores, turned upright.
+
+The picture is mirrored until its correlation and its skewness are positive, and added to its
+transpose. So one pass of the network serves all eight images of a sample.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from copulanet.arrays import Array, blocks, constant, namespace, special
+from copulanet.samples.observations import FINE, Observations
+
+CONDITIONS = 6
+_STEPS = 64
+"""Places within a cell at which a row's end can stand."""
+_SOFTNESS = 1.4
+"""With the half cell that a point spans, this blurs it by a standard deviation of 0.7 cells."""
+_UNDECIDED = 1e-9
+_SIGNS = np.array([[1, 1], [-1, 1], [1, -1], [-1, -1]])
+"""Of the two variables, under each flip."""
+
+
+class Pictures(NamedTuple):
+    density: Array
+    """(samples, cells, cells) of float32, with mean 1: the first variable along the first axis."""
+    upright: Array
+    """(samples, flips): which flips turn the picture upright. Seldom more than one."""
+    conditions: Array
+    """(samples, CONDITIONS): the strength of the dependence, the size, and how coarse the rows are."""
+
+
+def draw_pictures(data: Observations, cells: int, largest: int) -> Pictures:
+    """Past `largest` rows, a sample is drawn as a typical part of it of that size would be."""
+    xp, size = namespace(data.lower), data.size[:, None, None]
+    rows = (
+        xp.full_like(size, data.n)
+        if data.weights is None
+        else (data.weights > 0).sum(axis=-1)[:, None, None]
+    )
+    weights = None if data.weights is None else (data.weights / size[:, 0]).astype(np.float32)
+    reach = special(xp).ndtri(1 - 1 / (xp.minimum(rows, largest) + 1.0))
+
+    def in_cells(ends: Array, reach: Array) -> Array:
+        # Odd in u - 1/2 to the last bit, so that mirrored samples have mirrored pictures.
+        nearer = xp.minimum(ends, data.top - ends) / data.top
+        score = xp.minimum(-special(xp).ndtri(nearer) / reach, 1.0) * xp.sign(2 * ends - data.top)
+        return score * ((cells - 1) / 2)
+
+    if on_lattice := data.are_points and data.top != FINE:  # each rank's kernel is made once
+        levels = in_cells(xp.arange(data.top + 1), reach[0, 0])
+        lower = upper = levels[data.lower]
+        table = _spread(levels, levels, cells)
+    else:
+        lower = in_cells(data.lower, reach)
+        upper, coarse = lower.copy(), xp.flatnonzero((data.upper > data.lower).any(axis=(1, 2)))
+        upper[coarse] = in_cells(data.upper[coarse], reach[coarse])
+    density = xp.empty((len(data), cells, cells), dtype=np.float32)
+    for block in blocks(xp, len(data), data.n * cells // 2):
+        if on_lattice:
+            kernels = xp.take(table, data.lower[block], axis=0)
+        else:
+            kernels = _spread(lower[block], upper[block], cells)
+        first = kernels[:, 0] if weights is None else kernels[:, 0] * weights[block, :, None]
+        density[block] = first.swapaxes(1, 2) @ kernels[:, 1]
+    density /= density.mean(axis=(1, 2), keepdims=True)
+
+    shares = 1 / data.n if data.weights is None else data.weights[:, None] / size
+    correlation, skewness = _moments((lower + upper) / 2, shares)
+    signs = constant(xp, _SIGNS)
+    leans = xp.where(signs[:, 0] == signs[:, 1], skewness[:, :1], skewness[:, 1:]) * signs[:, 0]
+    upright = (correlation[:, None] * signs[:, 0] * signs[:, 1] > -_UNDECIDED) & (
+        leans > -_UNDECIDED
+    )
+    strength = xp.arctanh(xp.minimum(xp.abs(correlation), 0.9999))
+    conditions = [strength, xp.log(xp.minimum(data.size, largest) / 80)]
+    for width in (data.upper > data.lower, (upper - lower) / cells):
+        columns = (width * shares).sum(axis=-1) if not data.are_points else xp.zeros((len(data), 2))
+        conditions += [columns.min(axis=1), columns.max(axis=1)]
+    return Pictures(density, upright, xp.stack(conditions, axis=1).astype(np.float32))
+
+
+def channels(density: Array, flips: Array) -> Array:
+    """(samples, cells, cells, 2): each picture under its flip, made symmetric, and its root."""
+    xp, flips = namespace(density), flips[:, None, None]
+    density = xp.where(flips & 1, density[:, ::-1], density)
+    density = xp.where(flips & 2, density[:, :, ::-1], density)
+    symmetric = (density + density.swapaxes(1, 2)) * np.float32(0.5)
+    return xp.stack([symmetric * np.float32(0.25), xp.sqrt(symmetric)], axis=-1)
+
+
+def _spread(lower: Array, upper: Array, cells: int) -> Array:
+    """(..., cells): a row's share of each, level between its ends and falling off softly past them."""
+    xp = namespace(lower)
+    edges = constant(xp, _soft_edges(cells))
+    centre, half = (lower + upper) / 2, xp.maximum((upper - lower) / 2, 0.5)
+    start, stop = (
+        xp.rint(end * _STEPS).astype(np.int64) + len(edges) // 2
+        for end in (centre - half, centre + half)
+    )
+    shares = xp.take(edges, start, axis=0)
+    shares -= xp.take(edges, stop, axis=0)
+    shares *= (1 / half).astype(np.float32)[..., None]
+    return shares
+
+
+@cache
+def _soft_edges(cells: int) -> np.ndarray:
+    """(places, cells): a soft step at each place across the picture."""
+    places = np.linspace(-cells / 2, cells / 2, cells * _STEPS + 1)
+    centres = np.arange(cells) - (cells - 1) / 2
+    return np.tanh(_SOFTNESS * (centres - places[:, None])).astype(np.float32)
+
+
+def _moments(scores: Array, shares: Array | float) -> tuple[Array, Array]:
+    """The correlation, and the third moments along the diagonal and across it: (samples, 2)."""
+    xp = namespace(scores)
+    centred = scores - (scores * shares).sum(axis=-1, keepdims=True)
+    weighted = centred * shares
+    spread = xp.sqrt(xp.maximum((weighted * centred).sum(axis=-1), 1e-12))
+    x, y = centred[:, 0], centred[:, 1]
+    correlation = (weighted[:, 0] * y).sum(axis=-1) / (spread[:, 0] * spread[:, 1])
+    # How far the points stray from the diagonal, times where they are along it.
+    along = -((weighted[:, 0] + weighted[:, 1]) * (x - y) ** 2).sum(axis=-1)
+    across = -((weighted[:, 0] - weighted[:, 1]) * (x + y) ** 2).sum(axis=-1)
+    return correlation, xp.stack([along, across], axis=1)

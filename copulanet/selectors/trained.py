@@ -1,0 +1,56 @@
+"""What the two networks share: a model file that records the prior they were trained under."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from copulanet.archive import Archive
+from copulanet.copulas.model import Model
+from copulanet.copulas.registry import ALL_MODELS, MODELS, find_model, log_prior
+from copulanet.errors import InputError
+from copulanet.notes import Note, note
+from copulanet.selectors.selector import Selector, outside_training
+
+
+class TrainedSelector(Selector):
+    """Its network gives each model's evidence, so the prior over models is added afterwards."""
+
+    score_name = "log posterior"
+    weight_name = "probability"
+
+    def __init__(self, file: Archive) -> None:
+        self.models = tuple(find_model(label) for label in file.metadata["models"])
+        """Those that the network gives evidence for: whole families, in all their rotations."""
+        self.checksum, self.scenario = file.checksum, file.metadata["scenario"]
+        even = dict(zip(self.models, np.exp(log_prior(self.models)), strict=True))
+        recorded = file.metadata.get("prior", {})
+        self._chances = {find_model(label): p for label, p in recorded.items()} or even
+        self.offered = tuple(model for model in self.models if model in self._chances)
+        self._is_even = all(np.isclose(self._chances.get(m, 0), p) for m, p in even.items())
+        low, high = self.scenario["tau"]
+        is_broad = (
+            self._is_even and self.models in (MODELS, ALL_MODELS) and low <= 0.1 < 0.9 <= high
+        )
+        self.own_prior = bool(recorded) and not is_broad
+
+    def log_prior(self, models: Sequence[Model]) -> np.ndarray:
+        """Under a restriction, an even prior is spread anew, and any other is scaled up."""
+        if untrained := [model.label for model in models if model not in self._chances]:
+            raise InputError(
+                f"This {self.name} selector was not trained on {', '.join(untrained)}. "
+                "Leave those out, or use the default selector."
+            )
+        if self._is_even:
+            return log_prior(models)
+        chances = np.array([self._chances[model] for model in models])
+        return np.log(chances / chances.sum())
+
+    def prior_notes(self, n: int, tau: float | None) -> list[Note]:
+        if not self.own_prior:
+            return []
+        chances = tuple((model.label, chance) for model, chance in self._chances.items())
+        ranges = {name: tuple(self.scenario[name]) for name in ("n", "tau")}
+        return [
+            note("own prior", chances=chances, **ranges),
+            *outside_training(self.scenario, n, tau),
+        ]

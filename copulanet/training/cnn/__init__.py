@@ -1,0 +1,1 @@
+"""Training the convolutional selector, on samples that are drawn afresh at every step."""
