@@ -5,7 +5,10 @@ even spread of the samples, on a process for each core, and its time is scaled u
 cases run on a GPU where there is one.
 """
 
+import bz2
+import gzip
 import io
+import lzma
 import multiprocessing
 import os
 import platform
@@ -20,15 +23,18 @@ from unittest import mock
 
 import numpy as np
 import pyvinecopulib as pv
+from scipy.stats import rankdata
 from threadpoolctl import threadpool_limits
 
 import copulanet as cn
 from copulanet.arrays import cores, to_host
-from copulanet.copulas.registry import FAMILIES, find_model
+from copulanet.copulas.registry import ALL_FAMILIES, FAMILIES, find_model
 from copulanet.inference.bootstrap import bootstrap
 from copulanet.inference.likelihood.fitting import fit
 from copulanet.samples.heatmaps import Heatmap, palette
+from copulanet.samples.observations import observe
 from copulanet.samples.ranks import rank
+from copulanet.samples.recorded import RecordedScenario
 from copulanet.samples.scenarios import OrientedScenario, Scenario
 
 PEER_FAMILIES = [getattr(pv.BicopFamily, family.vinecopulib_name) for family in FAMILIES]
@@ -73,6 +79,8 @@ def batches():
     mixed = simulated(10_000, (25, 250))
     ours, theirs = seconds(lambda: cn.select_many(mixed)), peer_batch(peer_select, mixed)
     yield "select_many, 10,000 of n from 25 to 250", ours, theirs, 10
+    ours = seconds(lambda: cn.select_many(mixed, method="cnn"), 2)
+    yield "the same by the CNN", ours, theirs, 100
 
 
 @contextmanager
@@ -81,27 +89,109 @@ def one_thread():
         yield
 
 
+def one_at_a_time(ours, theirs, samples):
+    """The mean time of each on one thread. Each sample is seen once, after one to warm up."""
+    with one_thread():
+        times = [[seconds(partial(work, s)) for work in (ours, theirs)] for s in samples]
+    return np.mean(times[1:], axis=0)
+
+
 def single():
-    for n, count in ((175, 30), (100_000, 2)):
-        samples = simulated(count, n)
-        cn.select(samples[0][:175])
-        with one_thread():
-            times = [
-                [seconds(partial(work, s), 1 + 2 * (n < 1000)) for work in (cn.select, peer_select)]
-                for s in samples
-            ]
-        ours, theirs = np.mean(times, axis=0)
-        yield f"one warm select, one thread, n = {n:,}", ours, theirs, 1
+    fresh = [simulated(7, n)[n % 7] for n in np.random.default_rng(0).permutation(range(100, 251))]
+    yield (
+        "one select at a new n from 100 to 250, one thread",
+        *one_at_a_time(cn.select, peer_select, fresh),
+        2.5,
+    )
+    large = [fresh[0], *simulated(2, 100_000)]
+    yield "one select, n = 100,000, one thread", *one_at_a_time(cn.select, peer_select, large), 1
+
+
+def peer_discrete(sample):
+    ends = [rankdata(sample, end, axis=0) - (end == "min") for end in ("max", "min")]
+    kinds = ["d" if len(np.unique(column)) < len(column) else "c" for column in sample.T]
+    controls = pv.FitControlsBicop(family_set=PEER_FAMILIES, selection_criterion="aic")
+    unit = np.asfortranarray(np.hstack(ends) / (len(sample) + 1))
+    return pv.Bicop.from_data(unit, controls=controls, var_types=kinds)
+
+
+def tied():
+    for n, count in ((175, 6), (2500, 2)):
+        scenarios = (
+            RecordedScenario(tied=1.0, wide=0.0, kind=k)
+            for k in ("zeros", "caps", "counts", "grades")
+        )
+        samples = [
+            r.T / 2
+            for each in scenarios
+            for r in each.draw(0, "benchmark", np.arange(count), n).ranks
+        ]
+        yield (
+            f"one tied select, n = {n:,}, one thread",
+            *one_at_a_time(cn.select, peer_discrete, samples),
+            1,
+        )
+
+
+def peer_parametric(sample):
+    controls = pv.FitControlsBicop(family_set=pv.families.parametric, selection_criterion="aic")
+    return pv.Bicop.from_data(pv.to_pseudo_obs(sample), controls=controls).rotation
+
+
+def wide():
+    same = np.stack(simulated(2000, 175))
+    ours = seconds(lambda: cn.select_many(same, families="all"))
+    yield (
+        "select_many, 43 models, 2,000 of n = 175",
+        ours,
+        peer_batch(peer_parametric, same, 60),
+        10,
+    )
+    times = one_at_a_time(partial(cn.select, families="all"), peer_parametric, same[:25])
+    yield "one select, 43 models, n = 175, one thread", *times, 1
+
+
+FACTORS = """
+import numpy as np
+random = np.random.default_rng(0)
+def factors(n, d):
+    normal = random.normal(size=(n, 2)) @ random.uniform(0.2, 1, (2, d)) + random.normal(size=(n, d))
+    return normal / np.sqrt(random.chisquare(6, (n, 1)))
+"""
+
+
+def vines():
+    exec(FACTORS, made := {})
+    controls = pv.FitControlsVinecop(num_threads=cores())
+    for n in (100, 500):
+        table = made["factors"](n, 10)
+        theirs = seconds(
+            lambda t=table: pv.Vinecop.from_data(pv.to_pseudo_obs(t), controls=controls)
+        )
+        yield f"a vine of 10 columns, n = {n}", seconds(partial(cn.vine, table), 2), theirs, 2
+    peaks = []
+    ours = seconds(
+        lambda: peaks.append(
+            process(FACTORS + "import copulanet; copulanet.vine(factors(1000, 50))")
+        )
+    )
+    yield (
+        f"a vine of 50 columns, n = 1,000, in {ours:.0f} s: peak MB (peer: the cap)",
+        peaks[0],
+        2000,
+        1,
+    )
 
 
 def sampling():
-    for family in FAMILIES:
-        copula = cn.Copula.from_tau(family.name, 0.5, 4.5 if family.shape_range else None)
+    for family in ALL_FAMILIES[:-1]:
+        count = 200_000 if family in FAMILIES else 50_000
+        copula = cn.Copula.from_tau(family.name, 0.5, 4.5 if family.name == "t" else None)
         ours, theirs = (
-            seconds(partial(draw, 200_000), 3)
+            seconds(partial(draw, count), 3 if family in FAMILIES else 2)
             for draw in (copula.sample, copula.to_pyvinecopulib().sample)
         )
-        yield f"200,000 draws, {family.name}", ours, theirs, 1
+        yield f"{count:,} draws, {family.name}", ours, theirs, 1 if family in FAMILIES else 5
 
 
 def peer_replicate(label, seed):
@@ -121,9 +211,9 @@ def resampling():
     for label in (family.name for family in FAMILIES):
         truth = cn.Copula.from_tau(label, 0.5, 4.5 if label == "t" else None)
         model = find_model(label)
-        ranks = rank(truth.sample(250).T)
-        estimate = fit(ranks[None], [model]).position[0, 0]
-        ours = seconds(partial(bootstrap, ranks, model, estimate, 1000, 0), 2)
+        data = observe(rank(truth.sample(250).T[None]))
+        estimate = fit(data, [model]).position[0, 0]
+        ours = seconds(partial(bootstrap, data, model, estimate, 1000, 0), 2)
         theirs = seconds(lambda label=label: [peer_replicate(label, s) for s in range(100)], 2) * 10
         yield f"1,000 bootstrap replicates, n = 250, {label} (a plain loop)", ours, theirs, 5
 
@@ -174,7 +264,7 @@ def features():
 
     def extract():
         return [
-            to_host(module.predict_step(b, 0)["image"]) for b in data.batches(slice(0, count), xp)
+            to_host(module.predict_step(b, 0)["image"]) for b in data.batches(np.arange(count), xp)
         ]
 
     with torch.inference_mode():
@@ -182,7 +272,7 @@ def features():
         theirs = seconds(lambda: [literal(sample) for sample in samples], 2) * count / 30
         yield f"simulate to fc2 features, {count} samples, {device}", whole, theirs, 5
         before = seconds(
-            lambda: [to_host(b.columns["aic"]) for b in data.batches(slice(0, count), xp)], 2
+            lambda: [to_host(b.columns["aic"]) for b in data.batches(np.arange(count), xp)], 2
         )
         yield "the work before the encoder (peer: the whole extraction)", before, whole, 5
         images = torch.randint(256, (128, 227, 227, 3), dtype=torch.uint8, device=device)
@@ -205,9 +295,9 @@ PREDICT = (
 )
 
 
-def write_rows(folder, n):
+def write_rows(folder, n, form="%.9f"):
     path = Path(folder, f"{n}.csv")
-    np.savetxt(path, cn.Copula("gumbel", (2,)).sample(n), "%.9f", ",", header="x,y", comments="")
+    np.savetxt(path, cn.Copula("gumbel", (2,)).sample(n), form, ",", header="x,y", comments="")
     return path
 
 
@@ -239,11 +329,59 @@ def scaling():
         10 * small,
         10 / 12,
     )
+    rounded = "import copulanet as cn; cn.select(cn.Copula('gumbel', (2,)).sample(10**6).round(2))"
+    yield "select, a million tied rows: peak MB (peer: the cap)", process(rounded), 2000, 1
+
+
+REFUSE = """
+import resource, sys
+resource.setrlimit(resource.RLIMIT_DATA, (2 * 10**9,) * 2)
+from copulanet.cli.main import main
+assert main(sys.argv[1:]) == int("stray" not in sys.argv[2]) * 2"""
+
+
+def limits():
+    """Here the peer is the 5 seconds that a refusal may take, under a cap of 2 GB."""
+    stray = Path(__file__).parents[1] / "tests/fixtures/cases/stray_far_cell.xlsx"
+    zeros = b"0" * 10**8
+    with tempfile.TemporaryDirectory() as folder:
+        contents = {
+            "pairs, 2,000 columns": (b"1.5," * 1999 + b"2\n") * 200,
+            "pairs, 20,000 columns": (b"1.5," * 19_999 + b"2\n") * 2000,
+            "predict, 6 million rows": b"1.5,2.5\n" * 6_000_000,
+            "predict, gzip of 4 GB": gzip.compress(zeros) * 40,
+            "predict, bzip2 of 4 GB": bz2.compress(zeros) * 40,
+            "predict, xz of 4 GB": lzma.compress(zeros, preset=1) * 40,
+            "predict, a stray far cell (read)": stray.read_bytes(),
+        }
+        for name, content in contents.items():
+            (path := Path(folder, "stray" if "stray" in name else "file")).write_bytes(content)
+            yield name, seconds(partial(process, REFUSE, name.split(",")[0], path)), 5, 1
+        small = write_rows(folder, 100)
+        yield (
+            "simulate, 30 million draws",
+            seconds(partial(process, REFUSE, "simulate", small, "-n", "30000000")),
+            5,
+            1,
+        )
 
 
 CASES = {
     f.__name__: f
-    for f in (batches, single, sampling, resampling, rolling, features, command, scaling)
+    for f in (
+        batches,
+        single,
+        tied,
+        wide,
+        vines,
+        sampling,
+        resampling,
+        rolling,
+        features,
+        command,
+        scaling,
+        limits,
+    )
 }
 
 if __name__ == "__main__":

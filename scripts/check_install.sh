@@ -10,7 +10,8 @@ cd "$scratch"
 "${PYTHON:-python3}" -m pip wheel --quiet --no-deps --wheel-dir . "$checkout"
 wheel=$(echo "$scratch"/copulanet-*.whl)
 contents=$("${PYTHON:-python3}" -m zipfile --list "$wheel")
-for part in conf/config.yaml selectors/posterior/midrank.safetensors presentation/page.html py.typed; do
+for part in conf/config.yaml selectors/posterior/{interval,midrank,wide}.safetensors selectors/cnn/cnn.safetensors \
+  presentation/page.html py.typed; do
   grep -q "copulanet/$part" <<<"$contents" || { echo "The wheel lacks $part." >&2; exit 1; }
 done
 
@@ -20,6 +21,8 @@ for source in "$wheel" "git+file://$checkout"; do
   env/bin/python -c "import importlib.util as u; assert not u.find_spec('torch')"
   env/bin/copulanet predict "$checkout/examples/us-macro.csv" --columns gdp consumption \
     --transform log-loss --report page.html | grep "Best model"
+  env/bin/copulanet predict "$checkout/examples/us-macro.csv" --columns gdp consumption \
+    --transform log-loss --method cnn | grep "Method: cnn"
   { env/bin/copulanet train 2>&1 || true; } | grep -F 'pip install ".[train]"'
   if [ "${1:-}" = train ]; then
     env/bin/pip install --quiet "copulanet[train]" # the extra of the copy just installed

@@ -1,7 +1,9 @@
+import atexit
 import importlib
 import json
 import os
 import socket
+import sys
 from dataclasses import dataclass
 
 import numpy as np
@@ -83,8 +85,14 @@ def cli(capsys):
 
 
 @pytest.fixture
-def device(monkeypatch):
-    """The strict stand-in, installed as CuPy and cuML."""
-    pytest.importorskip("cupy")
-    pytest.importorskip("cuml")
-    return importlib.import_module("tests.strict_cupy").install(monkeypatch)
+def emulated_cupy(monkeypatch):
+    """The real CuPy on the CPU. It must be the first to import CuPy, so it has a run of its own."""
+    cupy = importlib.import_module("tests.emulator").install()
+    importlib.import_module("tests.emulator.learners").serve(cupy, monkeypatch)
+    return cupy
+
+
+def pytest_sessionfinish(session, exitstatus):
+    if "tests.emulator.runtime" in sys.modules:
+        # CuPy's own clean-up would call a driver that is gone by then.
+        atexit.register(lambda: (sys.stdout.flush(), os._exit(exitstatus)))

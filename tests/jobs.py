@@ -1,8 +1,11 @@
 """Tiny training jobs, and ways to run them and read what they leave."""
 
 import json
+import os
+import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +24,11 @@ POSTERIOR = [
     *("experiment=posterior", "scenario.n=[20,40]", "scenario.run_length=100", "device=cpu"),
     *("samples.train=1501", "samples.test=100", "samples.shard=500", "trainer.progress=false"),
     *("selector.validation_samples=201", "selector.width=16", "selector.batch_size=101"),
+]
+CNN = [
+    *("experiment=cnn", "scenario.n=[20,40]", "samples.train=320", "samples.test=20", "device=cpu"),
+    *("selector.cells=12", "selector.width=16", "selector.batch_size=32", "trainer.progress=false"),
+    *("selector.validation_samples=32", "selector.checkpoint_every=5", "scenario.run_length=5"),
 ]
 
 
@@ -42,6 +50,14 @@ def finish(process, status=0):
         process.kill()
     assert process.returncode == status, output
     return output
+
+
+def kill_when(process, condition):
+    while not condition():
+        assert process.poll() is None, process.stdout.read()
+        time.sleep(0.005)
+    os.killpg(process.pid, signal.SIGKILL)
+    finish(process, -signal.SIGKILL)
 
 
 def metrics(run):

@@ -7,15 +7,20 @@ import dataclasses
 import inspect
 import json
 import re
+import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hydra import compose, initialize_config_dir
+from hydra.utils import get_object
 from omegaconf import OmegaConf
 from pandas import json_normalize
 
 import copulanet as cn
+from copulanet.archive import Archive
 from copulanet.cli.arguments import build_parser
+from copulanet.cli.moved import follow_moves
 from copulanet.cli.train import config_folder
 from copulanet.samples.scenarios import Scenario
 from copulanet.training.runtime.shards import Shards
@@ -30,8 +35,8 @@ def members(name):
         return list(inspect.signature(value).parameters)
     if not dataclasses.is_dataclass(value):
         return []
-    names = {field.name for field in dataclasses.fields(value)} | set(vars(value))
-    methods = {k: f for k, f in vars(value).items() if inspect.isfunction(f) and k[0] != "_"}
+    names = {field.name for field in dataclasses.fields(value)} | set(dir(value))
+    methods = {k: f for k, f in inspect.getmembers(value, inspect.isfunction) if k[0] != "_"}
     names |= {
         f"{k}({p})" for k, f in methods.items() for p in list(inspect.signature(f).parameters)[1:]
     }
@@ -86,3 +91,40 @@ def test_a_cache_of_format_1_is_found_and_holds_the_samples_of_today():
     assert shards.missing() == []
     (batch,) = scenario.simulate(0, "train", shards.read()["id"])
     assert shards.read()["ranks"].tolist() == batch.ranks.tolist()
+
+
+def test_a_model_file_of_format_1_keeps_mid_ranks(points):
+    expected = json.loads((FIXTURES / "format-1/tied-answers.json").read_text())
+    tied = np.maximum(np.floor(12 * points), 4)
+    from_file = cn.select(tied, model=FIXTURES / "format-1/posterior.safetensors")
+    assert from_file.probabilities == pytest.approx(expected["file"], abs=1e-6)
+    assert "mid-ranks" in " ".join(from_file.warnings)
+    assert cn.select(tied, ties="midrank").probabilities == pytest.approx(
+        expected["shipped"], abs=1e-6
+    )
+
+
+def test_a_saved_config_of_format_1_runs_from_its_cache_and_checkpoint(cli, tmp_path):
+    shutil.copytree(FIXTURES / "format-1/run", tmp_path, dirs_exist_ok=True)
+    shards = sorted(tmp_path.glob("cache/features/*/*"))
+    saved = ["--config-path", tmp_path, "--config-name", "config"]
+    outcome = cli(
+        "train", *saved, f"cache={tmp_path / 'cache'}", f"hydra.run.dir={tmp_path / 'run'}"
+    )
+    assert outcome.status == 0 and "Resuming from" in outcome.out + outcome.err
+    assert sorted(tmp_path.glob("cache/features/*/*")) == shards
+    ours, theirs = (
+        Archive.load(folder / "model.safetensors").arrays for folder in (tmp_path / "run", tmp_path)
+    )
+    np.testing.assert_equal(ours, theirs)
+
+
+def test_every_released_target_is_found():
+    released = [
+        *("selectors.encoder.Encoder", "training.devices.Cluster", "training.heads.HeadSettings"),
+        *("training.image.train_image", "training.network.NetworkSettings", "training.jobs.train"),
+        *("training.posterior.train_posterior", "training.run.SampleCounts"),
+    ]
+    for name in released:
+        (moved,) = follow_moves({"job": [{"_target_": f"copulanet.{name}"}]})["job"]
+        assert get_object(moved["_target_"]).__name__ == name.rpartition(".")[2]

@@ -1,5 +1,5 @@
 # @package _global_
-# The shipped selector beside AIC. No sample here is used in training or tuning.
+# The shipped selectors beside AIC. No sample here is used in training or tuning.
 sizes:
   full: { test: 100000 }
 scenario: { n: [25, 250] }

@@ -9,6 +9,7 @@ import numpy as np
 from copulanet.analysis.many import fit_batch
 from copulanet.copulas.copula import Copula
 from copulanet.copulas.model import Model
+from copulanet.inference.likelihood.fitting import fit
 from copulanet.samples.observations import Observations
 from copulanet.selectors.selector import Selector
 
@@ -26,6 +27,8 @@ class Candidate:
     aic: float
     bic: float
     at_bound: bool
+    curves: np.ndarray
+    """The log-likelihood at the nodes of its profile."""
 
     @property
     def label(self) -> str:
@@ -50,7 +53,8 @@ def rank_candidates(
 ) -> list[Candidate]:
     """For one sample. The chosen model comes first, then the others from best to worst."""
     verdict = selector.judge(data, models)
-    fits = fit_batch(data, models, verdict.profile)
+    profile = fit(data, models, verdict.profile)
+    fits = fit_batch(data, models, profile)
     merit = verdict.scores[0] * (-1 if selector.lower_is_better else 1)
     weights = np.zeros_like(merit) if verdict.weights is None else verdict.weights[0]
     if selector.weight_name == "probability":  # no training sample orders the hopeless models
@@ -70,6 +74,7 @@ def rank_candidates(
             aic=float(fits.aic[0, at]),
             bic=float(fits.bic[0, at]),
             at_bound=bool(fits.at_bound[0, at]),
+            curves=profile.curves[at][0],
         )
 
     return [candidate(at) for at in order]

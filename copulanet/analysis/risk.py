@@ -7,16 +7,19 @@ import numpy as np
 import pandas as pd
 
 from copulanet.analysis.choice import Choice
+from copulanet.analysis.conditional import check_levels
 from copulanet.analysis.inputs import numbers
-from copulanet.analysis.margins import on_data_scale
+from copulanet.analysis.margins.margin import on_data_scale
+from copulanet.analysis.outlook import Outlook, Tail, credible, tail_signs
+from copulanet.copulas.bivariate import Bivariate
 from copulanet.copulas.copula import Copula
 from copulanet.errors import InputError
+from copulanet.notes import Note
 from copulanet.seeds import check_count, uniforms
-
-Mixture = Sequence[tuple[Copula, float]]
 
 LEVELS = (0.95, 0.99, 0.995)
 MOST_DRAWS = 20_000_000
+_WORLDS, _WORLD_DRAWS = 100, 20_000
 
 
 @dataclass(frozen=True)
@@ -26,9 +29,13 @@ class TailRisk:
     exceedance: pd.DataFrame
     """The chance that both variables pass a quantile. Columns: (tail, level)."""
     total: pd.DataFrame
-    """Risk measures of the upper tail of the weighted sum. Columns: ("VaR" or "ES", level)."""
+    """Risk measures of the loss, the weighted sum in its bad tail. Columns: ("VaR" or "ES", level)."""
     portfolio: tuple[float, float]
     draws: int
+    intervals: pd.DataFrame | None = None
+    """For each column of the two above: "estimate", "lower" and "upper", over all the models."""
+    doubt: str = ""
+    """What the intervals cover."""
     warnings: tuple[str, ...] = ()
 
 
@@ -37,13 +44,21 @@ def check_draws(n: int) -> None:
         raise InputError(f"At most {MOST_DRAWS:,} scenarios can be drawn at once, not {n:,}.")
 
 
-def draw(mixture: Mixture, n: int, seed: int) -> np.ndarray:
-    """(n, 2) on the copula scale; each row comes from a model picked by its weight."""
-    check_draws(n)
-    edges = np.cumsum([weight for _, weight in mixture])[:-1]
+def check_portfolio(portfolio: Sequence[float], columns: int) -> np.ndarray:
+    shares = numbers(portfolio, "The portfolio")
+    if shares.shape != (columns,) or not np.isfinite(shares).all():
+        raise InputError(f"The portfolio must be {columns} finite weights, one for each column.")
+    return shares
+
+
+def draw(copulas: Sequence[tuple[Copula, float]], n: int, seed: int) -> np.ndarray:
+    """(n, 2) on the copula scale; each row comes from a copula picked by its weight."""
+    if len(copulas) == 1:
+        return copulas[0][0].sample(n, seed)
+    edges = np.cumsum([weight for _, weight in copulas])[:-1]
     which = np.searchsorted(edges, uniforms(seed, "mixture", np.arange(n)))
     points = np.empty((n, 2))
-    for index, (copula, _) in enumerate(mixture):
+    for index, (copula, _) in enumerate(copulas):
         if len(rows := np.flatnonzero(which == index)):
             points[rows] = copula.sample(len(rows), seed + (index << 32))
     return points
@@ -51,45 +66,62 @@ def draw(mixture: Mixture, n: int, seed: int) -> np.ndarray:
 
 def tail_risk(
     choice: Choice,
-    mixture: Mixture,
     portfolio: Sequence[float],
     levels: Sequence[float],
     draws: int,
     seed: int,
-) -> TailRisk:
-    shares, q = numbers(portfolio, "The portfolio"), np.ravel(numbers(levels, "The list of levels"))
-    if shares.shape != (2,) or not np.isfinite(shares).all():
-        raise InputError("The portfolio must be two finite weights, one for each column.")
-    if not (q.size and ((q > 0.5) & (q < 1)).all()):
-        raise InputError("Each level must lie between 0.5 and 1, as in 0.99.")
-    pair, unit = choice.pair, choice.data.centres[0]
-    weights = np.array([weight for _, weight in mixture])
+    tail: Tail,
+    level: float,
+) -> tuple[TailRisk, list[Note]]:
+    shares, q = check_portfolio(portfolio, 2), check_levels(levels, 0.5)
+    check_draws(draws)
+    pair, to_loss = choice.pair, shares * tail_signs(tail)
+    copulas = [candidate.copula for candidate, _ in choice.plausible]
+    weights = np.array([weight for _, weight in choice.plausible])
     counts = np.ones(pair.n) if pair.weights is None else pair.weights
-    chances = np.array([[*(1 - 2 * q + c.cdf(q, q)), *c.cdf(1 - q, 1 - q)] for c, _ in mixture])
-    beyond = [unit.min(axis=0) > q[:, None], unit.max(axis=0) < 1 - q[:, None]]
-    exceedance = np.vstack(
-        [chances, weights @ chances, np.average(np.vstack(beyond), 1, counts)]
-    ).clip(0)
 
-    sums = [
-        on_data_scale(draw([(c, 1.0)], draws, seed), choice.margins) @ shares for c, _ in mixture
-    ]
-    measures = [_measures(values, np.ones(draws), q) for values in sums]
-    measures.append(_measures(np.concatenate(sums), np.repeat(weights, draws), q))
-    measures.append(_measures(shares @ pair.values, counts, q))
+    def joint(copula: Bivariate) -> np.ndarray:
+        return np.concatenate([1 - 2 * q + copula.cdf(q, q), copula.cdf(1 - q, 1 - q)]).clip(0)
+
+    chances, unit = np.array([joint(copula) for copula in copulas]), choice.data.centres[0]
+    beyond = np.vstack([unit.min(axis=0) > q[:, None], unit.max(axis=0) < 1 - q[:, None]])
+    exceedance = np.vstack([chances, weights @ chances, np.average(beyond, 1, counts)])
+
+    losses = [on_data_scale(c.sample(draws, seed), choice.margins) @ to_loss for c in copulas]
+    measures = [risk_measures(loss, q) for loss in losses]
+    measures.append(risk_measures(np.concatenate(losses), q, np.repeat(weights, draws)))
+    measures.append(risk_measures(to_loss @ pair.values, q, counts))
     if pair.censored is not None:  # a censored row shows neither its exceedance nor its sum
         exceedance[-1], measures[-1] = np.nan, measures[-1] * np.nan
 
-    rows = pd.Index([*(copula.label for copula, _ in mixture), "average", "observed"], name="model")
+    def measured(world: Outlook, count: int = min(draws, _WORLD_DRAWS)) -> np.ndarray:
+        return risk_measures(
+            on_data_scale(world.copula.sample(count, seed), world.margins) @ to_loss, q
+        )
+
+    outlook = Outlook.of(choice, "upper")
+    of_total = [measured(outlook, draws), *outlook.interval(measured, level, _WORLDS, seed)]
+    ends = np.hstack([credible(choice.belief, joint, level), of_total]).T
+
+    rows = pd.Index([*(copula.label for copula in copulas), "average", "observed"], name="model")
     tails = pd.MultiIndex.from_product([["upper", "lower"], q], names=["tail", "level"])
     kinds = pd.MultiIndex.from_product([["VaR", "ES"], q], names=["measure", "level"])
-    first, second = shares.tolist()
-    frames = pd.DataFrame(exceedance, rows, tails), pd.DataFrame(measures, rows, kinds)
-    return TailRisk(*frames, (first, second), draws)
+    found = TailRisk(
+        exceedance=pd.DataFrame(exceedance, rows, tails),
+        total=pd.DataFrame(measures, rows, kinds),
+        portfolio=(float(shares[0]), float(shares[1])),
+        draws=draws,
+        intervals=pd.DataFrame(
+            ends, tails.append(kinds).set_names(["figure", "level"]), ["estimate", "lower", "upper"]
+        ),
+    )
+    return found, [note for margin in choice.margins for note in margin.notes(q.tolist())]
 
 
-def _measures(values: np.ndarray, weights: np.ndarray, levels: np.ndarray) -> np.ndarray:
+def risk_measures(
+    losses: np.ndarray, levels: np.ndarray, weights: np.ndarray | None = None
+) -> np.ndarray:
     """Value at risk, then expected shortfall in the form that is right for atoms too."""
-    at_risk = np.quantile(values, levels, weights=weights, method="inverted_cdf")
-    excess = [np.average(np.maximum(values - var, 0), weights=weights) for var in at_risk]
+    at_risk = np.quantile(losses, levels, weights=weights, method="inverted_cdf")
+    excess = [np.average(np.maximum(losses - var, 0), weights=weights) for var in at_risk]
     return np.concatenate([at_risk, at_risk + excess / (1 - levels)])

@@ -1,24 +1,32 @@
 """`select`, and its answer."""
 
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from copulanet.analysis import checks, risk
+from copulanet.analysis import checks, conditional, outlook, periods, risk, rivals
 from copulanet.analysis.choice import Choice, choose
+from copulanet.analysis.findings import credible_table
 from copulanet.analysis.inputs import as_pair
-from copulanet.analysis.margins import on_data_scale
+from copulanet.analysis.margins.margin import Margin
 from copulanet.analysis.options import Options
+from copulanet.analysis.outlook import Credible, Outlook, Tail
+from copulanet.analysis.scenarios import explain, scenarios
+from copulanet.api.tables import Isolines, annotated
+from copulanet.copulas.bivariate import Condition
 from copulanet.copulas.copula import Copula
-from copulanet.errors import unknown
+from copulanet.copulas.mixture import Mixture
+from copulanet.errors import InputError
+from copulanet.presentation import pictures
 from copulanet.presentation.findings import r_call
-from copulanet.presentation.pictures import heatmap_figure
 from copulanet.presentation.sections import as_html, as_text
 from copulanet.presentation.selection import summary, verdict
 from copulanet.presentation.warnings import word
+from copulanet.selectors.cnn.evidence import Evidence
 from copulanet.selectors.registry import FilePath
 
 if TYPE_CHECKING:
@@ -63,13 +71,70 @@ class Selection:
     def copula(self) -> Copula:
         return self.copulas[self.label]
 
-    def goodness_of_fit(self, replicates: int = 1000, seed: int = 0) -> checks.GoodnessOfFit:
-        """Test the chosen model by parametric bootstrap, and independence by permutation."""
-        return checks.goodness_of_fit(self._choice, replicates, seed)
+    @property
+    def average(self) -> Mixture:
+        """The mixture over the models, by their probabilities, and over each one's parameters."""
+        if self.probabilities is None:
+            raise InputError(
+                f"The method {self.method} gives scores and no probabilities, so there is nothing "
+                "to average by. Use the default method."
+            )
+        return self._choice.belief
+
+    @property
+    def margins(self) -> tuple[Margin, Margin]:
+        """Each with its `kind`, `parameters`, `cdf` and `quantile`."""
+        first, second = self._choice.margins
+        return first, second
+
+    def credible(self, f: Callable[[Copula], Any], level: float = 0.9) -> Credible:
+        """The mean and a central interval of a function of the copula.
+
+        Args:
+            f: takes a `Copula`, and gives a number or an array.
+            level: of the interval, which covers the doubt about the model and its parameters.
+
+        Returns:
+            (mean, lower, upper).
+
+        >>> result = select(Copula("gumbel", (2.0,)).sample(100))
+        >>> mean, lower, upper = result.credible(lambda copula: copula.tau)
+        >>> lower < 0.5 < upper
+        True
+        """
+        return outlook.credible(self.average, f, level)
+
+    def credible_intervals(self, level: float = 0.9) -> pd.DataFrame:
+        """`credible` for tau and the four coefficients of tail dependence."""
+        self.average  # noqa: B018 (it refuses a method without probabilities)
+        return annotated(
+            credible_table(self._choice, level), outlook.doubt(self._choice, level), []
+        )
 
     def intervals(self, level: float = 0.9, replicates: int = 1000, seed: int = 0) -> pd.DataFrame:
-        """Standard errors and bootstrap intervals for the parameters, tau and tail dependence."""
+        """Standard errors and confidence intervals, given that the chosen model is right.
+
+        Returns:
+            A row for each parameter, for tau and for the dependent tails.
+        """
         return checks.intervals(self._choice, level, replicates, seed)
+
+    def goodness_of_fit(self, replicates: int = 1000, seed: int = 0) -> checks.GoodnessOfFit:
+        """Test the chosen model by parametric bootstrap, and test independence."""
+        return checks.goodness_of_fit(self._choice, replicates, seed)
+
+    def compare(self, first: str, second: str, correction: str = "none") -> rivals.Comparison:
+        """Vuong's and Clarke's tests between two models.
+
+        Args:
+            first, second: any two labels, whether or not they were among the candidates.
+            correction: for the number of parameters: "none", "aic" or "bic".
+
+        Returns:
+            The statistics and their p-values, with a warning if the models are nested.
+        """
+        found, notes = rivals.compare(self._choice, first, second, correction)
+        return replace(found, warnings=tuple(word(notes, "python")))
 
     def tail_risk(
         self,
@@ -77,28 +142,166 @@ class Selection:
         levels: Sequence[float] = risk.LEVELS,
         draws: int = 200_000,
         seed: int = 0,
+        *,
+        tail: Tail = "upper",
+        level: float = 0.9,
     ) -> risk.TailRisk:
-        """Joint exceedances, and VaR and ES of the sum weighted by `portfolio`, by model."""
-        margins = self._choice.margins
-        found = risk.tail_risk(self._choice, self._mixture(), portfolio, levels, draws, seed)
-        notes = [note for margin in margins for note in margin.notes()]
-        return replace(found, warnings=tuple(word(notes, "python")))
+        """Joint exceedances, and value at risk and expected shortfall of a weighted sum.
+
+        Args:
+            portfolio, levels: the weights of the sum, and the levels of the figures.
+            draws, seed: of the simulation.
+            tail: the bad end of the variables. With "lower" the loss is minus the sum.
+            level: of the intervals.
+
+        Returns:
+            The figures by model, and with intervals over all the models.
+        """
+        found, notes = risk.tail_risk(self._choice, portfolio, levels, draws, seed, tail, level)
+        (doubt,) = word([outlook.doubt(self._choice, level, margins=True)], "python")
+        return replace(found, doubt=doubt, warnings=tuple(word(notes, "python")))
+
+    def return_periods(
+        self,
+        x: float,
+        y: float,
+        *,
+        events_per_year: float = 1.0,
+        tail: Tail = "upper",
+        level: float = 0.9,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """How rare an event is, in years.
+
+        Args:
+            x, y: the event, on the data's scale.
+            events_per_year: how many rows make a year; 1 for annual maxima.
+            tail, level, seed: as for `tail_risk`.
+
+        Returns:
+            "estimate", "lower" and "upper" for the rows "or", "and" and "kendall", and for each
+            variable alone. `attrs` holds "doubt" and "warnings".
+        """
+        found = periods.event_periods(
+            Outlook.of(self._choice, tail), (x, y), events_per_year, level, seed
+        )
+        return self._with_doubt(level, *found)
+
+    def isolines(
+        self,
+        years: Sequence[float] = (10, 100),
+        kind: str = "and",
+        *,
+        events_per_year: float = 1.0,
+        tail: Tail = "upper",
+        level: float = 0.9,
+        seed: int = 0,
+    ) -> Isolines:
+        """The events that have given return periods, and the most likely of each.
+
+        Args:
+            years: the return periods.
+            kind: "or", "and" or "kendall".
+            events_per_year, tail, level, seed: as for `return_periods`.
+
+        Returns:
+            The curves with their bands and design events, which `plot` draws over the data.
+        """
+        facing = Outlook.of(self._choice, tail)
+        curves, notes = periods.isolines(facing, years, kind, events_per_year, level, seed)
+        design = self._with_doubt(level, curves.design, notes)
+        return Isolines(kind, curves.points, design, tuple(design.attrs["warnings"]), self._choice)
+
+    def quantile(
+        self,
+        q: float | Sequence[float],
+        given: Sequence[Condition],
+        *,
+        scale: str = "copula",
+        level: float = 0.9,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """Quantiles of one variable under a condition on the other.
+
+        Args:
+            q: their levels.
+            given, scale: as for `simulate`.
+            level, seed: of the intervals.
+
+        Returns:
+            "estimate", "lower" and "upper" for each of q. `attrs` holds "doubt" and "warnings".
+        """
+        conditional.check_scale(scale)
+        problem = Outlook.of(self._choice, "upper"), conditional.check_levels(q), given
+        table, notes = conditional.conditional_quantiles(*problem, (scale, scale), level, seed)
+        return annotated(table, outlook.doubt(self._choice, level, scale == "data"), notes)
+
+    def covar(
+        self,
+        q: float = 0.95,
+        stress: float = 0.95,
+        *,
+        tail: Tail = "upper",
+        level: float = 0.9,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """Each variable's value at risk when the other is in distress, on the data's scale.
+
+        Args:
+            q, stress: the level of the value at risk, and that of the other's distress.
+            tail, level, seed: as for `tail_risk`.
+
+        Returns:
+            For each column, "alone"; with the other "at" its own value at risk (Adrian and
+            Brunnermeier); and with it "beyond" that (Girardi and Ergun).
+        """
+        return self._with_doubt(
+            level, *conditional.covar(Outlook.of(self._choice, tail), q, stress, level, seed)
+        )
 
     def simulate(
-        self, n: int, seed: int = 0, *, mixture: bool = False, scale: str = "copula"
+        self,
+        n: int,
+        seed: int = 0,
+        *,
+        mixture: bool = False,
+        average: bool = False,
+        scale: str = "copula",
+        given: Sequence[Condition] | None = None,
     ) -> np.ndarray:
-        """(n, 2) scenarios from the chosen model, or the plausible ones by their probabilities.
+        """Draw scenarios, by default from the chosen model.
 
-        `scale` is "copula" for uniform margins, or "data" for the empirical ones.
+        Args:
+            n, seed: how many, and which.
+            mixture: draw from the plausible models at their estimates, by their probabilities.
+            average: draw from `average`, which also carries the doubt about the parameters.
+            scale: "copula" for uniform margins, or "data".
+            given: a condition on that scale. (None, 3.0) fixes the second variable, and
+                ((3.0, math.inf), None) holds the first above 3.
+
+        Returns:
+            (n, 2) draws. If a margin cannot serve them, a `UserWarning` says why.
         """
-        if scale not in ("copula", "data"):
-            raise unknown("scale", scale, ("copula", "data"))
-        points = risk.draw(self._mixture() if mixture else [(self.copula, 1.0)], n, seed)
-        return points if scale == "copula" else on_data_scale(points, self._choice.margins)
+        source = self.average if average else "plausible" if mixture else "best"
+        points, notes = scenarios(self._choice, source, n, seed, given, (scale, scale))
+        for sentence in word(notes, "python"):
+            warnings.warn(sentence, stacklevel=2)
+        return points
 
-    def plot(self) -> "Figure":
-        """The data's heatmap beside those of the leading models."""
-        return heatmap_figure(self._choice)
+    def explain(self, first: str | None = None, second: str | None = None) -> Evidence:
+        """The regions of the heatmap that speak for one model against another, to the CNN.
+
+        Args:
+            first, second: labels; by default the chosen model and the runner-up.
+
+        Returns:
+            The picture, and the `support` of each of its cells. `plot("evidence")` draws it.
+        """
+        return explain(self._choice, first, second)
+
+    def plot(self, what: str = "models") -> "Figure":
+        """The data's heatmap beside the leading "models"; QQ plots of the "margins"; or "evidence"."""
+        return pictures.selection_figure(self._choice, what)
 
     def to_pyvinecopulib(self) -> Any:
         return self.copula.to_pyvinecopulib()
@@ -137,8 +340,8 @@ class Selection:
     def _repr_html_(self) -> str:
         return as_html(summary(self._choice, self.warnings))
 
-    def _mixture(self) -> risk.Mixture:
-        return [(candidate.copula, weight) for candidate, weight in self._choice.plausible]
+    def _with_doubt(self, level: float, table: pd.DataFrame, notes: Any) -> pd.DataFrame:
+        return annotated(table, outlook.doubt(self._choice, level, margins=True), notes)
 
 
 def select(
@@ -156,14 +359,15 @@ def select(
     censored: Any = None,
     sample_weight: Any = None,
     uniform: bool = False,
+    margins: Any = None,
 ) -> Selection:
     """Choose a copula for two variables.
 
     Args:
         data, y: an (n, 2) array or table, or two columns. Rows with a missing value are dropped.
-        method: "posterior" (the default), "aic", "bic", "xv1", "xvcic", "xvnv", "kfold" or "cvm".
+        method: "posterior" (the default), "cnn", "aic", "bic", "xv1", "xvcic", "xvnv", "kfold" or "cvm".
         model: a trained model file, which "image" and "combined" need.
-        families: the names of the families, or labels of the models, to choose among.
+        families: the names of the families, or labels of the models, to choose among; or "all".
         rotations: False keeps only unrotated models, and both signs of the symmetric ones.
         seed, splits: for "xvnv" and "kfold", the seed and the number of their random splits.
         weights: the path of an image model's AlexNet weights, if they have moved since training.
@@ -171,6 +375,8 @@ def select(
         censored: (n, 2) flags: 0 for an exact value, 1 if the true one is above, -1 if below.
         sample_weight: (n,) weights of the rows. Only their ratios matter.
         uniform: take values that are on the copula scale as they are, and do not rank them.
+        margins: for answers on the data's scale, and never for the choice: "empirical" (the
+            default), "gpd", or a SciPy distribution, by name or frozen; or a list of two.
 
     Returns:
         The chosen copula beside its rivals. Print it for the full answer.
@@ -180,7 +386,7 @@ def select(
     'clayton'
     """
     options = Options(method, model, families, rotations, seed, splits, weights, ties, uniform)
-    choice = choose(as_pair(data, y, censored, sample_weight), options)
+    choice = choose(as_pair(data, y, censored, sample_weight), options, margins)
     return as_selection(choice, word(choice.notes, "python"))
 
 

@@ -4,8 +4,11 @@ from argparse import ArgumentParser, BooleanOptionalAction
 from collections.abc import Callable
 from typing import Any, NoReturn
 
+from copulanet.analysis.conditional import SCALES
 from copulanet.analysis.estimation import ESTIMATORS
-from copulanet.cli import commands, doctor, predict
+from copulanet.analysis.periods import KINDS
+from copulanet.analysis.rivals import CORRECTIONS
+from copulanet.cli import commands, doctor, predict, vine
 from copulanet.errors import InputError
 from copulanet.samples.observations import TIES
 from copulanet.selectors.registry import METHODS
@@ -29,14 +32,24 @@ def build_parser() -> ArgumentParser:
         # With abbreviations allowed, any new flag could break a script that shortened an old one.
         own = subparsers.add_parser(name, help=about, description=about, allow_abbrev=False)
         own.set_defaults(
-            run=run, **dict.fromkeys(("model", "weights", "report", "output", "figure", "save"))
+            run=run,
+            **dict.fromkeys(("model", "weights", "report", "output", "figure", "save", "units")),
         )
         for group in groups:
             group(own)
         return own.add_argument
 
     add = command(
-        "predict", predict.predict, "choose a copula for two columns", _two, _selector, _page
+        "predict",
+        predict.predict,
+        "choose a copula for two columns",
+        _two,
+        _selector,
+        _margins,
+        _given,
+        _risk,
+        _periods,
+        _page,
     )
     add("--all", action="store_true", help="list every model, not only the leading ones")
     add("--compare", action="store_true", help="show every selector's choice and scores")
@@ -44,10 +57,29 @@ def build_parser() -> ArgumentParser:
     add("--intervals", action="store_true", help="give standard errors and bootstrap intervals")
     add("--level", type=float, default=0.9, help="of the intervals (default 0.9)")
     add("--replicates", type=int, default=1000, metavar="N", help="of the bootstrap (default 1000)")
-    add("--risk", action="store_true", help="show joint exceedances, VaR and ES by model")
-    add(
-        "--portfolio", nargs=2, type=float, metavar="W", help="the weights of the sum (default 1 1)"
+    add("--covar", nargs="?", type=float, const=0.95, metavar="Q", help="give CoVaR (at 0.95)")
+    add("--versus", nargs=2, metavar="MODEL", help="Vuong's and Clarke's tests between two models")
+    add("--correction", choices=CORRECTIONS, default="none", help="of those, for the parameters")
+    add("--explain", action="store_true", help="show which regions sway the convolutional network")
+
+    add = command(
+        "vine",
+        vine.vine,
+        "fit a vine to many columns",
+        _many,
+        _candidates,
+        _margins,
+        _given,
+        _risk,
+        _draws,
+        _page,
+        _device,
     )
+    add("--truncation", type=int, metavar="N", help="fit only this many trees")
+    add("--structure", nargs="+", default=(), metavar="EDGE", help='edges to have: a,b or "a,c|b"')
+    add("--all", action="store_true", help="list every edge, not only the strongest")
+    add("--save", metavar="PATH", help="write the vine, for copulanet.Vine.load")
+    add("--figure", metavar="PNG", help="also draw the first two trees")
 
     add = command(
         "rolling",
@@ -71,13 +103,18 @@ def build_parser() -> ArgumentParser:
         _table,
     )
 
-    add = command("simulate", commands.simulate, "draw scenarios, as CSV", _two, _selector)
-    add("-n", "--draws", type=int, default=10_000, metavar="N", help="how many (default 10000)")
-    add("--mixture", action="store_true", help="draw from the plausible models, by probability")
-    add(
-        "--scale", choices=("copula", "data"), default="copula", help="uniform or empirical margins"
+    add = command(
+        "simulate",
+        commands.simulate,
+        "draw scenarios, as CSV",
+        _two,
+        _selector,
+        _margins,
+        _given,
+        _draws,
     )
-    add("--output", metavar="CSV", help="write here, not to standard output")
+    add("--mixture", action="store_true", help="draw from the plausible models, by probability")
+    add("--average", action="store_true", help="draw from all models and their parameters")
 
     add = command("estimate", commands.estimate, "estimate one model's parameters", _two)
     add(
@@ -93,7 +130,8 @@ def build_parser() -> ArgumentParser:
         "summarise", commands.summarise, "turn a sweep's folder into a table and a figure"
     )
     add("folder")
-    command("doctor", doctor.doctor, "report devices, versions and weights, and check parity")
+    add = command("doctor", doctor.doctor, "report devices, versions and weights, and check parity")
+    add("--samples", type=int, default=2000, metavar="N", help="to time a GPU on (default 2000)")
     return parser
 
 
@@ -157,15 +195,64 @@ def _selector(parser: ArgumentParser) -> None:
     add("--method", help=f"{', '.join(METHODS)} (default posterior)")
     add("--model", metavar="PATH", help="a trained model file")
     add("--weights", metavar="PATH", help="an image model's AlexNet weights, if they have moved")
-    add("--families", nargs="+", metavar="NAME", help="choose among these families or models only")
-    add("--no-rotations", dest="rotations", action="store_false", help="leave out rotated models")
     add("--splits", type=int, metavar="N", help="for xvnv (default 0.8 n) and kfold (default 10)")
-    add("--seed", type=int, default=0, help="for all that is random (default 0)")
+    _candidates(parser)
+
+
+def _candidates(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("the candidates").add_argument
+    add("--families", nargs="+", metavar="NAME", help="these families or models only; or all")
+    add("--no-rotations", dest="rotations", action="store_false", help="leave out rotated models")
+    parser.add_argument("--seed", type=int, default=0, help="for all that is random (default 0)")
+
+
+def _margins(parser: ArgumentParser) -> None:
+    about = (
+        "for the data's scale: empirical (default), gpd, or SciPy's name; or one for each column"
+    )
+    parser.add_argument("--margins", nargs="+", metavar="NAME", help=about)
+
+
+def _given(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--given",
+        nargs=3,
+        action="append",
+        metavar=("NAME", "at|above|below", "VALUE"),
+        help="hold a variable at or beyond a value, or a quantile such as 95%%",
+    )
+
+
+def _risk(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("risk").add_argument
+    add("--risk", action="store_true", help="show value at risk and expected shortfall")
+    # Before the file, a list of any length would take the file's name for a weight.
+    count = "+" if parser.prog.endswith("vine") else 2
+    add("--portfolio", nargs=count, type=float, metavar="W", help="the sum's weights (default 1)")
+    add("--bad-tail", nargs="+", choices=("upper", "lower"), help="of all columns, or of each")
+    levels = (0.05, 0.5, 0.95)
+    add("--quantiles", nargs="+", type=float, default=levels, metavar="Q", help="under --given")
+
+
+def _periods(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("return periods").add_argument
+    add("--event", nargs=2, type=float, metavar=("X", "Y"), help="give this event's periods")
+    add("--periods", nargs="+", type=float, metavar="YEARS", help="give isolines and design events")
+    add("--period-kind", choices=KINDS, default="and", help="of those (default and)")
+    add("--per-year", type=float, metavar="N", help="rows in a year (default: by the dates, or 1)")
+
+
+def _draws(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("scenarios").add_argument
+    add("-n", "--draws", type=int, default=10_000, metavar="N", help="how many (default 10000)")
+    add("--scale", choices=SCALES, default="copula", help="uniform margins, or the data's")
+    add("--output", metavar="CSV", help="write the scenarios here")
 
 
 def _page(parser: ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument("--report", metavar="HTML", help="also write a self-contained page")
+    parser.add_argument("--units", nargs="+", metavar="TEXT", help="of the columns, for the page")
 
 
 def _table(parser: ArgumentParser) -> None:

@@ -11,10 +11,13 @@ import pandas as pd
 from copulanet.analysis.choice import choose
 from copulanet.analysis.estimation import estimate_model
 from copulanet.analysis.risk import check_draws
+from copulanet.analysis.rivals import wider_check
+from copulanet.analysis.scenarios import scenarios
 from copulanet.analysis.screening import Reading
 from copulanet.analysis.series import Columns, Series, over_pairs, over_windows
 from copulanet.api.selection import RESULT_FORMAT, as_selection
 from copulanet.arrays import device_namespace
+from copulanet.cli.conditions import parse_condition
 from copulanet.cli.delivery import records, show, write, write_report
 from copulanet.cli.loading import Loaded, load, selector_options
 from copulanet.errors import InputError, require
@@ -22,7 +25,12 @@ from copulanet.presentation import findings
 from copulanet.presentation.page import picture
 from copulanet.presentation.sections import Section, as_text
 from copulanet.presentation.selection import rows_used
-from copulanet.presentation.series import pairs_sections, rolling_sections
+from copulanet.presentation.series import (
+    pairs_finding,
+    pairs_sections,
+    rolling_finding,
+    rolling_sections,
+)
 from copulanet.presentation.warnings import warning_sections, word
 from copulanet.tables.output import numbers_to_csv, to_csv
 
@@ -34,10 +42,11 @@ def rolling(options: Namespace) -> None:
     end = "date" if isinstance(series.table.index, pd.DatetimeIndex) else "row"
     _deliver(
         options,
-        "Rolling copula for {} and {}".format(*pair.names),
+        "How {} and {} have moved together over time".format(*pair.names),
         series,
         series.table.rename_axis(end).reset_index(),
         rolling_sections(series, pair, options.window, end),
+        rolling_finding(series, pair, options.window, loaded.source(options)),
         loaded,
         lambda figures: figures.rolling_figure(series.table, loaded.levels, _weights(series)),
     )
@@ -50,10 +59,11 @@ def pairs(options: Namespace) -> None:
     series = over_pairs(columns, selector_options(options), xp)
     _deliver(
         options,
-        "Copulas for all pairs",
+        "How each pair of columns moves together",
         series,
         series.table,
         pairs_sections(series, *loaded.data.shape),
+        pairs_finding(series, loaded.source(options)),
         loaded,
         lambda figures: figures.pairs_figure(series.table, series.is_weighted),
     )
@@ -77,6 +87,7 @@ def _deliver(
     series: Series,
     table: pd.DataFrame,
     sections: list[Section],
+    finding: list[str],
     loaded: Loaded,
     draw: Callable[[Any], Any],
 ) -> None:
@@ -92,38 +103,46 @@ def _deliver(
             write(options.figure, drawn.png)
         if options.report:
             opening, *rest = sections
+            about = " ".join(loaded.source(options).sentences(list(loaded.data.columns)))
+            data = Section("The data", [*opening.parts, about])
             warned = warning_sections(word(notes, "report") + passed_over)
             assumed = findings.prior_section(_weights(series))
-            write_report(options, title, [opening, Section("", [drawn]), *warned, *rest, assumed])
+            write_report(
+                options, title, [Section("", [*finding, drawn]), *warned, data, *rest, assumed]
+            )
     warnings = word(notes, "command line") + passed_over
     record = {
         "format": RESULT_FORMAT,
         "method": series.plan.selector.name,
         "values": series.values,
+        "finding": finding,
         "warnings": warnings,
         "rows": records(table) if options.json else [],
     }
-    show(options, sections + warning_sections(warnings), record)
+    show(options, [Section("", finding), *sections, *warning_sections(warnings)], record)
 
 
 def simulate(options: Namespace) -> None:
     check_draws(options.draws)
     loaded = load(options)
-    choice = choose(loaded.pair(), selector_options(options))
-    result, notes = as_selection(choice, ()), [*choice.notes, *loaded.notes]
-    points = result.simulate(
-        options.draws, options.seed, mixture=options.mixture, scale=options.scale
+    choice = choose(loaded.pair(), selector_options(options), options.margins)
+    result, names = as_selection(choice, ()), choice.pair.names
+    given, scale = parse_condition(options.given, names) if options.given else (None, "copula")
+    source = result.average if options.average else "plausible" if options.mixture else "best"
+    points, notes = scenarios(
+        choice, source, options.draws, options.seed, given, (scale, options.scale)
     )
-    if options.scale == "data":
-        notes += [note for margin in choice.margins for note in margin.notes()]
-    told = findings.draws_section(
-        choice, len(points), result.plausible if options.mixture else [result.label]
+    labels = (
+        ["the average of all the models"]
+        if options.average
+        else result.plausible
+        if options.mixture
+        else [result.label]
     )
-    print(as_text([told, *warning_sections(word(notes, "command line"))]), file=sys.stderr)
-    write_draws(options, numbers_to_csv(points, result.columns))
-
-
-def write_draws(options: Namespace, pieces: Any) -> None:
+    warnings = word([*choice.notes, *wider_check(choice), *loaded.notes, *notes], "command line")
+    told = findings.draws_section(choice, len(points), labels)
+    print(as_text([told, *warning_sections(warnings)]), file=sys.stderr)
+    pieces = numbers_to_csv(points, names)
     if options.output:
         write(options.output, pieces)
     else:

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from copulanet.files import write_atomically
@@ -21,6 +22,10 @@ def show(options: Namespace, sections: Sequence[Section], record: dict[str, Any]
 
 def write(path: str, content: str | bytes | Iterable[bytes]) -> None:
     write_atomically(path, content)
+    told_of(path)
+
+
+def told_of(path: str) -> None:
     print(f"Wrote {printable(path)}", file=sys.stderr)
 
 
@@ -30,7 +35,11 @@ def write_report(options: Namespace, title: str, sections: Sequence[Section]) ->
     given = [
         f"{name} {value}" for name in names if (value := getattr(options, name, None)) is not None
     ]
-    changes = [options.resample and f"{options.resample}ly", options.transform]
+    changes = [
+        options.resample and f"{options.resample}ly",
+        options.transform
+        and f"{options.transform}{'es' if options.transform.endswith('s') else 's'}",
+    ]
     title += f" ({' '.join(filter(None, changes))})" if any(changes) else ""
     command = shlex.join(["copulanet", *options.arguments])
     write(
@@ -40,6 +49,10 @@ def write_report(options: Namespace, title: str, sections: Sequence[Section]) ->
 
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    """Rows for strict JSON: a missing number is null, and a date is text."""
+    """Rows for strict JSON: a missing or infinite number is null, and a date is text."""
     dated = table.apply(lambda column: column.astype(str) if column.dtype.kind == "M" else column)
-    return list(dated.astype(object).where(table.notna(), None).to_dict("records"))
+    return list(
+        dated.astype(object)
+        .where(table.notna() & ~table.isin([np.inf, -np.inf]), None)
+        .to_dict("records")
+    )

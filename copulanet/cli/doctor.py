@@ -9,12 +9,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from copulanet.arrays import cores, gpu_namespace
+from copulanet.arrays import cores
 from copulanet.copulas.registry import MODELS
 from copulanet.inference.likelihood.fitting import fit
 from copulanet.inference.likelihood.profile import profile_likelihood
 from copulanet.presentation.sections import Section, as_text
 from copulanet.samples.scenarios import Scenario
+from copulanet.seeds import check_count
 from copulanet.selectors.posterior.selector import shipped_selector
 from copulanet.version import __version__
 
@@ -28,6 +29,7 @@ def doctor(options: Namespace) -> int:
     """Exit status 1 says that a check failed."""
     versions = {"copulanet": __version__, "python": platform.python_version()}
     versions |= {name: _version(name) for name in _PACKAGES}
+    times: list[tuple[str, ...]] = []
     devices = [f"CPU: {cores()} cores."]
     weights = [f"Posterior selector: intact, sha256 {shipped_selector().checksum[:12]}."]
     data = Scenario(n=100).draw(0, "doctor", np.arange(20), 100).observed()
@@ -36,8 +38,8 @@ def doctor(options: Namespace) -> int:
     if all(find_spec(name) for name in ("torchvision", "pytorch_lightning", "sklearn")):
         import torch
 
-        from copulanet.training.parity import parity
-        from copulanet.training.runtime.devices import cuda_obstacle
+        from copulanet.training.parity import compare
+        from copulanet.training.runtime.devices import cuda_obstacle, namespace_of
 
         cached = Path(torch.hub.get_dir(), "checkpoints", "alexnet-owt-7be5be79.pth")
         state = "cached at" if cached.is_file() else "not cached; training downloads them to"
@@ -49,7 +51,23 @@ def doctor(options: Namespace) -> int:
             devices += [
                 f"GPU {index}: {torch.cuda.get_device_name(index)}." for index in range(count)
             ]
-            checks |= {f"GPU 0 against CPU: {k}": v for k, v in parity(gpu_namespace(0)).items()}
+            xp, count = (
+                namespace_of(torch.device("cuda", 0)),
+                check_count("--samples", options.samples, 4),
+            )
+            timed = compare(xp, count, repeats=2)
+            checks |= {
+                f"GPU 0 against CPU: {k}": (v.difference, v.tolerance) for k, v in timed.items()
+            }
+            times = [
+                (
+                    k,
+                    f"{v.cpu_seconds:.3f}",
+                    f"{v.device_seconds:.3f}",
+                    f"{v.cpu_seconds / v.device_seconds:.1f}",
+                )
+                for k, v in timed.items()
+            ]
     else:
         devices.append(
             'GPU: not checked. Training needs pip install ".[train]", and a GPU ".[cuda]".'
@@ -64,6 +82,10 @@ def doctor(options: Namespace) -> int:
         Section("Weights", weights),
         Section("Parity", [pd.DataFrame(rows, columns=["check", "difference", "result"])]),
     ]
+    if times:
+        table = pd.DataFrame(times, columns=["stage", "CPU (s)", "GPU (s)", "speed-up"])
+        about = f"For {options.samples:,} samples. No GPU has run copulanet before: please send us this whole page."
+        sections.append(Section("Speed", [table, about]))
     print(as_text(sections))
     return int(any(result != "ok" for *_, result in rows))
 

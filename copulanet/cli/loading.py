@@ -12,6 +12,7 @@ from copulanet.analysis.options import Options
 from copulanet.analysis.series import MOST_COLUMNS, check_columns
 from copulanet.errors import InputError
 from copulanet.notes import Note, note
+from copulanet.presentation.report import Source
 from copulanet.tables.columns import Column, plain_name
 from copulanet.tables.options import ReadOptions
 from copulanet.tables.output import check_outputs
@@ -34,6 +35,29 @@ class Loaded:
 
     def pair(self) -> Pair:
         return as_pair(self.data, None, self.censored, self.weights)
+
+    def source(self, options: Namespace) -> Source:
+        units = options.units or self.units
+        if len(units) not in (1, len(self.units)):
+            raise InputError("--units takes one unit for all the columns, or one for each.")
+        changes = options.transform, options.resample, options.aggregate
+        return Source(self.table.period(), units * (len(self.units) // len(units)), *changes)
+
+    def rows_per_year(self) -> float | None:
+        """As the dates show it, counting the rows with a missing value: they were events too."""
+        dates = self.data.index
+        period = (
+            (dates.min(), dates.max())
+            if isinstance(dates, pd.DatetimeIndex)
+            else self.table.period()
+        )
+        if period is None or period[0] == period[1]:
+            return None
+        rate = (len(dates) - 1) / ((period[1] - period[0]) / pd.Timedelta(days=365.25))
+        usual = [
+            known for known in (1, 2, 4, 12, 365.25 / 7, 365.25) if abs(rate / known - 1) < 0.03
+        ]
+        return float(usual[0] if usual else rate)
 
 
 def selector_options(options: Namespace) -> Options:

@@ -1,94 +1,87 @@
 """`copulanet predict`."""
 
 from argparse import Namespace
-from dataclasses import asdict, replace
-from typing import Any
+from collections.abc import Sequence
 
-from copulanet.analysis.choice import Choice, choose
-from copulanet.analysis.options import Options
+from copulanet.analysis.choice import choose
+from copulanet.analysis.findings import find
+from copulanet.analysis.outlook import tail_signs
+from copulanet.analysis.risk import TailRisk
+from copulanet.analysis.rivals import wider_check
 from copulanet.api.selection import as_selection
-from copulanet.cli.delivery import records, show, write_report
+from copulanet.cli.delivery import show, write_report
 from copulanet.cli.loading import load, selector_options
-from copulanet.errors import InputError
+from copulanet.cli.questions import Answer, Questions
 from copulanet.inference.bootstrap import replicate_batches
-from copulanet.presentation import findings
-from copulanet.presentation.page import picture
+from copulanet.inference.uncertainty import check_level
+from copulanet.notes import Note
+from copulanet.presentation import answers, findings, report
 from copulanet.presentation.sections import Section
 from copulanet.presentation.selection import summary
-from copulanet.presentation.warnings import word
-from copulanet.selectors.registry import READY_METHODS
+from copulanet.presentation.warnings import warning_sections, word
 
 _REPORT_TEST_ROWS = 5000
 
 
 def predict(options: Namespace) -> None:
+    check_level(options.level)
     loaded = load(options)
     if options.gof or options.intervals:
         replicate_batches(len(loaded.data.dropna()), options.replicates)
-    choice = choose(loaded.pair(), selector_options(options))
-    notes = [*choice.notes, *loaded.notes]
-    if options.risk or options.portfolio or options.report:
-        notes += [note for margin in choice.margins for note in margin.notes()]
-    result = as_selection(choice, word(notes, "command line"))
-    record, extra = result.to_dict(), []
-    if options.gof or (options.report and result.n <= _REPORT_TEST_ROWS):
-        test = result.goodness_of_fit(options.replicates, options.seed)
-        record["goodness_of_fit"] = asdict(test)
-        extra.append(findings.fit_section(test))
-    elif options.report:
-        extra.append(
-            Section("Goodness of fit", ["Not tested, as it is slow for so many rows. Add --gof."])
-        )
-    if options.intervals:
-        intervals = result.intervals(options.level, options.replicates, options.seed)
-        record["intervals"] = records(intervals.reset_index())
-        extra.append(findings.intervals_section(intervals, result.label, options.level))
-    if options.risk or options.portfolio or options.report:
-        risk = result.tail_risk(options.portfolio or (1.0, 1.0), seed=options.seed)
-        record["tail_risk"] = {
-            name: records(table.stack([0, 1]).rename("value").reset_index())
-            for name, table in (("exceedance", risk.exceedance), ("total", risk.total))
-        }
-        extra.append(findings.risk_section(risk, result.columns))
-    if options.compare:
-        record["comparison"], section = _compare(choice, selector_options(options))
-        extra.append(section)
+    choice = choose(loaded.pair(), selector_options(options), options.margins)
+    # In log-returns the bad end is the low one. --risk keeps to the upper tail unless it is told.
+    tail = options.bad_tail or ("lower" if options.transform == "log-return" else "upper")
+    questions = Questions(options, loaded, choice, tail)
+    tested = options.gof or (options.report and choice.pair.n <= _REPORT_TEST_ROWS)
+    fit = [questions.fit()] if tested else []
+    consequences, evidence = list(questions.consequences()), list(questions.evidence())
+    wants_risk = options.risk or options.portfolio or options.report
+    risk = questions.tail_risk(options.bad_tail or "upper") if wants_risk else None
+    every = [*fit, *([risk[1]] if risk else []), *consequences, *evidence]
+
+    notes = [*choice.notes, *wider_check(choice), *loaded.notes]
+    notes += [note for answer in every for note in answer.notes]
     if options.report:
-        _report(options, choice, word(notes, "report"), extra)
-    show(options, [*summary(choice, result.warnings, options.all), *extra], record)
+        _report(questions, notes, fit, consequences, evidence, risk)
+    result = as_selection(choice, word(notes, "command line"))
+    record = result.to_dict() | {key: value for each in every for key, value in each.record.items()}
+    sections = summary(choice, result.warnings, options.all)
+    show(options, [*sections, *(answer.section for answer in every)], record)
 
 
-def _compare(choice: Choice, options: Options) -> tuple[dict[str, Any], Section]:
-    choices, passed_over = {choice.plan.selector.name: choice}, []
-    for method in READY_METHODS:
-        rival = replace(options, method=method, model=None, weights=None, splits=None)
-        try:
-            choices[method] = choices.get(method) or choose(choice.pair, rival)
-        except InputError as unfit:
-            passed_over.append(f"Left out: {unfit}")
-    names = ("label", "probabilities", "probability_kind", "scores", "score_kind")
-    results = {method: as_selection(each, ()) for method, each in choices.items()}
-    record = {method: {name: getattr(r, name) for name in names} for method, r in results.items()}
-    return record, findings.comparison_section(choices, passed_over)
-
-
-def _report(options: Namespace, choice: Choice, warned: list[str], extra: list[Section]) -> None:
-    result = as_selection(choice, warned)
-    table, verdict, *warnings = summary(choice, warned, options.all)
-    about = (
-        "Each variable is drawn by its rank, on a normal scale, so that only the dependence shows. "
-        "A sharp tip in a corner means that extremes come together there."
-    )
-    drawn = picture(result.plot(), "Heatmaps of the data and of the leading models")
+def _report(
+    questions: Questions,
+    notes: Sequence[Note],
+    fit: Sequence[Answer],
+    consequences: Sequence[Answer],
+    evidence: Sequence[Answer],
+    known_risk: tuple[TailRisk, Answer] | None,
+) -> None:
+    options, choice, tail = questions.options, questions.choice, questions.tail
+    source, found = questions.loaded.source(options), find(choice, tail, options.level)
+    # Weights that are all negative have turned returns into losses already.
+    negated = not options.bad_tail and max(options.portfolio or [1.0]) <= 0
+    loss_tail = "upper" if negated else tail
+    is_known = known_risk is not None and known_risk[1].record["tail_risk"]["bad_tail"] == loss_tail
+    risk, _ = known_risk if known_risk and is_known else questions.tail_risk(loss_tail)
+    tests = [answer.section for answer in fit] or [findings.untested_section()]
     sections = [
-        verdict,
-        # A rejection belongs beside the verdict that it qualifies.
-        *(section for section in extra if section.alert),
-        *warnings,
-        Section("The data beside the leading models", [about, drawn]),
-        replace(table, title="The models"),
-        *(section for section in extra if not section.alert),
-        findings.prior_section(result.probability_kind),
+        report.opening(choice, found, source),
+        # A rejection belongs beside the finding that it qualifies.
+        *(section for section in tests if section.alert),
+        *warning_sections(word(notes, "report")),
+        *(answer.section for answer in consequences),
+        report.joint_section(choice, found, questions.doubt(margins=False)),
+        Section(
+            "Tail risk of the total",
+            answers.loss_parts(risk, choice.margins, tail_signs(loss_tail)),
+        ),
+        report.data_section(choice, source),
+        *report.evidence_sections(choice, options.all),
+        Section("What the choice of model changes", answers.by_model_parts(risk)),
+        *(section for section in tests if not section.alert),
+        *(answer.section for answer in evidence),
+        findings.prior_section(choice.plan.selector.weight_name),
         findings.handover_section(choice),
     ]
-    write_report(options, "Copula for {} and {}".format(*result.columns), sections)
+    write_report(options, "How {} and {} move together".format(*choice.pair.names), sections)

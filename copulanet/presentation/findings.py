@@ -8,10 +8,10 @@ import pandas as pd
 from copulanet.analysis.checks import GoodnessOfFit
 from copulanet.analysis.choice import Choice
 from copulanet.analysis.estimation import Estimate
-from copulanet.analysis.risk import TailRisk
 from copulanet.errors import InputError
 from copulanet.presentation.sections import Code, Section, percent
 from copulanet.presentation.selection import rows_used
+from copulanet.selectors.cnn.evidence import Evidence
 
 
 def fit_section(test: GoodnessOfFit) -> Section:
@@ -39,24 +39,26 @@ def intervals_section(intervals: pd.DataFrame, label: str, level: float) -> Sect
     )
 
 
-def risk_section(risk: TailRisk, names: tuple[str, str]) -> Section:
-    chances = risk.exceedance.dropna().map("{:.3%}".format)
-    chances.columns = [f"{tail} {100 * level:g}%" for tail, level in chances.columns]
-    largest = np.nanmax(np.abs(risk.total.to_numpy()))
-    decimals = int(np.clip(3 - np.floor(np.log10(largest or 1)), 0, 10))
-    totals = risk.total.dropna().map(lambda value: f"{value:z,.{decimals}f}")
-    totals.columns = [f"{measure} {100 * level:g}%" for measure, level in totals.columns]
-    terms = zip(risk.portfolio, names, strict=True)
-    total = " + ".join(f'{weight:g} x "{name}"' for weight, name in terms)
+def untested_section() -> Section:
+    return Section(
+        "Goodness of fit", ["Not tested unless asked for, as it is slow for so many rows."]
+    )
+
+
+def evidence_section(found: Evidence, names: Sequence[str]) -> Section:
+    def place(support: np.ndarray) -> str:
+        scores = found.scores[list(np.unravel_index(support.argmax(), support.shape))]
+        ends = [
+            "low" if score < -0.6 else "high" if score > 0.6 else "middling" for score in scores
+        ]
+        return f'"{names[0]}" is {ends[0]} and "{names[1]}" is {ends[1]}'
+
     parts = [
-        "The chance that both variables are beyond a quantile together. The average weights the "
-        "plausible models by their probability.",
-        chances.reset_index(),
-        f"Value at risk and expected shortfall of {total}, from {risk.draws:,} draws. Large values "
-        "count as losses. The margins are empirical, so no draw exceeds the values observed.",
-        totals.reset_index(),
+        f"To the convolutional network, what speaks most for {found.first} against {found.second} is the "
+        f"region where {place(found.support)} (log odds {found.support.max():+.2f}).",
+        f"What speaks most for {found.second} is where {place(-found.support)} ({found.support.min():+.2f}).",
     ]
-    return Section("Tail risk", parts)
+    return Section("What the network looks at", parts)
 
 
 def comparison_section(choices: Mapping[str, Choice], passed_over: list[str]) -> Section:

@@ -8,18 +8,23 @@ import html
 import re
 import textwrap
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import pandas as pd
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
-_NUMERIC = re.compile(r"[-+<>]?\d[\d.,e+-]*%?\*?|-?")
+_NUMERIC = re.compile(r"[-+<>]?\d[\d.,e+-]*%?\*?|-?|never")
 
 
 @dataclass(frozen=True)
 class Picture:
     png: bytes
     description: str
+    caption: str = ""
+
+    def with_caption(self, caption: str) -> "Picture":
+        return replace(self, caption=caption)
 
 
 @dataclass(frozen=True)
@@ -27,10 +32,13 @@ class Code:
     text: str
 
 
+Part: TypeAlias = str | pd.DataFrame | Picture | Code
+
+
 @dataclass(frozen=True)
 class Section:
     title: str
-    parts: Sequence[str | pd.DataFrame | Picture | Code]
+    parts: Sequence[Part]
     """Paragraphs, tables of strings (their index is not shown), pictures and code."""
     alert: bool = False
 
@@ -74,10 +82,11 @@ def as_html(sections: Iterable[Section]) -> str:
         lines += [f"<h2>{escape(section.title)}</h2>"] if section.title else []
         for part in section.parts:
             if isinstance(part, pd.DataFrame):
-                lines.append(f'<div class="scroll" tabindex="0">{_html_table(part)}</div>')
+                lines.append(_html_table(part))
             elif isinstance(part, Picture):
                 source = f"data:image/png;base64,{base64.b64encode(part.png).decode()}"
                 lines.append(f'<img alt="{escape(part.description)}" src="{source}">')
+                lines += [f"<p>{escape(part.caption)}</p>"] * bool(part.caption)
             elif isinstance(part, Code):
                 lines.append(f"<pre>{escape(part.text)}</pre>")
             else:
@@ -110,10 +119,20 @@ def _text_table(table: pd.DataFrame) -> list[str]:
 def _html_table(table: pd.DataFrame) -> str:
     (header, *body), numeric = _grid(table)
     classes = [' class="number"' if right else "" for right in numeric]
+    # A narrow screen shows a wide table's rows as cards, in which each cell carries its heading.
+    labels = [
+        f'{own} data-label="{escape(title)}"' for own, title in zip(classes, header, strict=True)
+    ]
+    longest = (
+        max(len(word) for cell in column for word in [*cell.split(), ""])
+        for column in zip(header, *body, strict=True)
+    )
+    is_wide = len(header) > 4 or sum(length + 2 for length in longest) > 44
 
-    def row(cells: list[str], tag: str) -> str:
-        pairs = zip(cells, classes, strict=True)
-        return "<tr>" + "".join(f"<{tag}{c}>{escape(cell)}</{tag}>" for cell, c in pairs) + "</tr>"
+    def row(cells: list[str], tag: str, attributes: list[str]) -> str:
+        pairs = zip(cells, attributes, strict=True)
+        return "<tr>" + "".join(f"<{tag}{a}>{escape(cell)}</{tag}>" for cell, a in pairs) + "</tr>"
 
-    rows = "".join(row(cells, "td") for cells in body)
-    return f"<table><thead>{row(header, 'th')}</thead><tbody>{rows}</tbody></table>"
+    rows = "".join(row(cells, "td", labels) for cells in body)
+    opening = '<table class="wide">' if is_wide else "<table>"
+    return f"{opening}<thead>{row(header, 'th', classes)}</thead><tbody>{rows}</tbody></table>"

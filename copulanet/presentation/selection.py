@@ -7,7 +7,7 @@ import pandas as pd
 from copulanet.analysis.choice import Choice
 from copulanet.analysis.inputs import Pair
 from copulanet.analysis.ranking import PLAUSIBLE_SHARE, Candidate
-from copulanet.copulas.registry import ALIASES
+from copulanet.copulas.registry import ALIASES, are_default
 from copulanet.presentation.sections import Section, listing, percent
 from copulanet.presentation.warnings import warning_sections
 from copulanet.samples.margins import kish_weights
@@ -60,6 +60,12 @@ def verdict(choice: Choice) -> list[str]:
     leaders = [candidate for candidate, _ in choice.plausible]
     labels = listing([candidate.label for candidate in leaders])
     sentences.append(f"The smallest set of models that holds {PLAUSIBLE_SHARE:.0%}: {labels}.")
+    if not are_default(choice.plan.models):
+        return [
+            *sentences[:1],
+            _shared(choice) if choice.shows_dependence else sentences[1],
+            sentences[2],
+        ]
     if len(leaders) > 1 and best.weight < 0.75:
         agree = len({candidate.model.dependent_corners for candidate in leaders}) == 1
         sentences.append(
@@ -71,6 +77,16 @@ def verdict(choice: Choice) -> list[str]:
             )
         )
     return sentences
+
+
+def _shared(choice: Choice) -> str:
+    """The wider families nest, so what they have in common says more than any one's name."""
+    low, high = ("lower_right", "upper_left") if choice.best.model.negative else ("lower", "upper")
+    claims = {_EXTREMES[(corner,)]: choice.chance_of_tail(corner) for corner in (high, low)}
+    if any(not model.family.exchangeable for model in choice.plan.models):
+        claims["the dependence is asymmetric between the two columns"] = choice.chance_of_asymmetry
+    listed = "; ".join(f"that {claim}, {percent(chance)}" for claim, chance in claims.items())
+    return f"These families overlap, so go by what they share. The {choice.plan.selector.weight_name} {listed}."
 
 
 def _headline(best: Candidate, selector: Selector) -> str:
@@ -107,7 +123,7 @@ def ranked_table(ranking: Sequence[Candidate], selector: Selector) -> list[pd.Da
         row, tails = {"model": candidate.label}, candidate.copula.tail_dependence
         if selector.weight_name and candidate.weight is not None:
             row[selector.weight_name] = percent(candidate.weight)
-        if selector.name not in ("posterior", "aic"):
+        if selector.name not in ("posterior", "cnn", "aic"):
             row[selector.score_name] = f"{candidate.score:.5g}"
         row["parameters"] = _parameters(candidate) + "*" * candidate.at_bound
         row["tau"] = f"{candidate.copula.tau:z.3f}"

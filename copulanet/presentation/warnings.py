@@ -73,6 +73,16 @@ def _rows(numbers: Sequence[int]) -> str:
     return f"row{'s' * (len(numbers) > 1)} {listing(spans)}"
 
 
+def _doubt(level: float, weights: str | None, margins: bool, uses_margins: bool) -> str:
+    model = {"probability": "which model is right", None: ""}.get(
+        weights, f"the model (by {weights})"
+    )
+    parts = [*filter(None, [model]), "its parameters" if model else "the chosen model's parameters"]
+    covered = listing(parts + ["each variable's own distribution"] * margins)
+    given = " The margins are taken as given." * (uses_margins and not margins)
+    return f"Each {level:.0%} interval covers the doubt about {covered}.{given}"
+
+
 _DATA = {
     "common value": Words(_common_value),
     "few values": Words(_few_values),
@@ -90,7 +100,7 @@ _DATA = {
     ),
     "weightless rows": Words("Rows left out for a weight of 0: {count:,}."),
     "trending levels": Words(
-        "Both columns look like trending levels (or the rows are sorted), and the ranks of levels "
+        "The columns look like trending levels (or the rows are sorted), and the ranks of levels "
         "say little of how they move together.",
         "If these are time series, pass their log-returns or differences.",
         "If these are time series, use --transform log-return or difference.",
@@ -99,7 +109,35 @@ _DATA = {
         '"{column}" is strongly autocorrelated ({value:.2f} at lag one), so the rows hold less '
         "information than their number suggests, and the answer is less sure than it looks."
     ),
+}
+
+_FURTHER = ('margins="gpd" reaches further.', "--margins gpd reaches further.")
+_MARGINS = {
     "unknown margin": Words(_unknown_margin),
+    "level beyond data": Words(
+        "A level of {level:.2%} is beyond what {size:,} rows can show. An empirical margin never "
+        "passes the values observed, so figures at that level are too mild.",
+        *_FURTHER,
+    ),
+    "value beyond data": Words(
+        '{value:g} is beyond the values of "{column}" that were observed. An empirical margin '
+        "takes it for the most extreme of them, so it is rarer than shown.",
+        *_FURTHER,
+    ),
+    "value beyond margin": Words(
+        'The {margin} margin of "{column}" ends short of {value:g}, and so takes it to be impossible. '
+        "A fitted end point is very uncertain."
+    ),
+    "no finite mean": Words(
+        'The {margin} margin of "{column}" has so heavy a tail that it has no finite mean. Expected '
+        "shortfall in that tail is then infinite, whatever figure the draws give."
+    ),
+    "margin misfit": Words('The {margin} margin does not fit "{column}": see its QQ plot.'),
+    "extrapolated tail": Words(
+        'The outermost {share:.1%} of "{column}" is censored, so its margin there is the fitted '
+        "tail's, and not seen in the data."
+    ),
+    "doubt": Words(_doubt),
 }
 
 _FITS = {
@@ -111,6 +149,28 @@ _FITS = {
     "shape at bound": Words("The estimate of {name} for {label} is at its bound, {value:.3g}."),
     "simpler family": Words(
         "The estimate for {label} is at the edge of its range, where it is, or nearly is, a simpler model."
+    ),
+    "wider model": Words(
+        "A model outside those compared, {label}, fits {rows:,} rows much better: by {gap:.1f} in BIC. "
+        "The probabilities here leave it out, and may be too sure.",
+        'families="all" takes it in.',
+        "--families all takes it in.",
+    ),
+    "nothing fits": Words(
+        "No parametric model describes these data well: even the best, {label}, puts the rows in "
+        "the wrong parts of the square (p = {p:.1g}). Take every figure as rough."
+    ),
+    "nearly perfect edge": Words(
+        '"{first}" and "{second}" are nearly perfectly dependent, so neither the family nor the '
+        "parameter of their edge can be trusted. Consider leaving one out."
+    ),
+    "not the average": Words(
+        "The export has each edge's best model, and is not the average that this vine uses. It "
+        "leaves out the doubt, and from a small sample it predicts less well."
+    ),
+    "nested": Words(
+        "{first} and {second} are nested, or overlap. Where the truth is in both, the tests do not "
+        "have their usual distributions, so the p-values are not valid: go by AIC or BIC."
     ),
     "wrong sign": Words("Kendall's tau is {tau:.2f}, a sign that {label} cannot have."),
     "estimator needs points": Words(
@@ -216,4 +276,4 @@ _FILES = {
     ),
 }
 
-WORDS = _DATA | _FITS | _SELECTORS | _FILES
+WORDS = _DATA | _MARGINS | _FITS | _SELECTORS | _FILES

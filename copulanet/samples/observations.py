@@ -169,8 +169,13 @@ def on_copula_scale(
         lower, upper = xp.where(censored < 0, 0.0, values), xp.where(censored > 0, 1.0, values)
     else:
         censored = None
+    return replace(between(lower, upper, weights), ranks=rank(values), censored=censored)
+
+
+def between(lower: Array, upper: Array, weights: Array | None = None) -> Observations:
+    """Rectangles with these ends on the copula scale: (samples, 2, n)."""
     weights = None if weights is None else kish_weights(weights)
-    return Observations(rank(values), *_fine(lower, upper), FINE, weights, censored, ranked=False)
+    return Observations(rank(lower + upper), *_fine(lower, upper), FINE, weights, ranked=False)
 
 
 def _fine(lower: Array, upper: Array) -> tuple[Array, Array]:

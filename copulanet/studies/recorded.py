@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from copulanet.arrays import to_host
+from copulanet.arrays import softmax, to_host
 from copulanet.copulas.registry import MODELS
 from copulanet.inference.independence import component_p_values, shows_dependence
 from copulanet.inference.likelihood.coordinates import tau_at
@@ -14,6 +14,7 @@ from copulanet.progress import progress
 from copulanet.samples.observations import as_points
 from copulanet.samples.recorded import RecordedScenario
 from copulanet.samples.scenarios import Batch
+from copulanet.selectors.cnn.selector import shipped_cnn
 from copulanet.selectors.posterior.selector import shipped_selector
 from copulanet.training.evaluation import calibration_error, map_batches
 from copulanet.training.runtime.run import Run
@@ -32,7 +33,7 @@ def recorded(run: Run, kinds: Sequence[str], counts: Mapping[int, int]) -> dict[
                 parts, total = map_batches(_judge, *source)
                 frames.append(pd.concat(progress(parts, total, kind)).assign(kind=kind, n=n))
     results = pd.concat(frames, ignore_index=True)
-    pooled = [results, results.assign(n="all"), results.assign(kind="all", n="all")]
+    pooled = [results, results.assign(n="all"), results.assign(kind="all")]
     table = pd.concat(pooled).groupby(["kind", "n"], sort=False).apply(_summary)
     return run.tracker.table("recorded", table) | {"no_dependence_shown": _independent(run)}
 
@@ -46,6 +47,11 @@ def _judge(batch: Batch) -> pd.DataFrame:
         columns[name] = to_host(verdict.choice)
         columns[f"{name} confidence"] = to_host(verdict.weights.max(axis=1))
         columns[f"{name} error"] = tau_at(position) - to_host(batch.tau)
+    verdict = shipped_cnn().judge(batch.observed(), MODELS)
+    columns |= {
+        "cnn": to_host(verdict.choice),
+        "cnn confidence": to_host(softmax(verdict.scores).max(axis=1)),
+    }
     return pd.DataFrame(columns)
 
 
@@ -57,6 +63,8 @@ def _summary(results: pd.DataFrame) -> pd.Series:
         row[f"{name} calibration error"] = calibration_error(results, name)
         row[f"{name} wrong when sure"] = (sure & ~right).sum() / max(sure.sum(), 1)
         row[f"{name} bias in tau"] = results[f"{name} error"].mean()
+    row["cnn right"] = (results.cnn == results.truth).mean()
+    row["cnn calibration error"] = calibration_error(results, "cnn")
     return pd.Series(row)
 
 

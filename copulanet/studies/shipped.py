@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from copulanet.copulas.registry import MODELS
+from copulanet.copulas.registry import ALL_MODELS, MODELS
 from copulanet.figures.evaluation import calibration_figure
 from copulanet.selectors.cnn.selector import shipped_cnn
 from copulanet.selectors.posterior.selector import shipped_selector
@@ -34,3 +34,20 @@ def shipped(run: Run, cases: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
     bins = calibration(pd.concat(everything, ignore_index=True), "posterior")
     run.tracker.figure("calibration", calibration_figure(bins, "posterior, all cases"))
     return run.tracker.table("shipped", pd.DataFrame(rows).T.rename_axis("case"))
+
+
+def wide(run: Run) -> dict[str, Any]:
+    """The selector for all 43 models beside BIC weights. They nest, so the log score is the measure."""
+    if not run.cluster.is_main:
+        return {}
+    source = run.scenario, run.seed, "final/wide", run.samples.test, run.xp
+    results = trial({"posterior": shipped_selector("wide")}, ALL_MODELS, *source)
+    rows = {
+        name: {
+            "right": (results[name] == results.truth).mean(),
+            "log score": results[f"{name} log score"].mean(),
+            "calibration error": calibration_error(results, name),
+        }
+        for name in ("posterior", "bic")
+    }
+    return run.tracker.table("wide", pd.DataFrame(rows).T.rename_axis("selector"))

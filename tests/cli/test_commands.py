@@ -45,6 +45,7 @@ def test_every_extra_reaches_the_json_and_the_terminal(cli, csv_file):
     )
     assert list(answer["comparison"]) == [
         "posterior",
+        "cnn",
         "aic",
         "bic",
         "xv1",

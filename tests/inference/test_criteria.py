@@ -54,11 +54,23 @@ def literal_cross_validation(sample, label, splits):
     ids=["xv1", "xvnv", "kfold"],
 )
 def test_cross_validation(sample, options, splits):
-    scores = cn.select(sample[::-1], **options).scores
+    scores = cn.select(sample[::-1], ties="midrank", **options).scores
     for label in LABELS:
         assert scores[label] == pytest.approx(
             literal_cross_validation(sample, label, splits), abs=5e-4
         )
+
+
+def test_leave_one_out_scores_a_tied_row_over_its_interval():
+    sample, scores = np.floor(6 * cn.Copula("frank", (4,)).sample(N)), []
+    for row, held in enumerate(sample):
+        train = np.delete(sample, row, axis=0)
+        cdf = cn.estimate(train, family="frank").copula.cdf
+        (a, c), (b, d) = ((count.sum(axis=0) + 0.5) / N for count in (train < held, train <= held))
+        scores.append(np.log((cdf(b, d) - cdf(a, d) - cdf(b, c) + cdf(a, c)) / (b - a) / (d - c)))
+    assert cn.select(sample, method="xv1").scores["frank"] == pytest.approx(
+        np.mean(scores), abs=1e-4
+    )
 
 
 def literal_expansion(unit, label, estimate):
@@ -98,7 +110,7 @@ def test_xv_cic(sample, label):
 
 @pytest.mark.parametrize("label", ["t", "gumbel"])
 def test_standard_errors(sample, label):
-    result = cn.select(sample, families=[label], rotations=False)
+    result = cn.select(sample, families=[label], rotations=False, ties="midrank")
     phi, z, information, _ = literal_expansion(
         peer.pseudo_observations(sample), label, np.array(result.parameters)
     )

@@ -2,6 +2,7 @@
 
 import csv
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -32,11 +33,31 @@ def browser():
         )
 
 
+ASKED = ["--event", 0.9, 0.9, "--periods", 20, "--given", "1", "above", "90%", "--margins", "gpd"]
+ASKED += ["--covar", "--compare", "--explain", "--replicates", 40, "--families", "gumbel", "frank"]
+PARTS = {
+    "predict": [
+        "Best model",
+        "Goodness of fit",
+        "Return periods",
+        "Design events",
+        "CoVaR",
+        "BiCop(",
+    ],
+    "rolling": ["In the latest 40 rows", "equally likely"],
+    "pairs": ["The closest pair", "equally likely"],
+    "vine": ["contributes the most", "The links"],
+}
+FITS = "[...document.querySelectorAll('td, img')].every(e => e.getBoundingClientRect().right <= innerWidth)"
+
+
 @pytest.mark.parametrize(
-    "command",
-    [["predict", "--compare", "--replicates", 40], ["rolling", "--window", 40], ["pairs"]],
+    ("command", "pictures"),
+    [(["predict", *ASKED], 5), (["rolling", "--window", 40], 1), (["pairs"], 1), (["vine"], 1)],
 )
-def test_a_report_is_whole_inert_and_fits_the_screen(cli, awkward_file, tmp_path, browser, command):
+def test_a_report_is_whole_inert_and_fits_the_screen(
+    cli, awkward_file, tmp_path, browser, command, pictures
+):
     report = tmp_path / "report.html"
     assert cli(command[0], awkward_file, *command[1:], "--report", report).status == 0
     for width in (1280, 375):
@@ -47,17 +68,37 @@ def test_a_report_is_whole_inert_and_fits_the_screen(cli, awkward_file, tmp_path
         page.on("request", lambda request, seen=requests: seen.append(request.url))
         page.goto(report.as_uri())
         assert [url for url in requests if not url.startswith("data:")] == [report.as_uri()]
-        assert page.evaluate("document.documentElement.scrollWidth") <= width
-        assert page.evaluate("[...document.images].map(i => i.naturalWidth > 300 && !!i.alt)") == [
-            True
-        ]
-        text = page.inner_text("body")
+        assert page.evaluate("document.documentElement.scrollWidth") <= width and page.evaluate(
+            FITS
+        )
+        assert (
+            page.evaluate("[...document.images].map(i => i.naturalWidth > 300 && !!i.alt)")
+            == [True] * pictures
+        )
+        text, opening = page.inner_text("body"), page.locator("section").first
         assert NAMES[0] in text and "<b>&.csv" in text and f"copulanet {cn.__version__}" in text
-        assert "equally likely" in text
-        if command[0] == "predict":
-            assert all(
-                part in text for part in ("Best model", "Goodness of fit", "Tail risk", "BiCop(")
-            )
+        assert all(part in text for part in PARTS[command[0]])
+        assert 2 <= opening.locator("p").count() <= 4 and opening.locator("img").count() == 1
+        assert "--" not in text.partition("To reproduce")[0]
+
+
+def test_a_report_on_returns_faces_the_falls_and_gives_dates_counts_and_a_baseline(cli, tmp_path):
+    example, report = Path(__file__).parents[2] / "examples/us-macro.csv", tmp_path / "report.html"
+    flags = ["--columns", "gdp", "consumption", "--replicates", 20, "--families", "t", "--json"]
+    gains = cli("predict", example, *flags, "--transform", "log-return", "--report", report).json
+    losses = cli("predict", example, *flags, "--transform", "log-loss", "--risk").json
+    page = report.read_text()
+    assert "large falls of both" in page and "January 1959 to July 2009" in page
+    assert (
+        "4 of 202" in page and "expected if unrelated" in page and "- 1 x &quot;gdp&quot;" in page
+    )
+    observed = [
+        [r["value"] for r in a["tail_risk"]["total"] if r["model"] == "observed"]
+        for a in (gains, losses)
+    ]
+    assert (
+        f"{observed[1][0]:.5f}" in page and observed[0][0] > 0.04
+    )  # the JSON keeps to the upper tail
 
 
 def test_names_stay_text_in_the_terminal_and_in_a_spreadsheet(cli, awkward_file, tmp_path):

@@ -38,6 +38,15 @@ FIXED = [*jobs.LIGHT, "scenario.n=30"]
         ),
         ("apolloni", ["size=quick", "job.alphas=[3]", "job.sizes=[20]"], "estimates", 3, None),
         ("bootstrap", ["size=quick", "job.replicates=20"], "bootstrap", 14, None),
+        (
+            "coverage",
+            ["size=quick", "job.replicates=20", "scenario.families=[t]"],
+            "coverage",
+            15,
+            None,
+        ),
+        ("recorded", ["size=quick", "job.kinds=[zeros,censoring]"], "recorded", 8, None),
+        ("shipped_wide", ["samples.test=20", "scenario.n=30"], "wide", 2, None),
     ],
 )
 def test_a_study_writes_its_table_and_figure(

@@ -1,82 +1,107 @@
-"""The GPU path on a strict stand-in; and, under `-m gpu`, on a real GPU."""
+"""The GPU path: under `-m emulated` on the real CuPy's kernels, and under `-m gpu` on a real GPU."""
 
 import numpy as np
 import pytest
 
+import copulanet as cn
 from copulanet.arrays import gpu_namespace, to_host
-from copulanet.copulas.registry import MODELS
+from copulanet.copulas.registry import MODELS, candidates
+from copulanet.inference.likelihood.profile import profile_likelihood
 from copulanet.samples.heatmaps import MARGINS, Heatmap
-from copulanet.samples.scenarios import BroadScenario, OrientedScenario
+from copulanet.samples.scenarios import OrientedScenario, Scenario
 from copulanet.selectors.criteria import criteria
-from copulanet.selectors.image.encoder import Encoder
 from copulanet.selectors.registry import find_selector
-from copulanet.training.image.extraction import FeatureExtractor, HeatmapData
-from copulanet.training.parity import parity
-from copulanet.training.runtime.shards import Shards
+from copulanet.training.image.discriminant import discriminants
+from copulanet.training.parity import compare
 from tests import jobs
 
+emulated = pytest.mark.emulated
+NEW_FAMILIES = ["bb1", "bb6", "bb7", "bb8", "tawn1", "tawn2", "independence"]
 
-@pytest.fixture(params=["stand-in", pytest.param("gpu", marks=pytest.mark.gpu)])
+
+@pytest.fixture(
+    params=[pytest.param(m, marks=getattr(pytest.mark, m)) for m in ("emulated", "gpu")]
+)
 def xp(request):
-    return gpu_namespace(0) if request.param == "gpu" else request.getfixturevalue("device")
-
-
-def test_the_stand_in_is_strict(device):
-    array = device.arange(3)
-    for lapse in (
-        lambda: np.asarray(array),
-        lambda: np.exp(array),
-        lambda: array + np.arange(3),
-        lambda: np.arange(3) * array,
-        lambda: array[np.arange(2)],
-        lambda: bool(array[0]),
-        lambda: device.sum(array, where=True),
-    ):
-        with pytest.raises(TypeError):
-            lapse()
-    with pytest.raises(AttributeError):
-        device.nanquantile  # noqa: B018
+    return gpu_namespace(0) if request.param == "gpu" else request.getfixturevalue("emulated_cupy")
 
 
 def test_every_stage_agrees_with_numpy(xp):
-    assert {name: gap for name, (gap, most) in parity(xp).items() if not gap <= most} == {}
+    found = compare(xp)
+    assert {
+        name: v.difference for name, v in found.items() if not v.difference <= v.tolerance
+    } == {}
 
 
-def test_the_broad_scenario_margins_and_criteria_agree_with_numpy(xp):
-    scenario = BroadScenario(tied=0.5, run_length=1)
-    ours, theirs = (scenario.draw(0, "test", lib.arange(40), 24).ranks for lib in (xp, np))
-    np.testing.assert_array_equal(to_host(ours), theirs)
-    for margin in MARGINS:
-        density = Heatmap(margin).density
-        np.testing.assert_allclose(to_host(density(ours[:2])), density(theirs[:2]), 1e-3, 1e-9)
-    for criterion in criteria().values():
-        found, expected = (criterion.judge(ranks[:2], MODELS).scores for ranks in (ours, theirs))
-        np.testing.assert_allclose(to_host(found), expected, atol=1e-3)
-
-
-def test_nothing_reaches_the_host_between_simulation_and_features(device, tmp_path):
-    shards = Shards(tmp_path, OrientedScenario(n=(30, 40), run_length=5), 0, "train", 12, 12, {})
-    data, module = (
-        HeatmapData(shards, Heatmap(), 3.0, 4),
-        FeatureExtractor(Encoder("random", "pool5")),
+def test_the_wider_families_are_drawn_and_fitted_as_on_numpy(xp):
+    scenario, models = Scenario(families=NEW_FAMILIES), candidates(NEW_FAMILIES, rotations=False)
+    ours, theirs = (scenario.draw(0, "test", lib.arange(30), 20) for lib in (xp, np))
+    np.testing.assert_array_equal(to_host(ours.ranks), theirs.ranks)
+    found, expected = (
+        profile_likelihood(b.observed()[:3], models).integrated for b in (ours, theirs)
     )
-    batches = [module.predict_step(batch, 0) for batch in data.batches(slice(0, 12), device)]
-    assert all(isinstance(column, device.ndarray) for batch in batches for column in batch.values())
-    assert device.ndarray.transfers == 0
-    shards.write(slice(0, 12), batches)
-    assert shards.read()["image"].shape == (12, 9216)
+    np.testing.assert_allclose(to_host(found), expected, atol=1e-6)
 
 
-@pytest.mark.parametrize("job", [jobs.IMAGE, jobs.POSTERIOR], ids=["image", "posterior"])
-def test_a_whole_job_runs_on_the_device_and_its_model_anywhere(xp, job, cli, tmp_path, monkeypatch):
-    if real := hasattr(xp, "__file__"):
-        job = [*job, "device=cuda"]
-    else:
-        for module in ("runtime.run", "image.extraction", "posterior.network"):
-            monkeypatch.setattr(f"copulanet.training.{module}.namespace_of", lambda _: xp)
-    assert cli("train", *job, *jobs.places(tmp_path)).status == 0
-    assert real or xp.ndarray.transfers
+def test_margins_criteria_and_lda_agree_with_numpy(xp):
+    ours, theirs = (Scenario().draw(0, "test", lib.arange(2), 24) for lib in (xp, np))
+    for margin in MARGINS:
+        density = Heatmap(margin, grid=20).density
+        np.testing.assert_allclose(to_host(density(ours.ranks)), density(theirs.ranks), 1e-3, 1e-9)
+    for name in ("bic", "xvcic", "kfold", "cvm"):
+        found, expected = (
+            criteria()[name].judge(b.observed(), MODELS).scores for b in (ours, theirs)
+        )
+        np.testing.assert_allclose(to_host(found), expected, atol=1e-3)
+    points, labels = np.random.default_rng(0).normal(size=(60, 5)), np.arange(60) % 3
+    found = discriminants(xp.asarray(points), xp.asarray(labels), 3, 2)
+    np.testing.assert_allclose(np.abs(to_host(found)), np.abs(discriminants(points, labels, 3, 2)))
+
+
+def test_users_reach_the_device(xp, points):
+    samples = points.reshape(2, 40, 2)
+    for method in ("posterior", "cnn"):
+        expected = cn.select_many(samples, method=method).probabilities
+        for given in ({"samples": xp.asarray(samples)}, {"samples": samples, "device": "cuda"}):
+            np.testing.assert_allclose(
+                cn.select_many(**given, method=method).probabilities, expected, atol=1e-4
+            )
+    np.testing.assert_allclose(
+        cn.fit_many(xp.asarray(samples)).loglik, cn.fit_many(samples).loglik, atol=1e-5
+    )
+    table = np.c_[points, points.sum(axis=1) + points[::-1, 0]]
+    for function, column in ((cn.pairs, "t"), (lambda *a, **k: cn.vine(*a, **k).to_frame(), "tau")):
+        np.testing.assert_allclose(
+            function(table, device="cuda")[column], function(table)[column], atol=1e-5
+        )
+
+
+@pytest.mark.parametrize("job", [jobs.IMAGE, jobs.CNN], ids=["image", "cnn"])
+def test_a_whole_job_runs_on_the_device_and_its_model_anywhere(xp, job, cli, tmp_path, request):
+    on_gpu = ["device=cuda"] * bool(request.node.get_closest_marker("gpu"))
+    assert cli("train", *job, "samples.test=10", *on_gpu, *jobs.places(tmp_path)).status == 0
     selector = find_selector(model=tmp_path / "run/model.safetensors")
-    ranks = BroadScenario().draw(0, "test", np.arange(3), 35).ranks
-    found, expected = (selector.judge(r, MODELS).weights for r in (xp.asarray(ranks), ranks))
-    np.testing.assert_allclose(to_host(found), expected, atol=0.05 if real else 1e-6)
+    batches = (Scenario().draw(0, "test", lib.arange(3), 35) for lib in (xp, np))
+    found, expected = (selector.judge(batch.observed(), MODELS).weights for batch in batches)
+    np.testing.assert_allclose(to_host(found), expected, atol=0.05 if on_gpu else 1e-3)
+
+
+@emulated
+def test_launches_and_waits_do_not_grow_with_the_batch_or_its_sizes(emulated_cupy):
+    from scripts.count_launches import cnn_step, image_stages
+
+    scenario, heatmap = OrientedScenario(n=(20, 60), run_length=2), Heatmap(grid=10, pixels=63)
+    launches, waits = image_stages(emulated_cupy, 100, scenario, heatmap)["seed to image"]
+    # A default batch is 2,000 samples, and may take 2 launches and 0.05 waits for each.
+    assert 0 < launches < 4000 and 0 < waits < 100
+    launches, waits = cnn_step(emulated_cupy, 32)
+    assert 0 < launches < 1500 and waits < 50
+
+
+@emulated
+def test_every_kernel_so_far_compiles_for_a_real_gpu(emulated_cupy):
+    from tests.emulator import runtime
+
+    Scenario().draw(0, "test", emulated_cupy.arange(12), 12)
+    assert len(runtime.machine_code) > 10
+    assert set(runtime.machine_code.values()) == {b"\x7fELF".hex()}

@@ -6,6 +6,7 @@ import copulanet as cn
 from copulanet.copulas.registry import LABELS, MODELS
 from copulanet.inference.likelihood import lattice
 from copulanet.inference.likelihood.profile import profile_likelihood
+from copulanet.samples.observations import as_points
 from copulanet.samples.scenarios import Scenario
 from tests import peer
 
@@ -28,7 +29,7 @@ def simulated(count, **scenario):
 )
 def test_no_maximum_is_below_pyvinecopulib_s(count, scenario):
     samples = simulated(count, **scenario)
-    fits = cn.fit_many(samples)
+    fits = cn.fit_many(samples, ties="midrank")
     for sample, loglik in zip(samples, fits.loglik, strict=True):
         unit = peer.pseudo_observations(sample)
         for column, model in enumerate(MODELS):
@@ -74,7 +75,7 @@ def test_an_estimate_at_its_bound_is_flagged(points):
 
 def test_a_sample_s_profile_does_not_depend_on_its_batch_or_on_chunks(monkeypatch):
     (batch,) = Scenario(n=90, levels=40).simulate(0, "test", np.arange(60))
-    together = profile_likelihood(batch.ranks, MODELS)
+    together = profile_likelihood(as_points(batch.ranks), MODELS)
     monkeypatch.setattr(lattice, "_POINTS", 32)
-    alone = profile_likelihood(batch.ranks[5:6], MODELS[::-1])
+    alone = profile_likelihood(as_points(batch.ranks[5:6]), MODELS[::-1])
     np.testing.assert_allclose(alone.integrated[0, ::-1], together.integrated[5], atol=1e-7)

@@ -1,15 +1,18 @@
 import json
 import subprocess
 import sys
+from copy import copy
 
 import numpy as np
 import pytest
 import safetensors.numpy
 
 import copulanet as cn
-from copulanet.copulas.registry import MODELS, flip_table, log_prior
+from copulanet.copulas.registry import ALL_MODELS, MODELS, flip_table, log_prior
+from copulanet.samples.observations import observe
+from copulanet.samples.ranks import rank
 from copulanet.samples.scenarios import Scenario
-from copulanet.selectors.posterior.selector import SHIPPED
+from copulanet.selectors.posterior.selector import SHIPPED, shipped_selector
 
 
 def probabilities(points):
@@ -38,12 +41,26 @@ def test_the_shipped_selector_beats_aic_and_is_calibrated():
     assert shares.max(axis=1).mean() == pytest.approx(accuracy, abs=0.025)
 
 
-def test_large_samples_use_the_integrated_likelihood_and_say_so():
-    points = cn.Copula("gaussian", (0.05,)).sample(2001)
+def test_the_network_fades_out_with_no_step_and_large_samples_say_so():
+    points = cn.Copula("gaussian", (0.03,)).sample(8001)
+    selector, data = shipped_selector(), observe(rank(points[:2001].T[None]))
+    beyond = selector.judge(data, MODELS).weights
+    (extended := copy(selector))._largest = 2001
+    np.testing.assert_allclose(beyond, extended.judge(data, MODELS).weights, atol=1e-3)
     weights = np.exp(cn.fit_many([points]).integrated[0] + log_prior(MODELS))
     np.testing.assert_allclose(probabilities(points), weights / weights.sum())
     assert "integrated likelihood" in cn.select(points).warnings[0]
-    assert not cn.select(points[:2000]).warnings
+    assert not cn.select(points[:2001]).warnings
+
+
+def test_the_wide_network_s_symmetries_are_exact():
+    points = cn.Copula("tawn1-90", (0.6, 3)).sample(40, seed=2)
+    images = [points, points * (-1, 1), points[:, ::-1]]
+    base, mirrored, swapped = cn.select_many(images, families="all").probabilities
+    np.testing.assert_allclose(mirrored[flip_table(ALL_MODELS)[:, 1]], base, atol=1e-9)
+    np.testing.assert_allclose(
+        swapped[[ALL_MODELS.index(m.transposed) for m in ALL_MODELS]], base, atol=1e-9
+    )
 
 
 def test_prediction_imports_nothing_heavy(csv_file):
@@ -56,7 +73,7 @@ def test_prediction_imports_nothing_heavy(csv_file):
 
 
 def test_the_shipped_file_is_small():
-    assert SHIPPED.stat().st_size < 2_000_000
+    assert sum(path.stat().st_size for path in SHIPPED.values()) < 2_000_000
 
 
 @pytest.mark.parametrize(
@@ -67,12 +84,12 @@ def test_the_shipped_file_is_small():
         (lambda whole: b"\x80\x04cos\nsystem\n.", "damaged"),
         (lambda whole: safetensors.numpy.save({"a": np.zeros(1)}), "not a copulanet model"),
         (
-            lambda whole: safetensors.numpy.save({}, {"copulanet": json.dumps({"format": 2})}),
+            lambda whole: safetensors.numpy.save({}, {"copulanet": json.dumps({"format": 3})}),
             "newer",
         ),
     ],
 )
 def test_a_bad_model_file_is_refused(tmp_path, points, damage, message):
-    (path := tmp_path / "model.safetensors").write_bytes(damage(SHIPPED.read_bytes()))
+    (path := tmp_path / "model.safetensors").write_bytes(damage(SHIPPED["interval"].read_bytes()))
     with pytest.raises(cn.InputError, match=message):
         cn.select(points, model=path)

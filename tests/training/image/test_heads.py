@@ -3,10 +3,11 @@ import pytest
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.svm import SVC
 
+from copulanet.selectors.image.features import Description
 from copulanet.selectors.image.head import Head, class_pairs, contest_winners, couple
 from copulanet.training.image.discriminant import discriminants
 from copulanet.training.image.estimators import fit_machines, tune
-from copulanet.training.image.heads import HeadSettings, fit_heads, split_rows
+from copulanet.training.image.heads import Features, HeadSettings, fit_heads, split_rows
 
 RANDOM = np.random.default_rng(0)
 CENTRES = RANDOM.normal(size=(4, 12)) * 0.6
@@ -16,11 +17,7 @@ SETTINGS = HeadSettings("image", 6, 3, splits=1, costs=[1.0], gammas=[0.05, 0.2]
 
 
 def data_of(points):
-    return {
-        "image": points[:, 3:].astype(np.float16),
-        "statistics": points[:, :3],
-        "aic": points[:, :0],
-    }
+    return Features(points[:, 3:].astype(np.float16), Description(points[:, :3], points[:, :0]))
 
 
 def test_lda_matches_scikit_learn():
@@ -64,7 +61,7 @@ def test_a_stored_head_is_calibrated_on_fresh_points():
     labels = np.arange(4000) % 4
     fresh = data_of(CENTRES[labels] + np.random.default_rng(2).normal(size=(4000, 12)))
     head = Head.from_arrays(fitted.head.to_arrays(), 4, np)
-    _, shares = head.classify(fresh["image"], fresh["statistics"])
+    _, shares = head.classify(fresh.image, fresh.description.statistics)
     assert shares.max(axis=1).mean() == pytest.approx(
         (shares.argmax(axis=1) == labels).mean(), abs=0.03
     )
@@ -75,7 +72,7 @@ def test_a_head_that_overfits_noise_does_not_claim_to_know():
     settings = HeadSettings("image", 100, 3, splits=1, costs=[1.0], gammas=[0.2])
     train, fresh = (data_of(random.normal(size=(400, 120))) for _ in range(2))
     (fitted,) = fit_heads(train, LABELS[:400], 4, [settings], 0)
-    _, shares = fitted.head.classify(fresh["image"], fresh["statistics"])
+    _, shares = fitted.head.classify(fresh.image, fresh.description.statistics)
     assert shares.max(axis=1).mean() < 0.35  # a guess is right one time in four
 
 
@@ -84,6 +81,6 @@ def test_statistics_alone_keep_a_feature_that_matters_only_jointly():
     statistics = np.random.default_rng(4).normal(size=(800, 7))
     labels = (statistics[:, 0] * statistics[:, 1] > 0).astype(int)
     settings = HeadSettings("seven-statistics", discriminants=1, splits=1, costs=[3], gammas=[0.1])
-    data = {"statistics": statistics, "aic": statistics[:, :0]}
+    data = Features(None, Description(statistics, statistics[:, :0]))
     (fitted,) = fit_heads(data, labels, 2, [settings], 0)
     assert fitted.report["accuracy"][0] > 0.85

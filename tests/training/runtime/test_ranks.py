@@ -1,14 +1,17 @@
 """Real processes: two ranks, two nodes, and runs that are killed."""
 
-import os
 import signal
 import socket
+import threading
 import time
 
 import numpy as np
 import pytest
 
 from copulanet.archive import Archive
+from copulanet.samples.scenarios import Scenario
+from copulanet.training.runtime.devices import end_other_ranks
+from copulanet.training.runtime.shards import Shards
 from tests import jobs
 
 images, networks = (pytest.mark.xdist_group(name) for name in ("images", "networks"))
@@ -40,14 +43,6 @@ def assert_same_features(first, second):
         np.testing.assert_equal(Archive.load(ours[name]).arrays, Archive.load(theirs[name]).arrays)
 
 
-def kill_when(process, condition):
-    while not condition():
-        assert process.poll() is None, process.stdout.read()
-        time.sleep(0.005)
-    os.killpg(process.pid, signal.SIGKILL)
-    jobs.finish(process, -signal.SIGKILL)
-
-
 def on_two_nodes(folder, job):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
@@ -71,7 +66,7 @@ def test_two_nodes_give_the_features_and_model_of_one_rank(one_rank, tmp_path):
 
 @images
 def test_a_killed_run_resumes_on_two_ranks_and_redoes_a_truncated_shard(one_rank, tmp_path):
-    kill_when(jobs.start(tmp_path, *jobs.IMAGE), lambda: len(jobs.shards(tmp_path)) >= 2)
+    jobs.kill_when(jobs.start(tmp_path, *jobs.IMAGE), lambda: len(jobs.shards(tmp_path)) >= 2)
     assert len(jobs.shards(tmp_path)) < 6
     kept, torn, *_ = sorted(jobs.shards(tmp_path).values())
     torn.write_bytes(torn.read_bytes()[:-500])
@@ -80,6 +75,46 @@ def test_a_killed_run_resumes_on_two_ranks_and_redoes_a_truncated_shard(one_rank
     assert kept.stat().st_mtime_ns == written
     assert_same_features(tmp_path, one_rank)
     jobs.assert_same_model(tmp_path, one_rank)
+
+
+@images
+@pytest.mark.parametrize("devices", [1, 2])
+def test_sigterm_stops_extraction_and_the_run_resumes_to_the_same_model(
+    one_rank, tmp_path, devices
+):
+    process = jobs.start(
+        tmp_path, *jobs.IMAGE, "samples.train=100000", f"trainer.devices={devices}"
+    )
+    while len(jobs.shards(tmp_path)) < 2:
+        assert process.poll() is None, process.stdout.read()
+        time.sleep(0.01)
+    process.terminate()
+    jobs.finish(process, 128 + signal.SIGTERM)  # its pipes close only when every rank has ended
+    assert len(jobs.shards(tmp_path)) < 200  # of 2,500
+    if devices == 1:
+        jobs.finish(jobs.start(tmp_path, *jobs.IMAGE))
+        jobs.assert_same_model(tmp_path, one_rank)
+
+
+def test_a_shard_that_shows_late_is_waited_for(tmp_path):
+    shards, ids = Shards(tmp_path, Scenario(), 0, "train", 3, 3, {}), slice(0, 3)
+    threading.Timer(0.3, shards.write, (ids, [{"id": np.arange(3)}])).start()
+    assert shards.absent() == [ids] and shards.read()["id"].tolist() == [0, 1, 2]
+
+
+def test_under_slurm_a_failed_rank_cancels_its_step(tmp_path, monkeypatch):
+    (scancel := tmp_path / "scancel").write_text(f'#!/bin/sh\necho "$@" > {tmp_path}/called\n')
+    scancel.chmod(0o755)
+    slurm = {
+        "SLURM_NTASKS": "2",
+        "SLURM_NTASKS_PER_NODE": "2",
+        "SLURM_JOB_ID": "41",
+        "SLURM_STEP_ID": "0",
+    }
+    for name, value in (slurm | {"PATH": str(tmp_path)}).items():
+        monkeypatch.setenv(name, value)
+    end_other_ranks()
+    assert (tmp_path / "called").read_text() == "--signal=KILL 41.0\n"
 
 
 @networks
@@ -95,7 +130,7 @@ def test_two_nodes_train_the_network_of_one_rank(one_network, tmp_path):
 
 @networks
 def test_a_killed_network_resumes_from_its_checkpoint_on_two_ranks(one_network, tmp_path):
-    kill_when(jobs.start(tmp_path, *LONG), lambda: any(tmp_path.glob("cache/*/*/last.ckpt")))
+    jobs.kill_when(jobs.start(tmp_path, *LONG), lambda: any(tmp_path.glob("cache/*/*/last.ckpt")))
     assert not (tmp_path / "run/model.safetensors").exists()
     assert "Resuming from" in jobs.finish(jobs.start(tmp_path, *LONG, "trainer.devices=2"))
     jobs.assert_same_model(tmp_path, one_network, tolerance=DRIFT)

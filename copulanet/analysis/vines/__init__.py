@@ -1,0 +1,1 @@
+"""Vines: their structure, their fitting, their risk figures and their files."""

@@ -1,0 +1,145 @@
+"""A weighted mixture of copulas, which is a copula itself."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from copulanet.arrays import Array, blocks, namespace
+from copulanet.copulas.bivariate import Bivariate
+from copulanet.copulas.copula import Copula
+from copulanet.copulas.model import CORNERS, Model
+from copulanet.copulas.registry import ALL_FAMILIES, flipped
+from copulanet.copulas.roots import invert_increasing
+from copulanet.seeds import uniforms
+
+_MOST_SEEDS = max(family.seeds for family in ALL_FAMILIES)
+
+
+@dataclass(frozen=True)
+class Members:
+    """Some copulas of one model."""
+
+    model: Model
+    parameters: np.ndarray
+    """(parameters, members): the family's own."""
+    weights: np.ndarray
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Mixture(Bivariate):
+    """An average over models and their parameters, with `Copula`'s ways to evaluate and sample."""
+
+    _groups: Sequence[Members]
+
+    @classmethod
+    def _of(cls, copula: Copula) -> "Mixture":
+        return cls([Members(copula._model, np.array(copula._own())[:, None], np.ones(1))])
+
+    @property
+    def probabilities(self) -> dict[str, float]:
+        """The weight of each model."""
+        return {group.model.label: float(group.weights.sum()) for group in self._groups}
+
+    @cached_property
+    def tau(self) -> float:
+        """The mixture's own Kendall's tau, which is not quite the mean of its members'."""
+        points, member = self._draw_members(np.arange(2000), 0)
+        each = np.concatenate([values for _, values in self._by_group("cdf", *points.T)])
+        surplus = self._weights @ each - each[member, np.arange(len(points))]
+        mean = sum(np.sum(g.weights * g.model.tau(*g.parameters)) for g in self._groups)
+        return float(mean + 4 * surplus.mean())
+
+    @property
+    def tail_dependence(self) -> dict[str, float]:
+        """In the corners "lower" (both small), "upper", "upper_left" and "lower_right"."""
+        each = [(g.weights, g.model.tail_dependence(*g.parameters)) for g in self._groups]
+        return {name: float(sum(np.sum(w * tails[name]) for w, tails in each)) for name in CORNERS}
+
+    def __repr__(self) -> str:
+        leading = sorted(self.probabilities.items(), key=lambda item: -item[1])
+        shown = [f"{label} {share:.1%}" for label, share in leading[:5]]
+        return f"Mixture({', '.join(shown)}{', ...' * (len(leading) > 5)})"
+
+    @cached_property
+    def _weights(self) -> np.ndarray:
+        return np.concatenate([group.weights for group in self._groups])
+
+    @cached_property
+    def _members(self) -> list[Copula]:
+        return [
+            Copula(group.model.label, tuple(map(float, group.model.signed(list(own)))))
+            for group in self._groups
+            for own in group.parameters.T
+        ]
+
+    def _typical(self, count: int) -> list[Copula]:
+        """Members that together stand for the mixture with equal weights."""
+        places = np.searchsorted(np.cumsum(self._weights)[:-1], (np.arange(count) + 0.5) / count)
+        return [self._members[at] for at in places]
+
+    def _mirrored(self, flip: int) -> "Mixture":
+        return Mixture([replace(g, model=flipped(g.model, flip)) for g in self._groups])
+
+    def _by_group(self, method: str, u: Array, v: Array) -> Iterator[tuple[Array, Array]]:
+        """Each group's weights, and its values: (members, points)."""
+        xp = namespace(u)
+        for group in self._groups:
+            parameters = xp.asarray(group.parameters)[..., None]
+            yield (
+                xp.asarray(group.weights),
+                getattr(group.model, method)(u[None], v[None], *parameters),
+            )
+
+    def _evaluate(self, method: str, u: Array, v: Array) -> Array:
+        xp = namespace(u, v)
+        u, v = xp.broadcast_arrays(u, v)
+        if len(self._weights) == 1:
+            (group,) = self._groups
+            return getattr(group.model, method)(u, v, *map(xp.asarray, group.parameters[:, 0]))
+        if method == "hinv":
+            return invert_increasing(lambda free: self._evaluate("hfunc", u, free), v)
+        if method == "hinv2":
+            return invert_increasing(lambda free: self._evaluate("hfunc2", free, v), u)
+        first, second, total = u.ravel(), v.ravel(), xp.empty(u.size)
+        for some in blocks(xp, u.size, max(len(group.weights) for group in self._groups)):
+            parts = list(self._by_group(method, first[some], second[some]))
+            if method == "log_pdf":
+                top = xp.stack([values.max(axis=0) for _, values in parts]).max(axis=0)
+                total[some] = top + xp.log(sum(w @ xp.exp(values - top) for w, values in parts))
+            else:
+                total[some] = xp.minimum(sum(weights @ values for weights, values in parts), 1.0)
+        return total.reshape(u.shape)[()]
+
+    def _draw(self, ids: np.ndarray, seed: int) -> np.ndarray:
+        return self._draw_members(ids, seed)[0]
+
+    def _draw_members(self, ids: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
+        """The draws, and which member made each."""
+        chance, points = uniforms(seed, "sample", ids, _MOST_SEEDS + 1).T, np.empty((len(ids), 2))
+        member = self._pick(chance[-1])
+        for model, rows, parameters in self._dealt(member):
+            drawn = model.sample(chance[: model.family.seeds, rows], *parameters)
+            points[rows] = np.stack(drawn, axis=1)
+        return points, member
+
+    def _draw_other(self, axis: int, held: Array, chance: Array, spare: Array) -> Array:
+        """Every member has uniform margins, so the value held says nothing of which it is."""
+        free = np.empty(len(held))
+        for model, rows, parameters in self._dealt(self._pick(spare)):
+            own = model.transposed if axis else model
+            free[rows] = own.hinv(held[rows], chance[rows], *parameters)
+        return free
+
+    def _pick(self, chance: np.ndarray) -> np.ndarray:
+        return np.searchsorted(np.cumsum(self._weights)[:-1], chance)
+
+    def _dealt(self, member: np.ndarray) -> Iterator[tuple[Model, np.ndarray, np.ndarray]]:
+        """For each model, the rows that fell to its members, and their parameters."""
+        start = 0
+        for group in self._groups:
+            rows = np.flatnonzero((member >= start) & (member < start + len(group.weights)))
+            if len(rows):
+                yield group.model, rows, group.parameters[:, member[rows] - start]
+            start += len(group.weights)

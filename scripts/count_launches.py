@@ -1,0 +1,60 @@
+"""Kernel launches and waits for the device, by stage: `python -m scripts.count_launches`.
+
+The real CuPy runs on the CPU (tests/emulator), at the settings that a GPU gets by default.
+"""
+
+import os
+import sys
+
+import numpy as np
+
+from copulanet.samples.heatmaps import Heatmap
+from copulanet.samples.orientation import orient
+from copulanet.samples.recorded import RecordedScenario
+from copulanet.samples.scenarios import OrientedScenario
+from copulanet.selectors.image.features import describe
+from copulanet.training.cnn.data import simulate_pictures
+from copulanet.training.cnn.network import CnnSettings
+from copulanet.training.image.extraction import GPU_BATCH
+from tests import emulator
+from tests.emulator import runtime
+
+
+def counted(stage):
+    runtime.counts.clear()
+    return stage(), (runtime.counts["launches"], runtime.counts["waits"])
+
+
+def image_stages(xp, samples, scenario, heatmap):
+    """One batch of the paper's pipeline, from seed to image."""
+    ids, rows = np.arange(samples), {}
+    sizes = scenario.sizes(0, "train", ids)
+    batch, rows["drawing"] = counted(lambda: scenario.draw(0, "train", xp.asarray(ids), sizes))
+    (ranks, _), rows["orienting"] = counted(lambda: orient(batch.ranks, 3.0, batch.sizes))
+    _, rows["statistics and AIC"] = counted(lambda: describe(ranks, 3.0, batch.sizes))
+    _, rows["rendering"] = counted(lambda: heatmap.render(ranks, batch.sizes))
+    return rows | {"seed to image": tuple(np.sum(list(rows.values()), axis=0))}
+
+
+def cnn_step(xp, samples):
+    scenario = RecordedScenario((20, 280), wide=0.1, tied=0.25, run_length=1)
+    return counted(lambda: simulate_pictures(scenario, 0, "train", np.arange(samples), 24, xp))[1]
+
+
+def main():
+    xp = emulator.install()
+    stages = image_stages(xp, GPU_BATCH, OrientedScenario(), Heatmap())
+    rows = [(name, GPU_BATCH, *found) for name, found in stages.items()]
+    step = CnnSettings().batch_size
+    rows.append(("a step of the CNN, seed to tensor", step, *cnn_step(xp, step)))
+    print("| stage | samples | launches | waits | launches a sample | waits a sample |")
+    print("| --- | --: | --: | --: | --: | --: |")
+    for name, samples, launches, waits in rows:
+        shares = f"{launches / samples:.2f} | {waits / samples:.3f}"
+        print(f"| {name} | {samples:,} | {launches:,} | {waits} | {shares} |")
+
+
+if __name__ == "__main__":
+    main()
+    sys.stdout.flush()
+    os._exit(0)  # CuPy's own clean-up would call a driver that is gone by then
