@@ -91,7 +91,13 @@ def fused(function: Function, xp: Namespace) -> Function:
 
 @cache
 def _fuse(function: Any, xp: Namespace) -> Any:
-    return xp.fuse(kernel_name=function.__name__)(lambda *arrays: function(*arrays))
+    kernel = xp.fuse(kernel_name=function.__name__)(lambda *arrays: function(*arrays))
+
+    def call(*given: Any) -> Any:
+        # In a fused kernel CuPy may compute with a plain number in as few as 8 bits.
+        return kernel(*(xp.asarray(v) if isinstance(v, int | float) else v for v in given))
+
+    return call
 
 
 def constant(xp: Namespace, table: np.ndarray) -> Array:

@@ -45,8 +45,8 @@ def _stands_apart(value: float, repeats: int, rest: np.ndarray, sign: int) -> bo
     if _looks_like_code(sign * value):
         is_long = len(f"{abs(value):.10g}") >= 3
         # A negative code among values that are never negative may be near, and still impossible.
-        impossible = sign < 0 < value and rest[-1] <= 0 and (repeats > 1 or is_long)
-        if impossible and (len(rest) >= 20 and gap > inner and value > 2 * inner):
+        impossible = sign < 0 < value and rest[-1] <= 0 and (repeats > 1 or is_long or gap > span)
+        if impossible and len(rest) >= 20 and gap > inner and value > 2 * inner:
             return True
         return bool(gap > span * (0.3 if repeats > 2 else 1.0 if is_long or repeats > 1 else 4.0))
     # Zeros and caps repeat as well, but they adjoin the other values.

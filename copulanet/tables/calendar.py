@@ -70,9 +70,9 @@ class Calendar:
         """The date and time of each of these rows."""
         if "date" in self.parts:
             text = self.first.cells.reindex(rows).str.removesuffix(".0")
-            if matches(text, r"\d{1,3}").any() or matches(text, CLOCK).all():
-                if matches(text, CLOCK).all():
-                    return parse_dates("2000-01-01 " + text, self.first.name, "ymd", notes)
+            if matches(text, CLOCK).all():
+                return parse_dates("2000-01-01 " + text, self.first.name, "ymd", notes)
+            if matches(text, r"\d{1,3}").all():
                 raise InputError(
                     f'"{self.first.name}" holds no calendar dates. Rename or remove it.'
                 )

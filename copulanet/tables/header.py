@@ -59,15 +59,9 @@ def find_header(cells: Cells, kinds: np.ndarray, grid: Grid, header: bool | None
 def _without_lettered_names(own: np.ndarray) -> np.ndarray:
     """A top row of cells such as 3M or 10d, over plain numbers, holds names or formats."""
     seldom = (own == LETTERED).mean(axis=0) < 0.2
-    above_data = (
-        np.cumsum(
-            ((own == NUMBER) | (own == DATE)).any(axis=1) & ~(own[:, 0] >= LETTERED)
-            | ((own == NUMBER).sum(axis=1) > 1)
-        )
-        == 0
-    )
-    no_plain = ~((own == NUMBER) | (own == DATE)).any(axis=1)
-    return np.where((own == LETTERED) & seldom & (above_data & no_plain)[:, None], TEXT, own)
+    plain = ((own == NUMBER) | (own == DATE)).sum(axis=1)
+    is_above_data = (np.cumsum(plain > 1) == 0) & (plain == 0)
+    return np.where((own == LETTERED) & seldom & is_above_data[:, None], TEXT, own)
 
 
 def _past_preamble(
@@ -87,25 +81,19 @@ def _with_flawed_rows(head: Cells, own: np.ndarray, start: int, holds_values: np
     """Move up over rows of data that have gaps or words: they must not pass for a header."""
     keys = shapes(head.column(0)).to_numpy()
     while start:
-        above, row = own[start - 1], head.row(start - 1)
-        has_value = ((above > MISSING) & (above < TEXT))[holds_values[: len(above)]].any()
-        has_words = (above == TEXT)[holds_values].any()
-        same_key = "9" in keys[start] and keys[start - 1] == keys[start] and own[start, 0] != NUMBER
-        same_key |= bool(above[0] == own[start, 0] == NUMBER and holds_values[0])
-        has_fraction = any(re.fullmatch(r"-?\d*[.,]\d+", cell) for cell in row)
-        fits = (
-            head.widths[start - 1] == head.widths[start]
-            and head.numbers[start] - head.numbers[start - 1] == 1
+        above, at = own[start - 1], start - 1
+        among_values = above[holds_values]
+        is_clean = (among_values != MISSING).any() and (among_values != TEXT).all()
+        has_only_gaps = is_clean and above[0] != TEXT and head.widths[at] > 1
+        if own[start, 0] == NUMBER:
+            has_key = above[0] == NUMBER
+        else:
+            has_key = "9" in keys[start] and keys[at] == keys[start]
+        has_fraction = any(re.fullmatch(r"-?\d*[.,]\d+", cell) for cell in head.row(at))
+        adjoins = (
+            head.widths[at] == head.widths[start] and head.numbers[at] + 1 == head.numbers[start]
         )
-        if not (
-            (
-                has_value
-                and not has_words
-                and own[start - 1, 0] != TEXT
-                and head.widths[start - 1] > 1
-            )
-            or (fits and (same_key or (has_fraction and holds_values[0])))
-        ):
+        if not (has_only_gaps or (adjoins and (has_key or (has_fraction and holds_values[0])))):
             break
         start -= 1
     return start
@@ -121,10 +109,8 @@ def _header_block(
     # A header names nearly every column of values; a column of row numbers may have no name.
     is_full = (words > 0) & (filled >= max(min(2, count), count - 1))
     if delimiter == " ":  # a title has many cells too
-        exact = np.isin(head.widths[:start], (width, width - 1))
-        is_full &= exact & np.array(
-            [not head.row(at)[-1].endswith((".", ":")) for at in range(start)], dtype=bool
-        )
+        is_prose = np.array([head.row(at)[-1].endswith((".", ":")) for at in range(start)], bool)
+        is_full &= np.isin(head.widths[:start], (width, width - 1)) & ~is_prose
     # Words right above the data are a header even if too few: the rows are then in doubt.
     full = np.flatnonzero(is_full).tolist() or [at for at in range(start)[-1:] if words[at] > 1]
     if not full:

@@ -117,13 +117,18 @@ def _names_columns(cells: Cells, kinds: np.ndarray, row: int, data_row: int) -> 
 def _keys_carry_on(cells: Cells, kinds: np.ndarray, rows: np.ndarray) -> bool | None:
     """Whether the first cells of these rows keep their pattern and direction. None: no keys."""
     keys = cells[rows].column(0).reset_index(drop=True)
-    if not (kinds[cells.starts[rows[:2]]] == DATE).all() and not matches(keys[:3], r"\d+").all():
+    are_dates, are_whole = (
+        (kinds[cells.starts[rows[:2]]] == DATE).all(),
+        matches(keys[:3], r"\d+").all(),
+    )
+    if not (are_dates or are_whole):
         return None
     places = pd.to_numeric(substitute(keys, ("[-/]", "")), errors="coerce")
     steps = np.sign(places.diff().iloc[1:])
-    if not keys.str.match(r"\d{4}|\d+$").all() or steps[:2].nunique() != 1:
-        return None if len(set(shapes(keys))) == 1 or keys[0].isdigit() else False
-    return bool(steps.nunique() == 1 and keys.str.len().diff().abs().max() < 2)
+    if contains(keys, r"^(?:\d{4}|\d+$)").all() and steps[:2].nunique() == 1:
+        return bool(steps.nunique() == 1 and keys.str.len().diff().abs().max() < 2)
+    # Of dates that do not start with their year, only a change of pattern tells anything.
+    return False if are_dates and shapes(keys).nunique() > 1 else None
 
 
 def _remarks(body: Cells, kinds: np.ndarray, holds_values: np.ndarray) -> np.ndarray:
@@ -189,12 +194,8 @@ def _without_flags(
     body: Cells, kinds: np.ndarray, expected: int, delimiter: str | None, notes: list[Note]
 ) -> Cells:
     """The rows, less the words that make some of them too long, such as "Provisional"."""
-    beyond = Cells(
-        body.text,
-        body.starts + np.minimum(body.widths, expected),
-        np.maximum(body.widths - expected, 0),
-        body.numbers,
-    )
+    within = np.minimum(body.widths, expected)
+    beyond = Cells(body.text, body.starts + within, body.widths - within, body.numbers)
     is_filled = (body.text != "").to_numpy()
     long = np.flatnonzero(beyond.count(is_filled))
     only_words = beyond[long].count(is_filled & (kinds != TEXT)) == 0
@@ -202,13 +203,9 @@ def _without_flags(
     for at in long[~only_words].tolist():
         row, start = body.row(at), body.starts[at]
         # Between spaces, a flag such as E stands as a cell of its own, after its number.
-        is_flag = [
-            place > 0
-            and kinds[start + place - 1] == NUMBER
-            and kinds[start + place] == TEXT
-            and len(cell) < 3
-            for place, cell in enumerate(row)
-        ]
+        own = kinds[start : start + len(row)]
+        follows_number = np.append(False, own[:-1] == NUMBER)
+        is_flag = follows_number & (own == TEXT) & [len(cell) < 3 for cell in row]
         mended[at] = [cell for cell, flag in zip(row, is_flag, strict=True) if not flag]
         if delimiter != " " or len(mended[at]) != expected:
             raise InputError(

@@ -21,7 +21,7 @@ _BEYOND_CHANCE = 2e-6
 """Arithmetic that is this unlikely by chance needs no other evidence."""
 _WITH_A_KEY = 0.05
 _MOST_AT_AN_END, _MOST_COLUMNS, _MOST_CHECKED = 10, 20, 3000
-_LONGEST_RUN = 5000
+_LONGEST_RUN, _MOST_UNKEYED = 5000, 100_000
 
 
 @dataclass(frozen=True)
@@ -113,11 +113,10 @@ class _Numbers:
         some = self.filled[:: max(1, len(values) // 2000)]
         self.unit = np.array([_last_place(column) for column in some.T])
         self.spread = np.subtract(*np.quantile(some, [0.9, 0.1], axis=0)) + self.unit
-        self.signed = bool(((self.filled < 0).any(axis=0) & (self.filled > 0).any(axis=0)).all())
+        self.signed = bool(((some < 0).any(axis=0) & (some > 0).any(axis=0)).all())
+        self._ordered = np.asfortranarray(np.sort(self.filled, axis=0))
 
-    def chance(
-        self, found: np.ndarray, expected: np.ndarray, terms: np.ndarray | int
-    ) -> np.ndarray:
+    def chance(self, found: np.ndarray, expected: np.ndarray, terms: np.ndarray) -> np.ndarray:
         """How likely values are to come so near by chance; 1 unless they agree up to rounding.
 
         Half the columns may disagree, as a column of ratios does in a row of totals.
@@ -126,16 +125,14 @@ class _Numbers:
         slack = self.unit * (0.51 + np.sqrt(terms - 1.0)[..., None]) + 1e-9 * np.abs(expected)
         agrees = gap <= slack
         each = 2 * np.maximum(gap, self.unit / 2) / np.maximum(np.abs(expected), self.spread)
-        chance = np.where(agrees, np.minimum(each, 1.0), 1.0).prod(axis=-1)
-        present = (~np.isnan(found)).sum(axis=-1)
-        enough = agrees.sum(axis=-1) >= np.maximum(np.minimum(present, 2), present / 2)
-        return np.where(enough & (agrees.sum(axis=-1) > 0), chance, 1.0)
+        each = np.clip(each, self._commonness(found), 1.0)
+        present, agreeing = (~np.isnan(found)).sum(axis=-1), agrees.sum(axis=-1)
+        enough = agreeing >= np.maximum(np.clip(present, 1, 2), present / 2)
+        return np.where(enough, np.where(agrees, each, 1.0).prod(axis=-1), 1.0)
 
-    def chance_of_sum(
-        self, found: np.ndarray, expected: np.ndarray, terms: np.ndarray
-    ) -> np.ndarray:
-        """A value as large as a sum of positive terms is itself rare, and one among signed is not."""
-        chance = self.chance(found, expected, terms)
+    def chance_of_sum(self, found: np.ndarray, sums: np.ndarray, terms: np.ndarray) -> np.ndarray:
+        """A value as large as a sum of positive terms is itself rare; among signed ones it is not."""
+        chance = self.chance(found, sums, terms)
         several = (~np.isnan(found)).sum(axis=-1) > 1
         return np.where((chance < 1) & several, chance * (10 if self.signed else 1 / terms), 1.0)
 
@@ -153,7 +150,7 @@ class _Numbers:
             counts = np.maximum(np.cumsum(~np.isnan(self.values[run]), axis=0)[ends], 1)
             of_sum = self.chance(self.values[row], sums, ends + 1)
             of_mean = self.chance(self.values[row], sums / counts, np.full(len(ends), 2))
-            if len(ends) and min(of_sum.min(), 50 * of_mean.min()) < _WITH_A_KEY:
+            if min(of_sum.min(), 50 * of_mean.min()) < _WITH_A_KEY:
                 return True
         return False
 
@@ -163,8 +160,9 @@ class _Numbers:
         while allowed.any() and start < len(order) - 3:
             rows = order[start : start + _LONGEST_RUN]
             before = np.cumsum(self.filled[rows], axis=0)[2:-1]
-            chance = self.chance_of_sum(self.values[rows[3:]], before, np.arange(3, len(rows)))
-            hits = np.flatnonzero((chance < 1e-3) & allowed[rows[3:]])
+            terms = np.cumsum(self.filled[rows].any(axis=1))[2:-1]
+            chance = self.chance_of_sum(self.values[rows[3:]], before, np.maximum(terms, 1))
+            hits = np.flatnonzero((chance < 1e-3) & (terms > 2) & allowed[rows[3:]])
             if not len(hits):
                 break
             hit = hits[np.argmax(chance[hits] < _BEYOND_CHANCE)]
@@ -174,28 +172,29 @@ class _Numbers:
         # Blocks that run on to the end of the table vouch for each other.
         if len(found) > 2 and start >= len(order) - 3 - len(order) / len(found):
             return found
-        return found[: int(np.cumprod(np.less(chances, _BEYOND_CHANCE)).sum())]
+        return found[: _leading(np.less(chances, _BEYOND_CHANCE))]
 
     def at_the_end(self, order: np.ndarray, key: _Keys, beside_one: bool) -> np.ndarray:
-        """The last rows in this order that are worded, or are statistics of all the others."""
-        free = int(np.cumprod(~key.in_order[order[::-1][:_MOST_AT_AN_END]]).sum())
-        if key.odd.any():
-            free = int(np.cumprod(key.odd[order[::-1][:free]]).sum())
+        """The last rows in this order that are worded, or are statistics of all the others.
+
+        `beside_one` says that a row beyond them has been set aside already.
+        """
+        ending = order[::-1][:_MOST_AT_AN_END]
+        free = _leading(key.odd[ending] if key.odd.any() else ~key.in_order[ending])
+        if len(order) > _MOST_UNKEYED and not key.odd.any():
+            free = min(free, 1)
         for count in range(min(free, len(order) - 3), 0, -1):
             rest, last = order[:-count], order[-count:]
-            if len(rest) > 100_000 and count > 1 and not key.odd[last].all():
-                continue
-            statistics = _statistics(self.values[rest])
-            chances = self.chance(self.values[last, None], statistics, np.full(len(statistics), 2))
-            of_sum = self.chance_of_sum(
-                self.values[last], self.filled[rest].sum(axis=0), np.full(count, len(rest))
-            )
-            chances = np.column_stack([of_sum, chances])
+            statistics, total = _statistics(self.values[rest]), self.filled[rest].sum(axis=0)
+            others = self.chance(self.values[last, None], statistics, np.full(len(statistics), 2))
+            of_sum = self.chance_of_sum(self.values[last], total, np.full(count, len(rest)))
+            chances = np.column_stack([of_sum, others])
             # Ties make a true row equal the median, the least or the greatest: those prove nothing.
             strong = chances[:, :5].min(axis=1) < np.where(key.odd[last], 1e-3, _BEYOND_CHANCE)
             known = key.worded[last] | strong
-            fits = known | (chances.min(axis=1) < _WITH_A_KEY)
-            if fits.all() and (known[0] or (key.odd[last].all() and (known.any() or beside_one))):
+            all_fit = (known | (chances.min(axis=1) < _WITH_A_KEY)).all()
+            vouched_for = key.odd[last].all() and (known.any() or beside_one)
+            if all_fit and (known[0] or vouched_for):
                 return last
         return order[:0]
 
@@ -204,17 +203,26 @@ class _Numbers:
         if len(rows) < 4:
             return rows[:0]
         whole = self.filled[rows].sum(axis=0)
-        near = rows[
-            (
-                np.abs(2 * self.filled[rows] - whole)
-                <= self.unit * len(rows) + 1e-6 * np.abs(whole)
-            ).sum(axis=1)
-            > 1
-        ]
-        chance = self.chance_of_sum(
-            self.values[near], whole - self.filled[near], np.full(len(near), len(rows) - 1)
-        )
+        slack = self.unit * len(rows) ** 0.5 + 1e-6 * np.abs(whole)
+        near = rows[(np.abs(2 * self.filled[rows] - whole) <= slack).sum(axis=1) > 1]
+        others, terms = whole - self.filled[near], np.full(len(near), len(rows) - 1)
+        chance = self.chance_of_sum(self.values[near], others, terms)
         return near[chance * (len(rows) if self.signed else 1) < _BEYOND_CHANCE]
+
+    def _commonness(self, found: np.ndarray) -> np.ndarray:
+        """The share of the other rows that have each value. Zeros and caps agree with anything."""
+        shares = np.empty(found.shape)
+        for at, column in enumerate(self._ordered.T):
+            left, right = (
+                np.searchsorted(column, found[..., at], side) for side in ("left", "right")
+            )
+            shares[..., at] = np.where(right - left > 2, (right - left - 1) / len(column), 0.0)
+        return shares
+
+
+def _leading(holds: np.ndarray) -> int:
+    """How many hold, from the first on."""
+    return int(np.cumprod(holds).sum())
 
 
 def _statistics(values: np.ndarray) -> np.ndarray:
@@ -233,12 +241,9 @@ def _statistics(values: np.ndarray) -> np.ndarray:
 
 def _last_place(values: np.ndarray) -> float:
     """The value of the last decimal place that most of the column is written to."""
-    for places in range(12):
+    values = values[values != 0]
+    for places in range(12 if len(values) else 0):
         scaled = values * 10.0**places
-        if (
-            np.mean(np.abs(scaled - np.rint(scaled)) < 1e-3) > 0.9
-            and (places > 0 or values.any())
-            and np.mean(np.rint(scaled) != 0) >= 0.9 * np.mean(values != 0)
-        ):
+        if np.mean((np.abs(scaled - np.rint(scaled)) < 1e-3) & (np.abs(scaled) > 0.5)) > 0.9:
             return 10.0**-places
     return 1e-12 * float(np.abs(values).max(initial=0.0)) + 1e-300

@@ -1,5 +1,7 @@
 """From levels to changes, and from days to weeks, months or years."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -61,19 +63,7 @@ def _lack_rows(dates: pd.DatetimeIndex, own: pd.PeriodIndex, periods: pd.PeriodI
         return held < np.rint((ends - starts) / _DAY / 30.44) // months
     weekdays = distinct.weekday.value_counts()
     if step == _DAY and len(weekdays) < 7 and len(distinct) > 20 and dates.is_unique:
-        # Working days, of which a few are holidays.
-        mask = [day in weekdays.index for day in range(7)]
-        expected = np.busday_count(*(d.to_numpy().astype("M8[D]") for d in (starts, ends)), mask)
-        short = held < expected - np.maximum(2, 0.12 * expected)
-        edges = (
-            np.busday_count(np.datetime64(starts[0], "D"), np.datetime64(distinct[0], "D"), mask),
-            np.busday_count(
-                np.datetime64(distinct[-1], "D") + 1, np.datetime64(ends[-1], "D"), mask
-            ),
-        )
-        short[0] |= edges[0] > 1
-        short[-1] |= edges[1] > (expected[-1] > 7)
-        return short
+        return _lack_working_days(distinct, held, periods, list(weekdays.index))
     if (steps == step).mean() > 0.5 and len(dates) < 1.05 * len(distinct):
         expected = np.ceil((ends - distinct[0]) / step) - np.ceil((starts - distinct[0]) / step)
         clock_change = pd.Timedelta(hours=1) / step if step <= pd.Timedelta(hours=1) else 0
@@ -82,6 +72,23 @@ def _lack_rows(dates: pd.DatetimeIndex, own: pd.PeriodIndex, periods: pd.PeriodI
     lacking, usual_wait = np.zeros(len(periods), dtype=bool), max(steps.quantile(0.95), _DAY)
     lacking[0] = distinct[0] - starts[0] > usual_wait
     lacking[-1] |= ends[-1] - distinct[-1] > usual_wait
+    return lacking
+
+
+def _lack_working_days(
+    dates: pd.DatetimeIndex, held: np.ndarray, periods: pd.PeriodIndex, weekdays: list[int]
+) -> np.ndarray:
+    """A few days may be holidays; but the series may not start late or end early."""
+
+    def between(first: Any, last: Any) -> np.ndarray:
+        days = (np.asarray(end, dtype="M8[D]") for end in (first, last))
+        return np.busday_count(*days, weekmask=[day in weekdays for day in range(7)])
+
+    starts, ends = periods.start_time.to_numpy(), (periods + 1).start_time.to_numpy()
+    expected = between(starts, ends)
+    lacking = held < expected - np.maximum(2, 0.12 * expected)
+    lacking[0] |= between(starts[0], dates[0].to_datetime64()) > 1
+    lacking[-1] |= between((dates[-1] + _DAY).to_datetime64(), ends[-1]) > (expected[-1] > 7)
     return lacking
 
 

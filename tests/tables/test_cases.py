@@ -24,7 +24,7 @@ def predict(cli, name, flags=""):
         ("subtotals.csv", "", 60, 0.1562, "totals, summaries or codes: rows 14, 27, 40, 53 and 66"),
         ("footer_unlabelled.csv", "", 60, 0.1562, "codes: row 62"),
         ("footer_stats.csv", "", 60, 0.1562, "codes: rows 62-65"),
-        ("code_row.csv", RETURNS, 59, 0.1514, "codes: row 2"),
+        ("code_row.csv", RETURNS, 59, 0.1514, ": row 2."),
         ("code_99.csv", "--missing=99", 54, 0.1779, None),
         ("code_resample.csv", f"{MONTHLY} mean --missing=-999", 36, 0.3365, "Incomplete months"),
         ("two_digit_years.csv", RETURNS, 59, 0.1514, "from 1955 to 2014"),

@@ -7,6 +7,7 @@ import copulanet as cn
 from copulanet.arrays import gpu_namespace, to_host
 from copulanet.copulas.registry import MODELS, candidates
 from copulanet.inference.likelihood.profile import profile_likelihood
+from copulanet.samples.concordance import kendall_tau
 from copulanet.samples.heatmaps import MARGINS, Heatmap
 from copulanet.samples.scenarios import OrientedScenario, Scenario
 from copulanet.selectors.criteria import criteria
@@ -31,6 +32,13 @@ def test_every_stage_agrees_with_numpy(xp):
     assert {
         name: v.difference for name, v in found.items() if not v.difference <= v.tolerance
     } == {}
+
+
+def test_long_samples_have_the_same_tau(xp):
+    ours, theirs = (
+        kendall_tau(Scenario().draw(0, "test", lib.arange(2), 700).ranks) for lib in (xp, np)
+    )
+    np.testing.assert_allclose(to_host(ours), theirs, rtol=1e-12)
 
 
 def test_the_wider_families_are_drawn_and_fitted_as_on_numpy(xp):

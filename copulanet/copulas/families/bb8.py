@@ -10,7 +10,9 @@ from copulanet.copulas.families import joe_generator as joe
 from copulanet.copulas.families.archimedean import Archimedean
 from copulanet.copulas.families.frank import FRANK
 from copulanet.copulas.families.joe import JOE
-from copulanet.copulas.families.logarithms import fading_exp, log1m_exp, log_add
+from copulanet.copulas.families.logarithms import fading_exp, log1m_exp, log1p_exp, log_add
+
+_LEAST_CUT = 1e-100
 
 
 class BB8(Archimedean):
@@ -31,12 +33,20 @@ class BB8(Archimedean):
         return 1 + blend / (1 - cut), 1 - cut + 0 * strength
 
     def scores(self, u: Array, theta: Array, delta: Array) -> Array:
-        whole = joe.log_generator(-theta * namespace(u).log1p(-delta * u))
-        return _log_difference(whole, _log_offset(theta, delta))
+        """Near u = 1 the difference cancels, and (1 - delta u)^theta - (1 - delta)^theta serves."""
+        xp, cut = namespace(u), _cut_exponent(theta, delta)
+        exponent = -theta * xp.log1p(-delta * u)
+        far = _log_difference(joe.log_generator(exponent), joe.log_generator(cut))
+        rest = theta * xp.log1p(delta * (1 - u) / xp.maximum(1 - delta, _LEAST_CUT))
+        near = joe.log_generator(xp.maximum(exponent - log1m_exp(rest) + log1m_exp(cut), 1e-300))
+        return xp.where(u > 0.5, near, far)
 
     def log_inverse(self, log_t: Array, theta: Array, delta: Array) -> Array:
-        shifted = log_add(log_t, _log_offset(theta, delta))
-        return joe.log_inverse(shifted, theta) - namespace(log_t).log(delta)
+        xp, cut = namespace(log_t), _cut_exponent(theta, delta)
+        far = joe.log_inverse(log_add(log_t, joe.log_generator(cut)), theta) - xp.log(delta)
+        growth = log1p_exp(joe.log_complement(log_t) + log1m_exp(cut) + cut) / theta
+        above = xp.maximum(1 - delta, _LEAST_CUT) / delta * xp.expm1(growth)
+        return xp.where(above < 0.5, xp.log1p(-xp.minimum(above, 0.5)), far)
 
     def log_slope(self, log_t: Array, theta: Array, delta: Array) -> Array:
         shifted = log_add(log_t, _log_offset(theta, delta))
@@ -64,10 +74,15 @@ class BB8(Archimedean):
         return {"upper": (2 - 2.0 ** (1 / theta)) * (delta >= 1)}
 
 
+def _cut_exponent(theta: Array, delta: Array) -> Array:
+    """-log (1 - delta)^theta."""
+    xp = namespace(theta)
+    return -theta * xp.log(xp.maximum(1 - delta, _LEAST_CUT))
+
+
 def _log_offset(theta: Array, delta: Array) -> Array:
     """log phi(delta)."""
-    xp = namespace(theta)
-    return joe.log_generator(-theta * xp.log(xp.maximum(1 - delta, 1e-100)))
+    return joe.log_generator(_cut_exponent(theta, delta))
 
 
 def _log_difference(larger: Array, smaller: Array) -> Array:

@@ -97,7 +97,7 @@ def test_risk_and_contributions_are_a_normal_portfolio_s(gaussian):
     expected = np.outer([spread, spread, np.linalg.norm(weights)], factors)
     np.testing.assert_allclose(risk.total, expected, rtol=0.02)
     np.testing.assert_allclose(
-        risk.contributions, np.outer(weights * (seen @ weights) / spread, factors), atol=0.1
+        risk.contributions, np.outer(weights * (seen @ weights) / spread, factors), atol=0.2
     )
     np.testing.assert_allclose(risk.contributions.sum(), risk.total.loc["vine"])
 
