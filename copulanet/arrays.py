@@ -117,7 +117,7 @@ def to_host(array: Array) -> np.ndarray:
 
 def holds(condition: Array) -> bool:
     """Whether the condition holds anywhere. On a GPU this waits for the device."""
-    return bool(to_host(condition.any()))
+    return bool(condition.any())
 
 
 def distinct(keys: Array, limit: int) -> tuple[Array, Array]:

@@ -155,7 +155,8 @@ FACTORS = """
 import numpy as np
 random = np.random.default_rng(0)
 def factors(n, d):
-    normal = random.normal(size=(n, 2)) @ random.uniform(0.2, 1, (2, d)) + random.normal(size=(n, d))
+    shared = random.normal(size=(n, 2)) @ random.uniform(0.2, 1, (2, d))
+    normal = shared + random.normal(size=(n, d))
     return normal / np.sqrt(random.chisquare(6, (n, 1)))
 """
 
@@ -333,6 +334,23 @@ def scaling():
     yield "select, a million tied rows: peak MB (peer: the cap)", process(rounded), 2000, 1
 
 
+TRAIN = """
+import sys
+from copulanet.cli.main import main
+small = ["samples.test=10", "selector.validation_samples=256", "selector.batch_size=256"]
+assert not main(["train", "experiment=cnn", "device=cpu", "trainer.progress=false", *small,
+                 *sys.argv[1:]])"""
+
+
+def streaming():
+    peaks = []
+    for steps in (20, 200):
+        with tempfile.TemporaryDirectory() as folder:
+            places = f"cache={folder}/cache", f"hydra.run.dir={folder}/run"
+            peaks.append(process(TRAIN, f"samples.train={256 * steps}", *places))
+    yield "training the CNN, 200 steps: peak MB (peer: 20 steps)", peaks[1], peaks[0], 0.95
+
+
 REFUSE = """
 import resource, sys
 resource.setrlimit(resource.RLIMIT_DATA, (2 * 10**9,) * 2)
@@ -380,6 +398,7 @@ CASES = {
         features,
         command,
         scaling,
+        streaming,
         limits,
     )
 }

@@ -1,4 +1,4 @@
-"""Held-out log density on real data, beside pyvinecopulib: `scripts/held_out.py pairs|vines FOLDER`.
+"""Held-out log density, beside pyvinecopulib: `scripts/held_out.py pairs|vines FOLDER`.
 
 FOLDER holds these CSV files, exported from R packages: daxreturns (VineCopula); uranium, rdj and
 loss (copula); danube (lcopula); danishmulti (fitdistrplus); rain_innsbruck (crch); and

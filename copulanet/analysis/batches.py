@@ -123,7 +123,7 @@ def _clean(position: int, plain: bool, sample: Any, *extras: Any) -> tuple[Any, 
             packed, dropped = sample.T, 0
         else:
             given = (
-                to_host(each) if on_gpu(namespace(each)) else each
+                to_host(each) if each is not None and on_gpu(namespace(each)) else each
                 for each in (sample, None, *extras)
             )
             pair = as_pair(*given)

@@ -56,7 +56,8 @@ def _observed(choice: Choice, outlook: Outlook, share: float) -> float:
         for end in (data.lower, data.upper)
     ]
     surely, perhaps = (
-        (bound(*ends) > 1 - share).all(axis=0).sum() for bound in (np.minimum, np.maximum)
+        (bound(ends[0], ends[1]) > 1 - share).all(axis=0).sum()
+        for bound in (np.minimum, np.maximum)
     )
     if perhaps - surely > max(2, 0.1 * perhaps):
         return np.nan

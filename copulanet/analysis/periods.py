@@ -23,7 +23,7 @@ _ENDLESS = 1e14
 @dataclass(frozen=True)
 class Curves:
     points: pd.DataFrame
-    """"period", and each variable's value with the ends of its interval: "x", "x_lower" and so on."""
+    """"period", and each variable's value with its interval: "x", "x_lower" and so on."""
     design: pd.DataFrame
     """The same for the most likely event on each curve, by period."""
 

@@ -29,7 +29,7 @@ class TailRisk:
     exceedance: pd.DataFrame
     """The chance that both variables pass a quantile. Columns: (tail, level)."""
     total: pd.DataFrame
-    """Risk measures of the loss, the weighted sum in its bad tail. Columns: ("VaR" or "ES", level)."""
+    """Of the loss, the weighted sum in its bad tail. Columns: ("VaR" or "ES", level)."""
     portfolio: tuple[float, float]
     draws: int
     intervals: pd.DataFrame | None = None

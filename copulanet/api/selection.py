@@ -300,7 +300,7 @@ class Selection:
         return explain(self._choice, first, second)
 
     def plot(self, what: str = "models") -> "Figure":
-        """The data's heatmap beside the leading "models"; QQ plots of the "margins"; or "evidence"."""
+        """Heatmaps of the data and the leading "models"; the "margins"' QQ plots; or "evidence"."""
         return pictures.selection_figure(self._choice, what)
 
     def to_pyvinecopulib(self) -> Any:
@@ -365,7 +365,8 @@ def select(
 
     Args:
         data, y: an (n, 2) array or table, or two columns. Rows with a missing value are dropped.
-        method: "posterior" (the default), "cnn", "aic", "bic", "xv1", "xvcic", "xvnv", "kfold" or "cvm".
+        method: "posterior" (the default), "cnn", "aic", "bic", "xv1", "xvcic", "xvnv", "kfold"
+            or "cvm".
         model: a trained model file, which "image" and "combined" need.
         families: the names of the families, or labels of the models, to choose among; or "all".
         rotations: False keeps only unrotated models, and both signs of the symmetric ones.

@@ -204,7 +204,8 @@ class Vine:
         u, dimension = np.atleast_2d(numbers(points, "The points")), len(self.columns)
         if u.shape[1:] != (dimension,) or not (u.size and ((u >= 0) & (u <= 1)).all()):
             raise InputError(
-                f"The points must be (m, {dimension}), with values from 0 to 1. Turn data into ranks first."
+                f"The points must be (m, {dimension}), with values from 0 to 1. "
+                "Turn data into ranks first."
             )
         pieces = [u[rows] for rows in slices(len(u), min(4096, 10_000_000 // dimension**2))]
         return np.concatenate(list(parallel_map(function, pieces)))

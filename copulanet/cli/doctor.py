@@ -84,7 +84,10 @@ def doctor(options: Namespace) -> int:
     ]
     if times:
         table = pd.DataFrame(times, columns=["stage", "CPU (s)", "GPU (s)", "speed-up"])
-        about = f"For {options.samples:,} samples. No GPU has run copulanet before: please send us this whole page."
+        about = (
+            f"For {options.samples:,} samples. No GPU has run copulanet before: "
+            "please send us this whole page."
+        )
         sections.append(Section("Speed", [table, about]))
     print(as_text(sections))
     return int(any(result != "ok" for *_, result in rows))

@@ -130,7 +130,8 @@ class Questions:
                 0,
                 picture(
                     drawn,
-                    "Curves of equal return period over the data; a diamond marks each design event",
+                    "Curves of equal return period over the data; "
+                    "a diamond marks each design event",
                 ),
             )
         return Answer(
@@ -181,7 +182,8 @@ class Questions:
         return Answer({"margins": list(map(margin_record, margins))}, section, notes)
 
     def versus(self) -> Answer:
-        found, notes = rivals.compare(self.choice, *self.options.versus, self.options.correction)
+        first, second = self.options.versus
+        found, notes = rivals.compare(self.choice, first, second, self.options.correction)
         record = asdict(replace(found, warnings=tuple(word(notes, "command line"))))
         return Answer({"versus": record}, answers.versus_section(found), notes)
 

@@ -117,7 +117,7 @@ class Bivariate(ABC):
         }
 
     def _beyond_level(self, level: Array) -> Array:
-        """P(C(U, V) > level): over u above the level, the chance that V is above the level curve."""
+        """P(C(U, V) > level): over u above the level, the chance that V is above its curve."""
         xp, level = namespace(level), inside(level)[..., None]
         # The curve turns sharply near both its ends, where a cosine crowds the nodes.
         angle = xp.asarray(np.pi / 2 * (_NODES + 1))
@@ -170,6 +170,7 @@ def _condition(given: Sequence[Condition] | None) -> tuple[int, float, float]:
     ends = np.ravel(as_floats(np, given[axis], "A condition"))  # type: ignore[arg-type]
     if not (len(ends) in (1, 2) and 0 <= ends[0] <= ends[-1] <= 1):
         raise InputError(
-            f"The condition is {given[axis]}, but must be a value or a range (low, high) from 0 to 1."
+            f"The condition is {given[axis]}, but must be a value or a range (low, "
+            "high) from 0 to 1."
         )
     return axis, float(ends[0]), float(ends[-1])

@@ -7,6 +7,7 @@ compose by exclusive or. As in vinecopulib, 90 degrees mirrors the first and 270
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -109,7 +110,7 @@ class Model:
         """The coefficient in each of the four `CORNERS`."""
         own = self.family.tail_dependence(*parameters)
         upright = ("lower", "opposite", "opposite", "upper")
-        zero = 0 * sum(parameters, np.float64(0))
+        zero = cast(Array, 0 * sum(parameters, np.float64(0)))
         return {name: own.get(upright[at ^ self.flip], zero) for at, name in enumerate(CORNERS)}
 
     @property

@@ -17,7 +17,7 @@ OfTwo = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 class Transport:
     def __init__(self, inverse: OfTwo, reverse: OfTwo) -> None:
-        """`inverse(level, other)` is a variable's value; `reverse(other, value)`, the other given it."""
+        """`inverse(level, other)` is a value; `reverse(other, value)`, the other given it."""
         from scipy.ndimage import spline_filter  # slow to import, and seldom needed
 
         level, other = np.meshgrid(*[ndtr(np.linspace(-_REACH, _REACH, _NODES))] * 2, indexing="ij")

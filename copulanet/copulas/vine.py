@@ -81,7 +81,7 @@ class RegularVine:
         return [edge for tree in self.trees for edge in tree]
 
     def can_lead(self, variables: Iterable[int]) -> bool:
-        """Whether these variables make a vine of their own within this one, and so can come first."""
+        """Whether these variables make a vine of their own, and so can come first."""
         own = frozenset(variables)
         return len(own) < 2 or any(edge.variables == own for edge in self.trees[len(own) - 2])
 
@@ -127,7 +127,7 @@ class RegularVine:
         return np.stack([slots[at, frozenset()] for at in range(self.dimension)], axis=1)
 
     def draw(self, levels: np.ndarray, held: Mapping[int, np.ndarray]) -> np.ndarray:
-        """`inverse_rosenblatt` by tables, which is fifty times as fast; `held` variables are given."""
+        """`inverse_rosenblatt` by tables, which is far faster; `held` variables are given."""
         scores: dict[Slot, np.ndarray] = {}
         for variable, chain in self.order(held):
             if variable in held:

@@ -79,8 +79,8 @@ def evidence_figure(
 
 
 def _scatter(panel: Axes, values: np.ndarray, names: Sequence[str], may_log: bool = True) -> None:
-    some = values[:, :: -(-values.shape[1] // _MOST_POINTS)]
-    panel.scatter(*some, s=14 if some.shape[1] < 500 else 6, color="0.35", alpha=0.6, linewidths=0)
+    x, y = values[:, :: -(-values.shape[1] // _MOST_POINTS)]
+    panel.scatter(x, y, s=14 if len(x) < 500 else 6, color="0.35", alpha=0.6, linewidths=0)
     panel.set(xlabel=literal(names[0], 48), ylabel=literal(names[1], 48))
     for own, set_scale in zip(values, (panel.set_xscale, panel.set_yscale), strict=True):
         typical = np.median(own[own > 0]) if own.max() > 0 else np.inf

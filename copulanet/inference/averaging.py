@@ -1,4 +1,4 @@
-"""From the models' probabilities and likelihoods to the mixture over models and their parameters."""
+"""From the models' probabilities and likelihoods to the mixture over models and parameters."""
 
 import math
 from collections.abc import Sequence
@@ -47,7 +47,7 @@ class ParameterPosterior:
         return cls(family, mass / mass.sum(), float(evidence))
 
     def nodes(self, count: int) -> np.ndarray:
-        """(parameters, count) of equal weight: a Fibonacci lattice, through the quantile functions."""
+        """(parameters, count) of equal weight: a Fibonacci lattice, through the quantiles."""
         even = (np.arange(count) + 0.5) / count
         scattered = (np.argsort(np.argsort((0.5 + np.arange(count) * _GOLDEN) % 1)) + 0.5) / count
         strength = _quantile(self.mass.sum(axis=0)[None], even)
@@ -75,7 +75,7 @@ def average(
 
 
 def _quantile(mass: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """For each level, under its row of mass: (levels or 1, cells), spread evenly within each cell."""
+    """For each level, under its row of mass: (levels or 1, cells), even within each cell."""
     reached = np.cumsum(mass, axis=1)
     reached, rows = reached / reached[:, -1:], np.arange(len(levels)) % len(mass)
     cell = (reached < levels[:, None]).sum(axis=1)

@@ -22,12 +22,12 @@ def floored(t: Array) -> Array:
     return namespace(t).clip(t, half_step, 1 - half_step)
 
 
-def kendall_cdf(t: Array, alpha: Array) -> Array:
+def kendall_cdf(t: Array, alpha: Array | float) -> Array:
     """K(t) = t (alpha + 1 - t^alpha) / alpha."""
     return t + t * (1 - t**alpha) / alpha
 
 
-def kendall_pdf(t: Array, alpha: Array) -> Array:
+def kendall_pdf(t: Array, alpha: Array | float) -> Array:
     return (alpha + 1) * (1 - t**alpha) / alpha
 
 

@@ -33,7 +33,7 @@ def figure(value: float, digits: int = 3) -> str:
 def with_range(
     table: pd.DataFrame, keys: dict[str, Sequence[str]], digits: int = 3
 ) -> pd.DataFrame:
-    """A table of "estimate", "lower" and "upper" for reading, after some columns that name its rows."""
+    """A table of "estimate", "lower" and "upper", after some columns that name its rows."""
     cells = table[["estimate", "lower", "upper"]].map(lambda value: figure(value, digits))
     shown = cells.rename(columns={"lower": "from", "upper": "to"}).reset_index(drop=True)
     return pd.concat([pd.DataFrame({name: list(key) for name, key in keys.items()}), shown], axis=1)
@@ -141,7 +141,8 @@ def event_section(
     events = [*KINDS_OF_EVENT.values(), *(f'"{name}" alone is worse' for name in names)]
     low, high = (figure(table.loc["and", end], 2) for end in ("lower", "upper"))
     about = (
-        f'For the event "{names[0]}" {event[0]:g} and "{names[1]}" {event[1]:g}: both are worse once '
+        f'For the event "{names[0]}" {event[0]:g} and "{names[1]}" {event[1]:g}: '
+        "both are worse once "
         f"in {figure(table.estimate['and'], 2)} years on average (from {low} to {high})."
     )
     return Section("Return periods", [about, with_range(table, {"years until": events}), *context])
@@ -187,7 +188,10 @@ def covar_section(table: pd.DataFrame, q: float, bad: str, doubt: str) -> Sectio
         "column": table.index.get_level_values(0),
         "case": table.index.get_level_values(1).map(cases),
     }
-    about = f"Each variable's value at risk (VaR) at {100 * q:g}%, alone and with the other in distress. {bad}"
+    about = (
+        f"Each variable's value at risk (VaR) at {100 * q:g}%, "
+        f"alone and with the other in distress. {bad}"
+    )
     return Section("CoVaR", [about, with_range(table, keys, 4), doubt])
 
 

@@ -54,9 +54,11 @@ def evidence_section(found: Evidence, names: Sequence[str]) -> Section:
         return f'"{names[0]}" is {ends[0]} and "{names[1]}" is {ends[1]}'
 
     parts = [
-        f"To the convolutional network, what speaks most for {found.first} against {found.second} is the "
+        "To the convolutional network, "
+        f"what speaks most for {found.first} against {found.second} is the "
         f"region where {place(found.support)} (log odds {found.support.max():+.2f}).",
-        f"What speaks most for {found.second} is where {place(-found.support)} ({found.support.min():+.2f}).",
+        f"What speaks most for {found.second} is where {place(-found.support)} "
+        f"({found.support.min():+.2f}).",
     ]
     return Section("What the network looks at", parts)
 

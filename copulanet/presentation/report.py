@@ -69,14 +69,13 @@ class Source:
             )
             said.append(f"The data run from {first:{form}} to {last:{form}}.")
         if self.resample:
-            said.append(
-                f"Each row is a {self.resample}, by its {self.aggregate or 'last'} value{'s' * (self.aggregate == 'sum')}.".replace(
-                    "its sum", "the sum of its"
-                )
-            )
+            how = f"its {self.aggregate or 'last'} value"
+            how = "the sum of its values" if self.aggregate == "sum" else how
+            said.append(f"Each row is a {self.resample}, by {how}.")
         if self.transform:
             said.append(
-                f"The values are {_CHANGES[self.transform][0]}, from each row to the next: the upper "
+                f"The values are {_CHANGES[self.transform][0]}, from each row to the next: "
+                "the upper "
                 f"tail is {self.extremes(1)}, and the lower tail {self.extremes(-1)}."
             )
         known = [
@@ -127,7 +126,10 @@ def opening(choice: Choice, found: Findings, source: Source) -> Section:
 def _bad(names: Sequence[str], signs: np.ndarray, source: Source) -> str:
     if signs[0] == signs[1]:
         return f"{source.extremes(signs[0])} of both"
-    return f'{source.extremes(signs[0])} of "{names[0]}" with {source.extremes(signs[1])} of "{names[1]}"'
+    return (
+        f'{source.extremes(signs[0])} of "{names[0]}" with {source.extremes(signs[1])} of '
+        f'"{names[1]}"'
+    )
 
 
 def _tails(choice: Choice, found: Findings, source: Source) -> str:
@@ -159,13 +161,17 @@ def _certainty(choice: Choice) -> str:
     weight = f"{choice.plan.selector.weight_name} {percent(best.weight)}"
     if best.weight >= 0.9:
         return f"{name}, and it is well ahead of the others ({weight})."
-    return f"{name} ({weight}), but the data do not single it out, so the figures average over them all."
+    return (
+        f"{name} ({weight}), but the data do not single it out, "
+        "so the figures average over them all."
+    )
 
 
 def _joint_extreme(found: Findings) -> str:
     estimate, low, high, _ = found.joint.loc[HEADLINE_SHARE]
     return (
-        f"The chance that both are in their worst {HEADLINE_SHARE:.0%} at once is {one_in(estimate)} "
+        f"The chance that both are in their worst {HEADLINE_SHARE:.0%} at once is "
+        f"{one_in(estimate)} "
         f"(from {one_in(low)} to {one_in(high)}); if they were unrelated it would be "
         f"{one_in(HEADLINE_SHARE**2)}."
     )
@@ -212,8 +218,10 @@ def evidence_sections(choice: Choice, every_model: bool) -> list[Section]:
         pictures.heatmap_figure(choice), "Heatmaps of the data and of the leading models"
     )
     key = (
-        "A model of dependence is called a copula. -180 after a name turns it upside down, and -90, "
-        "-270 or -neg makes its dependence negative. Tau is the strength, from -1 to 1. AIC measures "
+        "A model of dependence is called a copula. -180 after a name turns it upside down, "
+        "and -90, "
+        "-270 or -neg makes its dependence negative. Tau is the strength, from -1 to 1. "
+        "AIC measures "
         "the fit, with a penalty for each parameter; lower is better."
     )
     _, *table = model_table(choice, every_model)

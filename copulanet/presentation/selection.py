@@ -86,7 +86,10 @@ def _shared(choice: Choice) -> str:
     if any(not model.family.exchangeable for model in choice.plan.models):
         claims["the dependence is asymmetric between the two columns"] = choice.chance_of_asymmetry
     listed = "; ".join(f"that {claim}, {percent(chance)}" for claim, chance in claims.items())
-    return f"These families overlap, so go by what they share. The {choice.plan.selector.weight_name} {listed}."
+    return (
+        "These families overlap, so go by what they share. "
+        f"The {choice.plan.selector.weight_name} {listed}."
+    )
 
 
 def _headline(best: Candidate, selector: Selector) -> str:

@@ -42,8 +42,10 @@ def rolling_finding(series: Series, pair: Pair, window: int, source: Source) -> 
         return f"{end:%Y-%m-%d}" if isinstance(end, pd.Timestamp) else f"row {end}"
 
     sentences = [
-        f'In the latest {window} rows, "{pair.names[0]}" and "{pair.names[1]}" {strength(last.tau)}: '
-        f"{last.tau:z.2f} on a scale from -1 to 1, where 0 is unrelated. In the earliest it was {first.tau:z.2f}.",
+        f"In the latest {window} rows, "
+        f'"{pair.names[0]}" and "{pair.names[1]}" {strength(last.tau)}: '
+        f"{last.tau:z.2f} on a scale from -1 to 1, where 0 is unrelated. "
+        f"In the earliest it was {first.tau:z.2f}.",
         f"It was lowest, {tau.min():z.2f}, in the window to {when(tau.idxmin())}, and highest, "
         f"{tau.max():z.2f}, in that to {when(tau.idxmax())}.",
     ]
@@ -64,12 +66,14 @@ def pairs_finding(series: Series, source: Source) -> list[str]:
     closest = table.loc[table.tau.abs().idxmax()]
     sentences = [
         f'The closest pair is "{closest["first"]}" and "{closest["second"]}": they '
-        f"{strength(closest.tau)}, at {closest.tau:z.2f} on a scale from -1 to 1, where 0 is unrelated.",
+        f"{strength(closest.tau)}, at {closest.tau:z.2f} on a scale from -1 to 1, "
+        "where 0 is unrelated.",
         *_tails(series, closest, "For that pair", source),
     ]
     if len(table) > 1:
         sentences.append(
-            f"Over the {len(table):,} pairs the strength runs from {table.tau.min():z.2f} to {table.tau.max():z.2f}."
+            f"Over the {len(table):,} pairs the strength runs from {table.tau.min():z.2f} to "
+            f"{table.tau.max():z.2f}."
         )
     if series.is_weighted:
         sure = sum(row[row["label"]] >= 0.9 for row in table.to_dict("records"))
@@ -87,7 +91,8 @@ def _tails(series: Series, row: pd.Series, where: str, source: Source) -> list[s
         for corner in ("upper", "lower")
     )
     return [
-        f"{where}, the chance that {source.extremes(1)} keep coming together however extreme they get "
+        f"{where}, "
+        f"the chance that {source.extremes(1)} keep coming together however extreme they get "
         f"is {percent(upper)}; for {source.extremes(-1)} it is {percent(lower)}."
     ]
 

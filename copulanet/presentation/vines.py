@@ -83,8 +83,10 @@ def portfolio_section(risk: PortfolioRisk, fitted: FittedVine, signs: np.ndarray
         return cells.reset_index()
 
     about = (
-        f"Value at risk (VaR) and expected shortfall (ES) of the loss {loss_formula(risk.portfolio, fitted.names, signs)}, "
-        f"from {risk.draws:,} draws. {margins_sentence(fitted.margins)} The vine's figures average over "
+        "Value at risk (VaR) and expected shortfall (ES) of the loss "
+        f"{loss_formula(risk.portfolio, fitted.names, signs)}, "
+        f"from {risk.draws:,} draws. "
+        f"{margins_sentence(fitted.margins)} The vine's figures average over "
         "each edge's models and parameters, and take its structure and the margins as given."
     )
     shares = "What each column contributes to the vine's figures; the parts add up to the whole."
@@ -115,10 +117,13 @@ def vine_opening(
     )
     sure = sum(max(fit.probabilities.values()) >= 0.9 for fit in first)
     sentences = [
-        f'Of these {len(names)} columns, "{names[closest.edge.first]}" and "{names[closest.edge.second]}" are the '
-        f"closest: they {strength(closest.best.tau)}, at {max(taus):.2f} on a scale from 0 (unrelated) "
+        f"Of these {len(names)} columns, "
+        f'"{names[closest.edge.first]}" and "{names[closest.edge.second]}" are the '
+        f"closest: they {strength(closest.best.tau)}, "
+        f"at {max(taus):.2f} on a scale from 0 (unrelated) "
         f"to 1 (in lockstep); the weakest of the main links is {min(taus):.2f}.",
-        f"Here {bad}, and in the worst {1 - level:.0%} of cases the total loss averages {own}. The usual "
+        f"Here {bad}, and in the worst {1 - level:.0%} of cases the total loss averages {own}. "
+        "The usual "
         f"Gaussian model would put that at {gaussian}, and unrelated columns at {apart}.",
         f'"{largest}" contributes the most to it: {figure(risk.contributions[measure][largest])}.',
         f"The data single out one model for {sure} of the {len(first)} main links, so every figure "
@@ -132,9 +137,11 @@ def vine_opening(
 
 def vine_method() -> Section:
     text = (
-        "A vine joins the columns two at a time. Its first tree holds the strongest links, and each "
+        "A vine joins the columns two at a time. Its first tree holds the strongest links, "
+        "and each "
         "later tree what is left between two columns once some others are known. Tau is a link's "
-        "strength, from -1 to 1. The figures take it that the rows are independent, and that what is "
+        "strength, from -1 to 1. The figures take it that the rows are independent, "
+        "and that what is "
         "left does not change with the values of those others."
     )
     return Section("What the figures assume", [text])

@@ -1,4 +1,4 @@
-"""Every warning's words. What is wrong reads the same everywhere; the way out depends on the reader."""
+"""Every warning's words. The fault reads the same everywhere; the way out depends on the reader."""
 
 from collections.abc import Callable, Iterable, Sequence
 from itertools import groupby
@@ -125,11 +125,13 @@ _MARGINS = {
         *_FURTHER,
     ),
     "value beyond margin": Words(
-        'The {margin} margin of "{column}" ends short of {value:g}, and so takes it to be impossible. '
+        'The {margin} margin of "{column}" ends short of {value:g}, '
+        "and so takes it to be impossible. "
         "A fitted end point is very uncertain."
     ),
     "no finite mean": Words(
-        'The {margin} margin of "{column}" has so heavy a tail that it has no finite mean. Expected '
+        'The {margin} margin of "{column}" has so heavy a tail that it has no finite mean. '
+        "Expected "
         "shortfall in that tail is then infinite, whatever figure the draws give."
     ),
     "margin misfit": Words('The {margin} margin does not fit "{column}": see its QQ plot.'),
@@ -148,10 +150,12 @@ _FITS = {
     "at independence": Words("The estimate for {label} is at its bound, tau = 0."),
     "shape at bound": Words("The estimate of {name} for {label} is at its bound, {value:.3g}."),
     "simpler family": Words(
-        "The estimate for {label} is at the edge of its range, where it is, or nearly is, a simpler model."
+        "The estimate for {label} is at the edge of its range, where it is, or nearly is, "
+        "a simpler model."
     ),
     "wider model": Words(
-        "A model outside those compared, {label}, fits {rows:,} rows much better: by {gap:.1f} in BIC. "
+        "A model outside those compared, {label}, fits {rows:,} rows much better: "
+        "by {gap:.1f} in BIC. "
         "The probabilities here leave it out, and may be too sure.",
         'families="all" takes it in.',
         "--families all takes it in.",
@@ -252,14 +256,16 @@ _FILES = {
         command_line="If that is a total, delete it from the file.",
     ),
     "short rows": Words(
-        "Row {row} is short of cells (rows like it: {count:,}). Its last cells were taken as missing."
+        "Row {row} is short of cells (rows like it: {count:,}). "
+        "Its last cells were taken as missing."
     ),
     "trailing words": Words(
         lambda rows: f"Words beside the numbers were ignored in {_rows(rows)}."
     ),
     "flagged cells": Words(
         lambda column, cell, rows: (
-            f'In "{column}", flags and footnote marks such as that of "{cell}" were ignored, and the numbers kept: {_rows(rows)}.'
+            f'In "{column}", flags and footnote marks such as that of "{cell}" were ignored, '
+            f"and the numbers kept: {_rows(rows)}."
         )
     ),
     "multiples": Words('In "{column}", letters were read as multiples: "{cell}" is {value:,.10g}.'),
@@ -272,7 +278,8 @@ _FILES = {
         "Incomplete {period}s were dropped, since their sums would be too low: {count:,}."
     ),
     "periods kept": Words(
-        "Incomplete {period}s were kept, with the {aggregate} of the values that they have: {count:,}."
+        "Incomplete {period}s were kept, with the {aggregate} of the values that they have: "
+        "{count:,}."
     ),
 }
 

@@ -120,7 +120,7 @@ def palette(colours: int) -> np.ndarray:
 
 
 def _reference_sigma(points: Array, n: Array | int) -> Array:
-    """Venables and Ripley's rule (5.5), as the deviation that kde2d makes of it: (samples, 2, 1)."""
+    """Venables and Ripley's rule (5.5), as kde2d's deviation: (samples, 2, 1)."""
     xp, is_row = namespace(points), points < _FAR
     place = (n - 1) * xp.asarray([0.25, 0.75]) + xp.zeros((len(points), 2, 2))
     ordered, below = xp.sort(points, axis=-1), place.astype(np.int64)

@@ -1,6 +1,6 @@
 """Each value's place in its own margin, when rows have weights or are censored.
 
-With weights that sum to W, a value that stands alone is the point (W F(x) - w / 2 + 1 / 2) / (W + 1),
+With weights that sum to W, an untied value is the point (W F(x) - w / 2 + 1 / 2) / (W + 1),
 where F is the weighted Kaplan-Meier estimate and w the row's weight. With equal weights that is
 n F(x) / (n + 1), as in Shih and Louis (1995), and without censoring the rank over n + 1.
 """

@@ -4,6 +4,7 @@ An untied value is a point, at its rank over n + 1. A block of tied ranks from a
 (a - 1/2) / (n + 1) to (b + 1/2) / (n + 1). A censored value reaches to 0 or to 1.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -85,16 +86,19 @@ class Observations:
         key = keys[:, 0].astype(np.int64) * 3 * rank_scale(self.n) + keys[:, 1]
         return self.take(xp.argsort(key, axis=-1))
 
-    def mirrored(self, flips: list[int]) -> "Observations":
+    def mirrored(self, flips: Sequence[int]) -> "Observations":
         """Each sample under each of the flips in turn: (samples * flips, 2, n)."""
         xp = namespace(self.ranks)
-        images = [mirror_ends(self.lower, self.upper, flip, self.top) for flip in flips]
-        lower, upper = (
-            xp.stack(ends, axis=1).reshape(-1, 2, self.n) for ends in zip(*images, strict=True)
-        )
+        turned = xp.asarray([[[flip & 1 > 0], [flip & 2 > 0]] for flip in flips])
+
+        def images(own: Array, other: Array) -> Array:
+            return xp.where(turned, self.top - other[:, None], own[:, None]).reshape(-1, 2, self.n)
+
+        lower = images(self.lower, self.upper)
+        upper = lower if self.are_points else images(self.upper, self.lower)
         weights = None if self.weights is None else xp.repeat(self.weights, len(flips), axis=0)
         # Only the likelihood reads the result, and it has no use for the ranks.
-        return Observations(lower, lower, lower if self.are_points else upper, self.top, weights)
+        return Observations(lower, lower, upper, self.top, weights)
 
     def ranked_again(self) -> "Observations":
         """These rows as a sample in their own right."""

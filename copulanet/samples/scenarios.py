@@ -67,7 +67,7 @@ class Scenario:
             _range("levels", self.levels, 2, 10**7, Integral)
         if self.prior is not None:
             weights = tuple(self.prior) if isinstance(self.prior, list | tuple) else ()
-            positive = all(isinstance(weight, Real) and 0 < weight < np.inf for weight in weights)
+            positive = all(isinstance(w, int | float) and 0 < w < np.inf for w in weights)
             if len(weights) != len(self.families) or not positive:
                 raise InputError(
                     "scenario.prior must be a positive weight for each of scenario.families."

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from copulanet.arrays import parallel_map
+from copulanet.copulas.families.clayton import Clayton
 from copulanet.copulas.registry import find_model
 from copulanet.inference import algorithmic
 from copulanet.inference.kendall import kendall_mle, t_statistics
@@ -37,8 +38,8 @@ def apolloni(
 
 
 def _cell(alpha: float, n: int, samples: int, seed: int) -> tuple[pd.DataFrame, dict[str, float]]:
-    family, ids = _CLAYTON.family, np.arange(samples)
-    scenario = Scenario(n, family.tau(alpha), ["clayton"], rotate=False)
+    family, ids = Clayton(), np.arange(samples)
+    scenario = Scenario(n, float(family.tau(np.array(alpha))), ["clayton"], rotate=False)
     ranks = scenario.draw(seed, f"apolloni/{alpha}/{n}", ids, n).ranks
     t, truth = t_statistics(ranks), np.full(samples, float(alpha))
     inferred = algorithmic.fixed_point(t, seed, ids)

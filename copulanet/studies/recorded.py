@@ -21,7 +21,7 @@ from copulanet.training.runtime.run import Run
 
 
 def recorded(run: Run, kinds: Sequence[str], counts: Mapping[int, int]) -> dict[str, Any]:
-    """`counts` gives the samples of each kind, by their size. Mid-ranks ignore flags and weights."""
+    """`counts` gives the samples of each kind, by size. Mid-ranks ignore flags and weights."""
     if not run.cluster.is_main:
         return {}
     frames = []

@@ -37,7 +37,7 @@ def shipped(run: Run, cases: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
 
 
 def wide(run: Run) -> dict[str, Any]:
-    """The selector for all 43 models beside BIC weights. They nest, so the log score is the measure."""
+    """The selector for 43 models beside BIC weights. They nest, so log score is the measure."""
     if not run.cluster.is_main:
         return {}
     source = run.scenario, run.seed, "final/wide", run.samples.test, run.xp

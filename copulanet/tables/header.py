@@ -117,15 +117,12 @@ def _header_block(
         return []
     has_numbers = ((own[:start] == NUMBER) | (own[:start] == DATE)).any(axis=1)
     top = max(full, key=lambda at: (not has_numbers[at], at))
-    while (
-        top and start - top < _MOST_HEADER_ROWS and head.numbers[top] - head.numbers[top - 1] == 1
-    ):
+    while top and start - top < _MOST_HEADER_ROWS:
         above = head.row(top - 1)
-        spans = (
-            delimiter != " "
-            and len(above) >= head.widths[top] - 1
-            and sum(map(bool, above[1:])) > 1
-        )
+        if head.numbers[top] - head.numbers[top - 1] > 1:  # an empty line parts them
+            break
+        is_as_wide = delimiter != " " and len(above) >= head.widths[top] - 1
+        spans = is_as_wide and sum(map(bool, above[1:])) > 1
         is_label = has_numbers[top - 1] or above[0].endswith(":")
         is_narrower = delimiter == " " and len(above) < head.widths[top]
         if is_label or is_narrower or not (is_full[top - 1] or spans):
@@ -166,25 +163,21 @@ def _commented(grid: Grid, first_row: int, width: int) -> dict[int, list[str]]:
         cells[0] = cells[0].lstrip("# ")
         forms = [cells, re.split(r"[,;\s]+", " ".join(cells).strip())]
         forms += [form[1:] for form in forms if form[0].endswith(":")]  # as in "Columns: a b"
-        names = next(
-            (form for form in forms if len(form) == width and not form[0].endswith(":")), None
-        )
+        fitting = [form for form in forms if len(form) == width and not form[0].endswith(":")]
+        if not fitting:
+            break
+        names, below = fitting[0], next(iter(found.values()), None)
         # Between spaces, any sentence of the right length would pass: only units may lie between.
-        if names is None or (
-            found and grid.delimiter == " " and not _are_units(next(iter(found.values())), names)
-        ):
+        if below and grid.delimiter == " " and not _are_units(below):
             break
         found = {number: names} | found
     return found
 
 
-def _are_units(cells: list[str], names: list[str]) -> bool:
-    short = all(len(cell) <= 5 or re.search(r"[\[(/%°^]", cell) for cell in cells)
-    return (
-        short
-        and (len(cells) > 3 or any(re.search(r"[\[(/%°^]", cell) for cell in cells))
-        and len(names) == len(cells)
-    )
+def _are_units(cells: list[str]) -> bool:
+    marked = [bool(re.search(r"[\[(/%°^]", cell)) for cell in cells]
+    are_short = all(is_marked or len(c) <= 5 for c, is_marked in zip(cells, marked, strict=True))
+    return are_short and (len(cells) > 3 or any(marked))
 
 
 def _names(

@@ -23,7 +23,7 @@ _LEAST_ROWS = 3
 @dataclass(frozen=True)
 class Layout:
     names: list[list[str]]
-    """For each column its name, empty if it has none, and then the other names that it answers to."""
+    """For each column its name, empty if it has none, then the others that it answers to."""
     body: Cells
     notes: list[Note]
     units: list[str]
@@ -209,7 +209,8 @@ def _without_flags(
         mended[at] = [cell for cell, flag in zip(row, is_flag, strict=True) if not flag]
         if delimiter != " " or len(mended[at]) != expected:
             raise InputError(
-                f"Row {body.numbers[at]} has {len(row)} cells where {expected} are expected. If its "
+                f"Row {body.numbers[at]} has {len(row)} cells where {expected} are "
+                "expected. If its "
                 "numbers hold commas or spaces, quote them; or name the separator with --delimiter."
             )
     if len(long):

@@ -56,7 +56,7 @@ def _is_english(word: str) -> bool:
 
 @cache
 def _names(language: str) -> dict[str, int]:
-    """Each name in full, abbreviated and cut to three or four letters, where that is unambiguous."""
+    """Each name in full, abbreviated and cut to three or four letters, where unambiguous."""
     from babel.dates import get_month_names  # seldom needed
 
     forms = [

@@ -82,7 +82,7 @@ def _is_column(part: Any) -> bool:
 
 
 def _flat(record: dict[str, Any]) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in record.items():
         if isinstance(value, dict):
             flat |= {f"{name}.{inner}": item for inner, item in _flat(value).items()}

@@ -131,7 +131,7 @@ class _Numbers:
         return np.where(enough, np.where(agrees, each, 1.0).prod(axis=-1), 1.0)
 
     def chance_of_sum(self, found: np.ndarray, sums: np.ndarray, terms: np.ndarray) -> np.ndarray:
-        """A value as large as a sum of positive terms is itself rare; among signed ones it is not."""
+        """A value as large as a sum of positive terms is itself rare; not so among signed ones."""
         chance = self.chance(found, sums, terms)
         several = (~np.isnan(found)).sum(axis=-1) > 1
         return np.where((chance < 1) & several, chance * (10 if self.signed else 1 / terms), 1.0)

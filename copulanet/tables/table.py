@@ -152,7 +152,7 @@ class Table:
         return column_values(column, self._decimal(column), self._options.missing, self.notes)
 
     def censoring(self, column: Column, flags: Column | None, side: int) -> pd.Series | None:
-        """1 where the true value is above and -1 below: from cells such as <0.5, and from `flags`."""
+        """1 where the true value is above, -1 below: from cells such as <0.5, and `flags`."""
         marked = column.numerals.side.astype(float)
         if flags is None:
             return marked if marked.any() else None

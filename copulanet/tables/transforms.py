@@ -81,8 +81,8 @@ def _lack_working_days(
     """A few days may be holidays; but the series may not start late or end early."""
 
     def between(first: Any, last: Any) -> np.ndarray:
-        days = (np.asarray(end, dtype="M8[D]") for end in (first, last))
-        return np.busday_count(*days, weekmask=[day in weekdays for day in range(7)])
+        start, end = (np.asarray(day, dtype="M8[D]") for day in (first, last))
+        return np.busday_count(start, end, weekmask=[day in weekdays for day in range(7)])
 
     starts, ends = periods.start_time.to_numpy(), (periods + 1).start_time.to_numpy()
     expected = between(starts, ends)

@@ -1,4 +1,4 @@
-"""A column's cells as numbers or as flags, or an error that names the first cell that is neither."""
+"""A column's cells as numbers or as flags, or an error that names the first that is neither."""
 
 from collections.abc import Sequence
 

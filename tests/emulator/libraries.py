@@ -1,4 +1,4 @@
-"""cuBLAS, Thrust, cuSOLVER and cuSPARSE, served by NumPy and SciPy. Each call counts as a launch."""
+"""cuBLAS, Thrust, cuSOLVER and cuSPARSE, served by NumPy and SciPy. Each call is a launch."""
 
 import ctypes
 import sys

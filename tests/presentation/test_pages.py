@@ -48,7 +48,10 @@ PARTS = {
     "pairs": ["The closest pair", "equally likely"],
     "vine": ["contributes the most", "The links"],
 }
-FITS = "[...document.querySelectorAll('td, img')].every(e => e.getBoundingClientRect().right <= innerWidth)"
+FITS = (
+    "[...document.querySelectorAll('td, "
+    "img')].every(e => e.getBoundingClientRect().right <= innerWidth)"
+)
 
 
 @pytest.mark.parametrize(

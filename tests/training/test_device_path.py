@@ -1,4 +1,4 @@
-"""The GPU path: under `-m emulated` on the real CuPy's kernels, and under `-m gpu` on a real GPU."""
+"""The GPU path: under `-m emulated` on the real CuPy's kernels, under `-m gpu` on a real GPU."""
 
 import numpy as np
 import pytest

@@ -76,6 +76,19 @@ def test_a_two_rank_sweep_makes_one_tracked_run_a_job(tmp_path, cli, wandb_folde
     assert (sweep / "summary.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_the_cnn_takes_part_in_a_tracked_sweep(tmp_path, cli, wandb_folders):
+    small = [key for key in jobs.CNN if not key.startswith(("experiment", "scenario"))]
+    options = ["scenario.n=30", "scenario.tau=0.3,0.7", "logger=wandb", "logger.offline=true"]
+    jobs.finish(jobs.start(tmp_path, "experiment=cnn_grid", *small, *options))
+    logged = set(read_run(tmp_path / "run/1")["logged"])
+    assert {"train/loss", "train/samples_per_second", "accuracy/cnn", "accuracy/aic"} <= logged
+    assert {"calibration_error", "inputs"} <= logged
+    assert cli("summarise", tmp_path / "run").status == 0
+    table = pd.read_csv(tmp_path / "run/summary.csv").set_index(["scenario.tau", "selector"])
+    expected = jobs.metrics(tmp_path / "run/1")["accuracy"]["cnn"]
+    assert table.accuracy[0.7, "cnn"] == pytest.approx(expected, abs=1e-5)
+
+
 def test_a_failed_job_closes_its_run_and_is_named_with_the_missing(tmp_path, cli, wandb_folders):
     options = ["selector.components=500,8,9", "logger=wandb", "logger.offline=true"]
     jobs.finish(jobs.start(tmp_path, *SWEEP, *options), status=2)

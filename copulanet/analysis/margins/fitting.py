@@ -44,7 +44,7 @@ class Problem:
         )
 
     def posterior(self, estimate: np.ndarray, count: int, seed: int) -> np.ndarray:
-        """(count, parameters) under a flat prior, by importance resampling from a t distribution."""
+        """(count, parameters) under a flat prior, by importance resampling from a t."""
         from scipy.special import ndtri
 
         centre, stream = self._free(estimate), f"margin/{self.variable.name}"

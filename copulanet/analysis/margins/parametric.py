@@ -94,7 +94,7 @@ def parameter_names(family: Any) -> list[str]:
 
 
 def _problem(variable: Variable, family: Any) -> Problem:
-    """A distribution on the positive numbers starts at 0: with loc free, its likelihood is unbounded."""
+    """A positive distribution starts at 0: with loc free, its likelihood is unbounded."""
     is_positive = family.a >= 0 and np.isinf(family.b) and family.name != "genpareto"
     return Problem(family, variable, bool(is_positive))
 

@@ -152,7 +152,8 @@ def _in_pieces(
 def _check_draws(n: int, dimension: int) -> None:
     if check_count("The number of draws", n) * dimension > MOST_VALUES:
         raise InputError(
-            f"At most {MOST_VALUES // dimension:,} draws of {dimension} columns can be made at once."
+            f"At most {MOST_VALUES // dimension:,} draws of {dimension} columns can be made "
+            "at once."
         )
 
 
@@ -164,7 +165,8 @@ def _span(fitted: FittedVine, at: int, value: np.ndarray, scale: str) -> tuple[f
     )
     if not fits:
         raise InputError(
-            f'The condition on "{fitted.names[at]}" must be a value or a range on the {scale} scale.'
+            f'The condition on "{fitted.names[at]}" must be a value or a range on the '
+            f"{scale} scale."
         )
     return (value[0], value[-1]) if scale == "copula" else unit_span(value, fitted.margins[at])
 
@@ -177,7 +179,8 @@ def _check_served(
         raise InputError("Every column is given, so there is nothing left to draw.")
     if not vine.can_lead(spans):
         raise InputError(
-            f"This vine cannot draw exactly given {names} together: they do not make a vine of their "
+            f"This vine cannot draw exactly given {names} together: "
+            "they do not make a vine of their "
             "own within it. Name them in given= when fitting.",
             flags=["given"],
         )

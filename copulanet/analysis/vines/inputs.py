@@ -53,7 +53,8 @@ class Rows:
         if kept.sum() <= max(len(names), 9) < len(values) and gaps.any():
             worst = gaps.sum(axis=0).argmax()
             raise InputError(
-                f'Only {kept.sum()} rows have every value, and a vine needs whole rows. "{names[worst]}" '
+                f"Only {kept.sum()} rows have every value, and a vine needs whole rows. "
+                f'"{names[worst]}" '
                 f"lacks the most, {gaps[:, worst].sum():,}: leave it out, or fill its gaps."
             )
         counts = int((~present).sum()), int((present & ~kept).sum())

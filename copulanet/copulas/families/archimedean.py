@@ -14,7 +14,7 @@ from copulanet.copulas.families.family import Family
 from copulanet.copulas.families.logarithms import fading_exp, log1p_exp, log_add
 
 _SMALL_STEP = 1e-3
-"""Of the generator's log: across less, a difference would cancel, and the midpoint rule is exact."""
+"""Of the generator's log: across less, a difference cancels and the midpoint rule is exact."""
 _LOGITS = np.linspace(-12, 12, 97)
 _LEVELS = 1 / (1 + np.exp(-_LOGITS))
 _LEVEL_WEIGHTS = _LEVELS * (1 - _LEVELS) * (_LOGITS[1] - _LOGITS[0])

@@ -1,4 +1,7 @@
-"""BB7: the generator e^(delta phi) - 1, with phi Joe's. theta sets the upper tail, delta the lower."""
+"""BB7: the generator e^(delta phi) - 1, with phi Joe's.
+
+theta sets the upper tail, and delta the lower.
+"""
 
 from collections.abc import Sequence
 

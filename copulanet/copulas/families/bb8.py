@@ -59,9 +59,10 @@ class BB8(Archimedean):
     def log_generators(
         self, seeds: Sequence[Array], theta: Array, delta: Array
     ) -> tuple[Array, Array]:
-        """Given U, the survival function of phi(V) has two factors, so it is the lesser of two draws.
+        """Given U, phi(V) is the lesser of two draws: its survival function has two factors.
 
-        With s = phi(U) + phi(delta), they are e^-t and ((1 - e^-s) / (1 - e^-(s + t)))^(1 - 1 / theta).
+        With s = phi(U) + phi(delta), they are e^-t and
+        ((1 - e^-s) / (1 - e^-(s + t)))^(1 - 1 / theta).
         """
         xp = namespace(seeds[0])
         exponent = -theta * xp.log1p(-delta * seeds[0])

@@ -10,6 +10,7 @@ which is Kendall's tau or close to it, and a *shape* from 0 to 1. `at` turns tho
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class Family(ABC):
     exchangeable: bool = True
     """C(u, v) = C(v, u). A family that is not names its `transposed`."""
     nests: tuple[str, ...] = ()
-    """The families that it holds as members or as limits, upright; independence needs no mention."""
+    """The families that it holds as members or as limits, upright, but for independence."""
     shape_nodes: int = 6
     """At how many shapes the likelihood is tabulated, if there are two parameters."""
     rugged: bool = False
@@ -54,7 +55,7 @@ class Family(ABC):
     def at(self, strength: Array, shape: Array) -> tuple[Array, ...]:
         """The parameters."""
 
-    def scores(self, u: Array, *parameters: Array) -> Array:
+    def scores(self, u: Array, *parameters: Any) -> Array:
         """The transform of one margin that the formulae take; a lattice makes it once a rank."""
         return u
 
@@ -63,28 +64,28 @@ class Family(ABC):
         return ()
 
     @abstractmethod
-    def log_density(self, x: Array, y: Array, /, *parameters: Array) -> Array:
+    def log_density(self, x: Array, y: Array, /, *parameters: Any) -> Array:
         """log c(u, v), from the `scores` of u and v. It must be elementwise throughout."""
 
     @abstractmethod
-    def log_conditional(self, x: Array, y: Array, /, *parameters: Array) -> Array:
+    def log_conditional(self, x: Array, y: Array, /, *parameters: Any) -> Array:
         """log P(V <= v | U = u), from the `scores`.
 
         It must keep its relative precision near 0, where it stands for -P(V > v | U = u).
         """
 
     @abstractmethod
-    def shortfall(self, x: Array, y: Array, /, *parameters: Array) -> Array:
+    def shortfall(self, x: Array, y: Array, /, *parameters: Any) -> Array:
         """min(u, v) - C(u, v), from the `scores`: the mass of the quadrant off the diagonal.
 
         It must keep its relative precision where it is tiny, which differences of C would lose.
         """
 
     @abstractmethod
-    def tau(self, *parameters: Array) -> Array:
+    def tau(self, *parameters: Any) -> Array:
         """Kendall's tau."""
 
-    def tail_dependence(self, *parameters: Array) -> dict[str, Array]:
+    def tail_dependence(self, *parameters: Any) -> dict[str, Array]:
         """The non-zero coefficients among the corners "lower", "upper" and "opposite"."""
         return {}
 
@@ -104,24 +105,24 @@ class Family(ABC):
         """`par` and `par2`, unrotated."""
         return parameters
 
-    def log_pdf(self, u: Array, v: Array, *parameters: Array) -> Array:
+    def log_pdf(self, u: Array, v: Array, *parameters: Any) -> Array:
         return self.log_density(*self._both_scores(u, v, parameters), *parameters)
 
-    def cdf(self, u: Array, v: Array, *parameters: Array) -> Array:
+    def cdf(self, u: Array, v: Array, *parameters: Any) -> Array:
         shortfall = self.shortfall(*self._both_scores(u, v, parameters), *parameters)
         return namespace(u).minimum(u, v) - shortfall
 
-    def hfunc(self, u: Array, v: Array, *parameters: Array) -> Array:
+    def hfunc(self, u: Array, v: Array, *parameters: Any) -> Array:
         """P(V <= v | U = u)."""
         log_share = self.log_conditional(*self._both_scores(u, v, parameters), *parameters)
         return namespace(u).exp(log_share)
 
-    def hinv(self, u: Array, w: Array, /, *parameters: Array) -> Array:
+    def hinv(self, u: Array, w: Array, /, *parameters: Any) -> Array:
         """The v with hfunc(u, v) = w."""
         target = w + 0 * sum(parameters, u)
         return invert_increasing(lambda v: self.hfunc(u, v, *parameters), target)
 
-    def sample(self, seeds: Sequence[Array], /, *parameters: Array) -> tuple[Array, Array]:
+    def sample(self, seeds: Sequence[Array], /, *parameters: Any) -> tuple[Array, Array]:
         """Turn `self.seeds` arrays of independent uniforms into draws of (u, v)."""
         return seeds[0], self.hinv(seeds[0], seeds[1], *parameters)
 

@@ -3,10 +3,14 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from copulanet.arrays import Array, namespace, special
 from copulanet.copulas.families.elliptical import Elliptical, quadratic_form
 from copulanet.copulas.families.family import TAU_MAX
 from copulanet.copulas.families.t_distribution import t_cdf, t_log_cdf, t_quantile
+
+_FEW = 4096
 
 
 class Student(Elliptical):
@@ -62,6 +66,19 @@ class Student(Elliptical):
             2 * t_cdf(-(((nu + 1) * (1 - r) / (1 + r)) ** 0.5), nu + 1) for r in (rho, -rho)
         )
         return {"lower": along, "upper": along, "opposite": across}
+
+    def _both_scores(self, u: Array, v: Array, parameters: Sequence[Array]) -> tuple[Array, Array]:
+        """In one call where they can be: on few points, a quantile's cost is that of the call."""
+        nu = parameters[1]
+        if (
+            not np.shape(u)
+            or np.shape(u) != np.shape(v)
+            or np.shape(nu)[-1:] != (1,)
+            or u.size > _FEW
+        ):
+            return super()._both_scores(u, v, parameters)
+        both = t_quantile(namespace(u).concatenate([u, v], axis=-1), nu)
+        return both[..., : u.shape[-1]], both[..., u.shape[-1] :]
 
 
 def _conditional_scale(x: Array, rho: Array, nu: Array) -> Array:

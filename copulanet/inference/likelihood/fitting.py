@@ -1,6 +1,7 @@
 """Maximum pseudo-likelihood: start from the profile, evaluate exactly, polish where they differ."""
 
 from collections.abc import Sequence
+from functools import cache
 
 from copulanet.arrays import Array, namespace
 from copulanet.copulas.model import Model
@@ -26,10 +27,11 @@ def fit(data: Observations, models: Sequence[Model], start: Profile | None = Non
         return start
     start = _searched(data, models, start)
     position, loglik = start.position.copy(), start.loglik.copy()
+    mirrored = cache(data.mirrored)  # families with the same rotations share their mirror images
     for family in dict.fromkeys(m.family for m in models if m.family.parameter_names):
         own = [at for at, model in enumerate(models) if model.family == family]
         columns, size = xp.asarray(own), len(family.parameter_names)
-        likelihood = Likelihood(family, data.mirrored([models[at].flip for at in own]))
+        likelihood = Likelihood(family, mirrored(tuple(models[at].flip for at in own)))
         where = position[:, columns, :size].reshape(-1, size)
         where, height = _polish(likelihood, where, loglik[:, columns].ravel())
         position[:, columns, :size] = where.reshape(len(data), -1, size)

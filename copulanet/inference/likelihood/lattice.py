@@ -94,7 +94,7 @@ class Lattice:
         xp = namespace(self.levels)
         shapes, strengths, _ = np.broadcast_shapes(*(parameter.shape for parameter in grid))
         density, parts = fused(family.log_density, xp), []
-        # A few samples take all their shapes at once; a large batch's table would outgrow the cache.
+        # A few samples take all their shapes at once; a large batch would outgrow the cache.
         step = (2**26 if on_gpu(xp) else 2**17) // (strengths * max(len(self._first), 1))
         for some in slices(shapes, step):
             own = [parameter[some] if len(parameter) > 1 else parameter for parameter in grid]
@@ -134,7 +134,8 @@ class Lattices:
         work = parallel_map(
             lambda part: sums(Lattice(data.rows(part), *key)), parts, namespace(data.lower)
         )
-        return [sum(terms) for terms in zip(*progress(work, len(parts), "Likelihood"), strict=True)]
+        by_item = zip(*progress(work, len(parts), "Likelihood"), strict=True)
+        return [sum(terms[1:], terms[0]) for terms in by_item]
 
 
 def _on_levels(data: Observations) -> tuple[Array, Array, Array]:

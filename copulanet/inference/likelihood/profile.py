@@ -144,7 +144,7 @@ def _summarise(curves: Sequence[Array], models: Sequence[Model], n: int) -> Arra
 
 
 def _across_shapes(found: Array, nodes: tuple[float, ...], order: int, points: int) -> Array:
-    """From the peak's place, height and integral at each shape, (3, curves, shapes), to (curves, 4)."""
+    """From each shape's peak, height and integral, (3, curves, shapes), to (curves, 4)."""
     xp = namespace(found)
     ridge, heights, masses = found @ constant(xp, interpolation_matrix(nodes, points, order))
     weights = constant(xp, quadrature_weights(points))

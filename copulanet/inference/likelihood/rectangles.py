@@ -73,7 +73,7 @@ class _Sites:
     def tabulate(
         self, family: Family, formula: Formula, parameters: Sequence[Array], bottom: float = 0.0
     ) -> Array:
-        """(sites + 2, width). The formula is taken to be `bottom` at v = 0, and 0 on other edges."""
+        """(sites + 2, width). The formula counts as `bottom` at v = 0, and 0 on other edges."""
         xp, width = namespace(self._levels), max([1, *map(len, parameters)])
         own = family.score_parameters(parameters)
         owner = self._level_owner

@@ -28,7 +28,7 @@ class Pictures(NamedTuple):
     upright: Array
     """(samples, flips): which flips turn the picture upright. Seldom more than one."""
     conditions: Array
-    """(samples, CONDITIONS): the strength of the dependence, the size, and how coarse the rows are."""
+    """(samples, CONDITIONS): the strength, the size, and how coarse the rows are."""
 
 
 def draw_pictures(data: Observations, cells: int, largest: int) -> Pictures:
@@ -91,7 +91,7 @@ def channels(density: Array, flips: Array) -> Array:
 
 
 def _spread(lower: Array, upper: Array, cells: int) -> Array:
-    """(..., cells): a row's share of each, level between its ends and falling off softly past them."""
+    """(..., cells): a row's share of each, level between its ends and falling off past them."""
     xp = namespace(lower)
     edges = constant(xp, _soft_edges(cells))
     centre, half = (lower + upper) / 2, xp.maximum((upper - lower) / 2, 0.5)

@@ -35,7 +35,7 @@ class CnnSelector(TrainedSelector):
         return Verdict(scores.argmax(axis=1), scores, softmax(scores))
 
     def log_evidence(self, pictures: Pictures) -> Array:
-        """(samples, models), up to a constant: the mean over the flips that turn a picture upright."""
+        """(samples, models), up to a constant: the mean over the flips that turn it upright."""
         xp, count = namespace(pictures.density), len(pictures.density)
         weights = {name: constant(xp, array) for name, array in self._weights.items()}
         columns = constant(xp, output_columns(self.models))

@@ -21,7 +21,7 @@ def project(image: Array, matrix: Array) -> Array:
     return xp.concatenate([image[rows].astype(np.float32, copy=False) @ matrix for rows in pieces])
 
 
-def rbf_kernel(first: Array, second: Array, gamma: Array) -> Array:
+def rbf_kernel(first: Array, second: Array, gamma: Array | float) -> Array:
     """exp(-gamma |a - b|^2) for each row a of `first` and b of `second`."""
     xp = namespace(first)
     exponent = (2 * gamma * first) @ second.T
@@ -102,10 +102,10 @@ class Member(Machines):
     sharpness: Array
     """(2,): the slope and intercept that `temper` takes."""
 
-    def classify(self, image: Array, numbers: Array, classes: int) -> tuple[Array, Array]:
+    def classify(self, image: Array | None, numbers: Array, classes: int) -> tuple[Array, Array]:
         """Each sample's class, and its probabilities."""
         points = numbers @ self.number_map + self.offset
-        if len(self.image_map):
+        if image is not None and len(self.image_map):
             points = points + project(image, self.image_map)
         decisions = self.decide(points)
         shares = temper(platt_shares(decisions, self.platt, classes), self.sharpness)
@@ -117,14 +117,14 @@ class Head:
     members: Sequence[Member]
     classes: int
 
-    def classify(self, image: Array, numbers: Array) -> tuple[Array, Array]:
+    def classify(self, image: Array | None, numbers: Array) -> tuple[Array, Array]:
         """The members' votes and their mean probabilities: both (samples, classes)."""
         xp = namespace(numbers)
         answers = list(
             parallel_map(lambda one: one.classify(image, numbers, self.classes), self.members, xp)
         )
-        votes = sum(xp.eye(self.classes)[winners] for winners, _ in answers)
-        return votes, sum(shares for _, shares in answers) / len(answers)
+        winners, shares = (xp.stack(part) for part in zip(*answers, strict=True))
+        return xp.eye(self.classes)[winners].sum(axis=0), shares.mean(axis=0)
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         return {

@@ -17,7 +17,7 @@ _CPU_PIECE = 256
 
 
 class PictureBatch:
-    """Tensors that share the memory of the device's arrays. Lightning leaves them where they are."""
+    """Tensors on the device arrays' own memory. Lightning leaves them where they are."""
 
     def __init__(self, pictures: Array, conditions: Array, flips: Array, truth: Array) -> None:
         self.pictures, self.conditions = from_dlpack(pictures), from_dlpack(conditions)

@@ -33,7 +33,7 @@ def make_pca(xp: Namespace, components: int, seed: int) -> Any:
 
 def fit_svc(points: Array, is_second: Array, cost: float, gamma: float) -> Any:
     if on_gpu(namespace(points)):
-        # The default cache is 1 GiB a fit. The whole kernel matrix, in MiB, is all that can be used.
+        # The default cache is 1 GiB a fit. No more than the kernel matrix, in MiB, can be used.
         cache = min(1024.0, 1 + 4 * len(points) ** 2 / 2**20)
         machine = require("cuml", "cuda").SVC(
             C=cost, kernel="rbf", gamma=gamma, cache_size=cache, output_type="cupy"

@@ -128,7 +128,7 @@ class Cluster:
 
 
 def end_other_ranks() -> None:
-    """After a failure. torchrun does this itself, but Slurm would leave them waiting at a barrier."""
+    """After a failure. torchrun does this itself, but Slurm would leave them at a barrier."""
     job, step = (os.environ.get(name) for name in ("SLURM_JOB_ID", "SLURM_STEP_ID"))
     if isinstance(_environment(), SLURMEnvironment) and job and step and shutil.which("scancel"):
         subprocess.run(["scancel", "--signal=KILL", f"{job}.{step}"], check=False, timeout=60)

@@ -115,7 +115,7 @@ def fit_resumably(
     every: int | None = None,
     **options: Any,
 ) -> None:
-    """Fit from the checkpoint under `key`, if any. Keep one `every` so many steps, or each epoch."""
+    """Fit from the checkpoint under `key`, if any. Keep one `every` so many steps or epoch."""
     folder = run.cache / "checkpoints" / key
     when: dict[str, Any] = (
         {"every_n_train_steps": every} if every else {"save_on_train_epoch_end": True}

@@ -78,7 +78,7 @@ class Run:
         total["samples_per_second"] = total["samples"] / total["seconds"]
 
     def _wait_for_device(self) -> None:
-        """A GPU works behind the host. This waits for CuPy's kernels too, as they share a context."""
+        """A GPU works behind the host. This waits for CuPy too, as they share a context."""
         if self.device == "cuda" and torch.cuda.is_initialized():
             torch.cuda.synchronize()
 

@@ -45,7 +45,7 @@ def read_cached(path: Path) -> Archive | None:
 
 
 def await_cached(path: Path) -> Archive | None:
-    """As `read_cached`, for a file that another node has just written: NFS may be slow to show it."""
+    """As `read_cached`, for a file that another node has just written: NFS may lag."""
     deadline = time.monotonic() + PATIENCE
     while not path.exists() and time.monotonic() < deadline:
         time.sleep(0.2)
@@ -113,7 +113,8 @@ class Shards:
     def read_one(self, ids: slice) -> dict[str, np.ndarray]:
         if (shard := await_cached(self._path(ids))) is None:
             raise InputError(
-                f'The shard "{self._path(ids)}" is missing. Every node must see the same cache folder.'
+                f'The shard "{self._path(ids)}" is missing. '
+                "Every node must see the same cache folder."
             )
         return shard.arrays
 

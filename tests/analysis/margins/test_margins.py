@@ -58,7 +58,8 @@ def test_a_pareto_tail_is_scipy_s_fit_and_reaches_past_the_data():
 def test_the_alternatives_spread_as_the_standard_error_does():
     values = stats.norm.ppf(UNIT[:100, 0])
     for kind in ("norm", "empirical"):
-        means = [each.quantile(np.linspace(0.001, 0.999, 500)).mean() for each in first_margin(values, kind).alternatives(300, 0)]
+        others = first_margin(values, kind).alternatives(300, 0)
+        means = [each.quantile(np.linspace(0.001, 0.999, 500)).mean() for each in others]
         assert np.std(means) == pytest.approx(stats.sem(values), rel=0.15)
 
 

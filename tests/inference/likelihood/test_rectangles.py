@@ -1,4 +1,4 @@
-"""The likelihood of rows that are rectangles, against pyvinecopulib, mpmath and literal versions."""
+"""The likelihood of rectangles, against pyvinecopulib, mpmath and literal versions."""
 
 import mpmath as mp
 import numpy as np

@@ -104,7 +104,10 @@ def test_the_tail_s_corner_speaks_for_clayton_against_the_gaussian(label, sign):
 
 
 def test_it_is_small_and_needs_no_torch(csv_file):
-    code = "import sys; sys.modules['torch'] = None; from copulanet.cli.main import main; main(sys.argv[1:])"
+    code = (
+        "import sys; sys.modules['torch'] = None; from copulanet.cli.main import main; "
+        "main(sys.argv[1:])"
+    )
     command = [sys.executable, "-c", code, "predict", csv_file, "--method", "cnn"]
     assert "Method: cnn" in subprocess.check_output(command, text=True)
     assert SHIPPED.stat().st_size < 2_000_000
