@@ -107,7 +107,9 @@ def test_a_model_file_of_format_1_keeps_mid_ranks(points):
 def test_a_saved_config_of_format_1_runs_from_its_cache_and_checkpoint(cli, tmp_path):
     shutil.copytree(FIXTURES / "format-1/run", tmp_path, dirs_exist_ok=True)
     shards = sorted(tmp_path.glob("cache/features/*/*"))
-    saved = ["--config-path", tmp_path, "--config-name", "config"]
+    (tmp_path / "saved").mkdir()  # Hydra would take a folder beside the config for a group
+    shutil.move(tmp_path / "config.yaml", tmp_path / "saved")
+    saved = ["--config-path", tmp_path / "saved", "--config-name", "config"]
     outcome = cli(
         "train", *saved, f"cache={tmp_path / 'cache'}", f"hydra.run.dir={tmp_path / 'run'}"
     )

@@ -1,5 +1,6 @@
 """What the choice of copula does to joint extremes, and scenarios drawn from it."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -94,10 +95,12 @@ def tail_risk(
     if pair.censored is not None:  # a censored row shows neither its exceedance nor its sum
         exceedance[-1], measures[-1] = np.nan, measures[-1] * np.nan
 
+    # With one seed for all the worlds, its error would shift the whole interval.
+    seeds = itertools.count(seed, 1 << 32)
+
     def measured(world: Outlook, count: int = min(draws, _WORLD_DRAWS)) -> np.ndarray:
-        return risk_measures(
-            on_data_scale(world.copula.sample(count, seed), world.margins) @ to_loss, q
-        )
+        points = world.copula.sample(count, next(seeds))
+        return risk_measures(on_data_scale(points, world.margins) @ to_loss, q)
 
     outlook = Outlook.of(choice, "upper")
     of_total = [measured(outlook, draws), *outlook.interval(measured, level, _WORLDS, seed)]

@@ -73,7 +73,7 @@ def test_missing_rows_are_dropped_and_counted(points):
         ((pd.date_range("2020", periods=60), NOISE), {}, "real numbers"),
         ((pd.Series(X), pd.Series(NOISE)[::-1]), {}, "different indexes"),
         ((np.c_[X, NOISE], "aic"), {}, 'method="aic"'),
-        ((X, NOISE), {"method": "best"}, "Unknown method.*posterior, aic"),
+        ((X, NOISE), {"method": "best"}, "Unknown method.*posterior, cnn, aic"),
         ((X, NOISE), {"method": "image"}, "needs a trained model"),
         ((X, NOISE), {"families": ["normal"]}, "Unknown family.*gaussian"),
         ((X, NOISE), {"families": []}, "empty"),

@@ -115,7 +115,7 @@ def test_names_stay_text_in_the_terminal_and_in_a_spreadsheet(cli, awkward_file,
 
 def test_the_notebook_display_and_the_plot(points):
     result = cn.select(pd.DataFrame(points, columns=NAMES))
-    assert "<img" not in result._repr_html_() and f"<td>{result.label}</td>" in result._repr_html_()
+    assert "<img" not in result._repr_html_() and f">{result.label}</td>" in result._repr_html_()
     figure = result.plot()
     assert figure.axes[1].get_title().startswith(result.label) and png(figure)
     upright = np.asarray(figure.axes[1].images[0].get_array())
