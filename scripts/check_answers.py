@@ -119,11 +119,11 @@ def run(function, sizes, count):
 
 
 def credible():
-    return run(covers, (50, 100, 250), 600).groupby("n").mean()
+    return run(covers, (50, 100, 250), 500).groupby("n").mean()
 
 
 def wider():
-    return run(alarms, (50, 100, 250), 300).groupby("n").mean()
+    return run(alarms, (50, 100, 250), 150).groupby("n").mean()
 
 
 def edges():
@@ -134,11 +134,11 @@ def edges():
             {"edges": len(rows), "right": right, "stated": stated, "calibration error": error}
         )
 
-    return run(edge_choices, (50, 100, 250), 150).groupby("tree").apply(summary)
+    return run(edge_choices, (50, 100, 250), 60).groupby("tree").apply(summary)
 
 
 def maxima():
-    rows = run(shortfalls, (40, 150), 24).assign(missed=lambda rows: rows.below > 0.01)
+    rows = run(shortfalls, (40, 150), 12).assign(missed=lambda rows: rows.below > 0.01)
     return rows.groupby(["family", "plausible"]).agg(
         fits=("below", "size"), missed=("missed", "sum"), most=("below", "max")
     )

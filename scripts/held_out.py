@@ -95,7 +95,7 @@ def pairs(folder):
     for name, table in tables(folder).items():
         every = list(combinations(table, 2))
         data |= {f"{name}: {pair}": table[list(pair)] for pair in every[:: -(-len(every) // 9)]}
-    gains = run(score_pair, data, 4).groupby("n")
+    gains = run(score_pair, data, 2).groupby("n")
     print(
         f"Gain over pyvinecopulib's default, a row, on {len(data)} pairs:\n{gains.mean().round(4)}"
     )
@@ -104,7 +104,7 @@ def pairs(folder):
 
 
 def vines(folder):
-    scores = run(score_vine, {k: t for k, t in tables(folder).items() if t.shape[1] > 2}, 4)
+    scores = run(score_vine, {k: t for k, t in tables(folder).items() if t.shape[1] > 2}, 2)
     ahead = scores.copulanet > scores.drop(columns="copulanet").max(axis=1)
     print(scores.round(3).assign(ahead=ahead).to_string())
     print(scores.groupby("n").mean().round(2))

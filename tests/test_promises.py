@@ -121,6 +121,12 @@ def test_a_saved_config_of_format_1_runs_from_its_cache_and_checkpoint(cli, tmp_
     np.testing.assert_equal(ours, theirs)
 
 
+def test_a_stored_vine_gives_the_density_that_it_gave():
+    expected = json.loads((FIXTURES / "format-2/vine.json").read_text())
+    vine = cn.Vine.load(FIXTURES / "format-2/vine.safetensors")
+    assert vine.log_pdf(expected["points"]) == pytest.approx(expected["log_pdf"], abs=1e-8)
+
+
 def test_every_released_target_is_found():
     released = [
         *("selectors.encoder.Encoder", "training.devices.Cluster", "training.heads.HeadSettings"),

@@ -5,7 +5,7 @@ defaults:
   - override /selector: posterior
 
 sizes:
-  full: { train: 100000, test: 20000 }
+  full: { train: 60000, test: 15000 }
   quick: { train: 4000, test: 500 }
 
 scenario:

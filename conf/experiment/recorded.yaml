@@ -1,7 +1,7 @@
 # @package _global_
 # The shipped selector on data as people record them, beside mid-ranks on the same samples.
 sizes:
-  full: { counts: { 50: 4000, 150: 2500, 500: 600, 2500: 200 } }
+  full: { counts: { 50: 4500, 150: 1200, 500: 120, 2500: 40 } }
   quick: { counts: { 50: 40, 150: 10 } }
 job:
   _target_: copulanet.studies.recorded.recorded

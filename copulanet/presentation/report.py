@@ -162,7 +162,7 @@ def _certainty(choice: Choice) -> str:
     if best.weight >= 0.9:
         return f"{name}, and it is well ahead of the others ({weight})."
     return (
-        f"{name} ({weight}), but the data do not single it out, "
+        f"{name}, with {weight}; but the data do not single it out, "
         "so the figures average over them all."
     )
 

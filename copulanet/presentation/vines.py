@@ -126,7 +126,7 @@ def vine_opening(
         "The usual "
         f"Gaussian model would put that at {gaussian}, and unrelated columns at {apart}.",
         f'"{largest}" contributes the most to it: {figure(risk.contributions[measure][largest])}.',
-        f"The data single out one model for {sure} of the {len(first)} main links, so every figure "
+        f"The data single out one model for {sure} of the {len(first)} main links. Every figure "
         "averages over the models by their probabilities.",
     ]
     drawn = picture(
