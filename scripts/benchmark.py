@@ -170,18 +170,6 @@ def vines():
             lambda t=table: pv.Vinecop.from_data(pv.to_pseudo_obs(t), controls=controls)
         )
         yield f"a vine of 10 columns, n = {n}", seconds(partial(cn.vine, table), 2), theirs, 2
-    peaks = []
-    ours = seconds(
-        lambda: peaks.append(
-            process(FACTORS + "import copulanet; copulanet.vine(factors(1000, 50))")
-        )
-    )
-    yield (
-        f"a vine of 50 columns, n = 1,000, in {ours:.0f} s: peak MB (peer: the cap)",
-        peaks[0],
-        2000,
-        1,
-    )
 
 
 def sampling():
@@ -330,8 +318,6 @@ def scaling():
         10 * small,
         10 / 12,
     )
-    rounded = "import copulanet as cn; cn.select(cn.Copula('gumbel', (2,)).sample(10**6).round(2))"
-    yield "select, a million tied rows: peak MB (peer: the cap)", process(rounded), 2000, 1
 
 
 TRAIN = """
@@ -342,7 +328,12 @@ assert not main(["train", "experiment=cnn", "device=cpu", "trainer.progress=fals
                  *sys.argv[1:]])"""
 
 
-def streaming():
+def memory():
+    """Peaks in MB, which other work on the machine does not change."""
+    rounded = "import copulanet as cn; cn.select(cn.Copula('gumbel', (2,)).sample(10**6).round(2))"
+    yield "select, a million tied rows: peak MB (peer: the cap)", process(rounded), 2000, 1
+    large = FACTORS + "import copulanet; copulanet.vine(factors(1000, 50))"
+    yield "a vine of 50 columns, n = 1,000: peak MB (peer: the cap)", process(large), 2000, 1
     peaks = []
     for steps in (20, 200):
         with tempfile.TemporaryDirectory() as folder:
@@ -398,7 +389,7 @@ CASES = {
         features,
         command,
         scaling,
-        streaming,
+        memory,
         limits,
     )
 }

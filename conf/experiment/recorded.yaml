@@ -1,7 +1,7 @@
 # @package _global_
 # The shipped selector on data as people record them, beside mid-ranks on the same samples.
 sizes:
-  full: { counts: { 50: 4500, 150: 1200, 500: 120, 2500: 40 } }
+  full: { counts: { 50: 9000, 150: 6000, 500: 200, 2500: 60 } }
   quick: { counts: { 50: 40, 150: 10 } }
 job:
   _target_: copulanet.studies.recorded.recorded

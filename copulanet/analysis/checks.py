@@ -30,14 +30,14 @@ class GoodnessOfFit:
 
 def goodness_of_fit(choice: Choice, replicates: int, seed: int) -> GoodnessOfFit:
     best = choice.best
-    draws = bootstrap(choice.data, best.model, best.position, replicates, seed)
+    draws = bootstrap(choice.data, best.model, best.fit.position, replicates, seed)
     p = p_value(draws.distance, draws.distances)
     independent = independence_test(choice.data, replicates, seed)
     return GoodnessOfFit(best.label, draws.distance, p, p < 0.05, independent, replicates)
 
 
 def intervals(choice: Choice, level: float, replicates: int, seed: int) -> pd.DataFrame:
-    data, model, position = choice.data, choice.best.model, choice.best.position
+    data, model, position = choice.data, choice.best.model, choice.best.fit.position
     level = check_level(level)
     draws = bootstrap(data, model, position, replicates, seed, test=False)
     ends = confidence_intervals(data, model, draws, level)

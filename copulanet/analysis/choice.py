@@ -70,7 +70,7 @@ class Choice:
         """The average over those models, and over each one's parameters."""
         candidates, weights = zip(*self.chances, strict=True)
         posteriors = [
-            ParameterPosterior.of(each.model.family, each.curves, self.data.n, self.data.ranked)
+            ParameterPosterior.of(each.model.family, each.fit.curves, self.data.n, self.data.ranked)
             for each in candidates
         ]
         return average([each.model for each in candidates], weights, posteriors, _MEMBERS)
@@ -114,10 +114,10 @@ def choose(pair: Pair, options: Options, margins: Any = None) -> Choice:
 
 
 def _bound_notes(best: Candidate) -> list[Note]:
-    family, (strength, shape) = best.model.family, at_bound(best.position)
+    family, (strength, shape) = best.model.family, at_bound(best.fit.position)
     notes = []
     if strength and family.parameter_names:
-        kind = "nearly perfect" if best.position[0] > 0.5 else "at independence"
+        kind = "nearly perfect" if best.fit.position[0] > 0.5 else "at independence"
         notes.append(note(kind, label=best.label))
     if shape and family.has_shape and isinstance(family, TauFamily):
         name, value = family.parameter_names[1], best.copula.parameters[1]

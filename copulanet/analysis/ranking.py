@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,9 @@ import numpy as np
 from copulanet.analysis.many import fit_batch
 from copulanet.copulas.copula import Copula
 from copulanet.copulas.model import Model
+from copulanet.inference.information import aic
 from copulanet.inference.likelihood.fitting import fit
+from copulanet.inference.likelihood.profile import Profile
 from copulanet.samples.observations import Observations
 from copulanet.selectors.selector import Selector
 
@@ -17,12 +20,11 @@ PLAUSIBLE_SHARE = 0.9
 
 
 @dataclass(frozen=True)
-class Candidate:
-    model: Model
+class Fit:
+    """One model at its maximum likelihood."""
+
     copula: Copula
     position: np.ndarray
-    weight: float | None
-    score: float
     loglik: float
     aic: float
     bic: float
@@ -30,9 +32,51 @@ class Candidate:
     curves: np.ndarray
     """The log-likelihood at the nodes of its profile."""
 
+
+@dataclass(frozen=True, eq=False)
+class _Batch:
+    """Models that are fitted together, when one of them is first asked for."""
+
+    data: Observations
+    models: Sequence[Model]
+    start: Profile | None
+
+    @cached_property
+    def fits(self) -> dict[Model, Fit]:
+        profile = fit(self.data, self.models, self.start)
+        found, fits = fit_batch(self.data, self.models, profile), {}
+        for at, model in enumerate(self.models):
+            parameters = found.parameters[0, at, : len(model.family.parameter_names)]
+            fits[model] = Fit(
+                copula=Copula(model.label, tuple(parameters.tolist())),
+                position=found.position[0, at],
+                loglik=float(found.loglik[0, at]),
+                aic=float(found.aic[0, at]),
+                bic=float(found.bic[0, at]),
+                at_bound=bool(found.at_bound[0, at]),
+                curves=profile.curves[at][0],
+            )
+        return fits
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    model: Model
+    weight: float | None
+    score: float
+    _batch: _Batch
+
     @property
     def label(self) -> str:
         return self.model.label
+
+    @property
+    def fit(self) -> Fit:
+        return self._batch.fits[self.model]
+
+    @property
+    def copula(self) -> Copula:
+        return self.fit.copula
 
     def record(self) -> dict[str, Any]:
         return {
@@ -44,7 +88,7 @@ class Candidate:
             "score": self.score,
             "tau": self.copula.tau,
             **{f"{name}_tail": value for name, value in self.copula.tail_dependence.items()},
-            **{name: getattr(self, name) for name in ("loglik", "aic", "bic", "at_bound")},
+            **{name: getattr(self.fit, name) for name in ("loglik", "aic", "bic", "at_bound")},
         }
 
 
@@ -53,31 +97,23 @@ def rank_candidates(
 ) -> list[Candidate]:
     """For one sample. The chosen model comes first, then the others from best to worst."""
     verdict = selector.judge(data, models)
-    profile = fit(data, models, verdict.profile)
-    fits = fit_batch(data, models, profile)
+    profile, chosen = verdict.profile, int(verdict.choice[0])
     merit = verdict.scores[0] * (-1 if selector.lower_is_better else 1)
     weights = np.zeros_like(merit) if verdict.weights is None else verdict.weights[0]
-    if selector.weight_name == "probability":  # no training sample orders the hopeless models
-        merit = -fits.aic[0]
-    order = np.lexsort((-merit, -weights.round(9), np.arange(len(models)) != verdict.choice[0]))
+    if selector.weight_name == "probability" and profile:
+        merit = -aic(profile.loglik, models)[0].round(2)  # no training orders the hopeless models
+    order = np.lexsort((-merit, -weights.round(9), np.arange(len(models)) != chosen)).tolist()
 
-    def candidate(at: int) -> Candidate:
-        model = models[at]
-        parameters = fits.parameters[0, at, : len(model.family.parameter_names)]
-        return Candidate(
-            model=model,
-            copula=Copula(model.label, tuple(parameters.tolist())),
-            position=fits.position[0, at],
-            weight=None if verdict.weights is None else float(weights[at]),
-            score=float(verdict.scores[0, at]),
-            loglik=float(fits.loglik[0, at]),
-            aic=float(fits.aic[0, at]),
-            bic=float(fits.bic[0, at]),
-            at_bound=bool(fits.at_bound[0, at]),
-            curves=profile.curves[at][0],
-        )
+    def candidates(places: list[int]) -> list[Candidate]:
+        batch = _Batch(data, [models[at] for at in places], profile and profile.subset(places))
+        shares = [None if verdict.weights is None else float(weights[at]) for at in places]
+        return [
+            Candidate(models[at], share, float(verdict.scores[0, at]), batch)
+            for at, share in zip(places, shares, strict=True)
+        ]
 
-    return [candidate(at) for at in order]
+    # A caller who wants only the chosen copula does not pay for its rivals' exact maxima.
+    return candidates(order[:1]) + (candidates(order[1:]) if order[1:] else [])
 
 
 def plausible(ranking: Sequence[Candidate]) -> list[tuple[Candidate, float]]:

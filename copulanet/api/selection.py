@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -58,8 +59,6 @@ class Selection:
     score_kind: str
     plausible: tuple[str, ...]
     """The smallest set of models that holds 90%."""
-    copulas: dict[str, Copula]
-    """Every candidate, fitted."""
     warnings: tuple[str, ...]
     effective_size: float
     """Kish's, which without weights is n."""
@@ -69,7 +68,12 @@ class Selection:
 
     @property
     def copula(self) -> Copula:
-        return self.copulas[self.label]
+        return self._choice.best.copula
+
+    @cached_property
+    def copulas(self) -> dict[str, Copula]:
+        """Every candidate, fitted."""
+        return {each.label: each.copula for each in self._choice.ranking}
 
     @property
     def average(self) -> Mixture:
@@ -409,7 +413,6 @@ def as_selection(choice: Choice, warnings: Sequence[str]) -> Selection:
         scores={each.label: each.score for each in ranking},
         score_kind=choice.plan.selector.score_name,
         plausible=tuple(each.label for each, _ in choice.plausible),
-        copulas={each.label: each.copula for each in ranking},
         warnings=tuple(warnings),
         effective_size=choice.effective_size,
         censored=pair.censored_counts[:2],

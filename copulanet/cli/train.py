@@ -45,7 +45,7 @@ def main(arguments: Sequence[str]) -> None:
     except (HydraException, OmegaConfBaseException) as error:
         lines = str(error).partition("Config search path")[0].split("\n")
         useful = [line.strip() for line in lines if line.strip() and "To append" not in line]
-        raise InputError(f"Bad config: {' '.join(useful[:20])} See `train --help`.") from error
+        raise InputError(f"Bad config: {' '.join(useful[:40])} See `train --help`.") from error
 
 
 def _job(config: DictConfig) -> None:

@@ -128,12 +128,12 @@ def ranked_table(ranking: Sequence[Candidate], selector: Selector) -> list[pd.Da
             row[selector.weight_name] = percent(candidate.weight)
         if selector.name not in ("posterior", "cnn", "aic"):
             row[selector.score_name] = f"{candidate.score:.5g}"
-        row["parameters"] = _parameters(candidate) + "*" * candidate.at_bound
+        row["parameters"] = _parameters(candidate) + "*" * candidate.fit.at_bound
         row["tau"] = f"{candidate.copula.tau:z.3f}"
         row |= {title: f"{tails[corner]:.2f}" for title, corner in corners.items()}
-        rows.append(row | {"AIC": f"{candidate.aic:z.1f}"})
+        rows.append(row | {"AIC": f"{candidate.fit.aic:z.1f}"})
     note = "Tail: the chance that one variable is extreme when the other is, in the limit."
-    bounded = any(candidate.at_bound for candidate in ranking)
+    bounded = any(candidate.fit.at_bound for candidate in ranking)
     return [pd.DataFrame(rows), note + " * At a bound." * bounded]
 
 

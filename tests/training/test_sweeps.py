@@ -79,6 +79,7 @@ def test_a_two_rank_sweep_makes_one_tracked_run_a_job(tmp_path, cli, wandb_folde
 def test_the_cnn_takes_part_in_a_tracked_sweep(tmp_path, cli, wandb_folders):
     small = [key for key in jobs.CNN if not key.startswith(("experiment", "scenario"))]
     options = ["scenario.n=30", "scenario.tau=0.3,0.7", "logger=wandb", "logger.offline=true"]
+    small.append("samples.train=1600")  # 50 steps, the interval at which the loss is logged
     jobs.finish(jobs.start(tmp_path, "experiment=cnn_grid", *small, *options))
     logged = set(read_run(tmp_path / "run/1")["logged"])
     assert {"train/loss", "train/samples_per_second", "accuracy/cnn", "accuracy/aic"} <= logged

@@ -6,6 +6,7 @@ families of one parameter have closed forms that are faster, and keep them.
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -26,43 +27,43 @@ class Archimedean(Family):
     parameter_names = ("theta", "delta")
 
     @abstractmethod
-    def scores(self, u: Array, *parameters: Array) -> Array:
+    def scores(self, u: Array, *parameters: Any) -> Array:
         """log phi(u)."""
 
     @abstractmethod
-    def log_inverse(self, log_t: Array, /, *parameters: Array) -> Array:
+    def log_inverse(self, log_t: Array, /, *parameters: Any) -> Array:
         """log psi(t)."""
 
     @abstractmethod
-    def log_slope(self, log_t: Array, /, *parameters: Array) -> Array:
+    def log_slope(self, log_t: Array, /, *parameters: Any) -> Array:
         """log -psi'(t)."""
 
     @abstractmethod
-    def elasticity(self, log_t: Array, /, *parameters: Array) -> Array:
+    def elasticity(self, log_t: Array, /, *parameters: Any) -> Array:
         """-t psi''(t) / psi'(t)."""
 
     @abstractmethod
-    def log_generators(self, seeds: Sequence[Array], /, *parameters: Array) -> tuple[Array, Array]:
+    def log_generators(self, seeds: Sequence[Array], /, *parameters: Any) -> tuple[Array, Array]:
         """Draws of (log phi(U), log phi(V))."""
 
     def score_parameters(self, parameters: Sequence[Array]) -> Sequence[Array]:
         return parameters
 
-    def log_density(self, x: Array, y: Array, *parameters: Array) -> Array:
+    def log_density(self, x: Array, y: Array, *parameters: Any) -> Array:
         """c = psi''(t) / (psi'(phi(u)) psi'(phi(v))), at t = phi(u) + phi(v)."""
         xp, log_t = namespace(x), log_add(x, y)
         elasticity = xp.maximum(self.elasticity(log_t, *parameters), 1e-300)
         log_bend = self.log_slope(log_t, *parameters) + xp.log(elasticity) - log_t
         return log_bend - self.log_slope(x, *parameters) - self.log_slope(y, *parameters)
 
-    def log_conditional(self, x: Array, y: Array, *parameters: Array) -> Array:
+    def log_conditional(self, x: Array, y: Array, *parameters: Any) -> Array:
         """h = psi'(t) / psi'(phi(u))."""
         step = log1p_exp(y - x)
         whole = self.log_slope(x + step, *parameters) - self.log_slope(x, *parameters)
         small = -step * self.elasticity(x + step / 2, *parameters)
         return namespace(x).where(step < _SMALL_STEP, small, whole)
 
-    def shortfall(self, x: Array, y: Array, *parameters: Array) -> Array:
+    def shortfall(self, x: Array, y: Array, *parameters: Any) -> Array:
         """psi(the larger phi) - psi(t)."""
         xp = namespace(x)
         larger, step = xp.maximum(x, y), log1p_exp(-xp.abs(x - y))
@@ -71,11 +72,11 @@ class Archimedean(Family):
         small = step * fading_exp(middle + self.log_slope(middle, *parameters))
         return xp.where(step < _SMALL_STEP, small, -xp.exp(start) * xp.expm1(end - start))
 
-    def sample(self, seeds: Sequence[Array], *parameters: Array) -> tuple[Array, Array]:
+    def sample(self, seeds: Sequence[Array], *parameters: Any) -> tuple[Array, Array]:
         xp, (x, y) = namespace(seeds[0]), self.log_generators(seeds, *parameters)
         return xp.exp(self.log_inverse(x, *parameters)), xp.exp(self.log_inverse(y, *parameters))
 
-    def tau(self, *parameters: Array) -> Array:
+    def tau(self, *parameters: Any) -> Array:
         """1 + 4 times the integral of phi / phi' (Genest and MacKay 1986), along logit(u)."""
         xp, own = namespace(*parameters), [parameter[..., None] for parameter in parameters]
         x = self.scores(constant(xp, _LEVELS), *own)

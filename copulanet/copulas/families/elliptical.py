@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -25,18 +26,18 @@ class Elliptical(TauFamily):
     symmetric = True
 
     @abstractmethod
-    def margin_cdf(self, x: Array, /, *shape: Array) -> Array:
+    def margin_cdf(self, x: Array, /, *shape: Any) -> Array:
         """The inverse of `scores`."""
 
     @abstractmethod
-    def radius_survival(self, squared: Array, /, *shape: Array) -> Array:
+    def radius_survival(self, squared: Array, /, *shape: Any) -> Array:
         """P(R^2 > squared)."""
 
     @abstractmethod
-    def squared_radius(self, survival: Array, /, *shape: Array) -> Array:
+    def squared_radius(self, survival: Array, /, *shape: Any) -> Array:
         """The inverse of `radius_survival`."""
 
-    def shortfall(self, x: Array, y: Array, rho: Array, *shape: Array) -> Array:
+    def shortfall(self, x: Array, y: Array, rho: Array, *shape: Any) -> Array:
         """Plackett's identity for dC / d rho, integrated down from rho = 1 (Genz 2004)."""
         xp = namespace(x)
         gap, product, widest = (x - y) ** 2, 2 * x * y, xp.arccos(rho)
@@ -47,13 +48,13 @@ class Elliptical(TauFamily):
             total += weight * self.radius_survival(squared, *shape)
         return total * (widest / (2 * np.pi))
 
-    def sample(self, seeds: Sequence[Array], rho: Array, *shape: Array) -> tuple[Array, Array]:
+    def sample(self, seeds: Sequence[Array], rho: Array, *shape: Any) -> tuple[Array, Array]:
         xp = namespace(seeds[0])
         radius, angle = xp.sqrt(self.squared_radius(seeds[0], *shape)), 2 * np.pi * seeds[1]
         x, y = radius * xp.cos(angle), radius * xp.cos(angle - xp.arccos(rho))
         return self.margin_cdf(x, *shape), self.margin_cdf(y, *shape)
 
-    def tau(self, rho: Array, *shape: Array) -> Array:
+    def tau(self, rho: Array, *shape: Any) -> Array:
         return 2 / np.pi * namespace(rho).arcsin(rho)
 
     def from_tau(self, tau: Array) -> Array:
