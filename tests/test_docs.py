@@ -47,7 +47,7 @@ def test_commands_run_and_write_their_files(line, cli):
     for name in arguments[2:]:
         if name.endswith((".html", ".png", ".csv", ".safetensors")):
             assert Path(name).stat().st_size
-    if "examples/flood.csv" in line:
+    if "--event" in line:
         (shown,) = blocks("walkthrough.md", "text")
         assert shown in outcome.out
 

@@ -15,7 +15,7 @@ from copulanet.training.runtime.run import Run
 
 
 def shipped(run: Run, cases: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
-    """Each case changes the scenario, and takes a `share` of samples.test."""
+    """Each case changes the scenario, and takes a `share` of samples.test from its `stream`."""
     if not run.cluster.is_main:
         return {}
     rows, everything = {}, []
@@ -23,7 +23,8 @@ def shipped(run: Run, cases: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
     for name, case in cases.items():
         changes = dict(case)
         count = max(2, round(run.samples.test * changes.pop("share")))
-        source = replace(run.scenario, **changes), run.seed, f"final/{name}", count, run.xp
+        stream = changes.pop("stream", f"final/{name}")
+        source = replace(run.scenario, **changes), run.seed, stream, count, run.xp
         with run.stage(name, count):
             results = trial(selectors, MODELS, *source)
         card = scorecard(results, "posterior")
