@@ -1,5 +1,6 @@
 """From what a caller passes to clean numbers, or to an error that says what is wrong."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -101,11 +102,7 @@ def as_pair(data: Any, y: Any = None, censored: Any = None, sample_weight: Any =
         names = [getattr(data, "name", None) or "x", getattr(y, "name", None) or "y"]
     labelled = isinstance(data, pd.Series | pd.DataFrame)
     index = data.index if labelled else pd.RangeIndex(values.shape[1])
-    for column, row in np.argwhere(np.isinf(values))[:1]:
-        raise InputError(
-            f'Column "{names[column]}" has an infinite value, in row {index[row]}. '
-            "Correct it, or mark it as missing."
-        )
+    check_finite(values, names, index)
     flags, weights = (
         censoring_flags(censored, data, values.T.shape),
         row_weights(sample_weight, data, index),
@@ -124,6 +121,15 @@ def as_pair(data: Any, y: Any = None, censored: Any = None, sample_weight: Any =
         values, index = values[:, kept], index[kept]
     dropped, weightless = int((~present).sum()), int((present & ~kept).sum())
     return Pair(values, (str(names[0]), str(names[1])), index, dropped, flags, weights, weightless)
+
+
+def check_finite(values: np.ndarray, names: Sequence[Any], index: pd.Index) -> None:
+    """values: (columns, n). A missing value may be NaN."""
+    for column, row in np.argwhere(np.isinf(values))[:1]:
+        raise InputError(
+            f'Column "{names[column]}" has an infinite value, in row {index[row]}. '
+            "Correct it, or mark it as missing."
+        )
 
 
 def censoring_flags(censored: Any, data: Any, shape: tuple[int, ...]) -> np.ndarray | None:

@@ -56,3 +56,11 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
         .where(table.notna() & ~table.isin([np.inf, -np.inf]), None)
         .to_dict("records")
     )
+
+
+def risk_records(**tables: pd.DataFrame) -> dict[str, Any]:
+    """`records` with a row for each cell, for tables whose columns are (figure, level)."""
+    return {
+        name: records(table.stack([0, 1]).rename("value").reset_index())
+        for name, table in tables.items()
+    }

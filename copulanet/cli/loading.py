@@ -9,6 +9,7 @@ import pandas as pd
 
 from copulanet.analysis.inputs import Pair, as_pair
 from copulanet.analysis.options import Options
+from copulanet.analysis.outlook import Tail
 from copulanet.analysis.series import MOST_COLUMNS, check_columns
 from copulanet.errors import InputError
 from copulanet.notes import Note, note
@@ -64,6 +65,11 @@ def selector_options(options: Namespace) -> Options:
     return Options(**{field.name: getattr(options, field.name) for field in fields(Options)})
 
 
+def bad_tail(options: Namespace) -> Tail:
+    """As told; or else the upper one, but in log-returns the lower."""
+    return options.bad_tail or ("lower" if options.transform == "log-return" else "upper")
+
+
 def load(options: Namespace, two: bool = True, in_time: bool = False) -> Loaded:
     """Read the chosen columns, and resample and transform them."""
     _check(options, two)
@@ -92,7 +98,7 @@ def load(options: Namespace, two: bool = True, in_time: bool = False) -> Loaded:
     if options.sample_weight:
         extras.append(table.values(helpers[-1]))
 
-    whole = table.read_with(columns, extras, need_dates=in_time or reshaped)
+    whole = table.read(columns, need_dates=in_time or reshaped, extras=extras)
     levels, rest = whole.iloc[:, : len(columns)], whole.iloc[:, len(columns) :].to_numpy()
     notes = list(table.notes)
     if (options.transform or in_time) and not isinstance(levels.index, pd.DatetimeIndex):

@@ -10,7 +10,7 @@ from copulanet.analysis.risk import TailRisk
 from copulanet.analysis.rivals import wider_check
 from copulanet.api.selection import as_selection
 from copulanet.cli.delivery import show, write_report
-from copulanet.cli.loading import load, selector_options
+from copulanet.cli.loading import bad_tail, load, selector_options
 from copulanet.cli.questions import Answer, Questions
 from copulanet.inference.bootstrap import replicate_batches
 from copulanet.inference.uncertainty import check_level
@@ -29,13 +29,12 @@ def predict(options: Namespace) -> None:
     if options.gof or options.intervals:
         replicate_batches(len(loaded.data.dropna()), options.replicates)
     choice = choose(loaded.pair(), selector_options(options), options.margins)
-    # In log-returns the bad end is the low one. --risk keeps to the upper tail unless it is told.
-    tail = options.bad_tail or ("lower" if options.transform == "log-return" else "upper")
-    questions = Questions(options, loaded, choice, tail)
+    questions = Questions(options, loaded, choice, bad_tail(options))
     tested = options.gof or (options.report and choice.pair.n <= _REPORT_TEST_ROWS)
     fit = [questions.fit()] if tested else []
     consequences, evidence = list(questions.consequences()), list(questions.evidence())
     wants_risk = options.risk or options.portfolio or options.report
+    # Even in log-returns, --risk keeps to the upper tail unless it is told.
     risk = questions.tail_risk(options.bad_tail or "upper") if wants_risk else None
     every = [*fit, *([risk[1]] if risk else []), *consequences, *evidence]
 

@@ -15,7 +15,7 @@ from copulanet.analysis.outlook import Outlook, Tail, doubt, tail_signs
 from copulanet.analysis.scenarios import explain
 from copulanet.api.selection import as_selection
 from copulanet.cli.conditions import parse_condition
-from copulanet.cli.delivery import records
+from copulanet.cli.delivery import records, risk_records
 from copulanet.cli.loading import Loaded, selector_options
 from copulanet.errors import InputError
 from copulanet.notes import Note
@@ -89,11 +89,7 @@ class Questions:
         )
         found = replace(found, doubt=self.doubt(True))
         assert found.intervals is not None
-        tables = {"exceedance": found.exceedance, "total": found.total}
-        record: dict[str, Any] = {
-            name: records(t.stack([0, 1]).rename("value").reset_index())
-            for name, t in tables.items()
-        }
+        record = risk_records(exceedance=found.exceedance, total=found.total)
         record |= {
             "intervals": records(found.intervals.reset_index()),
             "doubt": found.doubt,
@@ -193,7 +189,8 @@ class Questions:
         section = findings.evidence_section(found, self.choice.pair.names)
         if self.options.report:
             drawn = picture(
-                pictures.evidence_figure(self.choice), "The regions that sway the network"
+                pictures.evidence_figure(found, self.choice.pair.names),
+                "The regions that sway the network",
             )
             section = replace(section, parts=[*section.parts, drawn])
         return Answer({"evidence": record}, section)

@@ -19,8 +19,8 @@ from copulanet.analysis.vines.structure import given_links
 from copulanet.api.vine import as_vine
 from copulanet.arrays import device_namespace
 from copulanet.cli.conditions import find_name, parse_conditions
-from copulanet.cli.delivery import records, show, told_of, write, write_report
-from copulanet.cli.loading import Loaded, load
+from copulanet.cli.delivery import records, risk_records, show, told_of, write, write_report
+from copulanet.cli.loading import Loaded, bad_tail, load
 from copulanet.errors import InputError
 from copulanet.presentation import answers, pictures, vines
 from copulanet.presentation.page import picture
@@ -35,7 +35,7 @@ def vine(options: Namespace) -> None:
     xp, loaded = device_namespace(options.device), load(options, two=False)
     rows = Rows.of(Columns.of(loaded.data, loaded.censored, loaded.weights))
     given, scale = parse_conditions(options.given, rows.names) if options.given else ({}, "data")
-    tail = options.bad_tail or ("lower" if options.transform == "log-return" else "upper")
+    tail = bad_tail(options)
     signs = tail_signs(tail, len(rows.names))
     choices = Options(
         families=options.families,
@@ -70,11 +70,7 @@ def vine(options: Namespace) -> None:
         risk, more = portfolio_risk(
             fitted, copula, options.portfolio, LEVELS, _RISK_DRAWS, options.seed, tail
         )
-        tables = {"total": risk.total, "contributions": risk.contributions}
-        flats = {
-            name: records(t.stack([0, 1]).rename("value").reset_index())
-            for name, t in tables.items()
-        }
+        flats = risk_records(total=risk.total, contributions=risk.contributions)
         record["tail_risk"] = flats | {"bad_tail": tail}
         extra.append(vines.portfolio_section(risk, fitted, signs))
         notes += more

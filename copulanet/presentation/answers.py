@@ -141,9 +141,8 @@ def event_section(
     events = [*KINDS_OF_EVENT.values(), *(f'"{name}" alone is worse' for name in names)]
     low, high = (figure(table.loc["and", end], 2) for end in ("lower", "upper"))
     about = (
-        f'For the event "{names[0]}" {event[0]:g} and "{names[1]}" {event[1]:g}: '
-        "both are worse once "
-        f"in {figure(table.estimate['and'], 2)} years on average (from {low} to {high})."
+        f'For the event "{names[0]}" {event[0]:g} and "{names[1]}" {event[1]:g}: both are worse '
+        f"once in {figure(table.estimate['and'], 2)} years on average (from {low} to {high})."
     )
     return Section("Return periods", [about, with_range(table, {"years until": events}), *context])
 

@@ -12,6 +12,7 @@ from copulanet.analysis.margins.margin import Margin
 from copulanet.analysis.scenarios import explain
 from copulanet.errors import unknown
 from copulanet.presentation.sections import percent
+from copulanet.selectors.cnn.evidence import Evidence
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,7 +28,7 @@ def selection_figure(choice: Choice, what: str) -> "Figure":
     figures = {
         "models": heatmap_figure,
         "margins": lambda choice: margins_figure(choice.margins),
-        "evidence": evidence_figure,
+        "evidence": lambda choice: evidence_figure(explain(choice), choice.pair.names),
     }
     if what not in figures:
         raise unknown("plot", what, figures)
@@ -56,14 +57,11 @@ def margins_figure(margins: Sequence[Margin]) -> "Figure":
     return qq_figure(points)
 
 
-def evidence_figure(choice: Choice) -> "Figure":
+def evidence_figure(found: Evidence, names: Sequence[str]) -> "Figure":
     from copulanet.figures import answers
 
-    found = explain(choice)
     title = f"Red speaks for {found.first}, and blue for {found.second}"
-    return answers.evidence_figure(
-        found.scores, found.density, found.support, choice.pair.names, title
-    )
+    return answers.evidence_figure(found.scores, found.density, found.support, names, title)
 
 
 def corner_figure(

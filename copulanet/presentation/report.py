@@ -41,7 +41,7 @@ class Source:
 
     def labels(self, names: Sequence[str]) -> list[str]:
         """For axes: each name, with what its values are."""
-        what = {"log-return": "log-return", "log-loss": "log-loss"}.get(self.transform or "")
+        what = self.transform if self.transform in ("log-return", "log-loss") else None
         units = (
             what or " ".join(filter(None, ["change" if self.transform else "", unit]))
             for unit in self.units
@@ -75,8 +75,7 @@ class Source:
         if self.transform:
             said.append(
                 f"The values are {_CHANGES[self.transform][0]}, from each row to the next: "
-                "the upper "
-                f"tail is {self.extremes(1)}, and the lower tail {self.extremes(-1)}."
+                f"the upper tail is {self.extremes(1)}, and the lower tail {self.extremes(-1)}."
             )
         known = [
             f'"{name}" is in {unit}' for name, unit in zip(names, self.units, strict=True) if unit
@@ -171,9 +170,8 @@ def _joint_extreme(found: Findings) -> str:
     estimate, low, high, _ = found.joint.loc[HEADLINE_SHARE]
     return (
         f"The chance that both are in their worst {HEADLINE_SHARE:.0%} at once is "
-        f"{one_in(estimate)} "
-        f"(from {one_in(low)} to {one_in(high)}); if they were unrelated it would be "
-        f"{one_in(HEADLINE_SHARE**2)}."
+        f"{one_in(estimate)} (from {one_in(low)} to {one_in(high)}); "
+        f"if they were unrelated it would be {one_in(HEADLINE_SHARE**2)}."
     )
 
 
@@ -219,10 +217,8 @@ def evidence_sections(choice: Choice, every_model: bool) -> list[Section]:
     )
     key = (
         "A model of dependence is called a copula. -180 after a name turns it upside down, "
-        "and -90, "
-        "-270 or -neg makes its dependence negative. Tau is the strength, from -1 to 1. "
-        "AIC measures "
-        "the fit, with a penalty for each parameter; lower is better."
+        "and -90, -270 or -neg makes its dependence negative. Tau is the strength, from -1 to 1. "
+        "AIC measures the fit, with a penalty for each parameter; lower is better."
     )
     _, *table = model_table(choice, every_model)
     return [

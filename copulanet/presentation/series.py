@@ -91,9 +91,8 @@ def _tails(series: Series, row: pd.Series, where: str, source: Source) -> list[s
         for corner in ("upper", "lower")
     )
     return [
-        f"{where}, "
-        f"the chance that {source.extremes(1)} keep coming together however extreme they get "
-        f"is {percent(upper)}; for {source.extremes(-1)} it is {percent(lower)}."
+        f"{where}, the chance that {source.extremes(1)} keep coming together however extreme "
+        f"they get is {percent(upper)}; for {source.extremes(-1)} it is {percent(lower)}."
     ]
 
 

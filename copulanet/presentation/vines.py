@@ -123,8 +123,7 @@ def vine_opening(
         f"at {max(taus):.2f} on a scale from 0 (unrelated) "
         f"to 1 (in lockstep); the weakest of the main links is {min(taus):.2f}.",
         f"Here {bad}, and in the worst {1 - level:.0%} of cases the total loss averages {own}. "
-        "The usual "
-        f"Gaussian model would put that at {gaussian}, and unrelated columns at {apart}.",
+        f"The usual Gaussian model would put that at {gaussian}, and unrelated columns at {apart}.",
         f'"{largest}" contributes the most to it: {figure(risk.contributions[measure][largest])}.',
         f"The data single out one model for {sure} of the {len(first)} main links. Every figure "
         "averages over the models by their probabilities.",
@@ -138,11 +137,9 @@ def vine_opening(
 def vine_method() -> Section:
     text = (
         "A vine joins the columns two at a time. Its first tree holds the strongest links, "
-        "and each "
-        "later tree what is left between two columns once some others are known. Tau is a link's "
-        "strength, from -1 to 1. The figures take it that the rows are independent, "
-        "and that what is "
-        "left does not change with the values of those others."
+        "and each later tree what is left between two columns once some others are known. "
+        "Tau is a link's strength, from -1 to 1. The figures take it that the rows are "
+        "independent, and that what is left does not change with the values of those others."
     )
     return Section("What the figures assume", [text])
 

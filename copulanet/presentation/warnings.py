@@ -131,8 +131,7 @@ _MARGINS = {
     ),
     "no finite mean": Words(
         'The {margin} margin of "{column}" has so heavy a tail that it has no finite mean. '
-        "Expected "
-        "shortfall in that tail is then infinite, whatever figure the draws give."
+        "Expected shortfall in that tail is then infinite, whatever figure the draws give."
     ),
     "margin misfit": Words('The {margin} margin does not fit "{column}": see its QQ plot.'),
     "extrapolated tail": Words(
@@ -155,8 +154,7 @@ _FITS = {
     ),
     "wider model": Words(
         "A model outside those compared, {label}, fits {rows:,} rows much better: "
-        "by {gap:.1f} in BIC. "
-        "The probabilities here leave it out, and may be too sure.",
+        "by {gap:.1f} in BIC. The probabilities here leave it out, and may be too sure.",
         'families="all" takes it in.',
         "--families all takes it in.",
     ),

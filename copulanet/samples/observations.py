@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from copulanet.arrays import Array, holds, namespace
-from copulanet.copulas.model import mirror
 from copulanet.samples.margins import kish_weights, margin_intervals
 from copulanet.samples.ranks import has_ties, rank, rank_bounds, rank_scale, row_counts, to_unit
 
@@ -89,16 +88,13 @@ class Observations:
     def mirrored(self, flips: Sequence[int]) -> "Observations":
         """Each sample under each of the flips in turn: (samples * flips, 2, n)."""
         xp = namespace(self.ranks)
-        turned = xp.asarray([[[flip & 1 > 0], [flip & 2 > 0]] for flip in flips])
-
-        def images(own: Array, other: Array) -> Array:
-            return xp.where(turned, self.top - other[:, None], own[:, None]).reshape(-1, 2, self.n)
-
-        lower = images(self.lower, self.upper)
-        upper = lower if self.are_points else images(self.upper, self.lower)
+        lower, upper = (
+            end.reshape(-1, 2, self.n)
+            for end in mirror_ends(self.lower, self.upper, flips, self.top)
+        )
         weights = None if self.weights is None else xp.repeat(self.weights, len(flips), axis=0)
         # Only the likelihood reads the result, and it has no use for the ranks.
-        return Observations(lower, lower, upper, self.top, weights)
+        return Observations(lower, lower, lower if self.are_points else upper, self.top, weights)
 
     def ranked_again(self) -> "Observations":
         """These rows as a sample in their own right."""
@@ -113,13 +109,12 @@ class Observations:
         return replace(self, **{"upper": changed["lower"], **changed})
 
 
-def mirror_ends(lower: Array, upper: Array, flip: int, top: int) -> tuple[Array, Array]:
-    """The ends, (samples, 2, n), of the mirrored rectangles."""
-    if not flip:
-        return lower, upper
+def mirror_ends(lower: Array, upper: Array, flips: Sequence[int], top: int) -> tuple[Array, Array]:
+    """The ends, (samples, 2, n), under each of the flips: (samples, flips, 2, n)."""
     xp = namespace(lower)
-    ends = [xp.stack(mirror(end[:, 0], end[:, 1], flip, top), axis=1) for end in (lower, upper)]
-    return xp.minimum(*ends), xp.maximum(*ends)
+    turned = xp.asarray([[[flip & 1 > 0], [flip & 2 > 0]] for flip in flips])
+    low = xp.where(turned, top - upper[:, None], lower[:, None])
+    return low, low if upper is lower else xp.where(turned, top - lower[:, None], upper[:, None])
 
 
 def as_points(ranks: Array) -> Observations:

@@ -209,9 +209,9 @@ def _without_flags(
         mended[at] = [cell for cell, flag in zip(row, is_flag, strict=True) if not flag]
         if delimiter != " " or len(mended[at]) != expected:
             raise InputError(
-                f"Row {body.numbers[at]} has {len(row)} cells where {expected} are "
-                "expected. If its "
-                "numbers hold commas or spaces, quote them; or name the separator with --delimiter."
+                f"Row {body.numbers[at]} has {len(row)} cells where {expected} are expected. "
+                "If its numbers hold commas or spaces, quote them; "
+                "or name the separator with --delimiter."
             )
     if len(long):
         notes.append(note("trailing words", rows=tuple(body.numbers[long].tolist())))

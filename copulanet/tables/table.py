@@ -105,14 +105,13 @@ class Table:
             raise too_many_columns(most)
         return found
 
-    def read(self, columns: Sequence[Column], need_dates: bool) -> pd.DataFrame:
-        """The columns as numbers. With `need_dates`, oldest first, under their dates if any."""
-        return self.read_with(columns, [], need_dates)
-
-    def read_with(
-        self, columns: Sequence[Column], extras: Sequence[pd.Series], need_dates: bool
+    def read(
+        self, columns: Sequence[Column], need_dates: bool, extras: Sequence[pd.Series] = ()
     ) -> pd.DataFrame:
-        """As `read`, followed by `extras`, which are under their row numbers."""
+        """The columns as numbers. With `need_dates`, oldest first, under their dates if any.
+
+        They are followed by `extras`, which are under their row numbers.
+        """
         rows = self._rows
         if len(columns) == len(self) and len(rows):
             # With no other column to mark it, a blank row within the data is an observation missed.

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from copulanet.analysis.cautions import cautions
-from copulanet.analysis.inputs import Pair
+from copulanet.analysis.inputs import Pair, check_finite
 from copulanet.analysis.margins.margin import Variable
 from copulanet.analysis.screening import Reading, check_rows
 from copulanet.analysis.series import Columns
@@ -40,11 +40,7 @@ class Rows:
         names, values = tuple(map(str, table.frame.columns)), table.frame.to_numpy()
         for twice in [name for name in names if names.count(name) > 1][:1]:
             raise InputError(f'Several columns are called "{twice}". Rename one.')
-        for row, column in np.argwhere(np.isinf(values))[:1]:
-            raise InputError(
-                f'Column "{names[column]}" has an infinite value, in row {table.frame.index[row]}. '
-                "Correct it, or mark it as missing."
-            )
+        check_finite(values.T, names, table.frame.index)
         flags = np.zeros_like(values) if table.censored is None else table.censored
         weights = np.ones(len(values)) if table.weights is None else table.weights
         gaps = np.isnan(values + flags)

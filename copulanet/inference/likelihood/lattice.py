@@ -161,8 +161,8 @@ def _distinct_rectangles(
 ) -> tuple[Array, Array]:
     """Their ends, (lower and upper, 2, rectangles), and which of them each chosen row is."""
     xp, base = namespace(lower), top + 1
-    images = (mirror_ends(lower, upper, flip, top) for flip in flips)
-    spans = xp.stack([low.astype(np.int64) * base + high for low, high in images])
+    low, high = mirror_ends(lower, upper, flips, top)
+    spans = (low.astype(np.int64) * base + high).swapaxes(0, 1)
     sides = xp.concatenate([_chosen(spans[:, :, axis], rows) for axis in range(2)])
     sides, side = distinct(sides, base**2)
     first, second = side.astype(np.int64).reshape(2, -1)
