@@ -107,4 +107,11 @@ def transform(frame: pd.DataFrame, name: str) -> pd.DataFrame:
             f"{frame.index[row]}, and {name} needs positive levels. Use --transform difference."
         )
     # The log of a ratio, unlike a difference of logs, gives equal moves exactly equal values.
-    return (np.log(frame / frame.shift()) * (-1 if name == "log-loss" else 1)).iloc[1:]
+    ratios = frame / frame.shift()
+    for row, column in np.argwhere(ratios.isin([0, np.inf]).to_numpy())[:1]:
+        raise InputError(
+            f'Column "{frame.columns[column]}" goes from {frame.iat[row - 1, column]:g} to '
+            f"{frame.iat[row, column]:g} in row {frame.index[row]}, a change too large to "
+            "compute. Correct it, or name it with --missing if it marks a missing value."
+        )
+    return (np.log(ratios) * (-1 if name == "log-loss" else 1)).iloc[1:]

@@ -309,3 +309,11 @@ def test_holidays_and_irregular_events_do_not_make_a_period_incomplete():
     waits = np.random.default_rng(0).exponential(2, 400).cumsum().astype(int)
     claims = pd.DataFrame({"v": 1.0}, pd.Timestamp("2020-01-01") + pd.to_timedelta(waits, "D"))
     assert resample(claims, "month", "sum")[0].v[:-1].notna().all()
+
+
+@pytest.mark.parametrize("jump", [(1e200, 1e-200), (1e-200, 1e200)])
+def test_a_ratio_of_levels_past_the_range_of_a_float_is_refused(jump, cli, tmp_path, points):
+    points[[40, 41], 0] = jump
+    np.savetxt(path := tmp_path / "levels.csv", points, delimiter=",", header="a,b", comments="")
+    outcome = cli("predict", path, "--transform", "log-return")
+    assert outcome.refused('"a" goes from', "row 43", "too large")
