@@ -24,6 +24,11 @@ os.environ.update(
 )
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Workers must agree on each test's name, and an archive's bytes hold the time it was made."""
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     """In CI, a missing dependency is a failure and not a skip."""
