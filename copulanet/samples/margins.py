@@ -36,10 +36,14 @@ def kaplan_meier(ranks: Array, above: Array, weights: Array) -> tuple[Array, Arr
     return before, at, last - first
 
 
-def margin_intervals(ranks: Array, censored: Array, weights: Array) -> tuple[Array, Array]:
+def margin_intervals(
+    ranks: Array, censored: Array, weights: Array, as_points: bool = False
+) -> tuple[Array, Array]:
     """The lower and upper end of each value on the copula scale: both (samples, 2, n).
 
     A column is censored on one side at most. One censored from below is mirrored, and back.
+    `as_points` takes tied exact values as points, as other packages do: at their mid-rank or, in a
+    censored column, at Shih and Louis's n F(x) / (n + 1).
     """
     xp = namespace(ranks)
     from_below = (censored < 0).any(axis=-1, keepdims=True)
@@ -50,6 +54,10 @@ def margin_intervals(ranks: Array, censored: Array, weights: Array) -> tuple[Arr
     point = total * at - weights / 2 + 0.5
     lower = xp.where(sharing > 1, total * before + 0.5, point)
     upper = xp.where(sharing > 1, total * at + 0.5, point)
+    if as_points:
+        lower = upper = xp.where(
+            is_censored.any(axis=-1, keepdims=True), point, (lower + upper) / 2
+        )
     lower = xp.where(is_censored, total * at, lower) / (total + 1)
     upper = xp.where(is_censored, 1.0, upper / (total + 1))
     return xp.where(from_below, 1 - upper, lower), xp.where(from_below, 1 - lower, upper)

@@ -152,9 +152,8 @@ def observe(
     if censored is not None or weights is not None:
         own = xp.flatnonzero(is_special)
         flags = xp.zeros_like(ranks[own]) if censored is None else censored[own] * is_row[own]
-        ends = margin_intervals(ranks[own], flags, shares[own])
-        as_point = ~is_row[own] | ((flags == 0) & (ties == "midrank"))
-        lower[own], upper[own] = (xp.where(as_point, (ends[0] + ends[1]) / 2, end) for end in ends)
+        ends = margin_intervals(ranks[own], flags, shares[own], as_points=ties == "midrank")
+        lower[own], upper[own] = (xp.where(is_row[own], end, sum(ends) / 2) for end in ends)
     weights = None if weights is None and sizes is None else shares
     return Observations(ranks, *_fine(lower, upper), FINE, weights, censored, ties)
 

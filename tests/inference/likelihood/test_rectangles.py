@@ -152,3 +152,17 @@ def test_censored_margins_are_scipy_s_kaplan_meier(side):
     )
     np.testing.assert_allclose(near[0, 0] / data.top, theirs, atol=1e-12)
     np.testing.assert_allclose(far[0, 0] / data.top, np.where(is_censored, 1, theirs), atol=1e-12)
+
+
+def test_as_points_ties_in_a_censored_column_stand_where_shih_and_louis_put_them():
+    rounded = np.ceil(POINTS * 12)
+    limit = np.random.default_rng(0).integers(3, 18, 90)
+    values, is_censored = np.minimum(rounded[:, 0], limit), rounded[:, 0] > limit
+    flags = np.stack([is_censored, 0 * is_censored])[None]
+    data = observe(rank(np.stack([values, rounded[:, 1]]))[None], flags, ties="midrank")
+    margin = stats.ecdf(stats.CensoredData.right_censored(values, is_censored)).cdf
+    expected = np.stack([margin.evaluate(values) * 90, stats.rankdata(rounded[:, 1])]) / 91
+    np.testing.assert_allclose(data.lower[0] / data.top, expected, atol=1e-12)
+    np.testing.assert_allclose(
+        data.upper[0] / data.top, np.where(flags[0], 1, expected), atol=1e-12
+    )
