@@ -1,6 +1,6 @@
 """The shipped selector on zeros, caps, counts, grades, censoring and weights, beside mid-ranks."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,18 +24,36 @@ def recorded(run: Run, kinds: Sequence[str], counts: Mapping[int, int]) -> dict[
     """`counts` gives the samples of each kind, by size. Mid-ranks ignore flags and weights."""
     if not run.cluster.is_main:
         return {}
+    table = _by_kind_and_size(run, kinds, counts, _judge).apply(_summary)
+    return run.tracker.table("recorded", table) | {"no_dependence_shown": _independent(run)}
+
+
+def recorded_pictures(run: Run, kinds: Sequence[str], counts: Mapping[int, int]) -> dict[str, Any]:
+    """The CNN alone: it can take so many samples that little of its calibration error is noise."""
+    if not run.cluster.is_main:
+        return {}
+    table = _by_kind_and_size(run, kinds, counts, _judge_picture).apply(_picture_summary)
+    return run.tracker.table("recorded", table)
+
+
+def _by_kind_and_size(
+    run: Run,
+    kinds: Sequence[str],
+    counts: Mapping[int, int],
+    judge: Callable[[Batch], pd.DataFrame],
+) -> Any:
+    """The judged samples in groups: of each kind and size, and pooled over either."""
     frames = []
     for kind in kinds:
         for n, count in counts.items():
             scenario = RecordedScenario(n, run.scenario.tau, wide=0.0, tied=1.0, kind=kind)
             source = scenario, run.seed, f"final/{kind}/{n}", np.arange(count), run.xp
             with run.stage(f"{kind}, n {n}", count):
-                parts, total = map_batches(_judge, *source)
+                parts, total = map_batches(judge, *source)
                 frames.append(pd.concat(progress(parts, total, kind)).assign(kind=kind, n=n))
     results = pd.concat(frames, ignore_index=True)
     pooled = [results, results.assign(n="all"), results.assign(kind="all")]
-    table = pd.concat(pooled).groupby(["kind", "n"], sort=False).apply(_summary)
-    return run.tracker.table("recorded", table) | {"no_dependence_shown": _independent(run)}
+    return pd.concat(pooled).groupby(["kind", "n"], sort=False)
 
 
 def _judge(batch: Batch) -> pd.DataFrame:
@@ -47,12 +65,14 @@ def _judge(batch: Batch) -> pd.DataFrame:
         columns[name] = to_host(verdict.choice)
         columns[f"{name} confidence"] = to_host(verdict.weights.max(axis=1))
         columns[f"{name} error"] = tau_at(position) - to_host(batch.tau)
+    return _judge_picture(batch).assign(**columns)
+
+
+def _judge_picture(batch: Batch) -> pd.DataFrame:
     verdict = shipped_cnn().judge(batch.observed(), MODELS)
-    columns |= {
-        "cnn": to_host(verdict.choice),
-        "cnn confidence": to_host(softmax(verdict.scores).max(axis=1)),
-    }
-    return pd.DataFrame(columns)
+    confidence = softmax(verdict.scores).max(axis=1)
+    columns = {"truth": batch.model, "cnn": verdict.choice, "cnn confidence": confidence}
+    return pd.DataFrame({name: to_host(column) for name, column in columns.items()})
 
 
 def _summary(results: pd.DataFrame) -> pd.Series:
@@ -63,9 +83,12 @@ def _summary(results: pd.DataFrame) -> pd.Series:
         row[f"{name} calibration error"] = calibration_error(results, name)
         row[f"{name} wrong when sure"] = (sure & ~right).sum() / max(sure.sum(), 1)
         row[f"{name} bias in tau"] = results[f"{name} error"].mean()
-    row["cnn right"] = (results.cnn == results.truth).mean()
-    row["cnn calibration error"] = calibration_error(results, "cnn")
-    return pd.Series(row)
+    return pd.Series(row | _picture_summary(results).to_dict())
+
+
+def _picture_summary(results: pd.DataFrame) -> pd.Series:
+    right, error = (results.cnn == results.truth).mean(), calibration_error(results, "cnn")
+    return pd.Series({"samples": len(results), "cnn right": right, "cnn calibration error": error})
 
 
 def _independent(run: Run) -> float:

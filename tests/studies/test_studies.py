@@ -46,6 +46,7 @@ FIXED = [*jobs.LIGHT, "scenario.n=30"]
             None,
         ),
         ("recorded", ["size=quick", "job.kinds=[zeros,censoring]"], "recorded", 8, None),
+        ("recorded_cnn", ["size=quick", "job.kinds=[counts]"], "recorded", 3, None),
         ("shipped_wide", ["samples.test=20", "scenario.n=30"], "wide", 2, None),
     ],
 )
