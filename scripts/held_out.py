@@ -104,7 +104,7 @@ def pairs(folder):
 
 
 def vines(folder):
-    scores = run(score_vine, {k: t for k, t in tables(folder).items() if t.shape[1] > 2}, 2)
+    scores = run(score_vine, {k: t for k, t in tables(folder).items() if t.shape[1] > 2}, 8)
     ahead = scores.copulanet > scores.drop(columns="copulanet").max(axis=1)
     print(scores.round(3).assign(ahead=ahead).to_string())
     print(scores.groupby("n").mean().round(2))
