@@ -10,6 +10,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache, lru_cache
 from typing import Any, TypeAlias, TypeVar
 
@@ -31,6 +32,8 @@ Result = TypeVar("Result")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _WORKER = "copulanet-worker"
+_MANY = 1000
+"""Below this many numbers, an operation costs little more than its call."""
 _constants: dict[tuple[int, Namespace], tuple[np.ndarray, Array]] = {}
 
 
@@ -115,6 +118,20 @@ def to_host(array: Array) -> np.ndarray:
     return np.asarray(xp.asnumpy(array) if on_gpu(xp) else array)
 
 
+def at_least(values: Array, floor: float) -> Array:
+    """`maximum` against a number. NumPy's own has no vector loop for that, and its `clip` has."""
+    if type(values) is np.ndarray and values.size > _MANY:
+        return values.clip(floor, np.inf)
+    return namespace(values).maximum(values, floor)
+
+
+def at_most(values: Array, ceiling: float) -> Array:
+    """`minimum` against a number, as `at_least`."""
+    if type(values) is np.ndarray and values.size > _MANY:
+        return values.clip(-np.inf, ceiling)
+    return namespace(values).minimum(values, ceiling)
+
+
 def holds(condition: Array) -> bool:
     """Whether the condition holds anywhere. On a GPU this waits for the device."""
     return bool(condition.any())
@@ -144,6 +161,14 @@ def slices(length: int, step: int) -> Iterator[slice]:
 def blocks(xp: Namespace, length: int, width: int) -> Iterator[slice]:
     """Cut `length` rows of `width` numbers into pieces that fit a CPU's cache or fill a GPU."""
     return slices(length, (2**24 if on_gpu(xp) else 2**15) // width)
+
+
+@contextmanager
+def short_buffers() -> Iterator[None]:
+    """Keep NumPy from copying broadcast rows into a long buffer, which costs more than it saves."""
+    with np.errstate():  # which also restores the buffer's size
+        np.setbufsize(1024)
+        yield
 
 
 def cores() -> int:

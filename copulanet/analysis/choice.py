@@ -118,6 +118,8 @@ def _bound_notes(best: Candidate) -> list[Note]:
     notes = []
     if strength and family.parameter_names:
         kind = "nearly perfect" if best.fit.position[0] > 0.5 else "at independence"
+        if kind == "nearly perfect" and abs(best.copula.tau) < 0.9:
+            kind = "needle"
         notes.append(note(kind, label=best.label))
     if shape and family.has_shape and isinstance(family, TauFamily):
         name, value = family.parameter_names[1], best.copula.parameters[1]

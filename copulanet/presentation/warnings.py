@@ -146,6 +146,10 @@ _FITS = {
         "The estimate for {label} is at its bound, |tau| = 0.99: the columns are nearly perfectly "
         "dependent, and neither the family nor the parameter can be trusted."
     ),
+    "needle": Words(
+        "The estimate for {label} is at its bound, where the copula crowds part of its mass onto "
+        "one curve. A single row can put it there, so its parameters cannot be trusted."
+    ),
     "at independence": Words("The estimate for {label} is at its bound, tau = 0."),
     "shape at bound": Words("The estimate of {name} for {label} is at its bound, {value:.3g}."),
     "simpler family": Words(

@@ -32,6 +32,14 @@ class TrainedSelector(Selector):
             self._is_even and self.models in (MODELS, ALL_MODELS) and low <= 0.1 < 0.9 <= high
         )
         self.own_prior = bool(recorded) and not is_broad
+        self._restrictions: dict[tuple[Model, ...], tuple[np.ndarray, np.ndarray]] = {}
+
+    def restricted(self, models: Sequence[Model]) -> tuple[np.ndarray, np.ndarray]:
+        """The place of each of `models` among the network's own, and its log prior."""
+        if (key := tuple(models)) not in self._restrictions:
+            prior = self.log_prior(models)
+            self._restrictions[key] = np.array([self.models.index(m) for m in models]), prior
+        return self._restrictions[key]
 
     def log_prior(self, models: Sequence[Model]) -> np.ndarray:
         """Under a restriction, an even prior is spread anew, and any other is scaled up."""

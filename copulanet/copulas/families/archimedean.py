@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from copulanet.arrays import Array, constant, namespace
+from copulanet.arrays import Array, at_least, constant, namespace
 from copulanet.copulas.families.family import Family
 from copulanet.copulas.families.logarithms import fading_exp, log1p_exp, log_add
 
@@ -51,10 +51,17 @@ class Archimedean(Family):
 
     def log_density(self, x: Array, y: Array, *parameters: Any) -> Array:
         """c = psi''(t) / (psi'(phi(u)) psi'(phi(v))), at t = phi(u) + phi(v)."""
-        xp, log_t = namespace(x), log_add(x, y)
-        elasticity = xp.maximum(self.elasticity(log_t, *parameters), 1e-300)
-        log_bend = self.log_slope(log_t, *parameters) + xp.log(elasticity) - log_t
-        return log_bend - self.log_slope(x, *parameters) - self.log_slope(y, *parameters)
+        margins = self.log_margin(x, *parameters) + self.log_margin(y, *parameters)
+        return self.log_joint(x, y, *parameters) - margins
+
+    def log_joint(self, x: Array, y: Array, *parameters: Any) -> Array:
+        """log psi''(t)."""
+        log_t = log_add(x, y)
+        elasticity = at_least(self.elasticity(log_t, *parameters), 1e-300)
+        return self.log_slope(log_t, *parameters) + namespace(x).log(elasticity) - log_t
+
+    def log_margin(self, x: Array, *parameters: Any) -> Array:
+        return self.log_slope(x, *parameters)
 
     def log_conditional(self, x: Array, y: Array, *parameters: Any) -> Array:
         """h = psi'(t) / psi'(phi(u))."""

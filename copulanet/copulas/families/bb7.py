@@ -5,7 +5,7 @@ theta sets the upper tail, and delta the lower.
 
 from collections.abc import Sequence
 
-from copulanet.arrays import Array, namespace
+from copulanet.arrays import Array, at_least, namespace
 from copulanet.copulas.families import joe_generator as joe
 from copulanet.copulas.families.archimedean import Archimedean
 from copulanet.copulas.families.joe import JOE
@@ -61,6 +61,6 @@ class BB7(Archimedean):
 def _inner(log_t: Array, delta: Array) -> tuple[Array, Array]:
     """The log of Joe's argument, log(1 + t) / delta; and log(1 + t)."""
     xp = namespace(log_t)
-    floored = xp.maximum(log_t, -36.0)
+    floored = at_least(log_t, -36.0)
     log_sum = log1p_exp(floored)
     return xp.log(log_sum / delta) + (log_t - floored), log_sum

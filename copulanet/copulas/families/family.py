@@ -67,6 +67,14 @@ class Family(ABC):
     def log_density(self, x: Array, y: Array, /, *parameters: Any) -> Array:
         """log c(u, v), from the `scores` of u and v. It must be elementwise throughout."""
 
+    def log_joint(self, x: Array, y: Array, /, *parameters: Any) -> Array:
+        """`log_density` without the `log_margin` of each score."""
+        return self.log_density(x, y, *parameters)
+
+    def log_margin(self, x: Array, /, *parameters: Any) -> Array | None:
+        """A costly divisor of the density that one score sets; a lattice makes it once a rank."""
+        return None
+
     @abstractmethod
     def log_conditional(self, x: Array, y: Array, /, *parameters: Any) -> Array:
         """log P(V <= v | U = u), from the `scores`.
@@ -88,6 +96,13 @@ class Family(ABC):
     def tail_dependence(self, *parameters: Any) -> dict[str, Array]:
         """The non-zero coefficients among the corners "lower", "upper" and "opposite"."""
         return {}
+
+    def needle(self, u: Array, v: Array) -> tuple[Array, Array] | None:
+        """Where the likelihood of points, (samples, n), may have a peak too narrow for any grid.
+
+        Strengths and shapes to try, both (places, samples). Most families have no such peak.
+        """
+        return None
 
     @property
     def transposed(self) -> "Family":

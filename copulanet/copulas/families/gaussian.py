@@ -1,6 +1,6 @@
 """The Gaussian copula: that of a bivariate normal with correlation rho. No tail dependence."""
 
-from copulanet.arrays import Array, namespace, special
+from copulanet.arrays import Array, at_least, namespace, special
 from copulanet.copulas.families.elliptical import Elliptical, quadratic_form
 
 
@@ -21,7 +21,7 @@ class Gaussian(Elliptical):
     def radius_survival(self, squared: Array) -> Array:
         xp = namespace(squared)
         # exp is many times slower where it underflows.
-        return xp.exp(xp.maximum(-0.5 * squared, -600.0))
+        return xp.exp(at_least(-0.5 * squared, -600.0))
 
     def squared_radius(self, survival: Array) -> Array:
         return -2 * namespace(survival).log(survival)

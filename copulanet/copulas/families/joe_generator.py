@@ -3,7 +3,7 @@
 Its inverse is psi(t) = 1 - (1 - e^-t)^(1 / theta). Functions of t take its log.
 """
 
-from copulanet.arrays import Array, namespace, special
+from copulanet.arrays import Array, at_least, at_most, namespace, special
 from copulanet.copulas.families.logarithms import fading_exp, log1m_exp
 
 _LINEAR = 36.0
@@ -13,14 +13,14 @@ _LINEAR = 36.0
 def log_generator(exponent: Array) -> Array:
     """log -log(1 - e^-exponent): with theta times -log(1 - u), that is log phi(u)."""
     xp = namespace(exponent)
-    capped = xp.minimum(exponent, _LINEAR)
+    capped = at_most(exponent, _LINEAR)
     return xp.log(-log1m_exp(capped)) - (exponent - capped)
 
 
 def log_complement(log_t: Array) -> Array:
     """log(1 - e^-t)."""
     xp = namespace(log_t)
-    floored = xp.maximum(log_t, -_LINEAR)
+    floored = at_least(log_t, -_LINEAR)
     return log1m_exp(xp.exp(floored)) + (log_t - floored)
 
 
@@ -31,7 +31,7 @@ def log_inverse(log_t: Array, theta: Array) -> Array:
 def log_slope(log_t: Array, theta: Array) -> Array:
     """log -psi'(t)."""
     xp = namespace(log_t)
-    floored = xp.maximum(log_t, -_LINEAR)
+    floored = at_least(log_t, -_LINEAR)
     t = xp.exp(floored)
     complement = xp.log(-xp.expm1(-t)) + (log_t - floored)
     return (1 / theta - 1) * complement - t - xp.log(theta)
@@ -40,7 +40,7 @@ def log_slope(log_t: Array, theta: Array) -> Array:
 def elasticity(log_t: Array, theta: Array) -> Array:
     """-t psi''(t) / psi'(t)."""
     xp, t = namespace(log_t), fading_exp(log_t)
-    return t + (1 - 1 / theta) * t / xp.expm1(xp.minimum(t, 700.0))
+    return t + (1 - 1 / theta) * t / xp.expm1(at_most(t, 700.0))
 
 
 def log_sibuya(survival: Array, alpha: Array) -> Array:

@@ -12,12 +12,13 @@ import numpy as np
 import scipy.special
 from numpy.polynomial import chebyshev
 
-from copulanet.arrays import Array, constant, fused, namespace, special
+from copulanet.arrays import Array, constant, fused, namespace, on_gpu, special
 from copulanet.copulas.families.logarithms import fading_exp
 
 _Z_MAX = 8.3  # the normal quantile of 5e-17
 _LOG_NU_SPAN = math.log(52 / 2)
 _NU_TERMS = 20
+_FEW = 1024
 
 
 def t_cdf(x: Array, nu: Array) -> Array:
@@ -59,7 +60,20 @@ def _evaluate(surface: np.ndarray, place: Array, nu: Array) -> Array:
     xp = namespace(place)
     angle = xp.arccos(xp.clip(xp.log(nu / 2) * (2 / _LOG_NU_SPAN) - 1, -1.0, 1.0))
     coefficients = xp.cos(angle[..., None] * xp.arange(_NU_TERMS)) @ constant(xp, surface)
+    if place.size <= _FEW and not on_gpu(xp):  # the recurrence would cost a hundred small calls
+        polynomials = _polynomials(2 * place - 1, surface.shape[1])
+        return np.einsum("k...,...k->...", polynomials, coefficients)
     return fused(_clenshaw, xp)(4 * place - 2, *xp.moveaxis(coefficients, -1, 0))
+
+
+def _polynomials(x: np.ndarray, count: int) -> np.ndarray:
+    """Chebyshev's first `count`, on a new first axis, by T(m + k) = 2 T(m) T(k) - T(m - k)."""
+    table, m = np.empty((count, *x.shape)), 1
+    table[0], table[1] = 1.0, x
+    while k := min(m, count - 1 - m):
+        table[m + 1 : m + k + 1] = 2 * table[m] * table[1 : k + 1] - table[m - k : m][::-1]
+        m += k
+    return table
 
 
 def _clenshaw(twice: Array, *coefficients: Array) -> Array:

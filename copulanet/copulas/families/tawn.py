@@ -16,6 +16,7 @@ from copulanet.copulas.families.gumbel import GUMBEL, log_growth
 from copulanet.copulas.families.logarithms import fading_exp, log1p_exp, log_add
 
 _LEAST_SHARE = 0.02
+_NEEDLE_PLACES = np.reshape(np.meshgrid([100.0, 50.0, 25.0], [0.0, 1.0, 2.0]), (2, -1, 1))
 # The integrand of tau steps where psi1 x = psi2 y, and is singular at both ends. On each side of
 # the step, nodes that are even in the logit crowd towards both.
 _OFFSETS = 1 / (1 + np.exp(-np.linspace(-22, 22, 89)))
@@ -46,6 +47,18 @@ class Tawn(Family):
     def at(self, strength: Array, shape: Array) -> tuple[Array, ...]:
         """The strength is the tau of the Gumbel copula within, which a shape of 1 leaves whole."""
         return _LEAST_SHARE + (1 - _LEAST_SHARE) * shape, GUMBEL.from_tau(strength)
+
+    def needle(self, u: Array, v: Array) -> tuple[Array, Array]:
+        """As theta grows, mass gathers on the curve psi x = y, and none is left beyond it.
+
+        So the likelihood peaks within a few 1 / theta of the psi that takes this curve through
+        the outermost point.
+        """
+        xp, x, y = namespace(u), self.scores(u), self.scores(v)
+        outermost = (y / x if self._is_first else x / y).min(axis=-1)
+        theta, steps = constant(xp, _NEEDLE_PLACES)
+        shape = (outermost * xp.exp(steps / theta) - _LEAST_SHARE) / (1 - _LEAST_SHARE)
+        return xp.broadcast_to(GUMBEL.tau(theta), shape.shape), xp.clip(shape, 0.0, 1.0)
 
     def scores(self, u: Array) -> Array:
         return -namespace(u).log(u)

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from functools import cache
 
 from copulanet.arrays import Array, namespace
-from copulanet.copulas.model import Model
+from copulanet.copulas.model import Model, inside
+from copulanet.inference.likelihood.coordinates import tau_position
 from copulanet.inference.likelihood.derivatives import (
     gradient_and_hessian,
     hold,
@@ -17,6 +18,8 @@ from copulanet.samples.observations import Observations
 
 _TOLERANCE = 3e-3
 """Of the log-likelihood: a larger error of interpolation, or gain of a step, calls for a step."""
+_NEEDLE_REACH = 1.0
+"""How far the log-likelihood may still rise from the start of a climb up a needle."""
 
 
 def fit(data: Observations, models: Sequence[Model], start: Profile | None = None) -> Profile:
@@ -27,6 +30,7 @@ def fit(data: Observations, models: Sequence[Model], start: Profile | None = Non
         return start
     start = _searched(data, models, start)
     position, loglik = start.position.copy(), start.loglik.copy()
+    integrated = start.integrated - start.loglik
     mirrored = cache(data.mirrored)  # families with the same rotations share their mirror images
     for family in dict.fromkeys(m.family for m in models if m.family.parameter_names):
         own = [at for at, model in enumerate(models) if model.family == family]
@@ -34,9 +38,10 @@ def fit(data: Observations, models: Sequence[Model], start: Profile | None = Non
         likelihood = Likelihood(family, mirrored(tuple(models[at].flip for at in own)))
         where = position[:, columns, :size].reshape(-1, size)
         where, height = _polish(likelihood, where, loglik[:, columns].ravel())
+        integrated[:, columns] += height.reshape(len(data), -1)  # a needle adds nothing to it
+        where, height = _or_needle(likelihood, where, height)
         position[:, columns, :size] = where.reshape(len(data), -1, size)
         loglik[:, columns] = height.reshape(len(data), -1)
-    integrated = start.integrated + (loglik - start.loglik)
     return Profile(loglik, integrated, position, start.curves, exact=True)
 
 
@@ -74,6 +79,23 @@ def _polish(likelihood: Likelihood, where: Array, interpolated: Array) -> tuple[
         before = height[rows]
         where[rows], height[rows] = _newton_step(likelihood.subset(rows), where[rows], before)
         rows = rows[height[rows] - before > _TOLERANCE]
+    return where, height
+
+
+def _or_needle(likelihood: Likelihood, where: Array, height: Array) -> tuple[Array, Array]:
+    """The peak that was found or, where it is higher, the top of the family's needle."""
+    xp, points = namespace(where), likelihood.data.centres
+    needle = likelihood.family.needle(inside(points[:, 0]), inside(points[:, 1]))
+    if needle is None:
+        return where, height
+    places = xp.stack([tau_position(needle[0]), needle[1]], axis=-1)
+    heights = likelihood(places)
+    starts, reached = places[heights.argmax(axis=0), xp.arange(len(where))], heights.max(axis=0)
+    rows = xp.flatnonzero(reached > height - _NEEDLE_REACH)
+    if len(rows):
+        top, reached = _polish(likelihood.subset(rows), starts[rows], reached[rows])
+        higher = reached > height[rows]
+        where[rows[higher]], height[rows[higher]] = top[higher], reached[higher]
     return where, height
 
 

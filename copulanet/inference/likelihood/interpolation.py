@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from copulanet.arrays import Array, constant, fused, namespace
+from copulanet.arrays import Array, at_least, constant, fused, namespace
 
 _STENCIL = np.arange(-2, 3)
 _TO_QUARTIC = np.linalg.inv(np.vander(_STENCIL, increasing=True)).T
@@ -49,7 +49,7 @@ def summarise(curves: Array, weights: Array) -> tuple[Array, Array, Array]:
     near = curves[rows[:, None], centre[:, None] + constant(xp, _STENCIL)]
     offset, height = _quartic_peak(near, best - centre)
     # Terms below e^-50 add nothing, and exp is many times slower where it underflows.
-    mass = xp.exp(xp.maximum(curves - height[:, None], -50.0)) @ weights
+    mass = xp.exp(at_least(curves - height[:, None], -50.0)) @ weights
     return (centre + offset) / (points - 1), height, height + xp.log(mass)
 
 

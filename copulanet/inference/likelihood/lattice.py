@@ -29,6 +29,7 @@ from copulanet.progress import progress
 from copulanet.samples.observations import FINE, Observations, mirror_ends
 
 _POINTS = 2**15
+_FEW_SUMS = 16
 
 
 def batch_size(n: int, xp: Namespace = np) -> int:
@@ -74,33 +75,45 @@ class Lattice:
                 self._rectangles = Rectangles(unit[ends[0]], unit[ends[1]], None, exchangeable)
                 self._rectangle_visits = _visits(data, len(flips), ~is_point, visits, ends.shape[2])
 
-    def sums(self, function: Callable[[Array, Array], Array], width: int, scores: Array) -> Array:
+    def sums(
+        self,
+        function: Callable[[Array, Array], Array],
+        width: int,
+        scores: Array,
+        margin: Array | None = None,
+    ) -> Array:
         """Add up `function` over each sample's points: (flips, samples, width).
 
         scores: (..., levels) is a transform of `levels`. `function` maps two selections of them,
-        (..., cells), to `width` values for each cell.
+        (..., cells), to `width` values for each cell. `margin`, (..., levels) with `width` values
+        for each level, is taken off for each of a point's two.
         """
         xp = namespace(scores)
         if not len(self._first):
             return xp.zeros((*self._shape, width))
         table = xp.empty((len(self._first), width))
+        by_level = None if margin is None else margin.reshape(width, -1).T.copy()
         for block in blocks(xp, len(table), width):
-            x, y = (xp.take(scores, at[block], axis=-1) for at in (self._first, self._second))
-            table[block] = function(x, y).reshape(width, -1).T
+            first, second = self._first[block], self._second[block]
+            values = function(scores.take(first, axis=-1), scores.take(second, axis=-1))
+            table[block] = values.reshape(width, -1).T
+            if by_level is not None:
+                table[block] -= by_level.take(first, axis=0) + by_level.take(second, axis=0)
         return (self._visits @ table).reshape(*self._shape, width)
 
     def log_likelihood(self, family: Family, grid: Sequence[Array]) -> Array:
         """(flips, samples, shapes, strengths), for parameters: (shapes or 1, strengths or 1, 1)."""
         xp = namespace(self.levels)
         shapes, strengths, _ = np.broadcast_shapes(*(parameter.shape for parameter in grid))
-        density, parts = fused(family.log_density, xp), []
+        joint, parts = fused(family.log_joint, xp), []
         # A few samples take all their shapes at once; a large batch would outgrow the cache.
         step = (2**26 if on_gpu(xp) else 2**17) // (strengths * max(len(self._first), 1))
         for some in slices(shapes, step):
             own = [parameter[some] if len(parameter) > 1 else parameter for parameter in grid]
             scores = family.scores(self.levels, *family.score_parameters(own))
             width = (some.stop - some.start) * strengths
-            parts.append(self.sums(lambda x, y, own=own: density(x, y, *own), width, scores))  # type: ignore[misc]
+            margin = family.log_margin(scores, *own)
+            parts.append(self.sums(lambda x, y, own=own: joint(x, y, *own), width, scores, margin))  # type: ignore[misc]
         total = xp.concatenate(parts, axis=-1).reshape(*self._shape, shapes, strengths)
         for shape in range(shapes if self._rectangles else 0):
             own = [parameter[min(shape, len(parameter) - 1)] for parameter in grid]
@@ -183,7 +196,11 @@ def _visits(data: Observations, flips: int, rows: Array | None, cell: Array, cel
     weights = xp.ones(len(cell))
     if data.weights is not None:
         weights = xp.tile(_chosen(data.weights[None], rows), flips)
-    matrix = sparse(xp).csr_matrix((weights, cell, starts), shape=(len(starts) - 1, max(cells, 1)))
+    sums, cells = len(starts) - 1, max(cells, 1)
+    if sums <= _FEW_SUMS and not on_gpu(xp):  # to set up a sparse matrix would cost more than zeros
+        places = np.repeat(np.arange(sums) * cells, np.diff(starts)) + cell
+        return np.bincount(places, weights, sums * cells).reshape(sums, cells)
+    matrix = sparse(xp).csr_matrix((weights, cell, starts), shape=(sums, cells))
     # Stored by cell, SciPy's product streams through the table once, and adds a sample's terms in
     # one order however its rows were arranged. CuPy would multiply that layout as a transpose.
     return matrix if on_gpu(xp) else matrix.tocsc()

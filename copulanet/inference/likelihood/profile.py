@@ -7,7 +7,7 @@ from functools import cache, lru_cache, partial
 
 import numpy as np
 
-from copulanet.arrays import Array, blocks, constant, namespace
+from copulanet.arrays import Array, blocks, constant, namespace, short_buffers
 from copulanet.copulas.families.family import Family
 from copulanet.copulas.model import Model
 from copulanet.inference.likelihood.coordinates import tau_at, tau_density
@@ -106,6 +106,7 @@ def _grid(family: Family, nodes: tuple[float, ...], finer: bool) -> list[np.ndar
     return list(family.at(tau_at(np.array(nodes))[None, :, None], shapes))
 
 
+@short_buffers()
 def _tabulate(grids: dict[Family, list[np.ndarray]], lattice: Lattice) -> list[Array]:
     xp = namespace(lattice.levels)
     return [

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from copulanet.arrays import Array, blocks, distinct, namespace
+from copulanet.arrays import Array, at_least, at_most, blocks, distinct, namespace
 from copulanet.copulas.families.family import Family
 from copulanet.copulas.families.logarithms import fading_exp
 from copulanet.copulas.model import inside
@@ -132,7 +132,7 @@ class _Lines:
             places, mass = self._sites.places[:, block], _LEAST
             for node, weight in enumerate(self._weights):
                 log_low, log_high = table[places[2 * node]], table[places[2 * node + 1]]
-                kept = -xp.expm1(xp.minimum(log_low - log_high, 0.0))
+                kept = -xp.expm1(at_most(log_low - log_high, 0.0))
                 mass = mass + weight * fading_exp(log_high) * kept
             values[block] = xp.log(mass / self._width[block])
         return values
@@ -158,7 +158,7 @@ class _Boxes:
         for block in blocks(xp, *values.shape):
             both, second, first, neither = (table[at] for at in self._sites.places[:, block])
             mass = self._diagonal[block] - ((both - second) - (first - neither))
-            values[block] = xp.log(xp.maximum(mass, _LEAST) / self._area[block])
+            values[block] = xp.log(at_least(mass, _LEAST) / self._area[block])
         return values
 
 

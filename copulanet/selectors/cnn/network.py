@@ -48,13 +48,17 @@ def outputs(
     for layer in range(len(KERNELS)):
         hidden = convolve(hidden, weights[f"kernel{layer}_weight"])
         hidden += weights[f"kernel{layer}_bias"]
-        hidden = hidden.clip(min=0)
-    context = dense("context", conditions).clip(min=0)
-    hidden = dense("picture", hidden.reshape(len(hidden), -1)).clip(min=0)
+        hidden = _rectified(hidden)
+    context = _rectified(dense("context", conditions))
+    hidden = _rectified(dense("picture", hidden.reshape(len(hidden), -1)))
     hidden = hidden * (1 + dense("scale", context)) + dense("shift", context)
     for layer in range(sum(name.startswith("dense") for name in weights) // 2):
-        hidden = hidden + dense(f"dense{layer}", hidden).clip(min=0)
+        hidden = hidden + _rectified(dense(f"dense{layer}", hidden))
     return dense("output", hidden)
+
+
+def _rectified(values: Array) -> Array:
+    return values.clip(0, np.inf)  # NumPy clips at both ends faster than at one
 
 
 @cache

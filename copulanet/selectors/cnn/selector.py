@@ -28,9 +28,7 @@ class CnnSelector(TrainedSelector):
         return draw_pictures(data, self._cells, self.scenario["n"][1])
 
     def judge(self, data: Observations, models: Sequence[Model]) -> Verdict:
-        xp = namespace(data.lower)
-        prior = xp.asarray(self.log_prior(models))
-        kept = xp.asarray([self.models.index(model) for model in models])
+        kept, prior = map(namespace(data.lower).asarray, self.restricted(models))
         scores = self.log_evidence(self.pictures(data))[:, kept] + prior
         return Verdict(scores.argmax(axis=1), scores, softmax(scores))
 

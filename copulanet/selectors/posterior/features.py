@@ -4,12 +4,13 @@ Every feature is the same when the columns are swapped, up to exchanging flips 1
 """
 
 import math
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from copulanet.arrays import Array, constant, namespace, special
+from copulanet.arrays import Array, at_most, constant, namespace, special
 from copulanet.copulas.model import FLIPS, Model
 from copulanet.copulas.registry import flipped
 from copulanet.inference.likelihood.lattice import Lattice, Lattices
@@ -77,7 +78,7 @@ def _corners(data: Observations, lattices: Lattices) -> Array:
     reach = xp.asarray(np.concatenate([_CORNER_RANKS / (n + 1), _CORNER_SHARES]))[:, None]
 
     def moments(first: Array, second: Array) -> Array:
-        weight = xp.exp(-xp.minimum(xp.minimum(first[0], second[0]) / reach, 50.0)) / (reach * n)
+        weight = xp.exp(-at_most(xp.minimum(first[0], second[0]) / reach, 50.0)) / (reach * n)
         stray = xp.abs(first[1] - second[1])
         return xp.concatenate([weight * (stray == 0), weight * stray, weight * stray**2])
 
@@ -97,19 +98,26 @@ def _intervals_and_size(data: Observations) -> Array:
     reach = xp.stack([upper.min(axis=-1), data.top - lower.max(axis=-1)]) / data.top
     end_block = xp.log(xp.maximum(reach * (size + 1), 1.0))
     censored = xp.stack([(lower == 0).mean(axis=-1), (upper == data.top).mean(axis=-1)])
-    at_corner = []
-    for ends in (end_block, reach, censored):
-        first = xp.stack([ends[flip & 1, :, 0] for flip in FLIPS], axis=1)
-        second = xp.stack([ends[flip >> 1, :, 1] for flip in FLIPS], axis=1)
-        at_corner += [xp.minimum(first, second), xp.maximum(first, second)]
     whole = [xp.log(size), xp.log(size / data.n)]
     for columns in (
         (upper > lower).mean(axis=-1),
         ((upper - lower).mean(axis=-1) / data.top) ** 0.5,
     ):
         whole += [columns.min(axis=1, keepdims=True), columns.max(axis=1, keepdims=True)]
-    zeros = xp.zeros_like(at_corner[0])
-    return xp.stack([*at_corner, *(zeros + value for value in whole)], axis=-1)
+    return _by_flip(xp.stack([end_block, reach, censored], axis=-1), whole)
+
+
+def _by_flip(ends: Array, whole: Sequence[Array]) -> Array:
+    """(samples, flips, features): the lesser and greater of the two ends that meet at the origin.
+
+    ends: (low and high end, samples, axes, kinds). Each of `whole`, (samples, 1), follows as it is.
+    """
+    xp, samples = namespace(ends), ends.shape[1]
+    first, second = ends[None, :, :, 0], ends[:, None, :, 1]  # flips count the first's end fastest
+    pairs = xp.stack([xp.minimum(first, second), xp.maximum(first, second)], axis=-1)
+    at_corner = pairs.reshape(len(FLIPS), samples, -1).swapaxes(0, 1)
+    same = xp.concatenate(whole, axis=1)[:, None].repeat(len(FLIPS), axis=1)
+    return xp.concatenate([at_corner, same], axis=-1)
 
 
 def _ties_and_size(ranks: Array) -> Array:
@@ -117,10 +125,6 @@ def _ties_and_size(ranks: Array) -> Array:
     xp, n = namespace(ranks), ranks.shape[-1]
     # The lowest doubled rank, less 1, is the number of values tied at that end.
     ends = xp.log(xp.stack([ranks.min(axis=-1), rank_scale(n) - ranks.max(axis=-1)]) - 1.0)
-    first = xp.stack([ends[flip & 1, :, 0] for flip in FLIPS], axis=1)
-    second = xp.stack([ends[flip >> 1, :, 1] for flip in FLIPS], axis=1)
     variety = xp.log(distinct_counts(ranks) / n)
-    zeros = xp.zeros_like(first)
-    whole = [variety.min(axis=1, keepdims=True), variety.max(axis=1, keepdims=True), math.log(n)]
-    at_corner = [xp.minimum(first, second), xp.maximum(first, second)]
-    return xp.stack([*at_corner, *(zeros + value for value in whole)], axis=-1)
+    least, most = variety.min(axis=1, keepdims=True), variety.max(axis=1, keepdims=True)
+    return _by_flip(ends[..., None], [least, most, xp.full_like(least, math.log(n))])

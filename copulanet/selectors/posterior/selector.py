@@ -61,24 +61,22 @@ class PosteriorSelector(TrainedSelector):
         self.reads_intervals = self.ties == "interval"
         self._fades = "ties" in file.metadata  # a file of format 1 stops at once, as it did
         self._smallest, self._largest = file.metadata["scenario"]["n"]
-        self._places = {model: at for at, model in enumerate(self.models)}
         self._weights = {name: array.astype(np.float64) for name, array in file.arrays.items()}
 
     def judge(self, data: Observations, models: Sequence[Model]) -> Verdict:
         xp, share = namespace(data.ranks), self._network_share(data.n)
-        prior = xp.asarray(self.log_prior(models))
+        kept, prior = self.restricted(models)
         if share and data.ranked:
             weights = {name: constant(xp, array) for name, array in self._weights.items()}
             features, whole = posterior_features(replace(data, ties=self.ties), self.models)
-            kept = [self._places[model] for model in models]
-            profile = whole.subset(kept)
+            profile = whole.subset(kept.tolist())
             corrected = log_evidence(weights, features, xp)[:, xp.asarray(kept)]
             plain = profile.integrated - whole.integrated.max(axis=1, keepdims=True)
             evidence = share * corrected + (1 - share) * plain
         else:
             profile = fit(data, models)
             evidence = profile.integrated
-        scores = evidence + prior
+        scores = evidence + xp.asarray(prior)
         return Verdict(scores.argmax(axis=1), scores, softmax(scores), profile)
 
     def _network_share(self, n: int) -> float:

@@ -3,9 +3,10 @@ import pytest
 from scipy import integrate
 
 import copulanet as cn
-from copulanet.copulas.registry import LABELS, MODELS
+from copulanet.copulas.registry import ALL_LABELS, ALL_MODELS, LABELS, MODELS, find_model
 from copulanet.inference.likelihood import lattice
-from copulanet.inference.likelihood.profile import profile_likelihood
+from copulanet.inference.likelihood.coordinates import tau_at
+from copulanet.inference.likelihood.profile import profile_likelihood, tau_nodes
 from copulanet.samples.observations import as_points
 from copulanet.samples.scenarios import Scenario
 from tests import peer
@@ -79,3 +80,38 @@ def test_a_sample_s_profile_does_not_depend_on_its_batch_or_on_chunks(monkeypatc
     monkeypatch.setattr(lattice, "_POINTS", 32)
     alone = profile_likelihood(as_points(batch.ranks[5:6]), MODELS[::-1])
     np.testing.assert_allclose(alone.integrated[0, ::-1], together.integrated[5], atol=1e-7)
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_no_tawn_fit_is_below_a_dense_grid_s_needles(seed):
+    unit = peer.pseudo_observations(cn.Copula("frank", (2.0,)).sample(25, seed))
+    fits = cn.fit_many([unit], families=["tawn1", "tawn2"])
+    psi, theta = np.linspace(0.02, 1, 197)[:, None, None], np.geomspace(1, 60, 30)[:, None]
+    for label, ours in zip(fits.models, fits.loglik[0], strict=True):
+        grid = find_model(label).log_pdf(*unit.T, psi, theta).sum(axis=-1)
+        assert ours >= grid.max() - 0.01, label
+
+
+def test_an_estimate_on_a_needle_says_so():
+    points = cn.Copula("frank", (2.0,)).sample(25, seed=0)
+    fits = cn.fit_many([points], families=["tawn1", "tawn2"])
+    label = fits.models[fits.parameters[0, :, 1].argmax()]
+    result = cn.select(points, families=[label], rotations="-" in label)
+    (warning,) = (text for text in result.warnings if "its bound" in text)
+    assert "A single row" in warning and abs(result.copula.tau) < 0.3
+
+
+def test_a_few_samples_have_the_profile_that_they_have_in_a_large_batch():
+    (batch,) = Scenario(n=40).simulate(0, "test", np.arange(20))
+    together, alone = (
+        profile_likelihood(as_points(r), ALL_MODELS) for r in (batch.ranks, batch.ranks[:1])
+    )
+    np.testing.assert_allclose(alone.integrated[0], together.integrated[0], atol=1e-6)
+    unit, curves = (
+        peer.pseudo_observations(batch.ranks[0].T),
+        dict(zip(ALL_LABELS, alone.curves, strict=True)),
+    )
+    for label in ("bb1", "bb6-90", "bb7-180", "bb8-270"):
+        model = find_model(label)
+        parameters = model.family.at(tau_at(np.array(tau_nodes(40)[9])), np.array(0.0))
+        assert curves[label][0, 0, 9] == pytest.approx(model.log_pdf(*unit.T, *parameters).sum())
