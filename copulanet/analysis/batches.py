@@ -1,6 +1,5 @@
-"""Many samples at once: grouped by size, cut into bounded batches, and spread over the cores."""
+"""Many samples at once: sorted by size, cut into bounded batches, and spread over the cores."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sized
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -9,23 +8,34 @@ import numpy as np
 
 from copulanet.analysis.inputs import as_pair, numbers
 from copulanet.analysis.screening import Reading, check_rows
-from copulanet.arrays import Namespace, holds, namespace, on_gpu, parallel_map, slices, to_host
+from copulanet.arrays import (
+    Array,
+    Namespace,
+    holds,
+    namespace,
+    on_gpu,
+    parallel_map,
+    slices,
+    to_host,
+)
 from copulanet.errors import InputError
 from copulanet.inference.likelihood.lattice import batch_size
 from copulanet.progress import progress
 from copulanet.samples.observations import Observations
-from copulanet.samples.ranks import rank
+from copulanet.samples.ranks import padded_ranks
 from copulanet.samples.scenarios import MIN_ROWS
 
 Result = TypeVar("Result")
 
 _SHAPES = "must be a (samples, n, 2) array or a list of (n, 2) arrays"
+_CHECKED_AT_ONCE = 128
+_LONG = 10_000
 
 
 @dataclass(frozen=True)
 class Samples:
     members: Any
-    """By position, each sample as `Pair.packed` gives it. All have one number of rows."""
+    """By position, each sample as `Pair.packed` gives it. All are packed alike."""
     n: np.ndarray
     dropped: np.ndarray
     is_plain: bool = True
@@ -59,8 +69,14 @@ class Samples:
         xp = namespace(*samples) if on_gpu(namespace(*samples)) else xp
         flags = _for_each(censored, "censored", len(samples), 2)
         weights = _for_each(sample_weight, "sample_weight", len(samples), 1)
-        parts = enumerate(zip(samples, flags, weights, strict=True))
-        members, dropped = zip(*(_clean(at, plain, *part) for at, part in parts), strict=True)
+        cleaned: list[tuple[Any, int]] = []
+        for some in slices(len(samples), _CHECKED_AT_ONCE):
+            if plain and _are_clean(samples[some]):
+                cleaned += [(sample.T, 0) for sample in samples[some]]
+            else:
+                own = range(some.start, some.stop)
+                cleaned += [_clean(at, plain, samples[at], flags[at], weights[at]) for at in own]
+        members, dropped = zip(*cleaned, strict=True)
         return cls(members, np.array([m.shape[1] for m in members]), np.array(dropped), plain, xp)
 
     def map(
@@ -68,42 +84,51 @@ class Samples:
         function: Callable[[Observations], Result],
         reading: Reading,
         keep_going: bool = False,
+        padded: bool = False,
     ) -> Iterator[tuple[np.ndarray, Result]]:
         """Apply `function` to batches; yield each batch's positions and result.
 
         A sample that has no copula is an error, or with `keep_going` is passed over.
+        With `padded`, a batch is filled with samples of other sizes.
         """
-        groups = defaultdict(list)
-        for position, n in enumerate(self.n.tolist()):
-            if n >= MIN_ROWS:
-                groups[n].append(position)
-        batches = [
-            np.array(group[rows])
-            for n, group in sorted(groups.items(), reverse=True)
-            for rows in slices(len(group), batch_size(n, self.xp))
-        ]
 
         def work(positions: np.ndarray) -> list[tuple[np.ndarray, Result]]:
-            packed = self._gather(positions)
-            ranks = rank(packed[:, :2])
-            if problems := reading.screen(packed, ranks, ("x", "y")):
+            packed, sizes = self._gather(positions)
+            ranks = padded_ranks(packed[:, :2], sizes)
+            if problems := reading.screen(packed, ranks, ("x", "y"), sizes):
                 if not keep_going:
                     first = min(problems)
                     raise InputError(f"Sample {positions[first]}: {problems[first]}")
-                keep = np.delete(np.arange(len(positions)), list(problems))
-                there = self.xp.asarray(keep)
-                positions, packed, ranks = positions[keep], packed[there], ranks[there]
-            return [(positions, function(reading.observe(packed, ranks)))] if len(positions) else []
+                rest = np.delete(positions, list(problems))
+                return work(rest) if len(rest) else []
+            return [(positions, function(reading.observe(packed, ranks, sizes)))]
 
+        batches = list(self._batches(padded))
         for done in progress(parallel_map(work, batches, self.xp), len(batches), "Samples"):
             yield from done
 
-    def _gather(self, positions: np.ndarray) -> Any:
+    def _batches(self, padded: bool) -> Iterator[np.ndarray]:
+        """The positions in each batch, from the longest samples to the shortest."""
+        waiting = np.argsort(-self.n, kind="stable")[: np.count_nonzero(self.n >= MIN_ROWS)]
+        while len(waiting):
+            longest = int(self.n[waiting[0]])
+            batch = waiting[: batch_size(longest, self.xp)]
+            batch = batch[self.n[batch] >= (longest / 2 if padded else longest)]
+            yield batch
+            waiting = waiting[len(batch) :]
+
+    def _gather(self, positions: np.ndarray) -> tuple[Array, Array | None]:
+        """The samples as one array and, if they had to be padded, their sizes."""
+        xp, sizes = self.xp, self.n[positions]
         if hasattr(self.members, "shape"):
-            return self.xp.asarray(self.members[namespace(self.members).asarray(positions)])
+            return xp.asarray(self.members[namespace(self.members).asarray(positions)]), None
         members = [self.members[position] for position in positions]
         own = namespace(*members)
-        return self.xp.asarray(own.stack([own.asarray(member) for member in members]))
+        rows = xp.asarray(own.concatenate([own.asarray(member) for member in members], axis=1))
+        # A short sample runs on into the next, and ranking takes those rows for padding.
+        places = (np.cumsum(sizes) - sizes)[:, None] + np.arange(sizes.max())
+        packed = rows.take(xp.asarray(places.clip(max=rows.shape[1] - 1)), axis=1).swapaxes(0, 1)
+        return xp.ascontiguousarray(packed), xp.asarray(sizes) if np.ptp(sizes) else None
 
 
 def _for_each(extra: Any, name: str, count: int, dimensions: int) -> Any:
@@ -115,20 +140,30 @@ def _for_each(extra: Any, name: str, count: int, dimensions: int) -> Any:
     return extra
 
 
+def _are_clean(samples: list[Any]) -> bool:
+    """Whether all are (n, 2) arrays of floats that need no cleaning. A GPU waits only once."""
+    xp = namespace(*samples)
+    are_arrays = all(
+        type(each) is xp.ndarray and each.dtype == float and each.shape[1:] == (2,)
+        for each in samples
+    )
+    if not are_arrays or min(map(len, samples)) < MIN_ROWS:
+        return False
+    are_short = max(map(len, samples)) < _LONG  # joining long ones would double the memory
+    pieces = [xp.concatenate(samples)] if are_short else samples
+    return not any(holds(~xp.isfinite(piece)) for piece in pieces)
+
+
 def _clean(position: int, plain: bool, sample: Any, *extras: Any) -> tuple[Any, int]:
-    xp = namespace(sample)
+    if plain and _are_clean([sample]):
+        return sample.T, 0
+    given = (
+        to_host(each) if each is not None and on_gpu(namespace(each)) else each
+        for each in (sample, None, *extras)
+    )
     try:
-        is_array = type(sample) is xp.ndarray and sample.dtype == float and sample.shape[1:] == (2,)
-        if plain and is_array and not holds(~xp.isfinite(sample)):
-            packed, dropped = sample.T, 0
-        else:
-            given = (
-                to_host(each) if each is not None and on_gpu(namespace(each)) else each
-                for each in (sample, None, *extras)
-            )
-            pair = as_pair(*given)
-            packed, dropped = pair.packed(whole=not plain), pair.dropped
-        check_rows(packed.shape[1], dropped)
+        pair = as_pair(*given)
+        check_rows(pair.n, pair.dropped)
     except InputError as error:
         raise InputError(f"Sample {position}: {error}") from None
-    return packed, dropped
+    return pair.packed(whole=not plain), pair.dropped

@@ -7,14 +7,16 @@ from copulanet.analysis.screening import Reading
 from copulanet.arrays import Array
 from copulanet.notes import Note, note
 from copulanet.samples.codes import missing_codes
-from copulanet.samples.ranks import rank_bounds
+from copulanet.samples.ranks import rank_bounds, row_counts
 
 
-def heavily_tied(ranks: Array) -> Array:
+def heavily_tied(ranks: Array, sizes: Array | None = None) -> Array:
     """For each column: whether half its rows repeat a value, or one value holds a fifth of them."""
     below, through = rank_bounds(ranks)
-    n, run = ranks.shape[-1], through - below
-    return ((1 / run).sum(axis=-1) <= n / 2) | (run.max(axis=-1) >= max(n / 5, 4))
+    n, run = row_counts(ranks, sizes, 2), through - below
+    is_row = below < row_counts(ranks, sizes, 3)
+    different, commonest = (is_row / run).sum(axis=-1), (is_row * run).max(axis=-1)
+    return (different <= n / 2) | ((commonest >= n / 5) & (commonest >= 4))
 
 
 def cautions(pair: Pair, reading: Reading) -> list[Note]:

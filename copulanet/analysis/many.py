@@ -57,19 +57,20 @@ def judge_many(samples: Samples, plan: Plan, keep_going: bool = False) -> Judgem
     scores, weights = np.full((2, count, len(plan.models)), np.nan)
     tau, size = np.full((2, count), np.nan)
     choice, tied = np.full(count, -1), np.zeros((count, 2), dtype=bool)
+    padded = selector.reads_padding and samples.is_plain and not plan.reading.uniform
 
     def judge(data: Observations) -> tuple[np.ndarray, ...]:
         verdict, xp = selector.judge(data, plan.models), namespace(data.ranks)
-        ties = xp.zeros((len(data), 2), dtype=bool)
-        if has_ties(data.ranks):
-            heavy = heavily_tied(data.ranks).any(axis=1)
+        ties, sizes = xp.zeros((len(data), 2), dtype=bool), data.sizes if padded else None
+        if has_ties(data.ranks, sizes):
+            heavy = heavily_tied(data.ranks, sizes).any(axis=1)
             ties = xp.stack([xp.ones(len(data), dtype=bool), heavy], axis=1)
-        own_tau = kendall_tau(data.ranks) if keep_going else xp.full(len(data), np.nan)
+        own_tau = kendall_tau(data.ranks, sizes) if keep_going else xp.full(len(data), np.nan)
         shares = xp.zeros_like(verdict.scores) if verdict.weights is None else verdict.weights
         found = verdict.choice, verdict.scores, shares, own_tau, data.size, ties
         return tuple(map(to_host, found))
 
-    for rows, found in samples.map(judge, plan.reading, keep_going):
+    for rows, found in samples.map(judge, plan.reading, keep_going, padded):
         for whole, part in zip((choice, scores, weights, tau, size, tied), found, strict=True):
             whole[rows] = part
     sizes = sorted({int(samples.n.min()), int(samples.n.max())})

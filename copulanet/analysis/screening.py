@@ -9,7 +9,7 @@ from copulanet.arrays import Array, namespace, to_host
 from copulanet.errors import InputError, unknown
 from copulanet.samples.margins import kish_weights
 from copulanet.samples.observations import TIES, Observations, observe, on_copula_scale
-from copulanet.samples.ranks import distinct_counts, rank, rank_scale
+from copulanet.samples.ranks import distinct_counts, rank, rank_scale, row_counts
 from copulanet.samples.scenarios import MIN_ROWS
 
 
@@ -25,12 +25,15 @@ class Reading:
         if not isinstance(self.ties, str) or self.ties not in TIES:
             raise unknown("ties", self.ties, TIES)
 
-    def observe(self, packed: Array, ranks: Array) -> Observations:
-        """packed: (samples, 2 or 5, n), as `Pair.packed` gives it."""
+    def observe(self, packed: Array, ranks: Array, sizes: Array | None = None) -> Observations:
+        """packed: (samples, 2 or 5, n), as `Pair.packed` gives it.
+
+        Only plain values that are to be ranked may be padded, with `sizes`.
+        """
         flags, weights = _extras(packed)
         if self.uniform:
             return on_copula_scale(packed[:, :2], flags, weights)
-        return observe(ranks, flags, weights, self.ties)
+        return observe(ranks, flags, weights, self.ties, sizes)
 
     def observe_pair(self, pair: Pair) -> Observations:
         """One sample as a batch, if a copula can be chosen for it."""
@@ -46,13 +49,16 @@ class Reading:
             return f"Only {packed.shape[1]} rows have both values."
         return self.screen(packed[None], rank(packed[None, :2]), names)[0]
 
-    def screen(self, packed: Array, ranks: Array, names: tuple[str, str]) -> dict[int, str]:
+    def screen(
+        self, packed: Array, ranks: Array, names: tuple[str, str], sizes: Array | None = None
+    ) -> dict[int, str]:
         """Why no copula can be chosen, for each sample of a batch where none can."""
-        n, counts = ranks.shape[-1], distinct_counts(ranks)
+        top, counts = rank_scale(row_counts(ranks, sizes, 2)), distinct_counts(ranks, sizes)
         flags, weights = _extras(packed)
+        is_opposite = (ranks[:, 0] == top - ranks[:, 1]) | (ranks[:, 0] >= top)  # or is padding
         of_pairs = {
             f"{_PERFECT} same order, {_NO_FAMILY}": ranks[:, 0] == ranks[:, 1],
-            f"{_PERFECT} opposite order, {_NO_FAMILY}": ranks[:, 0] == rank_scale(n) - ranks[:, 1],
+            f"{_PERFECT} opposite order, {_NO_FAMILY}": is_opposite,
         }
         of_pairs = {cause: found.all(axis=1) for cause, found in of_pairs.items()}
         of_columns = {}
@@ -63,12 +69,17 @@ class Reading:
             of_columns[_ALL_CENSORED] = (flags == 0).sum(axis=-1) < 3
         if self.uniform:
             of_columns[_OFF_SCALE] = ((packed[:, :2] <= 0) | (packed[:, :2] >= 1)).any(axis=-1)
-        of_columns |= {_TWO_VALUES: counts == 2, _CONSTANT.format(n=n): counts == 1}
-        causes = [f'Columns "{names[0]}" and "{names[1]}" {cause}' for cause in of_pairs]
-        causes += [f'Column "{name}" {cause}' for cause in of_columns for name in names]
+        of_columns |= {_TWO_VALUES: counts == 2, _CONSTANT: counts == 1}
+        causes = [(f'Columns "{names[0]}" and "{names[1]}"', cause) for cause in of_pairs]
+        causes += [(f'Column "{name}"', cause) for cause in of_columns for name in names]
         found = [*(column[:, None] for column in of_pairs.values()), *of_columns.values()]
         failures = to_host(namespace(ranks).concatenate(found, axis=1))
-        return {int(sample): causes[cause] for sample, cause in np.argwhere(failures)}
+        problems = {}
+        for sample, at in np.argwhere(failures).tolist():
+            subject, cause = causes[at]
+            n = ranks.shape[-1] if sizes is None else int(sizes[sample])
+            problems[sample] = f"{subject} {cause.format(n=n)}"
+        return problems
 
 
 _PERFECT = "are perfectly dependent: they rank in exactly the"

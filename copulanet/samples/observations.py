@@ -22,7 +22,7 @@ FINE = 2**52
 
 @dataclass(frozen=True)
 class Observations:
-    """A batch of samples of one size."""
+    """A batch of samples of one size, or padded to one with rows of no weight."""
 
     ranks: Array
     """(samples, 2, n): the doubled ranks of the values as they were recorded."""
@@ -59,6 +59,13 @@ class Observations:
         if self.weights is None:
             return namespace(self.ranks).full(len(self), float(self.n))
         return self.weights.sum(axis=-1)
+
+    @property
+    def sizes(self) -> Array:
+        """(samples,): the number of rows, without any padding."""
+        if self.weights is None:
+            return namespace(self.ranks).full(len(self), self.n)
+        return (self.weights > 0).sum(axis=-1)
 
     @cached_property
     def centres(self) -> Array:
@@ -139,7 +146,7 @@ def observe(
         uneven = (weights != weights[:, :1]).any(axis=1)
         is_special, weights = is_special | uneven, weights if holds(uneven) else None
     lower = upper = ranks
-    if ties == "interval" and has_ties(ranks):
+    if ties == "interval" and has_ties(ranks, sizes):
         below, through = rank_bounds(ranks)
         reach = xp.where(through - below > 1, through - below, 0)
         lower, upper = ranks - reach, ranks + reach

@@ -54,20 +54,30 @@ def to_unit(ranks: Array, sizes: Array | None = None) -> Array:
     return ranks / rank_scale(row_counts(ranks, sizes, 3))
 
 
-def has_ties(ranks: Array) -> bool:
+def padded_ranks(values: Array, sizes: Array | None) -> Array:
+    """The ranks of each sample's first `sizes` values. The rest are padding, and tie at the top."""
+    if sizes is None:
+        return rank(values)
+    xp = namespace(values)
+    return rank(xp.where(xp.arange(values.shape[-1]) < sizes[:, None, None], values, np.inf))
+
+
+def has_ties(ranks: Array, sizes: Array | None = None) -> bool:
     """Whether any column of a batch repeats a value."""
-    n = ranks.shape[-1]
-    if n > 100_000:
-        return holds(distinct_counts(ranks) < n)
+    longest, n = ranks.shape[-1], row_counts(ranks, sizes, 2)
+    if longest > 100_000:
+        return holds(distinct_counts(ranks, sizes) < n)
     # Tied values share a rank, and so lower the sum of the squares.
     squares = (ranks.astype(np.float64) ** 2).sum(axis=-1)
-    return holds(squares < 2 * n * (n + 1) * (2 * n + 1) // 3)
+    padding = (longest - n) * (longest + n + 1) ** 2
+    return holds(squares < 2 * n * (n + 1) * (2 * n + 1) // 3 + padding)
 
 
-def distinct_counts(ranks: Array) -> Array:
+def distinct_counts(ranks: Array, sizes: Array | None = None) -> Array:
     """The number of different values in each column: (samples, 2)."""
     ordered = namespace(ranks).sort(ranks, axis=-1)
-    return 1 + (ordered[..., 1:] != ordered[..., :-1]).sum(axis=-1)
+    is_padded = row_counts(ranks, sizes, 2) < ranks.shape[-1]
+    return 1 + (ordered[..., 1:] != ordered[..., :-1]).sum(axis=-1) - is_padded
 
 
 def sort_points(ranks: Array) -> Array:

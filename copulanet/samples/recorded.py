@@ -6,8 +6,9 @@ import numpy as np
 
 from copulanet.arrays import Array, namespace
 from copulanet.errors import InputError, unknown
+from copulanet.samples.ranks import padded_ranks
 from copulanet.samples.recording import COARSENINGS, censor
-from copulanet.samples.scenarios import Batch, BroadScenario, padded_ranks
+from copulanet.samples.scenarios import Batch, BroadScenario
 from copulanet.seeds import uniforms
 
 KINDS = (*COARSENINGS, "censoring", "weights")

@@ -13,7 +13,7 @@ from copulanet.copulas.registry import ALL_LABELS, MODELS, find_model, flip_tabl
 from copulanet.errors import InputError
 from copulanet.samples.observations import Observations, observe
 from copulanet.samples.orientation import PAPER_MODELS, flip_each, orient
-from copulanet.samples.ranks import rank, rank_scale
+from copulanet.samples.ranks import padded_ranks, rank_scale
 from copulanet.seeds import uniforms
 
 MIN_ROWS = 10
@@ -239,13 +239,6 @@ class BroadScenario(Scenario):
         floored = xp.where(own[:, 2] < 0.5, xp.maximum(unit, mass), xp.minimum(unit, 1 - mass))
         values[rows] = xp.where(kind < 0.75, rounded, xp.where(kind < 0.9, floored, unit))
         return values
-
-
-def padded_ranks(values: Array, sizes: Array | None) -> Array:
-    if sizes is None:
-        return rank(values)
-    xp = namespace(values)
-    return rank(xp.where(xp.arange(values.shape[-1]) < sizes[:, None, None], values, np.inf))
 
 
 def _range(name: str, value: Any, least: float, most: float, kind: type) -> tuple[Any, Any]:

@@ -35,6 +35,8 @@ class Selector(ABC):
     """The one treatment of ties that a trained selector was made for."""
     reads_intervals: bool = True
     """False if it sees only mid-ranks, and so cannot take censoring or weights."""
+    reads_padding: bool = False
+    """Whether one batch may hold samples of different sizes."""
     offered: tuple[Model, ...] | None = None
     """The models that a trained selector chooses among, unless it is told which."""
 

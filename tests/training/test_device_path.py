@@ -74,6 +74,12 @@ def test_users_reach_the_device(xp, points):
             np.testing.assert_allclose(
                 cn.select_many(**given, method=method).probabilities, expected, atol=1e-4
             )
+    uneven = [points[:40], points[40:70].round(1)]
+    np.testing.assert_allclose(
+        cn.select_many([xp.asarray(each) for each in uneven], method="cnn").probabilities,
+        cn.select_many(uneven, method="cnn").probabilities,
+        atol=1e-4,
+    )
     np.testing.assert_allclose(
         cn.fit_many(xp.asarray(samples)).loglik, cn.fit_many(samples).loglik, atol=1e-5
     )

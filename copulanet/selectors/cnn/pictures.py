@@ -34,11 +34,7 @@ class Pictures(NamedTuple):
 def draw_pictures(data: Observations, cells: int, largest: int) -> Pictures:
     """Past `largest` rows, a sample is drawn as a typical part of it of that size would be."""
     xp, size = namespace(data.lower), data.size[:, None, None]
-    rows = (
-        xp.full_like(size, data.n)
-        if data.weights is None
-        else (data.weights > 0).sum(axis=-1)[:, None, None]
-    )
+    rows = data.sizes[:, None, None]
     weights = None if data.weights is None else (data.weights / size[:, 0]).astype(np.float32)
     reach = special(xp).ndtri(1 - 1 / (xp.minimum(rows, largest) + 1.0))
 
@@ -48,18 +44,17 @@ def draw_pictures(data: Observations, cells: int, largest: int) -> Pictures:
         score = xp.minimum(-special(xp).ndtri(nearer) / reach, 1.0) * xp.sign(2 * ends - data.top)
         return score * ((cells - 1) / 2)
 
-    if on_lattice := data.are_points and data.top != FINE:  # each rank's kernel is made once
-        levels = in_cells(xp.arange(data.top + 1), reach[0, 0])
-        lower = upper = levels[data.lower]
-        table = _spread(levels, levels, cells)
+    if data.are_points and data.top != FINE:  # each rank's place is worked out once
+        lower = upper = in_cells(xp.arange(data.top + 1), reach[0, 0])[data.lower]
     else:
-        lower = in_cells(data.lower, reach)
+        lower = upper = in_cells(data.lower, reach)
+    if not data.are_points:
         upper, coarse = lower.copy(), xp.flatnonzero((data.upper > data.lower).any(axis=(1, 2)))
         upper[coarse] = in_cells(data.upper[coarse], reach[coarse])
     density = xp.empty((len(data), cells, cells), dtype=np.float32)
-    for block in blocks(xp, len(data), data.n * cells // 2):
-        if on_lattice:
-            kernels = xp.take(table, data.lower[block], axis=0)
+    for block in blocks(xp, len(data), data.n * cells // 8):
+        if data.are_points:
+            kernels = _row_at(constant(xp, _point_shares(cells)), lower[block])
         else:
             kernels = _spread(lower[block], upper[block], cells)
         first = kernels[:, 0] if weights is None else kernels[:, 0] * weights[block, :, None]
@@ -95,14 +90,23 @@ def _spread(lower: Array, upper: Array, cells: int) -> Array:
     xp = namespace(lower)
     edges = constant(xp, _soft_edges(cells))
     centre, half = (lower + upper) / 2, xp.maximum((upper - lower) / 2, 0.5)
-    start, stop = (
-        xp.rint(end * _STEPS).astype(np.int64) + len(edges) // 2
-        for end in (centre - half, centre + half)
-    )
-    shares = xp.take(edges, start, axis=0)
-    shares -= xp.take(edges, stop, axis=0)
+    shares = _row_at(edges, centre - half)
+    shares -= _row_at(edges, centre + half)
     shares *= (1 / half).astype(np.float32)[..., None]
     return shares
+
+
+def _row_at(table: Array, places: Array) -> Array:
+    """From a table whose middle row is the picture's centre, the row nearest to each place."""
+    steps = namespace(places).rint(places * _STEPS).astype(np.int64)
+    return table.take(steps + len(table) // 2, axis=0)
+
+
+@cache
+def _point_shares(cells: int) -> np.ndarray:
+    """(places, cells): what `_spread` gives a point at each place."""
+    places = np.linspace(1 - cells, cells - 1, (cells - 1) * _STEPS + 1) / 2
+    return _spread(places, places, cells)
 
 
 @cache

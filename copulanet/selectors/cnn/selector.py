@@ -19,6 +19,7 @@ SHIPPED = Path(__file__).with_name("cnn.safetensors")
 
 class CnnSelector(TrainedSelector):
     name = "cnn"
+    reads_padding = True
 
     def __init__(self, file: Archive) -> None:
         super().__init__(file)
@@ -39,7 +40,7 @@ class CnnSelector(TrainedSelector):
         columns = constant(xp, output_columns(self.models))
         sample, flips = xp.nonzero(pictures.upright)
         each = xp.zeros((count, 4, len(self.models)))
-        for rows in blocks(xp, len(sample), self._cells**2):
+        for rows in blocks(xp, len(sample), self._cells**2 // 2):
             own, flip = sample[rows], flips[rows]
             found = outputs(
                 weights, channels(pictures.density[own], flip), pictures.conditions[own]

@@ -111,3 +111,51 @@ def test_it_is_small_and_needs_no_torch(csv_file):
     command = [sys.executable, "-c", code, "predict", csv_file, "--method", "cnn"]
     assert "Method: cnn" in subprocess.check_output(command, text=True)
     assert SHIPPED.stat().st_size < 2_000_000
+
+
+def of_many_sizes(record=lambda points: points):
+    copula = cn.Copula("gumbel", (2.0,))
+    return [record(copula.sample(n, seed=n)) for n in (31, 60, 45, 60, 59, 12, 200)]
+
+
+@pytest.mark.parametrize("ties", ["interval", "midrank"])
+@pytest.mark.parametrize(
+    "record",
+    [lambda u: u, lambda u: np.maximum(u, 0.3) if len(u) == 45 else u, lambda u: u.round(1)],
+    ids=["untied", "one tied", "all tied"],
+)
+def test_padding_changes_neither_an_answer_nor_a_warning(record, ties):
+    samples = of_many_sizes(record)
+    many = cn.select_many(samples, method="cnn", ties=ties)
+    alone = [cn.select_many([sample], method="cnn", ties=ties) for sample in samples]
+    expected = np.concatenate([each.probabilities for each in alone])
+    np.testing.assert_allclose(many.probabilities, expected, atol=1e-5)
+    np.testing.assert_allclose(many.effective_size, [len(sample) for sample in samples])
+    heavy = sum(any("of the 1 samples" in text for text in each.warnings) for each in alone)
+    assert any(f"{heavy} of the 7 samples" in text for text in many.warnings) == bool(heavy)
+    assert bool(heavy) == (record(samples[2]) != of_many_sizes()[2]).any()
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda u: np.c_[u[:, 0], -u[:, 0]], "exactly the opposite order"),
+        (lambda u: np.c_[u[:, 0], u[:, 0]], "exactly the same order"),
+        (lambda u: np.c_[u[:, 0], 0 * u[:, 0]], "one value in all 45 rows"),
+        (lambda u: np.c_[u[:, 0], u[:, 1] > 0.5], "only two different values"),
+    ],
+)
+def test_a_padded_sample_that_has_no_copula_is_refused_by_name(spoil, cause):
+    samples = of_many_sizes(lambda u: spoil(u) if len(u) == 45 else u)
+    with pytest.raises(cn.InputError, match=f"Sample 2: .*{cause}"):
+        cn.select_many(samples, method="cnn")
+
+
+def test_pairs_with_gaps_get_their_own_tau_and_answer(points):
+    table = np.c_[points, points.sum(axis=1).round(1), np.ones(80)]
+    table[:9, 0] = table[70:, 2] = np.nan
+    found = cn.pairs(table, method="cnn")
+    assert (found.label == "").sum() == 3
+    for row in found[found.label != ""].itertuples():
+        one = cn.select(table[:, [int(row.first) - 1, int(row.second) - 1]], method="cnn")
+        assert (row.tau, row.t) == pytest.approx((one.tau, one.probabilities["t"]), abs=1e-5)
