@@ -121,7 +121,7 @@ def of_many_sizes(record=lambda points: points):
 @pytest.mark.parametrize("ties", ["interval", "midrank"])
 @pytest.mark.parametrize(
     "record",
-    [lambda u: u, lambda u: np.maximum(u, 0.3) if len(u) == 45 else u, lambda u: u.round(1)],
+    [lambda u: u, lambda u: np.maximum(u, 0.6) if len(u) == 45 else u, lambda u: u.round(1)],
     ids=["untied", "one tied", "all tied"],
 )
 def test_padding_changes_neither_an_answer_nor_a_warning(record, ties):
