@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -99,9 +99,9 @@ class Mixture(Bivariate):
             (group,) = self._groups
             return getattr(group.model, method)(u, v, *map(xp.asarray, group.parameters[:, 0]))
         if method == "hinv":
-            return invert_increasing(lambda free: self._evaluate("hfunc", u, free), v)
+            return invert_increasing(lambda free, u: self._evaluate("hfunc", u, free), v, given=u)
         if method == "hinv2":
-            return invert_increasing(lambda free: self._evaluate("hfunc2", free, v), u)
+            return invert_increasing(partial(self._evaluate, "hfunc2"), u, given=v)
         first, second, total = u.ravel(), v.ravel(), xp.empty(u.size)
         for some in blocks(xp, u.size, max(len(group.weights) for group in self._groups)):
             parts = list(self._by_group(method, first[some], second[some]))

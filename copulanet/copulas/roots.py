@@ -9,9 +9,15 @@ _MOST_STEPS = 80
 
 
 def invert_increasing(
-    function: Callable[[Array], Array], target: Array, tolerance: float = 1e-11
+    function: Callable[..., Array],
+    target: Array,
+    tolerance: float = 1e-11,
+    given: Array | None = None,
 ) -> Array:
     """The v with function(v) = target, where the function rises from 0 to 1.
+
+    With `given`, of the target's shape, it is function(v, given), and is evaluated only where the
+    root is still sought: a few slow ones then cost little.
 
     False position with the Illinois rule, and a bisection every third step. Both v and the function
     are taken as logits: there a conditional distribution is nearly straight, and both tails keep
@@ -26,8 +32,14 @@ def invert_increasing(
     low, high = xp.full(target.shape, _LOW), xp.full(target.shape, _HIGH)
     under, over = xp.minimum(low - goal, -1.0), xp.maximum(high - goal, 1.0)
     place, rose = xp.clip(goal, _LOW + 1, _HIGH - 1), None
+    reached, settled = xp.empty(target.shape), xp.zeros(target.shape, dtype=bool)
     for step in range(_MOST_STEPS):
-        miss = logit(function(1 / (1 + xp.exp(-place)))) - goal
+        v = 1 / (1 + xp.exp(-place))
+        if given is None:
+            reached = logit(function(v))
+        else:
+            reached[~settled] = logit(function(v[~settled], given[~settled]))
+        miss = reached - goal
         settled = (xp.abs(miss) < tolerance) | (high - low < tolerance)
         if not holds(~settled):
             break

@@ -10,18 +10,22 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from copulanet.copulas.roots import invert_increasing
+
 _REACH, _NODES = 6.0, 49
+_TOLERANCE = 1e-4
+"""In logits. The spline is coarser than this, and the last digits of a root are the dearest."""
 
 OfTwo = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 class Transport:
-    def __init__(self, inverse: OfTwo, reverse: OfTwo) -> None:
-        """`inverse(level, other)` is a value; `reverse(other, value)`, the other given it."""
+    def __init__(self, forward: OfTwo, reverse: OfTwo) -> None:
+        """`forward(value, other)` is one h-function, and `reverse(other, value)` the second."""
         from scipy.ndimage import spline_filter  # slow to import, and seldom needed
 
         level, other = np.meshgrid(*[ndtr(np.linspace(-_REACH, _REACH, _NODES))] * 2, indexing="ij")
-        value = inverse(level, other)
+        value = invert_increasing(forward, level, _TOLERANCE, given=other)
         self._tables = [
             spline_filter(ndtri(u), mode="nearest") for u in (value, reverse(other, value))
         ]

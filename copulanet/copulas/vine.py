@@ -7,7 +7,7 @@ next tree (Aas, Czado, Frigessi and Bakken 2009).
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -52,10 +52,8 @@ class Edge:
 
     def transport(self, variable: int) -> Transport:
         if variable not in self._transports:
-            self._transports[variable] = Transport(
-                lambda level, other: self.inverse(variable, level, other),
-                lambda other, own: self.conditional(self.partner(variable), other, own),
-            )
+            ends = variable, self.partner(variable)
+            self._transports[variable] = Transport(*(partial(self.conditional, at) for at in ends))
         return self._transports[variable]
 
     @cached_property
