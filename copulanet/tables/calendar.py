@@ -66,6 +66,21 @@ class Calendar:
     def first(self) -> Column:
         return next(iter(self.parts.values()))
 
+    def strays(self) -> tuple[pd.Index, pd.Index]:
+        """The rows whose month or quarter is none, such as 13 or "Annual"; and the surplus ones.
+
+        A stray may be a month misspelt. It is surplus if a year that has it is whole without it.
+        """
+        unit = next((unit for unit in ("month", "quarter") if unit in self.parts), None)
+        if unit is None or (values := _as_numbers(self.parts[unit])) is None:
+            return pd.Index([], dtype=int), pd.Index([], dtype=int)
+        cells, years = self.parts[unit].cells, self.first.likely_values
+        valid = values[values.between(*_RANGES[unit])]
+        counts = valid.groupby(years.reindex(valid.index)).nunique()
+        strays = cells.drop(valid.index)
+        in_whole_year = years.reindex(strays.index).isin(counts.index[counts == _RANGES[unit][1]])
+        return strays.index, strays.index[strays.isin(strays[in_whole_year])]
+
     def dates(self, rows: pd.Index, order: str | None, notes: list[Note]) -> pd.Series:
         """The date and time of each of these rows."""
         if "date" in self.parts:

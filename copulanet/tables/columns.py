@@ -59,11 +59,12 @@ class Column:
     @cached_property
     def whole_numbers(self) -> pd.Series | None:
         """The values, if all the cells that are numbers are whole and have no sign."""
-        readable = self._readable
+        is_label = self.some.str.endswith("%")  # as a few quantiles are, under a column of years
+        readable = self._readable & ~is_label if is_label.mean() < 0.2 else self._readable
         whole = matches(self.some, r"\d{1,18}(?:\.0)?(?: ?[^-\d.,%kKMB][^\d]{0,12})?")
         if readable.mean() <= 0.5 or not whole[readable].all():
             return None
-        return self.likely_values.dropna()
+        return self.likely_values[~self.numerals.is_percent].dropna()
 
     @cached_property
     def kind(self) -> str:

@@ -33,6 +33,7 @@ def month_numbers(words: set[str]) -> dict[str, int]:
 def in_english(text: pd.Series) -> pd.Series:
     """Lower-case cells, with the names of months in their English short form."""
     worded = text[contains(text, "[^\\x00-\\x60]{3}") & (text.str.len() < 40)]
+    worded = worded[contains(worded, "[0-9]")]  # names of columns are no reason to load a language
     some = worded.iloc[:: max(1, len(worded) // 2000)].drop_duplicates()
     words = set(re.findall(_WORD, " ".join(some)))
     if (

@@ -10,6 +10,7 @@ from copulanet.tables.patterns import contains, matches, substitute
 MISSING = frozenset(
     {"", "na", "n/a", "#n/a", "#na", "n.a.", "n.a", "<na>", "nan", "-nan", "null", "none", "nil"}
     | {"missing", "#nv", "#n/d", "#n/b", "\\n", ".", "..", "...", "-", "--", "\u2013", "\u2014"}
+    | {":"}
 )
 
 _SPACE = "[ \u00a0\u202f\u2009]"

@@ -173,9 +173,8 @@ class Table:
     def _column(self, at: int) -> Column:
         if at not in self._columns:
             place, layout = self._places[at], self._layout
-            self._columns[at] = Column(
-                at + 1, layout.names[place], self._cells(place), layout.units[place]
-            )
+            cells = self._cells(place) if at else _years_filled_down(self._cells(place), self._rows)
+            self._columns[at] = Column(at + 1, layout.names[place], cells, layout.units[place])
         return self._columns[at]
 
     def _set_aside_summaries(self) -> None:
@@ -187,7 +186,7 @@ class Table:
         keys = [
             c for c in self._leading() if c in parts or (c.position < first and c.kind != "empty")
         ]
-        found = find_summaries(self._rows, keys, numeric)
+        found = find_summaries(self._rows, keys, self._calendar, numeric)
         if skipped := [row for row in found.skipped if row not in self._options.keep_rows]:
             self.notes.append(note("summary rows", rows=tuple(skipped), first=skipped[0]))
             kept = ~self._rows.isin(skipped)
@@ -221,6 +220,16 @@ class Table:
             f'Row {row} of "{column.name}" is "{example}", and the file does not show whether that '
             "mark parts thousands or decimals. Name the decimal mark with --decimal."
         )
+
+
+def _years_filled_down(cells: pd.Series, rows: pd.Index) -> pd.Series:
+    """A year that is written once, beside the first of its months or quarters, holds for all."""
+    if not 2 <= len(cells) <= len(rows) / 3 or cells.index[0] != rows[0]:
+        return cells
+    if not matches(cells, r"(?:1[5-9]|2[01])\d\d(?:\.0)?").all():
+        return cells
+    follow_on = set(np.diff(cells.astype(float)).tolist()) in ({1}, {-1})
+    return cells.reindex(rows).ffill() if follow_on else cells
 
 
 def _list(columns: Sequence[Column]) -> str:

@@ -16,8 +16,6 @@ from babel.dates import format_date
 from copulanet import InputError
 from copulanet.samples.codes import missing_codes
 from copulanet.tables import containers
-from copulanet.tables.options import ReadOptions
-from copulanet.tables.table import Table
 from copulanet.tables.transforms import resample
 
 LANGUAGES = {
@@ -46,19 +44,6 @@ LANGUAGES = {
     "pl": ("Szkody", "Ogółem", "Średnia", "Źródło: dane własne", ["okres", "auta", "ogień"]),
     "ru": ("Убытки", "Итого", "Среднее", "Источник: наши данные", ["период", "авто", "пожар"]),
 }
-
-
-@pytest.fixture
-def read(tmp_path):
-    def from_content(content, dates=False, columns=None, **options):
-        (path := tmp_path / "file").write_bytes(
-            content if isinstance(content, bytes) else content.encode()
-        )
-        table = Table(str(path), ReadOptions(**options))
-        frame = table.read(table.choose(columns, two=True), dates)
-        return frame, {note.kind: dict(note.facts) for note in table.notes}
-
-    return from_content
 
 
 def pick(random, options):

@@ -1,0 +1,157 @@
+"""How unlikely it is that a row agrees by chance with a sum, or another statistic, of others."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+_ALONE = 2e-3
+"""A sum in one column counts without the others if it is this unlikely: they may be ratios."""
+_WITNESSES = 3
+"""Columns move together, so no more than this many count as evidence."""
+
+
+@dataclass(frozen=True)
+class Runs:
+    """Sums over some runs of rows: (runs, columns)."""
+
+    total: np.ndarray
+    squares: np.ndarray
+    count: np.ndarray
+    nonzero: np.ndarray
+
+    def __getitem__(self, runs: np.ndarray | slice) -> "Runs":
+        return Runs(self.total[runs], self.squares[runs], self.count[runs], self.nonzero[runs])
+
+    @property
+    def terms(self) -> np.ndarray:
+        """(runs,): in the fullest column."""
+        return np.maximum(self.nonzero.max(axis=1), 1)
+
+    @property
+    def mean(self) -> np.ndarray:
+        return self.total / np.maximum(self.count, 1)
+
+    @property
+    def spread(self) -> np.ndarray:
+        """The width of a uniform density as high as the peak of their normal one."""
+        variance = self.squares / np.maximum(self.count, 1) - self.mean**2
+        return 2.5 * np.sqrt(np.maximum(variance, 0.0))
+
+
+class Numbers:
+    """A table's values, (rows, columns)."""
+
+    def __init__(self, values: np.ndarray) -> None:
+        self.values, self.filled = values, np.nan_to_num(values)
+        some = self.filled[:: max(1, len(values) // 2000)]
+        self.unit = np.array([_last_place(column) for column in some.T])
+        low, self._middle, high = np.quantile(some, [0.1, 0.5, 0.9], axis=0)
+        self._spread = high - low
+        self.signed = bool(((some < 0).any(axis=0) & (some > 0).any(axis=0)).all())
+        self._ordered = np.asfortranarray(np.sort(self.filled, axis=0))
+
+    def runs(self, rows: np.ndarray) -> Runs:
+        """Those from the first of `rows` to each of them."""
+        return Runs(*(np.cumsum(part, axis=0) for part in self._parts(rows)))
+
+    def whole(self, rows: np.ndarray) -> Runs:
+        return Runs(*(part.sum(axis=0, keepdims=True) for part in self._parts(rows)))
+
+    def others(self, rows: np.ndarray, left_out: np.ndarray) -> Runs:
+        """All of `rows`, but for each of `left_out` in turn."""
+        parts = zip(self._parts(rows), self._parts(left_out), strict=True)
+        return Runs(*(part.sum(axis=0) - own for part, own in parts))
+
+    def chance_of_sum(self, found: np.ndarray, runs: Runs) -> np.ndarray:
+        """A value as large as a sum of positive terms is itself rare; not so among signed ones."""
+        scale = np.maximum(np.abs(runs.total - runs.mean), runs.spread)
+        scale = np.where(runs.nonzero > 1, scale, 0.0)  # a value may simply repeat
+        chance = self._chance(found, runs.total, scale, runs.terms[:, None] - 1, _ALONE)
+        several = (~np.isnan(found)).sum(axis=-1) > 1
+        rarity = 10 if self.signed else 1 / runs.terms
+        return np.where((chance < 1) & several, chance * rarity, 1.0)
+
+    def chance_of_mean(self, found: np.ndarray, runs: Runs) -> np.ndarray:
+        return self._chance(found, runs.mean, runs.spread)
+
+    def chance_of(self, found: np.ndarray, expected: np.ndarray) -> np.ndarray:
+        """For values that the table as a whole leads one to expect, such as its median."""
+        scale = np.maximum(np.abs(expected - self._middle), self._spread)
+        return self._chance(found, expected, scale)
+
+    def _parts(self, rows: np.ndarray) -> Iterator[np.ndarray]:
+        """What each field of `Runs` adds up, one at a time: a table may be long."""
+        filled = self.filled[rows]
+        yield filled
+        yield filled**2
+        yield ~np.isnan(self.values[rows])
+        yield filled != 0
+
+    def _chance(
+        self,
+        found: np.ndarray,
+        expected: np.ndarray,
+        scale: np.ndarray,
+        roundings: np.ndarray | int = 1,
+        alone: float = 0.0,
+    ) -> np.ndarray:
+        """How likely an observation is to come so near; 1 unless it agrees up to rounding.
+
+        `scale` is how far off an observation would usually be. Half the columns may disagree, as a
+        column of ratios does in a row of totals; any number may if the chance is below `alone`.
+        """
+        gap, rounding = np.abs(found - expected), np.maximum(_own_last_place(found), self.unit)
+        slack = 0.51 * rounding + self.unit * np.sqrt(roundings) + 1e-9 * np.abs(expected)
+        agrees, window = gap <= slack, np.maximum(2 * gap, rounding)
+        each = np.maximum(window / np.maximum(scale, window), self._commonness(found))
+        together = np.sort(np.where(agrees, each, 1.0))[..., :_WITNESSES].prod(axis=-1)
+        present, agreeing = (~np.isnan(found)).sum(axis=-1), agrees.sum(axis=-1)
+        enough = agreeing >= np.maximum(np.clip(present, 1, 2), present / 2)
+        return np.where(enough | (together < alone), together, 1.0)
+
+    def _commonness(self, found: np.ndarray) -> np.ndarray:
+        """The share of the other rows that have each value. Zeros and caps agree with anything."""
+        shares = np.empty(found.shape)
+        for at, column in enumerate(self._ordered.T):
+            left, right = (
+                np.searchsorted(column, found[..., at], side) for side in ("left", "right")
+            )
+            shares[..., at] = np.where(right - left > 2, (right - left - 1) / len(column), 0.0)
+        return shares
+
+
+def statistics(values: np.ndarray) -> np.ndarray:
+    """(statistics, columns): first those that an observation is unlikely to equal."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # a column may be empty
+        moments = [
+            np.nanmean(values, axis=0),
+            np.nanstd(values, axis=0),
+            np.nanstd(values, axis=0, ddof=1),
+            np.nanvar(values, axis=0, ddof=1),
+        ]
+        places = np.nanquantile(values, [0, 0.25, 0.5, 0.75, 1], axis=0)
+    return np.vstack([moments, places, (~np.isnan(values)).sum(axis=0)])
+
+
+def _last_place(values: np.ndarray) -> float:
+    """The value of the last decimal place that most of the column is written to."""
+    values = values[values != 0]
+    for places in range(12 if len(values) else 0):
+        scaled = values * 10.0**places
+        if np.mean((np.abs(scaled - np.rint(scaled)) < 1e-3) & (np.abs(scaled) > 0.5)) > 0.9:
+            return 10.0**-places
+    return 1e-12 * float(np.abs(values).max(initial=0.0)) + 1e-300
+
+
+def _own_last_place(values: np.ndarray) -> np.ndarray:
+    """That of each value by itself, from its second digit on: a total may be rounded further."""
+    size = np.abs(np.nan_to_num(values))
+    leading = np.floor(np.log10(np.maximum(size, 1e-200)))
+    last = np.zeros(values.shape)
+    for digits in range(9, 1, -1):
+        place = 10.0 ** (leading + 1 - digits)
+        last = np.where(np.abs(size / place - np.rint(size / place)) < 1e-6, place, last)
+    return last

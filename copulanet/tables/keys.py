@@ -1,0 +1,76 @@
+"""What a table's dates, names and numbers of rows say of each row: is it one of the series?"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from copulanet.tables.calendar import Calendar
+from copulanet.tables.columns import Column
+from copulanet.tables.dates import looks_like_date
+from copulanet.tables.kinds import shapes
+from copulanet.tables.patterns import contains, substitute
+
+
+@dataclass(frozen=True)
+class Keys:
+    """What the keys say of each row."""
+
+    in_order: np.ndarray
+    """It has a key of the usual pattern, and one of its own."""
+    odd: np.ndarray
+    """Its key is absent, repeated or of another pattern."""
+    worded: np.ndarray
+    """Its key starts with a word where none belongs."""
+    undated: np.ndarray
+    """Its key stands among dates, and is none."""
+    no_date: np.ndarray
+    """It cannot be a date miswritten: it is a word with no digit at all, or a thirteenth month."""
+
+
+def read_keys(rows: pd.Index, keys: Sequence[Column], calendar: Calendar) -> Keys:
+    patterned, worded = np.zeros((2, len(rows)), dtype=bool)
+    undated, no_date = (rows.isin(strays) for strays in calendar.strays())
+    odd, whole = undated.copy(), []
+    for column in keys:
+        cells = column.cells.reindex(rows).fillna("")
+        pattern = shapes(cells)
+        counts = pattern[cells != ""].value_counts()
+        is_dated, is_text = column.kind == "dates", column.kind == "text"
+        if column.whole_numbers is not None and not is_dated:
+            pattern = substitute(pattern, ("9+", "9"))
+            counts = pattern[cells != ""].value_counts()
+        if counts.empty or (
+            is_text and ("9" not in counts.index[0] or counts.iloc[0] < 0.7 * len(rows))
+        ):
+            continue
+        differs = (pattern != counts.index[0]).to_numpy(copy=True)
+        if column.whole_numbers is not None:
+            differs |= _far_from_the_rest(column.whole_numbers.reindex(rows)).to_numpy()
+        starts_with_word = cells.str.match("[^\\x00-\\x40]").to_numpy(copy=True)
+        if is_dated:
+            starts_with_word[starts_with_word] = ~looks_like_date(
+                cells[starts_with_word]
+            ).to_numpy()
+            no_date |= starts_with_word & ~contains(cells, "[0-9]").to_numpy()
+            differs |= starts_with_word
+            strange = np.flatnonzero(differs & (cells != "").to_numpy())
+            if column.whole_numbers is None:
+                undated[strange] |= ~looks_like_date(cells.iloc[strange]).to_numpy()
+        patterned[:] = True
+        odd |= differs
+        worded |= starts_with_word & differs
+        whole.append(cells)
+    if whole:
+        repeated = pd.concat(whole, axis=1).duplicated(keep=False).to_numpy()
+        if repeated.mean() > 0.4:  # such keys name groups, and say nothing of one row
+            return Keys(patterned & False, odd, worded, undated, no_date)
+        return Keys(patterned & ~odd & ~repeated, odd, worded, undated, no_date)
+    return Keys(patterned, odd, worded, undated, no_date)
+
+
+def _far_from_the_rest(whole: pd.Series) -> pd.Series:
+    """As 9999 is among years."""
+    low, middle, high = whole.quantile([0.1, 0.5, 0.9])
+    return (whole - middle).abs() > 20 * (high - low + 1)

@@ -1,0 +1,95 @@
+"""Totals, averages and numbering in their less obvious forms; and rows that only seem so."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+VALUES = np.random.default_rng(0).lognormal(4, 0.5, (48, 2)).round(2)
+YEARS = VALUES.reshape(4, 12, 2)
+MONTHS = pd.date_range("2019", periods=48, freq="MS")
+SUM = VALUES.sum(axis=0)
+
+
+def line(*cells):
+    return ",".join(f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in cells)
+
+
+BARE = [line(*row) for row in VALUES]
+DATED = [line(f"{month:%Y-%m}", *row) for month, row in zip(MONTHS, VALUES, strict=True)]
+YEARLY = [line(1970 + at, *row) for at, row in enumerate(VALUES)]
+
+
+def by_year(month, last, summary, year=lambda year, month: year):
+    """Each year's twelve rows, and then one more."""
+    rows = []
+    for at, block in enumerate(YEARS):
+        rows += [line(year(2019 + at, m), month(m), *row) for m, row in enumerate(block, 1)]
+        rows.append(line(year(2019 + at, 13), last, *summary(block, axis=0)))
+    return rows
+
+
+def month_name(month):
+    return f"{MONTHS[month - 1]:%B}"
+
+
+DESCRIBED = pd.DataFrame(VALUES).describe().to_csv(header=False).split()
+TABLES = {
+    "a total to fewer places": ["a,b", *BARE, line(*SUM.round().astype(int))],
+    "a sum beside a mean": ["a,b", *BARE, line(SUM[0], SUM[1] / 48)],
+    "a sum beside a ratio": ["t,a,b", *DATED, line("", SUM[0], 61.37)],
+    "the year 9999": ["year,a,b", *YEARLY, line(9999, *SUM)],
+    "a description": ["year,a,b", *YEARLY, *DESCRIBED],
+    "means as month 13": ["year,n,a,b", *by_year(str, 13, np.mean)],
+    "means as M13": ["year,period,a,b", *by_year("M{:02}".format, "M13", np.mean)],
+    "maxima as month 13": ["year,month,a,b", *by_year(str, 13, np.max)],
+    "maxima among names of months": ["year,m,a,b", *by_year(month_name, "ANN", np.max)],
+    "years written once": [
+        "year,m,a,b",
+        *by_year(month_name, "Summe", np.sum, lambda year, month: year if month == 1 else ""),
+    ],
+    "numbered columns": ["t,a,b", "1,2,3", *DATED],
+    "lettered and numbered columns": ["a,b", "(1),(2)", *BARE],
+}
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_a_row_that_is_no_observation_is_skipped_and_reported(read, name):
+    frame, notes = read("\n".join(TABLES[name]), columns=["a", "b"])
+    np.testing.assert_array_equal(frame, VALUES)
+    assert len(notes["summary rows"]["rows"]) == len(TABLES[name]) - 49
+
+
+def test_a_year_written_once_dates_all_its_months(read):
+    frame, _ = read("\n".join(TABLES["years written once"]), dates=True)
+    assert list(frame.index) == list(MONTHS)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        ["a,b", *BARE, line(*SUM * 1.02)],
+        ["t,a,b", *DATED, "2022,61.37,58.11"],
+        ["year,m,a,b", *by_year(month_name, "Juny", np.max)[:-9], "2022,Mya,61.37,58.11"],
+    ],
+    ids=["nearly a total", "a year among months", "a month misspelt"],
+)
+def test_a_row_in_doubt_is_kept_and_named(read, rows):
+    frame, notes = read("\n".join(rows))
+    assert notes["doubtful rows"]["rows"] == (len(rows),) == (frame.index[-1],)
+
+
+def test_grades_that_start_with_1_and_2_are_data(read):
+    grades = np.vstack([[1, 2], np.random.default_rng(0).integers(1, 6, (40, 2))])
+    frame, notes = read("\n".join(["a,b", *(line(*row) for row in grades)]))
+    assert len(frame) == 41 and not notes
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_smooth_levels_and_sorted_columns_that_move_together_lose_no_row(read, seed):
+    random = np.random.default_rng(seed)
+    levels = 100 + random.normal(size=(150, 6)).cumsum(axis=0)
+    alike = np.sort(100 * random.pareto(1, (70, 1)), axis=0) * random.lognormal(0, 0.1, (70, 6))
+    sparse = random.normal(90, 2, (1500, 2)) * (random.random((1500, 2)) < 0.6)
+    for values in (levels.round(), alike.round(), sparse[np.argsort(sparse[:, 0])].round(2)):
+        frame, notes = read(pd.DataFrame(values).add_prefix("x").to_csv(index=False), columns="12")
+        assert len(frame) == len(values) and not notes
