@@ -108,7 +108,8 @@ _CONSTANT = (
 def check_rows(n: int, dropped: int) -> None:
     if n < MIN_ROWS:
         after = f" after dropping {dropped} with a missing value" if dropped else ""
-        raise InputError(f"There are {n} rows{after}, and a copula needs at least {MIN_ROWS}.")
+        found = "There is 1 row" if n == 1 else f"There are {n} rows"
+        raise InputError(f"{found}{after}, and a copula needs at least {MIN_ROWS}.")
 
 
 def _extras(packed: Array) -> tuple[Array | None, Array | None]:

@@ -121,7 +121,9 @@ class Columns:
 
 
 def check_columns(count: int) -> None:
-    if not 2 <= count <= MOST_COLUMNS:
+    if count < 2:
+        raise InputError(f"A copula joins two columns or more, and the table has {count}.")
+    if count > MOST_COLUMNS:
         raise InputError(
             f"There are {count:,} columns, and the limit is 2 to {MOST_COLUMNS} columns. "
             "Choose some of them."

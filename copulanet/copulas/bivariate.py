@@ -118,7 +118,8 @@ class Bivariate(ABC):
 
     def _beyond_level(self, level: Array) -> Array:
         """P(C(U, V) > level): over u above the level, the chance that V is above its curve."""
-        xp, level = namespace(level), inside(level)[..., None]
+        xp, reach = namespace(level), 1 - level
+        level = inside(level)[..., None]
         # The curve turns sharply near both its ends, where a cosine crowds the nodes.
         angle = xp.asarray(np.pi / 2 * (_NODES + 1))
         u = level + (1 - level) * (1 - xp.cos(angle)) / 2
@@ -133,7 +134,7 @@ class Bivariate(ABC):
             lambda s: (height(s) - floor) / span, (level - floor) / span, 1e-7
         )
         above = 1 - self._evaluate("hfunc", u, level + (1 - level) * share)
-        return (1 - level[..., 0]) * (above @ weights)
+        return reach * (above @ weights)
 
     def _checked(self, method: str, u: ArrayLike, v: ArrayLike) -> Array:
         return on_unit_square(partial(self._evaluate, method), u, v)

@@ -43,9 +43,11 @@ class TrainedSelector(Selector):
 
     def log_prior(self, models: Sequence[Model]) -> np.ndarray:
         """Under a restriction, an even prior is spread anew, and any other is scaled up."""
-        if untrained := [model.label for model in models if model not in self._chances]:
+        if untrained := [model for model in models if model not in self._chances]:
+            known = {model.family for model in self._chances}
+            names = {m.label if m.family in known else m.family.name: None for m in untrained}
             raise InputError(
-                f"This {self.name} selector was not trained on {', '.join(untrained)}. "
+                f"This {self.name} selector was not trained on {', '.join(names)}. "
                 "Leave those out, or use the default selector."
             )
         if self._is_even:

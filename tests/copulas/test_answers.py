@@ -19,6 +19,12 @@ def test_gumbel_s_return_periods():
     )
 
 
+@pytest.mark.parametrize("label", ["gumbel", "clayton-90", "independence"])
+def test_nothing_is_worse_than_the_top_corner(label):
+    copula = copula_of(next(m for m in ALL_MODELS if m.label == label), 0.5)
+    assert set(copula.return_periods(1, 1).values()) == {np.inf}
+
+
 @pytest.mark.parametrize("label", ["t", "clayton-90", "tawn1", "bb7-180", "independence"])
 def test_kendall_s_period_matches_a_simulation(label):
     copula = copula_of(next(m for m in ALL_MODELS if m.label == label), 0.5)

@@ -57,7 +57,7 @@ def test_it_honours_a_restriction_and_refuses_families_that_it_does_not_know(poi
         "frank-neg",
         "clayton",
     ]
-    with pytest.raises(cn.InputError, match="not trained on bb1"):
+    with pytest.raises(cn.InputError, match=r"not trained on bb1\. "):
         probabilities(points, families="bb1")
 
 
