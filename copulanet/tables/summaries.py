@@ -43,7 +43,8 @@ def find_summaries(
     numbers = Numbers(np.where(np.abs(values) < 1e140, values, np.nan))
     key, downward = read_keys(rows, keys, calendar), np.arange(len(rows))
     skipped = key.no_date.copy()
-    skipped[0] |= _numbers_the_columns(numbers, [c.position for c in numeric], key.odd[0])
+    if not key.in_order[0]:
+        skipped[0] |= _numbers_the_columns(numbers, [c.position for c in numeric], key.odd[0])
     for row in np.flatnonzero(key.odd & ~skipped)[:_MOST_CHECKED].tolist():
         skipped[row] = _sums_a_run(numbers, row, ~key.odd)
     for order in (downward, downward[::-1]):

@@ -84,6 +84,11 @@ def test_grades_that_start_with_1_and_2_are_data(read):
     assert len(frame) == 41 and not notes
 
 
+def test_1_and_2_in_the_first_year_are_data(read):
+    frame, notes = read("\n".join(["year,a,b", "1969,1,2", *YEARLY]))
+    assert len(frame) == 49 and not notes
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_smooth_levels_and_sorted_columns_that_move_together_lose_no_row(read, seed):
     random = np.random.default_rng(seed)
