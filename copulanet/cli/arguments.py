@@ -54,7 +54,7 @@ def build_parser() -> ArgumentParser:
     add("--all", action="store_true", help="list every model, not only the leading ones")
     add("--compare", action="store_true", help="show every selector's choice and scores")
     add("--gof", action="store_true", help="test the chosen model's fit, and independence")
-    add("--intervals", action="store_true", help="give standard errors and bootstrap intervals")
+    add("--intervals", action="store_true", help="give standard errors and confidence intervals")
     add("--level", type=float, default=0.9, help="of the intervals (default 0.9)")
     add("--replicates", type=int, default=1000, metavar="N", help="of the bootstrap (default 1000)")
     add("--covar", nargs="?", type=float, const=0.95, metavar="Q", help="give CoVaR (at 0.95)")

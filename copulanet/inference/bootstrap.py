@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from copulanet.arrays import parallel_map, slices
-from copulanet.copulas.families.family import TAU_MAX
 from copulanet.copulas.model import Model
 from copulanet.errors import InputError
 from copulanet.inference.distance import cramer_von_mises
-from copulanet.inference.likelihood.coordinates import parameters_at, tau_at, tau_position
+from copulanet.inference.likelihood.coordinates import parameters_at
 from copulanet.inference.likelihood.lattice import batch_size
 from copulanet.inference.likelihood.profile import profile_likelihood
 from copulanet.inference.likelihood.surface import interpolate
@@ -46,17 +45,8 @@ class Bootstrap:
     distances: np.ndarray
     ratios: np.ndarray
     """Twice the log of each replicate's likelihood ratio, between its estimate and the truth."""
-
-    def compatible_positions(self) -> np.ndarray:
-        """The replicates reflected about the estimate: their quantiles are the basic interval.
-
-        Reflection removes the upward bias of the pseudo-likelihood. It is made in artanh(tau),
-        where the spread hardly depends on tau, and in the shape.
-        """
-        own, theirs = (np.arctanh(tau_at(p[..., 0])) for p in (self.estimate, self.positions))
-        tau = np.clip(np.tanh(2 * own - theirs), 0, TAU_MAX)
-        shape = np.clip(2 * self.estimate[1] - self.positions[:, 1], 0, 1)
-        return np.stack([tau_position(tau), shape], axis=1)
+    strength_ratios: np.ndarray
+    """The same with only the strength held at the truth, and the shape free."""
 
 
 def bootstrap(
@@ -73,6 +63,7 @@ def bootstrap(
     """
     n, data = data.n, data.in_order()
     parameters = parameters_at(model.family, estimate[None])
+    shapes = np.append(estimate[1], np.linspace(0, 1, 21))  # the true one, and then any
 
     def refit(ids: np.ndarray) -> tuple[np.ndarray, ...]:
         seeds = uniforms(seed, "bootstrap", ids, model.family.seeds, n).swapaxes(0, 1)
@@ -80,16 +71,15 @@ def bootstrap(
         chance = uniforms(seed, "bootstrap/limits", ids, 1 if data.censored is None else n)
         alike = record_alike(data, unit, chance)
         profile = profile_likelihood(alike, [model])
-        at_truth = interpolate(model.family, profile.curves[0], n, estimate[:1], estimate[1:])[
-            :, 0, 0
-        ]
+        heights = interpolate(model.family, profile.curves[0], n, estimate[:1], shapes)[:, :, 0]
+        ratios = 2 * (profile.loglik - heights)
         distances = np.full(len(ids), np.nan)
         if test:
             distances = cramer_von_mises(alike, [model], profile.position)[:, 0]
-        return profile.position[:, 0], distances, 2 * (profile.loglik[:, 0] - at_truth)
+        return profile.position[:, 0], distances, ratios[:, 0], ratios.min(axis=1)
 
     batches = replicate_batches(n, replicates)
     parts = progress(parallel_map(refit, batches), len(batches), "Bootstrap")
-    positions, distances, ratios = (np.concatenate(column) for column in zip(*parts, strict=True))
+    positions, distances, *ratios = (np.concatenate(column) for column in zip(*parts, strict=True))
     distance = cramer_von_mises(data, [model], estimate[None, None]).item()
-    return Bootstrap(estimate, positions, distance, distances, ratios)
+    return Bootstrap(estimate, positions, distance, distances, *ratios)

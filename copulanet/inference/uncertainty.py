@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.special import chdtri
 
-from copulanet.copulas.families.family import TauFamily
 from copulanet.copulas.model import Model
 from copulanet.errors import InputError
 from copulanet.inference.bootstrap import Bootstrap
@@ -47,27 +46,27 @@ def standard_errors(data: Observations, model: Model, draws: Bootstrap) -> dict[
 def confidence_intervals(
     data: Observations, model: Model, draws: Bootstrap, level: float
 ) -> dict[str, tuple[float, float]]:
-    """For one sample: the basic bootstrap interval, or the profile likelihood's.
+    """For one sample: each quantity's range over what the likelihood ratio does not reject.
 
-    A shape is often estimated at its bound, where the bootstrap fails. So whatever depends on the
-    shape takes the range of its values over the parameters that the likelihood ratio does not
-    reject. Ranks make that ratio larger than a chi-squared variable, by a factor that the
+    Unlike the spread of bootstrap estimates, that holds up near a bound: at weak dependence, or
+    at a large nu. Ranks make the ratio larger than a chi-squared variable, by a factor that the
     bootstrap measures.
     """
-    compatible = quantities(model, draws.compatible_positions())
-    ends = {name: central_interval(values, level) for name, values in compatible.items()}
-    if model.family.has_shape:
-        depth = max(1.0, draws.ratios.mean() / 2) * chdtri(1, 1 - level) / 2
-        surface = Surface(
-            model.family, profile_likelihood(data, [model], search=True).curves[0][0], data.n
-        )
+    curves = profile_likelihood(data, [model], search=True).curves[0][0]
+    surface = Surface(model.family, curves, data.n)
+
+    def ranges(factor: float) -> dict[str, tuple[float, float]]:
+        depth = max(1.0, factor) * chdtri(1, 1 - level) / 2
         positions, heights = surface.around_peak(depth, 101)
         kept = np.vstack([positions[heights >= heights.max() - depth], draws.estimate])
+        return {k: (float(v.min()), float(v.max())) for k, v in quantities(model, kept).items()}
+
+    ends = ranges(draws.strength_ratios.mean())
+    if model.family.has_shape:
+        with_shape = ranges(draws.ratios.mean() / 2)
         across_shapes = quantities(model, np.array([[0.5, 0.3], [0.5, 0.7]]))
-        for name, values in quantities(model, kept).items():
-            if np.ptp(across_shapes[name]) > 1e-7 or not isinstance(model.family, TauFamily):
-                ends[name] = np.array([values.min(), values.max()])
-    return {name: (float(low), float(high)) for name, (low, high) in ends.items()}
+        ends |= {k: with_shape[k] for k, v in across_shapes.items() if np.ptp(v) > 1e-7}
+    return ends
 
 
 def check_level(level: float) -> float:

@@ -118,7 +118,7 @@ def estimate_section(found: Estimate, rows: str, level: float) -> Section:
         parts.append(
             f"The central {level:.0%} of the compatible parameters run from {low:.4g} to "
             f"{high:.4g}. In simulation such intervals cover less often than they state: prefer "
-            "the bootstrap intervals of a selection."
+            "the confidence intervals of a selection."
         )
     return Section("", parts)
 

@@ -1,4 +1,4 @@
-"""Do the goodness-of-fit test and the bootstrap intervals keep their promises?"""
+"""Do the goodness-of-fit test and the confidence intervals keep their promises?"""
 
 from functools import partial
 from typing import Any
@@ -13,12 +13,7 @@ from copulanet.copulas.registry import MODELS, find_model
 from copulanet.inference.bootstrap import Bootstrap, bootstrap, p_value
 from copulanet.inference.likelihood.coordinates import parameters_at, tau_at, tau_position
 from copulanet.inference.likelihood.fitting import fit
-from copulanet.inference.uncertainty import (
-    central_interval,
-    confidence_intervals,
-    quantities,
-    standard_errors,
-)
+from copulanet.inference.uncertainty import confidence_intervals, quantities, standard_errors
 from copulanet.progress import progress
 from copulanet.samples.observations import Observations, observe
 from copulanet.samples.ranks import rank
@@ -58,12 +53,12 @@ def coverage_study(run: Run, n: int, samples: int, replicates: int) -> dict[str,
     if not run.cluster.is_main:
         return {}
     rows = []
-    for kind, share in (("whole", 1.0), ("zeros", 0.4), ("censoring", 0.25)):
+    for kind in ("whole", "zeros", "censoring"):
         for family in progress(run.scenario.families, len(run.scenario.families), kind):
-            model, count = find_model(family), round(samples * share)
+            model = find_model(family)
             check = partial(_covers, run, model, kind, n, replicates)
-            covered = pd.DataFrame(parallel_map(check, range(count))).mean()
-            rows += [(kind, model.label, name, rate, count) for name, rate in covered.items()]
+            covered = pd.DataFrame(parallel_map(check, range(samples))).mean()
+            rows += [(kind, model.label, name, rate, samples) for name, rate in covered.items()]
     table = pd.DataFrame(rows, columns=["data", "model", "quantity", "covered", "samples"])
     return run.tracker.table("coverage", table.set_index(["data", "model", "quantity"]))
 
@@ -102,7 +97,7 @@ def _true_models(scenario: Scenario, samples: int, replicates: int, seed: int) -
         model, tau = MODELS[batch.model[index]], batch.tau[index]
         data = observe(batch.ranks[index : index + 1])
         draws = _bootstrap(data, model, replicates, index)
-        low, high = central_interval(tau_at(draws.compatible_positions()[:, 0]), 0.9)
+        low, high = np.sort(np.abs(confidence_intervals(data, model, draws, 0.9)["tau"]))
         error = standard_errors(data, model, draws)["tau"]
         return {
             "family": model.family.name,

@@ -21,6 +21,20 @@ def test_a_true_model_is_seldom_rejected_and_its_tau_is_covered(levels):
     assert 0.65 < np.mean(covered) < 0.94
 
 
+def test_an_estimate_at_independence_has_an_interval_of_some_width():
+    points = cn.Copula("gaussian", (-0.2,)).sample(80)
+    tau = cn.select(points, families="joe", rotations=False).intervals(replicates=99).loc["tau"]
+    assert tau.lower <= tau.estimate < 0.001 and 0.01 < tau.upper < 0.2
+
+
+def test_in_a_large_sample_the_interval_is_that_of_normal_scores():
+    """Their correlation is efficient, with standard error (1 - rho^2) / sqrt(n)."""
+    result = cn.select(cn.Copula("gaussian", (0.8,)).sample(2000), families="gaussian")
+    rho = result.intervals(replicates=400).loc["rho"]
+    error = (1 - rho.estimate**2) / 2000**0.5
+    assert rho.upper - rho.lower == pytest.approx(2 * 1.645 * error, rel=0.12)
+
+
 def test_a_wrong_family_is_rejected():
     result = cn.select(cn.Copula("joe", (3,)).sample(150), families="clayton", rotations=False)
     assert result.goodness_of_fit(100).rejected
