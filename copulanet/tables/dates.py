@@ -9,7 +9,7 @@ import pandas as pd
 from copulanet.errors import InputError
 from copulanet.notes import Note, note
 from copulanet.tables.months import in_english
-from copulanet.tables.patterns import contains, matches, substitute
+from copulanet.tables.patterns import PLAIN_SPACES, contains, matches, substitute
 
 ORDERS = ("dmy", "mdy", "ymd")
 
@@ -79,7 +79,7 @@ def whole_years(years: pd.Series, notes: list[Note]) -> pd.Series:
 
 
 def _normalised(cells: pd.Series) -> pd.Series:
-    return in_english(substitute(cells.fillna("").str.lower(), (_NOTE, "")))
+    return in_english(substitute(cells.fillna("").str.lower(), PLAIN_SPACES, (_NOTE, "")))
 
 
 def parse_dates(cells: pd.Series, name: str, order: str | None, notes: list[Note]) -> pd.Series:

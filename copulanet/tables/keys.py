@@ -27,12 +27,14 @@ class Keys:
     """Its key stands among dates, and is none."""
     no_date: np.ndarray
     """It cannot be a date miswritten: it is a word with no digit at all, or a thirteenth month."""
+    words: np.ndarray
+    """A worded key less its digits, as "Total" of "Total 2015"; otherwise empty."""
 
 
 def read_keys(rows: pd.Index, keys: Sequence[Column], calendar: Calendar) -> Keys:
-    patterned, worded = np.zeros((2, len(rows)), dtype=bool)
+    worded = np.zeros(len(rows), dtype=bool)
     undated, no_date = (rows.isin(strays) for strays in calendar.strays())
-    odd, whole = undated.copy(), []
+    odd, whole, words = undated.copy(), [], np.full(len(rows), "", dtype=object)
     for column in keys:
         cells = column.cells.reindex(rows).fillna("")
         pattern = shapes(cells)
@@ -58,16 +60,21 @@ def read_keys(rows: pd.Index, keys: Sequence[Column], calendar: Calendar) -> Key
             strange = np.flatnonzero(differs & (cells != "").to_numpy())
             if column.whole_numbers is None:
                 undated[strange] |= ~looks_like_date(cells.iloc[strange]).to_numpy()
-        patterned[:] = True
         odd |= differs
-        worded |= starts_with_word & differs
+        is_worded = starts_with_word & differs
+        worded |= is_worded
+        words[is_worded] += substitute(cells[is_worded], ("[0-9]", "")).to_numpy()
         whole.append(cells)
-    if whole:
-        repeated = pd.concat(whole, axis=1).duplicated(keep=False).to_numpy()
-        if repeated.mean() > 0.4:  # such keys name groups, and say nothing of one row
-            return Keys(patterned & False, odd, worded, undated, no_date)
-        return Keys(patterned & ~odd & ~repeated, odd, worded, undated, no_date)
-    return Keys(patterned, odd, worded, undated, no_date)
+    return Keys(_have_their_own(rows, whole) & ~odd, odd, worded, undated, no_date, words)
+
+
+def _have_their_own(rows: pd.Index, keys: Sequence[pd.Series]) -> np.ndarray:
+    """Whether each row's key is unlike any other's."""
+    if keys:
+        repeated = pd.concat(keys, axis=1).duplicated(keep=False).to_numpy()
+        if repeated.mean() <= 0.4:  # or else the keys name groups, and say nothing of one row
+            return ~repeated
+    return np.zeros(len(rows), dtype=bool)
 
 
 def _far_from_the_rest(whole: pd.Series) -> pd.Series:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from copulanet.tables.dates import looks_like_date
 from copulanet.tables.numerals import PLAIN, Numerals, is_missing
-from copulanet.tables.patterns import matches, substitute
+from copulanet.tables.patterns import PLAIN_SPACES, matches, substitute
 
 MISSING, NUMBER, DATE, LETTERED, TEXT = range(5)
 """A lettered cell is a number with letters after it: 46.7K and 12E, but also 3M and 10d."""
@@ -30,6 +30,6 @@ def cell_kinds(text: pd.Series, missing: frozenset[str] = frozenset()) -> np.nda
 
 def shapes(cells: pd.Series) -> pd.Series:
     """Each cell's pattern: "Jan 2015" is "a 9". A whole number keeps its length, "9999"."""
-    pattern = substitute(cells, ("[^\\x00-\\x40]+\\.?", "a"))
+    pattern = substitute(cells, PLAIN_SPACES, ("[^\\x00-\\x40]+\\.?", "a"))
     lengths = substitute(pattern, ("[0-9]", "9"))
     return lengths.where(matches(cells, "[0-9]{4,}"), substitute(lengths, ("9+", "9")))

@@ -10,6 +10,9 @@ import pandas as pd
 import pyarrow
 import pyarrow.compute
 
+PLAIN_SPACES = (r"\p{Zs}+", " ")
+"""An edit for `substitute`. Text copied from a page has no-break and thin spaces."""
+
 
 def contains(cells: pd.Series, pattern: str) -> pd.Series:
     found = pyarrow.compute.match_substring_regex(_arrow(cells), pattern).fill_null(False)

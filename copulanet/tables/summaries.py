@@ -55,6 +55,7 @@ def find_summaries(
         skipped[_at_the_end(numbers, kept, key, beside_one)] = True
     totals = _grand_totals(numbers, np.flatnonzero(~skipped))
     skipped[totals[~key.in_order[totals]]] = True
+    skipped |= _named_alike(key.words, skipped & ~key.no_date)
     doubtful = key.worded | key.undated
     doubtful[totals] = doubtful[_nearly_totals(numbers, np.flatnonzero(~skipped), key)] = True
     return Summaries(rows[skipped].tolist(), rows[doubtful & ~skipped].tolist())
@@ -161,6 +162,14 @@ def _grand_totals(numbers: Numbers, rows: np.ndarray) -> np.ndarray:
     near = near[:_MOST_CHECKED]
     chance = numbers.chance_of_sum(numbers.values[near], numbers.others(rows, near))
     return near[chance * (len(rows) if numbers.signed else 1) < _BEYOND_CHANCE]
+
+
+def _named_alike(words: np.ndarray, proved: np.ndarray) -> np.ndarray:
+    """Rows under a word that most often heads a summary here, though their own sums are out."""
+    rows = pd.DataFrame({"word": words, "proved": proved})[words != ""]
+    alike = np.zeros(len(words), dtype=bool)
+    alike[rows.index] = rows.groupby("word").proved.transform("mean") > 0.5
+    return alike
 
 
 def _nearly_totals(numbers: Numbers, rows: np.ndarray, key: Keys) -> np.ndarray:

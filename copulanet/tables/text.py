@@ -103,7 +103,9 @@ def _legacy_encoding(content: bytes) -> str:
     # Lone accents and signs are too little to detect from, and most often Western Windows text.
     if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", foreign):
         return "cp1252"
-    match = charset_normalizer.from_bytes(foreign).best()
+    # A few bytes can pass for UTF-16, but a table in it has zero bytes, and is known by then.
+    wide = ["utf_16", "utf_16_be", "utf_16_le", "utf_32", "utf_32_be", "utf_32_le"]
+    match = charset_normalizer.from_bytes(foreign, cp_exclusion=wide).best()
     return match.encoding if match else "latin-1"
 
 

@@ -302,3 +302,11 @@ def test_a_ratio_of_levels_past_the_range_of_a_float_is_refused(jump, cli, tmp_p
     np.savetxt(path := tmp_path / "levels.csv", points, delimiter=",", header="a,b", comments="")
     outcome = cli("predict", path, "--transform", "log-return")
     assert outcome.refused('"a" goes from', "row 43", "too large")
+
+
+def test_two_words_in_a_code_page_are_not_taken_for_utf_16(read):
+    rows = [f"site {at},{at * 7 % 23}.5,{at * 5 % 19}.5" for at in range(30)]
+    frame, notes = read("\n".join(["t,a,b", "넥랜껙 독뼝,64.9,21.7", *rows]).encode("cp949"))
+    assert (
+        frame.iloc[-1].tolist() == [19.5, 12.5] and "utf" not in notes["guessed encoding"]["name"]
+    )

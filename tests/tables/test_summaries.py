@@ -47,6 +47,16 @@ TABLES = {
         "year,m,a,b",
         *by_year(month_name, "Summe", np.sum, lambda year, month: year if month == 1 else ""),
     ],
+    "one subtotal that is out": [
+        "t,a,b",
+        *DATED[:12],
+        line("Razem 2019", *1.2 * YEARS[0].sum(axis=0)),
+        *(
+            row
+            for at in (1, 2, 3)
+            for row in (*DATED[12 * at :][:12], line(f"Razem {2019 + at}", *YEARS[at].sum(axis=0)))
+        ),
+    ],
     "numbered columns": ["t,a,b", "1,2,3", *DATED],
     "lettered and numbered columns": ["a,b", "(1),(2)", *BARE],
 }
@@ -57,6 +67,14 @@ def test_a_row_that_is_no_observation_is_skipped_and_reported(read, name):
     frame, notes = read("\n".join(TABLES[name]), columns=["a", "b"])
     np.testing.assert_array_equal(frame, VALUES)
     assert len(notes["summary rows"]["rows"]) == len(TABLES[name]) - 49
+
+
+@pytest.mark.parametrize("space", ["\u00a0", "\u202f", "\u00a0 ", "  "])
+@pytest.mark.parametrize("changed", [1, 48])
+def test_a_date_with_an_odd_space_is_a_date(read, space, changed):
+    keys = [f"{m:%b}{space if at < changed else ' '}{m.year}" for at, m in enumerate(MONTHS)]
+    frame, notes = read("\n".join(["t,a,b", *map(line, keys, BARE)]), dates=True)
+    assert list(frame.index) == list(MONTHS) and not notes
 
 
 def test_a_year_written_once_dates_all_its_months(read):
