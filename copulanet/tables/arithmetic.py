@@ -6,6 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+BEYOND_CHANCE = 2e-6
+"""Arithmetic that is this unlikely by chance needs no other evidence."""
+WITH_OTHERS, WITH_A_KEY = 1e-3, 0.05
+"""These are enough beside more rows of the kind, and beside a key that is odd."""
+TELLING = 6
+"""The sum, the moments and the median. The rest prove nothing alone: a tie can equal an extreme."""
 _ALONE = 2e-3
 """A sum in one column counts without the others if it is this unlikely: they may be ratios."""
 _WITNESSES = 3
@@ -81,6 +87,13 @@ class Numbers:
         scale = np.maximum(np.abs(expected - self._middle), self._spread)
         return self._chance(found, expected, scale)
 
+    def chances_of_summary(self, rows: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """(rows, statistics): of the sum of `others`, and then of their other statistics."""
+        found = self.values[rows]
+        of_sum = self.chance_of_sum(found, self.whole(others))
+        of_others = self.chance_of(found[:, None], _statistics(self.values[others]))
+        return np.column_stack([of_sum, of_others])
+
     def _parts(self, rows: np.ndarray) -> Iterator[np.ndarray]:
         """What each field of `Runs` adds up, one at a time: a table may be long."""
         filled = self.filled[rows]
@@ -122,8 +135,13 @@ class Numbers:
         return shares
 
 
-def statistics(values: np.ndarray) -> np.ndarray:
-    """(statistics, columns): first those that an observation is unlikely to equal."""
+def leading(holds: np.ndarray) -> int:
+    """How many hold, from the first on."""
+    return int(np.cumprod(holds).sum())
+
+
+def _statistics(values: np.ndarray) -> np.ndarray:
+    """(statistics, columns): moments, the median, the other quartiles and extremes, the count."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a column may be empty
         moments = [
@@ -132,7 +150,7 @@ def statistics(values: np.ndarray) -> np.ndarray:
             np.nanstd(values, axis=0, ddof=1),
             np.nanvar(values, axis=0, ddof=1),
         ]
-        places = np.nanquantile(values, [0, 0.25, 0.5, 0.75, 1], axis=0)
+        places = np.nanquantile(values, [0.5, 0, 0.25, 0.75, 1], axis=0)
     return np.vstack([moments, places, (~np.isnan(values)).sum(axis=0)])
 
 

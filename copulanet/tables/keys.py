@@ -20,7 +20,7 @@ class Keys:
     in_order: np.ndarray
     """It has a key of the usual pattern, and one of its own."""
     odd: np.ndarray
-    """Its key is absent, repeated or of another pattern."""
+    """Its key is absent, or of another pattern."""
     worded: np.ndarray
     """Its key starts with a word where none belongs."""
     undated: np.ndarray

@@ -12,16 +12,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from copulanet.tables.arithmetic import Numbers, statistics
+from copulanet.tables.arithmetic import BEYOND_CHANCE, WITH_A_KEY, WITH_OTHERS, Numbers, leading
 from copulanet.tables.calendar import Calendar
 from copulanet.tables.columns import Column
+from copulanet.tables.footers import footer_rows, suspect_ends
 from copulanet.tables.keys import Keys, read_keys
 
-_BEYOND_CHANCE = 2e-6
-"""Arithmetic that is this unlikely by chance needs no other evidence."""
-_WITH_A_KEY, _WITH_OTHERS = 0.05, 1e-3
-_MOST_AT_AN_END, _MOST_COLUMNS, _MOST_CHECKED = 10, 20, 3000
-_LONGEST_RUN, _MOST_UNKEYED = 5000, 100_000
+_MOST_COLUMNS, _MOST_CHECKED, _LONGEST_RUN = 20, 3000, 5000
 
 
 @dataclass(frozen=True)
@@ -52,12 +49,12 @@ def find_summaries(
     for order in (downward, downward[::-1]):
         kept = order[~skipped[order]]
         beside_one = len(kept) > 0 and kept[-1] != order[-1]
-        skipped[_at_the_end(numbers, kept, key, beside_one)] = True
+        skipped[footer_rows(numbers, kept, key, beside_one)] = True
     totals = _grand_totals(numbers, np.flatnonzero(~skipped))
     skipped[totals[~key.in_order[totals]]] = True
     skipped |= _named_alike(key.words, skipped & ~key.no_date)
     doubtful = key.worded | key.undated
-    doubtful[totals] = doubtful[_nearly_totals(numbers, np.flatnonzero(~skipped), key)] = True
+    doubtful[totals] = doubtful[suspect_ends(numbers, np.flatnonzero(~skipped), key)] = True
     return Summaries(rows[skipped].tolist(), rows[doubtful & ~skipped].tolist())
 
 
@@ -66,7 +63,10 @@ def _numbers_the_columns(numbers: Numbers, positions: Sequence[int], is_odd: boo
     first, counts = np.abs(numbers.values[0]), np.array(positions, dtype=float)
     if len(first) < 2 or not any((first == counts - shift).all() for shift in range(positions[0])):
         return False
-    return bool(numbers.chance_of(first, first) < (_WITH_A_KEY if is_odd else 1e-5))
+    has_its_like = (np.abs(numbers.values[1:]) < 20 * first).all(axis=1).any()
+    if has_its_like and (numbers.unit >= 1).all() and not is_odd:  # as in a sorted column
+        return False
+    return bool(numbers.chance_of(first, first) < (WITH_A_KEY if is_odd else 1e-5))
 
 
 def _sums_a_run(numbers: Numbers, row: int, usual: np.ndarray) -> bool:
@@ -80,7 +80,7 @@ def _sums_a_run(numbers: Numbers, row: int, usual: np.ndarray) -> bool:
         ends = np.append(np.flatnonzero(np.abs(np.diff(run)) > 1), len(run) - 1)
         runs, found = numbers.runs(run)[ends[ends > 0]], numbers.values[row]
         of_sum, of_mean = numbers.chance_of_sum(found, runs), numbers.chance_of_mean(found, runs)
-        if min(of_sum.min(), 50 * of_mean.min()) < _WITH_A_KEY:
+        if min(of_sum.min(), 50 * of_mean.min()) < WITH_A_KEY:
             return True
     return False
 
@@ -94,7 +94,7 @@ def _subtotals(numbers: Numbers, order: np.ndarray, key: Keys) -> list[int]:
         keyed = _block_ends(numbers, order, allowed=np.ones_like(key.in_order))
         if _fill_the_table(*keyed, order):
             return keyed[0]
-    return found[: _leading(chances < _BEYOND_CHANCE)]
+    return found[: leading(chances < BEYOND_CHANCE)]
 
 
 def _block_ends(
@@ -108,13 +108,13 @@ def _block_ends(
         # Any row might lie near the mean, so that chance grows with the rows searched.
         of_mean = 20 * before.count.max(axis=1) * numbers.chance_of_mean(values, before)
         chance = np.minimum(numbers.chance_of_sum(values, before), of_mean)
-        hits = np.flatnonzero((chance < _WITH_OTHERS) & (before.terms > 2) & allowed[rows[3:]])
+        hits = np.flatnonzero((chance < WITH_OTHERS) & (before.terms > 2) & allowed[rows[3:]])
         if not len(hits) and reach == _LONGEST_RUN:
             break
         if not len(hits):
             reach = _LONGEST_RUN
             continue
-        hit = hits[np.argmax(chance[hits] < _BEYOND_CHANCE)]
+        hit = hits[np.argmax(chance[hits] < BEYOND_CHANCE)]
         found.append(int(rows[3 + hit]))
         chances.append(chance[hit])
         start, reach = start + 4 + hit, min(3 * (4 + hit), _LONGEST_RUN)  # blocks are much alike
@@ -123,33 +123,9 @@ def _block_ends(
 
 def _fill_the_table(ends: Sequence[int], chances: np.ndarray, order: np.ndarray) -> bool:
     """Blocks that run on to the end of the table vouch for each other."""
-    if len(ends) < (2 if (chances < _BEYOND_CHANCE).all() else 3):
+    if len(ends) < (2 if (chances < BEYOND_CHANCE).all() else 3):
         return False
     return bool(abs(order[-1] - ends[-1]) <= 3 + len(order) / len(ends))
-
-
-def _at_the_end(numbers: Numbers, order: np.ndarray, key: Keys, beside_one: bool) -> np.ndarray:
-    """The last rows in this order that are worded, or are statistics of all the others.
-
-    `beside_one` says that a row beyond them has been set aside already.
-    """
-    ending = order[::-1][:_MOST_AT_AN_END]
-    free = _leading(key.odd[ending] if key.odd.any() else ~key.in_order[ending])
-    if len(order) > _MOST_UNKEYED and not key.odd.any():
-        free = min(free, 1)
-    for count in range(min(free, len(order) - 3), 0, -1):
-        rest, last = order[:-count], order[-count:]
-        others = numbers.chance_of(numbers.values[last, None], statistics(numbers.values[rest]))
-        of_sum = numbers.chance_of_sum(numbers.values[last], numbers.whole(rest))
-        chances = np.column_stack([of_sum, others])
-        # Ties make a true row equal the median, the least or the greatest: those prove nothing.
-        strong = chances[:, :5].min(axis=1) < np.where(key.odd[last], _WITH_OTHERS, _BEYOND_CHANCE)
-        known = key.worded[last] | strong
-        all_fit = (known | (chances.min(axis=1) < _WITH_A_KEY)).all()
-        vouched_for = key.odd[last].all() and (known.any() or beside_one)
-        if all_fit and (known[0] or vouched_for):
-            return last
-    return order[:0]
 
 
 def _grand_totals(numbers: Numbers, rows: np.ndarray) -> np.ndarray:
@@ -161,7 +137,7 @@ def _grand_totals(numbers: Numbers, rows: np.ndarray) -> np.ndarray:
     near = rows[((np.abs(2 * numbers.filled[rows] - whole) <= slack) & (whole != 0)).any(axis=1)]
     near = near[:_MOST_CHECKED]
     chance = numbers.chance_of_sum(numbers.values[near], numbers.others(rows, near))
-    return near[chance * (len(rows) if numbers.signed else 1) < _BEYOND_CHANCE]
+    return near[chance * (len(rows) if numbers.signed else 1) < BEYOND_CHANCE]
 
 
 def _named_alike(words: np.ndarray, proved: np.ndarray) -> np.ndarray:
@@ -170,23 +146,3 @@ def _named_alike(words: np.ndarray, proved: np.ndarray) -> np.ndarray:
     alike = np.zeros(len(words), dtype=bool)
     alike[rows.index] = rows.groupby("word").proved.transform("mean") > 0.5
     return alike
-
-
-def _nearly_totals(numbers: Numbers, rows: np.ndarray, key: Keys) -> np.ndarray:
-    """The first or last row, if it is nearly the sum of the others and dwarfs each of them.
-
-    A total may cover a few rows that the table does not list.
-    """
-    ends, values = rows[[0, -1]] if len(rows) > 3 else rows[:0], numbers.filled[rows]
-    ends = ends[~key.in_order[ends]]
-    if not len(ends):
-        return ends
-    others = values.sum(axis=0) - numbers.filled[ends]
-    is_near = np.abs(numbers.filled[ends] - others) < 0.05 * others
-    dwarfs = np.partition(values, -2, axis=0)[-2] < 0.2 * others
-    return ends[(is_near & dwarfs).sum(axis=1) >= max(2, values.shape[1] / 2)]
-
-
-def _leading(holds: np.ndarray) -> int:
-    """How many hold, from the first on."""
-    return int(np.cumprod(holds).sum())

@@ -172,6 +172,11 @@ def test_a_code_is_found_by_how_it_stands_apart(code, repeats):
     assert missing_codes(np.sort(np.append(np.linspace(-2, 2, 60) * code, [code] * repeats))) == []
 
 
+def test_the_next_whole_number_is_no_code():
+    assert missing_codes(np.repeat([99.0, 100, 101, 102], 5)) == []
+    assert missing_codes(np.repeat([1.0, 2, 3, 4, 5, 9], 5)) == [9]
+
+
 def test_zeros_caps_and_heavy_tails_are_no_codes():
     random, alarms = np.random.default_rng(0), 0
     for _ in range(1000):
@@ -307,6 +312,5 @@ def test_a_ratio_of_levels_past_the_range_of_a_float_is_refused(jump, cli, tmp_p
 def test_two_words_in_a_code_page_are_not_taken_for_utf_16(read):
     rows = [f"site {at},{at * 7 % 23}.5,{at * 5 % 19}.5" for at in range(30)]
     frame, notes = read("\n".join(["t,a,b", "넥랜껙 독뼝,64.9,21.7", *rows]).encode("cp949"))
-    assert (
-        frame.iloc[-1].tolist() == [19.5, 12.5] and "utf" not in notes["guessed encoding"]["name"]
-    )
+    assert frame.iloc[-1].tolist() == [19.5, 12.5]
+    assert "utf" not in notes["guessed encoding"]["name"]

@@ -28,6 +28,12 @@ def by_year(month, last, summary, year=lambda year, month: year):
     return rows
 
 
+def footer(*statistics):
+    """The mean and the deviation have one decimal, so that neither is proof by itself."""
+    places = {np.mean: 1, np.std: 1}
+    return [line(*each(VALUES, axis=0).round(places.get(each, 2))) for each in statistics]
+
+
 def month_name(month):
     return f"{MONTHS[month - 1]:%B}"
 
@@ -35,6 +41,12 @@ def month_name(month):
 DESCRIBED = pd.DataFrame(VALUES).describe().to_csv(header=False).split()
 TABLES = {
     "a total to fewer places": ["a,b", *BARE, line(*SUM.round().astype(int))],
+    "a footer with no labels": ["a,b", *BARE, *footer(np.sum, np.mean, np.max, np.std)],
+    "a mean before the total": ["a,b", *BARE, *footer(np.mean, np.sum, np.min)],
+    "extremes after the total": ["a,b", *BARE, *footer(np.sum, np.max, np.min)],
+    "extremes before the total": ["a,b", *BARE, *footer(np.max, np.median, np.sum)],
+    "extremes alone": ["a,b", *footer(np.min, np.max), *BARE],
+    "a maximum with no year": ["year,a,b", *YEARLY, line("", *VALUES.max(axis=0))],
     "a sum beside a mean": ["a,b", *BARE, line(SUM[0], SUM[1] / 48)],
     "a sum beside a ratio": ["t,a,b", *DATED, line("", SUM[0], 61.37)],
     "the year 9999": ["year,a,b", *YEARLY, line(9999, *SUM)],
@@ -86,10 +98,18 @@ def test_a_year_written_once_dates_all_its_months(read):
     "rows",
     [
         ["a,b", *BARE, line(*SUM * 1.02)],
+        ["a,b", *BARE, *footer(np.max)],
+        ["year,a,b", *(line(1970 + at, at % 5, at % 7) for at in range(48)), ",2,3"],
         ["t,a,b", *DATED, "2022,61.37,58.11"],
         ["year,m,a,b", *by_year(month_name, "Juny", np.max)[:-9], "2022,Mya,61.37,58.11"],
     ],
-    ids=["nearly a total", "a year among months", "a month misspelt"],
+    ids=[
+        "nearly a total",
+        "a maximum or two caps",
+        "medians or no year",
+        "a year among months",
+        "a month misspelt",
+    ],
 )
 def test_a_row_in_doubt_is_kept_and_named(read, rows):
     frame, notes = read("\n".join(rows))
@@ -100,6 +120,22 @@ def test_grades_that_start_with_1_and_2_are_data(read):
     grades = np.vstack([[1, 2], np.random.default_rng(0).integers(1, 6, (40, 2))])
     frame, notes = read("\n".join(["a,b", *(line(*row) for row in grades)]))
     assert len(frame) == 41 and not notes
+
+
+@pytest.mark.parametrize(
+    "last", [(0.0, 0.0), VALUES.max(axis=0), np.median(VALUES, axis=0).round(2)]
+)
+def test_a_row_that_the_footer_counts_is_data(read, last):
+    values = np.vstack([VALUES[:20], [0, 0], VALUES[20:], last])
+    rows = [*values, values.sum(axis=0), values.mean(axis=0), values.min(axis=0)]
+    frame, _ = read("\n".join(["a,b", *(line(*row) for row in rows)]))
+    np.testing.assert_array_equal(frame, values)
+
+
+def test_sorted_amounts_may_start_with_1_and_2(read):
+    amounts = np.geomspace([1, 2], [9e4, 7e4], 60).round().astype(int)
+    frame, notes = read("\n".join(["a,b", *(line(*row) for row in amounts)]))
+    assert len(frame) == 60 and not notes
 
 
 def test_1_and_2_in_the_first_year_are_data(read):
