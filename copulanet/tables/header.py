@@ -87,8 +87,10 @@ def _with_flawed_rows(head: Cells, own: np.ndarray, start: int, holds_values: np
         has_only_gaps = is_clean and above[0] != TEXT and head.widths[at] > 1
         if own[start, 0] == NUMBER:
             has_key = above[0] == NUMBER
-        else:
-            has_key = "9" in keys[start] and keys[at] == keys[start]
+        elif "9" in keys[start]:
+            has_key = keys[at] == keys[start]
+        else:  # any name is a key, but a title comes first in a file
+            has_key = is_clean and at > 0 and own[start, 0] == TEXT
         has_fraction = any(re.fullmatch(r"-?\d*[.,]\d+", cell) for cell in head.row(at))
         adjoins = (
             head.widths[at] == head.widths[start] and head.numbers[at] + 1 == head.numbers[start]

@@ -12,13 +12,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from copulanet.tables.arithmetic import BEYOND_CHANCE, WITH_A_KEY, WITH_OTHERS, Numbers, leading
+from copulanet.tables.arithmetic import BEYOND_CHANCE, WITH_A_KEY, WITH_OTHERS, Numbers
 from copulanet.tables.calendar import Calendar
 from copulanet.tables.columns import Column
 from copulanet.tables.footers import footer_rows, suspect_ends
-from copulanet.tables.keys import Keys, read_keys
+from copulanet.tables.keys import read_keys
+from copulanet.tables.subtotals import LONGEST_RUN, find_subtotals
 
-_MOST_COLUMNS, _MOST_CHECKED, _LONGEST_RUN = 20, 3000, 5000
+_MOST_COLUMNS, _MOST_CHECKED, _MOST_LEVELS = 20, 3000, 4
 
 
 @dataclass(frozen=True)
@@ -44,16 +45,21 @@ def find_summaries(
         skipped[0] |= _numbers_the_columns(numbers, [c.position for c in numeric], key.odd[0])
     for row in np.flatnonzero(key.odd & ~skipped)[:_MOST_CHECKED].tolist():
         skipped[row] = _sums_a_run(numbers, row, ~key.odd)
+    doubtful = key.worded | key.undated
     for order in (downward, downward[::-1]):
-        skipped[_subtotals(numbers, order[~skipped[order]], key)] = True
+        for _ in range(_MOST_LEVELS):
+            found, suspects = find_subtotals(numbers, order[~skipped[order]], key.in_order)
+            skipped[found] = doubtful[suspects] = True
+            if not len(found):
+                break
     for order in (downward, downward[::-1]):
         kept = order[~skipped[order]]
         beside_one = len(kept) > 0 and kept[-1] != order[-1]
         skipped[footer_rows(numbers, kept, key, beside_one)] = True
-    totals = _grand_totals(numbers, np.flatnonzero(~skipped))
+    most = WITH_OTHERS if skipped.sum() > 1 else BEYOND_CHANCE
+    totals = _grand_totals(numbers, np.flatnonzero(~skipped), most)
     skipped[totals[~key.in_order[totals]]] = True
     skipped |= _named_alike(key.words, skipped & ~key.no_date)
-    doubtful = key.worded | key.undated
     doubtful[totals] = doubtful[suspect_ends(numbers, np.flatnonzero(~skipped), key)] = True
     return Summaries(rows[skipped].tolist(), rows[doubtful & ~skipped].tolist())
 
@@ -71,8 +77,8 @@ def _numbers_the_columns(numbers: Numbers, positions: Sequence[int], is_odd: boo
 
 def _sums_a_run(numbers: Numbers, row: int, usual: np.ndarray) -> bool:
     """Whether the row is the sum or the mean of some usual rows just above or below it."""
-    above = np.arange(row - 1, max(row - _LONGEST_RUN, -1), -1)
-    below = np.arange(row + 1, min(row + _LONGEST_RUN, len(usual)))
+    above = np.arange(row - 1, max(row - LONGEST_RUN, -1), -1)
+    below = np.arange(row + 1, min(row + LONGEST_RUN, len(usual)))
     for run in (above[usual[above]], below[usual[below]]):
         if len(run) < 2:
             continue
@@ -85,51 +91,8 @@ def _sums_a_run(numbers: Numbers, row: int, usual: np.ndarray) -> bool:
     return False
 
 
-def _subtotals(numbers: Numbers, order: np.ndarray, key: Keys) -> list[int]:
-    """The rows that each sum up the block before them, in this order."""
-    found, chances = _block_ends(numbers, order, allowed=~key.in_order)
-    if _fill_the_table(found, chances, order):
-        return found
-    if key.in_order.any():  # a thirteenth month looks like any other key
-        keyed = _block_ends(numbers, order, allowed=np.ones_like(key.in_order))
-        if _fill_the_table(*keyed, order):
-            return keyed[0]
-    return found[: leading(chances < BEYOND_CHANCE)]
-
-
-def _block_ends(
-    numbers: Numbers, order: np.ndarray, allowed: np.ndarray
-) -> tuple[list[int], np.ndarray]:
-    """Rows that are the sum or the mean of all since the last such row, and each one's chance."""
-    found, chances, start, reach = [], [], 0, _LONGEST_RUN
-    while allowed.any() and start < len(order) - 3:
-        rows = order[start : start + reach]
-        values, before = numbers.values[rows[3:]], numbers.runs(rows)[2:-1]
-        # Any row might lie near the mean, so that chance grows with the rows searched.
-        of_mean = 20 * before.count.max(axis=1) * numbers.chance_of_mean(values, before)
-        chance = np.minimum(numbers.chance_of_sum(values, before), of_mean)
-        hits = np.flatnonzero((chance < WITH_OTHERS) & (before.terms > 2) & allowed[rows[3:]])
-        if not len(hits) and reach == _LONGEST_RUN:
-            break
-        if not len(hits):
-            reach = _LONGEST_RUN
-            continue
-        hit = hits[np.argmax(chance[hits] < BEYOND_CHANCE)]
-        found.append(int(rows[3 + hit]))
-        chances.append(chance[hit])
-        start, reach = start + 4 + hit, min(3 * (4 + hit), _LONGEST_RUN)  # blocks are much alike
-    return found, np.array(chances)
-
-
-def _fill_the_table(ends: Sequence[int], chances: np.ndarray, order: np.ndarray) -> bool:
-    """Blocks that run on to the end of the table vouch for each other."""
-    if len(ends) < (2 if (chances < BEYOND_CHANCE).all() else 3):
-        return False
-    return bool(abs(order[-1] - ends[-1]) <= 3 + len(order) / len(ends))
-
-
-def _grand_totals(numbers: Numbers, rows: np.ndarray) -> np.ndarray:
-    """The rows, wherever they stand, that add up all the others."""
+def _grand_totals(numbers: Numbers, rows: np.ndarray, most: float) -> np.ndarray:
+    """The rows, wherever they stand, that add up all the others: by a chance below `most`."""
     if len(rows) < 4:
         return rows[:0]
     whole = numbers.filled[rows].sum(axis=0)
@@ -137,7 +100,9 @@ def _grand_totals(numbers: Numbers, rows: np.ndarray) -> np.ndarray:
     near = rows[((np.abs(2 * numbers.filled[rows] - whole) <= slack) & (whole != 0)).any(axis=1)]
     near = near[:_MOST_CHECKED]
     chance = numbers.chance_of_sum(numbers.values[near], numbers.others(rows, near))
-    return near[chance * (len(rows) if numbers.signed else 1) < BEYOND_CHANCE]
+    # Among signed values any row might come near the sum of the others.
+    searched = np.where(numbers.signed & ~np.isin(near, rows[[0, -1]]), len(rows), 1)
+    return near[chance * searched < most]
 
 
 def _named_alike(words: np.ndarray, proved: np.ndarray) -> np.ndarray:

@@ -152,3 +152,52 @@ def test_smooth_levels_and_sorted_columns_that_move_together_lose_no_row(read, s
     for values in (levels.round(), alike.round(), sparse[np.argsort(sparse[:, 0])].round(2)):
         frame, notes = read(pd.DataFrame(values).add_prefix("x").to_csv(index=False), columns="12")
         assert len(frame) == len(values) and not notes
+
+
+def pivot(seed, above, grand, keys):
+    """Groups of 1 to 14 rows with their subtotals, as a spreadsheet's pivot table sets them out."""
+    random = np.random.default_rng(seed)
+    groups = [random.lognormal(5, 1, (size, 2)).round(2) for size in (9, 2, 14, 1, 6, 3, 11)]
+
+    def row(values):
+        name = "".join(random.choice(list("abcdefgh"), 6))
+        return line(name, *values) if keys else line(*values)
+
+    blocks = [([*map(row, group)], [row(group.sum(axis=0))]) for group in groups]
+    rows = [each for body, total in blocks for each in (total + body if above else body + total)]
+    values = np.vstack(groups)
+    rows.insert(0 if grand == "first" else len(rows), row(values.sum(axis=0)))
+    return ["name," * keys + "a,b", *rows], values
+
+
+@pytest.mark.parametrize("keys", [True, False])
+@pytest.mark.parametrize("grand", ["first", "last"])
+@pytest.mark.parametrize("above", [True, False])
+def test_subtotals_and_their_total_are_found_wherever_they_stand(read, above, grand, keys):
+    for seed in range(3):
+        rows, values = pivot(seed, above, grand, keys)
+        np.testing.assert_array_equal(read("\n".join(rows))[0], values)
+
+
+def test_totals_of_subtotals_are_found(read):
+    halves = VALUES.reshape(2, 3, 8, 2)
+    rows = []
+    for half in halves:
+        rows += [line(*row) for block in half for row in (*block, block.sum(axis=0))]
+        rows.append(line(*half.sum(axis=(0, 1))))
+    frame, notes = read("\n".join(["a,b", *rows, line(*SUM)]))
+    np.testing.assert_array_equal(frame, VALUES)
+    assert "doubtful rows" not in notes
+
+
+def test_a_subtotal_that_is_out_is_named_and_hides_no_other(read):
+    sums = YEARS.sum(axis=1) * [[1], [1.1], [1], [1]]
+    rows = [line(*row) for at in range(4) for row in (*YEARS[at], sums[at])]
+    frame, notes = read("\n".join(["a,b", *rows]))
+    assert len(frame) == 49 and notes["doubtful rows"]["rows"] == (27,)
+
+
+def test_a_first_row_with_a_name_and_a_gap_is_no_header(read):
+    rows = [line("abcdefgh"[at % 8] * (1 + at // 8), *row) for at, row in enumerate(VALUES)]
+    frame, _ = read("\n".join(["name,a,b", "first,29,", *rows]))
+    assert len(frame) == 49 and frame.a.iloc[0] == 29
