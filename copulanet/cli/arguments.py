@@ -13,7 +13,7 @@ from copulanet.errors import InputError
 from copulanet.samples.observations import TIES
 from copulanet.selectors.registry import METHODS
 from copulanet.tables.dates import ORDERS
-from copulanet.tables.months import ENGLISH
+from copulanet.tables.languages import ENGLISH
 from copulanet.tables.transforms import AGGREGATES, PERIODS, TRANSFORMS
 from copulanet.version import __version__
 

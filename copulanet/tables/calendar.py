@@ -13,7 +13,7 @@ from copulanet.errors import InputError
 from copulanet.notes import Note
 from copulanet.tables.columns import Column, plain_name
 from copulanet.tables.dates import CLOCK, parse_dates, whole_years
-from copulanet.tables.months import month_numbers
+from copulanet.tables.languages import month_numbers
 from copulanet.tables.patterns import matches
 
 _RANGES = {

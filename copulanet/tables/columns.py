@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from copulanet.tables.dates import are_seasons, looks_like_date
+from copulanet.tables.dates import are_months, are_seasons, looks_like_date
 from copulanet.tables.numerals import Numerals
 from copulanet.tables.patterns import matches
 
@@ -71,7 +71,7 @@ class Column:
         """One of "numbers", "dates", "row numbers", "text" and "empty", from some cells."""
         if self.some.empty:
             return "empty"
-        if are_seasons(self.some).mean() > 0.8:
+        if are_seasons(self.some).mean() > 0.8 or are_months(self.cells.iloc[:500]):
             return "dates"
         if self._readable.mean() <= 0.5:
             return "dates" if looks_like_date(self.some).mean() > 0.5 else "text"

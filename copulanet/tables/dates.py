@@ -8,7 +8,7 @@ import pandas as pd
 
 from copulanet.errors import InputError
 from copulanet.notes import Note, note
-from copulanet.tables.months import in_english
+from copulanet.tables.languages import in_english
 from copulanet.tables.patterns import PLAIN_SPACES, contains, matches, substitute
 
 ORDERS = ("dmy", "mdy", "ymd")
@@ -20,11 +20,12 @@ _SEASON = "([12][0-9]{3}) ?[-/\u2013] ?([12][0-9])?([0-9]{2})"
 _NOTE = r" ?(?:[*†]+|\([a-z.]+\))$"
 _SPELLINGS = (
     _TRIPLE,
-    r"[0-9]{4}[-/m][0-9]{1,2}|[0-9]{1,2}/[0-9]{4}",
-    r"[0-9]{4}[- ]?q[1-4]|q[1-4][-/ ]?[0-9]{4}|[0-9]{4}-?w[0-9]{2}",
+    r"[0-9]{4}[-/m][0-9]{1,2}|[0-9]{1,2}[-/][0-9]{4}",
+    rf"[0-9]{{4}}\. (?:[0-9]{{1,2}}\.|{_MONTH})|[0-9]{{4}}[-/ ]{_MONTH}",
+    r"[0-9]{4}[-/ ]?q[1-4]|q[1-4][-/ ]?[0-9]{4}|[0-9]{4}-?w[0-9]{2}",
     rf"(?:[a-z]+,? )?(?:[0-9]{{1,4}}(?:st|nd|rd|th|\.)?[-/ ]?)?{_MONTH}[-/ ,]*[0-9].*",
     r"[0-9]{8}t[0-9]{4}.*",
-    r"[0-9]{4}年.*",
+    r"[0-9]{4}[年년].*",
     r"[0-9]{4}[-/][0-9]{2}[-/][0-9]{2}[-_ t:][0-9]{2}(?:[-:]?[0-9]{2}){0,2}h?"
     r"|[0-9]{8}[ :_][0-9]{2,4}",
     _SEASON,
@@ -32,11 +33,14 @@ _SPELLINGS = (
 )
 _REWRITES = (
     (r"^q([1-4])[-/ ]?([0-9]{4})$", r"\2q\1"),
-    (r"^([0-9]{4})[- ]q", r"\1q"),
+    (r"^([0-9]{4})[-/ ]q", r"\1q"),
+    (r"^([0-9]{1,2})[-.]([0-9]{4})$", r"\2-\1"),
+    (r"^([0-9]{4})\. ([0-9]{1,2})\.$", r"\1-\2"),
+    (rf"^([0-9]{{4}})\.?[-/ ]({_MONTH})$", r"\2 \1"),
     (r"^([0-9]{4})m([0-9]{1,2})$", r"\1-\2"),
-    (r"^([0-9]{4})年([0-9]+)月([0-9]+)日", r"\1-\2-\3"),
-    (r"^([0-9]{4})年([0-9]+)月$", r"\1-\2"),
-    (r"^([0-9]{4})(?:年| ?[a-z]{1,5}\.?)$", r"\1"),
+    (r"^([0-9]{4})[年년] ?([0-9]+)[月월] ?([0-9]+)[日일]", r"\1-\2-\3"),
+    (r"^([0-9]{4})[年년] ?([0-9]+)[月월]$", r"\1-\2"),
+    (r"^([0-9]{4})(?:[年년]| ?[a-z]{1,5}\.?)$", r"\1"),
     # Hourly stamps, such as 2000-01-31-13 and 200001311330.
     (
         r"^((?:1[89]|20)[0-9]{2})(0[1-9]|1[0-2])([0-3][0-9])[ :_]?([0-2][0-9](?:[0-5][0-9]){0,2})$",
@@ -59,6 +63,16 @@ def are_seasons(cells: pd.Series) -> pd.Series:
     found = matches(cells, _SEASON)
     first, second = (pd.to_numeric(part[found]) for part in (cells.str[:4], cells.str[-2:]))
     return ((first + 1) % 100 == second).reindex(cells.index, fill_value=False)
+
+
+def are_months(cells: pd.Series) -> bool:
+    """Whether numbers such as 01.2020 are months: they must follow on, unlike a rate of 1.2020."""
+    parts = cells[matches(cells, r"(?:0?[1-9]|1[0-2])\.[12][0-9]{3}")].str.split(".")
+    if len(parts) < max(6, 0.8 * len(cells)):
+        return False
+    steps = np.diff(12 * parts.str[1].astype(int) + parts.str[0].astype(int))
+    in_order = (steps > 0).all() or (steps < 0).all()
+    return bool(in_order and parts.str[0].nunique() > 3)
 
 
 def whole_years(years: pd.Series, notes: list[Note]) -> pd.Series:

@@ -60,6 +60,8 @@ def read_keys(rows: pd.Index, keys: Sequence[Column], calendar: Calendar) -> Key
             strange = np.flatnonzero(differs & (cells != "").to_numpy())
             if column.whole_numbers is None:
                 undated[strange] |= ~looks_like_date(cells.iloc[strange]).to_numpy()
+        elif counts.index[0].startswith("a"):  # among "Site 12", "Big River 3" is a site too
+            starts_with_word &= ~contains(cells, "[0-9]").to_numpy()
         odd |= differs
         is_worded = starts_with_word & differs
         worded |= is_worded

@@ -30,6 +30,6 @@ def cell_kinds(text: pd.Series, missing: frozenset[str] = frozenset()) -> np.nda
 
 def shapes(cells: pd.Series) -> pd.Series:
     """Each cell's pattern: "Jan 2015" is "a 9". A whole number keeps its length, "9999"."""
-    pattern = substitute(cells, PLAIN_SPACES, ("[^\\x00-\\x40]+\\.?", "a"))
+    pattern = substitute(cells, PLAIN_SPACES, ("[^\\x00-\\x40]+\\.?", "a"), ("a(?:-a)+", "a"))
     lengths = substitute(pattern, ("[0-9]", "9"))
     return lengths.where(matches(cells, "[0-9]{4,}"), substitute(lengths, ("9+", "9")))

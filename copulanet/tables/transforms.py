@@ -7,7 +7,7 @@ import pandas as pd
 
 from copulanet.errors import InputError
 from copulanet.notes import Note, note
-from copulanet.tables.months import ENGLISH
+from copulanet.tables.languages import ENGLISH
 
 TRANSFORMS = ("log-return", "log-loss", "difference")
 PERIODS = ("week", "month", "year")

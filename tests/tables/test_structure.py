@@ -11,7 +11,7 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
-from babel.dates import format_date
+from babel.dates import format_date, format_skeleton
 
 from copulanet import InputError
 from copulanet.samples.codes import missing_codes
@@ -314,3 +314,34 @@ def test_two_words_in_a_code_page_are_not_taken_for_utf_16(read):
     frame, notes = read("\n".join(["t,a,b", "넥랜껙 독뼝,64.9,21.7", *rows]).encode("cp949"))
     assert frame.iloc[-1].tolist() == [19.5, 12.5]
     assert "utf" not in notes["guessed encoding"]["name"]
+
+
+@pytest.mark.parametrize(
+    "locale", ["de", "da", "es", "fr", "hu", "ja", "ko", "nl", "pt", "ru", "tr"]
+)
+@pytest.mark.parametrize(
+    ("skeleton", "step"), [(None, "W"), ("yQQQ", "QS"), ("yM", "MS"), ("yMMM", "MS")]
+)
+def test_weekdays_quarters_and_months_as_each_language_writes_them(read, locale, skeleton, step):
+    dates = pd.date_range("1998-10-01", periods=30, freq=step)
+    dates += pd.to_timedelta(np.arange(30) % 7 * (step == "W"), "D")
+    keys = [
+        format_skeleton(skeleton, day, locale=locale)
+        if skeleton
+        else format_date(day, "full", locale)
+        for day in dates
+    ]
+    rows = [f"{key};{at % 7}.5;{at * 5 % 11}.25" for at, key in enumerate(keys)]
+    frame, notes = read("\n".join(["t;a;b", *rows]), dates=True)
+    assert list(frame.index) == list(dates) and not notes
+
+
+def test_a_rate_near_1_2020_is_no_month(read):
+    frame, _ = read("a,b\n" + "".join(f"1.{1990 + at},{at * 5 % 11}.25\n" for at in range(20)))
+    assert frame.a.iloc[-1] == 1.2009
+
+
+def test_a_name_of_another_pattern_does_not_make_a_summary(read):
+    rows = [f"Site {at},{at % 7}.5,{at * 5 % 11}.25" for at in range(30)]
+    frame, notes = read("\n".join(["site,a,b", *rows, "Big River 3,412.5,88.25"]))
+    assert len(frame) == 31 and not notes
