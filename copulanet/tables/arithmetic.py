@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import comb
 
 BEYOND_CHANCE = 2e-6
 """Arithmetic that is this unlikely by chance needs no other evidence."""
@@ -113,16 +114,21 @@ class Numbers:
         """How likely an observation is to come so near; 1 unless it agrees up to rounding.
 
         `scale` is how far off an observation would usually be. Half the columns may disagree, as a
-        column of ratios does in a row of totals; any number may if the chance is below `alone`.
+        column of ratios does in a row of totals; any number may if the chance of the
+        values that do not recur is below `alone`.
         """
         gap, rounding = np.abs(found - expected), np.maximum(_own_last_place(found), self.unit)
         slack = 0.51 * rounding + self.unit * np.sqrt(roundings) + 1e-9 * np.abs(expected)
         agrees, window = gap <= slack, np.maximum(2 * gap, rounding)
-        each = np.maximum(window / np.maximum(scale, window), self._commonness(found))
-        together = np.sort(np.where(agrees, each, 1.0))[..., :_WITNESSES].prod(axis=-1)
+        common = self._commonness(found)
+        each = np.where(agrees, np.maximum(window / np.maximum(scale, window), common), 1.0)
+        together, uncommon = _of_row(each), _of_row(np.where(common > 0, 1.0, each))
         present, agreeing = (~np.isnan(found)).sum(axis=-1), agrees.sum(axis=-1)
-        enough = agreeing >= np.maximum(np.clip(present, 1, 2), present / 2)
-        return np.where(enough | (together < alone), together, 1.0)
+        zeros = (agrees & (found == 0)).sum(axis=-1)  # in a sparse table, half the columns may be
+        enough = agreeing >= np.maximum(np.clip(present, 1, 2), (present + zeros) / 2)
+        # The more columns disagree, the more ways there were for a few to agree.
+        ways = comb(present - agreeing + np.minimum(agreeing, _WITNESSES), present - agreeing)
+        return np.where(enough | (ways * uncommon < alone), np.minimum(ways * together, 1.0), 1.0)
 
     def _commonness(self, found: np.ndarray) -> np.ndarray:
         """The share of the other rows that have each value. Zeros and caps agree with anything."""
@@ -138,6 +144,11 @@ class Numbers:
 def leading(holds: np.ndarray) -> int:
     """How many hold, from the first on."""
     return int(np.cumprod(holds).sum())
+
+
+def _of_row(chances: np.ndarray) -> np.ndarray:
+    """From those of its columns, on the last axis."""
+    return np.sort(chances)[..., :_WITNESSES].prod(axis=-1)
 
 
 def _statistics(values: np.ndarray) -> np.ndarray:

@@ -3,6 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.datasets import load_digits
+
+from copulanet.tables.arithmetic import Numbers
+from copulanet.tables.subtotals import find_subtotals
 
 VALUES = np.random.default_rng(0).lognormal(4, 0.5, (48, 2)).round(2)
 YEARS = VALUES.reshape(4, 12, 2)
@@ -201,3 +205,24 @@ def test_a_first_row_with_a_name_and_a_gap_is_no_header(read):
     rows = [line("abcdefgh"[at % 8] * (1 + at // 8), *row) for at, row in enumerate(VALUES)]
     frame, _ = read("\n".join(["name,a,b", "first,29,", *rows]))
     assert len(frame) == 49 and frame.a.iloc[0] == 29
+
+
+def test_a_designed_table_whose_values_cancel_and_recur_loses_no_row(read):
+    random = np.random.default_rng(0)
+    settings = random.uniform(1, 3, (6, 1, 1, 3)) * np.reshape([1, 1, -1, -1], (4, 1, 1))
+    values = np.hstack([np.repeat(settings, 4, axis=2).reshape(96, 3), random.random((96, 6))])
+    frame, notes = read(pd.DataFrame(values).add_prefix("x").to_csv(index=False), columns="45")
+    assert len(frame) == 96 and not notes
+
+
+def test_a_wide_table_of_counts_and_zeros_loses_no_row(read):
+    digits = load_digits(as_frame=True).frame
+    frame, notes = read(digits.to_csv(index=False), columns="45")
+    assert len(frame) == len(digits) and not notes
+
+
+def test_many_columns_of_coarse_returns_have_no_subtotals():
+    for seed in range(60):
+        returns = (np.random.default_rng(seed).standard_t(3, (60, 20)) / 100).round(3)
+        found, _ = find_subtotals(Numbers(returns), np.arange(60), np.zeros(60, dtype=bool))
+        assert not len(found)
