@@ -35,12 +35,8 @@ class Archimedean(Family):
         """log psi(t)."""
 
     @abstractmethod
-    def log_slope(self, log_t: Array, /, *parameters: Any) -> Array:
-        """log -psi'(t)."""
-
-    @abstractmethod
-    def elasticity(self, log_t: Array, /, *parameters: Any) -> Array:
-        """-t psi''(t) / psi'(t)."""
+    def derivatives(self, log_t: Array, /, *parameters: Any) -> tuple[Array, Array]:
+        """The log of the slope, -psi'(t); and its elasticity, -t psi''(t) / psi'(t)."""
 
     @abstractmethod
     def log_generators(self, seeds: Sequence[Array], /, *parameters: Any) -> tuple[Array, Array]:
@@ -57,17 +53,17 @@ class Archimedean(Family):
     def log_joint(self, x: Array, y: Array, *parameters: Any) -> Array:
         """log psi''(t)."""
         log_t = log_add(x, y)
-        elasticity = at_least(self.elasticity(log_t, *parameters), 1e-300)
-        return self.log_slope(log_t, *parameters) + namespace(x).log(elasticity) - log_t
+        log_slope, elasticity = self.derivatives(log_t, *parameters)
+        return log_slope + namespace(x).log(at_least(elasticity, 1e-300)) - log_t
 
     def log_margin(self, x: Array, *parameters: Any) -> Array:
-        return self.log_slope(x, *parameters)
+        return self._log_slope(x, *parameters)
 
     def log_conditional(self, x: Array, y: Array, *parameters: Any) -> Array:
         """h = psi'(t) / psi'(phi(u))."""
         step = log1p_exp(y - x)
-        whole = self.log_slope(x + step, *parameters) - self.log_slope(x, *parameters)
-        small = -step * self.elasticity(x + step / 2, *parameters)
+        whole = self._log_slope(x + step, *parameters) - self._log_slope(x, *parameters)
+        small = -step * self.derivatives(x + step / 2, *parameters)[1]
         return namespace(x).where(step < _SMALL_STEP, small, whole)
 
     def shortfall(self, x: Array, y: Array, *parameters: Any) -> Array:
@@ -76,7 +72,7 @@ class Archimedean(Family):
         larger, step = xp.maximum(x, y), log1p_exp(-xp.abs(x - y))
         start, end = (self.log_inverse(at, *parameters) for at in (larger, larger + step))
         middle = larger + step / 2
-        small = step * fading_exp(middle + self.log_slope(middle, *parameters))
+        small = step * fading_exp(middle + self._log_slope(middle, *parameters))
         return xp.where(step < _SMALL_STEP, small, -xp.exp(start) * xp.expm1(end - start))
 
     def sample(self, seeds: Sequence[Array], *parameters: Any) -> tuple[Array, Array]:
@@ -87,8 +83,11 @@ class Archimedean(Family):
         """1 + 4 times the integral of phi / phi' (Genest and MacKay 1986), along logit(u)."""
         xp, own = namespace(*parameters), [parameter[..., None] for parameter in parameters]
         x = self.scores(constant(xp, _LEVELS), *own)
-        ratio = fading_exp(x + self.log_slope(x, *own))
+        ratio = fading_exp(x + self._log_slope(x, *own))
         return xp.maximum(1 - 4 * ratio @ constant(xp, _LEVEL_WEIGHTS), 0.0)
+
+    def _log_slope(self, log_t: Array, *parameters: Any) -> Array:
+        return self.derivatives(log_t, *parameters)[0]
 
 
 def outer_power_draw(

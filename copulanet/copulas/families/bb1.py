@@ -28,13 +28,12 @@ class BB1(Archimedean):
         """psi = (1 + t^(1 / delta))^(-1 / theta)."""
         return -log1p_exp(log_t / delta) / theta
 
-    def log_slope(self, log_t: Array, theta: Array, delta: Array) -> Array:
-        scale, power = namespace(log_t).log(theta * delta), 1 / delta
-        return (power - 1) * log_t - (1 + 1 / theta) * log1p_exp(power * log_t) - scale
-
-    def elasticity(self, log_t: Array, theta: Array, delta: Array) -> Array:
-        share = fading_exp(-log1p_exp(-log_t / delta))
-        return 1 - 1 / delta + (1 + 1 / theta) / delta * share
+    def derivatives(self, log_t: Array, theta: Array, delta: Array) -> tuple[Array, Array]:
+        power, outer = 1 / delta, 1 + 1 / theta
+        log_root = power * log_t
+        log_sum = log1p_exp(log_root)
+        log_slope = log_root - log_t - outer * log_sum - namespace(log_t).log(theta * delta)
+        return log_slope, 1 - power + outer * power * fading_exp(log_root - log_sum)
 
     def log_generators(
         self, seeds: Sequence[Array], theta: Array, delta: Array

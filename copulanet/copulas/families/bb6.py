@@ -28,12 +28,11 @@ class BB6(Archimedean):
     def log_inverse(self, log_t: Array, theta: Array, delta: Array) -> Array:
         return joe.log_inverse(log_t / delta, theta)
 
-    def log_slope(self, log_t: Array, theta: Array, delta: Array) -> Array:
-        inner = (1 / delta - 1) * log_t - namespace(log_t).log(delta)
-        return joe.log_slope(log_t * (1 / delta), theta) + inner
-
-    def elasticity(self, log_t: Array, theta: Array, delta: Array) -> Array:
-        return 1 - 1 / delta + joe.elasticity(log_t * (1 / delta), theta) / delta
+    def derivatives(self, log_t: Array, theta: Array, delta: Array) -> tuple[Array, Array]:
+        power = 1 / delta
+        log_slope, elasticity = joe.derivatives(power * log_t, theta)
+        inner = (power - 1) * log_t - namespace(log_t).log(delta)
+        return log_slope + inner, 1 - power + power * elasticity
 
     def log_generators(
         self, seeds: Sequence[Array], theta: Array, delta: Array

@@ -35,14 +35,13 @@ class BB7(Archimedean):
     def log_inverse(self, log_t: Array, theta: Array, delta: Array) -> Array:
         return joe.log_inverse(_inner(log_t, delta)[0], theta)
 
-    def log_slope(self, log_t: Array, theta: Array, delta: Array) -> Array:
+    def derivatives(self, log_t: Array, theta: Array, delta: Array) -> tuple[Array, Array]:
         log_inner, log_sum = _inner(log_t, delta)
-        return joe.log_slope(log_inner, theta) - log_sum - namespace(log_t).log(delta)
-
-    def elasticity(self, log_t: Array, theta: Array, delta: Array) -> Array:
-        log_inner, log_sum = _inner(log_t, delta)
-        growth = fading_exp(log_t - log_sum - log_inner) / delta
-        return fading_exp(log_t - log_sum) + growth * joe.elasticity(log_inner, theta)
+        log_slope, elasticity = joe.derivatives(log_inner, theta)
+        log_share = log_t - log_sum
+        growth = fading_exp(log_share - log_inner) / delta
+        log_slope = log_slope - log_sum - namespace(log_t).log(delta)
+        return log_slope, fading_exp(log_share) + growth * elasticity
 
     def log_generators(
         self, seeds: Sequence[Array], theta: Array, delta: Array

@@ -48,13 +48,10 @@ class BB8(Archimedean):
         above = xp.maximum(1 - delta, _LEAST_CUT) / delta * xp.expm1(growth)
         return xp.where(above < 0.5, xp.log1p(-xp.minimum(above, 0.5)), far)
 
-    def log_slope(self, log_t: Array, theta: Array, delta: Array) -> Array:
+    def derivatives(self, log_t: Array, theta: Array, delta: Array) -> tuple[Array, Array]:
         shifted = log_add(log_t, _log_offset(theta, delta))
-        return joe.log_slope(shifted, theta) - namespace(log_t).log(delta)
-
-    def elasticity(self, log_t: Array, theta: Array, delta: Array) -> Array:
-        shifted = log_add(log_t, _log_offset(theta, delta))
-        return joe.elasticity(shifted, theta) * fading_exp(log_t - shifted)
+        log_slope, elasticity = joe.derivatives(shifted, theta)
+        return log_slope - namespace(log_t).log(delta), elasticity * fading_exp(log_t - shifted)
 
     def log_generators(
         self, seeds: Sequence[Array], theta: Array, delta: Array

@@ -60,7 +60,7 @@ def _log_norm(x: Array, y: Array, theta: Array) -> Array:
     """log (x^theta + y^theta)^(1 / theta). The powers themselves overflow and underflow."""
     xp = namespace(x)
     larger = xp.log(xp.maximum(x, y))
-    return larger + xp.log1p(xp.exp(theta * (xp.log(xp.minimum(x, y)) - larger))) * (1 / theta)
+    return larger + xp.log(1 + xp.exp(theta * (xp.log(xp.minimum(x, y)) - larger))) * (1 / theta)
 
 
 def log_growth(x: Array, y: Array, theta: Array) -> Array:

@@ -4,7 +4,7 @@ Its inverse is psi(t) = 1 - (1 - e^-t)^(1 / theta). Functions of t take its log.
 """
 
 from copulanet.arrays import Array, at_least, at_most, namespace, special
-from copulanet.copulas.families.logarithms import fading_exp, log1m_exp
+from copulanet.copulas.families.logarithms import UNDERFLOW, log1m_exp
 
 _LINEAR = 36.0
 """Below e^-36, 1 - e^-t is t itself, which may be too small to hold."""
@@ -28,19 +28,15 @@ def log_inverse(log_t: Array, theta: Array) -> Array:
     return log1m_exp(-log_complement(log_t) / theta)
 
 
-def log_slope(log_t: Array, theta: Array) -> Array:
-    """log -psi'(t)."""
+def derivatives(log_t: Array, theta: Array) -> tuple[Array, Array]:
+    """log -psi'(t), and -t psi''(t) / psi'(t)."""
     xp = namespace(log_t)
-    floored = at_least(log_t, -_LINEAR)
+    floored = at_least(log_t, UNDERFLOW)
     t = xp.exp(floored)
-    complement = xp.log(-xp.expm1(-t)) + (log_t - floored)
-    return (1 / theta - 1) * complement - t - xp.log(theta)
-
-
-def elasticity(log_t: Array, theta: Array) -> Array:
-    """-t psi''(t) / psi'(t)."""
-    xp, t = namespace(log_t), fading_exp(log_t)
-    return t + (1 - 1 / theta) * t / xp.expm1(at_most(t, 700.0))
+    rest = -xp.expm1(-t)
+    log_rest = xp.log(rest) + (log_t - floored)
+    log_slope = (1 / theta - 1) * log_rest - t - xp.log(theta)
+    return log_slope, t + (1 - 1 / theta) * t * (1 - rest) / rest
 
 
 def log_sibuya(survival: Array, alpha: Array) -> Array:

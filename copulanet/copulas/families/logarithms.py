@@ -2,13 +2,13 @@
 
 from copulanet.arrays import Array, at_least, namespace
 
-_UNDERFLOW = -700.0
+UNDERFLOW = -700.0
 """exp is many times slower below this, where it gives denormals."""
 
 
 def fading_exp(x: Array) -> Array:
     """e^x, held above 1e-304."""
-    return namespace(x).exp(at_least(x, _UNDERFLOW))
+    return namespace(x).exp(at_least(x, UNDERFLOW))
 
 
 def log1p_exp(x: Array) -> Array:
@@ -32,9 +32,9 @@ def log1m_exp(x: Array) -> Array:
 
 
 def log_add(x: Array, y: Array) -> Array:
-    """log(e^x + e^y)."""
+    """log(e^x + e^y), to full relative precision in the sum; that needs no costly log1p."""
     xp = namespace(x)
-    return xp.maximum(x, y) + xp.log1p(fading_exp(-xp.abs(x - y)))
+    return xp.maximum(x, y) + xp.log(1 + fading_exp(-xp.abs(x - y)))
 
 
 def log_expm1_exp(log_x: Array) -> Array:

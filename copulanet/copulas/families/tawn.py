@@ -13,7 +13,7 @@ import numpy as np
 from copulanet.arrays import Array, constant, namespace
 from copulanet.copulas.families.family import Family
 from copulanet.copulas.families.gumbel import GUMBEL, log_growth
-from copulanet.copulas.families.logarithms import fading_exp, log1p_exp, log_add
+from copulanet.copulas.families.logarithms import fading_exp, log_add
 
 _LEAST_SHARE = 0.02
 _NEEDLE_PLACES = np.reshape(np.meshgrid([100.0, 50.0, 25.0], [0.0, 1.0, 2.0]), (2, -1, 1))
@@ -67,11 +67,13 @@ class Tawn(Family):
         xp = namespace(x)
         shared, whole = (psi * x, y) if self._is_first else (psi * y, x)
         log_ratio = xp.log(shared / whole)
-        growth = log1p_exp(theta * log_ratio) * (1 / theta)
+        growth = log_add(theta * log_ratio, 0.0) * (1 / theta)
         norm = whole * xp.exp(growth)
-        joint = (theta - 1) * (log_ratio - growth) + xp.log(psi + psi * (theta - 1) / norm)
-        alone = xp.log(xp.maximum(1 - psi, 1e-300)) - 1e4 * (psi >= 1)
-        return shared + whole - norm - (theta - 1) * growth + log_add(joint, alone)
+        decay = (theta - 1) * (log_ratio - growth)
+        # At psi = 1 the joint part stands alone, and its decay must not be left to underflow.
+        outside = decay * (psi >= 1)
+        joint = fading_exp(decay - outside) * (psi + psi * (theta - 1) / norm)
+        return shared + whole - norm - (theta - 1) * growth + outside + xp.log(1 - psi + joint)
 
     def log_conditional(self, x: Array, y: Array, psi: Array, theta: Array) -> Array:
         xp, (own, other) = namespace(x), self._shares(psi)
