@@ -402,11 +402,6 @@ if __name__ == "__main__":
     for case in sys.argv[1:] or CASES:
         for work, ours, theirs, target in CASES[case]():
             verdict = "" if theirs / ours >= target else ", missed"
-            cells = (
-                work,
-                f"{ours:.3g}",
-                f"{theirs:.3g}",
-                f"{theirs / ours:.3g}",
-                f"{target:.2g}{verdict}",
-            )
-            print("| " + " | ".join(cells) + " |", flush=True)
+            figures = (ours, theirs, theirs / ours, round(target, 2))
+            cells = [f"{x:,.0f}" if x >= 100 else f"{x:.3g}" for x in figures]
+            print(f"| {work} | {' | '.join(cells)}{verdict} |", flush=True)

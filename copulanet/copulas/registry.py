@@ -10,7 +10,7 @@ from copulanet.copulas.families.bb1 import BB1
 from copulanet.copulas.families.bb6 import BB6
 from copulanet.copulas.families.bb7 import BB7
 from copulanet.copulas.families.bb8 import BB8
-from copulanet.copulas.families.clayton import Clayton
+from copulanet.copulas.families.clayton import CLAYTON
 from copulanet.copulas.families.family import Family
 from copulanet.copulas.families.frank import FRANK
 from copulanet.copulas.families.gaussian import Gaussian
@@ -22,7 +22,7 @@ from copulanet.copulas.families.tawn import TAWN1, TAWN2
 from copulanet.copulas.model import FLIPS, Model
 from copulanet.errors import InputError, unknown
 
-FAMILIES: tuple[Family, ...] = (Gaussian(), Student(), FRANK, GUMBEL, JOE, Clayton())
+FAMILIES: tuple[Family, ...] = (Gaussian(), Student(), FRANK, GUMBEL, JOE, CLAYTON)
 """Those on offer by default."""
 ALL_FAMILIES = (*FAMILIES, BB1(), BB6(), BB7(), BB8(), TAWN1, TAWN2, Independence())
 """A new family goes last: caches hold a model as its position."""

@@ -39,12 +39,13 @@ def _looks_like_code(value: float) -> bool:
 
 
 def _stands_apart(value: float, repeats: int, rest: np.ndarray, sign: int) -> bool:
-    gap, span, steps = value - rest[-1], rest[-1] - rest[0], np.diff(rest)
-    if gap < 1.5 * steps[steps > 0].min():  # it is simply the next value, as 99 is below 100
-        return False
+    gap, span = value - rest[-1], rest[-1] - rest[0]
     # The usual step between the last few values, which a heavy tail makes large.
     inner = rest[-1] - rest[max(0, len(rest) - 6)]
     if _looks_like_code(sign * value):
+        steps = np.diff(rest)
+        if gap < 1.5 * steps[steps > 0].min():  # it is simply the next value, as 99 is below 100
+            return False
         is_long = len(f"{abs(value):.10g}") >= 3
         # A negative code among values that are never negative may be near, and still impossible.
         impossible = sign < 0 < value and rest[-1] <= 0 and (repeats > 1 or is_long or gap > span)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from copulanet.arrays import parallel_map
-from copulanet.copulas.families.clayton import Clayton
+from copulanet.copulas.families.clayton import CLAYTON
 from copulanet.copulas.registry import find_model
 from copulanet.inference import algorithmic
 from copulanet.inference.kendall import kendall_mle, t_statistics
@@ -38,7 +38,7 @@ def apolloni(
 
 
 def _cell(alpha: float, n: int, samples: int, seed: int) -> tuple[pd.DataFrame, dict[str, float]]:
-    family, ids = Clayton(), np.arange(samples)
+    family, ids = CLAYTON, np.arange(samples)
     scenario = Scenario(n, float(family.tau(np.array(alpha))), ["clayton"], rotate=False)
     ranks = scenario.draw(seed, f"apolloni/{alpha}/{n}", ids, n).ranks
     t, truth = t_statistics(ranks), np.full(samples, float(alpha))

@@ -10,7 +10,7 @@ from scipy import special, stats
 
 import copulanet as cn
 from copulanet.copulas.families.t_distribution import t_cdf, t_quantile
-from copulanet.copulas.registry import ALL_MODELS, FAMILIES, candidates, log_prior
+from copulanet.copulas.registry import ALL_FAMILIES, ALL_MODELS, FAMILIES, candidates, log_prior
 
 every_model = pytest.mark.parametrize("model", ALL_MODELS, ids=lambda model: model.label)
 every_family = pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.name)
@@ -280,3 +280,15 @@ def test_tawn_s_tau_matches_mpmath(psi, theta):
 
     exact = mp.quad(integrand, [0, 0.5 / (1 + psi), 1 / (1 + psi), 1], maxdegree=9)
     assert cn.Copula("tawn1", (psi, theta)).tau == pytest.approx(float(exact), abs=1e-7)
+
+
+@pytest.mark.parametrize("family", [f for f in ALL_FAMILIES if any(f.ends)], ids=lambda f: f.name)
+def test_at_the_ends_of_its_shape_a_family_is_the_ones_it_names(family):
+    strengths = np.array([[1e-6], [0.1], [0.5], [0.95]])
+    for shape, end in enumerate(family.ends):
+        if end:
+            own, theirs = (
+                each.log_pdf(U, V, *each.at(strengths, np.array(float(shape))))
+                for each in (family, end)
+            )
+            np.testing.assert_allclose(own, theirs, rtol=1e-6, atol=1e-6)

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 from copulanet.arrays import Array, namespace
 from copulanet.copulas.families.archimedean import Archimedean, outer_power_draw, split_strength
+from copulanet.copulas.families.clayton import CLAYTON
+from copulanet.copulas.families.gumbel import GUMBEL
 from copulanet.copulas.families.logarithms import fading_exp, log1p_exp, log_add, log_expm1
 
 
@@ -12,6 +14,7 @@ class BB1(Archimedean):
     title = "BB1"
     bounds = ((0.0, 198.0), (1.0, 100.0))
     nests = ("clayton", "gumbel")
+    ends = (CLAYTON, GUMBEL)
     seeds = 4
     vinecopula_code = 7
     vinecopula_bounds = ((1e-4, 7.0), (1.0, 7.0))

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from copulanet.arrays import Array, namespace
 from copulanet.copulas.families import joe_generator as joe
 from copulanet.copulas.families.archimedean import Archimedean, outer_power_draw, split_strength
+from copulanet.copulas.families.gumbel import GUMBEL
 from copulanet.copulas.families.joe import JOE
 
 
@@ -13,6 +14,7 @@ class BB6(Archimedean):
     title = "BB6"
     bounds = ((1.0, 199.0), (1.0, 100.0))
     nests = ("joe", "gumbel")
+    ends = (JOE, GUMBEL)
     seeds = 5
     vinecopula_code = 8
     vinecopula_bounds = ((1.0, 6.0), (1.0, 8.0))

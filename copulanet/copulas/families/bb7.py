@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from copulanet.arrays import Array, at_least, namespace
 from copulanet.copulas.families import joe_generator as joe
 from copulanet.copulas.families.archimedean import Archimedean
+from copulanet.copulas.families.clayton import CLAYTON
 from copulanet.copulas.families.joe import JOE
 from copulanet.copulas.families.logarithms import fading_exp, log1p_exp, log_expm1_exp
 
@@ -17,6 +18,7 @@ class BB7(Archimedean):
     title = "BB7"
     bounds = ((1.0, 199.0), (0.0, 198.0))
     nests = ("joe", "clayton")
+    ends = (CLAYTON, JOE)
     seeds = 3
     vinecopula_code = 9
     vinecopula_bounds = ((1.0, 6.0), (1e-4, 75.0))

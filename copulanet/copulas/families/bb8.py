@@ -20,6 +20,7 @@ class BB8(Archimedean):
     title = "BB8"
     bounds = ((1.0, 40_000.0), (1e-4, 1.0))
     nests = ("joe", "frank")
+    ends = (JOE, None)
     shape_nodes = 8
     seeds = 3
     vinecopula_code = 10

@@ -48,3 +48,6 @@ def log_remainder(x: Array, y: Array, theta: Array) -> Array:
     """log(e^(theta x) + e^(theta y) - 1) - theta max(x, y), which never overflows."""
     xp = namespace(x)
     return xp.log1p(-fading_exp(-theta * xp.abs(x - y)) * xp.expm1(-theta * xp.minimum(x, y)))
+
+
+CLAYTON = Clayton()

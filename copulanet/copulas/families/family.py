@@ -38,6 +38,9 @@ class Family(ABC):
     """C(u, v) = C(v, u). A family that is not names its `transposed`."""
     nests: tuple[str, ...] = ()
     """The families that it holds as members or as limits, upright, but for independence."""
+    ends: tuple["Family | None", "Family | None"] = (None, None)
+    """The families that it is at a shape of 0 and of 1, at the same strength. Theirs are the
+    cheaper formulas, so a profile takes those two nodes from them."""
     shape_nodes: int = 6
     """At how many shapes the likelihood is tabulated, if there are two parameters."""
     rugged: bool = False

@@ -11,7 +11,7 @@ from copulanet.arrays import Array, namespace, special
 from copulanet.copulas.families.clayton import log_remainder
 from copulanet.copulas.families.family import TauFamily
 from copulanet.copulas.families.joe_generator import log_complement, log_sibuya
-from copulanet.copulas.families.logarithms import log1m_exp, log1p_exp, log_expm1
+from copulanet.copulas.families.logarithms import fading_exp, log1m_exp, log1p_exp, log_expm1
 
 _DIGAMMA_OF_2 = 0.42278433509846713
 _DIGAMMA_SERIES = [float(zeta(power) - 1) for power in (2, 3, 4)]
@@ -31,8 +31,11 @@ class Joe(TauFamily):
 
     def log_density(self, x: Array, y: Array, theta: Array) -> Array:
         xp = namespace(x)
-        log_s = _log_s(x, y, theta)
-        return (1 / theta - 2) * log_s - (theta - 1) * (x + y) + xp.log(theta - 1 + xp.exp(log_s))
+        log_larger = -theta * xp.minimum(x, y)
+        larger = fading_exp(log_larger)
+        factor = 1 + fading_exp(-theta * xp.abs(x - y)) * (1 - larger)
+        s, log_s = larger * factor, log_larger + xp.log(factor)
+        return (1 / theta - 2) * log_s - (theta - 1) * (x + y) + xp.log(theta - 1 + s)
 
     def log_conditional(self, x: Array, y: Array, theta: Array) -> Array:
         """h = (S / a)^(1 / theta - 1) (1 - b)."""
@@ -61,10 +64,6 @@ class Joe(TauFamily):
 
     def tail_dependence(self, theta: Array) -> dict[str, Array]:
         return {"upper": 2 - 2.0 ** (1 / theta)}
-
-
-def _log_s(x: Array, y: Array, theta: Array) -> Array:
-    return log_remainder(x, y, theta) - theta * namespace(x).minimum(x, y)
 
 
 JOE = Joe()

@@ -4,6 +4,8 @@ from copulanet.arrays import Array, at_least, namespace
 
 UNDERFLOW = -700.0
 """exp is many times slower below this, where it gives denormals."""
+_NEGLIGIBLE = -40.0
+"""1 + e^-40 is 1."""
 
 
 def fading_exp(x: Array) -> Array:
@@ -34,7 +36,8 @@ def log1m_exp(x: Array) -> Array:
 def log_add(x: Array, y: Array) -> Array:
     """log(e^x + e^y), to full relative precision in the sum; that needs no costly log1p."""
     xp = namespace(x)
-    return xp.maximum(x, y) + xp.log(1 + fading_exp(-xp.abs(x - y)))
+    larger = xp.maximum(x, y)
+    return larger + xp.log(1 + xp.exp(at_least(xp.minimum(x, y) - larger, _NEGLIGIBLE)))
 
 
 def log_expm1_exp(log_x: Array) -> Array:

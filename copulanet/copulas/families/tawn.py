@@ -30,6 +30,7 @@ class Tawn(Family):
     bounds = ((0.0, 1.0), (1.0, 100.0))
     exchangeable = False
     nests = ("gumbel",)
+    ends = (None, GUMBEL)
     shape_nodes = 13
     rugged = True
     seeds = 5
@@ -67,7 +68,7 @@ class Tawn(Family):
         xp = namespace(x)
         shared, whole = (psi * x, y) if self._is_first else (psi * y, x)
         log_ratio = xp.log(shared / whole)
-        growth = log_add(theta * log_ratio, 0.0) * (1 / theta)
+        growth = log_add(theta * log_ratio, 0 * log_ratio) * (1 / theta)
         norm = whole * xp.exp(growth)
         decay = (theta - 1) * (log_ratio - growth)
         # At psi = 1 the joint part stands alone, and its decay must not be left to underflow.

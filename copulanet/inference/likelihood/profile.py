@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache, partial
+from itertools import chain
 
 import numpy as np
 
@@ -68,8 +69,7 @@ def profile_likelihood(
     for symmetries, group in groups.items():
         flips = sorted({model.flip for model in group})
         families = list(dict.fromkeys(model.family for model in group))
-        grids = [_grid(family, tau_nodes(n), search and family.rugged) for family in families]
-        tabulate = partial(_tabulate, dict(zip(families, grids, strict=True)))
+        tabulate = partial(_tabulate, families, tau_nodes(n), search)
         for family, found in zip(
             families, lattices.total(tabulate, flips, *symmetries), strict=True
         ):
@@ -100,19 +100,25 @@ def tau_nodes(n: int) -> tuple[float, ...]:
 
 @cache
 def _grid(family: Family, nodes: tuple[float, ...], finer: bool) -> list[np.ndarray]:
-    """The parameters at the nodes: each (shapes or 1, strengths or 1, 1)."""
+    """The parameters at the nodes but for its `ends`: each (shapes or 1, strengths or 1, 1)."""
     count = (family.shape_nodes - 1) * (_FINER if finer else 1) + 1
     shapes = np.array(shape_nodes(count, family.rugged)[0])[:, None, None]
-    return list(family.at(tau_at(np.array(nodes))[None, :, None], shapes))
+    first, last = (end is not None for end in family.ends)
+    return list(family.at(tau_at(np.array(nodes))[None, :, None], shapes[first : count - last]))
 
 
 @short_buffers()
-def _tabulate(grids: dict[Family, list[np.ndarray]], lattice: Lattice) -> list[Array]:
-    xp = namespace(lattice.levels)
-    return [
-        lattice.log_likelihood(family, [constant(xp, parameter) for parameter in grid])
-        for family, grid in grids.items()
-    ]
+def _tabulate(
+    families: Sequence[Family], nodes: tuple[float, ...], search: bool, lattice: Lattice
+) -> list[Array]:
+    """For each family: (flips, samples, shapes, strengths)."""
+    xp, tables = namespace(lattice.levels), {}
+    shapes = [[part for part in (f.ends[0], f, f.ends[1]) if part] for f in families]
+    for family in dict.fromkeys(chain(*shapes)):
+        grid = _grid(family, nodes, search and family.rugged)
+        tables[family] = lattice.log_likelihood(family, [constant(xp, each) for each in grid])
+    parts = ([tables[part] for part in own] for own in shapes)
+    return [xp.concatenate(own, axis=2) if len(own) > 1 else own[0] for own in parts]
 
 
 def _summarise(curves: Sequence[Array], models: Sequence[Model], n: int) -> Array:
