@@ -3,6 +3,7 @@
 theta sets the upper tail, and delta the lower.
 """
 
+import math
 from collections.abc import Sequence
 
 from copulanet.arrays import Array, at_least, namespace
@@ -11,6 +12,9 @@ from copulanet.copulas.families.archimedean import Archimedean
 from copulanet.copulas.families.clayton import CLAYTON
 from copulanet.copulas.families.joe import JOE
 from copulanet.copulas.families.logarithms import fading_exp, log1p_exp, log_expm1_exp
+
+_LINEAR = -36.0
+"""Below this log of t, log(1 + t) is t itself, which may be too small to hold."""
 
 
 class BB7(Archimedean):
@@ -40,10 +44,10 @@ class BB7(Archimedean):
     def derivatives(self, log_t: Array, theta: Array, delta: Array) -> tuple[Array, Array]:
         log_inner, log_sum = _inner(log_t, delta)
         log_slope, elasticity = joe.derivatives(log_inner, theta)
-        log_share = log_t - log_sum
-        growth = fading_exp(log_share - log_inner) / delta
+        share = fading_exp(log_t - log_sum)
+        growth = at_least(share, math.exp(_LINEAR)) / log_sum
         log_slope = log_slope - log_sum - namespace(log_t).log(delta)
-        return log_slope, fading_exp(log_share) + growth * elasticity
+        return log_slope, share + growth * elasticity
 
     def log_generators(
         self, seeds: Sequence[Array], theta: Array, delta: Array
@@ -62,6 +66,6 @@ class BB7(Archimedean):
 def _inner(log_t: Array, delta: Array) -> tuple[Array, Array]:
     """The log of Joe's argument, log(1 + t) / delta; and log(1 + t)."""
     xp = namespace(log_t)
-    floored = at_least(log_t, -36.0)
+    floored = at_least(log_t, _LINEAR)
     log_sum = log1p_exp(floored)
     return xp.log(log_sum / delta) + (log_t - floored), log_sum

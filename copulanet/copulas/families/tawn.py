@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from copulanet.arrays import Array, constant, namespace
+from copulanet.arrays import Array, at_least, constant, namespace
 from copulanet.copulas.families.family import Family
 from copulanet.copulas.families.gumbel import GUMBEL, log_growth
-from copulanet.copulas.families.logarithms import fading_exp, log_add
+from copulanet.copulas.families.logarithms import fading_exp
 
 _LEAST_SHARE = 0.02
 _NEEDLE_PLACES = np.reshape(np.meshgrid([100.0, 50.0, 25.0], [0.0, 1.0, 2.0]), (2, -1, 1))
@@ -66,15 +66,18 @@ class Tawn(Family):
 
     def log_density(self, x: Array, y: Array, psi: Array, theta: Array) -> Array:
         xp = namespace(x)
-        shared, whole = (psi * x, y) if self._is_first else (psi * y, x)
-        log_ratio = xp.log(shared / whole)
-        growth = log_add(theta * log_ratio, 0 * log_ratio) * (1 / theta)
+        own, whole = (x, y) if self._is_first else (y, x)
+        # Of the two powers in the norm: the log of their ratio, and the lesser over the greater.
+        log_odds = theta * xp.log(psi * own / whole)
+        above = at_least(log_odds, 0.0)
+        below = log_odds - above
+        lesser = fading_exp(below - above)
+        growth = (above + xp.log(1 + lesser)) * (1 / theta)
         norm = whole * xp.exp(growth)
-        decay = (theta - 1) * (log_ratio - growth)
-        # At psi = 1 the joint part stands alone, and its decay must not be left to underflow.
-        outside = decay * (psi >= 1)
-        joint = fading_exp(decay - outside) * (psi + psi * (theta - 1) / norm)
-        return shared + whole - norm - (theta - 1) * growth + outside + xp.log(1 - psi + joint)
+        # At psi = 1 the joint part stands alone, and must not be left to underflow.
+        outside = below * (psi >= 1)
+        joint = xp.where(below < outside, lesser, 1.0) * (norm + (theta - 1)) / (own + own * lesser)
+        return psi * own + whole - norm - (theta - 1) * growth + outside + xp.log(1 - psi + joint)
 
     def log_conditional(self, x: Array, y: Array, psi: Array, theta: Array) -> Array:
         xp, (own, other) = namespace(x), self._shares(psi)
