@@ -141,6 +141,11 @@ class Numbers:
         return shares
 
 
+def joint_chance(chances: np.ndarray) -> float:
+    """Of several rows, each of whose chances was the best of some ten tried."""
+    return float((10 * chances).clip(max=1).prod())
+
+
 def leading(holds: np.ndarray) -> int:
     """How many hold, from the first on."""
     return int(np.cumprod(holds).sum())
@@ -178,9 +183,9 @@ def _last_place(values: np.ndarray) -> float:
 def _own_last_place(values: np.ndarray) -> np.ndarray:
     """That of each value by itself, from its second digit on: a total may be rounded further."""
     size = np.abs(np.nan_to_num(values))
-    leading = np.floor(np.log10(np.maximum(size, 1e-200)))
+    exponent = np.floor(np.log10(np.maximum(size, 1e-200)))
     last = np.zeros(values.shape)
     for digits in range(9, 1, -1):
-        place = 10.0 ** (leading + 1 - digits)
+        place = 10.0 ** (exponent + 1 - digits)
         last = np.where(np.abs(size / place - np.rint(size / place)) < 1e-6, place, last)
     return last

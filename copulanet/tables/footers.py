@@ -8,6 +8,7 @@ from copulanet.tables.arithmetic import (
     WITH_A_KEY,
     WITH_OTHERS,
     Numbers,
+    joint_chance,
     leading,
 )
 from copulanet.tables.keys import Keys
@@ -49,7 +50,7 @@ def _is_footer(
     if known[0] or follows_the_total or (odd.all() and beside_one):
         return True
     all_differ = len(set(chances.argmin(axis=1))) == len(last) > 1
-    if not (known.any() or (all_differ and (10 * best).clip(max=1).prod() < BEYOND_CHANCE)):
+    if not (known.any() or (all_differ and joint_chance(best) < BEYOND_CHANCE)):
         return False
     # So there is a footer. The first row is of it too, if the later ones agree better without it.
     with_first = numbers.chances_of_summary(last[1:], np.append(rest, last[0]))

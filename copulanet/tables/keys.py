@@ -32,7 +32,6 @@ class Keys:
 
 
 def read_keys(rows: pd.Index, keys: Sequence[Column], calendar: Calendar) -> Keys:
-    worded = np.zeros(len(rows), dtype=bool)
     undated, no_date = (rows.isin(strays) for strays in calendar.strays())
     odd, whole, words = undated.copy(), [], np.full(len(rows), "", dtype=object)
     for column in keys:
@@ -64,10 +63,9 @@ def read_keys(rows: pd.Index, keys: Sequence[Column], calendar: Calendar) -> Key
             starts_with_word &= ~contains(cells, "[0-9]").to_numpy()
         odd |= differs
         is_worded = starts_with_word & differs
-        worded |= is_worded
         words[is_worded] += substitute(cells[is_worded], ("[0-9]", "")).to_numpy()
         whole.append(cells)
-    return Keys(_have_their_own(rows, whole) & ~odd, odd, worded, undated, no_date, words)
+    return Keys(_have_their_own(rows, whole) & ~odd, odd, words != "", undated, no_date, words)
 
 
 def _have_their_own(rows: pd.Index, keys: Sequence[pd.Series]) -> np.ndarray:

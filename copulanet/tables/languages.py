@@ -45,12 +45,12 @@ def in_english(text: pd.Series) -> pd.Series:
 
 
 def _months_in_english(cells: pd.Series) -> pd.Series:
-    some = cells.iloc[:: max(1, len(cells) // 2000)].drop_duplicates()
-    words = set(re.findall(_WORD, " ".join(some)))
+    some = " ".join(cells.iloc[:: max(1, len(cells) // 2000)].drop_duplicates())
+    words = set(re.findall(_WORD, some))
     if len(words) > 100 or words <= _ENGLISH_WORDS:
         return cells
     for weekday in _weekdays():
-        if some.str.contains(weekday, regex=False).any():
+        if weekday in some:
             cells = substitute(cells, (f"^{weekday},? |,? ?{weekday}$", ""))
     for word, month in sorted(month_numbers(words).items(), key=lambda item: -len(item[0])):
         whole_word = f"(^|[\\x00-\\x40]){word}\\.?($|[\\x00-\\x40])"

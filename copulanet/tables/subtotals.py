@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from copulanet.tables.arithmetic import BEYOND_CHANCE, WITH_OTHERS, Numbers, leading
+from copulanet.tables.arithmetic import BEYOND_CHANCE, WITH_OTHERS, Numbers, joint_chance, leading
 
 LONGEST_RUN = 5000
 _REPEAT = 0.5
@@ -33,7 +33,7 @@ def find_subtotals(
     """
     blocks = _chain(numbers, order, ~in_order[order])
     chances = np.array([block.chance for block in blocks])
-    if not (_fill_the_table(blocks, len(order)) and _together(chances) < BEYOND_CHANCE):
+    if not (_fill_the_table(blocks, len(order)) and joint_chance(chances) < BEYOND_CHANCE):
         # A proved block also vouches for those before it, since it starts where they end.
         blocks = blocks[: len(blocks) - leading(chances[::-1] >= BEYOND_CHANCE)]
         if in_order.any():
@@ -49,11 +49,6 @@ def _keyed_blocks(numbers: Numbers, order: np.ndarray) -> list[_Block]:
     count = leading(chances < WITH_OTHERS)
     enough = count >= (2 if (chances[:count] < BEYOND_CHANCE).all() else 3)
     return blocks[:count] if enough and _fill_the_table(blocks[:count], len(order)) else []
-
-
-def _together(chances: np.ndarray) -> float:
-    """Each block was the best of several tried."""
-    return float((10 * chances).clip(max=1).prod())
 
 
 def _fill_the_table(blocks: list[_Block], rows: int) -> bool:
