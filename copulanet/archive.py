@@ -68,3 +68,11 @@ def _digest(arrays: dict[str, np.ndarray], metadata: dict[str, Any]) -> str:
         digest.update(f"{name}{arrays[name].dtype}{arrays[name].shape}".encode())
         digest.update(arrays[name].tobytes())
     return digest.hexdigest()
+
+
+def is_archive(path: str | os.PathLike[str]) -> bool:
+    """Say whether a file starts as our archives do: with the header's length, and then the header."""
+    if not (os.path.isfile(path) and os.access(path, os.R_OK)):
+        return False
+    with open(path, "rb") as file:
+        return file.read(64)[8:].startswith(b'{"__metadata__":{"' + _KEY.encode())

@@ -67,9 +67,7 @@ def device_namespace(device: str) -> Namespace:
     except RuntimeError:  # CuPy raises its own kind when there is no driver
         present = False
     if not present:
-        raise InputError(
-            'device="cuda" needs a GPU, and CuPy finds none. Use device="cpu".', ["device"]
-        )
+        raise InputError('device="cuda" needs a GPU, and CuPy finds none. Use device="cpu".')
     return cupy
 
 

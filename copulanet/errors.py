@@ -1,28 +1,21 @@
 """The errors that are the caller's to mend. The command line prints them without a traceback."""
 
 import importlib
-import re
 from collections.abc import Iterable
 from types import ModuleType
 
 
 class InputError(ValueError):
-    """Data, an argument or a file cannot be used. The message names the cause and the way out.
+    """Data, an argument or a file cannot be used. The message names the cause and the remedy.
 
-    The message is worded for Python. `flags` are the arguments that it names, as in "model=".
+    Args:
+        message: The sentences to show. They name a remedy by its Python argument, as in
+            `model=`. The command line shows the flag in its place.
+        flags: Ignored. It is accepted for programs that pass it.
     """
 
     def __init__(self, message: str, flags: Iterable[str] = ()) -> None:
         super().__init__(message)
-        self._flags = tuple(flags)
-
-    def _on_command_line(self) -> str:
-        message = str(self)
-        for name in self._flags:
-            flag = "--" + name.replace("_", "-")
-            message = re.sub(rf'\b{name}=(?:"([^"]*)"|True)?', rf"{flag} \1", message)
-            message = re.sub(rf"({flag}) (?=[ .,;]|$)", r"\1", message)
-        return message
 
 
 class MissingExtraError(InputError):

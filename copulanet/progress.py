@@ -1,25 +1,52 @@
-"""Progress on standard error, for work that lasts long enough to need it."""
+"""Progress of work that lasts long enough to need it: to a listener, or else as a terminal's bar."""
 
 import sys
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import TypeVar
 
 from tqdm import tqdm
 
 Item = TypeVar("Item")
+Listener = Callable[[str], None]
 
 _showing = threading.Lock()
+_listeners: list[Listener] = []
+
+
+@contextmanager
+def listening(listener: Listener) -> Iterator[None]:
+    """Send a few words to `listener` whenever the work moves on, in place of any bar."""
+    _listeners.append(listener)
+    try:
+        yield
+    finally:
+        _listeners.remove(listener)
+
+
+def stage(what: str) -> None:
+    """Tell the listener, if there is one, that a new part of the work begins."""
+    if _listeners and not _showing.locked():
+        _listeners[-1](what)
 
 
 def progress(items: Iterable[Item], total: int, what: str) -> Iterator[Item]:
-    """Yield the items, with a bar once two seconds have passed. Only the outermost bar shows."""
+    """Yield the items, and count them off. Only the outermost loop is shown.
+
+    Without a listener, a bar appears after two seconds if standard error is a terminal.
+    """
     in_main = threading.current_thread() is threading.main_thread()
-    if total < 2 or not in_main or not _showing.acquire(blocking=False):
+    is_seen = bool(_listeners) or (sys.stderr is not None and sys.stderr.isatty())
+    if total < 2 or not (in_main and is_seen) or not _showing.acquire(blocking=False):
         yield from items
         return
     try:
-        interval = 0.2 if sys.stderr.isatty() else 5.0
-        yield from tqdm(items, what, total, leave=False, delay=2, mininterval=interval)
+        if not _listeners:
+            yield from tqdm(items, what, total, leave=False, delay=2, mininterval=0.2)
+            return
+        for done, item in enumerate(items):
+            _listeners[-1](f"{what}: {done:,} of {total:,}")
+            yield item
     finally:
         _showing.release()

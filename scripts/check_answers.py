@@ -12,9 +12,9 @@ os.environ["OMP_NUM_THREADS"] = "1"
 import numpy as np
 import pandas as pd
 import pyvinecopulib as pv
+from copulanet.analysis.rivals import check_wider_set
 
 import copulanet as cn
-from copulanet.analysis.rivals import check_wider_set
 from copulanet.copulas.registry import ALL_FAMILIES, ALL_MODELS, FAMILIES, MODELS, log_prior
 from copulanet.samples.observations import observe
 from copulanet.samples.ranks import rank

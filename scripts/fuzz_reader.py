@@ -12,9 +12,10 @@ from pathlib import Path
 
 import atheris
 
-with atheris.instrument_imports(include=["copulanet.tables", "copulanet.samples.codes"]):
-    from copulanet.cli.arguments import build_parser
+with atheris.instrument_imports(include=["copulanet.reading", "copulanet.samples.codes"]):
     from copulanet.cli.loading import load
+
+    from copulanet.cli.arguments import build_parser
 
 from copulanet.errors import InputError
 from copulanet.presentation.warnings import word

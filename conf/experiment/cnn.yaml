@@ -5,7 +5,7 @@ defaults:
   - override /selector: cnn
 
 sizes:
-  full: { train: 4000000, test: 2000 }
+  full: { train: 5000000, test: 2000 }
   quick: { train: 50000, test: 500 }
 
-scenario: { n: [20, 280], wide: 0.1, tied: 0.25, run_length: 1 }
+scenario: { n: [20, 2600], large: 0.12, wide: 0.1, tied: 0.25, run_length: 1 }

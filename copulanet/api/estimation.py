@@ -5,11 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from copulanet.analysis.estimation import Estimate, estimate_model
-from copulanet.analysis.inputs import as_pair, numbers
-from copulanet.analysis.screening import Reading
+from copulanet.data.alignment import as_pair
+from copulanet.data.conversion import numbers
+from copulanet.data.dataset import Dataset, usable_rows
 from copulanet.errors import InputError
 from copulanet.inference import kendall
+from copulanet.modelling.estimation import Estimate, estimate_model
+from copulanet.modelling.screening import CopulaScale
+from copulanet.presentation.document import Document
+from copulanet.presentation.findings import estimate_document
 from copulanet.presentation.warnings import word
 
 
@@ -29,12 +33,18 @@ def estimate(
     """Estimate the parameters of one model.
 
     Args:
-        data, y, ties, censored, sample_weight, uniform: as for `select`.
-        family: a model's label, such as "gumbel" or "clayton-90".
+        data: An (n, 2) array or table, what `read` returns, or the first column.
+        y: The second column, if `data` is the first.
+        family: A model's label, such as "gumbel" or "clayton-90".
         estimator: "mpl" (maximum pseudo-likelihood) or "itau" (inversion of tau); for any rotation
             of Clayton also "kendall-mle" and "ai" (Apolloni's algorithmic inference). Only "mpl"
             takes censoring and weights.
-        level, seed: of the interval of "ai".
+        level: The probability of the interval that "ai" gives.
+        seed: Random seed of "ai".
+        ties: "interval" or "midrank", as for `select`.
+        censored: (n, 2) censoring flags, as for `select`.
+        sample_weight: (n,) weights of the rows.
+        uniform: Take values that are on the copula scale as they are, and do not rank them.
 
     Returns:
         The fitted copula, and any warnings.
@@ -44,16 +54,21 @@ def estimate(
     >>> round(estimate(points, family="gumbel").parameters[0], 1)
     2.0
     """
-    pair = as_pair(data, y, censored, sample_weight)
-    found, notes = estimate_model(pair, Reading(ties, uniform), family, estimator, level, seed)
-    return replace(found, warnings=tuple(word(notes, "python")))
+    pair = usable_rows(as_pair(data, y, censored, sample_weight))
+    found, notes = estimate_model(pair, CopulaScale(ties, uniform), family, estimator, level, seed)
+    return replace(found, warnings=word(notes))
+
+
+def describe_estimate(data: Dataset, level: float, **options: Any) -> Document:
+    return estimate_document(estimate(data, level=level, **options), usable_rows(data), level)
 
 
 def kendall_statistics(data: Any, y: Any = None) -> np.ndarray:
-    """T for each complete row: the share of the other rows that are lower in both columns.
+    """Return T for each complete row: the share of the other rows that are lower in both columns.
 
     Args:
-        data, y: as for `select`.
+        data: An (n, 2) array or table, or the first column.
+        y: The second column, if `data` is the first.
 
     Returns:
         One value from 0 to 1 for each row.
@@ -61,18 +76,18 @@ def kendall_statistics(data: Any, y: Any = None) -> np.ndarray:
     >>> kendall_statistics([1, 2, 3], [1, 3, 2])
     array([0. , 0.5, 0.5])
     """
-    pair = as_pair(data, y)
+    pair = usable_rows(as_pair(data, y))
     if pair.n < 2:
         raise InputError("Kendall's statistics need at least 2 rows.")
     return kendall.t_statistics(pair.ranks[None])[0]
 
 
 def kendall_function(t: Any, theta: float) -> np.ndarray:
-    """P(C(U, V) <= t) for the Clayton copula with parameter theta.
+    """Return P(C(U, V) <= t) for the Clayton copula with parameter theta.
 
     Args:
-        t: levels from 0 to 1.
-        theta: positive.
+        t: Levels from 0 to 1.
+        theta: The copula's parameter, which is positive.
 
     Returns:
         The probability for each level.

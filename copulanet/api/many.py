@@ -6,18 +6,30 @@ from typing import Any
 
 import numpy as np
 
-from copulanet.analysis.batches import Samples
-from copulanet.analysis.many import fit_samples, judge_many
-from copulanet.analysis.options import Options
-from copulanet.analysis.screening import Reading
 from copulanet.arrays import device_namespace
 from copulanet.copulas.registry import ALL_LABELS, LABELS, are_default, candidates
+from copulanet.modelling.batches import Samples
+from copulanet.modelling.many import fit_samples, judge_many
+from copulanet.modelling.options import Options
+from copulanet.modelling.screening import CopulaScale
 from copulanet.presentation.warnings import word
 from copulanet.selectors.registry import FilePath
 
 
-@dataclass(frozen=True)
-class Selections:
+class _EqualByValue:
+    """Two results are equal if all their arrays are, with NaN equal to NaN."""
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and all(
+            np.array_equal(own, vars(other)[name], equal_nan=True)
+            if isinstance(own, np.ndarray) and vars(other)[name] is not None
+            else np.array_equal(own, vars(other)[name])
+            for name, own in vars(self).items()
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Selections(_EqualByValue):
     """The answers for many samples. Two-dimensional arrays are (samples, models)."""
 
     method: str
@@ -32,11 +44,11 @@ class Selections:
     dropped: np.ndarray = field(repr=False)
     warnings: tuple[str, ...]
     effective_size: np.ndarray | None = field(default=None, repr=False)
-    """Kish's, which without weights is n."""
+    """Kish's effective number of rows, which is n without weights."""
 
 
-@dataclass(frozen=True)
-class Fits:
+@dataclass(frozen=True, eq=False)
+class Fits(_EqualByValue):
     """Maximum pseudo-likelihood of each model. Arrays are (samples, models)."""
 
     models: tuple[str, ...]
@@ -49,6 +61,7 @@ class Fits:
     integrated: np.ndarray = field(repr=False)
     """The log of the likelihood's mean over the parameters."""
     at_bound: np.ndarray = field(repr=False)
+    warnings: tuple[str, ...] = ()
 
 
 def select_many(
@@ -70,10 +83,19 @@ def select_many(
     """Choose a copula for each of many samples.
 
     Args:
-        samples: a (samples, n, 2) array, or a list of (n, 2) arrays. CuPy's stay on their GPU.
-        censored, sample_weight: one array for each sample, or one for them all.
+        samples: A (samples, n, 2) array, or a list of (n, 2) arrays. CuPy's stay on their GPU.
+        method: The selector, as for `select`.
+        model: A trained model file, as for `select`.
+        families: The names of the families, or labels of the models, to choose among; or "all".
+        rotations: False keeps only unrotated models, and both signs of the symmetric ones.
+        seed: Random seed of the splits of "xvnv" and "kfold".
+        splits: The number of those splits.
+        weights: The path of an image model's encoder weights, if they have moved since training.
+        ties: "interval" or "midrank", as for `select`.
+        censored: (n, 2) censoring flags for each sample, or one array for them all.
+        sample_weight: (n,) weights of the rows for each sample, or one array for them all.
+        uniform: Take values that are on the copula scale as they are, and do not rank them.
         device: "cpu", or "cuda" to work on a GPU.
-        method, model, families, rotations, seed, splits, weights, ties, uniform: as for `select`.
 
     Returns:
         Each sample's label, and every model's probability and score, as NumPy arrays.
@@ -85,13 +107,15 @@ def select_many(
     options = Options(method, model, families, rotations, seed, splits, weights, ties, uniform)
     plan = options.plan(plain=censored is None and sample_weight is None)
     batch = Samples.of(samples, censored, sample_weight, device_namespace(device))
-    found, selector = judge_many(batch, plan), plan.selector
+    found = judge_many(batch, plan)
+    selector = plan.selector
     offered = np.array([each.label for each in plan.models])
     every = LABELS if are_default(plan.models) else ALL_LABELS
     columns = [every.index(label) for label in offered]
     scores = np.full((len(batch.n), len(every)), np.nan)
     shares = np.zeros_like(scores)
-    scores[:, columns], shares[:, columns] = found.scores, found.weights
+    scores[:, columns] = found.scores
+    shares[:, columns] = found.weights
     return Selections(
         method=selector.name,
         labels=offered[found.choice].tolist(),
@@ -102,7 +126,7 @@ def select_many(
         score_kind=selector.score_name,
         n=batch.n,
         dropped=batch.dropped,
-        warnings=tuple(word(found.notes, "python")),
+        warnings=word(found.notes),
         effective_size=found.size,
     )
 
@@ -120,7 +144,13 @@ def fit_many(
     """Fit every model to each of many samples.
 
     Args:
-        samples, families, ties, censored, sample_weight, uniform, device: as for `select_many`.
+        samples: A (samples, n, 2) array, or a list of (n, 2) arrays.
+        families: The names of the families, or labels of the models, to fit; or "all".
+        ties: "interval" or "midrank", as for `select`.
+        censored: (n, 2) censoring flags for each sample, or one array for them all.
+        sample_weight: (n,) weights of the rows for each sample, or one array for them all.
+        uniform: Take values that are on the copula scale as they are, and do not rank them.
+        device: "cpu", or "cuda" to work on a GPU.
 
     Returns:
         The maximised log-likelihoods, the estimates and the criteria, as NumPy arrays.
@@ -129,8 +159,9 @@ def fit_many(
     >>> fit_many([Copula("frank", (8.0,)).sample(50)]).loglik.shape
     (1, 18)
     """
-    models, reading = candidates(families), Reading(ties, uniform)
+    models = candidates(families)
+    scale = CopulaScale(ties, uniform)
     batch = Samples.of(samples, censored, sample_weight, device_namespace(device))
-    arrays = dict(vars(fit_samples(batch, models, reading)))
+    arrays = dict(vars(fit_samples(batch, models, scale)))
     del arrays["position"]
     return Fits(tuple(model.label for model in models), **arrays)

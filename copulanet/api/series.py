@@ -5,12 +5,16 @@ from typing import Any
 
 import pandas as pd
 
-from copulanet.analysis.inputs import as_pair
-from copulanet.analysis.options import Options
-from copulanet.analysis.series import Columns, Series, over_pairs, over_windows
+from copulanet.api.results import annotated
 from copulanet.arrays import device_namespace
+from copulanet.data.alignment import as_pair, as_table
+from copulanet.data.dataset import Dataset, check_distinct_names
 from copulanet.errors import unknown
-from copulanet.presentation.warnings import word
+from copulanet.modelling.options import Options
+from copulanet.modelling.series import SelectionTable, over_pairs, over_windows
+from copulanet.presentation.document import Document
+from copulanet.presentation.filters import filter_answers
+from copulanet.presentation.series import pairs_document, rolling_document
 
 
 def rolling(
@@ -22,28 +26,34 @@ def rolling(
     censored: Any = None,
     sample_weight: Any = None,
     device: str = "cpu",
+    filters: Any = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Choose a copula for each window of rows, oldest first.
 
     Args:
-        data, y, censored, sample_weight, options: as for `select`.
-        window, step: the rows in a window, and between windows. The last ends at the last row.
+        data: An (n, 2) array or table, what `read` returns, or the first column.
+        y: The second column, if `data` is the first.
+        window: Number of rows in a window.
+        step: Number of rows between windows. The last window ends at the last row.
+        censored: (n, 2) censoring flags, as for `select`.
+        sample_weight: (n,) weights of the rows.
         device: "cpu", or "cuda" for a GPU.
+        filters: As for `select`. Each is fitted once, to the whole series.
+        options: The arguments of `select` that choose the selector and the candidates.
 
     Returns:
         One row for each window, under the index of its last row: "tau", "label", each model's
-        probability (or score), and a "note" where no copula can be chosen. `attrs` holds the
-        method, what the models' columns are, and any warnings.
+        probability (or score), and a "note" where no copula can be chosen. The table has
+        `warnings`, and its `attrs` hold the method and say what the models' columns are.
 
     >>> from copulanet import Copula
     >>> rolling(Copula("frank", (5.0,)).sample(100), window=50, step=25).index.tolist()
     [49, 74, 99]
     """
     pair = as_pair(data, y, censored, sample_weight)
-    table = _frame(over_windows(pair, window, step, _options(options), device_namespace(device)))
-    table.attrs |= {"n": pair.n, "dropped": pair.dropped}
-    return table
+    found = over_windows(pair, window, step, _options(options), filters, device_namespace(device))
+    return _frame(found, n=found.columns.data.n, dropped=found.columns.data.dropped)
 
 
 def pairs(
@@ -52,15 +62,19 @@ def pairs(
     censored: Any = None,
     sample_weight: Any = None,
     device: str = "cpu",
+    filters: Any = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Choose a copula for every pair of 2 to 100 columns.
 
     Args:
-        data: an (n, columns) array or data frame. A pair uses the rows that have both its values.
-        censored: a flag for each value, (n, columns), as for `select`.
-        sample_weight, options: as for `select`.
+        data: An (n, d) array or table, or what `read` returns. Each pair uses the rows that have
+            both its values.
+        censored: (n, d) censoring flags, as for `select`.
+        sample_weight: (n,) weights of the rows.
         device: "cpu", or "cuda" for a GPU.
+        filters: The filter of all the columns or of each, as for `select`.
+        options: The arguments of `select` that choose the selector and the candidates.
 
     Returns:
         One row for each pair: "first", "second", "n", and the columns of `rolling`.
@@ -69,8 +83,20 @@ def pairs(
     >>> len(pairs(np.random.default_rng(0).normal(size=(50, 4))))
     6
     """
-    columns = Columns.of(data, censored, sample_weight)
-    return _frame(over_pairs(columns, _options(options), device_namespace(device)))
+    table = as_table(data, censored, sample_weight)
+    return _frame(over_pairs(table, _options(options), filters, device_namespace(device)))
+
+
+def describe_rolling(
+    data: Dataset, window: int, step: int, device: str, filters: Any, **options: Any
+) -> Document:
+    found = over_windows(data, window, step, _options(options), filters, device_namespace(device))
+    return rolling_document(found, window)
+
+
+def describe_pairs(data: Dataset, device: str, filters: Any, **options: Any) -> Document:
+    check_distinct_names(as_table(data))
+    return pairs_document(over_pairs(data, _options(options), filters, device_namespace(device)))
 
 
 def _options(given: dict[str, Any]) -> Options:
@@ -80,11 +106,15 @@ def _options(given: dict[str, Any]) -> Options:
     return Options(**given)
 
 
-def _frame(series: Series) -> pd.DataFrame:
-    series.table.attrs = {
-        "method": series.plan.selector.name,
-        "values": series.values,
-        "weighted": series.is_weighted,
-        "warnings": word(series.notes, "python"),
-    }
-    return series.table
+def _frame(found: SelectionTable, **facts: Any) -> pd.DataFrame:
+    for answer in filter_answers(found.columns):
+        facts |= answer.record
+    method = found.plan.selector.name
+    return annotated(
+        found.table,
+        found.notes,
+        method=method,
+        values=found.values,
+        weighted=found.is_weighted,
+        **facts,
+    )

@@ -1,21 +1,18 @@
 """The commands and their flags."""
 
-from argparse import ArgumentParser, BooleanOptionalAction
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NoReturn
 
-from copulanet.analysis.conditional import SCALES
-from copulanet.analysis.estimation import ESTIMATORS
-from copulanet.analysis.periods import KINDS
-from copulanet.analysis.rivals import CORRECTIONS
-from copulanet.cli import commands, doctor, predict, vine
+from copulanet.api.choices import CHOICES
+from copulanet.cli import commands, doctor, summarise
+from copulanet.cli.delivery import Delivery, deliver
 from copulanet.errors import InputError
-from copulanet.samples.observations import TIES
-from copulanet.selectors.registry import METHODS
-from copulanet.tables.dates import ORDERS
-from copulanet.tables.languages import ENGLISH
-from copulanet.tables.transforms import AGGREGATES, PERIODS, TRANSFORMS
 from copulanet.version import __version__
+
+Group = Callable[[ArgumentParser], None]
+_OPTIONAL = ("model", "weights", "report", "output", "figure", "save", "units", "bad_tail")
 
 
 class _Parser(ArgumentParser):
@@ -24,110 +21,112 @@ class _Parser(ArgumentParser):
 
 
 def build_parser() -> ArgumentParser:
-    parser = _Parser("copulanet", description="Choose a bivariate copula.", allow_abbrev=False)
+    about = "Choose a copula, and give return periods and value at risk with their intervals."
+    parser = _Parser("copulanet", description=about, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"copulanet {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
-    def command(name: str, run: Any, about: str, *groups: Callable[[ArgumentParser], None]) -> Any:
+    def command(name: str, run: Any, about: str, *groups: Group) -> Any:
         # With abbreviations allowed, any new flag could break a script that shortened an old one.
         own = subparsers.add_parser(name, help=about, description=about, allow_abbrev=False)
-        own.set_defaults(
-            run=run,
-            **dict.fromkeys(("model", "weights", "report", "output", "figure", "save", "units")),
-        )
+        own.set_defaults(run=run, default_of=own.get_default, **dict.fromkeys(_OPTIONAL))
         for group in groups:
             group(own)
         return own.add_argument
 
-    add = command(
-        "predict",
-        predict.predict,
-        "choose a copula for two columns",
-        _two,
-        _selector,
-        _margins,
-        _given,
-        _risk,
-        _periods,
-        _page,
+    def on_file(
+        name: str, work: Callable[[Namespace], Delivery], about: str, *groups: Group
+    ) -> Any:
+        return command(name, partial(deliver, work=work), about, *groups)
+
+    questions = (_margins, _filters, _given, _risk, _periods, _page)
+    add = on_file(
+        "predict", commands.predict, "choose a copula for two columns", _two, _selector, *questions
     )
+    add("--output", metavar="XLSX", help="also write a workbook with a sheet for each table")
+    add("--figure", metavar="FILE", help="also draw the data beside the leading models")
     add("--all", action="store_true", help="list every model, not only the leading ones")
     add("--compare", action="store_true", help="show every selector's choice and scores")
     add("--gof", action="store_true", help="test the chosen model's fit, and independence")
     add("--intervals", action="store_true", help="give standard errors and confidence intervals")
-    add("--level", type=float, default=0.9, help="of the intervals (default 0.9)")
     add("--replicates", type=int, default=1000, metavar="N", help="of the bootstrap (default 1000)")
     add("--covar", nargs="?", type=float, const=0.95, metavar="Q", help="give CoVaR (at 0.95)")
     add("--versus", nargs=2, metavar="MODEL", help="Vuong's and Clarke's tests between two models")
-    add("--correction", choices=CORRECTIONS, default="none", help="of those, for the parameters")
+    add(
+        "--correction",
+        choices=CHOICES["correction"],
+        default="none",
+        help="of those, for the parameters",
+    )
     add("--explain", action="store_true", help="show which regions sway the convolutional network")
 
-    add = command(
-        "vine",
-        vine.vine,
-        "fit a vine to many columns",
-        _many,
-        _candidates,
-        _margins,
-        _given,
-        _risk,
-        _draws,
-        _page,
-        _device,
-    )
+    about = "fit a vine to many columns, or question a saved one"
+    add = on_file("vine", commands.fit_vine, about, _many, _weighing, *questions, _draws, _device)
     add("--truncation", type=int, metavar="N", help="fit only this many trees")
     add("--structure", nargs="+", default=(), metavar="EDGE", help='edges to have: a,b or "a,c|b"')
     add("--all", action="store_true", help="list every edge, not only the strongest")
     add("--save", metavar="PATH", help="write the vine, for copulanet.Vine.load")
-    add("--figure", metavar="PNG", help="also draw the first two trees")
+    add("--figure", metavar="FILE", help="also draw the first two trees")
 
-    add = command(
+    add = on_file(
         "rolling",
         commands.rolling,
         "choose a copula in each window",
         _two,
         _selector,
+        _filters,
         _page,
         _table,
+        _device,
     )
     add("--window", type=int, default=104, metavar="N", help="rows in a window (default 104)")
     add("--step", type=int, default=1, metavar="N", help="rows between windows (default 1)")
 
-    command(
-        "pairs",
-        commands.pairs,
-        "choose a copula for every pair of columns",
+    about = "choose a copula for every pair of columns"
+    on_file("pairs", commands.pairs, about, _many, _selector, _filters, _page, _table, _device)
+
+    about = "test forecasts of value at risk on the rows that follow each fit"
+    add = on_file(
+        "backtest",
+        commands.run_backtest,
+        about,
         _many,
-        _selector,
+        _weighing,
+        _margins,
+        _filters,
+        _loss,
         _page,
         _table,
     )
+    add("--q", type=float, default=0.95, help="the level of the value at risk (default 0.95)")
+    add("--window", type=int, metavar="N", help="rows in each fit (default half, at most 1000)")
+    add("--refit", type=int, metavar="N", help="rows between fits (default a quarter of those)")
 
-    add = command(
-        "simulate",
-        commands.simulate,
-        "draw scenarios, as CSV",
-        _two,
-        _selector,
-        _margins,
-        _given,
-        _draws,
+    about = "draw scenarios from a pair or from a saved vine"
+    add = on_file(
+        "simulate", commands.simulate, about, _two, _selector, _margins, _filters, _given, _draws
     )
+    add("--horizon", type=int, metavar="N", help="draw paths of this many periods")
     add("--mixture", action="store_true", help="draw from the plausible models, by probability")
     add("--average", action="store_true", help="draw from all models and their parameters")
 
-    add = command("estimate", commands.estimate, "estimate one model's parameters", _two)
+    add = on_file("estimate", commands.estimate, "estimate one model's parameters", _two)
     add(
         "--family", default="clayton", help="a model's label, such as clayton-180 (default clayton)"
     )
-    add("--estimator", choices=ESTIMATORS, default="mpl", help="kendall-mle and ai need Clayton")
+    add(
+        "--estimator",
+        choices=CHOICES["estimator"],
+        default="mpl",
+        help="kendall-mle and ai need Clayton",
+    )
     add("--level", type=float, default=0.9, help="of the interval of ai (default 0.9)")
     add("--seed", type=int, default=0)
     add("--json", action="store_true", help="print one JSON object")
 
     command("train", None, "train a selector or run a study (a Hydra application)")
     add = command(
-        "summarise", commands.summarise, "turn a sweep's folder into a table and a figure"
+        "summarise", summarise.summarise, "turn a sweep's folder into a table and a figure"
     )
     add("folder")
     add = command("doctor", doctor.doctor, "report devices, versions and weights, and check parity")
@@ -144,19 +143,19 @@ def _many(parser: ArgumentParser) -> None:
 
 
 def _file(parser: ArgumentParser, columns: int | str) -> None:
-    parser.add_argument("file", help="text, JSON, a workbook, Parquet, Stata or npy; - for stdin")
+    about = "text, JSON, a workbook, Parquet, Stata or npy; - for stdin; several are joined by date"
+    parser.add_argument("files", nargs="+", metavar="FILE", help=about)
     add = parser.add_argument_group("the data").add_argument
     add("--columns", nargs=columns, metavar="NAME", help="by name, or by position from 1")
-    add("--transform", choices=TRANSFORMS, help="turn levels into changes")
-    add("--resample", choices=list(PERIODS), help="one row a period, before any transform")
+    add("--transform", choices=CHOICES["transform"], help="turn levels into changes")
+    add("--resample", choices=CHOICES["resample"], help="one row a period, before any transform")
     add(
         "--aggregate",
-        choices=AGGREGATES,
+        choices=CHOICES["aggregate"],
         help="of a period's rows (default last, with --transform)",
     )
     add(
         "--year-start",
-        type=_month,
         metavar="MONTH",
         help="of --resample year: 10 or October for water years (default January)",
     )
@@ -175,27 +174,48 @@ def _file(parser: ArgumentParser, columns: int | str) -> None:
     )
     add("--sample-weight", metavar="NAME", help="the column of the rows' weights")
     add(
-        "--ties", choices=TIES, default="interval", help="a tied value is a range, or its mean rank"
+        "--ties",
+        choices=CHOICES["ties"],
+        default="interval",
+        help="a tied value is a range, or its mean rank",
     )
     add("--uniform", action="store_true", help="the values are on the copula scale; do not rank")
+    add = parser.add_argument_group("events from an hourly or daily record").add_argument
+    add(
+        "--peaks",
+        nargs=2,
+        action="append",
+        metavar=("NAME", "THRESHOLD"),
+        help="keep one row for each peak over a value, or a quantile such as 98%%",
+    )
+    add("--separation", metavar="TIME", help="the pause between events, such as 36h (default 3d)")
+    add("--lag", metavar="TIME", help="how near a peak the other extremes lie (default 1d)")
     add = parser.add_argument_group("where the file is ambiguous").add_argument
+    add("--pivot", nargs=2, metavar=("SERIES", "VALUE"), help="the two columns of a long table")
     add("--table", type=int, metavar="N", help="of several in one file, from 1")
     add("--keep-rows", nargs="+", type=int, default=(), metavar="N", help="these are not totals")
     add("--sheet", help="of a workbook, by name or position")
     add("--encoding", help="such as cp1250")
-    add("--delimiter", type=_delimiter, help="one character, or tab or space")
+    add("--delimiter", help="one character, or tab or space")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
-    add("--dates", choices=ORDERS, help="the order of day, month and year")
+    add("--dates", choices=CHOICES["dates"], help="the order of day, month and year")
     add("--header", action=BooleanOptionalAction, help="whether the first row names the columns")
-    add("--missing", nargs="+", default=(), metavar="TEXT", help="more marks of a missing value")
+    about = "more marks of a missing value"
+    about += "; or pairwise, to keep incomplete rows" * parser.prog.endswith("vine")
+    add("--missing", nargs="+", default=(), metavar="TEXT", help=about)
 
 
 def _selector(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("the selector").add_argument
-    add("--method", help=f"{', '.join(METHODS)} (default posterior)")
+    add("--method", help=f"{', '.join(CHOICES['method'])} (default posterior)")
     add("--model", metavar="PATH", help="a trained model file")
-    add("--weights", metavar="PATH", help="an image model's AlexNet weights, if they have moved")
+    add("--weights", metavar="PATH", help="an image model's encoder weights, if they have moved")
     add("--splits", type=int, metavar="N", help="for xvnv (default 0.8 n) and kfold (default 10)")
+    _candidates(parser)
+
+
+def _weighing(parser: ArgumentParser) -> None:
+    parser.add_argument("--method", help="posterior (default), cnn, aic or bic")
     _candidates(parser)
 
 
@@ -207,10 +227,23 @@ def _candidates(parser: ArgumentParser) -> None:
 
 
 def _margins(parser: ArgumentParser) -> None:
-    about = (
-        "for the data's scale: empirical (default), gpd, or SciPy's name; or one for each column"
+    add = parser.add_argument_group("the model, beyond the copula's family").add_argument
+    about = "empirical (default), auto, gpd, lp3, glo or SciPy's name; for all columns, or for each"
+    add("--margins", nargs="+", metavar="NAME", help=about)
+    add(
+        "--bounds",
+        nargs=3,
+        action="append",
+        metavar=("NAME", "LOW", "HIGH"),
+        help="a column's limits, with none for an open end",
     )
-    parser.add_argument("--margins", nargs="+", metavar="NAME", help=about)
+    add("--margin-estimator", choices=CHOICES["margin_estimator"], help="of a named family")
+    add("--nonparametric", action="store_true", help="add a kernel estimate to the average")
+
+
+def _filters(parser: ArgumentParser) -> None:
+    about = "auto, ar, garch, gjr, season, none or a sum such as ar+garch; for all columns, or each"
+    parser.add_argument("--filters", nargs="+", metavar="NAME", help=about)
 
 
 def _given(parser: ArgumentParser) -> None:
@@ -223,30 +256,52 @@ def _given(parser: ArgumentParser) -> None:
     )
 
 
+def _loss(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("the loss").add_argument
+    add("--portfolio", nargs=_each(parser), type=float, metavar="W", help="its weights (default 1)")
+    add("--bad-tail", nargs="+", choices=("upper", "lower"), help="of all columns, or of each")
+
+
 def _risk(parser: ArgumentParser) -> None:
+    _loss(parser)
     add = parser.add_argument_group("risk").add_argument
     add("--risk", action="store_true", help="show value at risk and expected shortfall")
-    # Before the file, a list of any length would take the file's name for a weight.
-    count = "+" if parser.prog.endswith("vine") else 2
-    add("--portfolio", nargs=count, type=float, metavar="W", help="the sum's weights (default 1)")
-    add("--bad-tail", nargs="+", choices=("upper", "lower"), help="of all columns, or of each")
+    add("--levels", nargs="+", type=float, metavar="Q", help="of those (default 0.95 0.99 0.995)")
+    add("--horizon", type=int, metavar="N", help="sum the loss over this many periods (default 1)")
     levels = (0.05, 0.5, 0.95)
     add("--quantiles", nargs="+", type=float, default=levels, metavar="Q", help="under --given")
+    add("--level", type=float, default=0.9, help="of every interval (default 0.9)")
+
+
+def _each(parser: ArgumentParser) -> int | str:
+    """Return the number of values in a flag that has one for each column.
+
+    Before the file, a list of any length would take the file's name for a value.
+    """
+    return 2 if parser.prog.endswith("predict") else "+"
 
 
 def _periods(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("return periods").add_argument
-    add("--event", nargs=2, type=float, metavar=("X", "Y"), help="give this event's periods")
+    add("--event", nargs=_each(parser), type=float, metavar="X", help="give this event's periods")
+    add("--return-levels", nargs="+", type=float, metavar="YEARS", help="give each column's levels")
     add("--periods", nargs="+", type=float, metavar="YEARS", help="give isolines and design events")
-    add("--period-kind", choices=KINDS, default="and", help="of those (default and)")
+    add(
+        "--period-kind",
+        choices=CHOICES["period_kind"],
+        default="and",
+        help="of those (default and)",
+    )
     add("--per-year", type=float, metavar="N", help="rows in a year (default: by the dates, or 1)")
 
 
 def _draws(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("scenarios").add_argument
     add("-n", "--draws", type=int, default=10_000, metavar="N", help="how many (default 10000)")
-    add("--scale", choices=SCALES, default="copula", help="uniform margins, or the data's")
-    add("--output", metavar="CSV", help="write the scenarios here")
+    add(
+        "--scale", choices=CHOICES["scale"], default="copula", help="uniform margins, or the data's"
+    )
+    add("--output", metavar="FILE", help="write the scenarios: csv, xlsx, parquet or json")
 
 
 def _page(parser: ArgumentParser) -> None:
@@ -256,25 +311,11 @@ def _page(parser: ArgumentParser) -> None:
 
 
 def _table(parser: ArgumentParser) -> None:
-    parser.add_argument("--output", metavar="CSV", help="also write the whole table")
-    parser.add_argument("--figure", metavar="PNG", help="also write the figure")
-    _device(parser)
+    parser.add_argument(
+        "--output", metavar="FILE", help="write the table: csv, xlsx, parquet or json"
+    )
+    parser.add_argument("--figure", metavar="FILE", help="write the figure: png, svg or pdf")
 
 
 def _device(parser: ArgumentParser) -> None:
     parser.add_argument("--device", choices=("cpu", "cuda"), default="cpu", help="where to work")
-
-
-def _month(text: str) -> int:
-    name = text.lower()[:3]
-    month = ENGLISH.index(name) + 1 if name in ENGLISH else int(text)
-    if not 1 <= month <= 12:
-        raise ValueError(text)
-    return month
-
-
-def _delimiter(text: str) -> str:
-    delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
-    if len(delimiter) != 1 or delimiter in '"\r\n':
-        raise ValueError(text)
-    return delimiter

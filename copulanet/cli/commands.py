@@ -1,189 +1,171 @@
-"""The commands rolling, pairs, simulate, estimate and summarise."""
+"""The commands that read a file. Each turns its flags into calls of api/."""
 
-import sys
+import inspect
 from argparse import Namespace
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Sequence
+from dataclasses import fields, replace
 from typing import Any
 
-import pandas as pd
+from copulanet.api.backtest import backtest, describe_backtest
+from copulanet.api.data import Data, find_name, read
+from copulanet.api.estimation import describe_estimate
+from copulanet.api.questions import Questions, describe, describe_draws, parse_conditions
+from copulanet.api.selection import select
+from copulanet.api.series import describe_pairs, describe_rolling
+from copulanet.api.vine import Vine, is_saved_vine, vine
+from copulanet.cli.delivery import Delivery
+from copulanet.errors import InputError
+from copulanet.presentation.flags import flag_of
 
-from copulanet.analysis.choice import choose
-from copulanet.analysis.estimation import estimate_model
-from copulanet.analysis.risk import check_draws
-from copulanet.analysis.rivals import wider_check
-from copulanet.analysis.scenarios import scenarios
-from copulanet.analysis.screening import Reading
-from copulanet.analysis.series import Columns, Series, over_pairs, over_windows
-from copulanet.api.selection import RESULT_FORMAT, as_selection
-from copulanet.arrays import device_namespace
-from copulanet.cli.conditions import parse_condition
-from copulanet.cli.delivery import records, show, write, write_report
-from copulanet.cli.loading import Loaded, load, selector_options
-from copulanet.errors import InputError, require
-from copulanet.presentation import findings
-from copulanet.presentation.page import picture
-from copulanet.presentation.sections import Section, as_text
-from copulanet.presentation.selection import rows_used
-from copulanet.presentation.series import (
-    pairs_finding,
-    pairs_sections,
-    rolling_finding,
-    rolling_sections,
+_SELECTOR = (
+    "method",
+    "model",
+    "families",
+    "rotations",
+    "seed",
+    "splits",
+    "weights",
+    "ties",
+    "uniform",
 )
-from copulanet.presentation.warnings import warning_sections, word
-from copulanet.tables.output import numbers_to_csv, to_csv
+_COLUMNS = ("margins", "margin_estimator", "filters", "nonparametric")
+_EDGES = ("method", "families", "rotations", "ties", "uniform")
 
 
-def rolling(options: Namespace) -> None:
-    xp, loaded = device_namespace(options.device), load(options, in_time=True)
-    pair = loaded.pair()
-    series = over_windows(pair, options.window, options.step, selector_options(options), xp)
-    end = "date" if isinstance(series.table.index, pd.DatetimeIndex) else "row"
-    _deliver(
-        options,
-        "How {} and {} have moved together over time".format(*pair.names),
-        series,
-        series.table.rename_axis(end).reset_index(),
-        rolling_sections(series, pair, options.window, end),
-        rolling_finding(series, pair, options.window, loaded.source(options)),
-        loaded,
-        lambda figures: figures.rolling_figure(series.table, loaded.levels, _weights(series)),
+def predict(options: Namespace) -> Delivery:
+    data = _read(options, pair=True)
+    arguments = _picked(options, _SELECTOR) | _of_columns(options, data)
+    return Delivery(describe(select(data, **arguments), _questions(options), arguments))
+
+
+def fit_vine(options: Namespace) -> Delivery:
+    model = _saved_vine(options) or _fitted_vine(options)
+    asked = _questions(options)
+    # With --output, the horizon is that of the paths, and does not ask for tail risk by itself.
+    is_of_paths = options.output and not (options.risk or options.portfolio or options.levels)
+    document = describe(
+        model, replace(asked, horizon=None) if is_of_paths else asked, vars(options)
     )
-
-
-def pairs(options: Namespace) -> None:
-    xp, loaded = device_namespace(options.device), load(options, two=False)
-    check_names(loaded)
-    columns = Columns.of(loaded.data, loaded.censored, loaded.weights)
-    series = over_pairs(columns, selector_options(options), xp)
-    _deliver(
-        options,
-        "How each pair of columns moves together",
-        series,
-        series.table,
-        pairs_sections(series, *loaded.data.shape),
-        pairs_finding(series, loaded.source(options)),
-        loaded,
-        lambda figures: figures.pairs_figure(series.table, series.is_weighted),
-    )
-
-
-def check_names(loaded: Loaded) -> None:
-    names = loaded.data.columns
-    for twice in names[names.duplicated()][:1]:
-        raise InputError(
-            f'Several columns are called "{twice}". Rename one, or choose with --columns.'
-        )
-
-
-def _weights(series: Series) -> str | None:
-    return series.plan.selector.weight_name
-
-
-def _deliver(
-    options: Namespace,
-    title: str,
-    series: Series,
-    table: pd.DataFrame,
-    sections: list[Section],
-    finding: list[str],
-    loaded: Loaded,
-    draw: Callable[[Any], Any],
-) -> None:
-    """Write the files asked for, and print the answer. `draw` takes the module of figures."""
-    notes, passed_over = [*series.notes, *loaded.notes], [*table.note[table.note != ""].unique()]
+    delivery = Delivery(document)
     if options.output:
-        write(options.output, to_csv(table))
-    if options.figure or options.report:
-        from copulanet.figures import series as figures  # matplotlib is slow to import
-
-        drawn = picture(draw(figures), title)
-        if options.figure:
-            write(options.figure, drawn.png)
-        if options.report:
-            opening, *rest = sections
-            about = " ".join(loaded.source(options).sentences(list(loaded.data.columns)))
-            data = Section("The data", [*opening.parts, about])
-            warned = warning_sections(word(notes, "report") + passed_over)
-            assumed = findings.prior_section(_weights(series))
-            write_report(
-                options, title, [Section("", [*finding, drawn]), *warned, data, *rest, assumed]
-            )
-    warnings = word(notes, "command line") + passed_over
-    record = {
-        "format": RESULT_FORMAT,
-        "method": series.plan.selector.name,
-        "values": series.values,
-        "finding": finding,
-        "warnings": warnings,
-        "rows": records(table) if options.json else [],
-    }
-    show(options, [Section("", finding), *sections, *warning_sections(warnings)], record)
+        delivery.table = describe_draws(model, asked, options.draws, options.scale)
+        delivery.document = replace(document, warnings=delivery.table.warnings)
+    if options.save:
+        model.save(options.save)
+        delivery.saved.append(options.save)
+    return delivery
 
 
-def simulate(options: Namespace) -> None:
-    check_draws(options.draws)
-    loaded = load(options)
-    choice = choose(loaded.pair(), selector_options(options), options.margins)
-    result, names = as_selection(choice, ()), choice.pair.names
-    given, scale = parse_condition(options.given, names) if options.given else (None, "copula")
-    source = result.average if options.average else "plausible" if options.mixture else "best"
-    points, notes = scenarios(
-        choice, source, options.draws, options.seed, given, (scale, options.scale)
-    )
-    labels = (
-        ["the average of all the models"]
-        if options.average
-        else result.plausible
+def simulate(options: Namespace) -> Delivery:
+    model: Any = _saved_vine(options)
+    if model is None:
+        data = _read(options, pair=True)
+        model = select(data, **_picked(options, _SELECTOR), **_of_columns(options, data))
+    source = (
+        "average"
+        if options.average or options.nonparametric
+        else "plausible"
         if options.mixture
-        else [result.label]
+        else "default"
     )
-    warnings = word([*choice.notes, *wider_check(choice), *loaded.notes, *notes], "command line")
-    told = findings.draws_section(choice, len(points), labels)
-    print(as_text([told, *warning_sections(warnings)]), file=sys.stderr)
-    pieces = numbers_to_csv(points, names)
-    if options.output:
-        write(options.output, pieces)
-    else:
-        sys.stdout.writelines(piece.decode() for piece in pieces)
+    document = describe_draws(model, _questions(options), options.draws, options.scale, source)
+    return Delivery(document, is_stream=True)
 
 
-def estimate(options: Namespace) -> None:
-    loaded = load(options)
-    pair, reading = loaded.pair(), Reading(options.ties, options.uniform)
-    choices = options.family, options.estimator, options.level, options.seed
-    found, notes = estimate_model(pair, reading, *choices)
-    warnings = word([*notes, *loaded.notes], "command line")
-    of_copula = ("label", "family", "rotation", "tau")
-    of_estimate = (
-        "estimator",
-        "parameters",
-        "n",
-        "at_bound",
-        "interval",
-        "effective_size",
-        "censored",
-    )
-    record = {
-        "format": RESULT_FORMAT,
-        **{name: getattr(found.copula, name) for name in of_copula},
-        **{name: getattr(found, name) for name in of_estimate},
-        "columns": list(pair.names),
-        "population": None if found.population is None else found.population.tolist(),
-        "warnings": warnings,
+def rolling(options: Namespace) -> Delivery:
+    arguments = _picked(options, ("window", "step", "device", "filters", *_SELECTOR))
+    return Delivery(describe_rolling(_read(options, pair=True), **arguments))
+
+
+def pairs(options: Namespace) -> Delivery:
+    arguments = _picked(options, ("device", "filters", *_SELECTOR))
+    return Delivery(describe_pairs(_read(options), **arguments))
+
+
+def estimate(options: Namespace) -> Delivery:
+    arguments = _picked(options, ("family", "estimator", "level", "seed", "ties", "uniform"))
+    return Delivery(describe_estimate(_read(options, pair=True), **arguments))
+
+
+def run_backtest(options: Namespace) -> Delivery:
+    data = _read(options)
+    arguments = _picked(options, ("portfolio", "q", "window", "refit", "seed", *_EDGES))
+    found = backtest(data, tail=options.bad_tail, **arguments, **_of_columns(options, data))
+    return Delivery(describe_backtest(found))
+
+
+def _picked(options: Namespace, names: Sequence[str]) -> dict[str, Any]:
+    return {name: getattr(options, name) for name in names}
+
+
+def _questions(options: Namespace) -> Questions:
+    names = [field.name for field in fields(Questions) if hasattr(options, field.name)]
+    return Questions(**_picked(options, names))
+
+
+def _keywords(function: Callable[..., Any], options: Namespace) -> dict[str, Any]:
+    """Return the flags that were given and are arguments of the function."""
+    names = inspect.signature(function).parameters
+    return {
+        name: value for name, value in vars(options).items() if name in names and value is not None
     }
-    section = findings.estimate_section(found, rows_used(pair), options.level)
-    show(options, [section, *warning_sections(warnings)], record)
 
 
-def summarise(options: Namespace) -> int:
-    """Exit status 1 says that some job failed or is missing."""
-    require("hydra", "train")
-    from copulanet.studies.sweep import summarise_sweep
+def _read(options: Namespace, pair: bool = False, **changes: Any) -> Data:
+    if not options.peaks and (options.separation or options.lag):
+        raise InputError("separation= and lag= describe the events of peaks=. Give that too.")
+    arguments: dict[str, Any] = _keywords(read, options) | {"peaks": dict(options.peaks or ()), "pair": pair}
+    return read(options.files, tail=options.bad_tail, **arguments | changes)
 
-    summary = summarise_sweep(Path(options.folder))
-    table = summary.table.map(lambda value: f"{value:.4g}" if isinstance(value, float) else value)
-    done = [table, f"Wrote summary.csv and summary.png in {options.folder}."] if len(table) else []
-    print(as_text([Section("", done), *warning_sections(summary.problems)]))
-    return int(bool(summary.problems))
+
+def _of_columns(options: Namespace, data: Data) -> dict[str, Any]:
+    """Return the arguments that describe each column by itself."""
+    bounds = {}
+    for name, *ends in options.bounds or ():
+        try:
+            limits = [None if end.lower() == "none" else float(end) for end in ends]
+        except ValueError:
+            raise InputError(
+                "bounds= takes a column and two numbers, with none for an open end."
+            ) from None
+        bounds[find_name(name, data.columns)] = limits
+    return _picked(options, _COLUMNS) | {"bounds": bounds or None}
+
+
+def _fitted_vine(options: Namespace) -> Vine:
+    data = _read(options, missing=[mark for mark in options.missing if mark != "pairwise"])
+    return vine(
+        data,
+        structure=[_edge(text, data.columns) for text in options.structure],
+        given=list(parse_conditions(options.given or (), data.columns)),
+        missing="pairwise" if "pairwise" in options.missing else "drop",
+        **_picked(options, ("truncation", "device", "seed", *_EDGES)),
+        **_of_columns(options, data),
+    )
+
+
+def _saved_vine(options: Namespace) -> Vine | None:
+    """Return the vine in the file, if that is what it holds."""
+    if len(options.files) > 1 or not is_saved_vine(options.files[0]):
+        return None
+    fitting = {*_keywords(read, options), *_keywords(vine, options)} - {"given", "seed", "device"}
+    for name in sorted(fitting):
+        if getattr(options, name) != options.default_of(name):
+            flag = "--no-rotations" if name == "rotations" else flag_of(name)
+            raise InputError(
+                f"A saved vine is already fitted, so it takes no {flag}. Leave it out."
+            )
+    return Vine.load(options.files[0])
+
+
+def _edge(text: str, names: Sequence[str]) -> tuple[str, str, list[str]]:
+    """Read an edge from "a,b" or "a,c|b"."""
+    ends, given = (
+        [find_name(name.strip(), names) for name in part.split(",") if name.strip()]
+        for part in text.partition("|")[::2]
+    )
+    if len(ends) != 2:
+        raise InputError(
+            f'"{text}" is no edge. Write two columns, as a,b, or with those given, as "a,c|b".'
+        )
+    return ends[0], ends[1], given

@@ -1,66 +1,64 @@
-"""Delivering a command's answer: to the terminal, as JSON, and into files."""
+"""Delivering a command's document: into files, and to the terminal as text or JSON."""
 
-import json
 import shlex
 import sys
+import time
 from argparse import Namespace
-from collections.abc import Iterable, Sequence
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 
-import numpy as np
-import pandas as pd
-
+from copulanet.cli.ticker import ticking
 from copulanet.files import write_atomically
-from copulanet.presentation.page import page
-from copulanet.presentation.sections import Section, as_text, printable
+from copulanet.presentation import outputs
+from copulanet.presentation.document import Document
+from copulanet.presentation.sections import printable
+from copulanet.progress import stage
 
 
-def show(options: Namespace, sections: Sequence[Section], record: dict[str, Any]) -> None:
-    print(json.dumps(record, allow_nan=False) if options.json else as_text(sections))
+@dataclass
+class Delivery:
+    """What a command has to deliver."""
+
+    document: Document
+    table: Document | None = None
+    """The document whose tables go to --output, if that is another one."""
+    saved: list[str] = field(default_factory=list)
+    """Files that the command has written already."""
+    is_stream: bool = False
+    """Whether the table goes to standard output unless a file is named, and the words elsewhere."""
 
 
-def write(path: str, content: str | bytes | Iterable[bytes]) -> None:
-    write_atomically(path, content)
-    told_of(path)
-
-
-def told_of(path: str) -> None:
-    print(f"Wrote {printable(path)}", file=sys.stderr)
-
-
-def write_report(options: Namespace, title: str, sections: Sequence[Section]) -> None:
-    source = "standard input" if options.file == "-" else Path(options.file).name
-    names = ("transform", "resample", "window", "step", "replicates", "seed")
-    given = [
-        f"{name} {value}" for name in names if (value := getattr(options, name, None)) is not None
-    ]
-    changes = [
-        options.resample and f"{options.resample}ly",
-        options.transform
-        and f"{options.transform}{'es' if options.transform.endswith('s') else 's'}",
-    ]
-    title += f" ({' '.join(filter(None, changes))})" if any(changes) else ""
+def deliver(options: Namespace, work: Callable[[Namespace], Delivery]) -> None:
+    """Check the names of the outputs, do the work, write the files and print the answer."""
+    outputs.check_outputs(
+        [options.report, options.output, options.figure, options.save],
+        [*options.files, options.model, options.weights],
+    )
+    table_format = outputs.format_of(options.output or "", outputs.TABLES)
+    figure_format = outputs.format_of(options.figure or "", outputs.FIGURES)
     command = shlex.join(["copulanet", *options.arguments])
-    write(
-        options.report,
-        page(title, sections, command, f"Data: {source}. Settings: {', '.join(given)}."),
-    )
-
-
-def records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    """Rows for strict JSON: a missing or infinite number is null, and a date is text."""
-    dated = table.apply(lambda column: column.astype(str) if column.dtype.kind == "M" else column)
-    return list(
-        dated.astype(object)
-        .where(table.notna() & ~table.isin([np.inf, -np.inf]), None)
-        .to_dict("records")
-    )
-
-
-def risk_records(**tables: pd.DataFrame) -> dict[str, Any]:
-    """`records` with a row for each cell, for tables whose columns are (figure, level)."""
-    return {
-        name: records(table.stack([0, 1]).rename("value").reset_index())
-        for name, table in tables.items()
-    }
+    with ticking(time.monotonic()):
+        delivery = work(options)
+        document = delivery.document
+        sheets = (delivery.table or document).sheets(command)
+        files: dict[str, str | bytes | Iterable[bytes]] = {}
+        if options.report:
+            files[options.report] = document.report(command)
+        if options.figure and document.figure:
+            files[options.figure] = outputs.figure_file(document.figure(), figure_format)
+        stage("Writing")
+        if options.output:
+            files[options.output] = outputs.table_file(sheets, table_format)
+        for path, content in files.items():
+            write_atomically(path, content)
+    for path in [*delivery.saved, *files]:
+        print(f"Wrote {printable(path)}", file=sys.stderr)
+    if not delivery.is_stream:
+        print(document.json() if options.json else document.text())
+        return
+    print(document.text(), file=sys.stderr)
+    if not options.output:
+        content = outputs.table_file(sheets, "csv")
+        sys.stdout.writelines(
+            each.decode() for each in ([content] if isinstance(content, bytes) else content)
+        )

@@ -7,6 +7,7 @@ from importlib.util import find_spec
 
 from copulanet.cli.arguments import build_parser
 from copulanet.errors import InputError, require
+from copulanet.presentation.flags import with_flags
 from copulanet.presentation.sections import printable
 
 
@@ -28,7 +29,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         options.arguments = arguments
         return int(options.run(options) or 0)
     except InputError as error:
-        print(f"copulanet: {printable(error._on_command_line())}", file=sys.stderr)
+        # The arguments of train are Hydra's, which are written as name=value.
+        message = str(error) if arguments[:1] == ["train"] else with_flags(str(error))
+        print(f"copulanet: {printable(message)}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,10 +14,8 @@ from copulanet.copulas.roots import invert_increasing
 from copulanet.errors import InputError
 from copulanet.seeds import check_count, uniforms
 
-Condition = float | tuple[float, float] | None
+Held = float | tuple[float, float] | None
 """A variable is free, fixed at a value, or held between two values."""
-
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(96)
 
 
 class Bivariate(ABC):
@@ -32,36 +30,96 @@ class Bivariate(ABC):
         """(len(ids), 2)."""
 
     def log_pdf(self, u: ArrayLike, v: ArrayLike) -> Array:
+        """Return the logarithm of the density.
+
+        Args:
+            u: Values of the first variable, from 0 to 1.
+            v: Values of the second variable. They broadcast with `u`.
+
+        Returns:
+            One value for each point.
+        """
         return self._checked("log_pdf", u, v)
 
     def pdf(self, u: ArrayLike, v: ArrayLike) -> Array:
+        """Return the density.
+
+        Args:
+            u: Values of the first variable, from 0 to 1.
+            v: Values of the second variable. They broadcast with `u`.
+
+        Returns:
+            One value for each point.
+        """
         return namespace(u, v).exp(self.log_pdf(u, v))
 
     def cdf(self, u: ArrayLike, v: ArrayLike) -> Array:
+        """Return the distribution function, P(U <= u, V <= v).
+
+        Args:
+            u: Values of the first variable, from 0 to 1.
+            v: Values of the second variable. They broadcast with `u`.
+
+        Returns:
+            One value for each point.
+        """
         return self._checked("cdf", u, v)
 
     def hfunc(self, u: ArrayLike, v: ArrayLike) -> Array:
-        """P(V <= v | U = u)."""
+        """Return the conditional distribution function P(V <= v | U = u).
+
+        Args:
+            u: Values of the first variable, from 0 to 1.
+            v: Values of the second variable. They broadcast with `u`.
+
+        Returns:
+            One value for each point.
+        """
         return self._checked("hfunc", u, v)
 
     def hinv(self, u: ArrayLike, w: ArrayLike) -> Array:
-        """The v with hfunc(u, v) = w."""
+        """Invert `hfunc` in its second argument.
+
+        Args:
+            u: Values of the first variable, from 0 to 1.
+            w: Conditional probabilities.
+
+        Returns:
+            The v for which hfunc(u, v) = w.
+        """
         return self._checked("hinv", u, w)
 
     def hfunc2(self, u: ArrayLike, v: ArrayLike) -> Array:
-        """P(U <= u | V = v)."""
+        """Return the conditional distribution function P(U <= u | V = v).
+
+        Args:
+            u: Values of the first variable, from 0 to 1.
+            v: Values of the second variable. They broadcast with `u`.
+
+        Returns:
+            One value for each point.
+        """
         return self._checked("hfunc2", u, v)
 
     def hinv2(self, w: ArrayLike, v: ArrayLike) -> Array:
-        """The u with hfunc2(u, v) = w."""
+        """Invert `hfunc2` in its first argument.
+
+        Args:
+            w: Conditional probabilities.
+            v: Values of the second variable, from 0 to 1.
+
+        Returns:
+            The u for which hfunc2(u, v) = w.
+        """
         return self._checked("hinv2", w, v)
 
-    def sample(self, n: int, seed: int = 0, given: Sequence[Condition] | None = None) -> np.ndarray:
+    def sample(self, n: int, seed: int = 0, given: Sequence[Held] | None = None) -> np.ndarray:
         """Draw from the copula. A larger n extends a smaller one.
 
         Args:
-            n, seed: how many draws, and which.
-            given: a condition on one variable. (None, 0.8) fixes the second at 0.8, and
+            n: Number of rows to draw.
+            seed: Random seed. The same seed gives the same rows.
+            given: A condition on one variable. (None, 0.8) fixes the second at 0.8, and
                 ((0.95, 1), None) holds the first beyond its 95% quantile.
 
         Returns:
@@ -72,30 +130,30 @@ class Bivariate(ABC):
         draw = self._draw if free else partial(self._draw_given, *_condition(given))
         return np.concatenate(list(parallel_map(lambda ids: draw(ids, seed), pieces)))
 
-    def quantile(self, q: ArrayLike, given: Sequence[Condition]) -> np.ndarray:
+    def quantile(self, q: ArrayLike, given: Sequence[Held]) -> np.ndarray:
         """Quantiles of one variable under a condition on the other.
 
         Args:
-            q: levels from 0 to 1.
-            given: as for `sample`. A value at level q gives CoVaR as Adrian and Brunnermeier
+            q: Levels from 0 to 1.
+            given: As for `sample`. A value at level q gives CoVaR as Adrian and Brunnermeier
                 define it, and the range (q, 1) as Girardi and Ergun do.
 
         Returns:
             The free variable's quantiles, on the copula scale.
         """
         axis, low, high = _condition(given)
-        if low == high:
-            return self.hinv2(q, low) if axis else self.hinv(low, q)
-
-        def conditional(free: Array) -> Array:
-            ends = [(free, np.array(end))[:: -1 if axis == 0 else 1] for end in (low, high)]
-            below, through = (self._evaluate("cdf", *point) for point in ends)
-            return (through - below) / (high - low)
-
-        return on_unit_square(lambda level, _: invert_increasing(conditional, level), q, 0.5)
+        return on_unit_square(
+            lambda level, _: conditional_quantile(self, axis, np.array(low), np.array(high), level),
+            q,
+            0.5,
+        )
 
     def return_periods(self, u: ArrayLike, v: ArrayLike) -> dict[str, Array]:
-        """The mean number of events between those that are worse than (u, v).
+        """Return the mean number of events between those that are worse than (u, v).
+
+        Args:
+            u: Levels of the first variable, from 0 to 1.
+            v: Levels of the second variable.
 
         Returns:
             "or": either variable is above its level; "and": both are; and "kendall": the event
@@ -113,28 +171,8 @@ class Bivariate(ABC):
         return {
             "or": period(lambda u, v, both_below: 1 - both_below),
             "and": period(lambda u, v, both_below: (1 - u) - (v - both_below)),
-            "kendall": period(lambda u, v, both_below: self._beyond_level(both_below)),
+            "kendall": period(lambda u, v, both_below: kendall_exceedance(self, both_below)),
         }
-
-    def _beyond_level(self, level: Array) -> Array:
-        """P(C(U, V) > level): over u above the level, the chance that V is above its curve."""
-        xp, reach = namespace(level), 1 - level
-        level = inside(level)[..., None]
-        # The curve turns sharply near both its ends, where a cosine crowds the nodes.
-        angle = xp.asarray(np.pi / 2 * (_NODES + 1))
-        u = level + (1 - level) * (1 - xp.cos(angle)) / 2
-        weights = xp.asarray(_WEIGHTS) * xp.sin(angle) * np.pi / 4
-
-        def height(share: Array) -> Array:
-            return self._evaluate("cdf", u, level + (1 - level) * share)
-
-        floor = height(0 * u)
-        span = xp.maximum(u - floor, 1e-300)
-        share = invert_increasing(
-            lambda s: (height(s) - floor) / span, (level - floor) / span, 1e-7
-        )
-        above = 1 - self._evaluate("hfunc", u, level + (1 - level) * share)
-        return reach * (above @ weights)
 
     def _checked(self, method: str, u: ArrayLike, v: ArrayLike) -> Array:
         return on_unit_square(partial(self._evaluate, method), u, v)
@@ -154,6 +192,65 @@ class Bivariate(ABC):
         )
 
 
+def evaluate(copula: Bivariate, method: str, u: Array, v: Array) -> Array:
+    """Call one of a copula's methods at points that need no checking."""
+    return copula._evaluate(method, u, v)
+
+
+def conditional_quantile(copula: Bivariate, axis: int, low: Array, high: Array, q: Array) -> Array:
+    """Return quantiles of one variable when that on `axis` lies between `low` and `high`.
+
+    The three arrays broadcast together. Equal ends hold the variable at a point.
+    """
+    xp = namespace(q)
+    low, high, q = xp.broadcast_arrays(xp.asarray(low), xp.asarray(high), q)
+    is_point = high - low < 1e-9  # across less, the difference of two values of C would cancel
+
+    def at_point() -> Array:
+        return evaluate(copula, "hinv2", q, low) if axis else evaluate(copula, "hinv", low, q)
+
+    def conditional_cdf(free: Array) -> Array:
+        below = evaluate(copula, "cdf", *((free, low) if axis else (low, free)))
+        through = evaluate(copula, "cdf", *((free, high) if axis else (high, free)))
+        return xp.where(is_point, free, (through - below) / xp.maximum(high - low, 1e-300))
+
+    if is_point.all():
+        return at_point()
+    in_range = invert_increasing(conditional_cdf, q)
+    return xp.where(is_point, at_point(), in_range) if is_point.any() else in_range
+
+
+def kendall_exceedance(copula: Bivariate, level: Array, nodes: int = 96) -> Array:
+    """Return P(C(U, V) > level), which is one minus Kendall's distribution function.
+
+    It is the integral, over u above the level, of the chance that V lies above the level curve.
+    """
+    xp = namespace(level)
+    reach = 1 - level
+    level = inside(level)[..., None]
+    # The curve turns sharply near both of its ends, where a cosine crowds the nodes.
+    places, weights = _gauss_legendre(nodes)
+    angle = xp.asarray(np.pi / 2 * (places + 1))
+    u = level + (1 - level) * (1 - xp.cos(angle)) / 2
+    weights = xp.asarray(weights) * xp.sin(angle) * np.pi / 4
+
+    def height(share: Array) -> Array:
+        return evaluate(copula, "cdf", u, level + (1 - level) * share)
+
+    floor = height(0 * u)
+    span = xp.maximum(u - floor, 1e-300)
+    tolerance = 1e-7 if nodes >= 96 else 1e-3
+    target = (level - floor) / span
+    share = invert_increasing(lambda s: (height(s) - floor) / span, target, tolerance)
+    above = 1 - evaluate(copula, "hfunc", u, level + (1 - level) * share)
+    return reach * (above @ weights)
+
+
+@cache
+def _gauss_legendre(nodes: int) -> tuple[np.ndarray, np.ndarray]:
+    return np.polynomial.legendre.leggauss(nodes)
+
+
 def held_axis(given: object) -> int:
     """Which of the two variables a condition is on."""
     if not (isinstance(given, Sequence) and len(given) == 2 and sum(g is None for g in given) == 1):
@@ -164,7 +261,7 @@ def held_axis(given: object) -> int:
     return int(given[0] is None)
 
 
-def _condition(given: Sequence[Condition] | None) -> tuple[int, float, float]:
+def _condition(given: Sequence[Held] | None) -> tuple[int, float, float]:
     """The variable that is held, and the ends of its range."""
     axis = held_axis(given)
     assert given is not None

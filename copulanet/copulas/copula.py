@@ -23,8 +23,8 @@ class Copula(Bivariate):
     """A bivariate copula, with vinecopulib's parameters and rotations.
 
     Args:
-        label: a model, such as "gumbel", "t-neg" or "bb1-180".
-        parameters: in vinecopulib's order. Tawn's are (psi, theta); independence has none.
+        label: A model, such as "gumbel", "t-neg" or "bb1-180".
+        parameters: In vinecopulib's order. Tawn's are (psi, theta); independence has none.
 
     >>> Copula("clayton-90", (2.0,)).tau
     -0.5
@@ -59,9 +59,9 @@ class Copula(Bivariate):
         """The copula with this Kendall's tau.
 
         Args:
-            label: a model. For BB1, BB6, BB7, BB8 and Tawn, one member of middling shape is taken.
-            tau: with the model's own sign.
-            nu: the degrees of freedom, which the t alone takes.
+            label: A model. For BB1, BB6, BB7, BB8 and Tawn, one member of middling shape is taken.
+            tau: Kendall's tau, with the model's own sign.
+            nu: The degrees of freedom, which the t alone takes.
 
         Returns:
             The copula.

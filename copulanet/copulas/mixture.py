@@ -1,7 +1,7 @@
 """A weighted mixture of copulas, which is a copula itself."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
@@ -10,7 +10,7 @@ from copulanet.arrays import Array, blocks, namespace
 from copulanet.copulas.bivariate import Bivariate
 from copulanet.copulas.copula import Copula
 from copulanet.copulas.model import CORNERS, Model
-from copulanet.copulas.registry import ALL_FAMILIES, flipped
+from copulanet.copulas.registry import ALL_FAMILIES
 from copulanet.copulas.roots import invert_increasing
 from copulanet.seeds import uniforms
 
@@ -33,14 +33,14 @@ class Mixture(Bivariate):
 
     _groups: Sequence[Members]
 
-    @classmethod
-    def _of(cls, copula: Copula) -> "Mixture":
-        return cls([Members(copula._model, np.array(copula._own())[:, None], np.ones(1))])
-
     @property
     def probabilities(self) -> dict[str, float]:
         """The weight of each model."""
-        return {group.model.label: float(group.weights.sum()) for group in self._groups}
+        weights: dict[str, float] = {}
+        for group in self._groups:
+            label = group.model.label
+            weights[label] = weights.get(label, 0.0) + float(group.weights.sum())
+        return weights
 
     @cached_property
     def tau(self) -> float:
@@ -65,22 +65,6 @@ class Mixture(Bivariate):
     @cached_property
     def _weights(self) -> np.ndarray:
         return np.concatenate([group.weights for group in self._groups])
-
-    @cached_property
-    def _members(self) -> list[Copula]:
-        return [
-            Copula(group.model.label, tuple(map(float, group.model.signed(list(own)))))
-            for group in self._groups
-            for own in group.parameters.T
-        ]
-
-    def _typical(self, count: int) -> list[Copula]:
-        """Members that together stand for the mixture with equal weights."""
-        places = np.searchsorted(np.cumsum(self._weights)[:-1], (np.arange(count) + 0.5) / count)
-        return [self._members[at] for at in places]
-
-    def _mirrored(self, flip: int) -> "Mixture":
-        return Mixture([replace(g, model=flipped(g.model, flip)) for g in self._groups])
 
     def _by_group(self, method: str, u: Array, v: Array) -> Iterator[tuple[Array, Array]]:
         """Each group's weights, and its values: (members, points)."""
@@ -143,3 +127,31 @@ class Mixture(Bivariate):
             if len(rows):
                 yield group.model, rows, group.parameters[:, member[rows] - start]
             start += len(group.weights)
+
+
+def groups_of(mixture: Mixture) -> Sequence[Members]:
+    """Return a mixture's members, grouped by their model."""
+    return mixture._groups
+
+
+def mixture_of(*weighted: tuple[Copula, float]) -> Mixture:
+    """Return the mixture of some copulas, each given with its weight."""
+    return Mixture(
+        [
+            Members(copula._model, np.array(copula._own())[:, None], np.array([weight]))
+            for copula, weight in weighted
+        ]
+    )
+
+
+def members_of(mixture: Mixture) -> tuple[list[Copula | Mixture], np.ndarray]:
+    """Return each member as a copula of its own, and the members' weights."""
+    members: list[Copula | Mixture] = []
+    for group in mixture._groups:
+        if group.model.family not in ALL_FAMILIES:  # a kernel estimate, which has no label
+            members.append(Mixture([Members(group.model, group.parameters, np.ones(1))]))
+            continue
+        for own in group.parameters.T:
+            parameters = tuple(map(float, group.model.signed(list(own))))
+            members.append(Copula(group.model.label, parameters))
+    return members, mixture._weights

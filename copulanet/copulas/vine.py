@@ -8,11 +8,13 @@ next tree (Aas, Czado, Frigessi and Bakken 2009).
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import cast
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from copulanet.copulas.mixture import Mixture
+from copulanet.copulas.mixture import Mixture, groups_of
+from copulanet.copulas.stack import CopulaStack
 from copulanet.copulas.transport import Transport
 
 Slot = tuple[int, frozenset[int]]
@@ -26,7 +28,7 @@ class Edge:
     first: int
     second: int
     given: frozenset[int]
-    copula: Mixture
+    copula: Mixture | CopulaStack
     """Of (first, second)."""
 
     @property
@@ -35,7 +37,9 @@ class Edge:
 
     @property
     def is_independent(self) -> bool:
-        return self.copula.probabilities.keys() == {"independence"}
+        groups = self.copula.groups if isinstance(self.copula, CopulaStack) else None
+        models = [group.model for group in groups or groups_of(cast(Mixture, self.copula))]
+        return all(model.label == "independence" for model in models)
 
     def partner(self, variable: int) -> int:
         return self.second if variable == self.first else self.first
@@ -49,6 +53,28 @@ class Edge:
         """The value of one end at which `conditional` is `level`."""
         arguments = ("hinv2", level, other) if variable == self.first else ("hinv", other, level)
         return clipped(self.copula._evaluate(*arguments))
+
+    def log_density(self, variable: int, own: np.ndarray, other: np.ndarray) -> np.ndarray:
+        """The copula's log density, from the slots of one end and of the other."""
+        ends = (own, other) if variable == self.first else (other, own)
+        return self.copula._evaluate("log_pdf", *ends)
+
+    def invert_quickly(
+        self, variable: int, level: np.ndarray, other: np.ndarray, with_partner: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return `inverse`, and if `with_partner` the other end's distribution function given it.
+
+        A mixture has no closed inverse, so it takes both from its tables.
+        """
+        if self.is_independent:
+            return level, other
+        if isinstance(self.copula, Mixture):
+            value, partner = self.transport(variable)(ndtri(level), ndtri(other))
+            return clipped(ndtr(value)), clipped(ndtr(partner))
+        value = self.inverse(variable, level, other)
+        if not with_partner:
+            return value, other
+        return value, self.conditional(self.partner(variable), other, value)
 
     def transport(self, variable: int) -> Transport:
         if variable not in self._transports:
@@ -141,6 +167,48 @@ class RegularVine:
             scores[variable, frozenset()] = score
         return ndtr(np.stack([scores[at, frozenset()] for at in range(self.dimension)], axis=1))
 
+    def draw_within(
+        self, levels: np.ndarray, ranges: Mapping[int, tuple[np.ndarray, np.ndarray]]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Draw by sequential importance sampling, with some variables held within ranges.
+
+        Each variable is drawn from its conditional distribution cut to its range, and the row is
+        weighted by the probability of that range (the method of Geweke, Hajivassiliou and Keane).
+        So the mean weight estimates the probability of all the ranges together. A range with
+        equal ends holds its variable at a point, and the weight is then a density.
+
+        Args:
+            levels: (..., d) independent uniform numbers.
+            ranges: The lower and upper end for some variables. They broadcast with a column.
+
+        Returns:
+            The points, (..., d), and their weights, (...).
+        """
+        slots: dict[Slot, np.ndarray] = {}
+        weights = np.ones(levels.shape[:-1])
+        for variable, chain in self.order(ranges):
+            level = levels[..., variable]
+            low, high = ranges.get(variable, (np.zeros(1), np.ones(1)))
+            if np.all(low == high):
+                weights = weights * _hold(variable, clipped(low + 0 * level), chain, slots)
+                continue
+            if variable in ranges:
+                below = _conditional_cdf(variable, low + 0 * level, chain, slots)
+                through = _conditional_cdf(variable, high + 0 * level, chain, slots)
+                weights = weights * np.maximum(through - below, 0.0)
+                level = below + (through - below) * level
+            value = clipped(level)
+            for edge in chain[::-1]:
+                partner = edge.partner(variable)
+                slots[variable, edge.given | {partner}] = value
+                filled = partner, edge.given | {variable}
+                value, slots[filled] = edge.invert_quickly(
+                    variable, value, slots[partner, edge.given], filled in self._inputs
+                )
+            slots[variable, frozenset()] = clipped(np.clip(value, low, high))
+        points = [slots[variable, frozenset()] for variable in range(self.dimension)]
+        return np.stack(points, axis=-1), weights
+
     @cached_property
     def _inputs(self) -> set[Slot]:
         return {(at, edge.given) for edge in self.edges for at in (edge.first, edge.second)}
@@ -176,3 +244,31 @@ def _held_scores(
         slots[partner, edge.given | {variable}] = edge.conditional(partner, other, value)
         slots[variable, edge.given | {partner}] = value = edge.conditional(variable, value, other)
     return {slot: ndtri(values) for slot, values in slots.items()}
+
+
+def _conditional_cdf(
+    variable: int, value: np.ndarray, chain: Sequence[Edge], slots: Mapping[Slot, np.ndarray]
+) -> np.ndarray:
+    """Return P(variable <= value), given the variables that were drawn before it."""
+    if np.all(value <= 0) or np.all(value >= 1):
+        return value
+    for edge in chain:
+        if not edge.is_independent:
+            value = edge.conditional(variable, value, slots[edge.partner(variable), edge.given])
+    return value
+
+
+def _hold(
+    variable: int, value: np.ndarray, chain: Sequence[Edge], slots: dict[Slot, np.ndarray]
+) -> np.ndarray:
+    """Fill the slots of a variable that is held at a point, and return its conditional density."""
+    slots[variable, frozenset()] = value
+    log_density = np.zeros(value.shape)
+    for edge in chain:
+        partner = edge.partner(variable)
+        other = slots[partner, edge.given]
+        log_density += edge.log_density(variable, value, other)
+        slots[partner, edge.given | {variable}] = edge.conditional(partner, other, value)
+        value = edge.conditional(variable, value, other)
+        slots[variable, edge.given | {partner}] = value
+    return np.exp(log_density)

@@ -1,1 +1,1 @@
-"""Every sentence, table and page, made from the records of analysis."""
+"""Every sentence, table and page, made from fits and measures."""

@@ -1,25 +1,41 @@
-"""One HTML page that holds everything it shows, and loads nothing."""
+"""One HTML page that holds everything that it shows, and loads nothing."""
 
 from collections.abc import Sequence
+from datetime import date
 from importlib import resources
 from string import Template
-from typing import TYPE_CHECKING
 
-from copulanet.presentation.sections import Code, Picture, Section, as_html, escape
+from copulanet.presentation.sections import Section, as_html, escape
 from copulanet.version import __version__
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
-
-def picture(figure: "Figure", description: str) -> Picture:
-    from copulanet.figures.style import png  # matplotlib is slow to import
-
-    return Picture(png(figure, dpi=150), description)
-
-
-def page(title: str, sections: Sequence[Section], command: str, settings: str) -> str:
-    about = [f"Made by copulanet {__version__} with this command:", Code(command), settings]
-    body = as_html([*sections, Section("To reproduce", about)])
+def page(
+    title: str,
+    opening: Sequence[Section],
+    rest: Sequence[Section],
+    files: Sequence[tuple[str, str]],
+    command: str,
+) -> str:
+    """`opening` is the first page. `files` holds each input's name and SHA-256."""
+    facts = [pair for name, digest in files for pair in (("File", name), ("SHA-256", digest))]
+    facts += [("Date", f"{date.today()}"), ("Version", f"copulanet {__version__}")]
+    provenance = "".join(f"<dt>{name}</dt><dd>{escape(value)}</dd>" for name, value in facts)
+    contents = "".join(
+        f'<li><a href="#part-{at}">{escape(section.title)}</a></li>'
+        for at, section in enumerate(rest, 1)
+        if section.title
+    )
     template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
-    return Template(template).substitute(title=escape(title), body=body)
+    return Template(template).substitute(
+        title=escape(title),
+        style=style(),
+        opening=as_html(opening),
+        provenance=provenance,
+        command=escape(command),
+        contents=contents,
+        rest=as_html(rest, anchor="part"),
+    )
+
+
+def style() -> str:
+    return resources.files(__package__).joinpath("page.css").read_text(encoding="utf-8")

@@ -1,4 +1,4 @@
-"""Figures of an analysis, with their titles. matplotlib is slow to import, so each waits for it."""
+"""Figures of a fit, with their titles. matplotlib is slow to import, so each function waits for it."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -6,88 +6,97 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from copulanet.analysis.choice import Choice
-from copulanet.analysis.margins.empirical import Empirical
-from copulanet.analysis.margins.margin import Margin
-from copulanet.analysis.scenarios import explain
-from copulanet.errors import unknown
-from copulanet.presentation.sections import percent
+from copulanet.data.dataset import Dataset
+from copulanet.measures.margins import quantile_plot
+from copulanet.modelling.margins.empirical import Empirical
+from copulanet.modelling.margins.margin import Margin
+from copulanet.modelling.pair import PairFit
+from copulanet.presentation.data import axis_labels
+from copulanet.presentation.numbers import percent
+from copulanet.presentation.return_periods import KINDS_OF_EVENT
 from copulanet.selectors.cnn.evidence import Evidence
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-KINDS_OF_EVENT = {
-    "or": "either is worse",
-    "and": "both are worse",
-    "kendall": "the event is rarer overall (Kendall)",
-}
+_MOST_PANELS = 20
 
 
-def selection_figure(choice: Choice, what: str) -> "Figure":
-    figures = {
-        "models": heatmap_figure,
-        "margins": lambda choice: margins_figure(choice.margins),
-        "evidence": lambda choice: evidence_figure(explain(choice), choice.pair.names),
-    }
-    if what not in figures:
-        raise unknown("plot", what, figures)
-    return figures[what](choice)
-
-
-def heatmap_figure(choice: Choice) -> "Figure":
-    from copulanet.figures.heatmaps import comparison
+def heatmap_figure(fit: PairFit) -> "Figure":
+    from copulanet.plots.heatmaps import comparison
 
     leaders = {
         each.label + ("" if each.weight is None else f", {percent(each.weight)}"): each.copula
-        for each in choice.ranking[:3]
+        for each in fit.ranking[:3]
     }
-    return comparison(choice.pair.ranks, choice.pair.names, leaders)
+    return comparison(fit.data.ranks, fit.data.columns, leaders)
 
 
 def margins_figure(margins: Sequence[Margin]) -> "Figure":
-    from copulanet.figures.answers import qq_figure
+    from copulanet.plots.margins import qq_figure
 
-    points = {}
-    for margin in margins:
-        seen = Empirical(margin.variable)
-        is_known = np.isin(seen.values, margin.variable.values[margin.variable.flags == 0])
-        fitted = margin.quantile(np.clip(seen.reached - seen.masses / 2, 1e-9, 1 - 1e-9))
-        points[f"{margin.variable.name}: {margin.kind}"] = fitted[is_known], seen.values[is_known]
-    return qq_figure(points)
+    panels = []
+    for margin in margins[:_MOST_PANELS]:
+        plot = quantile_plot(margin)
+        panels.append(
+            (f"{margin.variable.name}: {margin.kind}", plot.fitted, plot.observed, plot.band)
+        )
+    return qq_figure(panels)
+
+
+def return_level_figure(margins: Sequence[Margin], curves: pd.DataFrame, data: Dataset) -> "Figure":
+    """`curves` is a table of return levels at many periods."""
+    from copulanet.plots.margins import return_level_figure
+
+    panels = []
+    for at, (margin, label) in enumerate(
+        zip(margins[:_MOST_PANELS], axis_labels(data), strict=False)
+    ):
+        observed = quantile_plot(margin).observed
+        years = 1 / (
+            Empirical(margin.variable).exceedance(observed) * curves.attrs["events_per_year"]
+        )
+        count = len(curves) // len(margins)
+        panels.append(
+            (label, curves.iloc[at * count : (at + 1) * count].droplevel(0), years, observed)
+        )
+    return return_level_figure(panels)
 
 
 def evidence_figure(found: Evidence, names: Sequence[str]) -> "Figure":
-    from copulanet.figures import answers
+    from copulanet.plots import answers
 
     title = f"Red speaks for {found.first}, and blue for {found.second}"
     return answers.evidence_figure(found.scores, found.density, found.support, names, title)
 
 
-def corner_figure(
-    choice: Choice, labels: Sequence[str], signs: np.ndarray, share: float
-) -> "Figure":
-    from copulanet.figures import answers
+def corner_figure(fit: PairFit, signs: np.ndarray, share: float) -> "Figure":
+    from copulanet.plots import answers
 
-    levels = np.where(signs > 0, 1 - share, share)
     limits = [
-        float(Empirical(m.variable).smooth_quantile(u))
-        for m, u in zip(choice.margins, levels, strict=True)
+        float(Empirical(fit.columns.variable(at, sign)).return_level(share))
+        for at, sign in enumerate(signs.tolist())
     ]
-    title = f"Shaded: both in their worst {share:.0%}"
-    return answers.corner_figure(choice.pair.values, labels, limits, signs, title)
+    labels = [
+        f"{name} (shock)" if own else label
+        for name, label, own in zip(
+            fit.data.columns, axis_labels(fit.data), fit.columns.filters, strict=True
+        )
+    ]
+    points = answers.Points(fit.data.values, fit.data.censored, labels)
+    return answers.corner_figure(points, limits, signs, f"Shaded: both in their worst {share:.0%}")
 
 
 def isoline_figure(
-    choice: Choice,
+    data: Dataset,
     curves: pd.DataFrame,
     design: pd.DataFrame,
     kind: str,
-    labels: Sequence[str] = (),
+    event: Sequence[float] | None,
 ) -> "Figure":
-    from copulanet.figures import answers
+    from copulanet.plots import answers
 
-    title = f"Years until {KINDS_OF_EVENT[kind]}"
+    points = answers.Points(data.values, data.censored, axis_labels(data))
     return answers.isoline_figure(
-        choice.pair.values, labels or choice.pair.names, curves, design, title
+        points, curves, design, event, f"Years until {KINDS_OF_EVENT[kind]}"
     )

@@ -7,24 +7,25 @@ import base64
 import html
 import re
 import textwrap
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from typing import TypeAlias
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, TypeAlias
 
 import pandas as pd
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
-_NUMERIC = re.compile(r"[-+<>]?\d[\d.,e+-]*%?\*?|-?|never")
+_NUMERIC = re.compile(r"[-+<>]?\d[\d.,e+-]*%?\*?|-?|never|unbounded")
 
 
 @dataclass(frozen=True)
 class Picture:
-    png: bytes
+    draw: Callable[[], "Figure"]
+    """It is called only for a page, since a terminal shows no pictures."""
     description: str
     caption: str = ""
-
-    def with_caption(self, caption: str) -> "Picture":
-        return replace(self, caption=caption)
 
 
 @dataclass(frozen=True)
@@ -41,16 +42,13 @@ class Section:
     parts: Sequence[Part]
     """Paragraphs, tables of strings (their index is not shown), pictures and code."""
     alert: bool = False
+    listed: bool = False
+    """Whether a page shows the paragraphs as a list."""
 
 
 def printable(text: str) -> str:
     """Spell out the characters that would steer a terminal."""
     return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
-
-
-def percent(share: float) -> str:
-    """A probability to one decimal, which never claims certainty."""
-    return "<0.1%" if share < 0.0005 else ">99.9%" if share > 0.9995 else f"{share:.1%}"
 
 
 def listing(items: Sequence[str]) -> str:
@@ -75,16 +73,23 @@ def as_text(sections: Iterable[Section]) -> str:
     return re.sub("\n{3,}", "\n\n", "\n\n".join(blocks))
 
 
-def as_html(sections: Iterable[Section]) -> str:
+def as_html(sections: Iterable[Section], anchor: str = "") -> str:
+    """With an `anchor`, the sections get the ids anchor-1, anchor-2 and so on."""
     lines = []
-    for section in sections:
-        lines.append('<section class="alert">' if section.alert else "<section>")
+    for at, section in enumerate(sections, 1):
+        attributes = ' class="alert"' * section.alert + f' id="{anchor}-{at}"' * bool(anchor)
+        lines.append(f"<section{attributes}>")
         lines += [f"<h2>{escape(section.title)}</h2>"] if section.title else []
-        for part in section.parts:
+        if section.listed:
+            lines += ["<ul>", *(f"<li>{escape(str(part))}</li>" for part in section.parts), "</ul>"]
+        for part in () if section.listed else section.parts:
             if isinstance(part, pd.DataFrame):
                 lines.append(_html_table(part))
             elif isinstance(part, Picture):
-                source = f"data:image/png;base64,{base64.b64encode(part.png).decode()}"
+                from copulanet.plots.style import rendered  # matplotlib is slow to import
+
+                image = base64.b64encode(rendered(part.draw(), dpi=150)).decode()
+                source = f"data:image/png;base64,{image}"
                 lines.append(f'<img alt="{escape(part.description)}" src="{source}">')
                 lines += [f"<p>{escape(part.caption)}</p>"] * bool(part.caption)
             elif isinstance(part, Code):

@@ -4,13 +4,12 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from copulanet.analysis.choice import Choice
-from copulanet.analysis.inputs import Pair
-from copulanet.analysis.ranking import PLAUSIBLE_SHARE, Candidate
 from copulanet.copulas.registry import ALIASES, are_default
-from copulanet.presentation.sections import Section, listing, percent
-from copulanet.presentation.warnings import warning_sections
-from copulanet.samples.margins import kish_weights
+from copulanet.modelling.pair import PairFit
+from copulanet.modelling.ranking import PLAUSIBLE_SHARE, Candidate
+from copulanet.presentation.data import rows_used
+from copulanet.presentation.numbers import percent
+from copulanet.presentation.sections import Section, listing
 from copulanet.selectors.selector import Selector
 
 _EXTREMES = {
@@ -24,46 +23,46 @@ _EXTREMES = {
 }
 
 
-def rows_used(pair: Pair) -> str:
-    """The columns' names, and how many rows there are of each kind."""
-    first, second, either = pair.censored_counts
-    details = [f"{pair.dropped:,} more dropped for a missing value"] if pair.dropped else []
-    if either:
-        details.append(f"{either:,} censored: {first:,} in the first, {second:,} in the second")
-    if pair.weights is not None:
-        details.append(f"weighted, effective size {kish_weights(pair.weights[None]).sum():,.1f}")
-    remark = f" ({'; '.join(details)})" if details else ""
-    return f'"{pair.names[0]}" and "{pair.names[1]}": {pair.n:,} rows{remark}'
+def summary(fit: PairFit, every_model: bool = False) -> list[Section]:
+    """Return the selection as it is printed: the sample, the table and the verdict."""
+    return [Section("", model_table(fit, every_model)), Section("", verdict(fit))]
 
 
-def summary(choice: Choice, warnings: Sequence[str], every_model: bool = False) -> list[Section]:
-    """The answer as it is printed: the sample, the table, the verdict and any warnings."""
-    sections = [Section("", model_table(choice, every_model)), Section("", verdict(choice))]
-    return sections + warning_sections(warnings)
+def kernel_sentence(weight: str) -> str:
+    return (
+        f"A kernel estimate has {weight} in the average, and the models share the rest by their "
+        "probabilities. A kernel has no tail dependence, so the far tails rest on the models alone."
+    )
 
 
-def model_table(choice: Choice, every_model: bool) -> list[pd.DataFrame | str]:
-    selector = choice.plan.selector
-    tau = "Kendall's tau" if choice.pair.weights is None else "unweighted Kendall's tau"
-    about = f"{rows_used(choice.pair)}, {tau} {choice.tau:z.3f}. Method: {selector.name}."
-    shown = choice.ranking[: None if every_model else min(8, max(5, len(choice.plausible)))]
+def model_table(fit: PairFit, every_model: bool) -> list[pd.DataFrame | str]:
+    selector = fit.plan.selector
+    tau = "Kendall's tau" if fit.data.weights is None else "weighted Kendall's tau"
+    about = f"{rows_used(fit.data)}, {tau} {fit.tau:z.3f}. Method: {selector.name}."
+    shown = fit.ranking[: None if every_model else min(8, max(5, len(fit.plausible)))]
     return [about, *ranked_table(shown, selector)]
 
 
-def verdict(choice: Choice) -> list[str]:
-    """The chosen model, what it means, and how far the data single it out."""
-    best, selector = choice.best, choice.plan.selector
-    sentences = [_headline(best, selector), _meaning(choice)]
+def verdict(fit: PairFit) -> list[str]:
+    """Name the chosen model, say what it means, and how far the data single it out."""
+    kernel = [kernel_sentence(f"weight {percent(fit.kernel.weight)}")] if fit.kernel else []
+    return _parametric_verdict(fit) + kernel
+
+
+def _parametric_verdict(fit: PairFit) -> list[str]:
+    best = fit.best
+    selector = fit.plan.selector
+    sentences = [_headline(best, selector), _meaning(fit)]
     if best.weight is None:
         direction = "lower" if selector.lower_is_better else "higher"
         return [*sentences, f"The scores ({direction} is better) are not probabilities."]
-    leaders = [candidate for candidate, _ in choice.plausible]
+    leaders = [candidate for candidate, _ in fit.plausible]
     labels = listing([candidate.label for candidate in leaders])
     sentences.append(f"The smallest set of models that holds {PLAUSIBLE_SHARE:.0%}: {labels}.")
-    if not are_default(choice.plan.models):
+    if not are_default(fit.plan.models):
         return [
             *sentences[:1],
-            _shared(choice) if choice.shows_dependence else sentences[1],
+            _shared(fit) if fit.shows_dependence else sentences[1],
             sentences[2],
         ]
     if len(leaders) > 1 and best.weight < 0.75:
@@ -79,16 +78,18 @@ def verdict(choice: Choice) -> list[str]:
     return sentences
 
 
-def _shared(choice: Choice) -> str:
+def _shared(fit: PairFit) -> str:
     """The wider families nest, so what they have in common says more than any one's name."""
-    low, high = ("lower_right", "upper_left") if choice.best.model.negative else ("lower", "upper")
-    claims = {_EXTREMES[(corner,)]: choice.chance_of_tail(corner) for corner in (high, low)}
-    if any(not model.family.exchangeable for model in choice.plan.models):
-        claims["the dependence is asymmetric between the two columns"] = choice.chance_of_asymmetry
+    low, high = ("lower_right", "upper_left") if fit.best.model.negative else ("lower", "upper")
+    claims = {_EXTREMES[(corner,)]: fit.probability_of_tail(corner) for corner in (high, low)}
+    if any(not model.family.exchangeable for model in fit.plan.models):
+        claims["the dependence is asymmetric between the two columns"] = (
+            fit.probability_of_asymmetry
+        )
     listed = "; ".join(f"that {claim}, {percent(chance)}" for claim, chance in claims.items())
     return (
         "These families overlap, so go by what they share. "
-        f"The {choice.plan.selector.weight_name} {listed}."
+        f"The {fit.plan.selector.weight_name} {listed}."
     )
 
 
@@ -99,19 +100,19 @@ def _headline(best: Candidate, selector: Selector) -> str:
     return f"Best model: {best.label}{alias} ({_parameters(best)}){weight}."
 
 
-def _meaning(choice: Choice) -> str:
-    if not choice.shows_dependence:
+def _meaning(fit: PairFit) -> str:
+    if not fit.shows_dependence:
         return (
             "The data show no clear dependence at all (rank correlation, "
-            f"p = {choice.p_values[0, 0]:.2f}), so the choice of model says little: independence "
+            f"p = {fit.p_values[0, 0]:.2f}), so the choice of model says little: independence "
             "would serve as well."
         )
-    if choice.is_u_shaped:
+    if fit.is_u_shaped:
         return (
             "The dependence looks U-shaped, which none of these models describes. "
             "Test the fit before you use this one."
         )
-    return f"In this model {_EXTREMES[choice.best.model.dependent_corners]}."
+    return f"In this model {_EXTREMES[fit.best.model.dependent_corners]}."
 
 
 def ranked_table(ranking: Sequence[Candidate], selector: Selector) -> list[pd.DataFrame | str]:
@@ -123,7 +124,8 @@ def ranked_table(ranking: Sequence[Candidate], selector: Selector) -> list[pd.Da
     )
     rows = []
     for candidate in ranking:
-        row, tails = {"model": candidate.label}, candidate.copula.tail_dependence
+        row = {"model": candidate.label}
+        tails = candidate.copula.tail_dependence
         if selector.weight_name and candidate.weight is not None:
             row[selector.weight_name] = percent(candidate.weight)
         if selector.name not in ("posterior", "cnn", "aic"):

@@ -1,16 +1,106 @@
 """Choices over rolling windows and over pairs of columns, in words and tables."""
 
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 
-from copulanet.analysis.inputs import Pair
-from copulanet.analysis.series import Series
-from copulanet.presentation.report import Source, strength
-from copulanet.presentation.sections import Section, percent
-from copulanet.presentation.selection import rows_used
+from copulanet.data.dataset import Dataset
+from copulanet.modelling.series import SelectionTable
+from copulanet.presentation.answer import records
+from copulanet.presentation.data import extremes, rows_used, source_sentences
+from copulanet.presentation.document import Document
+from copulanet.presentation.filters import filter_answers
+from copulanet.presentation.findings import prior_section
+from copulanet.presentation.numbers import percent
+from copulanet.presentation.opening import strength
+from copulanet.presentation.sections import Picture, Section
+from copulanet.presentation.warnings import word
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
-def rolling_sections(series: Series, pair: Pair, window: int, end: str) -> list[Section]:
+def tau_band(tau: pd.Series, size: pd.Series | int) -> pd.DataFrame:
+    """Return a 90% interval for each window's tau, as "lower" and "upper".
+
+    The variance of artanh(tau) is about 0.437 / (n - 4) (Fieller, Hartley and Pearson 1957).
+    """
+    centre = np.arctanh(tau.clip(-0.9999, 0.9999))
+    reach = 1.645 * np.sqrt(0.437 / (size - 4))
+    return pd.DataFrame({"lower": np.tanh(centre - reach), "upper": np.tanh(centre + reach)})
+
+
+def rolling_document(series: SelectionTable, window: int) -> Document:
+    pair = series.columns.data
+    end = "date" if pair.dates is not None else "row"
+
+    def draw() -> "Figure":
+        from copulanet.plots.series import rolling_figure  # matplotlib is slow to import
+
+        table = series.table
+        band = tau_band(table.tau, table.get("effective_size", window))
+        levels = pair.to_frame() if pair.source.levels is None else pair.source.levels
+        return rolling_figure(table, band, levels, series.plan.selector.weight_name)
+
+    return _document(
+        "How {} and {} have moved together over time".format(*pair.columns),
+        series,
+        series.table.rename_axis(end).reset_index(),
+        rolling_finding(series, pair, window),
+        rolling_sections(series, pair, window, end),
+        draw,
+    )
+
+
+def pairs_document(series: SelectionTable) -> Document:
+    def draw() -> "Figure":
+        from copulanet.plots.series import pairs_figure  # matplotlib is slow to import
+
+        return pairs_figure(series.table, series.is_weighted)
+
+    data = series.columns.data
+    sections = pairs_sections(series, data.n + data.dropped, len(data.columns))
+    title = "How each pair of columns moves together"
+    return _document(title, series, series.table, pairs_finding(series), sections, draw)
+
+
+def _document(
+    title: str,
+    series: SelectionTable,
+    table: pd.DataFrame,
+    finding: list[str],
+    sections: list[Section],
+    draw: Callable[[], "Figure"],
+) -> Document:
+    data = series.columns.data
+    selector = series.plan.selector
+    background = [
+        Section("", [*finding, Picture(draw, title)]),
+        Section("The data", [*sections[0].parts, source_sentences(data)]),
+        *sections[1:],
+        prior_section(selector.weight_name),
+    ]
+    return Document(
+        title=title,
+        data=data,
+        summary=[Section("", finding), *sections],
+        record={
+            "method": selector.name,
+            "values": series.values,
+            "finding": finding,
+            "rows": records(table),
+        },
+        warnings=word(series.notes),
+        answers=filter_answers(series.columns),
+        background=lambda: background,
+        tables={"Selections": table},
+        figure=draw,
+    )
+
+
+def rolling_sections(series: SelectionTable, pair: Dataset, window: int, end: str) -> list[Section]:
     """`end` is what the index holds: "date" or "row"."""
     table = series.table.rename_axis(end).reset_index()
     about = (
@@ -23,7 +113,7 @@ def rolling_sections(series: Series, pair: Pair, window: int, end: str) -> list[
     return [Section("", [about, _tally(table)]), Section("Windows", [caption, shown])]
 
 
-def pairs_sections(series: Series, rows: int, columns: int) -> list[Section]:
+def pairs_sections(series: SelectionTable, rows: int, columns: int) -> list[Section]:
     about = (
         f"{len(series.table):,} pairs of {columns} columns, from {rows:,} rows. "
         f"Method: {series.plan.selector.name}."
@@ -32,34 +122,35 @@ def pairs_sections(series: Series, rows: int, columns: int) -> list[Section]:
     return [Section("", [about]), Section("Pairs", [shown])]
 
 
-def rolling_finding(series: Series, pair: Pair, window: int, source: Source) -> list[str]:
+def rolling_finding(series: SelectionTable, pair: Dataset, window: int) -> list[str]:
     table = series.table[series.table.label != ""]
     if table.empty:
         return ["No window has a copula."]
-    first, last, tau = table.iloc[0], table.iloc[-1], table.tau
+    first = table.iloc[0]
+    last = table.iloc[-1]
+    tau = table.tau
 
     def when(end: object) -> str:
         return f"{end:%Y-%m-%d}" if isinstance(end, pd.Timestamp) else f"row {end}"
 
     sentences = [
         f"In the latest {window} rows, "
-        f'"{pair.names[0]}" and "{pair.names[1]}" {strength(last.tau)}: '
+        f'"{pair.columns[0]}" and "{pair.columns[1]}" {strength(last.tau)}: '
         f"{last.tau:z.2f} on a scale from -1 to 1, where 0 is unrelated. "
         f"In the earliest it was {first.tau:z.2f}.",
         f"It was lowest, {tau.min():z.2f}, in the window to {when(tau.idxmin())}, and highest, "
         f"{tau.max():z.2f}, in that to {when(tau.idxmax())}.",
     ]
     if pair.n >= 2 * window:
-        # The variance of artanh(tau) is about 0.437 / (n - 4) (Fieller, Hartley and Pearson 1957).
         error = np.sqrt(0.437 / (window - 4) * ((1 - first.tau**2) ** 2 + (1 - last.tau**2) ** 2))
         more = "more than" if abs(last.tau - first.tau) > 1.96 * error else "no more than"
         sentences.append(
             f"The change from the earliest to the latest is {more} chance alone would readily give."
         )
-    return sentences + _tails(series, last, "In the latest window", source)
+    return sentences + _tails(series, last, "In the latest window")
 
 
-def pairs_finding(series: Series, source: Source) -> list[str]:
+def pairs_finding(series: SelectionTable) -> list[str]:
     table = series.table[series.table.label != ""]
     if table.empty:
         return ["No pair has a copula."]
@@ -68,7 +159,7 @@ def pairs_finding(series: Series, source: Source) -> list[str]:
         f'The closest pair is "{closest["first"]}" and "{closest["second"]}": they '
         f"{strength(closest.tau)}, at {closest.tau:z.2f} on a scale from -1 to 1, "
         "where 0 is unrelated.",
-        *_tails(series, closest, "For that pair", source),
+        *_tails(series, closest, "For that pair"),
     ]
     if len(table) > 1:
         sentences.append(
@@ -83,20 +174,21 @@ def pairs_finding(series: Series, source: Source) -> list[str]:
     return sentences
 
 
-def _tails(series: Series, row: pd.Series, where: str, source: Source) -> list[str]:
+def _tails(series: SelectionTable, row: pd.Series, where: str) -> list[str]:
     if not series.is_weighted or row.tau < 0:
         return []
+    data = series.columns.data
     upper, lower = (
         sum(row[model.label] for model in series.plan.models if corner in model.dependent_corners)
         for corner in ("upper", "lower")
     )
     return [
-        f"{where}, the chance that {source.extremes(1)} keep coming together however extreme "
-        f"they get is {percent(upper)}; for {source.extremes(-1)} it is {percent(lower)}."
+        f"{where}, the chance that {extremes(data, 1)} keep coming together however extreme "
+        f"they get is {percent(upper)}; for {extremes(data, -1)} it is {percent(lower)}."
     ]
 
 
-def _choices(series: Series, table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+def _choices(series: SelectionTable, table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     """Some rows for reading: the `keys`, tau, the model and its weight."""
     shown = table[keys].astype(str)
     if "censored" in table:

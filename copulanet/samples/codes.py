@@ -17,8 +17,26 @@ def missing_codes(ordered: np.ndarray) -> list[float]:
     A code lies beyond a wide gap. A heavy tail has wide gaps too, so the value must also look
     like a code, or else repeat exactly where nothing else does.
     """
-    low = _at_top(-ordered[::-1], -1) if len(ordered) >= 8 else []
-    return low + (_at_top(ordered, 1) if len(ordered) >= 8 else [])
+    if len(ordered) < 8:
+        return []
+    return (_at_top(-ordered[::-1], -1) or _lone_negative(ordered)) + _at_top(ordered, 1)
+
+
+def _lone_negative(ordered: np.ndarray) -> list[float]:
+    """Find a code such as -1 for a trace of rain: the only negative value, and a round one."""
+    value = float(ordered[0])
+    repeats = int(np.searchsorted(ordered, value, side="right"))
+    rest = ordered[repeats:]
+    if value >= 0 or len(rest) < 20 or rest[0] < 0 or len(f"{-value:.10g}".strip("0.")) > 1:
+        return []
+    levels = np.unique(rest)
+    if len(levels) < 5:
+        return []
+    # On a scale of whole numbers that starts at -1, that is merely the next value.
+    is_next = rest[0] - value < 1.5 * np.diff(levels).min()
+    is_likely = repeats > 1 or (rest[0] == rest[2] == 0)
+    has_long_tail = levels[-1] > 20 * -value and np.mean(rest == 0) > 0.2
+    return [value] if is_likely and (has_long_tail or not is_next) else []
 
 
 def _at_top(ordered: np.ndarray, sign: int) -> list[float]:

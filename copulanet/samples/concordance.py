@@ -71,6 +71,46 @@ def kendall_tau(ranks: Array, sizes: Array | None = None) -> Array:
     return surplus / xp.sqrt(xp.maximum(untied[0] * 1.0 * untied[1], 1.0))
 
 
+def weighted_kendall_tau(ranks: Array, weights: Array | None) -> Array:
+    """Kendall's tau-b when a pair of rows counts by the product of their weights: (samples,).
+
+    Whole-number weights give the tau of the sample with each row repeated that often.
+    """
+    if weights is None:
+        return kendall_tau(ranks)
+    xp = namespace(ranks)
+    top = rank_scale(ranks.shape[-1])
+    x = ranks[:, 0].astype(np.int64)
+    y = ranks[:, 1].astype(np.int64)
+    surplus = _concordant_weight(x, y, weights) - _concordant_weight(x, top - y, weights)
+    untied = [(weights * _weight_below(column, weights)).sum(axis=-1) for column in (x, y)]
+    return surplus / xp.sqrt(xp.maximum(untied[0] * untied[1], 1e-300))
+
+
+def _weight_below(keys: Array, weights: Array) -> Array:
+    """For each row, the total weight of the rows whose key is smaller."""
+    xp = namespace(keys)
+    running = xp.cumsum(xp.take_along_axis(weights, xp.argsort(keys, axis=-1), axis=-1), axis=-1)
+    running = xp.concatenate([xp.zeros_like(running[:, :1]), running], axis=-1)
+    return xp.take_along_axis(running, rank_bounds(keys)[0], axis=-1)
+
+
+def _concordant_weight(x: Array, y: Array, weights: Array) -> Array:
+    """Sum the product of the weights over the pairs in which one row is smaller in both.
+
+    Each pair is counted at the highest bit in which its two values of y differ.
+    """
+    top = rank_scale(x.shape[-1])
+    total = 0 * weights[:, 0]
+    for bit in range(top.bit_length()):
+        group = y >> (bit + 1)
+        is_one = (y >> bit) & 1
+        zeros = weights * (1 - is_one)
+        earlier = _weight_below(group * top + x, zeros) - _weight_below(group, zeros)
+        total = total + (weights * is_one * earlier).sum(axis=-1)
+    return total
+
+
 def _tau_by_pairs(ranks: np.ndarray) -> np.ndarray:
     """For a small sample, comparing every pair is quicker than the calls that a sort takes."""
     short = ranks.astype(np.int16)

@@ -66,12 +66,21 @@ class Heatmap:
     def reach(self) -> float:
         return MARGINS[self.margin][1] if self.limit is None else self.limit
 
-    def density(self, ranks: Array, sizes: Array | None = None) -> Array:
-        """The kernel density estimate: (samples, x, y)."""
-        xp, n, unit = namespace(ranks), row_counts(ranks, sizes, 3), to_unit(ranks, sizes)
+    def points_and_bandwidths(
+        self, ranks: Array, sizes: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Return the points on the picture's margins, and the kernel's (samples, 2, 1) deviations."""
+        xp = namespace(ranks)
+        unit = to_unit(ranks, sizes)
         is_row = unit < 1
         points = xp.where(is_row, MARGINS[self.margin][0](xp.where(is_row, unit, 0.5)), _FAR)
-        sigma = self.bandwidth_factor * _reference_sigma(points, n)
+        return points, self.bandwidth_factor * _reference_sigma(points, row_counts(ranks, sizes, 3))
+
+    def density(self, ranks: Array, sizes: Array | None = None) -> Array:
+        """The kernel density estimate: (samples, x, y)."""
+        xp = namespace(ranks)
+        n = row_counts(ranks, sizes, 3)
+        points, sigma = self.points_and_bandwidths(ranks, sizes)
         axis = xp.linspace(-self.reach, self.reach, self.grid) / sigma
         kernel, total = fused(_kernel, xp), 0.0
         for rows in slices(ranks.shape[-1], 2048):

@@ -43,7 +43,7 @@ class Observations:
         return len(self.ranks)
 
     def __getitem__(self, samples: Any) -> "Observations":
-        return self._each(lambda array: array[samples])
+        return self.with_arrays(lambda array: array[samples])
 
     @property
     def n(self) -> int:
@@ -74,7 +74,7 @@ class Observations:
 
     def rows(self, rows: slice) -> "Observations":
         """Some rows of each sample, with the rectangles that they have in the whole."""
-        return self._each(lambda array: array[..., rows])
+        return self.with_arrays(lambda array: array[..., rows])
 
     def take(self, rows: Array) -> "Observations":
         """As `rows`, with rows: (samples, m) for each sample its own."""
@@ -83,7 +83,7 @@ class Observations:
         def gather(array: Array) -> Array:
             return xp.take_along_axis(array, rows[:, None] if array.ndim == 3 else rows, axis=-1)
 
-        return self._each(gather)
+        return self.with_arrays(gather)
 
     def in_order(self) -> "Observations":
         """With the rows sorted, so that nothing depends on the order that they came in."""
@@ -109,7 +109,8 @@ class Observations:
             return replace(self, ranks=rank(self.ranks))
         return observe(rank(self.ranks), self.censored, self.weights, self.ties)
 
-    def _each(self, change: Any) -> "Observations":
+    def with_arrays(self, change: Any) -> "Observations":
+        """Return the batch with a function applied to each of its arrays."""
         names = ["ranks", "lower", "weights", "censored"] + ["upper"] * (not self.are_points)
         present = (name for name in names if getattr(self, name) is not None)
         changed = {name: change(getattr(self, name)) for name in present}

@@ -1,6 +1,7 @@
 """The scenario of the shipped selectors: samples as people record them."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,8 @@ class RecordedScenario(BroadScenario):
 
     tied: float = 0.22
     kind: str | None = None
+    large: float | None = None
+    """The share of the samples with more than 270 rows. By default it is 3%, and mostly near 270."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -32,6 +35,12 @@ class RecordedScenario(BroadScenario):
             raise unknown("scenario.kind", self.kind, KINDS)
         if not all(isinstance(s, int | float) and 0 <= s <= 1 for s in (self.tied, self.wide)):
             raise InputError("scenario.tied and scenario.wide must be shares, from 0 to 1.")
+        if self.large is not None and not (isinstance(self.large, float) and 0 < self.large < 1):
+            raise InputError("scenario.large must be a share, between 0 and 1.")
+
+    def design(self) -> dict[str, Any]:
+        """Without `large`, the fields are those under which older caches were stored."""
+        return {k: v for k, v in super().design().items() if k != "large" or v is not None}
 
     def draw(self, seed: int, stream: str, ids: Array, n: int | np.ndarray) -> Batch:
         values, model, tau, sizes = self._true_values(seed, stream, ids, n)
@@ -81,5 +90,9 @@ class RecordedScenario(BroadScenario):
     def _size(self, chance: np.ndarray) -> np.ndarray:
         low, high = self.n
         knots = np.log(np.clip([low, 25, 100, 270, 700, high + 1], low, high + 1))
-        sizes = np.exp(np.interp(chance, [0, 0.1, 0.53, 0.97, 0.993, 1], knots))
+        reached = np.array([0, 0.1, 0.53, 0.97, 0.993, 1])
+        if self.large is not None:
+            reached[:4] *= (1 - self.large) / reached[3]
+            reached[4] = 1 - self.large / 2
+        sizes = np.exp(np.interp(chance, reached, knots))
         return np.asarray(np.clip(sizes.astype(int), low, high))

@@ -44,7 +44,6 @@ def find_selector(
         raise InputError(
             "weights= is the path of an image model's AlexNet weights, and there is no model=. "
             "To weight the rows, use sample_weight=.",
-            flags=["weights", "model", "sample_weight"],
         )
     if not isinstance(model, str | os.PathLike | None):
         raise InputError("model= is the path of a model file. To name copulas, use families=.")
@@ -66,7 +65,6 @@ def find_selector(
         raise InputError(
             f"The method {name} needs a trained model file. Train one, as with "
             "`copulanet train experiment=demo`, and name it with model=.",
-            flags=["model"],
         )
     return criteria(seed, splits)[name]
 

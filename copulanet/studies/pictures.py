@@ -7,7 +7,7 @@ import torch
 from torchvision.utils import make_grid
 
 from copulanet.copulas.copula import Copula
-from copulanet.figures.heatmaps import gallery
+from copulanet.plots.heatmaps import gallery
 from copulanet.samples.orientation import PAPER_NAMES
 from copulanet.samples.ranks import rank
 from copulanet.training.runtime.run import Run

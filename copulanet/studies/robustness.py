@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from copulanet.figures.evaluation import accuracy_curves, box_figure
+from copulanet.plots.evaluation import accuracy_curves, box_figure
 from copulanet.samples.heatmaps import MARGINS
 from copulanet.training.image.job import Recognition
 from copulanet.training.runtime.run import Run

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 from copulanet.arrays import softmax, to_host
 from copulanet.errors import InputError
-from copulanet.figures.evaluation import bar_figure
+from copulanet.plots.evaluation import bar_figure
 from copulanet.samples.orientation import PAPER_MODELS, PAPER_NAMES
 from copulanet.samples.statistics import STATISTICS
 from copulanet.selectors.image.head import project

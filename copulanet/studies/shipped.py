@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from copulanet.copulas.registry import ALL_MODELS, MODELS
-from copulanet.figures.evaluation import calibration_figure
+from copulanet.plots.evaluation import calibration_figure
 from copulanet.selectors.cnn.selector import shipped_cnn
 from copulanet.selectors.posterior.selector import shipped_selector
 from copulanet.training.evaluation import calibration, calibration_error, scorecard, trial

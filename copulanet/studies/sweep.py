@@ -12,9 +12,9 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import OmegaConf
 
 from copulanet.errors import InputError
-from copulanet.figures.evaluation import accuracy_curves
-from copulanet.figures.style import save_figure
 from copulanet.files import write_atomically
+from copulanet.plots.evaluation import accuracy_curves
+from copulanet.plots.style import save_figure
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from copulanet.copulas.registry import MODELS, flip_table
-from copulanet.figures.evaluation import accuracy_curves, confusion_figure
+from copulanet.plots.evaluation import accuracy_curves, confusion_figure
 from copulanet.samples.orientation import PAPER_MODELS, PAPER_NAMES
 from copulanet.selectors.image.features import FEATURE_SETS
 from copulanet.training.image.job import Recognition

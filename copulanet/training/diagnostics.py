@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from copulanet.copulas.registry import ALL_LABELS, MODELS, are_default
-from copulanet.figures.evaluation import calibration_figure, confusion_figure
-from copulanet.figures.heatmaps import gallery
+from copulanet.plots.evaluation import calibration_figure, confusion_figure
+from copulanet.plots.heatmaps import gallery
 from copulanet.selectors.posterior.selector import shipped_selector
 from copulanet.selectors.trained import TrainedSelector
 from copulanet.training.evaluation import calibration, confusion, scorecard, trial

@@ -11,8 +11,8 @@ from playwright.sync_api import sync_playwright
 
 import copulanet as cn
 from copulanet.copulas.registry import find_model
-from copulanet.figures.series import risk_group
-from copulanet.figures.style import png
+from copulanet.plots.series import risk_group
+from copulanet.plots.style import rendered
 
 NAMES = ["<img src=x onerror=alert(1)> $\\oops{$", "=1+1 [red]\x1b[2J" + "w" * 80]
 
@@ -117,7 +117,7 @@ def test_the_notebook_display_and_the_plot(points):
     result = cn.select(pd.DataFrame(points, columns=NAMES))
     assert "<img" not in result._repr_html_() and f">{result.label}</td>" in result._repr_html_()
     figure = result.plot()
-    assert figure.axes[1].get_title().startswith(result.label) and png(figure)
+    assert figure.axes[1].get_title().startswith(result.label) and rendered(figure)
     upright = np.asarray(figure.axes[1].images[0].get_array())
     assert (
         upright[85, 85] > upright[14, 14] > upright[14, 85]

@@ -20,6 +20,8 @@ from copulanet.copulas.roots import invert_increasing
 TAU_MIN = 1e-10
 """Stands for independence, where several families' formulae are 0 / 0."""
 TAU_MAX = 0.99
+NEWTON_STEPS = 7
+"""Enough for an inverse h-function to reach full precision from its starting bound."""
 
 Bounds = tuple[tuple[float, float], ...]
 

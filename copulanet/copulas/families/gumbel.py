@@ -6,8 +6,8 @@ Upper tail dependent.
 from collections.abc import Sequence
 
 from copulanet.arrays import Array, namespace
-from copulanet.copulas.families.family import TauFamily
-from copulanet.copulas.families.logarithms import log1p_exp
+from copulanet.copulas.families.family import NEWTON_STEPS, TauFamily
+from copulanet.copulas.families.logarithms import log1p_exp, log_expm1
 
 
 class Gumbel(TauFamily):
@@ -38,6 +38,20 @@ class Gumbel(TauFamily):
         larger = xp.maximum(x, y)
         growth = log_growth(larger, xp.minimum(x, y), theta)
         return -xp.exp(-larger) * xp.expm1(-larger * xp.expm1(growth))
+
+    def hinv(self, u: Array, w: Array, theta: Array) -> Array:
+        """Solve x expm1(g) + (theta - 1) g = -log w for the growth g of `log_conditional`.
+
+        The left side is convex, so Newton's method falls steadily from an upper bound.
+        """
+        xp = namespace(u)
+        x = -xp.log(u)
+        target = -xp.log(w)
+        growth = xp.minimum(target / (x + theta - 1), xp.log1p(target / x))
+        for _ in range(NEWTON_STEPS):
+            rise = x * xp.expm1(growth)
+            growth = growth - (rise + (theta - 1) * growth - target) / (rise + x + theta - 1)
+        return xp.exp(-x * xp.exp(log_expm1(theta * growth) / theta))
 
     def sample(self, seeds: Sequence[Array], theta: Array) -> tuple[Array, Array]:
         """-log C(U, V) is one exponential, or with probability 1 / theta the sum of two."""

@@ -9,7 +9,7 @@ from scipy.special import zeta
 
 from copulanet.arrays import Array, namespace, special
 from copulanet.copulas.families.clayton import log_remainder
-from copulanet.copulas.families.family import TauFamily
+from copulanet.copulas.families.family import NEWTON_STEPS, TauFamily
 from copulanet.copulas.families.joe_generator import log_complement, log_sibuya
 from copulanet.copulas.families.logarithms import fading_exp, log1m_exp, log1p_exp, log_expm1
 
@@ -45,6 +45,23 @@ class Joe(TauFamily):
     def shortfall(self, x: Array, y: Array, theta: Array) -> Array:
         xp = namespace(x)
         return xp.exp(-xp.minimum(x, y)) * xp.expm1(log_remainder(x, y, theta) / theta)
+
+    def hinv(self, u: Array, w: Array, theta: Array) -> Array:
+        """In t = logit b, -log h = c softplus(t + theta x) + (1 - c) softplus(t): c = 1 - 1/theta.
+
+        That is convex, so Newton's method falls steadily from an upper bound.
+        """
+        xp = namespace(u)
+        shift = theta * self.scores(u)
+        target = -xp.log(w)
+        share = xp.maximum(1 - 1 / theta, 1e-12)
+        logit = xp.minimum(log_expm1(target / share) - shift, log_expm1(target))
+        for _ in range(NEWTON_STEPS):
+            shifted = log1p_exp(logit + shift)
+            plain = log1p_exp(logit)
+            slope = -share * xp.expm1(-shifted) - (1 - share) * xp.expm1(-plain)
+            logit = logit - (share * shifted + (1 - share) * plain - target) / slope
+        return -xp.expm1(-log1p_exp(-logit) / theta)
 
     def sample(self, seeds: Sequence[Array], theta: Array) -> tuple[Array, Array]:
         """Marshall and Olkin's construction: u = 1 - (1 - e^(-E / frailty))^(1 / theta)."""

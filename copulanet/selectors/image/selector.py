@@ -50,7 +50,6 @@ class ImageSelector(Selector):
                     f'The AlexNet weights "{source}" are not those that this model was trained '
                     f'with ("{identity["weights"]}", sha256 {identity["sha256"][:12]}). '
                     "Name the right file with weights=.",
-                    flags=["weights"],
                 )
 
     def judge(self, data: Observations, models: Sequence[Model]) -> Verdict:

@@ -8,7 +8,7 @@ import torch
 from pytorch_lightning import LightningDataModule
 from torch.utils.dlpack import from_dlpack
 
-from copulanet.arrays import Array, Namespace, on_gpu, slices
+from copulanet.arrays import Array, Namespace, on_gpu
 from copulanet.samples.scenarios import Scenario
 from copulanet.selectors.cnn.pictures import channels, draw_pictures
 from copulanet.training.runtime.devices import namespace_of
@@ -32,12 +32,22 @@ def simulate_pictures(
     sizes = scenario.sizes(seed, stream, ids)
     order, parts = np.argsort(sizes, kind="stable"), []
     # A GPU takes all sizes in one padded batch. A CPU would rather not work through the padding.
-    for rows in slices(len(ids), len(ids) if on_gpu(xp) else _CPU_PIECE):
+    for rows in [slice(None)] if on_gpu(xp) else _pieces(sizes[order]):
         batch = scenario.draw(seed, stream, xp.asarray(ids[order[rows]]), sizes[order[rows]])
         drawn = draw_pictures(batch.observed(), cells, scenario.n[1])
         flips = drawn.upright.argmax(axis=1)
         parts.append((channels(drawn.density, flips), drawn.conditions, flips, batch.model))
     return list(parts[0] if len(parts) == 1 else map(xp.concatenate, zip(*parts, strict=True)))
+
+
+def _pieces(sizes: np.ndarray) -> Iterator[slice]:
+    """Cut sorted sizes into pieces. Among large samples, the longest is at most twice the shortest."""
+    start = 0
+    while start < len(sizes):
+        alike = int(np.searchsorted(sizes, max(2 * sizes[start], 280), side="right"))
+        stop = min(start + _CPU_PIECE, alike)
+        yield slice(start, stop)
+        start = stop
 
 
 @dataclass

@@ -7,7 +7,7 @@ import numpy as np
 
 from copulanet.copulas.registry import ALL_LABELS
 from copulanet.errors import InputError
-from copulanet.figures.heatmaps import gallery
+from copulanet.plots.heatmaps import gallery
 from copulanet.selectors.cnn.selector import CnnSelector
 from copulanet.training.cnn.data import FreshPictures, simulate_pictures
 from copulanet.training.cnn.network import ConvolutionalNetwork

@@ -15,8 +15,8 @@ from pytorch_lightning.loggers import Logger, WandbLogger
 
 from copulanet.archive import Archive
 from copulanet.errors import require
-from copulanet.figures.style import save_figure
 from copulanet.files import write_atomically, write_json
+from copulanet.plots.style import save_figure
 
 log = logging.getLogger(__name__)
 

@@ -1,1 +1,0 @@
-"""What an analyst asks for: a selection, many of them, and what follows from one."""

@@ -1,1 +1,0 @@
-"""Vines: their structure, their fitting, their risk figures and their files."""

@@ -1,0 +1,21 @@
+"""Defaults that give way to what the data say. Each equals the value that holds for plain data."""
+
+from copulanet.data.columns import Tail
+
+
+class _DefaultTail(str):
+    __slots__ = ()
+
+
+class _DefaultRate(float):
+    __slots__ = ()
+
+
+UPPER: Tail = _DefaultTail("upper")
+"""The upper tail, except for data that were read as log-returns."""
+ONE_A_YEAR: float = _DefaultRate(1.0)
+"""One row a year, except for data that were read with their dates."""
+
+
+def is_stated(value: object) -> bool:
+    return value is not None and not isinstance(value, _DefaultTail | _DefaultRate)

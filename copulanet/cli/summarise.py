@@ -1,0 +1,20 @@
+"""`copulanet summarise`."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from copulanet.errors import require
+from copulanet.presentation.sections import Section, as_text
+from copulanet.presentation.warnings import warning_sections
+
+
+def summarise(options: Namespace) -> int:
+    """Exit status 1 says that some job failed or is missing."""
+    require("hydra", "train")
+    from copulanet.studies.sweep import summarise_sweep
+
+    summary = summarise_sweep(Path(options.folder))
+    table = summary.table.map(lambda value: f"{value:.4g}" if isinstance(value, float) else value)
+    done = [table, f"Wrote summary.csv and summary.png in {options.folder}."] if len(table) else []
+    print(as_text([Section("", done), *warning_sections(summary.problems)]))
+    return int(bool(summary.problems))

@@ -1,0 +1,69 @@
+"""Many copulas side by side, evaluated together. Row b of an array goes with copula b."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from copulanet.arrays import Array, blocks
+from copulanet.copulas.bivariate import Bivariate
+from copulanet.copulas.mixture import Mixture, groups_of
+from copulanet.copulas.model import Model
+
+
+class Rows(NamedTuple):
+    """The copulas of a stack that share one model."""
+
+    model: Model
+    rows: np.ndarray
+    parameters: np.ndarray
+    """(parameters, rows): the family's own."""
+
+
+@dataclass(frozen=True, eq=False)
+class CopulaStack(Bivariate):
+    """Its methods take and return arrays whose first axis has one row for each copula."""
+
+    groups: Sequence[Rows]
+    count: int
+
+    @classmethod
+    def of(cls, mixture: Mixture, count: int) -> "CopulaStack":
+        """Take `count` members that stand for the mixture with equal weights."""
+        members = groups_of(mixture)
+        reached = np.cumsum(np.concatenate([group.weights for group in members]))
+        chosen = np.searchsorted(reached[:-1], (np.arange(count) + 0.5) / count)
+        groups = []
+        start = 0
+        for group in members:
+            rows = np.flatnonzero((chosen >= start) & (chosen < start + len(group.weights)))
+            if len(rows):
+                groups.append(Rows(group.model, rows, group.parameters[:, chosen[rows] - start]))
+            start += len(group.weights)
+        return cls(groups, count)
+
+    def take(self, rows: np.ndarray) -> "CopulaStack":
+        """Return the stack of the copulas in `rows`, in that order."""
+        groups = []
+        for group in self.groups:
+            kept = np.flatnonzero(np.isin(rows, group.rows))
+            if len(kept):
+                places = np.searchsorted(group.rows, rows[kept])
+                groups.append(Rows(group.model, kept, group.parameters[:, places]))
+        return CopulaStack(groups, len(rows))
+
+    def _evaluate(self, method: str, u: Array, v: Array) -> Array:
+        shape = np.broadcast_shapes(u.shape, v.shape)
+        shape = (self.count, *shape[1:]) if len(shape) > 1 else (self.count, *shape)
+        u = np.broadcast_to(u, shape).reshape(self.count, -1)
+        v = np.broadcast_to(v, shape).reshape(self.count, -1)
+        values = np.empty(u.shape)
+        for model, rows, parameters in self.groups:
+            for some in blocks(np, len(rows), u.shape[1]):
+                own = rows[some]
+                values[own] = getattr(model, method)(u[own], v[own], *parameters[:, some, None])
+        return values.reshape(shape)
+
+    def _draw(self, ids: np.ndarray, seed: int) -> np.ndarray:
+        raise TypeError("A stack is not one distribution. Draw from it through `hinv`.")

@@ -1,0 +1,112 @@
+"""Warnings about data to which a copula can be fitted, but perhaps should not be."""
+
+import numpy as np
+import pandas as pd
+
+from copulanet.arrays import Array
+from copulanet.data import serial
+from copulanet.data.dataset import Dataset
+from copulanet.notes import Note, note
+from copulanet.samples.codes import missing_codes
+from copulanet.samples.ranks import rank, rank_bounds, row_counts
+
+_MOST_ROWS = 50_000
+"""The serial checks look at the first so many rows."""
+
+
+def heavily_tied(ranks: Array, sizes: Array | None = None) -> Array:
+    """Say of each column whether half its rows repeat a value, or one value holds a fifth."""
+    below, through = rank_bounds(ranks)
+    n = row_counts(ranks, sizes, 2)
+    run = through - below
+    is_row = below < row_counts(ranks, sizes, 3)
+    different = (is_row / run).sum(axis=-1)
+    commonest = (is_row * run).max(axis=-1)
+    return (different <= n / 2) | ((commonest >= n / 5) & (commonest >= 4))
+
+
+def check_values(data: Dataset, ties_as_points: bool) -> list[Note]:
+    """Warn of heavy ties, of codes for missing values, of censoring and of weightless rows."""
+    notes = []
+    for at, name in enumerate(data.columns):
+        values = data.values[:, at]
+        exact = values if data.censored is None else values[data.censored[:, at] == 0]
+        ordered = np.sort(exact[~np.isnan(exact)])
+        if (ordered[1:] == ordered[:-1]).any() and heavily_tied(ordered):
+            notes.append(_tie_note(name, ordered, ties_as_points))
+        notes += [note("missing code", column=name, code=code) for code in missing_codes(ordered)]
+    if data.censored is not None:
+        notes.append(note("censoring"))
+    if data.weightless:
+        notes.append(note("weightless rows", count=data.weightless))
+    return notes
+
+
+def check_serial_dependence(data: Dataset) -> list[Note]:
+    """Warn of trends, autocorrelation, seasons and clustered volatility, in the rows' order."""
+    series = {}
+    for name, values in zip(data.columns, data.values[:_MOST_ROWS].T, strict=True):
+        present = ~np.isnan(values)
+        if present.sum() >= 10 and np.ptp(values[present]):
+            series[name] = pd.Series(values, data.index[:_MOST_ROWS])[present]
+    lagged = {name: lag_one_correlation(values.to_numpy()) for name, values in series.items()}
+    trending = [name for name, correlation in lagged.items() if correlation > 0.8]
+    notes = [note("trending levels")] if len(trending) > 1 else []
+    if any(own.is_monotonic_increasing or own.is_monotonic_decreasing for own in series.values()):
+        return notes  # sorting by one column is harmless, and makes the others look serial
+    for name, values in series.items():
+        if len(trending) < 2 or name not in trending:
+            notes += _serial_notes(name, values, lagged[name], len(series))
+    return notes
+
+
+def looks_like_returns(values: np.ndarray) -> bool:
+    """Say whether values are scattered about zero, as changes are and levels are not."""
+    values = values[~np.isnan(values)]
+    has_both_signs = min((values < 0).sum(), (values > 0).sum()) > 0.15 * np.count_nonzero(values)
+    return bool(has_both_signs and abs(values.mean()) < values.std())
+
+
+def looks_uniform(data: Dataset) -> bool:
+    """Say whether every column lies within 0 and 1, and passes Kolmogorov's test of uniformity."""
+    for values in data.values.T:
+        ordered = np.sort(values[~np.isnan(values)])
+        distance = np.abs(ordered - (np.arange(len(ordered)) + 0.5) / len(ordered)).max()
+        if ordered[0] <= 0 or ordered[-1] >= 1 or distance > 1.8 / len(ordered) ** 0.5:
+            return False
+    return True
+
+
+def lag_one_correlation(values: np.ndarray) -> float:
+    """Return the correlation of the ranks of successive rows."""
+    return float(serial.autocorrelations(rank(values) * 1.0, 1)[0])
+
+
+def is_strongly_autocorrelated(correlation: float, n: int) -> bool:
+    return bool(abs(correlation) > max(0.4, 3 / n**0.5))
+
+
+def _serial_notes(name: str, series: pd.Series, lagged: float, columns: int) -> list[Note]:
+    """Each test's level is shared among the columns, so that false alarms stay under 5% in all."""
+    values = series.to_numpy()
+    if is_strongly_autocorrelated(lagged, len(values)):
+        return [note("autocorrelation", column=name, value=lagged)]
+    if len(values) < 48:
+        return []
+    for cycle in serial.possible_cycles(series.index):
+        if serial.cycle_p_value(values, cycle) < 0.001 / columns:
+            return [note("season", column=name, cycle=cycle.name)]
+    if serial.volatility_p_value(values) < 0.025 / columns:
+        return [note("clustered volatility", column=name)]
+    return []
+
+
+def _tie_note(name: str, values: np.ndarray, as_points: bool) -> Note:
+    distinct, counts = np.unique(values, return_counts=True)
+    if len(distinct) == 2:
+        return note("two values", column=name)
+    if counts.max() >= len(values) / 3:
+        value = float(distinct[counts.argmax()])
+        share = counts.max() / len(values)
+        return note("common value", column=name, value=value, share=share, as_points=as_points)
+    return note("few values", column=name, count=len(distinct), n=len(values), as_points=as_points)

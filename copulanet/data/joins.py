@@ -1,0 +1,82 @@
+"""Several series in one table: joined from separate files by date, or pivoted from a long table."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from copulanet.data.dataset import check_column_count
+from copulanet.data.rates import interval_in_words, sampling_interval
+from copulanet.errors import InputError
+from copulanet.notes import Note, note
+
+
+def join_by_date(
+    frames: Sequence[pd.DataFrame], names: Sequence[str], keep_unmatched: bool
+) -> tuple[pd.DataFrame, list[Note]]:
+    """Put dated tables side by side, and say how many rows of each the others lack.
+
+    A date that some table skips is left out, unless `keep_unmatched`. Dates from before a table
+    starts or after it ends are kept, with its values missing.
+    """
+    for frame, name in zip(frames, names, strict=True):
+        if not isinstance(frame.index, pd.DatetimeIndex):
+            raise InputError(f'"{name}" has no column of dates, so it cannot be joined by date.')
+        for date in frame.index[frame.index.duplicated()][:1]:
+            raise InputError(
+                f'"{name}" has several rows for {date:%Y-%m-%d %H:%M}, so it is unclear which of '
+                "them to join. Keep one row for each date."
+            )
+    if not keep_unmatched:
+        frames = _on_common_dates(frames, names)
+    joined = pd.concat(frames, axis=1, sort=True).rename_axis(frames[0].index.name)
+    is_shared = np.all([joined.index.isin(frame.index) for frame in frames], axis=0)
+    if keep_unmatched:
+        return joined, []
+    if not is_shared.any():
+        raise InputError(
+            f"The files {', '.join(names)} have no date in common. If their times of day differ, "
+            "bring them to one period with resample=."
+        )
+    outside = [(joined.index < f.index.min()) | (joined.index > f.index.max()) for f in frames]
+    has_or_is_outside = [
+        joined.index.isin(f.index) | o for f, o in zip(frames, outside, strict=True)
+    ]
+    shared = int(is_shared.sum())
+    lost = tuple((name, len(frame) - shared) for frame, name in zip(frames, names, strict=True))
+    return joined[np.all(has_or_is_outside, axis=0)], [note("joined", shared=shared, lost=lost)]
+
+
+def _on_common_dates(frames: Sequence[pd.DataFrame], names: Sequence[str]) -> list[pd.DataFrame]:
+    """Drop what does not name a row's period: the hour of a day, or the day of a month."""
+    steps = [sampling_interval(frame.index) if len(frame) > 2 else None for frame in frames]
+    if None in steps:
+        return list(frames)
+    known = np.array(steps, dtype=float)
+    if known.max() > 1.2 * known.min():
+        coarse, fine = int(known.argmax()), int(known.argmin())
+        raise InputError(
+            f'"{names[fine]}" has a row every {interval_in_words(known[fine])} and '
+            f'"{names[coarse]}" every {interval_in_words(known[coarse])}, so their rows do not '
+            "describe the same periods. Bring them to one period with resample=."
+        )
+    unit = {1: "D", 30: "M", 91: "Q"}.get(round(known[0])) if known[0] >= 0.99 else None
+    if unit is None:
+        return list(frames)
+    starts = [frame.index.to_period(unit).to_timestamp() for frame in frames]
+    if not all(own.is_unique for own in starts):
+        return list(frames)
+    return [frame.set_axis(own) for frame, own in zip(frames, starts, strict=True)]
+
+
+def pivot(values: pd.Series, series: pd.Series) -> pd.DataFrame:
+    """Make one column for each series of a long table. Both arguments are under the dates."""
+    names = list(dict.fromkeys(series))
+    check_column_count(len(names))
+    keys = pd.MultiIndex.from_arrays([values.index, series.to_numpy()])
+    for date, name in keys[keys.duplicated()][:1]:
+        raise InputError(
+            f'The series "{name}" has several rows for {date:%Y-%m-%d %H:%M}, so the table cannot '
+            "be pivoted. Keep one row for each date and series."
+        )
+    return values.set_axis(keys).unstack()[names].rename_axis(columns=None).sort_index()

@@ -1,0 +1,102 @@
+"""Tests that the rows of a column are independent. All use ranks, so heavy tails do not matter."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc, ndtr, ndtri
+
+from copulanet.data.rates import YEAR, days_of
+from copulanet.samples.ranks import rank, to_unit
+
+_DECAY = 0.9 ** np.arange(1, 26)
+"""The weight of each lag in the test of clustered volatility."""
+_USUAL_PERIODS = (4.0, 7.0, 12.0, 24.0, YEAR / 7, YEAR)
+
+
+class Cycle(NamedTuple):
+    """A cycle that a series may follow."""
+
+    name: str
+    phase: np.ndarray
+    """For each row, the number of cycles since some origin."""
+    rows: float
+    """The number of rows in one cycle."""
+
+
+def normal_scores(values: np.ndarray) -> np.ndarray:
+    return np.asarray(ndtri(to_unit(rank(values))))
+
+
+def autocorrelations(values: np.ndarray, lags: int) -> np.ndarray:
+    """Return the sample autocorrelations at lags 1 to `lags`."""
+    centred = values - values.mean()
+    products = [centred[lag:] @ centred[:-lag] for lag in range(1, lags + 1)]
+    return np.array(products) / max(float(centred @ centred), 1e-300)
+
+
+def autocorrelation_p_value(values: np.ndarray, fitted_terms: int = 0) -> float:
+    """Return the p-value of Ljung and Box's test, on the normal scores."""
+    n = len(values)
+    lags = max(min(10, n // 5), fitted_terms + 1)
+    correlations = autocorrelations(normal_scores(values), lags)
+    statistic = n * (n + 2) * (correlations**2 / (n - np.arange(1, lags + 1))).sum()
+    return float(chdtrc(lags - fitted_terms, statistic))
+
+
+def volatility_p_value(values: np.ndarray) -> float:
+    """Return the p-value of a one-sided test for clustered volatility.
+
+    The statistic is a sum of the autocorrelations of the squared normal scores, with weights that
+    fall geometrically. That is the score test against a persistent GARCH(1, 1).
+    """
+    n = len(values)
+    weights = _DECAY[: n // 4]
+    correlations = autocorrelations(normal_scores(values) ** 2, len(weights)) + 1 / n
+    statistic = np.sqrt(n) * (weights @ correlations) / np.linalg.norm(weights)
+    # In small samples the statistic is skewed to the right, which this transform undoes.
+    bend = 2.5 / np.sqrt(n)
+    return float(ndtr(-np.log1p(bend * max(statistic, 0.0)) / bend))
+
+
+def possible_cycles(index: pd.Index, every: bool = False) -> list[Cycle]:
+    """Return the cycles that the dates allow or, without dates, those of the usual lengths.
+
+    Unless `every`, only those are returned that the rows could show.
+    """
+    n = len(index)
+    if not isinstance(index, pd.DatetimeIndex) or index.hasnans:
+        usual = [period for period in _USUAL_PERIODS if n >= 3 * period]
+        return [Cycle(f"{rows:.4g} rows", np.arange(n) / rows, rows) for rows in usual]
+    days = days_of(index)
+    step = max(float(np.median(np.abs(np.diff(days)))), 1e-9)
+    years = days / YEAR
+    if step > 27:
+        years = index.year.to_numpy() + (index.month.to_numpy() - 1) / 12
+    cycles = [Cycle("year", years, YEAR / step), Cycle("day", days, 1 / step)]
+    if every or np.count_nonzero(np.bincount(index.weekday)) == 7:
+        cycles.append(Cycle("week", days / 7, 7 / step))
+    return [cycle for cycle in cycles if every or (cycle.rows > 1.9 and np.ptp(cycle.phase) >= 1.9)]
+
+
+def harmonics(phase: np.ndarray, count: int) -> np.ndarray:
+    """Return (rows, 2 count): the cosine and the sine of each harmonic in turn."""
+    angles = 2 * np.pi * (phase[:, None] % 1) * np.arange(1, count + 1)
+    return np.stack([np.cos(angles), np.sin(angles)], axis=-1).reshape(len(phase), 2 * count)
+
+
+def residual_deviance(values: np.ndarray, *regressors: np.ndarray) -> float:
+    """Return n log(residual sum of squares) of a least-squares fit with an intercept."""
+    design = np.column_stack([np.ones(len(values)), *regressors])
+    residuals = values - design @ np.linalg.lstsq(design, values, rcond=1e-9)[0]
+    return float(len(values) * np.log(residuals @ residuals + 1e-300))
+
+
+def cycle_p_value(values: np.ndarray, cycle: Cycle) -> float:
+    """Return the p-value of a cycle in the mean, beyond what the previous row explains."""
+    scores = normal_scores(values)
+    terms = harmonics(cycle.phase[1:], 2 if cycle.rows >= 5 else 1)
+    without = residual_deviance(scores[1:], scores[:-1])
+    gain = without - residual_deviance(scores[1:], scores[:-1], terms)
+    correction = 1 - (terms.shape[1] / 2 + 3) / len(values)  # Bartlett's, for a small sample
+    return float(chdtrc(terms.shape[1], max(gain, 0.0) * correction))

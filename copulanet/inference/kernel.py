@@ -1,0 +1,170 @@
+"""A kernel estimate of a copula, and its weight beside the average of the parametric models.
+
+The estimate is a Gaussian kernel density of the normal scores, at three bandwidths h. The points
+are shrunk by sqrt(1 - h^2) and each kernel has the covariance h^2 R, where R is the scores'
+correlation, so that smoothing preserves the variance. The points are binned and smoothed by the
+fast Fourier transform, so time and memory are linear in n.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from copulanet.arrays import slices
+from copulanet.copulas.bivariate import evaluate
+from copulanet.copulas.families.checkerboard import (
+    CELLS,
+    CENTRES,
+    REACH,
+    STEP,
+    WIDTHS,
+    Checkerboard,
+    cell_of,
+)
+from copulanet.copulas.mixture import Members, Mixture, groups_of
+from copulanet.copulas.model import Model, inside
+from copulanet.copulas.stack import CopulaStack
+from copulanet.samples.observations import Observations
+from copulanet.seeds import permutations, uniforms
+
+BANDWIDTHS = np.array([0.3, 0.45, 0.65])
+_PRIOR = np.array([3.0, 0.3, 0.3, 0.3])
+"""Of the Dirichlet distribution of the weights: the parametric average, then each bandwidth."""
+_MOST_ROWS = 20_000
+"""The weights are chosen on at most this many rows. The estimate itself uses them all."""
+_MEMBERS = 32
+_PROPOSALS = 16
+_RESAMPLES = 12
+
+
+@dataclass(frozen=True, eq=False)
+class KernelEstimate:
+    unit: np.ndarray
+    """(2, n): the rows on the copula scale."""
+    row_weights: np.ndarray
+    shares: np.ndarray
+    """The weight of the parametric average, and then that of each bandwidth."""
+
+    @classmethod
+    def fit(cls, data: Observations, average: Mixture) -> "KernelEstimate":
+        """Choose the weights for one sample, by leave-one-out likelihood."""
+        members = CopulaStack.of(average, _MEMBERS)
+        weights = np.ones(data.n) if data.weights is None else data.weights[0]
+        estimate = cls(_imputed(data, members), weights, _PRIOR / _PRIOR.sum())
+        rows = permutations(0, "kernel", np.arange(1), data.n)[0, :_MOST_ROWS]
+        u, v = estimate.unit[:, rows]
+        # Leaving a row out divides each posterior draw's weight by its density at that row.
+        log_densities = np.clip(evaluate(members, "log_pdf", u, v), -600, 600)
+        parametric = 1 / np.exp(-log_densities).mean(axis=0)
+        densities = np.array([parametric, *(estimate._left_out(h, rows) for h in BANDWIDTHS)])
+        shares = estimate.shares
+        for _ in range(300):  # the EM algorithm
+            responsibilities = shares[:, None] * densities / (shares @ densities)
+            counts = responsibilities @ weights[rows] + _PRIOR
+            shares = counts / counts.sum()
+        return replace(estimate, shares=shares)
+
+    @property
+    def weight(self) -> float:
+        """The kernel's share of the mixture."""
+        return float(self.shares[1:].sum())
+
+    def mixed_with(self, average: Mixture, resampled: bool = False) -> Mixture:
+        """Return the mixture of the parametric average and the kernel estimate.
+
+        With `resampled`, the kernel's part is shared among Bayesian bootstrap replicates of it,
+        so that the members of the mixture show its uncertainty.
+        """
+        factors = np.ones((1, len(self.row_weights)))
+        if resampled:
+            factors = -np.log(uniforms(0, "kernel/rows", np.arange(_RESAMPLES), factors.size))
+        groups = [replace(g, weights=g.weights * self.shares[0]) for g in groups_of(average)]
+        for factor in factors:
+            replicate = replace(self, row_weights=self.row_weights * factor)
+            tables = [_uniform_margins(replicate._smoothed(h)) for h in BANDWIDTHS]
+            masses = np.tensordot(self.shares[1:], tables, 1) / self.weight
+            groups.append(kernel_members(masses, self.weight / len(factors)))
+        return Mixture(groups)
+
+    @property
+    def _correlation(self) -> float:
+        covariance = np.cov(ndtri(self.unit), aweights=self.row_weights)
+        correlation = covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1])
+        return float(np.clip(correlation, -0.97, 0.97))  # a narrower ridge falls between cells
+
+    def _kernel(self, bandwidth: float, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Return the mass that one kernel puts in a cell at the offset (x, y)."""
+        rho = self._correlation
+        form = (x**2 - 2 * rho * x * y + y**2) / (bandwidth**2 * (1 - rho**2))
+        return STEP**2 * np.exp(-form / 2) / (2 * np.pi * bandwidth**2 * np.sqrt(1 - rho**2))
+
+    def _bins(self, bandwidth: float) -> np.ndarray:
+        shrunk = ndtri(self.unit) * np.sqrt(1 - bandwidth**2)
+        return np.clip((shrunk + REACH) / STEP, 0, CELLS - 1).astype(int)
+
+    def _smoothed(self, bandwidth: float) -> np.ndarray:
+        """Return the kernel estimate's mass in each cell, before its margins are made uniform."""
+        first, second = self._bins(bandwidth)
+        shares = self.row_weights / self.row_weights.sum()
+        histogram = np.bincount(first * CELLS + second, shares, CELLS**2).reshape(CELLS, CELLS)
+        offsets = STEP * np.fft.fftfreq(2 * CELLS, 1 / (2 * CELLS))
+        kernel = self._kernel(bandwidth, offsets[:, None], offsets)
+        transform = np.fft.rfft2(histogram, kernel.shape) * np.fft.rfft2(kernel)
+        smoothed = np.maximum(np.fft.irfft2(transform)[:CELLS, :CELLS], 0.0)
+        # A trace of the Gaussian copula fills the far rows, which no point may reach.
+        return smoothed + 1e-4 * self._kernel(1.0, CENTRES[:, None], CENTRES)
+
+    def _left_out(self, bandwidth: float, rows: np.ndarray) -> np.ndarray:
+        """Return the copula density at each of these rows, without that row's own kernel."""
+        smoothed = self._smoothed(bandwidth)
+        first, second = cells = cell_of(self.unit[:, rows])[0]
+        shares = self.row_weights[rows] / self.row_weights.sum()
+        offsets = STEP * (cells - self._bins(bandwidth)[:, rows])
+        own = shares * self._kernel(bandwidth, *offsets)
+        joint = np.maximum(smoothed[first, second] - own, 1e-300) / (1 - shares)
+        # The row also leaves the two margins, by which the joint density is divided.
+        in_margins = shares * STEP * np.exp(-((offsets / bandwidth) ** 2) / 2)
+        in_margins /= bandwidth * np.sqrt(2 * np.pi)
+        margins = np.array([smoothed.sum(axis=1)[first], smoothed.sum(axis=0)[second]])
+        remaining = np.maximum(1 - in_margins / margins, 1e-3) / (1 - shares)
+        rescaling = _uniform_margins(smoothed)[first, second] / smoothed[first, second]
+        return joint * rescaling / (WIDTHS[first] * WIDTHS[second] * remaining.prod(axis=0))
+
+
+def kernel_members(masses: np.ndarray, weight: float) -> Members:
+    """Return a table of masses as one member of a mixture."""
+    return Members(Model(Checkerboard(masses), 0), np.empty((0, 1)), np.array([weight]))
+
+
+def _uniform_margins(masses: np.ndarray) -> np.ndarray:
+    """Rescale the rows and columns in turn until both margins are uniform (Sinkhorn 1967)."""
+    masses = masses + 1e-16 * np.outer(WIDTHS, WIDTHS)
+    columns = np.ones(CELLS)
+    for _ in range(5000):
+        rows = WIDTHS / (masses @ columns)
+        previous = columns
+        columns = WIDTHS / (rows @ masses)
+        if np.abs(columns / previous - 1).max() < 1e-7:
+            break
+    return rows[:, None] * masses * columns
+
+
+def _imputed(data: Observations, members: CopulaStack) -> np.ndarray:
+    """Return each row as a point. A tied or censored row is drawn within its rectangle.
+
+    The draw follows the parametric models, since the data say nothing of the inside.
+    """
+    lower = data.lower[0] / data.top
+    width = data.upper[0] / data.top - lower
+    points = lower.copy()
+    few = members.take(np.arange(0, _MEMBERS, 8))
+    wide = np.flatnonzero(width.any(axis=0))
+    for some in slices(len(wide), 10_000):
+        rows = wide[some]
+        chance = uniforms(0, "kernel/ties", rows, 3, _PROPOSALS).swapaxes(0, 1)
+        u, v = proposals = lower[:, rows, None] + width[:, rows, None] * chance[:2]
+        density = np.exp(evaluate(few, "log_pdf", u[None], v[None])).mean(axis=0)
+        chosen = (density / -np.log(chance[2])).argmax(axis=1)  # a race of exponential clocks
+        points[:, rows] = proposals[:, np.arange(len(rows)), chosen]
+    return inside(points)

@@ -1,0 +1,1 @@
+"""Figures that follow from a joint model, and their intervals."""

@@ -1,0 +1,143 @@
+"""A rolling out-of-sample test of one-period value at risk."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc, xlogy
+
+from copulanet.arrays import slices
+from copulanet.data.dataset import Dataset, in_time_order, take_rows, usable_rows
+from copulanet.data.serial import possible_cycles
+from copulanet.errors import InputError
+from copulanet.measures.scenarios import draw
+from copulanet.modelling.filters.filter import Filter
+from copulanet.modelling.fit import Fit
+from copulanet.modelling.vines.fitting import gaussian_copula
+from copulanet.notes import Note, note
+from copulanet.progress import progress
+from copulanet.seeds import check_count
+
+FORECASTS = ("model", "gaussian", "historical")
+_DRAWS = 20_000
+_LEAST_FORECASTS = 20
+
+
+@dataclass(frozen=True)
+class BacktestTables:
+    forecasts: pd.DataFrame
+    """For each row that was forecast: its "loss", and the value at risk by each of `FORECASTS`."""
+    tests: pd.DataFrame
+    window: int
+    refit: int
+    notes: list[Note]
+
+
+def backtest(
+    table: Dataset,
+    fit: Callable[[Dataset], Fit],
+    factors: np.ndarray,
+    signs: np.ndarray,
+    q: float,
+    window: int | None,
+    refit: int | None,
+    seed: int,
+) -> BacktestTables:
+    """Fit to `window` rows, forecast each of the next `refit` from the rows before it, and repeat."""
+    data = usable_rows(in_time_order(table))
+    if not data.is_plain:
+        raise InputError(
+            "A backtest needs each row's own loss, so it takes no censored or weighted rows."
+        )
+    window = min(1000, data.n // 2) if window is None else check_count("window", window, 30)
+    refit = max(1, window // 4) if refit is None else check_count("refit", refit)
+    if window < 30 or data.n - window < _LEAST_FORECASTS:
+        raise InputError(
+            f"There are {data.n} rows, and a backtest needs a window of 30 or more and "
+            f"{_LEAST_FORECASTS} rows after it. Give more rows, or a shorter window=."
+        )
+    losses = data.values @ factors
+    forecasts = np.empty((data.n - window, len(FORECASTS)))
+    blocks = list(slices(len(forecasts), refit))
+    for block in progress(blocks, len(blocks), "Backtest"):
+        rows = take_rows(data, slice(block.start, block.stop + window))
+        fitted = fit(take_rows(rows, slice(window)))
+        forecasts[block, :2] = _value_at_risk(fitted, rows, window, factors, signs, q, seed)
+    past = np.lib.stride_tricks.sliding_window_view(losses[:-1], window)
+    for some in slices(len(past), 2_000_000 // window):
+        forecasts[some, 2] = np.quantile(past[some], q, axis=1, method="inverted_cdf")
+    frame = pd.DataFrame(forecasts, data.index[window:], FORECASTS)
+    frame.insert(0, "loss", losses[window:])
+    tests = {
+        name: coverage_tests((frame.loss > frame[name]).to_numpy(), 1 - q) for name in FORECASTS
+    }
+    notes = [*fitted.notes, *(each for m in fitted.columns.margins(signs) for each in m.notes([q]))]
+    if (expected := len(frame) * (1 - q)) < 5:
+        notes.append(note("few exceedances", expected=expected))
+    return BacktestTables(
+        frame, pd.DataFrame.from_dict(tests, "index").rename_axis("forecast"), window, refit, notes
+    )
+
+
+def coverage_tests(exceeded: np.ndarray, chance: float) -> dict[str, float]:
+    """Return Kupiec's (1995) test of the count, and Christoffersen's (1998) of independence and of both."""
+    count = int(exceeded.sum())
+    stated = xlogy(count, chance) + xlogy(len(exceeded) - count, 1 - chance)
+    unconditional = 2 * (_best_loglik(exceeded) - stated)
+    before = exceeded[:-1]
+    after = exceeded[1:]
+    independence = 2 * (
+        _best_loglik(after[before]) + _best_loglik(after[~before]) - _best_loglik(after)
+    )
+    return {
+        "exceedances": count,
+        "expected": len(exceeded) * chance,
+        "kupiec_p_value": float(chdtrc(1, max(unconditional, 0.0))),
+        "independence_p_value": float(chdtrc(1, max(independence, 0.0))),
+        "conditional_coverage_p_value": float(chdtrc(2, max(unconditional + independence, 0.0))),
+    }
+
+
+def _best_loglik(outcomes: np.ndarray) -> float:
+    """Return the maximised log-likelihood of independent yes-or-no outcomes."""
+    counts = np.array([outcomes.sum(), (~outcomes).sum()])
+    return float(xlogy(counts, counts / max(len(outcomes), 1)).sum())
+
+
+def _value_at_risk(
+    fit: Fit,
+    rows: Dataset,
+    window: int,
+    factors: np.ndarray,
+    signs: np.ndarray,
+    q: float,
+    seed: int,
+) -> np.ndarray:
+    """Return (rows after the window, 2): the forecast under the fit's copula and under a Gaussian."""
+    count = rows.n - window
+    shifts = np.zeros((count, len(factors)))
+    scales = np.ones((count, len(factors)))
+    for column, own in enumerate(fit.columns.filters):
+        if own:
+            mean, deviation = _carried_on(own, rows, column).moments()
+            shifts[:, column] = mean[window:-1]
+            scales[:, column] = deviation[window:-1]
+    margins = fit.columns.margins(signs)
+    found = np.empty((count, 2))
+    for at, copula in enumerate([fit.copula, gaussian_copula(fit.columns)]):
+        unit = draw(copula, _DRAWS, seed)
+        shocks = np.stack([margin.simulate(u) for margin, u in zip(margins, unit.T, strict=True)])
+        for some in slices(count, 200):
+            losses = (scales[some] * factors) @ shocks
+            found[some, at] = shifts[some] @ factors + np.quantile(
+                losses, q, axis=1, method="inverted_cdf"
+            )
+    return found
+
+
+def _carried_on(own: Filter, rows: Dataset, column: int) -> Filter:
+    """Return the filter with its coefficients unchanged, and the later rows added to its series."""
+    phases = {cycle.name: cycle.phase for cycle in possible_cycles(rows.index, every=True)}
+    known = np.reshape([phases[season.name] for season in own.seasons], (len(own.seasons), rows.n))
+    return replace(own, series=rows.values[:, column], phases=known)

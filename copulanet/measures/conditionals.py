@@ -1,0 +1,102 @@
+"""The quantiles of some columns under a condition on others, and CoVaR."""
+
+import numpy as np
+import pandas as pd
+
+from copulanet.copulas.bivariate import conditional_quantile
+from copulanet.errors import InputError
+from copulanet.measures.conditions import Condition, Ranges
+from copulanet.measures.intervals import Figures, interval_table, with_interval
+from copulanet.measures.losses import weighted_quantiles
+from copulanet.measures.quasi_random import even_points, replicates_at_once
+from copulanet.measures.scenarios import draw_given
+from copulanet.modelling.joint import JointModel
+
+_DRAWS = 20_000
+_REPLICATE_DRAWS = 2048
+
+
+def conditional_quantiles(
+    model: JointModel, q: np.ndarray, condition: Condition, scale: str, level: float, seed: int
+) -> Figures:
+    """Return the free columns' quantiles on `scale`: by q, or for a vine by column and q."""
+    free = [at for at in range(model.dimension) if at not in condition.ends]
+    if not (free and condition.ends):
+        raise InputError(
+            "given must hold some of the columns, and leave the others free with None."
+        )
+    notes = condition.notes(model)
+
+    def on_scale(own: JointModel, levels: np.ndarray) -> np.ndarray:
+        if scale == "copula":
+            return levels
+        return np.stack([own.quantile(at, levels[:, k]) for k, at in enumerate(free)], axis=1)
+
+    def measure(own: JointModel) -> np.ndarray:
+        return on_scale(own, _levels(own, q, condition.ranges(own), free, seed))
+
+    if model.dimension == 2:
+        levels = _levels(model, q, condition.ranges(model), free, seed)
+        index = pd.Index(q, name="q")
+    else:
+        drawn = draw_given(model, _DRAWS, seed, condition.ranges(model))
+        levels = np.quantile(drawn.values[:, free], q, axis=0).T[None]
+        notes += drawn.notes
+        index = pd.MultiIndex.from_product(
+            [[model.names[at] for at in free], q], names=["column", "q"]
+        )
+    count, at_once = replicates_at_once(model.dimension, _REPLICATE_DRAWS)
+    ends = with_interval(model, measure, level, seed, count, at_once, on_scale(model, levels)[0])
+    for at, own in zip(free, levels[0], strict=True):
+        notes += model.margins[at].notes(own.tolist()) if scale == "data" else []
+    table = interval_table(ends, index)
+    if model.dimension > 2:
+        table.attrs["effective_draws"] = drawn.effective
+    return Figures(table, notes)
+
+
+def covar(model: JointModel, q: float, stress: float, level: float, seed: int) -> Figures:
+    """Return each column's value at risk: alone, and with the other at or beyond its own."""
+    if model.dimension != 2:
+        raise InputError(
+            "CoVaR is defined for two columns. For more, ask for quantiles with given=."
+        )
+    adverse = np.where(model.signs > 0, q, 1 - q)
+
+    def levels(own: JointModel, column: int) -> np.ndarray:
+        other = 1 - column
+        at = stress if model.signs[other] > 0 else 1 - stress
+        low, high = np.sort([[at, at], [at, float(model.signs[other] > 0)]]).T
+        target = own.each(np.full(2, adverse[column]))
+        return np.hstack([target[:, :1], conditional_quantile(own.pair, other, low, high, target)])
+
+    def measure(own: JointModel) -> np.ndarray:
+        return np.hstack([own.quantile(column, levels(own, column)) for column in range(2)])
+
+    cases = ["alone", "at", "beyond"]
+    index = pd.MultiIndex.from_product([model.names, cases], names=["column", "other"])
+    notes = [
+        each for at in range(2) for each in model.margins[at].notes(levels(model, at)[0].tolist())
+    ]
+    return Figures(interval_table(with_interval(model, measure, level, seed), index), notes)
+
+
+def _levels(
+    model: JointModel, q: np.ndarray, ranges: Ranges, free: list[int], seed: int
+) -> np.ndarray:
+    """Return (replicates, free columns, q) on the copula scale."""
+    if model.dimension == 2:
+        ((held, (low, high)),) = ranges.items()
+        return conditional_quantile(model.pair, held, low, high, model.each(q))[:, None]
+    # In some replicates a value lies beyond the margin's end. It is then held just within it.
+    ranges = {at: _widened(low, high) for at, (low, high) in ranges.items()}
+    levels = even_points(model.ids, _REPLICATE_DRAWS, model.dimension, seed)
+    points, weights = model.vine.draw_within(levels, ranges)
+    weights = weights + 1e-300
+    return np.stack([weighted_quantiles(points[..., at], weights, q) for at in free], axis=1)
+
+
+def _widened(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    if (low == high).all():
+        return low, high
+    return np.minimum(low, 1 - 1e-6), np.maximum(high, np.minimum(low + 1e-6, 1.0))

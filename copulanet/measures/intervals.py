@@ -1,0 +1,65 @@
+"""The one way in which a measure gets its interval: it is evaluated on the model's replicates."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from copulanet.arrays import parallel_map, slices
+from copulanet.inference.uncertainty import central_interval, check_level
+from copulanet.modelling.joint import JointModel
+from copulanet.notes import Note
+from copulanet.progress import progress
+
+Measure = Callable[[JointModel], np.ndarray]
+"""From a model to an array whose first axis has one row for each of its replicates."""
+
+COLUMNS = ["estimate", "lower", "upper"]
+REPLICATES = 200
+_HUGE = 1e300
+
+
+@dataclass(frozen=True)
+class Figures:
+    """A measure's table, with the columns "estimate", "lower" and "upper", and its warnings."""
+
+    table: pd.DataFrame
+    notes: list[Note] = field(default_factory=list)
+
+
+def with_interval(
+    model: JointModel,
+    measure: Measure,
+    level: float,
+    seed: int,
+    count: int = REPLICATES,
+    at_once: int = REPLICATES,
+    estimate: np.ndarray | None = None,
+) -> np.ndarray:
+    """Return (3, ...): the estimate, and the ends of a central interval that includes it.
+
+    Args:
+        model: The fitted model.
+        measure: The figures wanted. They may be infinite.
+        level: The interval's probability.
+        seed: Random seed of the replicates.
+        count: The number of replicates.
+        at_once: How many of them the measure is given at a time, which bounds its memory.
+        estimate: The measure of the fitted model, if that is known already.
+    """
+    check_level(level)
+    estimate = measure(model)[0] if estimate is None else estimate
+    replicates = model.replicates(count, seed)
+    batches = list(slices(count, at_once))
+    values = parallel_map(lambda some: measure(replicates[some]), batches)
+    draws = np.concatenate(list(progress(values, len(batches), "Intervals")))
+    # The quantiles interpolate between draws, which they cannot do with an infinite one.
+    ends = central_interval(np.moveaxis(np.clip(draws, -_HUGE, _HUGE), 0, -1), level)
+    lower, upper = np.where(np.abs(ends) > _HUGE**0.9, np.copysign(np.inf, ends), ends)
+    return np.stack([estimate, np.minimum(lower, estimate), np.maximum(upper, estimate)])
+
+
+def interval_table(ends: np.ndarray, index: pd.Index) -> pd.DataFrame:
+    """Lay out what `with_interval` returns, with one row for each figure."""
+    return pd.DataFrame(ends.reshape(3, -1).T, index, COLUMNS)

@@ -1,0 +1,54 @@
+"""Value at risk, expected shortfall and their contributions, from weighted draws of a loss."""
+
+import numpy as np
+
+from copulanet.modelling.margins.margin import search_rows
+
+
+def weighted_quantiles(values: np.ndarray, weights: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Return (rows, levels): the least value that reaches each level, within each row of draws."""
+    order = np.argsort(values, axis=1)
+    reached = np.cumsum(np.take_along_axis(weights, order, axis=1), axis=1)
+    places = search_rows(reached[:, :-1] / reached[:, -1:], levels - 1e-10)
+    return np.take_along_axis(values, np.take_along_axis(order, places, axis=1), axis=1)
+
+
+def risk_measures(
+    losses: np.ndarray, levels: np.ndarray, weights: np.ndarray | None = None
+) -> np.ndarray:
+    """Return (rows, 2 levels): value at risk, then expected shortfall, from (rows, draws) losses.
+
+    The shortfall has the form that is right even where the loss has a point mass.
+    """
+    if weights is None:
+        at_risk = np.quantile(losses, levels, axis=1, method="inverted_cdf").T
+    else:
+        at_risk = weighted_quantiles(losses, weights, levels)
+    excess = [np.average(np.maximum(losses - var[:, None], 0), 1, weights) for var in at_risk.T]
+    return np.hstack([at_risk, at_risk + np.transpose(excess) / (1 - levels)])
+
+
+def contributions(
+    parts: np.ndarray, levels: np.ndarray, totals: np.ndarray, weights: np.ndarray | None = None
+) -> np.ndarray:
+    """Return (rows, d, 2 levels): each part's share of the `totals`, by Euler's rule.
+
+    That is the mean of (rows, draws, d) parts over the draws near the value at risk, and over
+    those beyond it.
+    """
+    order = np.argsort(parts.sum(axis=-1), axis=1)
+    ordered = np.take_along_axis(parts, order[..., None], axis=1)
+    shares = np.ones(order.shape) if weights is None else np.take_along_axis(weights, order, axis=1)
+    shares = shares / shares.sum(axis=1, keepdims=True)
+    through = np.cumsum(shares, axis=1)
+    reach = (1 - levels) / 4
+    means = []
+    for low, high in zip(
+        [*(levels - reach), *levels], [*(levels + reach), *levels**0], strict=True
+    ):
+        overlap = np.maximum(np.minimum(through, high) - np.maximum(through - shares, low), 0.0)
+        means.append((overlap[:, None] @ ordered)[:, 0] / (high - low))
+    found = np.stack(means, axis=-1)
+    # The little that the windows miss is shared out by size, so that the parts add up exactly.
+    sizes = np.abs(found) / np.maximum(np.abs(found).sum(axis=1, keepdims=True), 1e-300)
+    return np.asarray(found + (totals - found.sum(axis=1))[:, None] * sizes)

@@ -1,0 +1,75 @@
+"""The Bayesian bootstrap of the rows, which makes the parts of a joint model vary together.
+
+The copula and the margins are estimated from the same rows, so their errors are correlated. Each
+replicate has one vector of bootstrap weights. A nonparametric part is refitted with them. A
+parametric part keeps its own posterior draws, and gives each replicate the draw that those weights
+favour most.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from copulanet.seeds import permutations, uniforms
+
+MOST_ROWS = 5000
+"""In a longer sample, rows share their weights in this many random clusters."""
+
+
+@dataclass(frozen=True)
+class RowBootstrap:
+    n: int
+    count: int
+    """The number of replicates."""
+    seed: int
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """(count, clusters): independent standard exponential variables (Rubin 1981)."""
+        clusters = min(self.n, MOST_ROWS)
+        return -np.log(uniforms(self.seed, "margins", np.arange(self.count), clusters))
+
+    @cached_property
+    def cluster(self) -> np.ndarray:
+        """(n,): the cluster of each row. In a short sample, each row is its own."""
+        return self._places % MOST_ROWS
+
+    @cached_property
+    def unseen_weight(self) -> np.ndarray:
+        """(count,): the weight of one further row, which lies beyond all that were observed.
+
+        The weights are stratified, since the ends of an interval can turn on them alone.
+        """
+        half = -(-self.count // 2)
+        return -np.log((np.arange(self.count) // 2 + 0.5) / half)
+
+    def leaders(self, rows: np.ndarray) -> np.ndarray:
+        """Mark one of these rows in each cluster. Only they are used in `match`."""
+        return self._places[rows] < MOST_ROWS
+
+    def deviations(self, rows: np.ndarray) -> np.ndarray:
+        """(count, rows): the weights of these rows, scaled to a mean of 1, less 1."""
+        weights = self.weights[:, self.cluster[rows]]
+        return weights / weights.mean(axis=1, keepdims=True) - 1
+
+    def match(self, log_densities: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Return the posterior draw that each replicate takes.
+
+        The assignment maximises the total of sum_i (w_i - 1) log f(x_i).
+
+        Args:
+            log_densities: (count, rows), for each draw. They include any weights of the rows.
+            rows: The position of each of those rows in the dataset.
+        """
+        from scipy.optimize import linear_sum_assignment  # slow to import
+
+        finite = np.clip(np.nan_to_num(log_densities, nan=-50.0), -50.0, 50.0)
+        gains = self.deviations(rows) @ (finite - finite.mean(axis=0)).T
+        return np.asarray(linear_sum_assignment(gains, maximize=True)[1])
+
+    @cached_property
+    def _places(self) -> np.ndarray:
+        if self.n <= MOST_ROWS:
+            return np.arange(self.n)
+        return permutations(self.seed, "clusters", np.arange(1), self.n)[0]

@@ -1,0 +1,151 @@
+"""A fitted joint distribution: a copula, its margins and filters, and draws from their posterior."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from copulanet.copulas.bivariate import Bivariate
+from copulanet.copulas.copula import Copula
+from copulanet.copulas.gaussian import GaussianCopula
+from copulanet.copulas.mixture import Mixture, mixture_of
+from copulanet.copulas.stack import CopulaStack
+from copulanet.copulas.vine import Edge, RegularVine
+from copulanet.modelling.bootstrap import RowBootstrap
+from copulanet.modelling.filters.filter import Filter
+from copulanet.modelling.margins.margin import Margin
+
+Dependence: TypeAlias = Bivariate | RegularVine | GaussianCopula
+
+
+@dataclass(frozen=True, eq=False)
+class JointModel:
+    """One model, or a batch of replicates of it.
+
+    Arrays have one row for each replicate along their first axis, and the fitted model has one
+    row. So a measure is written once, and serves both. With filters, the values on the data's
+    scale are those of the period that follows the last observation.
+    """
+
+    copula: Dependence
+    margins: Sequence[Margin]
+    """Each holds the adverse tail of its column. That of a filtered column is of its shocks."""
+    filters: Sequence[Filter | None]
+    n: int
+    """The number of rows that it was fitted to."""
+    copula_replicates: Callable[[RowBootstrap], Dependence]
+    ids: np.ndarray = field(default_factory=lambda: np.zeros(1, dtype=int))
+    """The number of each replicate, by which it gets random numbers of its own."""
+
+    @property
+    def names(self) -> list[str]:
+        return [margin.variable.name for margin in self.margins]
+
+    @property
+    def signs(self) -> np.ndarray:
+        """1 for each column whose large values are adverse, and -1 where the small ones are."""
+        return np.array([margin.variable.sign for margin in self.margins])
+
+    @property
+    def dimension(self) -> int:
+        return len(self.margins)
+
+    @cached_property
+    def pair(self) -> Mixture | CopulaStack:
+        """The copula of a model with two columns."""
+        assert self.dimension == 2
+        return self.vine.edges[0].copula
+
+    @cached_property
+    def vine(self) -> RegularVine:
+        """The copula as a vine. That of a pair has one edge."""
+        return as_vine(self.copula)
+
+    def replicates(self, count: int, seed: int) -> "JointModel":
+        """Return a batch of joint draws from the posterior. Each of its items is a model too."""
+        bootstrap = RowBootstrap(self.n, count, seed)
+        return replace(
+            self,
+            copula=self.copula_replicates(bootstrap),
+            margins=[margin.replicates(bootstrap) for margin in self.margins],
+            filters=[own and own.replicates(bootstrap) for own in self.filters],
+            ids=np.arange(count),
+        )
+
+    def with_independence(self) -> "JointModel":
+        """Return the same margins without the copula, for a measure that has no use for it."""
+        independence = GaussianCopula(np.eye(self.dimension))
+        return replace(self, copula=independence, copula_replicates=lambda _: independence)
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __iter__(self) -> Iterator["JointModel"]:
+        return (self[at] for at in range(len(self)))
+
+    def __getitem__(self, replicates: int | slice) -> "JointModel":
+        rows = np.atleast_1d(np.arange(len(self))[replicates])
+        if len(rows) == len(self):
+            return self
+        trees = [
+            [replace(edge, copula=_stack(edge.copula).take(rows)) for edge in tree]
+            for tree in self.vine.trees
+        ]
+        is_vine = isinstance(self.copula, RegularVine)
+        return replace(
+            self,
+            copula=RegularVine(trees) if is_vine else trees[0][0].copula,
+            margins=[margin.take(rows) for margin in self.margins],
+            filters=[own and own.take(rows) for own in self.filters],
+            ids=self.ids[rows],
+        )
+
+    def each(self, values: Any) -> np.ndarray:
+        """Broadcast a number or a vector to (replicates, points)."""
+        values = np.atleast_2d(values)
+        return np.broadcast_to(values, (len(self), values.shape[1]))
+
+    def quantile(self, column: int, u: Any) -> np.ndarray:
+        """Turn levels on the copula scale into values on the data's."""
+        values = self.margins[column].quantile(self.each(u))
+        if own := self.filters[column]:
+            shift, factor = own.next_moments()
+            return np.asarray(shift + factor * values)
+        return values
+
+    def span(self, column: int, value: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return a value on the copula scale, as the ends of a range: (replicates, 1) each.
+
+        They are equal unless the value has a mass of its own.
+        """
+        margin = self.margins[column]
+        if own := self.filters[column]:
+            shift, factor = own.next_moments()
+            level = self.each(margin.cdf((value - shift) / factor))
+            return level, level
+        low, high = margin.span(value)
+        return self.each(low), self.each(high)
+
+    def simulate(self, unit: np.ndarray) -> np.ndarray:
+        """Turn (replicates, paths, periods, d) draws on the copula scale into the data's values."""
+        values = np.empty(unit.shape)
+        for column, (margin, own) in enumerate(zip(self.margins, self.filters, strict=True)):
+            drawn = margin.simulate(unit[..., column].reshape(len(unit), -1))
+            drawn = drawn.reshape(unit.shape[:-1])
+            values[..., column] = own.forecast(drawn) if own else drawn
+        return values
+
+
+def as_vine(copula: Dependence) -> RegularVine:
+    if isinstance(copula, RegularVine):
+        return copula
+    copula = mixture_of((copula, 1.0)) if isinstance(copula, Copula) else copula
+    assert isinstance(copula, Mixture | CopulaStack)
+    return RegularVine([[Edge(0, 1, frozenset(), copula)]])
+
+
+def _stack(copula: Mixture | CopulaStack) -> CopulaStack:
+    assert isinstance(copula, CopulaStack)
+    return copula

@@ -1,0 +1,85 @@
+"""The margin "auto": an average over the families that suit a variable, and their parameters."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from copulanet.arrays import softmax
+from copulanet.modelling.bootstrap import RowBootstrap
+from copulanet.modelling.margins import families
+from copulanet.modelling.margins.continuous import Average
+from copulanet.modelling.margins.empirical import Bounds, Empirical
+from copulanet.modelling.margins.families import FOR_MINIMA, MarginFamily
+from copulanet.modelling.margins.fitting import maximise
+from copulanet.modelling.margins.margin import Margin, Variable
+from copulanet.modelling.margins.named import atom_masses, likelihood_of, natural_bounds
+from copulanet.modelling.margins.parametric import FamilyFit, Parametric, draw_batch
+from copulanet.modelling.margins.support import find_support
+
+_MEMBERS = 200
+_LEAST_VALUES = 8
+"""A variable with fewer different values, beside its point masses, keeps its empirical margin."""
+
+
+def fit_auto(variable: Variable, stated: Bounds) -> Margin:
+    is_positive = bool(variable.values.min() >= 0)
+    support = find_support(variable, stated, (0.0,) if is_positive else ())
+    observed = variable.subset(~support.is_atom(variable))
+    if len(np.unique(observed.values)) < _LEAST_VALUES:
+        return Empirical(variable, stated)
+    low, high = support.bounds
+    # Values that were never negative stay so.
+    bounds = (0.0 if is_positive and np.isinf(low) else low, high)
+    fits = []
+    for family in _candidates(observed, stated):
+        own_bounds = natural_bounds(observed, stated) if family is families.BETA else stated
+        likelihood = likelihood_of(family, observed, support, own_bounds)
+        # Every family sees the same censored extremes, so that their likelihoods compare.
+        likelihood = replace(likelihood, censor_extremes=True, prior_width=1.0)
+        parameters = maximise(likelihood, penalised=True)
+        if parameters is not None:
+            fits.append(FamilyFit(likelihood, parameters))
+    if not fits:
+        return Empirical(variable, stated)
+    weighted = [
+        replace(fit, weight=w) for fit, w in zip(fits, _weights(fits).tolist(), strict=True)
+    ]
+    weighted.sort(key=lambda fit: -fit.weight)
+    average = Average(draw_batch(weighted, bounds, _MEMBERS, 0))
+    masses = atom_masses(variable, support)
+    return Parametric(variable, "auto", average, weighted, bounds, support.atoms, masses)
+
+
+def _candidates(observed: Variable, stated: Bounds) -> list[MarginFamily]:
+    """Return the families that suit the variable's support and its adverse tail."""
+    for_maxima = [families.GUMBEL, families.PARETO]
+    chosen: list[MarginFamily] = [
+        *(families.GEV, families.GEV_MIN, families.GENERALISED_LOGISTIC),
+        *(families.GENERALISED_NORMAL, families.PEARSON, families.STUDENT),
+        *(FOR_MINIMA[family] if observed.sign < 0 else family for family in for_maxima),
+    ]
+    if observed.values.min() > 0 or np.isfinite(stated[0]):
+        chosen += [families.LOGNORMAL, families.GAMMA, families.WEIBULL]
+    if observed.values.min() > 0:
+        chosen.append(families.LOG_PEARSON)
+    if np.isfinite(natural_bounds(observed, stated)).all():
+        chosen.append(families.BETA)
+    return chosen
+
+
+def _weights(fits: list[FamilyFit]) -> np.ndarray:
+    """Return Akaike weights, averaged over a Bayesian bootstrap of the rows.
+
+    Plain Akaike weights are too sure when no family is the true one (Yao and others 2018).
+    """
+    observed = fits[0].likelihood.variable
+    bootstrap = RowBootstrap(len(observed.values), 200, 0)
+    rows = np.flatnonzero(bootstrap.leaders(np.arange(bootstrap.n)))
+    used = observed.subset(rows)
+    flags = fits[0].likelihood.flags_of(used)
+    terms = np.vstack(
+        [fit.likelihood.terms(fit.parameters[None], used.values, flags) for fit in fits]
+    )
+    terms = np.maximum(terms, terms.max(axis=0) - 50) * observed.counts[rows]
+    noise = bootstrap.deviations(rows) @ terms.T * np.sqrt(bootstrap.n / len(rows))
+    return np.asarray(softmax(noise - np.array([fit.aic for fit in fits]) / 2).mean(axis=0))

@@ -1,0 +1,163 @@
+"""The fit of one family that the user has named."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from copulanet.errors import InputError
+from copulanet.modelling.margins import families
+from copulanet.modelling.margins.continuous import Truncated
+from copulanet.modelling.margins.empirical import Bounds, Empirical
+from copulanet.modelling.margins.families import FOR_MINIMA, MarginFamily
+from copulanet.modelling.margins.fitting import maximise
+from copulanet.modelling.margins.likelihood import MarginLikelihood
+from copulanet.modelling.margins.margin import Variable
+from copulanet.modelling.margins.moments import by_l_moments, by_log_moments
+from copulanet.modelling.margins.parametric import FamilyFit, Parametric
+from copulanet.modelling.margins.support import Support, find_support
+from copulanet.notes import Note, note
+
+CLEARLY_BETTER = 8.0
+"""The gain in AIC for which a location is estimated. Chance gives it in one sample in 600."""
+LEAST_VALUES = 4
+
+
+def fit_named(
+    variable: Variable, family: MarginFamily, stated: Bounds, estimator: str | None
+) -> Parametric:
+    """`stated` are the bounds that the user gave. `estimator` is "ml", "lmoments" or None."""
+    if family is families.BETA:
+        stated = natural_bounds(variable, stated)
+    origin = _origin(family, stated)
+    if origin is not None and (variable.values[variable.flags >= 0] < origin).any():
+        raise InputError(
+            f'"{variable.name}" has values that are not positive, which a {family.name} margin '
+            'cannot have. Use margins="auto", or state a lower bound with bounds=.'
+        )
+    support = find_support(variable, stated, () if origin is None else (origin,))
+    observed = variable.subset(~support.is_atom(variable))
+    if len(np.unique(observed.values)) < LEAST_VALUES:
+        raise InputError(
+            f'"{variable.name}" has too few different values for a {family.name} margin. '
+            "Use the empirical margin."
+        )
+    likelihood = likelihood_of(family, observed, support, stated)
+    notes: list[Note] = []
+    fit = _estimate(likelihood, estimator)
+    if family.is_positive and np.isinf(stated[0]) and estimator != "lmoments":
+        fit = _with_location_if_clear(fit)
+    if family in FOR_MINIMA:
+        fit = _facing_the_data(fit, estimator, notes)
+    continuous = Truncated(fit.likelihood.family, fit.parameters, support.bounds)
+    kind = fit.likelihood.family.name
+    masses = atom_masses(variable, support)
+    return Parametric(
+        variable, kind, continuous, [fit], support.bounds, support.atoms, masses, notes
+    )
+
+
+def natural_bounds(variable: Variable, stated: Bounds) -> Bounds:
+    """A beta distribution of values from 0 to 1 has those bounds, unless others are stated."""
+    if variable.values.min() < 0 or variable.values.max() > 1:
+        return stated
+    low, high = stated
+    return low if np.isfinite(low) else 0.0, high if np.isfinite(high) else 1.0
+
+
+def likelihood_of(
+    family: MarginFamily, observed: Variable, support: Support, stated: Bounds
+) -> MarginLikelihood:
+    """Hold a positive family's start at 0 or at the stated bound, and a beta's at both bounds."""
+    loc = _origin(family, stated) if family is not families.LOG_PEARSON else None
+    scale = None
+    low, high = stated
+    if family in (families.BETA, families.PARETO) and np.isfinite(low):
+        loc = low
+        scale = high - low if family is families.BETA and np.isfinite(high) else None
+    return MarginLikelihood(family, observed, loc, scale, support.bounds, support.resolution)
+
+
+def atom_masses(variable: Variable, support: Support) -> np.ndarray:
+    if not len(support.atoms):
+        return np.empty(0)
+    seen = Empirical(variable)
+    return seen.masses[np.searchsorted(seen.values, support.atoms)]
+
+
+def _origin(family: MarginFamily, stated: Bounds) -> float | None:
+    if family is families.LOG_PEARSON:
+        return 0.0
+    if not family.is_positive:
+        return None
+    return stated[0] if np.isfinite(stated[0]) else 0.0
+
+
+def _estimate(likelihood: MarginLikelihood, estimator: str | None) -> FamilyFit:
+    family = likelihood.family
+    variable = likelihood.variable
+    if estimator == "lmoments":
+        return FamilyFit(likelihood, by_l_moments(family, variable, likelihood.loc), 1.0, estimator)
+    is_plain = not (variable.flags.any() or np.ptp(variable.weights))
+    if family is families.LOG_PEARSON and estimator is None and is_plain:
+        return FamilyFit(likelihood, by_log_moments(variable), 1.0, "moments")
+    parameters = maximise(likelihood)
+    if parameters is None or _ends_at_an_observation(likelihood, parameters):
+        likelihood = replace(likelihood, censor_extremes=True)
+        parameters = maximise(likelihood)
+    if parameters is None or _has_collapsed(likelihood, parameters):
+        raise InputError(
+            f'No {family.name} distribution could be fitted to the values of "{variable.name}". '
+            'Use margins="auto", or the empirical margin.'
+        )
+    return FamilyFit(likelihood, parameters)
+
+
+def _ends_at_an_observation(likelihood: MarginLikelihood, parameters: np.ndarray) -> bool:
+    """Say whether the fit has run an end point onto the data, where the likelihood is irregular."""
+    if likelihood.loc is not None and likelihood.family.is_positive:
+        return False
+    values = likelihood.variable.values
+    low, high = likelihood.family.quantile(np.array([0.0, 1.0]), *parameters)
+    gaps = [values.min() - low if likelihood.loc is None else np.inf]
+    gaps.append(high - values.max() if likelihood.scale is None else np.inf)
+    return bool(min(gaps) < 1e-3 * values.std() / len(values))
+
+
+def _has_collapsed(likelihood: MarginLikelihood, parameters: np.ndarray) -> bool:
+    """Say whether the fit has shrunk onto one value."""
+    low, high = likelihood.family.quantile(np.array([0.4, 0.6]), *parameters)
+    seen_low, seen_high = np.quantile(np.unique(likelihood.variable.values), [0.4, 0.6])
+    return not high - low > 1e-5 * (seen_high - seen_low)
+
+
+def _with_location_if_clear(fit: FamilyFit) -> FamilyFit:
+    """Estimate where a positive family starts, if the data clearly start above zero."""
+    from_zero = replace(fit.likelihood, censor_extremes=True)
+    located = replace(from_zero, loc=None)
+    parameters = maximise(located, penalised=True)
+    if parameters is None or parameters[-2] <= 0:
+        return fit
+    rival = FamilyFit(located, parameters)
+    if FamilyFit(from_zero, fit.parameters).aic - rival.aic < CLEARLY_BETTER:
+        return fit
+    return rival
+
+
+def _facing_the_data(fit: FamilyFit, estimator: str | None, notes: list[Note]) -> FamilyFit:
+    """Mirror a family for maxima if the lower tail is adverse, unless the data speak against it."""
+    likelihood = fit.likelihood
+    if likelihood.loc is not None:
+        return fit
+    mirrored = replace(likelihood, family=FOR_MINIMA[likelihood.family], censor_extremes=False)
+    aics = []
+    for each in (likelihood, mirrored):
+        robust = replace(each, censor_extremes=True)
+        mode = maximise(robust, penalised=True)
+        aics.append(np.inf if mode is None else FamilyFit(robust, mode).aic)
+    facts = {"column": likelihood.variable.name, "margin": likelihood.family.name}
+    if likelihood.variable.sign < 0 and aics[1] < aics[0] + CLEARLY_BETTER:
+        notes.append(note("mirrored margin", **facts))
+        return _estimate(mirrored, estimator)
+    if aics[1] < aics[0] - CLEARLY_BETTER:
+        notes.append(note("looks like minima", **facts))
+    return fit

@@ -1,0 +1,43 @@
+"""Where a variable's values can lie: its bounds, and single values that have a mass of their own."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from copulanet.modelling.margins.empirical import Bounds
+from copulanet.modelling.margins.margin import Variable
+
+
+@dataclass(frozen=True, eq=False)
+class Support:
+    atoms: np.ndarray
+    """The values that have a mass of their own, in order."""
+    bounds: Bounds
+    """The continuous part is truncated to these."""
+    resolution: float
+    """For coarsely rounded values, the width of the interval that each stands for. Otherwise 0."""
+
+    def is_atom(self, variable: Variable) -> np.ndarray:
+        return np.isin(variable.values, self.atoms) & (variable.flags == 0)
+
+
+def find_support(variable: Variable, stated: Bounds, excluded: tuple[float, ...]) -> Support:
+    """Find the point masses of a variable.
+
+    A value has one if it repeats far more often than its neighbours do, or if it is among the
+    `excluded`, which the continuous part cannot take. One at either end is also a bound.
+    """
+    values, counts = np.unique(variable.values[variable.flags == 0], return_counts=True)
+    padded = np.pad(counts, 2)
+    neighbours = np.max([padded[:-4], padded[1:-3], padded[3:-1], padded[4:]], axis=0)
+    is_spike = (counts >= max(4, 0.03 * counts.sum())) & (counts >= 4 * neighbours)
+    is_atom = is_spike | np.isin(values, (*excluded, *stated))
+    low, high = stated
+    if is_spike[0] and not (variable.flags < 0).any() and values[0] <= variable.values.min():
+        low = float(values[0])
+    if is_spike[-1] and not (variable.flags > 0).any() and values[-1] >= variable.values.max():
+        high = float(values[-1])
+    rest = counts[~is_atom]
+    is_coarse = len(rest) > 1 and rest.max() >= max(4, 0.2 * rest.sum())
+    resolution = float(np.diff(values).min()) if is_coarse else 0.0
+    return Support(values[is_atom], (low, high), resolution)

@@ -1,0 +1,77 @@
+"""Pictures of how well selectors do."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from copulanet.plots.style import panels
+
+
+def confusion_figure(counts: pd.DataFrame, title: str) -> Figure:
+    """counts: the chosen model (rows) by the true one (columns)."""
+    size = 3 + 0.27 * len(counts)
+    figure, (panel,) = panels(1, 1, size, size)
+    shares = (counts / counts.sum().clip(lower=1)).to_numpy()
+    panel.imshow(shares, cmap="Blues", vmin=0, vmax=1)
+    for row, column in np.argwhere(shares >= 0.005):
+        colour = "white" if shares[row, column] > 0.55 else "black"
+        text = f"{100 * shares[row, column]:.0f}"
+        panel.text(column, row, text, ha="center", va="center", fontsize=8, color=colour)
+    panel.set_xticks(range(len(counts)), counts.columns, rotation=90)
+    panel.set_yticks(range(len(counts)), counts.index)
+    panel.set(xlabel="true model", ylabel="chosen model", title=f"{title}: % of each true model")
+    return figure
+
+
+def calibration_figure(bins: pd.DataFrame, title: str) -> Figure:
+    figure, (panel,) = panels(1, 1, 4.2, 4.2)
+    panel.plot([0, 1], [0, 1], color="0.7", linewidth=1)
+    panel.scatter(bins.confidence, bins.accuracy, s=10 + 500 * bins.share)
+    panel.set(xlabel="stated probability of the choice", ylabel="share right", title=title)
+    return figure
+
+
+def accuracy_curves(curves: Mapping[str, pd.DataFrame]) -> Figure:
+    """One panel for each frame, and a line for each selector.
+
+    A frame has the columns "selector" and "accuracy", and its index on the horizontal axis.
+    With "lower" and "upper" too, a band is drawn between them.
+    """
+    figure, axes = panels(1, len(curves), max(6, 3.2 * len(curves) + 1), 3.8, sharey=True)
+    for panel, (title, frame) in zip(axes, curves.items(), strict=True):
+        for selector, part in frame.groupby("selector", sort=False):
+            marker = "o" if len(part) < 12 else ""
+            (line,) = panel.plot(part.index, part.accuracy, marker=marker, ms=4, label=selector)
+            if "lower" in part:
+                band = part.index, part.lower, part.upper
+                panel.fill_between(*band, color=line.get_color(), alpha=0.2, linewidth=0)
+        panel.set(title=title, xlabel=frame.index.name)
+        if frame.index.dtype.kind == "f":
+            panel.xaxis.set_major_locator(MaxNLocator(5))
+        panel.grid(alpha=0.3)
+    axes[0].set_ylabel("accuracy")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
+    return figure
+
+
+def box_figure(accuracies: pd.DataFrame, title: str) -> Figure:
+    """One box for each column."""
+    figure, (panel,) = panels(1, 1, 5.5, 3.6)
+    panel.boxplot(accuracies.to_numpy(), tick_labels=list(accuracies.columns))
+    panel.set(title=title, ylabel="validation accuracy")
+    return figure
+
+
+def bar_figure(table: pd.DataFrame, label: str) -> Figure:
+    """One panel of bars for each column."""
+    figure, axes = panels(2, (table.shape[1] + 1) // 2, 10, 5.5, sharex=True, sharey=True)
+    for panel, name in zip(axes, table, strict=False):
+        panel.bar(table.index, table[name])
+        panel.axhline(0, color="0.3", linewidth=0.8)
+        panel.set_title(str(name))
+        panel.tick_params(axis="x", rotation=90)
+    figure.supylabel(label, fontsize=10)
+    return figure

@@ -1,0 +1,38 @@
+"""The answer to one question, in each form in which it can be delivered."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from copulanet.presentation.sections import Section
+
+
+@dataclass(frozen=True)
+class Answer:
+    record: dict[str, Any]
+    """Its keys in the JSON object."""
+    section: Section
+    warnings: Sequence[str] = ()
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    """The unrounded figures, by the name of their sheet in a workbook."""
+    headline: Sequence[str] = ()
+    """The figure that was asked for, for the first page of a report."""
+    assumptions: Sequence[str] = ()
+    """What that figure rests on."""
+
+
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """Return rows for strict JSON: a missing or infinite number is null, and a date is text."""
+    if table.empty:
+        return []
+    dated = table.apply(lambda column: column.astype(str) if column.dtype.kind == "M" else column)
+    is_finite = table.notna() & ~table.isin([np.inf, -np.inf])
+    return list(dated.astype(object).where(is_finite, None).to_dict("records"))
+
+
+def tabled(key: str, about: dict[str, Any], **tables: pd.DataFrame) -> dict[str, Any]:
+    """Return the JSON of an answer: some facts, and the rows of each table."""
+    return {key: about | {name: records(table.reset_index()) for name, table in tables.items()}}

@@ -1,0 +1,49 @@
+"""Numbers as a reader wants to see them."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+
+
+def figure(value: float, digits: int = 3, infinite: str = "unbounded") -> str:
+    """Write a number to so many significant digits, with no exponent unless it is vast or tiny."""
+    if not math.isfinite(value):
+        return "-" if math.isnan(value) else infinite
+    if value and not 1e-6 <= abs(value) < 1e12:
+        return f"{value:.{digits}g}"
+    decimals = digits - 1 - math.floor(math.log10(abs(value) or 1))
+    return f"{round(value, decimals):z,.{max(decimals, 0)}f}"
+
+
+def percent(share: float) -> str:
+    """Write a probability to one decimal. It never claims certainty."""
+    return "<0.1%" if share < 0.0005 else ">99.9%" if share > 0.9995 else f"{share:.1%}"
+
+
+def level_in_words(level: float) -> str:
+    """Write a level in full, so that 0.975 is 97.5%."""
+    return f"{100 * level:.10g}%"
+
+
+def with_range(
+    table: pd.DataFrame,
+    keys: Mapping[str, Sequence[str]],
+    digits: int = 3,
+    infinite: str = "unbounded",
+) -> pd.DataFrame:
+    """Show "estimate", "lower" and "upper", after some columns that name the rows."""
+    cells = table[["estimate", "lower", "upper"]].map(lambda v: figure(v, digits, infinite))
+    shown = cells.rename(columns={"lower": "from", "upper": "to"}).reset_index(drop=True)
+    return pd.concat([pd.DataFrame({name: list(key) for name, key in keys.items()}), shown], axis=1)
+
+
+def with_interval(row: pd.Series, level: float, unit: str = "", digits: int = 3) -> str:
+    """Write an estimate as in "52 years (90% interval 21 to 180)"."""
+    estimate, lower, upper = (figure(row[end], digits) for end in ("estimate", "lower", "upper"))
+    ends = f"{lower} to {upper}"
+    if math.isinf(row["upper"]):
+        ends = f"from {lower}, with no upper limit"
+    elif math.isinf(row["lower"]):
+        ends = f"up to {upper}, with no lower limit"
+    return f"{estimate}{f' {unit}' * bool(unit)} ({level_in_words(level)} interval {ends})"

@@ -1,0 +1,1 @@
+"""Where the table lies in a grid, what each column holds, and which rows are only totals."""
