@@ -187,10 +187,20 @@ def parallel_map(
         return
     pool = ThreadPoolExecutor(threads, thread_name_prefix=_WORKER)
     try:
-        with _libraries(len(sys.modules)).limit(limits=1, user_api="blas"):
+        with one_blas_thread():
             yield from pool.map(function, items)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """On small matrices BLAS's threads cost more than they save, above all on a busy machine."""
+    if threading.current_thread().name.startswith(_WORKER):  # its caller has set the limit
+        yield
+        return
+    with _libraries(len(sys.modules)).limit(limits=1, user_api="blas"):
+        yield
 
 
 @lru_cache(maxsize=1)

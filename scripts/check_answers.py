@@ -12,10 +12,10 @@ os.environ["OMP_NUM_THREADS"] = "1"
 import numpy as np
 import pandas as pd
 import pyvinecopulib as pv
-from copulanet.analysis.rivals import check_wider_set
 
 import copulanet as cn
 from copulanet.copulas.registry import ALL_FAMILIES, ALL_MODELS, FAMILIES, MODELS, log_prior
+from copulanet.modelling.adequacy import check_adequacy
 from copulanet.samples.observations import observe
 from copulanet.samples.ranks import rank
 from copulanet.training.evaluation import calibration_error
@@ -50,7 +50,7 @@ def covers(task):
 
 
 def alarms(task):
-    kinds = [note.kind for note in check_wider_set(observe(rank(case(task)[1].T[None])), True)]
+    kinds = [note.kind for note in check_adequacy(observe(rank(case(task)[1].T[None])), True)]
     return {"n": task[0], **{kind: kind in kinds for kind in ("wider model", "nothing fits")}}
 
 

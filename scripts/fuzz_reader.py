@@ -13,35 +13,26 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["copulanet.reading", "copulanet.samples.codes"]):
-    from copulanet.cli.loading import load
+    import copulanet as cn
 
-    from copulanet.cli.arguments import build_parser
-
-from copulanet.errors import InputError
-from copulanet.presentation.warnings import word
-
-FLAGS = [
-    [],
-    ["--transform", "difference"],
-    ["--resample", "month", "--aggregate", "sum"],
-    ["--resample", "year", "--aggregate", "max", "--year-start", "10"],
-    ["--columns", "2", "3", "--transform", "log-return"],
-    ["--columns", "1", "2", "--censored", "3"],
-    ["--no-header", "--missing", "99"],
-    ["--header", "--resample", "week", "--aggregate", "sum", "--dates", "dmy"],
+OPTIONS = [
+    {},
+    {"transform": "difference"},
+    {"resample": "month", "aggregate": "sum"},
+    {"resample": "year", "aggregate": "max", "year_start": 10},
+    {"columns": [2, 3], "transform": "log-return"},
+    {"columns": [1, 2], "censored": ["3"]},
+    {"header": False, "missing": [99]},
+    {"header": True, "resample": "week", "aggregate": "sum", "dates": "dmy"},
+    {"peaks": {"1": "80%"}},
 ]
 SAMPLES = Path(__file__).parents[1] / "tests/fixtures/cases"
-PARSER = build_parser()
 
 
 def read(content, path):
     path.write_bytes(content[1:])
-    options = PARSER.parse_args(["predict", str(path), *FLAGS[sum(content[:1]) % len(FLAGS)]])
-    with suppress(InputError):
-        loaded = load(options)
-        word(loaded.notes, "command line")
-        loaded.source(options).sentences(list(loaded.data.columns))
-        loaded.rows_per_year()
+    with suppress(cn.InputError):
+        repr(cn.read(path, **OPTIONS[sum(content[:1]) % len(OPTIONS)]))
 
 
 def main(folder, seconds=1200):
@@ -52,7 +43,7 @@ def main(folder, seconds=1200):
         if sample.suffix in (".csv", ".txt", ".rdb"):  # short files are read, and mutated, faster
             lines = content.splitlines(keepends=True)
             content = b"".join(lines[:16] + lines[-4:])
-        (corpus / sample.name).write_bytes(bytes([number % len(FLAGS)]) + content)
+        (corpus / sample.name).write_bytes(bytes([number % len(OPTIONS)]) + content)
     limits = [f"-max_total_time={seconds}", "-timeout=20", "-max_len=8192", "-rss_limit_mb=2048"]
     arguments = [sys.argv[0], str(corpus), f"-artifact_prefix={folder}/", *limits]
     atheris.Setup(arguments, lambda content: read(content, Path(folder, "input")))

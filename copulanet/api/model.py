@@ -11,6 +11,7 @@ import pandas as pd
 from copulanet.api.defaults import ONE_A_YEAR, UPPER, is_stated
 from copulanet.api.results import Isolines, Simulated, TailRisk, annotated
 from copulanet.arrays import parallel_map, slices
+from copulanet.copulas.copula import Copula
 from copulanet.copulas.vine import RegularVine
 from copulanet.data.checks import looks_like_returns
 from copulanet.data.columns import Tail, default_tail, numbers_by_column, tail_signs
@@ -24,7 +25,6 @@ from copulanet.measures.tail_risk import LEVELS, PortfolioLoss, portfolio_weight
 from copulanet.modelling.filters.filter import Filter
 from copulanet.modelling.fit import Fit
 from copulanet.modelling.joint import Dependence, JointModel, as_vine
-from copulanet.copulas.copula import Copula
 from copulanet.modelling.margins.margin import Margin
 from copulanet.notes import Note, note
 from copulanet.presentation import pictures

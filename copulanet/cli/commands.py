@@ -114,7 +114,10 @@ def _keywords(function: Callable[..., Any], options: Namespace) -> dict[str, Any
 def _read(options: Namespace, pair: bool = False, **changes: Any) -> Data:
     if not options.peaks and (options.separation or options.lag):
         raise InputError("separation= and lag= describe the events of peaks=. Give that too.")
-    arguments: dict[str, Any] = _keywords(read, options) | {"peaks": dict(options.peaks or ()), "pair": pair}
+    arguments: dict[str, Any] = _keywords(read, options) | {
+        "peaks": dict(options.peaks or ()),
+        "pair": pair,
+    }
     return read(options.files, tail=options.bad_tail, **arguments | changes)
 
 

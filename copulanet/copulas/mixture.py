@@ -9,7 +9,8 @@ import numpy as np
 from copulanet.arrays import Array, blocks, namespace
 from copulanet.copulas.bivariate import Bivariate
 from copulanet.copulas.copula import Copula
-from copulanet.copulas.model import CORNERS, Model
+from copulanet.copulas.families.family import Family
+from copulanet.copulas.model import CORNERS, Model, inside
 from copulanet.copulas.registry import ALL_FAMILIES
 from copulanet.copulas.roots import invert_increasing
 from copulanet.seeds import uniforms
@@ -132,6 +133,37 @@ class Mixture(Bivariate):
 def groups_of(mixture: Mixture) -> Sequence[Members]:
     """Return a mixture's members, grouped by their model."""
     return mixture._groups
+
+
+def conditionals(
+    mixtures: Sequence[Mixture], u: np.ndarray, v: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return `hfunc2` and `hfunc` of many mixtures, each at its own row of (mixtures, n) points.
+
+    On few points an evaluation costs little more than its call, so each family is called once.
+    """
+    by_family: dict[Family, list[tuple[int, int, Members]]] = {}
+    for at, mixture in enumerate(mixtures):
+        for group in mixture._groups:
+            for side, model in enumerate((group.model.transposed, group.model)):
+                by_family.setdefault(model.family, []).append((2 * at + side, model.flip, group))
+    given = np.stack([v, u], axis=1).reshape(-1, u.shape[1])
+    free = np.stack([u, v], axis=1).reshape(-1, u.shape[1])
+    totals = np.zeros(given.shape)
+    for family, entries in by_family.items():
+        rows, flips, groups = zip(*entries, strict=True)
+        counts = [len(group.weights) for group in groups]
+        row = np.repeat(rows, counts)
+        flip = np.repeat(flips, counts)[:, None]
+        parameters = np.hstack([group.parameters for group in groups])[..., None]
+        weights = np.zeros((len(totals), len(row)))
+        weights[row, np.arange(len(row))] = np.concatenate([group.weights for group in groups])
+        for some in blocks(np, len(row), u.shape[1]):
+            first = inside(np.where(flip[some] & 1, 1 - given[row[some]], given[row[some]]))
+            second = inside(np.where(flip[some] & 2, 1 - free[row[some]], free[row[some]]))
+            share = family.hfunc(first, second, *parameters[:, some]).clip(0.0, 1.0)
+            totals += weights[:, some] @ np.where(flip[some] & 2, 1 - share, share)
+    return totals[::2], totals[1::2]
 
 
 def mixture_of(*weighted: tuple[Copula, float]) -> Mixture:

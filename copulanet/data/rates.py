@@ -76,13 +76,17 @@ def sampling_interval(dates: pd.DatetimeIndex) -> float | None:
     if np.mean(steps == 28) > 0.7:
         return 28.0
     months = (dates.year * 12 + dates.month).to_numpy()
+    lengths, counts = np.unique(np.diff(months), return_counts=True)
+    usual = int(lengths[counts.argmax()])
     # Dates on one day of the month name periods, so even a record with many gaps is a series.
     least_share = 0.3 if dates.day.nunique() == 1 or dates.is_month_end.all() else 0.7
+    if lengths[0] == usual > 0 and counts.max() > least_share * counts.sum():
+        return usual * _MONTH
     for length in (1, 2, 3, 4, 6, 12, 24, 60, 120):
         # Maxima fall on any day of their period, and a water year may start in any month.
         for start in range(min(length, 12)):
             period_steps = np.diff((months - start) // length)
-            if period_steps.min() > 0 and np.mean(period_steps == 1) > least_share:
+            if period_steps.min() > 0 and np.mean(period_steps == 1) > 0.7:
                 return length * _MONTH
     return None
 

@@ -3,16 +3,16 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
 from copulanet.copulas.families.family import Family
 from copulanet.copulas.mixture import Members, Mixture
 from copulanet.copulas.model import Model
-from copulanet.inference.likelihood.coordinates import parameters_at, tau_at, tau_density
+from copulanet.inference.likelihood.coordinates import tau_at, tau_density
 from copulanet.inference.likelihood.interpolation import lagrange_weights
-from copulanet.inference.likelihood.profile import shape_nodes, tau_nodes
+from copulanet.inference.likelihood.nodes import shape_nodes, tau_nodes
 
 _GOLDEN = (5**0.5 - 1) / 2
 _RANK_COST = 1.0
@@ -39,23 +39,22 @@ class ParameterPosterior:
         heights = curves @ along
         if family.has_shape:
             heights = _shape_grid(len(curves), family.rugged, n) @ heights
-        top = np.unravel_index(heights.argmax(), heights.shape)
+        top = divmod(int(heights.argmax()), heights.shape[1])
         drop = np.maximum(heights - heights[top], -200.0)
-        evidence = heights[top] + math.log((np.exp(drop) @ prior).mean())
+        evidence = heights[top] + math.log((np.exp(drop) @ prior).sum() / len(drop))
         variance = 1 + ranked * _RANK_COST * math.sin(math.pi / 2 * tau[top[1]]) ** 2
         mass = np.exp(drop / variance) * prior
         return cls(family, mass / mass.sum(), float(evidence))
 
     def nodes(self, count: int) -> np.ndarray:
         """(parameters, count) of equal weight: a Fibonacci lattice, through the quantiles."""
-        even = (np.arange(count) + 0.5) / count
-        scattered = (np.argsort(np.argsort((0.5 + np.arange(count) * _GOLDEN) % 1)) + 0.5) / count
-        strength = _quantile(self.mass.sum(axis=0)[None], even)
-        column = np.minimum(strength * self.mass.shape[1], self.mass.shape[1] - 1).astype(int)
-        shape = _quantile(self.mass.T[column], scattered) if self.family.has_shape else even
-        return np.reshape(
-            parameters_at(self.family, np.stack([strength, shape], axis=1)), (-1, count)
-        )
+        even, scattered = _lattice(count)
+        strength = _quantile(self.mass.sum(axis=0), even)
+        shape = even
+        if self.family.has_shape:
+            column = np.minimum(strength * self.mass.shape[1], self.mass.shape[1] - 1).astype(int)
+            shape = np.array(list(map(_quantile, self.mass.T[column], scattered)))
+        return np.array(self.family.at(tau_at(strength), shape))
 
 
 def average(
@@ -74,13 +73,19 @@ def average(
     return Mixture(groups)
 
 
+@cache
+def _lattice(count: int) -> tuple[np.ndarray, np.ndarray]:
+    steps = np.arange(count)
+    return (steps + 0.5) / count, (
+        np.argsort(np.argsort((0.5 + steps * _GOLDEN) % 1)) + 0.5
+    ) / count
+
+
 def _quantile(mass: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """For each level, under its row of mass: (levels or 1, cells), even within each cell."""
-    reached = np.cumsum(mass, axis=1)
-    reached, rows = reached / reached[:, -1:], np.arange(len(levels)) % len(mass)
-    cell = (reached < levels[:, None]).sum(axis=1)
-    before = np.where(cell > 0, reached[rows, cell - 1], 0.0)
-    return (cell + (levels - before) / (reached[rows, cell] - before)) / mass.shape[1]
+    """Return quantiles on 0 to 1 of a distribution that is even within each of its cells."""
+    reached = np.zeros(len(mass) + 1)
+    mass.cumsum(out=reached[1:])
+    return np.asarray(np.interp(levels * reached[-1], reached, np.arange(len(reached))) / len(mass))
 
 
 @lru_cache(maxsize=16)

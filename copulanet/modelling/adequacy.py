@@ -25,7 +25,8 @@ def check_adequacy(
     if data.n > _MOST_ROWS:
         rows = permutations(0, "wider", np.arange(1), data.n)[:, :_MOST_ROWS]
         data = data.in_order().take(rows).ranked_again()
-    profile = profile_likelihood(data, ALL_MODELS)
+    # For one sample, building the wider families' tables would cost more than it saves.
+    profile = profile_likelihood(data, ALL_MODELS, exactly=True)
     rough = bic(profile.loglik, ALL_MODELS, data.size)[0]
     # Only the leaders of each set are worth an exact fit. Independence has its own sentence.
     wider = [

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from copulanet.arrays import Array, holds, namespace
+from copulanet.arrays import Array, holds, namespace, special
 from copulanet.samples.margins import kish_weights, margin_intervals
 from copulanet.samples.ranks import has_ties, rank, rank_bounds, rank_scale, row_counts, to_unit
 
@@ -71,6 +71,14 @@ class Observations:
     def centres(self) -> Array:
         """(samples, 2, n) on the copula scale: for ties, the mid-ranks over n + 1."""
         return (self.lower + self.upper) / (2 * self.top)
+
+    @cached_property
+    def scores(self) -> Array:
+        """(samples, 2, n): the normal scores of the centres."""
+        xp = namespace(self.lower)
+        if self.are_points and self.top < self.lower.size:  # the samples share their ranks' scores
+            return special(xp).ndtri(xp.arange(self.top + 1) / self.top).take(self.lower)
+        return special(xp).ndtri(self.centres)
 
     def rows(self, rows: slice) -> "Observations":
         """Some rows of each sample, with the rectangles that they have in the whole."""

@@ -62,7 +62,7 @@ def test_missing_rows_are_dropped_and_counted(points):
     [
         ((X[:9], NOISE[:9]), {}, "9 rows.*at least 10"),
         ((X, 0 * X), {}, '"y" is constant'),
-        ((X > 0, X), {}, "only two different values"),
+        ((X > 0, X), {"ties": "midrank"}, "only two different values"),
         ((np.r_[np.inf, X[1:]], NOISE), {}, "infinite value, in row 0"),
         ((X, X), {}, "perfectly dependent.*same"),
         ((X, np.exp(-X)), {}, "perfectly dependent.*opposite"),

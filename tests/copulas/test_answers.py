@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import copulanet as cn
+from copulanet.copulas.mixture import members_of
 from copulanet.copulas.registry import ALL_MODELS
 from tests.copulas.test_contract import U, V, copula_of
 
@@ -73,11 +74,10 @@ def test_the_average_is_the_weighted_sum_of_its_members(average):
     assert len(average.probabilities) > 15 and sum(average.probabilities.values()) == pytest.approx(
         1
     )
+    members, weights = members_of(average)
     for name in ("pdf", "cdf", "hfunc", "hfunc2"):
-        each = [getattr(member, name)(U[:9], V[:9]) for member in average._members]
-        np.testing.assert_allclose(
-            getattr(average, name)(U[:9], V[:9]), average._weights @ each, rtol=1e-7
-        )
+        each = [getattr(member, name)(U[:9], V[:9]) for member in members]
+        np.testing.assert_allclose(getattr(average, name)(U[:9], V[:9]), weights @ each, rtol=1e-7)
     np.testing.assert_allclose(average.hfunc(U, average.hinv(U, V)), V, atol=1e-9)
     np.testing.assert_allclose(average.hfunc2(average.hinv2(U, V), V), U, atol=1e-9)
 

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from copulanet.data.resampling import resample
-from copulanet.data.transforms import transform
 from scipy import stats
 
 import copulanet as cn
+from copulanet.data.resampling import resample
+from copulanet.data.transforms import transform
 
 
 @pytest.fixture

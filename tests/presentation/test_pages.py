@@ -1,6 +1,8 @@
 """Reports in a real browser, with names that try to be more than text."""
 
 import csv
+import datetime
+import hashlib
 import shutil
 from pathlib import Path
 
@@ -46,7 +48,7 @@ PARTS = {
     ],
     "rolling": ["In the latest 40 rows", "equally likely"],
     "pairs": ["The closest pair", "equally likely"],
-    "vine": ["contributes the most", "The links"],
+    "vine": ["are the closest", "The links"],
 }
 FITS = (
     "[...document.querySelectorAll('td, "
@@ -81,7 +83,11 @@ def test_a_report_is_whole_inert_and_fits_the_screen(
         text, opening = page.inner_text("body"), page.locator("section").first
         assert NAMES[0] in text and "<b>&.csv" in text and f"copulanet {cn.__version__}" in text
         assert all(part in text for part in PARTS[command[0]])
-        assert 2 <= opening.locator("p").count() <= 4 and opening.locator("img").count() == 1
+        assert 2 <= opening.locator("p").count() <= 5
+        assert hashlib.sha256(awkward_file.read_bytes()).hexdigest() in text
+        assert str(datetime.date.today()) in text and "value at risk is" not in text
+        for link in page.locator("nav a").all():
+            assert page.inner_text(f"{link.get_attribute('href')} h2") == link.inner_text()
         assert "--" not in text.partition("To reproduce")[0]
 
 
@@ -99,9 +105,8 @@ def test_a_report_on_returns_faces_the_falls_and_gives_dates_counts_and_a_baseli
         [r["value"] for r in a["tail_risk"]["total"] if r["model"] == "observed"]
         for a in (gains, losses)
     ]
-    assert (
-        f"{observed[1][0]:.5f}" in page and observed[0][0] > 0.04
-    )  # the JSON keeps to the upper tail
+    assert observed[0] == pytest.approx(observed[1]) and f"{observed[1][0]:.5f}" in page
+    assert "the lower tail is used" in page.partition("To reproduce")[0]
 
 
 def test_names_stay_text_in_the_terminal_and_in_a_spreadsheet(cli, awkward_file, tmp_path):

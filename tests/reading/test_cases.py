@@ -36,7 +36,7 @@ def predict(cli, name, flags=""):
         ("units_row.csv", "--columns flow stage", 60, 0.1562, "row 2"),
         ("station.txt", "--columns tmax rain", 60, 0.1577, '"31.5*"'),
         ("station.txt", "", 60, 0.1577, "ignored in rows 63-64"),
-        ("date_time.csv", "--transform difference", 59, 0.1522, None),
+        ("date_time.csv", "--transform difference", 59, 0.1516, None),
         ("hourly_stamp.csv", "--resample week --aggregate max", 45, 0.0707, ""),
         ("r_sorted.txt", "", 60, 0.1562, None),
         ("suffixes.csv", "--columns 2 3", 60, 0.1562, '"46.7K" is 46,700'),

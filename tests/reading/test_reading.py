@@ -123,12 +123,12 @@ def test_what_surrounds_the_data_is_set_aside(read, text):
         ("x,y\n" + BODY.replace(".", ","), "Row 2 has 4 cells"),
         ("x y\n" + BODY.replace(",", " ") + "1.5\n1 2\n", "Row 14 has 1 cells"),
         ('x,y\n1.5,"2\n' + BODY, "Row 2 .*never closed"),
-        ("x;y\n" + "1,234;5,678\n" * 12, "--decimal"),
-        ("x;y\n" + "1.234;5.678\n" * 12, "--decimal"),
+        ("x;y\n" + "1,234;5,678\n" * 12, "decimal="),
+        ("x;y\n" + "1.234;5.678\n" * 12, "decimal="),
         ("x;y\n" + "1,5;2,5\n" * 12 + "1.5;2,5\n", 'Row 14 of "x" is "1.5"'),
         ("x,y\n$1,2\n€2,3\n$3,4\n", "mixes currencies"),
-        ("0,1\n" + BODY, "--header or --no-header"),
-        ("x,y,z\n" + BODY.replace("\n", ",2.5\n"), '3 columns of numbers: "x" .*--columns'),
+        ("0,1\n" + BODY, "header=True or header=False"),
+        ("x,y,z\n" + BODY.replace("\n", ",2.5\n"), '3 columns of numbers: "x" .*columns='),
         ("name,x\n" + "a,1.5\n" * 12, r'"name" \(text\)'),
         ("", "empty"),
         (b"\x00\x01\x02\x03\xff\xfe\x07" * 9, "not a table"),
@@ -196,7 +196,7 @@ def test_ambiguous_dates_matter_only_when_they_are_needed(read):
         f"{m:%d/%m/%Y},{x},{y}\n" for m, (x, y) in zip(months, ROWS, strict=True)
     )
     assert len(read(text)) == 12
-    with pytest.raises(InputError, match=r"Row 3 .*--dates"):
+    with pytest.raises(InputError, match=r"Row 3 .*dates="):
         read(text, dates_too=True)
     assert list(read(text, dates_too=True, dates="dmy").index) == list(months)
 
@@ -229,7 +229,7 @@ def test_a_workbook_s_sheets(tmp_path):
             load(path, sheet="fire" if scale == 2 else None), scale * VALUES
         )
     assert load(path, dates_too=True, sheet="2").index[-1] == pd.Timestamp("2020-01-12")
-    with pytest.raises(InputError, match=r"Motor, Fire.*--sheet"):
+    with pytest.raises(InputError, match=r"Motor, Fire.*sheet="):
         load(path)
     book["Fire"]["C6"] = "#DIV/0!"
     book.save(path)

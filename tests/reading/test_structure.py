@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from babel.dates import format_date, format_skeleton
-from copulanet.data.resampling import resample
 
 from copulanet import InputError
+from copulanet.data.resampling import resample
 from copulanet.reading.formats import containers
 from copulanet.samples.codes import missing_codes
 

@@ -24,6 +24,7 @@ class BB7(Archimedean):
     nests = ("joe", "clayton")
     ends = (CLAYTON, JOE)
     seeds = 3
+    tabulated_to = 0.85
     vinecopula_code = 9
     vinecopula_bounds = ((1.0, 6.0), (1e-4, 75.0))
     vinecopulib_name = "bb7"

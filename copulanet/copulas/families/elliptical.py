@@ -50,8 +50,11 @@ class Elliptical(TauFamily):
 
     def sample(self, seeds: Sequence[Array], rho: Array, *shape: Any) -> tuple[Array, Array]:
         xp = namespace(seeds[0])
-        radius, angle = xp.sqrt(self.squared_radius(seeds[0], *shape)), 2 * np.pi * seeds[1]
-        x, y = radius * xp.cos(angle), radius * xp.cos(angle - xp.arccos(rho))
+        # The tangent of half the angle gives its cosine and its sine, for the cost of one.
+        tangent = xp.tan(np.pi * seeds[1])
+        scale = xp.sqrt(self.squared_radius(seeds[0], *shape)) / (1 + tangent * tangent)
+        x = scale * (1 - tangent) * (1 + tangent)
+        y = rho * x + 2 * xp.sqrt((1 - rho) * (1 + rho)) * scale * tangent
         return self.margin_cdf(x, *shape), self.margin_cdf(y, *shape)
 
     def tau(self, rho: Array, *shape: Any) -> Array:

@@ -32,6 +32,7 @@ class Tawn(Family):
     nests = ("gumbel",)
     ends = (None, GUMBEL)
     shape_nodes = 13
+    tabulated_to = 0.85
     rugged = True
     seeds = 5
     vinecopula_bounds = ((0.0, 1.0), (1.0, np.inf))

@@ -1,1 +1,1 @@
-"""The pseudo-likelihood: tabulated on a lattice, profiled, and maximised."""
+"""The pseudo-likelihood: tabulated, profiled, and maximised."""

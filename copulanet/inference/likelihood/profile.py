@@ -1,27 +1,34 @@
-"""Every model's pseudo-likelihood over its whole parameter range, from the lattice."""
+"""Every model's pseudo-likelihood over its whole parameter range.
+
+Untied rows go through the spline table. Ties, censored rows, the outermost scores and samples of
+very strong dependence are evaluated exactly, on the lattice.
+"""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cache, lru_cache, partial
-from itertools import chain
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
-from copulanet.arrays import Array, blocks, constant, namespace, short_buffers
+from copulanet.arrays import Array, blocks, constant, holds, namespace, short_buffers
 from copulanet.copulas.families.family import Family
 from copulanet.copulas.model import Model
-from copulanet.inference.likelihood.coordinates import tau_at, tau_density
+from copulanet.inference.likelihood.coordinates import tau_density, tau_position
 from copulanet.inference.likelihood.interpolation import (
     interpolation_matrix,
     quadrature_weights,
     summarise,
 )
 from copulanet.inference.likelihood.lattice import Lattice, Lattices
+from copulanet.inference.likelihood.nodes import parameter_grid, parts_of, shape_nodes, tau_nodes
+from copulanet.inference.likelihood.splines import REACH
+from copulanet.inference.likelihood.table import tabulated
 from copulanet.samples.observations import Observations
 
-_FINER = 5
-"""A search along a rugged shape divides each step into this many."""
+_CONTENDER = 12.0
+"""A model whose log-likelihood is further than this below the best has no say in the result. The
+margin grows with n, as the table's error does."""
 
 
 @dataclass(frozen=True)
@@ -47,20 +54,90 @@ class Profile:
 
 
 def profile_likelihood(
-    data: Observations,
-    models: Sequence[Model],
-    lattices: Lattices | None = None,
-    search: bool = False,
+    data: Observations, models: Sequence[Model], exactly: bool = False, search: bool = False
 ) -> Profile:
     """Profile the likelihood of each model for a batch of at most about `batch_size` samples.
 
-    With `search`, rugged families are tabulated more finely.
+    With `exactly` the table is not used. With `search`, rugged families get finer nodes as well.
     """
-    xp, n, lattices = namespace(data.lower), data.n, lattices or Lattices(data)
+    xp = namespace(data.lower)
+    nodes = tau_nodes(data.n)
+    if exactly or search:
+        return _profile(_exact_curves(data, models, nodes, search), models, data.n)
+    curves = _curves(data, models, nodes)
+    found = _profile(curves, models, data.n)
+    limits = constant(xp, _limits(tuple(models)))
+    is_contender = (
+        found.loglik > found.loglik.max(axis=1, keepdims=True) - _CONTENDER - data.n / 500
+    )
+    is_beyond = is_contender & (found.position[..., 0] > limits)
+    if not holds(is_beyond):
+        return found
+    samples = xp.flatnonzero(is_beyond.any(axis=1))
+    columns = xp.flatnonzero(is_beyond.any(axis=0)).tolist()
+    own = [models[at] for at in columns]
+    exact = _profile(_exact_curves(data[samples], own, nodes, False), own, data.n)
+    used, place = xp.nonzero(is_beyond[samples][:, xp.asarray(columns)])
+    for name in ("loglik", "integrated", "position"):
+        getattr(found, name)[samples[used], xp.asarray(columns)[place]] = getattr(exact, name)[
+            used, place
+        ]
+    for at, curve in zip(columns, exact.curves, strict=True):
+        curves[at][samples] = xp.where(
+            is_beyond[samples, at][:, None, None], curve, curves[at][samples]
+        )
+    return found
+
+
+@cache
+def _limits(models: tuple[Model, ...]) -> np.ndarray:
+    return tau_position(np.array([model.family.tabulated_to for model in models]))
+
+
+def _profile(curves: Sequence[Array], models: Sequence[Model], n: int) -> Profile:
+    table = _summarise(curves, models, n)
+    return Profile(table[..., 0], table[..., 1], table[..., 2:], curves)
+
+
+def _curves(data: Observations, models: Sequence[Model], nodes: tuple[float, ...]) -> list[Array]:
+    """Return each model's (samples, shapes, strengths), from the table wherever it serves."""
+    xp = namespace(data.lower)
+    scores = data.scores
+    weights = data.weights
+    is_exact = None
+    if not (data.are_points and data.ranked and data.n < 10_000 and weights is None):
+        is_exact = ((xp.abs(scores) >= REACH) | (data.lower != data.upper)).any(axis=1)
+        most = int(is_exact.sum(axis=1).max())
+        if most > 0.9 * data.n and len(data) == 1:
+            return _exact_curves(data, models, nodes, False)
+        scores = xp.where(is_exact[:, None], 0.0, scores)
+        weights = ~is_exact * (1.0 if weights is None else weights)
+    tables = _with_ends(models, partial(tabulated, nodes=nodes, scores=scores, weights=weights))
+    curves = [
+        tables[m.family][m.flip]
+        if m.family.parameter_names
+        else xp.zeros((len(data), 1, len(nodes)))
+        for m in models
+    ]
+    if is_exact is None or not most:
+        return curves
+    samples = xp.flatnonzero(is_exact.any(axis=1))
+    rows = xp.argsort(~is_exact[samples], axis=1)[:, :most]
+    rest = data[samples].take(rows)
+    is_kept = xp.take_along_axis(is_exact[samples], rows, axis=1)
+    rest = replace(rest, weights=is_kept * (1.0 if rest.weights is None else rest.weights))
+    for curve, part in zip(curves, _exact_curves(rest, models, nodes, False), strict=True):
+        curve[samples] += part
+    return curves
+
+
+def _exact_curves(
+    data: Observations, models: Sequence[Model], nodes: tuple[float, ...], search: bool
+) -> list[Array]:
+    xp = namespace(data.lower)
+    lattices = Lattices(data)
     curves = {
-        model: xp.zeros((len(data), 1, len(tau_nodes(n))))
-        for model in models
-        if not model.family.parameter_names
+        m: xp.zeros((len(data), 1, len(nodes))) for m in models if not m.family.parameter_names
     }
     groups: dict[tuple[bool, bool], list[Model]] = {}
     for model in models:
@@ -69,56 +146,42 @@ def profile_likelihood(
     for symmetries, group in groups.items():
         flips = sorted({model.flip for model in group})
         families = list(dict.fromkeys(model.family for model in group))
-        tabulate = partial(_tabulate, families, tau_nodes(n), search)
-        for family, found in zip(
-            families, lattices.total(tabulate, flips, *symmetries), strict=True
-        ):
+        totals = lattices.total(partial(_on_lattice, group, nodes, search), flips, *symmetries)
+        for family, found in zip(families, totals, strict=True):
             curves |= {Model(family, flip): curve for flip, curve in zip(flips, found, strict=True)}
-    ordered = [curves[model] for model in models]
-    table = _summarise(ordered, models, n)
-    return Profile(table[..., 0], table[..., 1], table[..., 2:], ordered)
-
-
-@cache
-def shape_nodes(count: int, rugged: bool) -> tuple[tuple[float, ...], int]:
-    """The nodes along the shape, and how many of them an interpolation uses.
-
-    A smooth curve takes one polynomial through Chebyshev's nodes, and a rugged one local cubics.
-    """
-    if rugged:
-        return tuple(np.linspace(0, 1, count).tolist()), 4
-    return tuple((np.sin(np.linspace(0, np.pi / 2, count)) ** 2).tolist()), count
-
-
-@lru_cache(maxsize=4096)
-def tau_nodes(n: int) -> tuple[float, ...]:
-    """Even nodes, and one more beside tau = 0, where interpolation is one-sided."""
-    # The error of interpolation is proportional to n / steps^8.
-    steps = round(20 * max(1, n / 250) ** (1 / 8))
-    return tuple(sorted([0.4 / steps, *np.linspace(0, 1, steps + 1).tolist()]))
-
-
-@cache
-def _grid(family: Family, nodes: tuple[float, ...], finer: bool) -> list[np.ndarray]:
-    """The parameters at the nodes but for its `ends`: each (shapes or 1, strengths or 1, 1)."""
-    count = (family.shape_nodes - 1) * (_FINER if finer else 1) + 1
-    shapes = np.array(shape_nodes(count, family.rugged)[0])[:, None, None]
-    first, last = (end is not None for end in family.ends)
-    return list(family.at(tau_at(np.array(nodes))[None, :, None], shapes[first : count - last]))
+    return [curves[model] for model in models]
 
 
 @short_buffers()
-def _tabulate(
-    families: Sequence[Family], nodes: tuple[float, ...], search: bool, lattice: Lattice
+def _on_lattice(
+    models: Sequence[Model], nodes: tuple[float, ...], search: bool, lattice: Lattice
 ) -> list[Array]:
-    """For each family: (flips, samples, shapes, strengths)."""
-    xp, tables = namespace(lattice.levels), {}
-    shapes = [[part for part in (f.ends[0], f, f.ends[1]) if part] for f in families]
-    for family in dict.fromkeys(chain(*shapes)):
-        grid = _grid(family, nodes, search and family.rugged)
-        tables[family] = lattice.log_likelihood(family, [constant(xp, each) for each in grid])
-    parts = ([tables[part] for part in own] for own in shapes)
-    return [xp.concatenate(own, axis=2) if len(own) > 1 else own[0] for own in parts]
+    """Return (flips, samples, shapes, strengths) for each family."""
+    xp = namespace(lattice.levels)
+
+    def evaluate(families: Sequence[Family]) -> dict[Family, Array]:
+        grids = {each: parameter_grid(each, nodes, search and each.rugged) for each in families}
+        return {
+            f: lattice.log_likelihood(f, [constant(xp, p) for p in grid])
+            for f, grid in grids.items()
+        }
+
+    return list(_with_ends(models, evaluate).values())
+
+
+def _with_ends(
+    models: Sequence[Model], evaluate: Callable[[Sequence[Family]], dict[Family, Array]]
+) -> dict[Family, Array]:
+    """Evaluate the models' families. A shape at which one is a simpler family is taken from that."""
+    families = dict.fromkeys(model.family for model in models if model.family.parameter_names)
+    parts = {family: parts_of(family) for family in families}
+    found = evaluate(list(dict.fromkeys(part for own in parts.values() for part in own)))
+    return {
+        family: namespace(found[family]).concatenate([found[part] for part in own], axis=2)
+        if own[1:]
+        else found[family]
+        for family, own in parts.items()
+    }
 
 
 def _summarise(curves: Sequence[Array], models: Sequence[Model], n: int) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from copulanet.copulas.families.family import Family
 from copulanet.inference.likelihood.interpolation import lagrange_weights
-from copulanet.inference.likelihood.profile import shape_nodes, tau_nodes
+from copulanet.inference.likelihood.nodes import shape_nodes, tau_nodes
 
 
 def interpolate(

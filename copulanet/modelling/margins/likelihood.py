@@ -31,6 +31,8 @@ class MarginLikelihood:
     prior_width: float = 3.0
     """The factor by which the priors of the shapes are widened."""
     shape_bounds: Bounds = UNBOUNDED
+    power: float = 1.0
+    """The power to which the posterior raises the likelihood."""
 
     @property
     def dimension(self) -> int:
@@ -53,7 +55,7 @@ class MarginLikelihood:
 
     def log_posterior(self, points: np.ndarray) -> np.ndarray:
         """Add the priors of the shapes, which are t distributions. Location and scale are flat."""
-        total = self(points)
+        total = self.power * self(points)
         for shape, column in zip(self.family.shapes, points.T, strict=False):
             standardised = (column - shape.centre) / (self.prior_width * shape.spread)
             total = total - 3 * np.log1p(standardised**2 / 5)

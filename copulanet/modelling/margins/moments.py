@@ -58,8 +58,8 @@ def l_moments(values: np.ndarray) -> tuple[float, float, float]:
 def _solve(function: Callable[[float], float], target: float, low: float, high: float) -> float:
     from scipy.optimize import brentq  # slow to import
 
-    ends = sorted([function(low), function(high)])
-    return float(brentq(lambda x: function(x) - np.clip(target, *ends), low, high))
+    least, most = sorted([function(low), function(high)])
+    return float(brentq(lambda x: function(x) - min(max(target, least), most), low, high))
 
 
 def _gumbel(mean: float, spread: float, skewness: float) -> tuple[float, ...]:

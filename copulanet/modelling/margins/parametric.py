@@ -18,6 +18,9 @@ from copulanet.notes import Note, note
 
 _KOLMOGOROV = 1.36
 """The 5% point for a distribution that is known. A fitted one passes it far more seldom."""
+_TEMPERING = 12.0
+"""The replicates of an average raise the likelihood of n rows to the power n / (n + this). Without
+that, 90% intervals for joint return periods covered only 85% of the time at n = 60."""
 _DISAGREEMENT = 3.0
 """The ratio between two families' return periods that is worth a warning."""
 
@@ -98,7 +101,12 @@ class Parametric(Margin):
     def replicates(self, bootstrap: RowBootstrap) -> "Parametric":
         if not self.fits:
             return self
-        batch = draw_batch(self.fits, self.bounds, bootstrap.count, bootstrap.seed)
+        size = self.fits[0].likelihood.size
+        power = size / (size + _TEMPERING) if self.kind == "auto" else 1.0
+        tempered = [
+            replace(fit, likelihood=replace(fit.likelihood, power=power)) for fit in self.fits
+        ]
+        batch = draw_batch(tempered, self.bounds, bootstrap.count, bootstrap.seed)
         observed = self.fits[0].likelihood.variable
         used = observed.subset(bootstrap.leaders(observed.rows))
         terms = np.empty((bootstrap.count, len(used.values)))

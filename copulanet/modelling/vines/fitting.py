@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from copulanet.arrays import Namespace, parallel_map
+from copulanet.arrays import Namespace, one_blas_thread, parallel_map
 from copulanet.copulas.gaussian import GaussianCopula
 from copulanet.copulas.mixture import Mixture, mixture_of
 from copulanet.copulas.vine import RegularVine
@@ -127,6 +127,7 @@ class VineFit(Fit):
         return posteriors
 
 
+@one_blas_thread()
 def fit_vine(
     table: Dataset,
     options: Options,

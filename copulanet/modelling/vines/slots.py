@@ -7,11 +7,13 @@ lower and the upper end. The two differ for a tied or censored value, and are Na
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from copulanet.arrays import Namespace, parallel_map, slices, to_host
 from copulanet.copulas.bivariate import evaluate
+from copulanet.copulas.mixture import Mixture, conditionals
 from copulanet.copulas.vine import Edge, Slot, clipped
 from copulanet.data.dataset import Dataset, packed, take_columns, take_rows
 from copulanet.inference.likelihood.lattice import batch_size
@@ -23,6 +25,7 @@ from copulanet.samples.ranks import rank
 from copulanet.samples.scenarios import MIN_ROWS
 
 _NARROW = 1e-4
+_FEW_ROWS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +89,11 @@ class TreeData:
 
     def following(self, edges: Sequence[Edge]) -> "TreeData":
         """Return the data of the next tree, which the edges' h-functions give."""
-        filled = parallel_map(self._fill, edges)
+        # Edges whose inputs are a few points, in every row, are evaluated together.
+        is_quick = self._is_complete and self.data.n <= _FEW_ROWS
+        quick = [edge for edge in edges if is_quick and self._has_points(edge)]
+        filled = list(parallel_map(self._fill, [edge for edge in edges if edge not in quick]))
+        filled += [self._fill_together(quick)] if quick else []
         return replace(self, slots={slot: ends for part in filled for slot, ends in part.items()})
 
     @cached_property
@@ -121,6 +128,21 @@ class TreeData:
                 ends = _made_uniform(ends)
             inputs.append(ends)
         return inputs
+
+    def _has_points(self, edge: Edge) -> bool:
+        return all(
+            np.array_equal(*self.slots[end, edge.given]) for end in (edge.first, edge.second)
+        )
+
+    def _fill_together(self, edges: Sequence[Edge]) -> dict[Slot, np.ndarray]:
+        u = np.array([self.slots[edge.first, edge.given][0] for edge in edges])
+        v = np.array([self.slots[edge.second, edge.given][0] for edge in edges])
+        found = conditionals([cast(Mixture, edge.copula) for edge in edges], u, v)
+        return {
+            (end, edge.variables - {end}): np.stack([clipped(values[at])] * 2)
+            for at, edge in enumerate(edges)
+            for end, values in zip((edge.first, edge.second), found, strict=True)
+        }
 
     def _fill(self, edge: Edge) -> dict[Slot, np.ndarray]:
         link = Link(edge.first, edge.second, edge.given)

@@ -14,7 +14,7 @@ from copulanet.reading.cells.patterns import PLAIN_SPACES, contains, matches, su
 ORDERS = ("dmy", "mdy", "ymd")
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
-CLOCK = r"[0-9]{1,2}:[0-9]{2}.*"
+CLOCK = r"[0-9]{1,2}:[0-9]{2}(?::[0-9]{2},[0-9]{3})?[^,;|\t]*"
 _TRIPLE = rf"([0-9]{{1,4}})[-/.] ?([0-9]{{1,2}})[-/.] ?([0-9]{{1,4}})\.?(?:,?[ t]+({CLOCK}))?"
 _SEASON = "([12][0-9]{3}) ?[-/\u2013] ?([12][0-9])?([0-9]{2})"
 _NOTE = r" ?(?:[*†]+|\([a-z.]+\))$"

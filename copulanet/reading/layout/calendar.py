@@ -3,7 +3,7 @@
 Under any names, a part is known by its range, and by putting the rows of one year or day in order.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,6 +33,17 @@ _NEXT = {
     "date": ("hour",),
     "hour": ("minute",),
 }
+_ABBREVIATIONS = {
+    "quarter": ("q", "qtr"),
+    "month": ("mm", "mo", "mon"),
+    "week": ("wk",),
+    "day of year": ("doy", "dayofyear", "jday", "yday"),
+    "day": ("dd", "dy"),
+    "hour": ("hh", "hr"),
+    "minute": ("mm", "mn"),
+}
+_OTHER_KEYS = ("age", "dev", "development", "duration", "lag", "site", "station")
+"""These also count up within a year, but are no part of a date."""
 _YEAR_NAMES = ("year", "yr", "jahr", "yy", "yyyy")
 
 
@@ -55,11 +66,9 @@ class Calendar:
         if not (spelled or years):
             return cls({"date": dated[0]} if dated else {})
         unit, first = ("date", spelled[0]) if spelled else ("year", years[0])
-        parts, key = {unit: first}, _order_of(first, unit)
         near = [c for c in columns if c is not first and abs(c.position - first.position) <= 5]
-        while found := _finer(unit, key, [c for c in near if c not in parts.values()]):
-            unit, column, key = found
-            parts[unit] = column
+        near = [column for column in near if plain_name(column.name) not in _OTHER_KEYS]
+        parts = {unit: first} | _finer_parts(unit, _order_of(first, unit), near)
         return cls(parts | ({"clock": clocks[0]} if clocks and "hour" not in parts else {}))
 
     @property
@@ -154,26 +163,49 @@ def _as_numbers(column: Column) -> pd.Series | None:
     return months.astype(float) if len(months) > 0.7 * len(lower) else None
 
 
-def _finer(
-    unit: str, key: pd.Series, columns: Sequence[Column]
-) -> tuple[str, Column, pd.Series] | None:
-    """The column that gives the next unit after `unit`, and the order that it refines `key` to."""
-    repeats = key.nunique() < 0.7 * len(key)
+def _finer_parts(unit: str, key: pd.Series, columns: Sequence[Column]) -> dict[str, Column]:
+    """Return the columns of the units that follow `unit`, whose order is `key`.
+
+    Numbers from 1 to 4 may be quarters or months. They are months if days follow them.
+    """
     for column in columns:
-        named = plain_name(column.name) in _NEXT.get(unit, ())
-        values = _as_numbers(column) if repeats or named or column.kind == "text" else None
-        if values is None or not len(values):
-            continue
-        units = [u for u in _NEXT.get(unit, ()) if values.between(*_RANGES[u]).all()]
-        units = [plain_name(column.name)] if named else units
-        if column.kind == "text" and column.some.str.len().median() > 2:
-            units, named = [u for u in _NEXT.get(unit, ()) if u == "month"], True
-        for finer in units[:1]:
-            # A date only counts its changes, so a table that is newest first counts hours down.
-            for sign in (1, -1) if unit == "date" else (1,):
-                refined = (key * 400 + sign * values).dropna()
-                steps = np.diff(refined.to_numpy())
-                ordered = (steps >= 0).all() or (steps <= 0).all()
-                if named or (ordered and refined.nunique() >= 1.5 * key.nunique()):
-                    return finer, column, refined
-    return None
+        others = [other for other in columns if other is not column]
+        chains = [
+            {finer: column} | _finer_parts(finer, refined, others)
+            for finer, refined in _readings(unit, key, column)
+        ]
+        if chains:
+            return max(chains, key=len)
+    return {}
+
+
+def _readings(unit: str, key: pd.Series, column: Column) -> Iterator[tuple[str, pd.Series]]:
+    """Yield each unit after `unit` that a column could be, and the order that it gives the rows."""
+    name = plain_name(column.name)
+    following = _NEXT.get(unit, ())
+    repeats = key.nunique() < 0.7 * len(key)
+    is_named = name in following
+    values = _as_numbers(column) if repeats or is_named or column.kind == "text" else None
+    if values is None or not len(values):
+        return
+    units = [each for each in following if values.between(*_RANGES[each]).all()]
+    abbreviated = [each for each in units if name in _ABBREVIATIONS[each]]
+    if column.kind == "text" and column.some.str.len().median() > 2:
+        units = [each for each in following if each == "month"]
+        is_named = True
+    elif is_named or abbreviated:
+        units = abbreviated or [name]
+        is_named = True
+    for finer in units:
+        low, high = _RANGES[finer]
+        is_whole = values.min() == low and values.max() >= high - 1
+        if finer in ("week", "day of year") and not (is_named or is_whole or key.nunique() < 3):
+            continue  # too many other things count from 1 to 53, or to 366
+        # A date only counts its changes, so a table that is newest first counts hours down.
+        for sign in (1, -1) if unit == "date" else (1,):
+            refined = (key * 400 + sign * values).dropna()
+            steps = np.diff(refined.to_numpy())
+            is_ordered = (steps >= 0).all() or (steps <= 0).all()
+            if is_named or (is_ordered and refined.nunique() >= 1.5 * key.nunique()):
+                yield finer, refined
+                break

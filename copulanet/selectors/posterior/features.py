@@ -10,17 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from copulanet.arrays import Array, at_most, constant, namespace, special
+from copulanet.arrays import Array, at_least, blocks, constant, namespace
 from copulanet.copulas.model import FLIPS, Model
 from copulanet.copulas.registry import flipped
-from copulanet.inference.likelihood.lattice import Lattice, Lattices
 from copulanet.inference.likelihood.profile import Profile, profile_likelihood
 from copulanet.samples.observations import Observations
 from copulanet.samples.ranks import distinct_counts, rank_scale
 
 _CORNER_RANKS = np.array([1.5, 4.0, 10.0])
 _CORNER_SHARES = np.array([0.1, 0.3])
-_CORNER_WIDTH = 3 * (len(_CORNER_RANKS) + len(_CORNER_SHARES))
+_DIAGONAL_OF_FLIP = np.array([0, 1, 1, 0])
+_FAR = 8.21
+"""The normal score of the last number below 1."""
 
 
 class Features(NamedTuple):
@@ -47,13 +48,18 @@ def flip_columns(models: tuple[Model, ...]) -> np.ndarray:
     )
 
 
-def posterior_features(data: Observations, models: tuple[Model, ...]) -> tuple[Features, Profile]:
-    xp, columns, lattices = namespace(data.ranks), flip_columns(models), Lattices(data)
-    profile = profile_likelihood(data, models, lattices)
+def posterior_features(
+    data: Observations, models: tuple[Model, ...], exactly: bool = False
+) -> tuple[Features, Profile]:
+    xp = namespace(data.ranks)
+    columns = flip_columns(models)
+    profile = profile_likelihood(data, models, exactly)
     shaped = columns[:, [models[column].family.has_shape for column in columns[0]]]
-    columns, shaped, orders = constant(xp, columns), xp.asarray(shaped), len(columns) // 4
+    shaped = xp.asarray(shaped)
+    orders = len(columns) // 4
+    columns = constant(xp, columns)
     coarseness = _ties_and_size(data.ranks) if data.ties == "midrank" else _intervals_and_size(data)
-    by_corner = xp.concatenate([_corners(data, lattices), coarseness], axis=-1)
+    by_corner = xp.concatenate([_corners(data), coarseness], axis=-1)
     best = profile.integrated.max(axis=1)[:, None, None]
     gaps = profile.integrated[:, columns] - best
     tau_position = profile.position[:, columns, 0]
@@ -69,25 +75,33 @@ def posterior_features(data: Observations, models: tuple[Model, ...]) -> tuple[F
     return Features(xp.concatenate(views, axis=-1), gaps), profile
 
 
-def _corners(data: Observations, lattices: Lattices) -> Array:
+def _corners(data: Observations) -> Array:
     """How many points lie near the corner at the origin, and how far they stray from the diagonal.
 
     The pseudo-likelihood is least faithful there, where neighbouring ranks are far apart in log u.
     """
-    xp, n = namespace(data.ranks), data.n
-    reach = xp.asarray(np.concatenate([_CORNER_RANKS / (n + 1), _CORNER_SHARES]))[:, None]
-
-    def moments(first: Array, second: Array) -> Array:
-        weight = xp.exp(-at_most(xp.minimum(first[0], second[0]) / reach, 50.0)) / (reach * n)
-        stray = xp.abs(first[1] - second[1])
-        return xp.concatenate([weight * (stray == 0), weight * stray, weight * stray**2])
-
-    def sum_moments(lattice: Lattice) -> list[Array]:
-        levels_and_scores = xp.stack([lattice.levels, special(xp).ndtri(lattice.levels)])
-        return [lattice.sums(moments, _CORNER_WIDTH, levels_and_scores)]
-
-    (sums,) = lattices.total(sum_moments, FLIPS, symmetric=False)
-    return xp.log(sums.swapaxes(0, 1) * (n / data.size)[:, None, None] + 0.003)
+    xp = namespace(data.ranks)
+    n = data.n
+    reach = np.concatenate([_CORNER_RANKS / (n + 1), _CORNER_SHARES])
+    rates = xp.asarray(-1 / reach)[:, None]
+    sums = xp.empty((len(data), len(FLIPS), 3, len(reach)))
+    for some in blocks(xp, len(data), 10 * n):
+        u, v = data.centres[some].swapaxes(0, 1)
+        x, y = xp.clip(data.scores[some], -_FAR, _FAR).swapaxes(0, 1)
+        first, second = data.lower[some].swapaxes(0, 1)
+        is_on = xp.stack([first == second, first + second == data.top], axis=1)
+        stray = xp.abs(xp.stack([x - y, x + y], axis=1)) * ~is_on
+        moments = xp.stack([is_on, stray, stray * stray], axis=2)
+        if not data.are_points:
+            moments *= (data.lower[some] == data.upper[some]).all(axis=1)[:, None, None]
+        if data.weights is not None:
+            moments *= data.weights[some, None, None]
+        # By flip, the distance to the nearer of the two edges that meet at the origin.
+        near = xp.stack([xp.minimum(a, b) for b in (v, 1 - v) for a in (u, 1 - u)], axis=1)
+        closeness = xp.exp(at_least(near[:, :, None] * rates, -50.0))
+        sums[some] = moments[:, constant(xp, _DIAGONAL_OF_FLIP)] @ closeness.swapaxes(2, 3)
+    scaled = sums * (-rates.T / data.size[:, None, None, None])
+    return xp.log(scaled.reshape(len(data), len(FLIPS), -1) + 0.003)
 
 
 def _intervals_and_size(data: Observations) -> Array:

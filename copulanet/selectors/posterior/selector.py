@@ -12,6 +12,7 @@ from copulanet.archive import Archive
 from copulanet.arrays import Array, Namespace, constant, namespace, softmax
 from copulanet.copulas.model import Model
 from copulanet.inference.likelihood.fitting import fit
+from copulanet.inference.likelihood.profile import profile_likelihood
 from copulanet.notes import Note, note
 from copulanet.samples.observations import TIES, Observations
 from copulanet.selectors.posterior.features import Features, flip_columns, posterior_features
@@ -55,8 +56,10 @@ def log_evidence(weights: Mapping[str, Array], features: Features, xp: Namespace
 class PosteriorSelector(TrainedSelector):
     name = "posterior"
 
-    def __init__(self, file: Archive) -> None:
+    def __init__(self, file: Archive, uses_table: bool = False) -> None:
         super().__init__(file)
+        # A file from before the likelihood table keeps its answers to the last digit.
+        self._is_exact = not (uses_table or file.metadata.get("likelihood") == "table")
         self.ties: str = file.metadata.get("ties", "midrank")
         self.reads_intervals = self.ties == "interval"
         self._fades = "ties" in file.metadata  # a file of format 1 stops at once, as it did
@@ -68,13 +71,16 @@ class PosteriorSelector(TrainedSelector):
         kept, prior = self.restricted(models)
         if share and data.ranked:
             weights = {name: constant(xp, array) for name, array in self._weights.items()}
-            features, whole = posterior_features(replace(data, ties=self.ties), self.models)
+            features, whole = posterior_features(
+                replace(data, ties=self.ties), self.models, self._is_exact
+            )
             profile = whole.subset(kept.tolist())
             corrected = log_evidence(weights, features, xp)[:, xp.asarray(kept)]
             plain = profile.integrated - whole.integrated.max(axis=1, keepdims=True)
             evidence = share * corrected + (1 - share) * plain
         else:
-            profile = fit(data, models)
+            profile = profile_likelihood(data, models, self._is_exact)
+            profile = fit(data, models, profile) if self._is_exact or not data.ranked else profile
             evidence = profile.integrated
         scores = evidence + xp.asarray(prior)
         return Verdict(scores.argmax(axis=1), scores, softmax(scores), profile)
@@ -95,4 +101,4 @@ class PosteriorSelector(TrainedSelector):
 
 @cache
 def shipped_selector(name: str = "interval") -> PosteriorSelector:
-    return PosteriorSelector(Archive.load(SHIPPED[name]))
+    return PosteriorSelector(Archive.load(SHIPPED[name]), uses_table=name != "midrank")

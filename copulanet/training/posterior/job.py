@@ -38,7 +38,7 @@ def train_posterior(run: Run) -> dict[str, Any]:
     if not run.cluster.is_main:
         return {}
     about = {"models": labels, "prior": scenario.model_prior(), "ties": settings.ties}
-    file = run.save_model("posterior", network.arrays(), encoder=None, **about)
+    file = run.save_model("posterior", network.arrays(), encoder=None, likelihood="table", **about)
     return assess_network(run, PosteriorSelector(file))
 
 

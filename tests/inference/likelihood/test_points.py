@@ -6,7 +6,8 @@ import copulanet as cn
 from copulanet.copulas.registry import ALL_LABELS, ALL_MODELS, LABELS, MODELS, find_model
 from copulanet.inference.likelihood import lattice
 from copulanet.inference.likelihood.coordinates import tau_at
-from copulanet.inference.likelihood.profile import profile_likelihood, tau_nodes
+from copulanet.inference.likelihood.nodes import tau_nodes
+from copulanet.inference.likelihood.profile import profile_likelihood
 from copulanet.samples.observations import as_points
 from copulanet.samples.scenarios import Scenario
 from tests import peer

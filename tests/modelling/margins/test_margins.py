@@ -59,7 +59,7 @@ def test_the_alternatives_spread_as_the_standard_error_does():
     values = stats.norm.ppf(UNIT[:100, 0])
     for kind in ("norm", "empirical"):
         others = first_margin(values, kind).alternatives(300, 0)
-        means = [each.quantile(np.linspace(0.001, 0.999, 500)).mean() for each in others]
+        means = [each.simulate(np.linspace(0.001, 0.999, 500)[None]).mean() for each in others]
         assert np.std(means) == pytest.approx(stats.sem(values), rel=0.15)
 
 
@@ -73,11 +73,12 @@ def test_a_doubtful_margin_is_warned_of(margin, phrase):
     assert len(result.plot("margins").axes) == 2
 
 
-def test_zeros_keep_their_mass_and_refuse_a_positive_family():
+def test_zeros_keep_their_mass_and_negative_values_refuse_a_positive_family():
     values = np.maximum(stats.norm.ppf(UNIT[:, 0]), 0)
     assert first_margin(values, "gpd").quantile([0.001, 0.4]).tolist() == [0, 0]
+    assert first_margin(values, "lognorm").cdf(0.0) == pytest.approx(np.mean(values == 0))
     with pytest.raises(cn.InputError, match="not positive"):
-        first_margin(values, "lognorm")
+        first_margin(values - 0.1, "lognorm")
 
 
 def test_margins_do_not_sway_the_choice():

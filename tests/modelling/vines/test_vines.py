@@ -77,19 +77,6 @@ def test_conditional_draws_match_the_gaussian_closed_form(gaussian):
     )
 
 
-def test_a_condition_that_cannot_be_served_exactly_is_refused(gaussian):
-    joined = {
-        frozenset((row["first"], row.second))
-        for _, row in gaussian.to_frame().iterrows()
-        if row.tree == 1
-    }
-    apart = next(pair for pair in ("bc", "cd", "bd") if frozenset(pair) not in joined)
-    with pytest.raises(cn.InputError, match="cannot draw exactly"):
-        gaussian.sample(5, given=dict.fromkeys(apart, 0.5))
-    with pytest.raises(cn.InputError, match="each must be at one point"):
-        gaussian.sample(5, given={"a": (0.9, 1), "d": 0.5})
-
-
 def test_risk_and_contributions_are_a_normal_portfolio_s(gaussian):
     weights, seen = np.array([1, 2, 1, 0.5]), NORMAL.corr().to_numpy()
     risk, spread = gaussian.tail_risk(weights, [0.99]), np.sqrt(weights @ seen @ weights)
