@@ -5,6 +5,7 @@ defaults:
   - selector: combined
   - encoder: alexnet
   - trainer: default
+  - callbacks: none
   - logger: local
   - experiment: null
   - override hydra/job_logging: plain

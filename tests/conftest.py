@@ -2,6 +2,7 @@ import atexit
 import importlib
 import json
 import os
+import shutil
 import socket
 import sys
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 from hypothesis import settings
+from playwright.sync_api import sync_playwright
 
 from copulanet import Copula
 from copulanet.cli.main import main
@@ -39,7 +41,9 @@ def pytest_runtest_makereport():
 
 
 @pytest.fixture(autouse=True)
-def only_loopback(monkeypatch):
+def only_loopback(monkeypatch, request):
+    if request.node.get_closest_marker("downloads"):
+        return
     resolve = socket.getaddrinfo
 
     def guarded(host, *arguments, **keywords):
@@ -47,6 +51,12 @@ def only_loopback(monkeypatch):
         return resolve(host, *arguments, **keywords)
 
     monkeypatch.setattr(socket, "getaddrinfo", guarded)
+
+
+@pytest.fixture
+def wandb_folders(monkeypatch, tmp_path):
+    for name in ("WANDB_CACHE_DIR", "WANDB_CONFIG_DIR", "WANDB_DATA_DIR"):
+        monkeypatch.setenv(name, str(tmp_path / "wandb-home"))
 
 
 @pytest.fixture
@@ -59,6 +69,17 @@ def csv_file(tmp_path, points):
     path = tmp_path / "data.csv"
     np.savetxt(path, points, delimiter=",", header="a,b", comments="")
     return path
+
+
+@pytest.fixture
+def browser():
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("needs Chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=chromium,
+            args=["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"],
+        )
 
 
 @dataclass

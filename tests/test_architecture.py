@@ -1,38 +1,110 @@
+"""The layers, and what every public name and every message must be like."""
+
 import ast
+import inspect
 import re
 from pathlib import Path
 
-import copulanet
-from copulanet.presentation.warnings import WORDS
+import pytest
 
+import copulanet as cn
+from copulanet.presentation.flags import named_arguments
+from copulanet.presentation.warnings import WORDS
+from tests import surface
+
+PACKAGE = Path(cn.__file__).parent
 LAYERS = [
     *("version", "errors", "files", "archive", "progress", "arrays", "seeds", "notes"),
-    *("copulas", "samples", "inference", "selectors", "figures", "training", "studies"),
-    *("analysis", "presentation", "api", "tables", "cli", "__main__", "__init__"),
+    *("copulas", "samples", "inference", "selectors", "plots", "training", "studies"),
+    *("data", "reading", "modelling", "measures", "presentation", "api", "web", "cli"),
+    *("__main__", "__init__"),
 ]
+FLAG = re.compile(r"(?<![\w-])--[a-z]")
+
+
+def modules():
+    for path in sorted(PACKAGE.rglob("*.py")):
+        yield path, path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+
+
+def imported_layers(source):
+    for node in ast.walk(ast.parse(source)):
+        names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+        if isinstance(node, ast.ImportFrom):
+            assert not node.level, "Imports are absolute, so that their layer can be seen."
+            names = [f"{node.module}.{alias.name}" for alias in node.names]
+        for parts in (name.split(".") for name in names):
+            if parts[0] == "copulanet":
+                yield parts[1] if parts[1:] and parts[1] in LAYERS else "__init__"
+
+
+def texts(source):
+    """The string literals of a module, without its docstrings."""
+    tree = ast.parse(source)
+    docstrings = {id(node.value) for node in ast.walk(tree) if isinstance(node, ast.Expr)}
+    constants = (node for node in ast.walk(tree) if isinstance(node, ast.Constant))
+    return [c.value for c in constants if isinstance(c.value, str) and id(c) not in docstrings]
+
+
+def public_callables():
+    for name in cn.__all__:
+        value = getattr(cn, name)
+        if inspect.isfunction(value):
+            yield name, value
+        elif inspect.isclass(value):
+            methods = (key for key, found in surface.members(value).items() if found is not None)
+            yield from ((f"{name}.{key}", getattr(value, key)) for key in methods)
+
+
+def test_every_form_of_import_is_seen():
+    source = "import copulanet.cli.main\nfrom copulanet import api, select\nimport copulanet"
+    assert list(imported_layers(source)) == ["cli", "api", "__init__", "__init__"]
 
 
 def test_a_module_imports_only_from_its_own_layer_and_those_before_it():
-    package = Path(copulanet.__file__).parent
-    for path in package.rglob("*.py"):
-        own = LAYERS.index(path.relative_to(package).parts[0].removesuffix(".py"))
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("copulanet."):
-                assert LAYERS.index(node.module.split(".")[1]) <= own, f"{path}: {node.module}"
+    for path, own in modules():
+        for layer in imported_layers(path.read_text()):
+            assert LAYERS.index(layer) <= LAYERS.index(own), f"{path} imports {layer}"
+
+
+def test_the_command_line_and_the_web_page_compute_only_through_the_api():
+    allowed = {"version", "errors", "files", "progress", "presentation", "api", "web", "cli"}
+    for path, own in modules():
+        if own in ("cli", "web") and path.stem not in ("train", "summarise", "doctor"):
+            assert set(imported_layers(path.read_text())) <= allowed, path
 
 
 def test_no_message_for_python_names_a_flag():
-    package, flag = Path(copulanet.__file__).parent, re.compile(r"(?<![\w-])--[a-z]")
+    for_terminal = {words.command_line for words in WORDS.values()}
+    for path, own in modules():
+        if own not in ("cli", "web"):
+            for text in (
+                set(texts(path.read_text())) - for_terminal - {"--signal=KILL"}
+            ):  # that is Slurm's
+                assert not FLAG.search(text), f"{path}: {text}"
+    assert not any(FLAG.search(words.remedy) for words in WORDS.values())
+
+
+def test_every_remedy_has_a_flag_that_exists():
+    flags = {flag for command in surface.flags().values() for flag in command}
+    renamed = {"events_per_year": "per_year", "tail": "bad_tail"}
     for words in WORDS.values():
-        assert not flag.search(f"{words.statement} {words.python}")
-    for path in package.rglob("*.py"):
-        if path.relative_to(package).parts[0] in ("cli", "tables") or path.name == "warnings.py":
-            continue
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Raise | ast.Return | ast.Assign):
-                assert not flag.search(ast.unparse(node)), f"{path}:{node.lineno}"
+        assert set(re.findall(r"(\w+)=", words.remedy)) == set(named_arguments(words.remedy))
+        for name in named_arguments(words.remedy):
+            assert "--" + renamed.get(name, name).replace("_", "-") in flags
 
 
 def test_every_kind_of_note_has_its_words():
-    sources = " ".join(path.read_text() for path in Path(copulanet.__file__).parent.rglob("*.py"))
-    assert set(re.findall(r'\bnote\(\s*"([^"]+)"', sources)) <= set(WORDS)
+    sources = " ".join(path.read_text() for path, _ in modules())
+    assert set(re.findall(r'\bnote\(\s*"([^"]+)"', sources)) <= {*WORDS, "in file"}
+
+
+@pytest.mark.parametrize(
+    ("name", "function"),
+    dict(public_callables()).items(),
+    ids=lambda v: v if isinstance(v, str) else "",
+)
+def test_every_argument_is_documented(name, function):
+    arguments = [argument for argument, _, _ in surface.signature(function)]
+    described = inspect.getdoc(function).partition("Args:\n")[2].partition("\n\n")[0]
+    assert re.findall(r"^    (\w+):", described, re.MULTILINE) == arguments

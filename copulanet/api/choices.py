@@ -8,9 +8,12 @@ from copulanet.modelling.comparison import CORRECTIONS
 from copulanet.modelling.estimation import ESTIMATORS
 from copulanet.modelling.margins.choosing import ESTIMATORS as MARGIN_ESTIMATORS
 from copulanet.reading.cells.dates import ORDERS
+from copulanet.reading.cells import grid
 from copulanet.samples.observations import TIES
 from copulanet.selectors.registry import METHODS
 
+MOST_BYTES = grid.MOST_BYTES
+"""The size of the largest file that the reader takes."""
 CHOICES: dict[str, list[str]] = {
     "aggregate": list(AGGREGATES),
     "correction": list(CORRECTIONS),

@@ -124,6 +124,10 @@ def build_parser() -> ArgumentParser:
     add("--seed", type=int, default=0)
     add("--json", action="store_true", help="print one JSON object")
 
+    add = command("serve", _serve, "open a local web page for the whole job")
+    add("--port", type=int, metavar="N", help="on 127.0.0.1 (default: any that is free)")
+    add("--no-browser", dest="browser", action="store_false", help="only print the address")
+
     command("train", None, "train a selector or run a study (a Hydra application)")
     add = command(
         "summarise", summarise.summarise, "turn a sweep's folder into a table and a figure"
@@ -132,6 +136,12 @@ def build_parser() -> ArgumentParser:
     add = command("doctor", doctor.doctor, "report devices, versions and weights, and check parity")
     add("--samples", type=int, default=2000, metavar="N", help="to time a GPU on (default 2000)")
     return parser
+
+
+def _serve(options: Namespace) -> None:
+    from copulanet.web.server import serve  # the other commands must not wait for its imports
+
+    serve(options.port, options.browser)
 
 
 def _two(parser: ArgumentParser) -> None:

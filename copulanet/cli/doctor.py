@@ -21,7 +21,7 @@ from copulanet.version import __version__
 
 _PACKAGES = (
     *("numpy", "scipy", "pandas", "torch", "torchvision", "pytorch-lightning", "hydra-core"),
-    *("wandb", "scikit-learn", "cupy-cuda13x", "cuml-cu13", "pyvinecopulib"),
+    *("timm", "wandb", "scikit-learn", "cupy-cuda13x", "cuml-cu13", "pyvinecopulib"),
 )
 
 
@@ -34,7 +34,7 @@ def doctor(options: Namespace) -> int:
     weights = [f"Posterior selector: intact, sha256 {shipped_selector().checksum[:12]}."]
     data = Scenario(n=100).draw(0, "doctor", np.arange(20), 100).observed()
     gap = np.abs(profile_likelihood(data, MODELS).loglik - fit(data, MODELS).loglik).max()
-    checks = {"CPU: lattice against direct likelihood": (float(gap), 0.05)}
+    checks = {"CPU: table against direct likelihood": (float(gap), 0.05)}
     if all(find_spec(name) for name in ("torchvision", "pytorch_lightning", "sklearn")):
         import torch
 
@@ -73,14 +73,16 @@ def doctor(options: Namespace) -> int:
             'GPU: not checked. Training needs pip install ".[train]", and a GPU ".[cuda]".'
         )
     rows = [
-        (name, f"{gap:.1e}", "ok" if gap <= most else "FAILED")
+        (name, f"{gap:.1e}", f"{most:.0e}", "ok" if gap <= most else "FAILED")
         for name, (gap, most) in checks.items()
     ]
     sections = [
         Section("Versions", [pd.DataFrame(versions.items(), columns=["package", "version"])]),
         Section("Devices", devices),
         Section("Weights", weights),
-        Section("Parity", [pd.DataFrame(rows, columns=["check", "difference", "result"])]),
+        Section(
+            "Parity", [pd.DataFrame(rows, columns=["check", "difference", "tolerance", "result"])]
+        ),
     ]
     if times:
         table = pd.DataFrame(times, columns=["stage", "CPU (s)", "GPU (s)", "speed-up"])

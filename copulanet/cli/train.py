@@ -3,13 +3,14 @@
 import inspect
 import logging
 import os
+import re
 import sys
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import hydra
+from hydra.core.config_store import ConfigStore
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException, InstantiationException
 from hydra.types import RunMode
@@ -35,7 +36,7 @@ def config_folder() -> Path:
 
 
 def main(arguments: Sequence[str]) -> None:
-    sys.argv = [sys.argv[0], *arguments]
+    sys.argv = [sys.argv[0], *_with_open_choices(arguments)]
     # With this set, Hydra raises instead of printing, and the errors below become sentences.
     os.environ["HYDRA_FULL_ERROR"] = "1"
     try:
@@ -51,17 +52,21 @@ def main(arguments: Sequence[str]) -> None:
 def _job(config: DictConfig) -> None:
     # Launchers pickle this function; the heavy imports happen in the process that runs it.
     from copulanet.training.runtime.devices import choose_device, end_other_ranks
+    from copulanet.training.runtime.logs import quieten
     from copulanet.training.runtime.run import Run
     from copulanet.training.runtime.stopping import exit_on_sigterm
     from copulanet.training.runtime.tracking import Tracker, write_metrics
 
-    _quieten()
+    quieten()
     folder = Path(HydraConfig.get().runtime.output_dir)
-    is_main, ranks = True, 1
+    is_main = True
+    ranks = 1
     try:
         cluster = _build(config, "trainer")
-        is_main, ranks = cluster.is_main, cluster.ranks
+        is_main = cluster.is_main
+        ranks = cluster.ranks
         settings = _resolve(config)
+        cluster.callbacks = _callbacks(config)
         if is_main:
             write_atomically(folder / "config.yaml", OmegaConf.to_yaml(settings))
         job = _build(config, "job")
@@ -76,8 +81,7 @@ def _job(config: DictConfig) -> None:
             config=settings,
         )
         if not is_main:
-            with exit_on_sigterm():
-                job(run)
+            job(run)
             return
         with exit_on_sigterm(), run.tracker.job(settings):
             run.tracker.metrics({**job(run), "device": run.device, "stages": run.stages})
@@ -95,7 +99,7 @@ def _job(config: DictConfig) -> None:
 
 def _resolve(config: DictConfig) -> dict[str, Any]:
     known = {"seed", "device", "cache", "size", "sizes", "job", "samples", "heatmap"}
-    known |= {"scenario", "selector", "encoder", "trainer", "logger"}
+    known |= {"scenario", "selector", "encoder", "trainer", "logger", "callbacks"}
     if strangers := set(map(str, config)) - known:
         raise unknown("config key", min(strangers), sorted(known))
     if config.size not in _SIZES:
@@ -107,9 +111,14 @@ def _resolve(config: DictConfig) -> dict[str, Any]:
     return {str(key): value for key, value in resolved.items()}
 
 
-def _build(config: DictConfig, name: str, **extra: Any) -> Any:
+def _build(config: Any, name: str, **extra: Any) -> Any:
     node = OmegaConf.create(follow_moves(OmegaConf.to_container(config[name], resolve=True)))
-    accepted = inspect.signature(get_object(node._target_)).parameters
+    try:
+        accepted = inspect.signature(get_object(node._target_)).parameters
+    except ImportError as error:
+        raise InputError(
+            f"{name}._target_ is {node._target_}, which cannot be imported: {error}"
+        ) from error
     if "kwargs" not in accepted:
         for key in map(str, node):
             if not key.startswith("_") and key not in accepted:
@@ -130,14 +139,21 @@ def _logger(config: DictConfig, folder: Path) -> Any:
     return _build(config, "logger", **extra)
 
 
-def _quieten() -> None:
-    """Drop Lightning's notices about what we chose on purpose."""
-    for name in ("pytorch_lightning", "lightning_fabric"):
-        logging.getLogger(name).setLevel(logging.WARNING)
-    for notice in (
-        "exists and is not empty",
-        "smaller than the logging interval",
-        "LeafSpec",
-        "infer the batch indices",
-    ):
-        warnings.filterwarnings("ignore", f".*{notice}")
+def _callbacks(config: DictConfig) -> list[Any]:
+    """A config from before the group of callbacks has none."""
+    group = config.get("callbacks") or {}
+    return [_build(group, str(name)) for name, node in group.items() if node is not None]
+
+
+def _with_open_choices(arguments: Sequence[str]) -> list[str]:
+    """Let `encoder=` name any of timm's models, and `trainer.NAME=` any argument of the trainer."""
+    for argument in arguments:
+        names = (
+            argument.removeprefix("encoder=").split(",") if argument.startswith("encoder=") else []
+        )
+        for name in names:
+            if not (config_folder() / "encoder" / f"{name}.yaml").exists():
+                node = {"defaults": ["timm", "_self_"], "model": name}
+                ConfigStore.instance().store(name, node, group="encoder")
+    is_new = re.compile(r"trainer\.(?!devices=|num_nodes=|progress=)\w+=").match
+    return [f"++{argument}" if is_new(argument) else argument for argument in arguments]

@@ -56,7 +56,7 @@ def extract_events(
         extremes[:, at] = np.where(np.isnan(own), extremes[:, at], own)
 
     assert record.per_year
-    years = is_watched.sum() / record.per_year
+    years = int(is_watched.sum()) / record.per_year
     defining = tuple((data.columns[at], limit, int(signs[at])) for at, limit in limits.items())
     facts = {"separation": interval_in_words(pause), "lag": interval_in_words(reach)}
     summary = note("events", count=len(peaks), years=float(years), thresholds=defining, **facts)

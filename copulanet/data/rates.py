@@ -68,7 +68,7 @@ def sampling_interval(dates: pd.DatetimeIndex) -> float | None:
     typical = float(np.median(steps))
     if typical < 27:
         is_regular = typical > 0 and np.mean(np.abs(steps / typical - 1) < 0.1) > 0.55
-        if is_regular and 13 < typical < 17 and dates.day.nunique() <= 6:
+        if 13 < typical < 18 and dates.day.nunique() <= 6:
             return _MONTH / 2
         if is_regular and 9 < typical < 12 and dates.day.nunique() <= 6:
             return _MONTH / 3
@@ -139,7 +139,7 @@ def _rate_of_series(dates: pd.DatetimeIndex, steps: np.ndarray, step: float) -> 
         notes.append(note("gaps", time=interval_in_words(absent), share=absent / span))
     if season < 1:
         notes.append(note("part of the year", share=season))
-    return Rate(round(per_year, 9), tuple(notes))
+    return Rate(round(float(per_year), 9), tuple(notes))
 
 
 def _share_of_year_sampled(dates: pd.DatetimeIndex, step: float, span: float) -> float:
@@ -166,4 +166,4 @@ def _rate_of_events(dates: pd.DatetimeIndex) -> Rate:
     observed = steps.sum() + resolution - absent
     share = absent / (observed + absent)
     notes = (note("gaps", time=interval_in_words(absent), share=share),) if absent else ()
-    return Rate(count * YEAR / observed, notes)
+    return Rate(float(count * YEAR / observed), notes)

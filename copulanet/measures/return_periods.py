@@ -95,7 +95,7 @@ def events_per_year(data: Dataset, stated: float | None, notes: list[Note]) -> f
     if rate.problem:
         raise InputError(rate.problem)
     notes += rate.notes
-    return rate.per_year or 1.0
+    return float(rate.per_year or 1.0)
 
 
 def threshold_notes(data: Dataset, event: np.ndarray) -> list[Note]:

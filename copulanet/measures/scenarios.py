@@ -149,7 +149,7 @@ def _by_importance(vine: RegularVine, n: int, seed: int, ranges: Ranges) -> Scen
     chosen = np.searchsorted(np.cumsum(weights), (np.arange(n) + 0.5) / n * weights.sum())
     effective = min(effective_size(np.bincount(chosen) * 1.0), effective_size(weights))
     order = permutations(seed, "resampled", np.arange(1), n)[0]
-    notes = [note("few effective draws", effective=effective, n=n)] * (effective < 0.5 * n)
+    notes = [note("few effective draws", effective=effective, n=n)] if effective < 0.5 * n else []
     return Scenarios(np.concatenate(points)[chosen[order]], effective, notes)
 
 

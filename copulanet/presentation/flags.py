@@ -42,6 +42,24 @@ def with_flags(message: str) -> str:
     return _NAMED.sub(rewritten, message)
 
 
+def with_field_names(message: str) -> str:
+    """Rewrite a message for the web page, whose fields are named for the arguments.
+
+    >>> with_field_names("Name the decimal mark with decimal=.")
+    'Name the decimal mark with “Decimal”.'
+    """
+
+    def rewritten(match: re.Match[str]) -> str:
+        argument, value = match.groups()
+        if argument is None:
+            return match[0]
+        field = f"“{argument.replace('_', ' ').capitalize()}”"
+        value = {"True": "yes", "False": "no"}.get(value, value.strip("[]").replace('"', ""))
+        return f"{field} ({value})" if value else field
+
+    return _NAMED.sub(rewritten, message)
+
+
 def named_arguments(message: str) -> list[str]:
     """Return the arguments that a message offers as remedies."""
     return list(dict.fromkeys(match[1] for match in _NAMED.finditer(message) if match[1]))

@@ -25,7 +25,7 @@ _OF_MANY = {"or": "any is worse", "and": "all are worse"}
 
 def rate_sentence(per_year: float, from_dates: bool) -> str:
     source = ", as the dates show" if from_dates else ""
-    return f"A year is taken to have {per_year:.4g} row{'s' * (per_year != 1)}{source}."
+    return f"A year is taken to have {per_year:.4g} row{'' if per_year == 1 else 's'}{source}."
 
 
 def event_answer(table: pd.DataFrame, data: Dataset, event: Sequence[float]) -> Answer:

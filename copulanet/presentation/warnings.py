@@ -422,7 +422,7 @@ _SELECTORS = {
         "This selector fixes the rotation from the signs of tau and the skewness, so its "
         "probabilities take that rotation as given."
     ),
-    "random encoder": Words("This model's encoder has random weights, and not pretrained ones."),
+    "random encoder": Words("This model uses random {name} weights, and not pretrained ones."),
     "other precision": Words(
         "This model's encoder ran in {trained} for training and in {used} here, so its features, "
         "and the answer, may differ a little."
@@ -489,7 +489,8 @@ _FILES = {
         "the columns have."
     ),
     "rejected years": Words(
-        "The file marks these periods as rejected, so they were left out: {periods}."
+        "The file marks these periods as rejected, but any rows within them were kept: {periods}.",
+        "Delete those rows if they should not count.",
     ),
     "order assumed": Words("The file has no dates, so its rows are taken to run oldest first."),
     "periods dropped": Words(

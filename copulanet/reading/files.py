@@ -102,17 +102,19 @@ def _joined(tables: Sequence[Table], names: Sequence[str], request: Request) -> 
         raise InputError(
             "Several files cannot take censored=, sample_weight= or pivot=. Join them into one."
         )
+    stems = [Path(name).stem for name in names]
+    stems = stems if len(set(stems)) == len(stems) else list(names)
     parts = []
     for at, (table, name) in enumerate(zip(tables, names, strict=True)):
         try:
-            parts.append(read_columns(table, _columns_of(at, tables, request.columns), request))
+            parts.append(
+                read_columns(table, _columns_of(at, tables, stems, request.columns), request)
+            )
             if parts[-1].date_problem:
                 raise InputError(str(parts[-1].date_problem))
         except InputError as error:
             raise InputError(f'In "{name}": {error}') from None
     titles = [title for part in parts for title in part.values.columns]
-    stems = [Path(name).stem for name in names]
-    stems = stems if len(set(stems)) == len(stems) else list(names)
     frames = []
     for part, stem in zip(parts, stems, strict=True):
         own = [f"{stem} {title}" if titles.count(title) > 1 else title for title in part.values]
@@ -127,8 +129,13 @@ def _joined(tables: Sequence[Table], names: Sequence[str], request: Request) -> 
     return Variables(values, [unit for part in parts for unit in part.units], notes, flags)
 
 
-def _columns_of(at: int, tables: Sequence[Table], wanted: Sequence[str]) -> list[Column]:
-    """`wanted` has one name for all the files, one for each, or any that some file has."""
+def _columns_of(
+    at: int, tables: Sequence[Table], stems: Sequence[str], wanted: Sequence[str]
+) -> list[Column]:
+    """`wanted` has one name for all the files, one for each, or any that some file has.
+
+    A name may start with its file's, as those of the joined table do.
+    """
     table = tables[at]
     if not wanted:
         found = list(islice(table.numeric(), MOST_COLUMNS + 1))
@@ -137,10 +144,14 @@ def _columns_of(at: int, tables: Sequence[Table], wanted: Sequence[str]) -> list
     elif len(wanted) == len(tables) and all(map(_has, tables, wanted)):
         found = [table.find(wanted[at])]
     else:
+        own = [name.removeprefix(f"{stems[at]} ") for name in wanted]
         for name in wanted:
-            if not any(_has(each, name) for each in tables):
+            if not any(
+                _has(each, name.removeprefix(f"{s} "))
+                for each, s in zip(tables, stems, strict=True)
+            ):
                 table.find(name)  # which raises the error that lists the columns
-        found = [table.find(name) for name in dict.fromkeys(wanted) if _has(table, name)]
+        found = [table.find(name) for name in dict.fromkeys(own) if _has(table, name)]
     if not found:
         raise InputError("It has none of the columns of numbers. Name one with columns=.")
     return found

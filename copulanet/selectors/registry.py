@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable
 
 from copulanet.archive import Archive
-from copulanet.errors import InputError, unknown
+from copulanet.errors import InputError, require, unknown
 from copulanet.selectors.cnn.selector import CnnSelector, shipped_cnn
 from copulanet.selectors.criteria import criteria
 from copulanet.selectors.image.selector import ImageSelector
@@ -13,7 +13,7 @@ from copulanet.selectors.selector import Selector
 
 READY_METHODS = ("posterior", "cnn", *criteria())
 """Those that need no model file."""
-METHODS = (*READY_METHODS, "image", "combined")
+METHODS = (*READY_METHODS, "image", "combined", "finetuned")
 
 _NETWORKS: dict[str, Callable[[Archive], Selector]] = {
     "posterior": PosteriorSelector,
@@ -37,12 +37,12 @@ def find_selector(
         raise unknown("method", method, METHODS)
     if not isinstance(weights, str | os.PathLike | None):
         raise InputError(
-            "weights= is the path of an image model's AlexNet weights. "
+            "weights= is the path of an image model's encoder weights. "
             "To weight the rows, use sample_weight=."
         )
     if weights is not None and model is None and not os.path.exists(weights):
         raise InputError(
-            "weights= is the path of an image model's AlexNet weights, and there is no model=. "
+            "weights= is the path of an image model's encoder weights, and there is no model=. "
             "To weight the rows, use sample_weight=.",
         )
     if not isinstance(model, str | os.PathLike | None):
@@ -73,6 +73,11 @@ def _load(path: FilePath, weights: FilePath | None) -> Selector:
     file = Archive.load(path)
     if file.kind in _NETWORKS:
         return _NETWORKS[file.kind](file)
+    if file.kind == "finetuned":
+        require("torchvision", "train")
+        from copulanet.selectors.cnn.finetuned import FinetunedSelector
+
+        return FinetunedSelector(file)
     if file.kind == "image":
         return ImageSelector(file, os.fspath(weights) if weights else None)
     raise InputError(f'"{path}" holds {file.kind}, not a model. Give a run\'s model.safetensors.')

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from copulanet.training.cnn.finetuning import FinetuneSettings, finetune
 from copulanet.training.cnn.job import train_cnn
 from copulanet.training.cnn.network import CnnSettings
 from copulanet.training.image.heads import HeadSettings
@@ -15,6 +16,7 @@ JOBS: dict[type, Callable[[Run], dict[str, Any]]] = {
     HeadSettings: train_image,
     NetworkSettings: train_posterior,
     CnnSettings: train_cnn,
+    FinetuneSettings: finetune,
 }
 """By the type of the selector's settings."""
 

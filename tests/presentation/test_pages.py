@@ -3,13 +3,11 @@
 import csv
 import datetime
 import hashlib
-import shutil
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from playwright.sync_api import sync_playwright
 
 import copulanet as cn
 from copulanet.copulas.registry import find_model
@@ -23,16 +21,6 @@ NAMES = ["<img src=x onerror=alert(1)> $\\oops{$", "=1+1 [red]\x1b[2J" + "w" * 8
 def awkward_file(tmp_path, points):
     pd.DataFrame(points, columns=NAMES).to_csv(path := tmp_path / "<b>&.csv", index=False)
     return path
-
-
-@pytest.fixture
-def browser():
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("needs Chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=chromium, args=["--host-resolver-rules=MAP * ~NOTFOUND"]
-        )
 
 
 ASKED = ["--event", 0.9, 0.9, "--periods", 20, "--given", "1", "above", "90%", "--margins", "gpd"]

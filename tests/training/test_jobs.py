@@ -98,6 +98,9 @@ def test_statistics_alone_need_no_weights(train, tmp_path, points):
         ("heatmap.margin=beta", "laplace"),
         ("encoder.weights=absent.pth", "no weights file"),
         ("trainer.devices=0", "trainer.devices"),
+        ("trainer.use_distributed_sampler=true", "trainer.use_distributed_sampler cannot be set"),
+        ("trainer.max_stepz=3", 'Unknown config key "trainer.max_stepz"'),
+        ("encoder=resnet1000", "timm.list_models()"),
         ("device=cuda", "torch finds no CUDA device"),
     ],
 )

@@ -1,14 +1,11 @@
 """Hydra's sweeps and launchers, and W&B's real client, offline."""
 
-import json
 import runpy
 import shutil
-import struct
 
 import pandas as pd
 import pytest
 from hydra import compose, initialize_config_dir
-from wandb.proto import wandb_internal_pb2
 
 from copulanet.cli.train import config_folder
 from tests import jobs
@@ -16,47 +13,11 @@ from tests import jobs
 SWEEP = ["-m", "experiment=fixed", *jobs.LIGHT, "scenario.n=30"]
 
 
-def records(path):
-    """An offline run: a 7-byte header, then 32 KiB blocks of chunks."""
-    content, at, pending = path.read_bytes(), 7, b""
-    while at + 7 <= len(content):
-        if (room := -at % 32768) and room < 7:
-            at += room
-            continue
-        _, length, kind = struct.unpack_from("<IHB", content, at)
-        pending, at = pending + content[at + 7 : at + 7 + length], at + 7 + length
-        if kind in (1, 4):
-            yield wandb_internal_pb2.Record.FromString(pending)
-            pending = b""
-
-
-def read_run(job):
-    (path,) = job.glob("wandb/offline-run-*/run-*.wandb")
-    run = {"config": {}, "logged": {}, "artifacts": []}
-    for record in records(path):
-        kind = record.WhichOneof("record_type")
-        if kind == "run":
-            run |= {"group": record.run.run_group, "id": record.run.run_id}
-        run["config"] |= {item.key: json.loads(item.value_json) for item in record.config.update}
-        run["logged"] |= {
-            item.key or item.nested_key[0]: item.value_json for item in record.history.item
-        }
-        run["artifacts"] += [record.artifact.type] if kind == "artifact" else []
-        run |= {"exit": record.exit.exit_code} if kind == "exit" else {}
-    return run
-
-
-@pytest.fixture
-def wandb_folders(monkeypatch, tmp_path):
-    for name in ("WANDB_CACHE_DIR", "WANDB_CONFIG_DIR", "WANDB_DATA_DIR"):
-        monkeypatch.setenv(name, str(tmp_path / "wandb-home"))
-
-
 def test_a_two_rank_sweep_makes_one_tracked_run_a_job(tmp_path, cli, wandb_folders):
     options = ["scenario.tau=0.3,0.7", "trainer.devices=2", "logger=wandb", "logger.offline=true"]
     jobs.finish(jobs.start(tmp_path, *SWEEP, *options))
     sweep = tmp_path / "run"
-    first, second = runs = [read_run(sweep / job) for job in "01"]
+    first, second = runs = [jobs.read_run(sweep / job) for job in "01"]
     assert first["group"] == second["group"] != "" and first["id"] != second["id"]
     assert [run["config"]["scenario"]["tau"] for run in runs] == [0.3, 0.7]
     workspace = runpy.run_path(str(jobs.ROOT / "scripts/wandb_workspace.py"))
@@ -81,7 +42,7 @@ def test_the_cnn_takes_part_in_a_tracked_sweep(tmp_path, cli, wandb_folders):
     options = ["scenario.n=30", "scenario.tau=0.3,0.7", "logger=wandb", "logger.offline=true"]
     small.append("samples.train=1600")  # 50 steps, the interval at which the loss is logged
     jobs.finish(jobs.start(tmp_path, "experiment=cnn_grid", *small, *options))
-    logged = set(read_run(tmp_path / "run/1")["logged"])
+    logged = set(jobs.read_run(tmp_path / "run/1")["logged"])
     assert {"train/loss", "train/samples_per_second", "accuracy/cnn", "accuracy/aic"} <= logged
     assert {"calibration_error", "inputs"} <= logged
     assert cli("summarise", tmp_path / "run").status == 0
@@ -93,7 +54,7 @@ def test_the_cnn_takes_part_in_a_tracked_sweep(tmp_path, cli, wandb_folders):
 def test_a_failed_job_closes_its_run_and_is_named_with_the_missing(tmp_path, cli, wandb_folders):
     options = ["selector.components=500,8,9", "logger=wandb", "logger.offline=true"]
     jobs.finish(jobs.start(tmp_path, *SWEEP, *options), status=2)
-    assert [read_run(tmp_path / "run" / job)["exit"] for job in "01"] == [1, 0]
+    assert [jobs.read_run(tmp_path / "run" / job)["exit"] for job in "01"] == [1, 0]
     shutil.rmtree(tmp_path / "run/2")
     outcome = cli("summarise", tmp_path / "run")
     assert outcome.status == 1

@@ -35,19 +35,23 @@ class CnnSelector(TrainedSelector):
 
     def log_evidence(self, pictures: Pictures) -> Array:
         """(samples, models), up to a constant: the mean over the flips that turn it upright."""
-        xp, count = namespace(pictures.density), len(pictures.density)
-        weights = {name: constant(xp, array) for name, array in self._weights.items()}
+        xp = namespace(pictures.density)
+        count = len(pictures.density)
         columns = constant(xp, output_columns(self.models))
         sample, flips = xp.nonzero(pictures.upright)
         each = xp.zeros((count, 4, len(self.models)))
         for rows in blocks(xp, len(sample), self._cells**2 // 2):
             own, flip = sample[rows], flips[rows]
-            found = outputs(
-                weights, channels(pictures.density[own], flip), pictures.conditions[own]
-            )
+            found = self.outputs(channels(pictures.density[own], flip), pictures.conditions[own])
             each[own, flip] = xp.take_along_axis(found, columns[flip], axis=1)
         evidence = each.sum(axis=1) / pictures.upright.sum(axis=1, keepdims=True)
         return evidence - evidence.max(axis=1, keepdims=True)
+
+    def outputs(self, pictures: Array, conditions: Array) -> Array:
+        """Run the network on upright pictures."""
+        xp = namespace(pictures)
+        weights = {name: constant(xp, array) for name, array in self._weights.items()}
+        return outputs(weights, pictures, conditions)
 
     def caveats(self, n: int, tau: float | None = None) -> list[Note]:
         return self.prior_notes(n, tau) or outside_training(self.scenario, n, tau)

@@ -31,23 +31,25 @@ class ImageSelector(Selector):
     reads_intervals = False
 
     def __init__(self, file: Archive, weights: str | None = None) -> None:
-        """`weights` says where AlexNet's weights are now, if not where they were in training."""
+        """`weights` says where the encoder's weights are now, if not where they were in training."""
         about = file.metadata
         self.name = "combined" if feature_set(about["features"]).aic else "image"
-        self._about, self._arrays = about, file.arrays
+        self._about = about
+        self._arrays = file.arrays
         self._classes = [find_model(label) for label in about["models"]]
         self._heatmap = Heatmap(**about["heatmap"])
-        self._encoder, self._arithmetic = None, ""
+        self._encoder = None
+        self._arithmetic = ""
         if identity := about["encoder"]:
             require("torchvision", "train")
             from copulanet.selectors.image.encoder import Encoder
 
             source = weights or identity["weights"]
             precision = "float32" if identity.get("precision") == "float32" else "auto"
-            self._encoder = Encoder(source, identity["layer"], identity["seed"], precision)
+            self._encoder = Encoder.like(identity, source, precision)
             if self._encoder.identity["sha256"] != identity["sha256"]:
                 raise InputError(
-                    f'The AlexNet weights "{source}" are not those that this model was trained '
+                    f'The {self._encoder.name} weights "{source}" are not those that this model was trained '
                     f'with ("{identity["weights"]}", sha256 {identity["sha256"][:12]}). '
                     "Name the right file with weights=.",
                 )
@@ -83,7 +85,7 @@ class ImageSelector(Selector):
     def caveats(self, n: int, tau: float | None = None) -> list[Note]:
         notes = [note("rotation taken as given")]
         if (self._about["encoder"] or {}).get("weights") == "random":
-            notes.append(note("random encoder"))
+            notes.append(note("random encoder", name=self._encoder and self._encoder.name))
         trained = (self._about["encoder"] or {}).get("precision")
         if trained and self._arithmetic not in ("", trained):
             notes.append(note("other precision", trained=trained, used=self._arithmetic))

@@ -68,7 +68,11 @@ class _Steps:
         data, trainer = self.data, self.data.trainer
         assert trainer is not None
         xp = namespace_of(trainer.strategy.root_device)
-        for step in range(trainer.global_step if self.stream == "train" else 0, self.steps):
+        first = (
+            trainer.global_step * trainer.accumulate_grad_batches if self.stream == "train" else 0
+        )
+        # If the trainer is told to take more steps or epochs, the stream goes on with new samples.
+        for step in range(first, (first // self.steps + 1) * self.steps):
             ids = np.arange(step * data.batch_size, (step + 1) * data.batch_size)
             own = ids[trainer.global_rank :: trainer.world_size]
             yield PictureBatch(

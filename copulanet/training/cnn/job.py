@@ -10,7 +10,7 @@ from copulanet.errors import InputError
 from copulanet.plots.heatmaps import gallery
 from copulanet.selectors.cnn.selector import CnnSelector
 from copulanet.training.cnn.data import FreshPictures, simulate_pictures
-from copulanet.training.cnn.network import ConvolutionalNetwork
+from copulanet.training.cnn.network import ConvolutionalNetwork, PictureLearner
 from copulanet.training.diagnostics import assess_network
 from copulanet.training.runtime.learning import fit_resumably
 from copulanet.training.runtime.run import Run
@@ -20,37 +20,48 @@ _CHECKS = 8
 """Validations in a run."""
 
 
-def train_cnn(run: Run) -> dict[str, Any]:
-    """Fit the network (from its checkpoint, if one is cached), save it and test it."""
-    settings, scenario = run.selector, run.scenario
+def fit_on_pictures(run: Run, network: PictureLearner, **identity: Any) -> dict[str, Any]:
+    """Fit a network on fresh pictures. Return what its model file must say of it.
+
+    `identity` is whatever else sets the network's start, and so the checkpoint that it resumes.
+    """
+    settings = run.selector
+    scenario = run.scenario
     if settings.batch_size < run.cluster.ranks or not run.samples.test:
         raise InputError(
             "samples.test must be positive, and selector.batch_size at least the number of ranks."
         )
-    steps, checks = (
-        -(-count // settings.batch_size)
-        for count in (run.samples.train, settings.validation_samples)
-    )
-    network = ConvolutionalNetwork(settings, scenario, run.seed)
-    data = FreshPictures(scenario, run.seed, settings.cells, settings.batch_size, steps, checks)
+    batches = -(-run.samples.train // settings.batch_size)
+    checks = -(-settings.validation_samples // settings.batch_size)
+    steps = -(-batches // run.cluster.options.get("accumulate_grad_batches", 1))
+    data = FreshPictures(scenario, run.seed, settings.cells, settings.batch_size, batches, checks)
     learnt = {name: value for name, value in asdict(settings).items() if name != "checkpoint_every"}
     design = [type(scenario).__name__, scenario.design()]
-    key = cache_key(scenario=design, seed=run.seed, steps=steps, cnn=learnt)
+    key = cache_key(scenario=design, seed=run.seed, steps=batches, cnn=learnt, **identity)
     with run.stage("simulate and train", run.samples.train):
         fit_resumably(
             run,
             network,
             data,
             key,
+            steps,
             every=settings.checkpoint_every,
             max_steps=steps,
-            val_check_interval=max(1, steps // _CHECKS),
+            val_check_interval=max(1, batches // _CHECKS),
             precision=settings.lightning_precision(run.device),
         )
+    labels = [model.label for model in network.models]
+    return {"models": labels, "prior": scenario.model_prior(), "cells": settings.cells}
+
+
+def train_cnn(run: Run) -> dict[str, Any]:
+    """Fit the network (from its checkpoint, if one is cached), save it and test it."""
+    settings = run.selector
+    scenario = run.scenario
+    network = ConvolutionalNetwork(settings, scenario, run.seed)
+    about = fit_on_pictures(run, network)
     if not run.cluster.is_main:
         return {}
-    labels = [model.label for model in network.models]
-    about = {"models": labels, "prior": scenario.model_prior(), "cells": settings.cells}
     selector = CnnSelector(run.save_model("cnn", network.arrays(), **about))
     ids = np.arange(12) * scenario.run_length
     pictures, _, _, truth = simulate_pictures(

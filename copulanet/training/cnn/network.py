@@ -1,6 +1,5 @@
 """The convolutional network as a LightningModule."""
 
-import time
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -17,12 +16,10 @@ _PRECISIONS = {"float32": "32-true", "bfloat16": "bf16-mixed", "float16": "16-mi
 
 
 @dataclass(frozen=True)
-class CnnSettings:
-    """conf/selector/cnn.yaml explains."""
+class StreamSettings:
+    """What every network that learns from fresh pictures is told."""
 
     cells: int = 24
-    width: int = 128
-    depth: int = 2
     batch_size: int = 1024
     learning_rate: float = 4e-3
     weight_decay: float = 0.05
@@ -35,10 +32,8 @@ class CnnSettings:
         check_positive(numbers, ("learning_rate", "weight_decay"))
         if self.precision not in ("auto", *_PRECISIONS):
             raise unknown("selector.precision", self.precision, ("auto", *_PRECISIONS))
-        if self.cells < 8 or self.cells % 4 or self.width < 8:
-            raise InputError(
-                "selector.cells must be a multiple of 4 from 8, and selector.width 8 or more."
-            )
+        if self.cells < 8 or self.cells % 4:
+            raise InputError("selector.cells must be a multiple of 4, and 8 or more.")
 
     def lightning_precision(self, device: str) -> str:
         """By default mixed, where a GPU has bfloat16."""
@@ -48,16 +43,47 @@ class CnnSettings:
         return _PRECISIONS["bfloat16" if is_fast else "float32"]
 
 
-class ConvolutionalNetwork(Learner):
+@dataclass(frozen=True)
+class CnnSettings(StreamSettings):
+    """conf/selector/cnn.yaml explains."""
+
+    width: int = 128
+    depth: int = 2
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.width < 8:
+            raise InputError("selector.width must be 8 or more.")
+
+
+class PictureLearner(Learner):
+    """A network that reads upright pictures. `columns` turns its outputs back to the models."""
+
     columns: torch.Tensor
 
+    def __init__(self, settings: StreamSettings, scenario: Scenario) -> None:
+        super().__init__(
+            scenario, settings.learning_rate, settings.weight_decay, settings.batch_size
+        )
+        self.register_buffer("columns", torch.tensor(output_columns(self.models)), persistent=False)
+
+    def outputs(self, batch: PictureBatch) -> torch.Tensor:
+        raise NotImplementedError
+
+    def evidence(self, batch: PictureBatch) -> tuple[torch.Tensor, torch.Tensor, float]:
+        weight = self.trainer.world_size / self.batch_size
+        return self.outputs(batch).gather(1, self.columns[batch.flips]), batch.truth, weight
+
+
+class ConvolutionalNetwork(PictureLearner):
     def __init__(self, settings: CnnSettings, scenario: Scenario, seed: int) -> None:
-        super().__init__(scenario, settings.learning_rate, settings.weight_decay)
-        self.batch_size, self._last_step = settings.batch_size, 0.0
-        columns, width, side = output_columns(self.models), settings.width, settings.cells
+        super().__init__(settings, scenario)
+        width = settings.width
+        side = settings.cells
         for size in KERNELS:
             side = (side - size) // STRIDE + 1
-        first, second = width // 8, width // 4
+        first = width // 8
+        second = width // 4
         shapes = {
             "kernel0": (KERNELS[0], KERNELS[0], 2, first),
             "kernel1": (KERNELS[1], KERNELS[1], first, second),
@@ -66,7 +92,7 @@ class ConvolutionalNetwork(Learner):
             "scale": (second, width),
             "shift": (second, width),
             **{f"dense{layer}": (width, width) for layer in range(settings.depth)},
-            "output": (width, int(columns.max()) + 1),
+            "output": (width, int(self.columns.max()) + 1),
         }
         random = torch.Generator().manual_seed(seed)
         for name, shape in shapes.items():
@@ -74,21 +100,10 @@ class ConvolutionalNetwork(Learner):
             gain = 0.1 if name in ("scale", "output") else 1.0
             self.layers[f"{name}_weight"] = gain * weight * weight[..., 0].numel() ** -0.5
             self.layers[f"{name}_bias"] = torch.zeros(shape[-1])
-        self.register_buffer("columns", torch.tensor(columns), persistent=False)
 
-    def evidence(self, batch: PictureBatch) -> tuple[torch.Tensor, torch.Tensor, float]:
+    def outputs(self, batch: PictureBatch) -> Any:
         arguments: tuple[Any, ...] = self.weights(), batch.pictures, batch.conditions, _convolve
-        found: Any = outputs(*arguments)
-        weight = self.trainer.world_size / self.batch_size
-        return found.gather(1, self.columns[batch.flips]), batch.truth, weight
-
-    def on_train_batch_end(self, *_: Any) -> None:
-        now = time.perf_counter()
-        if self._last_step:
-            self.log(
-                "train/samples_per_second", self.batch_size / (now - self._last_step), batch_size=1
-            )
-        self._last_step = now
+        return outputs(*arguments)
 
 
 def _convolve(pictures: torch.Tensor, kernel: torch.Tensor) -> torch.Tensor:

@@ -1,9 +1,10 @@
-"""From sample ids to cached AlexNet features, streamed through Lightning's predict loop.
+"""From sample ids to cached features, streamed through Lightning's predict loop.
 
 A rank simulates, ranks, orients, describes and renders on its own device. Images live for one
 batch. Nothing reaches the host until a shard is written.
 """
 
+import time
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
@@ -24,7 +25,6 @@ from copulanet.selectors.image.features import describe
 from copulanet.training.runtime.devices import namespace_of
 from copulanet.training.runtime.run import Run
 from copulanet.training.runtime.shards import Shards
-from copulanet.training.runtime.stopping import stop_if_asked
 
 CPU_BATCH, GPU_BATCH = 128, 2000
 
@@ -62,7 +62,7 @@ class HeatmapData(LightningDataModule):
         return self.batch or (GPU_BATCH if on_gpu(xp) else CPU_BATCH)
 
     def batches(self, ids: np.ndarray, xp: Namespace) -> Iterator[HeatmapBatch]:
-        """On a CPU each is of one size, and shares a lattice. A GPU takes all sizes, padded."""
+        """On a CPU each is of one size. A GPU takes all sizes, padded."""
         scenario, seed, stream = self.shards.scenario, self.shards.seed, self.shards.stream
         groups: list[tuple[Any, np.ndarray]] = (
             [(None, ids)] if on_gpu(xp) else [*scenario.by_size(seed, stream, ids)]
@@ -102,19 +102,31 @@ class ShardWriter(BasePredictionWriter):
         super().__init__("batch")
         self.shards = shards
         self.pending: dict[int, list[dict[str, Array]]] = {}
+        self.samples = 0
+        self.started = 0.0
 
     def write_on_batch_end(
         self, trainer: Trainer, module: Any, prediction: Any, _: Any, batch: HeatmapBatch, *__: Any
     ) -> None:
         columns = {"id": batch.ids} | {name: to_host(part) for name, part in prediction.items()}
-        owners, size = batch.ids // self.shards.size, self.shards.size
+        size = self.shards.size
+        owners = batch.ids // size
+        self.samples += len(batch.ids) * trainer.world_size
         for index in np.unique(owners).tolist():
             ids = slice(index * size, min((index + 1) * size, self.shards.count))
             parts = self.pending.setdefault(index, [])
             parts.append({name: column[owners == index] for name, column in columns.items()})
             if sum(len(part["id"]) for part in parts) >= ids.stop - ids.start:
                 self.shards.write(ids, self.pending.pop(index))
-        stop_if_asked(trainer)
+                self._log_throughput(trainer)
+
+    def on_predict_start(self, trainer: Trainer, module: LightningModule) -> None:
+        self.started = time.perf_counter()
+
+    def _log_throughput(self, trainer: Trainer) -> None:
+        if trainer.logger and trainer.is_global_zero:
+            rate = self.samples / (time.perf_counter() - self.started)
+            trainer.logger.log_metrics({"extract/samples_per_second": rate})
 
     def on_predict_end(self, trainer: Trainer, module: LightningModule) -> None:
         trainer.strategy.barrier()
@@ -129,6 +141,7 @@ def extract(
     if encoder:
         recipe["heatmap"] = asdict(run.heatmap)
         recipe["encoder"] = [encoder.identity["layer"], encoder.identity["sha256"]]
+        recipe |= {"design": encoder.design} if encoder.design else {}
         recipe["bfloat16"] = encoder.uses_bfloat16(run.device)
     shards = Shards(run.cache, scenario, run.seed, stream, count, run.samples.shard, recipe)
     # Ranks that were started from outside may disagree on what is missing, so none of them skips.
@@ -138,7 +151,7 @@ def extract(
     if todo or outside:
         trainer = run.cluster.trainer(
             run.device,
-            logger=False,
+            logger=run.tracker.logger,
             enable_progress_bar=False,
             enable_checkpointing=False,
             callbacks=[ShardWriter(shards)],

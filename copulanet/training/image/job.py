@@ -66,7 +66,10 @@ class Recognition:
                 "A scenario with rotations is judged on test samples: raise samples.test."
             )
         if encoder:
-            log.info("Encoder: AlexNet %(layer)s with %(weights)s weights.", encoder.identity)
+            log.info(
+                "Encoder: %(encoder)s %(encoder_layer)s with %(encoder_weights)s weights.",
+                encoder.provenance,
+            )
         design: dict[str, Any] = scenario.design() | {
             "rotate": False,
             "skewness_power": settings.skewness_power,
@@ -84,13 +87,7 @@ class Recognition:
 
     @property
     def provenance(self) -> dict[str, str]:
-        """Goes beside every metric, so that no figure is taken for the paper's by mistake."""
-        if self.encoder is None:
-            return {"encoder_weights": "none"}
-        return {
-            "encoder_weights": self.encoder.weights_name,
-            "encoder_layer": self.encoder.identity["layer"],
-        }
+        return self.encoder.provenance if self.encoder else {"encoder_weights": "none"}
 
     def heads(self, settings: Sequence[HeadSettings], together: bool = False) -> list[FittedHead]:
         """Fit heads that share their splits and components, or read them from the cache.

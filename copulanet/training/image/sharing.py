@@ -17,7 +17,6 @@ from copulanet.training.image.heads import Features, FittedSplit, HeadSettings, 
 from copulanet.training.runtime.devices import namespace_of
 from copulanet.training.runtime.run import Run
 from copulanet.training.runtime.shards import Shards, await_cached, read_cached
-from copulanet.training.runtime.stopping import stop_if_asked
 
 
 @dataclass(frozen=True)
@@ -94,9 +93,5 @@ class _Sharer(LightningModule):
     def predict_step(self, batch: Any, index: int) -> None:
         trainer = self.trainer
 
-        def meet() -> None:
-            stop_if_asked(trainer)
-            trainer.strategy.barrier()
-
         xp = namespace_of(trainer.strategy.root_device)
-        self.splits.fit_share(xp, trainer.global_rank, trainer.world_size, meet)
+        self.splits.fit_share(xp, trainer.global_rank, trainer.world_size, trainer.strategy.barrier)

@@ -17,7 +17,6 @@ from copulanet.selectors.posterior.features import posterior_features
 from copulanet.training.evaluation import map_batches
 from copulanet.training.runtime.devices import namespace_of
 from copulanet.training.runtime.shards import Shards
-from copulanet.training.runtime.stopping import stop_if_asked
 
 Rows = tuple[torch.Tensor, ...]
 """Views, gaps and true models."""
@@ -43,7 +42,6 @@ def simulate_shards(shards: Shards, trainer: Trainer) -> None:
         source = shards.scenario, shards.seed, shards.stream, np.arange(ids.start, ids.stop)
         parts = []
         for part in map_batches(describe, *source, xp)[0]:
-            stop_if_asked(trainer)
             parts.append(part)
         shards.write(ids, parts)
 

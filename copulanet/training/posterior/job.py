@@ -34,7 +34,8 @@ def train_posterior(run: Run) -> dict[str, Any]:
     key = cache_key(data=train.key, count=train.count, settings=settings.optimisation)
     with run.stage("simulate and train", run.samples.train):
         data = PosteriorData(train, validation, settings.batch_size)
-        fit_resumably(run, network, data, key, max_epochs=settings.epochs)
+        steps = settings.epochs * -(-run.samples.train // settings.batch_size)
+        fit_resumably(run, network, data, key, steps, max_epochs=settings.epochs)
     if not run.cluster.is_main:
         return {}
     about = {"models": labels, "prior": scenario.model_prior(), "ties": settings.ties}

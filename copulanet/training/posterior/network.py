@@ -45,7 +45,9 @@ class PosteriorNetwork(Learner):
         self, settings: NetworkSettings, scenario: Scenario, views: np.ndarray, seed: int
     ) -> None:
         """`views` are some training features, which set the scale of the inputs."""
-        super().__init__(scenario, settings.learning_rate, settings.weight_decay)
+        super().__init__(
+            scenario, settings.learning_rate, settings.weight_decay, settings.batch_size
+        )
         families = {model.family for model in self.models}
         sizes = [3 * views.shape[-1], *[settings.width] * settings.depth, 2 * len(families)]
         random = torch.Generator().manual_seed(seed)

@@ -3,9 +3,10 @@
 import logging
 import multiprocessing
 import os
+import re
 import shutil
 import subprocess
-from dataclasses import dataclass
+from collections.abc import Sequence
 from datetime import timedelta
 from importlib.util import find_spec
 from typing import Any
@@ -16,12 +17,15 @@ from lightning_fabric.plugins.environments.cluster_environment import ClusterEnv
 from lightning_fabric.plugins.environments.lightning import LightningEnvironment
 from lightning_fabric.plugins.environments.slurm import SLURMEnvironment
 from lightning_fabric.plugins.environments.torchelastic import TorchElasticEnvironment
+from lightning_fabric.utilities.exceptions import MisconfigurationException
 from pytorch_lightning import Trainer
+from pytorch_lightning.callbacks import Callback, Checkpoint, ProgressBar
 from pytorch_lightning.strategies import DDPStrategy
 
 from copulanet.arrays import Namespace, gpu_namespace
 from copulanet.errors import InputError, unknown
 from copulanet.training.runtime.memory import share_memory_pool
+from copulanet.training.runtime.trainers import COSMETIC, FOR_ANY_LOOP, RankTrainer, check_arguments
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +34,20 @@ def cuda_obstacle() -> str | None:
     """Why the GPU path cannot run here, or None if it can."""
     if not torch.cuda.is_available():
         return "torch finds no CUDA device"
+    # Once Lightning is imported, that only says that a device exists.
+    build = f"this torch, which is built for CUDA {torch.version.cuda}"
+    try:
+        torch.cuda.init()
+        capabilities = [
+            torch.cuda.get_device_capability(at) for at in range(torch.cuda.device_count())
+        ]
+    except (RuntimeError, AssertionError) as error:
+        cause = " ".join(str(error).split())[:200].rstrip(".")
+        return f"the NVIDIA driver cannot run {build}: {cause}"
+    oldest = min((int(re.sub(r"\D", "", name)) for name in torch.cuda.get_arch_list()), default=0)
+    for major, minor in capabilities:
+        if 10 * major + minor < oldest:
+            return f"a GPU of compute capability {major}.{minor} is too old for {build} and needs {oldest / 10:.1f}"
     if missing := [name for name in ("cupy", "cuml") if find_spec(name) is None]:
         return f'{" and ".join(missing)} must be installed first, by pip install ".[cuda]"'
     return None
@@ -59,21 +77,28 @@ def namespace_of(device: torch.device) -> Namespace:
     return cupy
 
 
-@dataclass(frozen=True)
 class Cluster:
-    """The ranks of a job: `devices` on each of `num_nodes`."""
+    """The ranks of a job, `devices` on each of `num_nodes`, and any other arguments of `Trainer`."""
 
-    devices: int = 1
-    num_nodes: int = 1
-    progress: bool = True
-
-    def __post_init__(self) -> None:
-        if not all(
-            isinstance(count, int) and count > 0 for count in (self.devices, self.num_nodes)
-        ):
+    def __init__(
+        self, devices: int = 1, num_nodes: int = 1, progress: bool = True, **kwargs: Any
+    ) -> None:
+        if not all(isinstance(count, int) and count > 0 for count in (devices, num_nodes)):
             raise InputError(
                 "trainer.devices and trainer.num_nodes must be positive whole numbers."
             )
+        check_arguments(kwargs)
+        self.devices = devices
+        self.num_nodes = num_nodes
+        self.progress = progress
+        self.options = kwargs
+        self.callbacks: Sequence[Callback] = ()
+        """The user's own, which every trainer of the job gets."""
+
+    @property
+    def learning_options(self) -> dict[str, str]:
+        """The options that can change what a network learns."""
+        return {name: str(value) for name, value in self.options.items() if name not in COSMETIC}
 
     @property
     def ranks(self) -> int:
@@ -108,23 +133,35 @@ class Cluster:
             where.global_rank() if where.creates_processes_externally else where.node_rank()
         ) == 0
 
-    def trainer(self, device: str, **options: Any) -> Trainer:
+    def trainer(self, device: str, callbacks: Sequence[Callback] = (), **options: Any) -> Trainer:
+        """Return a trainer on these ranks. Of the config's options, it gets those for any loop."""
         strategy: DDPStrategy | str = "auto"
         where = _environment()
         if self.ranks > 1:
             start = "popen" if where.creates_processes_externally else _own_launcher()
             # Other ranks wait at their next barrier for as long as rank 0 takes over its tests.
             strategy = DDPStrategy(start_method=start, timeout=timedelta(days=1))  # type: ignore[arg-type]
-        return Trainer(
-            accelerator=device,
-            devices=self.devices,
-            num_nodes=self.num_nodes,
-            strategy=strategy,
-            plugins=[where],
-            enable_model_summary=False,
-            use_distributed_sampler=False,
-            **{"enable_progress_bar": self.progress, **options},
-        )
+        defaults = {"enable_model_summary": False, "enable_progress_bar": self.progress}
+        shared = {name: value for name, value in self.options.items() if name in FOR_ANY_LOOP}
+        options = defaults | shared | options
+        # Lightning refuses a bar or a checkpoint where it was told to have none.
+        unwanted: tuple[type, ...] = (ProgressBar,) * (not options["enable_progress_bar"])
+        unwanted += (Checkpoint,) * (not options.get("enable_checkpointing", True))
+        try:
+            return RankTrainer(
+                accelerator=device,
+                devices=self.devices,
+                num_nodes=self.num_nodes,
+                strategy=strategy,
+                plugins=[where],
+                use_distributed_sampler=False,
+                callbacks=[*callbacks, *(c for c in self.callbacks if not isinstance(c, unwanted))],
+                **options,
+            )
+        except (MisconfigurationException, TypeError, ValueError) as error:
+            raise InputError(
+                f"Lightning refuses a value under trainer or callbacks: {error}"
+            ) from error
 
 
 def end_other_ranks() -> None:

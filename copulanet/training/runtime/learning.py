@@ -1,6 +1,7 @@
-"""What training either network takes: a module that learns a posterior, and a fit that resumes."""
+"""What training any network takes: a module that learns a posterior, and a fit that resumes."""
 
 import logging
+import time
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -8,14 +9,15 @@ from zipfile import is_zipfile
 
 import numpy as np
 import torch
-from pytorch_lightning import LightningDataModule, LightningModule
-from pytorch_lightning.callbacks import ModelCheckpoint, TQDMProgressBar
+from pytorch_lightning import LightningDataModule, LightningModule, Trainer
+from pytorch_lightning.callbacks import Callback, ModelCheckpoint, ProgressBar, TQDMProgressBar
 
 from copulanet.copulas.model import Model
 from copulanet.copulas.registry import ALL_FAMILIES, ALL_LABELS, find_model, models_of
 from copulanet.errors import InputError
 from copulanet.samples.scenarios import Scenario
 from copulanet.training.runtime.run import Run
+from copulanet.training.runtime.shards import cache_key
 
 log = logging.getLogger(__name__)
 
@@ -42,10 +44,16 @@ class Learner(LightningModule):
     prior: torch.Tensor
     place: torch.Tensor
 
-    def __init__(self, scenario: Scenario, learning_rate: float, weight_decay: float) -> None:
+    def __init__(
+        self, scenario: Scenario, learning_rate: float, weight_decay: float, batch_size: int
+    ) -> None:
         super().__init__()
-        self.models, self.rate, self.decay = whole_families(scenario), learning_rate, weight_decay
-        self.layers = torch.nn.ParameterDict()
+        self.models = whole_families(scenario)
+        self.rate = learning_rate
+        self.decay = weight_decay
+        self.batch_size = batch_size
+        self._last_batch = 0.0
+        self.layers: Any = torch.nn.ParameterDict()
         chances = scenario.model_prior()
         labels = [model.label for model in self.models]
         prior = [np.log(chances[label]) if label in chances else -1e4 for label in labels]
@@ -85,8 +93,22 @@ class Learner(LightningModule):
 
     def training_step(self, batch: Any, index: int) -> torch.Tensor:
         loss, accuracy, _ = self._score(batch)
-        self.log_dict({"train/loss": loss, "train/accuracy": accuracy}, batch_size=1)
+        now = time.perf_counter()
+        progress = {
+            "train/accuracy": accuracy,
+            "train/learning_rate": self.trainer.optimizers[0].param_groups[0]["lr"],
+            "train/samples_per_second": self.batch_size / (now - self._last_batch),
+        }
+        self._last_batch = now
+        self.log("train/loss", loss, prog_bar=True, batch_size=1)
+        self.log_dict(progress, batch_size=1)
         return loss
+
+    def on_train_start(self) -> None:
+        self._last_batch = time.perf_counter()
+
+    def on_validation_end(self) -> None:
+        self._last_batch = time.perf_counter()
 
     def validation_step(self, batch: Any, index: int) -> None:
         names = ("val/loss", "val/accuracy", "val/confidence")
@@ -107,30 +129,53 @@ class Learner(LightningModule):
         checkpoint["copulanet_format"] = CHECKPOINT_FORMAT
 
 
+class _FinalCheckpoint(Callback):
+    """Keeps the finished network, so that repeating a command does not train it again."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def on_train_end(self, trainer: Trainer, module: LightningModule) -> None:
+        trainer.save_checkpoint(self.path)
+
+
 def fit_resumably(
     run: Run,
     learner: Learner,
     data: LightningDataModule,
     key: str,
+    steps: int,
     every: int | None = None,
     **options: Any,
 ) -> None:
-    """Fit from the checkpoint under `key`, if any. Keep one `every` so many steps or epoch."""
+    """Fit about `steps` steps, from the checkpoint under `key` if there is one.
+
+    A checkpoint is kept `every` so many steps, or else every epoch. The config's own trainer
+    arguments take the place of `options`.
+    """
+    cluster = run.cluster
+    if changes := cluster.learning_options:
+        key = cache_key(plain=key, trainer=changes)
     folder = run.cache / "checkpoints" / key
+    interval = min(50, max(1, steps // 50))
     when: dict[str, Any] = (
         {"every_n_train_steps": every} if every else {"save_on_train_epoch_end": True}
     )
-    trainer = run.cluster.trainer(
-        run.device,
-        logger=run.tracker.logger,
-        callbacks=[
-            ModelCheckpoint(folder, "last", enable_version_counter=False, **when),
-            *([TQDMProgressBar(100)] if run.cluster.progress else []),
-        ],
-        gradient_clip_val=1.0,
-        num_sanity_val_steps=0,
-        default_root_dir=run.tracker.folder,
-        **options,
+    callbacks: list[Callback] = []
+    if cluster.options.get("enable_checkpointing", True):
+        callbacks.append(ModelCheckpoint(folder, "last", enable_version_counter=False, **when))
+        callbacks += [_FinalCheckpoint(folder / "last.ckpt")] if every else []
+    has_bar = any(isinstance(each, ProgressBar) for each in cluster.callbacks)
+    if cluster.options.get("enable_progress_bar", cluster.progress) and not has_bar:
+        callbacks.append(TQDMProgressBar(interval))
+    defaults = {
+        "gradient_clip_val": 1.0,
+        "num_sanity_val_steps": 0,
+        "log_every_n_steps": interval,
+        "default_root_dir": run.tracker.folder,
+    }
+    trainer = cluster.trainer(
+        run.device, callbacks, logger=run.tracker.logger, **defaults | options | cluster.options
     )
     trainer.fit(learner, data, ckpt_path=_resumable(folder / "last.ckpt"), weights_only=True)
 

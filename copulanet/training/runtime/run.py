@@ -51,7 +51,7 @@ class Run:
     encoder: Callable[[], Encoder]
     """Builds the encoder, which not every job needs."""
     selector: Any
-    """HeadSettings, NetworkSettings or CnnSettings."""
+    """HeadSettings, NetworkSettings, CnnSettings or FinetuneSettings."""
     cluster: Cluster
     tracker: Tracker
     config: dict[str, Any]

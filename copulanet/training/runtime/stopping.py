@@ -1,7 +1,8 @@
 """Stopping promptly on SIGTERM, which is how a scheduler pre-empts a job.
 
-Lightning's handler only sets a flag, and only its training loop reads that. Everything that is
-finished is in the cache already, so the work in hand can simply be dropped.
+Everything that is finished is in the cache already, so the work in hand can simply be dropped.
+Only the main process has anything to close. The other ranks keep the default action, which ends
+them even while they wait in a collective call.
 """
 
 import multiprocessing
@@ -12,20 +13,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
-from pytorch_lightning import Trainer
-
 _STATUS = 128 + signal.SIGTERM
-
-
-def stop_if_asked(trainer: Trainer) -> None:
-    if trainer.received_sigterm:
-        raise SystemExit(_STATUS)
 
 
 @contextmanager
 def exit_on_sigterm() -> Iterator[None]:
-    """Turn the signal into an exit that unwinds, so that ranks, files and loggers are closed."""
-    if threading.current_thread() is not threading.main_thread():
+    """Turn the signal into an exit that unwinds, so that ranks, files and loggers are closed.
+
+    A launcher's own handler is left in place: submitit's keeps a job alive to requeue itself.
+    """
+    is_handled = signal.getsignal(signal.SIGTERM) is not signal.SIG_DFL
+    if is_handled or threading.current_thread() is not threading.main_thread():
         yield
         return
     owner = os.getpid()

@@ -68,7 +68,11 @@ class Tracker:
         write_atomically(self.folder / f"{name}.csv", table.to_csv(float_format="%.6g"))
         log.info("%s\n%s", name, table.to_string(float_format="{:.4f}".format))
         if isinstance(self.logger, WandbLogger):
-            self.logger.log_table(f"{name}_table", dataframe=table.reset_index())
+            # W&B refuses a column that mixes numbers and text.
+            flat = table.reset_index().apply(
+                lambda own: own.map(str) if own.dtype == object else own
+            )
+            self.logger.log_table(f"{name}_table", dataframe=flat.rename(columns=str))
         return {name: json.loads(table.reset_index().to_json(orient="records"))}
 
     def model(self, model: Archive) -> None:

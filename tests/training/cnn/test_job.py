@@ -8,6 +8,7 @@ import copulanet as cn
 from copulanet.archive import Archive
 from copulanet.samples.recorded import RecordedScenario
 from copulanet.selectors.cnn.pictures import draw_pictures
+from copulanet.selectors.image.encoder import Encoder
 from tests import jobs
 
 LONG = [*jobs.CNN, "samples.train=3200"]
@@ -60,3 +61,55 @@ def test_a_padded_batch_has_each_sample_s_own_picture():
         )
         for ours, theirs in zip(padded, alone, strict=True):
             np.testing.assert_allclose(ours[at], theirs[0], atol=1e-4)
+
+
+@pytest.mark.xdist_group("cnn")
+def test_fine_tuning_that_is_killed_and_resumed_on_two_ranks_gives_one_rank_s_weights(
+    cli, tmp_path, points
+):
+    whole, killed = tmp_path / "whole", tmp_path / "killed"
+    killed.mkdir()
+    assert cli("train", *jobs.FINETUNE, *jobs.places(whole)).status == 0
+    jobs.kill_when(
+        jobs.start(killed, *jobs.FINETUNE), lambda: any(killed.glob("cache/*/*/last.ckpt"))
+    )
+    assert not (killed / "run/model.safetensors").exists()
+    assert "Resuming from" in jobs.finish(jobs.start(killed, *jobs.FINETUNE, "trainer.devices=2"))
+    jobs.assert_same_model(killed, whole, tolerance=3e-4)
+    start = Encoder("random", "layer1", model="resnet18.a1_in1k").network.model.conv1.weight
+    learnt = Archive.load(whole / "run/model.safetensors").arrays[
+        "encoder.network.model.conv1.weight"
+    ]
+    assert np.abs(learnt - start.numpy()).max() > 1e-3
+    results = [cn.select(points, model=each / "run/model.safetensors") for each in (whole, killed)]
+    assert results[0].method == "finetuned"
+    assert results[0].probabilities == pytest.approx(results[1].probabilities, abs=1e-3)
+
+
+def test_a_short_run_shows_progress_logs_and_is_not_repeated(cli, tmp_path):
+    job = [
+        *jobs.CNN,
+        "trainer.progress=true",
+        "selector.checkpoint_every=200",
+        *jobs.places(tmp_path),
+    ]
+    first = cli("train", *job)
+    assert "5/10" in first.out and set(pd.read_csv(tmp_path / "run/log/metrics.csv")) >= jobs.LOGGED
+    weights = Archive.load(tmp_path / "run/model.safetensors").arrays
+    again = cli("train", *job)
+    assert "Resuming from" in again.out and "5/10" not in again.out
+    np.testing.assert_equal(Archive.load(tmp_path / "run/model.safetensors").arrays, weights)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "last_step"),
+    [
+        (["trainer.max_steps=3"], 2),
+        (["+trainer.accumulate_grad_batches=2"], 4),
+        (["callbacks=early_stopping", "+callbacks.early_stopping.stopping_threshold=100"], 0),
+    ],
+)
+def test_trainer_arguments_and_callbacks_take_effect(cli, tmp_path, overrides, last_step):
+    assert cli("train", *jobs.CNN, *overrides, *jobs.places(tmp_path)).status == 0
+    logged = pd.read_csv(tmp_path / "run/log/metrics.csv").dropna(subset="train/loss")
+    assert logged.step.max() == last_step

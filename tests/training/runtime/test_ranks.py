@@ -7,6 +7,7 @@ import time
 
 import numpy as np
 import pytest
+from pytorch_lightning import Callback
 
 from copulanet.archive import Archive
 from copulanet.samples.scenarios import Scenario
@@ -94,6 +95,42 @@ def test_sigterm_stops_extraction_and_the_run_resumes_to_the_same_model(
     if devices == 1:
         jobs.finish(jobs.start(tmp_path, *jobs.IMAGE))
         jobs.assert_same_model(tmp_path, one_rank)
+
+
+SLOW_HEAD = [*jobs.IMAGE, "selector.splits=5000"]
+STAGES = {
+    "head": (SLOW_HEAD, "cache/splits/*/3.safetensors"),
+    "test": ([*jobs.CNN, "samples.test=10000000"], "run/model.safetensors"),
+    "simulation": ([*jobs.POSTERIOR, "samples.train=10000000"], "cache/features/*/*.safetensors"),
+    "training": ([*jobs.CNN, "samples.train=10000000"], "cache/checkpoints/*/last.ckpt"),
+}
+
+
+@pytest.mark.parametrize(("job", "sign"), STAGES.values(), ids=STAGES)
+def test_sigterm_ends_every_process_of_two_ranks_in_each_stage(tmp_path, job, sign):
+    process = jobs.start(tmp_path, *job, "trainer.devices=2")
+    while not any(tmp_path.glob(sign)):
+        assert process.poll() is None, process.stdout.read()
+        time.sleep(0.01)
+    process.terminate()
+    # Its pipes close only when every rank has ended. The ranks log as the first process does.
+    assert "GPU available" not in jobs.finish(process, 128 + signal.SIGTERM, timeout=90)
+
+
+def test_a_launcher_s_own_handler_of_sigterm_stays_through_a_fit(cli, tmp_path):
+    received = []
+    before = signal.signal(signal.SIGTERM, lambda *_: received.append(True))
+    callback = "+callbacks.own._target_=tests.training.runtime.test_ranks.Preempted"
+    try:
+        assert cli("train", *jobs.CNN, callback, *jobs.places(tmp_path)).status == 0
+    finally:
+        signal.signal(signal.SIGTERM, before)
+    assert len(received) == 10 and (tmp_path / "run/model.safetensors").exists()
+
+
+class Preempted(Callback):
+    def on_train_batch_end(self, *_):
+        signal.raise_signal(signal.SIGTERM)
 
 
 def test_a_shard_that_shows_late_is_waited_for(tmp_path):

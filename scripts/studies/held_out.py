@@ -1,4 +1,4 @@
-"""Held-out log density, beside pyvinecopulib: `scripts/held_out.py pairs|vines FOLDER`.
+"""Held-out log density, beside pyvinecopulib: `scripts/studies/held_out.py pairs|vines FOLDER`.
 
 FOLDER holds these CSV files, exported from R packages: daxreturns (VineCopula); uranium, rdj and
 loss (copula); danube (lcopula); danishmulti (fitdistrplus); rain_innsbruck (crch); and
@@ -89,12 +89,17 @@ def run(score, data, repeats):
         return pd.DataFrame(pool.map(score, tasks, 1)).groupby(["data", "n"], sort=False).mean()
 
 
-def pairs(folder):
+def real_pairs(folder):
     """At most nine pairs of each table, evenly spread."""
     data = {}
     for name, table in tables(folder).items():
         every = list(combinations(table, 2))
         data |= {f"{name}: {pair}": table[list(pair)] for pair in every[:: -(-len(every) // 9)]}
+    return data
+
+
+def pairs(folder):
+    data = real_pairs(folder)
     gains = run(score_pair, data, 2).groupby("n")
     print(
         f"Gain over pyvinecopulib's default, a row, on {len(data)} pairs:\n{gains.mean().round(4)}"

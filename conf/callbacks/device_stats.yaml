@@ -1,0 +1,2 @@
+device_stats:
+  _target_: pytorch_lightning.callbacks.DeviceStatsMonitor

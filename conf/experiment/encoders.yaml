@@ -1,0 +1,7 @@
+# @package _global_
+# Finished runs beside the shipped CNN and AIC, on the same test samples.
+sizes:
+  full: { test: 3000 }
+job:
+  _target_: copulanet.studies.encoders.encoders
+  runs: [] # the folders of the runs

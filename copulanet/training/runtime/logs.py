@@ -1,0 +1,43 @@
+"""What a job logs, in its first process and in the ranks that it starts."""
+
+import logging
+import sys
+import warnings
+from typing import Any
+
+_NOTICES = (
+    "exists and is not empty",
+    "smaller than the logging interval",
+    "LeafSpec",
+    "infer the batch indices",
+    r"module\(s\) in eval mode",
+    "ended before the epoch ended",
+)
+
+
+def quieten() -> None:
+    """Drop Lightning's notices about what we chose on purpose, and the hub's of each request."""
+    for name in ("pytorch_lightning", "lightning_fabric", "httpx", "timm"):
+        logging.getLogger(name).setLevel(logging.WARNING)
+    for notice in _NOTICES:
+        warnings.filterwarnings("ignore", f".*{notice}")
+
+
+class LogSettings:
+    """The root logger's level, format and files. A new process adopts them when it receives this."""
+
+    def __init__(self) -> None:
+        root = logging.getLogger()
+        self.level = root.level
+        self.formatter = next((each.formatter for each in root.handlers if each.formatter), None)
+        self.files = [
+            each.baseFilename for each in root.handlers if isinstance(each, logging.FileHandler)
+        ]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        quieten()
+        handlers = [logging.StreamHandler(sys.stdout), *map(logging.FileHandler, self.files)]
+        for handler in handlers:
+            handler.setFormatter(self.formatter)
+        logging.basicConfig(level=self.level, handlers=handlers)

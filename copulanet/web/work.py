@@ -1,0 +1,88 @@
+"""One job, in a process of its own. It tells of its progress and its result in status.json."""
+
+import os
+import signal
+import time
+import traceback
+from pathlib import Path
+from typing import Any
+
+from copulanet.api.data import Data, read
+from copulanet.api.questions import Questions, describe, describe_draws, parse_conditions
+from copulanet.api.selection import Selection, select
+from copulanet.api.vine import Vine, vine
+from copulanet.errors import InputError
+from copulanet.files import write_atomically, write_json
+from copulanet.presentation.data import data_summary
+from copulanet.presentation.flags import named_arguments, with_field_names
+from copulanet.presentation.outputs import table_file
+from copulanet.presentation.sections import as_html
+from copulanet.presentation.warnings import warning_sections
+from copulanet.progress import listening
+from copulanet.web.form import Form
+
+DOWNLOADS = ("report.html", "results.xlsx", "scenarios.csv")
+_DRAWS = 10_000
+
+
+def work(folder: Path, form: Form, only_read: bool) -> None:
+    """The uploads are in the folder's "inputs"."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the server ends its jobs itself
+    os.chdir(folder / "inputs")
+    last_told = 0.0
+
+    def tell(what: str) -> None:
+        nonlocal last_told
+        if ":" not in what or time.monotonic() > last_told + 0.2:
+            write_json(folder / "status.json", {"state": "running", "progress": what})
+            last_told = time.monotonic()
+
+    try:
+        with listening(tell):
+            data = read(form.files, **form.read_arguments)
+            status = {"state": "done"} | (
+                _as_read(data) if only_read else _answered(data, form, folder)
+            )
+    except InputError as error:
+        status = {
+            "state": "failed",
+            "error": with_field_names(str(error)),
+            "fields": named_arguments(str(error)),
+        }
+    except Exception as error:  # the page must not wait for ever on a fault of ours
+        traceback.print_exc()
+        status = {"state": "failed", "error": f"copulanet failed: {error!r}. Please report this."}
+    write_json(folder / "status.json", status)
+
+
+def _as_read(data: Data) -> dict[str, Any]:
+    warnings = [*data.warnings, *filter(None, [data.source.date_problem])]
+    sections = [
+        data_summary(data),
+        *warning_sections([with_field_names(each) for each in warnings]),
+    ]
+    return {
+        "columns": data.columns,
+        "summary": as_html(sections),
+        "fields": named_arguments(" ".join(warnings)),
+    }
+
+
+def _answered(data: Data, form: Form, folder: Path) -> dict[str, Any]:
+    given = [form.asking["given"]] if "given" in form.asking else []
+    asking: dict[str, Any] = form.asking | {"given": given, "report": True}
+    asked = Questions(**asking)
+    is_pair = len(data.columns) == 2
+    model: Selection | Vine
+    if is_pair:
+        model = select(data, **form.fitting)
+    else:
+        model = vine(data, given=list(parse_conditions(given, data.columns)), **form.fitting)
+    document = describe(model, asked, form.fitting)
+    command = form.command(is_pair)
+    report, workbook, scenarios = (folder / name for name in DOWNLOADS)
+    write_atomically(report, document.report(command))
+    write_atomically(workbook, table_file(document.sheets(command), "xlsx"))
+    draws = describe_draws(model, asked, _DRAWS, "data", "average")
+    write_atomically(scenarios, table_file(draws.tables, "csv"))
+    return {"command": command, "python": form.python(data.columns)}
