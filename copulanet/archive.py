@@ -71,7 +71,7 @@ def _digest(arrays: dict[str, np.ndarray], metadata: dict[str, Any]) -> str:
 
 
 def is_archive(path: str | os.PathLike[str]) -> bool:
-    """Say whether a file starts as our archives do: with the header's length, and then the header."""
+    """Say whether a file starts as our archives do: with a header's length and the header."""
     if not (os.path.isfile(path) and os.access(path, os.R_OK)):
         return False
     with open(path, "rb") as file:

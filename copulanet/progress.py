@@ -1,4 +1,4 @@
-"""Progress of work that lasts long enough to need it: to a listener, or else as a terminal's bar."""
+"""Report the progress of long work, to a listener or else as a bar on a terminal."""
 
 import sys
 import threading

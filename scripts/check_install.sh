@@ -11,7 +11,7 @@ cd "$scratch"
 wheel=$(echo "$scratch"/copulanet-*.whl)
 contents=$("${PYTHON:-python3}" -m zipfile --list "$wheel")
 for part in conf/config.yaml selectors/posterior/{interval,midrank,wide}.safetensors selectors/cnn/cnn.safetensors \
-  presentation/page.html py.typed; do
+  presentation/page.{html,css} web/{index.html,form.css,page.js} py.typed; do
   grep -q "copulanet/$part" <<<"$contents" || { echo "The wheel lacks $part." >&2; exit 1; }
 done
 
@@ -23,6 +23,7 @@ for source in "$wheel" "git+file://$checkout"; do
     --transform log-loss --report page.html | grep "Best model"
   env/bin/copulanet predict "$checkout/examples/us-macro.csv" --columns gdp consumption \
     --transform log-loss --method cnn | grep "Method: cnn"
+  env/bin/python "$checkout/scripts/check_page.py" env/bin/copulanet "$checkout/examples/flood.csv"
   { env/bin/copulanet train 2>&1 || true; } | grep -F 'pip install ".[train]"'
   if [ "${1:-}" = train ]; then
     env/bin/pip install --quiet "copulanet[train]" # the extra of the copy just installed

@@ -1,8 +1,30 @@
 #!/usr/bin/env bash
-# Set up a virtual environment, and run the tests. Arguments go to pytest.
+# Set up a virtual environment, and run the tests of data analysis. They need neither torch nor CUDA.
+# With --training first, run all the other tests instead. Further arguments go to pytest.
 set -euo pipefail
+
+# These cannot be imported without the train extra. Single tests elsewhere are marked `training`.
+training=(
+  tests/{training,studies,selectors/image,emulator,jobs.py}
+  copulanet/{training,studies,selectors/image,selectors/cnn/finetuned.py,cli/train.py}
+)
+analysis=("${training[@]/#/--ignore=}")
+
+run() {
+  OMP_NUM_THREADS=1 .venv/bin/python -m pytest --numprocesses 2 --dist loadgroup "$@"
+}
+
+if [ "${1:-}" != --training ]; then
+  source "$(dirname "$0")/setup.sh" test
+  run "${analysis[@]}" -m "not training and not gpu and not emulated" "$@"
+  exit
+fi
+
+shift
 # CuPy and cuML exist for Linux only. They need no GPU here: the tests check our calls against them.
 extras=dev
 [ "$(uname)" = Linux ] && extras=dev,cuda
 source "$(dirname "$0")/setup.sh" "$extras"
-OMP_NUM_THREADS=1 .venv/bin/python -m pytest --numprocesses 2 --dist loadgroup "$@"
+run "${analysis[@]}" -m training "$@"
+run "${training[@]}" "$@"
+[ "$extras" = dev ] || run -m emulated "$@"

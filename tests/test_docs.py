@@ -6,9 +6,6 @@ import shutil
 from pathlib import Path
 
 import pytest
-from hydra import compose, initialize_config_dir
-
-from copulanet.cli.train import config_folder
 
 ROOT = Path(__file__).parents[1]
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
@@ -52,9 +49,14 @@ def test_commands_run_and_write_their_files(line, cli):
         assert shown in outcome.out
 
 
+@pytest.mark.training
 @pytest.mark.parametrize("line", commands("train.py"))
 def test_training_commands_name_real_keys(line):
     """They need hours, a GPU or a cluster; tests/training runs each kind of job at a small size."""
+    from hydra import compose, initialize_config_dir
+
+    from copulanet.cli.train import config_folder
+
     overrides = [re.sub(r",.*", "", word) for word in shlex.split(line) if word != "-m"]
     with initialize_config_dir(str(config_folder()), version_base="1.3"):
         assert compose("config", overrides, return_hydra_config=True).job._target_

@@ -7,8 +7,8 @@ from copulanet.measures.return_periods import KINDS
 from copulanet.modelling.comparison import CORRECTIONS
 from copulanet.modelling.estimation import ESTIMATORS
 from copulanet.modelling.margins.choosing import ESTIMATORS as MARGIN_ESTIMATORS
-from copulanet.reading.cells.dates import ORDERS
 from copulanet.reading.cells import grid
+from copulanet.reading.cells.dates import ORDERS
 from copulanet.samples.observations import TIES
 from copulanet.selectors.registry import METHODS
 

@@ -29,7 +29,7 @@ def annotated(table: pd.DataFrame, notes: Iterable[Note] = (), **facts: Any) -> 
 
 
 class Simulated(np.ndarray):
-    """An array from a simulation, with what is known of its accuracy. Arithmetic gives a plain one."""
+    """A simulated array that carries its accuracy. Arithmetic on it gives a plain array."""
 
     warnings: tuple[str, ...] = ()
     effective_draws: float | None = None
@@ -53,7 +53,8 @@ class TailRisk:
     """For a pair: the chance that both variables pass a quantile. Columns are (tail, level)."""
     total: pd.DataFrame
     """Columns are ("VaR" or "ES", level). For a pair, the rows are the plausible models, their
-    "average" and what was "observed". For a vine, they are "vine", "gaussian" and "independence"."""
+    "average" and what was "observed". For a vine, they are "vine", "gaussian" and "independence".
+    """
     portfolio: tuple[float, ...]
     draws: int
     doubt: str

@@ -155,7 +155,8 @@ class Selection(FittedModel):
         Returns:
             The Cramér-von Mises statistic, its p-value, and the p-value of independence.
 
-        >>> result = select(Copula("clayton", (4.0,)).sample(200), families=["gumbel"], rotations=False)
+        >>> data = Copula("clayton", (4.0,)).sample(200)
+        >>> result = select(data, families=["gumbel"], rotations=False)
         >>> result.goodness_of_fit(replicates=100).rejected
         True
         """

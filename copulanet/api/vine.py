@@ -119,7 +119,7 @@ class Vine(FittedModel):
         storage.save_vine(self._fit, path)
 
     def to_pyvinecopulib(self) -> Any:
-        """Return `best` as a `pyvinecopulib.Vinecop`. A `UserWarning` says that it is not the average."""
+        """Return `best` as a `pyvinecopulib.Vinecop`, and warn that it is not the average."""
         exported = storage.to_pyvinecopulib(self._fit)
         if self._fit.averaged:
             warnings.warn(word([note("not the average")])[0], stacklevel=2)

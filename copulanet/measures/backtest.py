@@ -44,7 +44,7 @@ def backtest(
     refit: int | None,
     seed: int,
 ) -> BacktestTables:
-    """Fit to `window` rows, forecast each of the next `refit` from the rows before it, and repeat."""
+    """Fit to `window` rows, forecast the next `refit` rows one step ahead, and repeat."""
     data = usable_rows(in_time_order(table))
     if not data.is_plain:
         raise InputError(
@@ -81,7 +81,7 @@ def backtest(
 
 
 def coverage_tests(exceeded: np.ndarray, chance: float) -> dict[str, float]:
-    """Return Kupiec's (1995) test of the count, and Christoffersen's (1998) of independence and of both."""
+    """Test the count (Kupiec, 1995), and independence and both together (Christoffersen, 1998)."""
     count = int(exceeded.sum())
     stated = xlogy(count, chance) + xlogy(len(exceeded) - count, 1 - chance)
     unconditional = 2 * (_best_loglik(exceeded) - stated)
@@ -114,7 +114,7 @@ def _value_at_risk(
     q: float,
     seed: int,
 ) -> np.ndarray:
-    """Return (rows after the window, 2): the forecast under the fit's copula and under a Gaussian."""
+    """Return (rows after the window, 2): the forecasts under our copula and under a Gaussian."""
     count = rows.n - window
     shifts = np.zeros((count, len(factors)))
     scales = np.ones((count, len(factors)))

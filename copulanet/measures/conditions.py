@@ -60,7 +60,7 @@ class Condition:
         return cls(ends, scale)
 
     def ranges(self, model: JointModel) -> Ranges:
-        """Put the condition on the copula scale. A value that repeats in the data is a range there."""
+        """Put the condition on the copula scale. A repeated value is a range there."""
         ranges = {}
         for column, (low, high) in self.ends.items():
             if self.scale == "copula":
@@ -116,6 +116,7 @@ def _ends(value: Any, column: str, scale: str) -> tuple[float, float]:
     if not (is_value or is_range) or (scale == "copula" and not 0 <= ends[0] <= ends[-1] <= 1):
         within = " from 0 to 1" if scale == "copula" else ""
         raise InputError(
-            f'The condition on "{column}" is {value}, but must be a value or a range (low, high){within}.'
+            f'The condition on "{column}" is {value}, but must be a value or a range '
+            f"(low, high){within}."
         )
     return float(ends[0]), float(ends[-1])

@@ -20,7 +20,8 @@ def event_probabilities(
 ) -> np.ndarray:
     """Return (replicates, 3): the probabilities of the OR, AND and Kendall events.
 
-    `chances` holds, for the event's columns, the (replicates, 1) chance of being at least as adverse.
+    `chances` holds, for each of the event's columns, the (replicates, 1) chance of being at least
+    as adverse.
     """
     if model.dimension == len(chances) == 2:
         copula = mirrored(model.pair, int((model.signs < 0) @ [1, 2]))

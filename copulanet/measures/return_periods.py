@@ -26,7 +26,7 @@ _REPLICATE_DRAWS = 1024
 def return_periods(
     model: JointModel, event: np.ndarray, per_year: float, level: float, seed: int
 ) -> Figures:
-    """Return the years between events at least as adverse as this one, which has NaN for a free column."""
+    """Return the years between events at least as adverse as this. NaN leaves a column free."""
     check_unfiltered(model)
     columns = np.flatnonzero(~np.isnan(event)).tolist() if event.shape == (model.dimension,) else []
     if len(columns) < 2 or np.isinf(event).any():

@@ -128,8 +128,8 @@ def check_effective(effective: float, proposals: int) -> None:
     if effective < LEAST_EFFECTIVE:
         raise InputError(
             f"The condition is too rare to simulate: {proposals:,} weighted draws are worth only "
-            f"{effective:.0f} independent ones, and {LEAST_EFFECTIVE} are needed. Widen it, or name "
-            "its columns in given= when you fit the vine."
+            f"{effective:.0f} independent ones, and {LEAST_EFFECTIVE} are needed. Widen it, or "
+            "name its columns in given= when you fit the vine."
         )
 
 

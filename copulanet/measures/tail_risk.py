@@ -181,7 +181,7 @@ class PortfolioLoss:
     def _figures(
         self, model: JointModel, parts: np.ndarray, weights: np.ndarray | None
     ) -> np.ndarray:
-        """Return (replicates, 1 + d, figures). Where a column's own figure is infinite, so are they."""
+        """Return (replicates, 1 + d, figures). A column's infinite figure makes them infinite."""
         totals = risk_measures(parts.sum(axis=-1), self.levels, weights)
         shares = contributions(parts, self.levels, totals, weights)
         is_infinite = self._is_infinite(model)

@@ -27,7 +27,7 @@ class ColumnOptions:
 
 @dataclass(frozen=True, eq=False)
 class ColumnModels:
-    """A margin is fitted when it is first needed, since its family can depend on the adverse tail."""
+    """A margin is fitted when first needed, since its family can depend on the adverse tail."""
 
     data: Dataset
     """The usable rows. A filtered column holds its shocks."""

@@ -1,4 +1,4 @@
-"""A fitted joint distribution: a copula, its margins and filters, and draws from their posterior."""
+"""A fitted joint distribution: a copula, margins, filters, and draws from their posterior."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace

@@ -104,7 +104,7 @@ def pairs_figure(table: pd.DataFrame, weighted: bool) -> Figure:
 
 
 def backtest_figure(forecasts: pd.DataFrame, title: str) -> Figure:
-    """The first column holds the losses, and the second the forecast whose exceedances are marked."""
+    """Draw the losses, in the first column, and mark where they exceed the second."""
     figure, (panel,) = panels(1, 1, 6.4, 4.0)
     loss = forecasts.iloc[:, 0]
     panel.plot(loss, ".", color="0.65", markersize=3, label="loss")

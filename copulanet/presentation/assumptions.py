@@ -35,4 +35,5 @@ def coverage_sentence(fit: Fit, level: float, model: JointModel | None = None) -
         covered.append("the filters")
     if isinstance(fit, VineFit) and len(fit.trees) > 1:
         given += " The vine's structure is taken as given."
-    return f"Each {level_in_words(level)} interval covers the uncertainty about {listing(covered)}.{given}"
+    percentage = level_in_words(level)
+    return f"Each {percentage} interval covers the uncertainty about {listing(covered)}.{given}"

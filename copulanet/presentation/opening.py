@@ -99,7 +99,8 @@ def _tails(fit: PairFit, found: DependenceSummary) -> str:
     judged = next(words for most, words in verdicts if found.adverse_tail < most)
     return (
         f"The bad case here is {bad}, and these {judged} keep coming together however extreme they "
-        f"get (a chance of {percent(found.adverse_tail)}; for {good}, {percent(found.opposite_tail)})."
+        f"get (a chance of {percent(found.adverse_tail)}; for {good}, "
+        f"{percent(found.opposite_tail)})."
     )
 
 

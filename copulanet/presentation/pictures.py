@@ -1,4 +1,4 @@
-"""Figures of a fit, with their titles. matplotlib is slow to import, so each function waits for it."""
+"""Figures of a fit, with their titles. matplotlib is slow to load, so it is imported late."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING

@@ -1,4 +1,4 @@
-"""The words of every warning. The fault reads the same everywhere, and the remedy suits the reader."""
+"""The words of every warning. The cause reads the same everywhere; the remedy suits the reader."""
 
 from collections.abc import Callable, Iterable, Sequence
 from itertools import groupby
@@ -120,7 +120,8 @@ def _disagreement(
     )
     return (
         f'The families that fit "{column}" disagree at {value:.4g}: {severe[0]} reaches it '
-        f"{severe_rate}, and {mild[0]} {mild_rate}. The estimate averages them, so go by its interval."
+        f"{severe_rate}, and {mild[0]} {mild_rate}. The estimate averages them, "
+        "so go by its interval."
     )
 
 
@@ -136,9 +137,9 @@ def _events(
         for name, limit, sign in thresholds
     ]
     return (
-        f"The rows are {count:,} events in {years:,.1f} years of observation, or {count / years:.3g} "
-        f"a year: peaks of {' or '.join(rules)}, more than {separation} apart. Another column has "
-        f"its extreme within {lag} of the peak."
+        f"The rows are {count:,} events in {years:,.1f} years of observation, "
+        f"or {count / years:.3g} a year: peaks of {' or '.join(rules)}, "
+        f"more than {separation} apart. Another column has its extreme within {lag} of the peak."
     )
 
 
@@ -170,7 +171,8 @@ _SERIAL = {
         _FILTER,
     ),
     "season": Words(
-        '"{column}" follows a seasonal cycle (length: {cycle}). A shared season passes for dependence.',
+        '"{column}" follows a seasonal cycle (length: {cycle}). '
+        "A shared season passes for dependence.",
         _FILTER,
     ),
     "clustered volatility": Words(
@@ -343,11 +345,12 @@ _MARGINS = {
     "value beyond bounds": Words('{value:g} is at or beyond a bound of "{column}".'),
     "families disagree": Words(_disagreement),
     "mirrored margin": Words(
-        'The bad tail of "{column}" is the lower one, so its {margin} margin is mirrored, as for minima.'
+        'The bad tail of "{column}" is the lower one, so its {margin} margin is mirrored, '
+        "as for minima."
     ),
     "looks like minima": Words(
-        '"{column}" is fitted much better by the distribution for minima than by {margin}, which is '
-        "for maxima.",
+        '"{column}" is fitted much better by the distribution for minima than by {margin}, '
+        "which is for maxima.",
         'If small values are the bad ones, say so with tail="lower".',
     ),
 }

@@ -69,7 +69,7 @@ class Heatmap:
     def points_and_bandwidths(
         self, ranks: Array, sizes: Array | None = None
     ) -> tuple[Array, Array]:
-        """Return the points on the picture's margins, and the kernel's (samples, 2, 1) deviations."""
+        """Return the points on the picture's margins, and the (samples, 2, 1) bandwidths."""
         xp = namespace(ranks)
         unit = to_unit(ranks, sizes)
         is_row = unit < 1

@@ -27,7 +27,7 @@ class RecordedScenario(BroadScenario):
     tied: float = 0.22
     kind: str | None = None
     large: float | None = None
-    """The share of the samples with more than 270 rows. By default it is 3%, and mostly near 270."""
+    """The share of the samples with more than 270 rows. By default it is 3%, mostly near 270."""
 
     def __post_init__(self) -> None:
         super().__post_init__()

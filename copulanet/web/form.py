@@ -104,12 +104,13 @@ class Form:
             given = parse_conditions([asking["given"]], columns)
             fitting |= {"given": list(given)} if len(columns) > 2 else {}
             calls.append(_call("result.quantile", [0.05, 0.5, 0.95], given, scale="data"))
+        fit = "select" if len(columns) == 2 else "vine"
         lines = [
             *["from math import inf", ""] * ("given" in asking),
             "import copulanet as cn",
             "",
             f"data = {_call('cn.read', *self.files, **self.read_arguments)}",
-            f"result = cn.{'select' if len(columns) == 2 else 'vine'}(data{_arguments(fitting, ', ')})",
+            f"result = cn.{fit}(data{_arguments(fitting, ', ')})",
             *(f"print({call})" for call in ["result", *calls]),
         ]
         return "\n".join(lines)

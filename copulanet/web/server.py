@@ -19,7 +19,7 @@ from copulanet.web.jobs import Workspace
 
 
 def serve(port: int | None, open_browser: bool) -> None:
-    """Serve the page on this machine alone until interrupted. Without a port, a free one is taken."""
+    """Serve the page to this machine alone, until interrupted. The default port is a free one."""
     try:
         listener = socket.create_server(("127.0.0.1", port or 0))
     except (OSError, OverflowError) as error:

@@ -1,4 +1,6 @@
-"""Do the answers keep their promises? `scripts/studies/check_answers.py [credible|wider|edges|maxima ...]`.
+"""Do the answers keep their promises?
+
+Run `scripts/studies/check_answers.py [credible|wider|edges|maxima ...]`.
 
 Each check runs on simulated samples whose truth is known, with a process on each core.
 """

@@ -135,10 +135,11 @@ def test_estimate(cli, csv_file, points):
     assert cli("estimate", csv_file, "--family", "joe", "--estimator", "ai").refused("Clayton")
 
 
+@pytest.mark.training
 def test_doctor_reports_and_checks(cli):
     outcome = cli("doctor")
     assert outcome.status == 0 and "FAILED" not in outcome.out
-    assert all(word in outcome.out for word in ("torchvision", "GPU", "ImageNet", "lattice"))
+    assert all(word in outcome.out for word in ("torchvision", "GPU", "ImageNet", "table"))
 
 
 def test_a_missing_extra_gives_the_install_command(cli, monkeypatch):

@@ -50,7 +50,7 @@ def test_a_formula_without_a_value_is_refused_and_a_very_hidden_sheet_is_ignored
     assert cn.read(tmp_path / "x.xlsx").n == 40
     book.active["B7"] = "=A7*2"
     book.save(tmp_path / "x.xlsx")
-    with pytest.raises(cn.InputError, match="Row 7.*formula"):
+    with pytest.raises(cn.InputError, match=r"Row 7.*formula"):
         cn.read(tmp_path / "x.xlsx")
 
 
@@ -60,7 +60,8 @@ def test_a_small_negative_code_is_warned_of(tmp_path):
 
 
 def test_a_block_of_station_details_above_the_values(tmp_path):
-    head = "[STATION NUMBER]\n54005\n[END]\n[AM Details]\nYear Type,Water Year,Oct\n[END]\n[AM Rejected]\n1955,1956\n[END]\n[AM Values]\n"
+    head = "[STATION NUMBER]\n54005\n[END]\n[AM Details]\nYear Type,Water Year,Oct\n[END]\n"
+    head += "[AM Rejected]\n1955,1956\n[END]\n[AM Values]\n"
     rows = "".join(
         f"{1 + at % 28:02} Jan {1953 + at},  {a},  {b}\n"
         for at, (a, b) in enumerate(FRAME.to_numpy())

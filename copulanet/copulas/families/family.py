@@ -46,7 +46,7 @@ class Family(ABC):
     shape_nodes: int = 6
     """At how many shapes the likelihood is tabulated, if there are two parameters."""
     tabulated_to: float = 0.94
-    """The greatest strength at which a spline resolves the density. Beyond it, that is evaluated."""
+    """Up to this strength a spline resolves the density. Beyond it, the density is evaluated."""
     rugged: bool = False
     """Whether the likelihood can have narrow peaks along the shape, which a fit must search for."""
     seeds: int = 2

@@ -66,7 +66,7 @@ def tabulated(
 def _histograms(
     coordinates: Coordinates, first: Array, second: Array, weights: Array | None
 ) -> Array:
-    """Return (views * samples, splines), from (views, samples, n) scores, a cache-sized piece at a time."""
+    """Return (views * samples, splines) from (views, samples, n) scores, one piece at a time."""
     xp = namespace(first)
     views, _, n = first.shape
     first = first.reshape(-1, n)

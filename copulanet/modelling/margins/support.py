@@ -1,4 +1,4 @@
-"""Where a variable's values can lie: its bounds, and single values that have a mass of their own."""
+"""Where a variable's values can lie: its bounds, and values that have a mass of their own."""
 
 from dataclasses import dataclass
 

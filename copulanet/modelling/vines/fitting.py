@@ -108,7 +108,7 @@ class VineFit(Fit):
 
     @cached_property
     def _posteriors(self) -> dict[Link, CopulaPosterior]:
-        """Each edge's posterior, worked out again from the data, so that a file need not hold it."""
+        """Each edge's posterior, computed from the data, so that a file need not hold it."""
         posteriors = {}
         for fit in (fit for tree in self.trees for fit in tree):
             assert isinstance(fit.edge.copula, Mixture)

@@ -109,7 +109,7 @@ def load_vine(path: str | os.PathLike[str]) -> VineFit:
 
 
 def to_pyvinecopulib(fit: VineFit) -> Any:
-    """Export each edge's best model. The peer's matrix has a column for each variable, last first."""
+    """Export each edge's best model. The peer's matrix lists the variables last first."""
     peer = require("pyvinecopulib", "vine")
     dimension = len(fit.data.columns)
     best = {each.edge.variables: each.best for tree in fit.trees for each in tree}

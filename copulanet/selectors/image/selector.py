@@ -31,7 +31,7 @@ class ImageSelector(Selector):
     reads_intervals = False
 
     def __init__(self, file: Archive, weights: str | None = None) -> None:
-        """`weights` says where the encoder's weights are now, if not where they were in training."""
+        """`weights` says where the encoder's weights are, if they have moved since training."""
         about = file.metadata
         self.name = "combined" if feature_set(about["features"]).aic else "image"
         self._about = about
@@ -49,8 +49,8 @@ class ImageSelector(Selector):
             self._encoder = Encoder.like(identity, source, precision)
             if self._encoder.identity["sha256"] != identity["sha256"]:
                 raise InputError(
-                    f'The {self._encoder.name} weights "{source}" are not those that this model was trained '
-                    f'with ("{identity["weights"]}", sha256 {identity["sha256"][:12]}). '
+                    f'The {self._encoder.name} weights "{source}" are not those that '
+                    f'this model was trained with ("{identity["weights"]}", sha256 {identity["sha256"][:12]}). '
                     "Name the right file with weights=.",
                 )
 

@@ -41,7 +41,7 @@ def simulate_pictures(
 
 
 def _pieces(sizes: np.ndarray) -> Iterator[slice]:
-    """Cut sorted sizes into pieces. Among large samples, the longest is at most twice the shortest."""
+    """Cut sorted sizes into pieces. Among large samples, a piece's sizes span a factor of two."""
     start = 0
     while start < len(sizes):
         alike = int(np.searchsorted(sizes, max(2 * sizes[start], 280), side="right"))

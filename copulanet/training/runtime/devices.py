@@ -47,7 +47,10 @@ def cuda_obstacle() -> str | None:
     oldest = min((int(re.sub(r"\D", "", name)) for name in torch.cuda.get_arch_list()), default=0)
     for major, minor in capabilities:
         if 10 * major + minor < oldest:
-            return f"a GPU of compute capability {major}.{minor} is too old for {build} and needs {oldest / 10:.1f}"
+            return (
+                f"a GPU of compute capability {major}.{minor} is too old for {build}; "
+                f"{oldest / 10:.1f} is needed"
+            )
     if missing := [name for name in ("cupy", "cuml") if find_spec(name) is None]:
         return f'{" and ".join(missing)} must be installed first, by pip install ".[cuda]"'
     return None
@@ -78,7 +81,7 @@ def namespace_of(device: torch.device) -> Namespace:
 
 
 class Cluster:
-    """The ranks of a job, `devices` on each of `num_nodes`, and any other arguments of `Trainer`."""
+    """The ranks of a job, `devices` on each of `num_nodes`, and other arguments of `Trainer`."""
 
     def __init__(
         self, devices: int = 1, num_nodes: int = 1, progress: bool = True, **kwargs: Any

@@ -24,7 +24,7 @@ def quieten() -> None:
 
 
 class LogSettings:
-    """The root logger's level, format and files. A new process adopts them when it receives this."""
+    """The root logger's level, format and files. A process that receives this adopts them."""
 
     def __init__(self) -> None:
         root = logging.getLogger()

@@ -51,7 +51,7 @@ class _UntouchedSignals(_SignalConnector):
 
 
 class RankTrainer(Trainer):
-    """It leaves signals alone, and takes this process's log settings to the ranks that it starts."""
+    """This trainer leaves signals alone, and passes our log settings to the ranks it starts."""
 
     def __init__(self, **arguments: Any) -> None:
         super().__init__(**arguments)

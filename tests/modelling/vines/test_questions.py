@@ -114,9 +114,7 @@ def test_a_rare_range_is_served_and_a_hopeless_one_is_refused(gaussian, monkeypa
     assert vine.sample(500, given=dict.fromkeys("ad", (0.9999, 1)))[:, [0, 3]].min() >= 0.9999
     monkeypatch.setattr("copulanet.measures.scenarios._MOST_WORK", 100_000)
     with pytest.raises(cn.InputError, match="too rare to simulate"):
-        vine.sample(
-            500, given={"a": (1 - 1e-9, 1), "b": (0, 1e-9), "c": (1 - 1e-9, 1), "d": (0, 1e-9)}
-        )
+        vine.sample(500, given={"a": 1 - 1e-9, "d": 1e-9})
 
 
 def test_a_repeated_value_is_a_range():

@@ -3,7 +3,6 @@ import sys
 
 import numpy as np
 import pytest
-import torch
 
 import copulanet as cn
 from copulanet.copulas.registry import MODELS, flip_table
@@ -77,7 +76,10 @@ def test_a_tied_row_is_spread_over_its_rectangle(points):
     assert block.min() > 0.98 * block.max() > 0
 
 
+@pytest.mark.training
 def test_the_convolution_is_torch_s():
+    import torch
+
     random = np.random.default_rng(0)
     pictures, kernel = random.normal(size=(3, 11, 11, 4)), random.normal(size=(3, 3, 4, 5))
     theirs = torch.conv2d(
