@@ -121,8 +121,8 @@ def _change_of_interval(steps: np.ndarray) -> tuple[float, float] | None:
 
 def _rate_of_series(dates: pd.DatetimeIndex, steps: np.ndarray, step: float) -> Rate:
     span = steps.sum() + step
-    has_weekends_off = step <= 1 and span > 28 and np.mean(dates.weekday >= 5) < 0.1
-    has_weekends_off |= step <= 1 and span > 28 and dates.weekday.nunique() < 7
+    has_weekends_off = step <= 1 and span > 28 and np.mean(dates.day_of_week >= 5) < 0.1
+    has_weekends_off |= step <= 1 and span > 28 and dates.day_of_week.nunique() < 7
     has_nights_off = step < 0.5 and span > 7 and dates.hour.nunique() < 0.8 * min(24, 1 / step)
     season = _share_of_year_sampled(dates, step, span)
     if has_weekends_off or has_nights_off:
@@ -148,7 +148,7 @@ def _share_of_year_sampled(dates: pd.DatetimeIndex, step: float, span: float) ->
         return 1.0
     if step > 27:
         return float(dates.month.nunique() / 12)
-    days = np.unique(dates.dayofyear)
+    days = np.unique(dates.day_of_year)
     waits = np.diff(days, append=days[0] + YEAR)
     return float(1 - (waits[waits > 2 * step + 20] - max(step, 1)).sum() / YEAR)
 
@@ -156,7 +156,7 @@ def _share_of_year_sampled(dates: pd.DatetimeIndex, step: float, span: float) ->
 def _rate_of_events(dates: pd.DatetimeIndex) -> Rate:
     steps = np.diff(days_of(dates))
     # If the dates give only the year, the last year lasts beyond its date.
-    resolution = YEAR if (dates.dayofyear == 1).all() else 0.0
+    resolution = YEAR if (dates.day_of_year == 1).all() else 0.0
     count = len(dates) - (0 if resolution else 1)
     # A Poisson process waits longer than this less than once in a hundred records. A year is
     # added, since events have seasons.

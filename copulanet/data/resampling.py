@@ -69,7 +69,7 @@ def _lack_rows(dates: pd.DatetimeIndex, own: pd.PeriodIndex, periods: pd.PeriodI
     months = round(typical / _DAY / 30.44)
     if months and ((steps / _DAY / 30.44 - months).abs() < 0.15).mean() > 0.5 and dates.is_unique:
         return held < np.rint((ends - starts) / _DAY / 30.44) // months
-    weekdays = distinct.weekday.value_counts()
+    weekdays = distinct.day_of_week.value_counts()
     if step == _DAY and len(weekdays) < 7 and len(distinct) > 20 and dates.is_unique:
         return _lack_working_days(distinct, held, periods, list(weekdays.index))
     if (steps == step).mean() > 0.5 and len(dates) < 1.05 * len(distinct):

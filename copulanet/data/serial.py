@@ -74,7 +74,7 @@ def possible_cycles(index: pd.Index, every: bool = False) -> list[Cycle]:
     if step > 27:
         years = index.year.to_numpy() + (index.month.to_numpy() - 1) / 12
     cycles = [Cycle("year", years, YEAR / step), Cycle("day", days, 1 / step)]
-    if every or np.count_nonzero(np.bincount(index.weekday)) == 7:
+    if every or np.count_nonzero(np.bincount(index.day_of_week)) == 7:
         cycles.append(Cycle("week", days / 7, 7 / step))
     return [cycle for cycle in cycles if every or (cycle.rows > 1.9 and np.ptp(cycle.phase) >= 1.9)]
 

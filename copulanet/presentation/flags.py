@@ -7,12 +7,12 @@ from typing import Any
 
 _RENAMED = {"events_per_year": "per_year", "tail": "bad_tail"}
 _ARGUMENTS = (
-    *("aggregate", "bounds", "censored", "columns", "dates", "decimal", "delimiter", "encoding"),
+    *("aggregate", "bounds", "censored", "columns", "dates", "decimal", "delimiter", "device"),
     *("estimator", "families", "filters", "given", "header", "horizon", "keep_rows", "lag"),
     *("margin_estimator", "margins", "method", "missing", "model", "nonparametric", "peaks"),
     *("pivot", "portfolio", "refit", "resample", "sample_weight", "separation", "sheet", "splits"),
     *("table", "ties", "transform", "truncation", "uniform", "units", "weights", "window"),
-    *("year_start", *_RENAMED),
+    *("encoding", "year_start", *_RENAMED),
 )
 _VALUE = r'"[^"]*"|\[[^\]]*\]|True|False|-?\d+(?:\.\d+)?(?:e[-+]\d+)?'
 # Quoted text is the user's own. It is matched first, so that it stays as it is.

@@ -200,7 +200,7 @@ def _rate(frame: pd.DataFrame, date_problem: str | None) -> Rate | None:
         return Rate(None, (note("unread dates", problem=date_problem),))
     if not isinstance(frame.index, pd.DatetimeIndex):
         return None
-    is_weekend = np.asarray(frame.index.weekday >= 5)
+    is_weekend = np.asarray(frame.index.day_of_week >= 5)
     if is_weekend.sum() > 10 and frame[is_weekend].isna().all(axis=None):
         return rate_of(frame.index[~is_weekend])  # those rows only fill the calendar
     return rate_of(frame.index)

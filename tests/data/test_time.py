@@ -118,7 +118,7 @@ def test_peaks_are_those_of_pyextremes_and_partners_those_of_a_literal_search():
 def test_events_in_either_column_and_in_the_lower_tail():
     either = cn.events(RECORD, {"wave": "99%", "surge": "99%"}, separation="2d").to_frame()
     is_beyond = (RECORD.quantile(0.99) < RECORD).any(axis=1)
-    pauses = RECORD.index[is_beyond].to_series().diff() > pd.Timedelta("2d")
+    pauses = RECORD.index[is_beyond].to_series().diff() > pd.Timedelta(days=2)
     assert len(either) == pauses.sum() + 1 and (either > RECORD.quantile(0.99)).any(axis=1).all()
     lows = cn.events(-RECORD, {"wave": "1%", "surge": "1%"}, separation="2d", tail="lower")
     np.testing.assert_array_equal(-lows.values, either)

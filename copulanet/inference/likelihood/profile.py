@@ -107,8 +107,10 @@ def _curves(data: Observations, models: Sequence[Model], nodes: tuple[float, ...
     is_exact = None
     if not (data.are_points and data.ranked and data.n < 10_000 and weights is None):
         is_exact = ((xp.abs(scores) >= REACH) | (data.lower != data.upper)).any(axis=1)
+        # The table saves nothing on a sample that is nearly all ties.
+        is_exact |= is_exact.mean(axis=1, keepdims=True) > 0.9
         most = int(is_exact.sum(axis=1).max())
-        if most > 0.9 * data.n and len(data) == 1:
+        if most == data.n and len(data) == 1:
             return _exact_curves(data, models, nodes, False)
         scores = xp.where(is_exact[:, None], 0.0, scores)
         weights = ~is_exact * (1.0 if weights is None else weights)

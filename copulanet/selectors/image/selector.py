@@ -50,8 +50,8 @@ class ImageSelector(Selector):
             if self._encoder.identity["sha256"] != identity["sha256"]:
                 raise InputError(
                     f'The {self._encoder.name} weights "{source}" are not those that '
-                    f'this model was trained with ("{identity["weights"]}", sha256 {identity["sha256"][:12]}). '
-                    "Name the right file with weights=.",
+                    f'this model was trained with ("{identity["weights"]}", '
+                    f"sha256 {identity['sha256'][:12]}). Name the right file with weights=.",
                 )
 
     def judge(self, data: Observations, models: Sequence[Model]) -> Verdict:

@@ -108,10 +108,9 @@ def test_a_few_samples_have_the_profile_that_they_have_in_a_large_batch():
         profile_likelihood(as_points(r), ALL_MODELS) for r in (batch.ranks, batch.ranks[:1])
     )
     np.testing.assert_allclose(alone.integrated[0], together.integrated[0], atol=1e-6)
-    unit, curves = (
-        peer.pseudo_observations(batch.ranks[0].T),
-        dict(zip(ALL_LABELS, alone.curves, strict=True)),
-    )
+    unit = peer.pseudo_observations(batch.ranks[0].T)
+    exact = profile_likelihood(as_points(batch.ranks[:1]), ALL_MODELS, exactly=True)
+    curves = dict(zip(ALL_LABELS, exact.curves, strict=True))
     for label in ("bb1", "bb6-90", "bb7-180", "bb8-270"):
         model = find_model(label)
         parameters = model.family.at(tau_at(np.array(tau_nodes(40)[9])), np.array(0.0))

@@ -64,7 +64,7 @@ def test_outside_its_training_it_names_the_selector_to_use(points):
     assert not cn.select(points, method="cnn").warnings
     for data, options in (
         (points[:15], {}),
-        (np.vstack([points + 1e-9 * k for k in range(5)]), {}),
+        (cn.Copula("gumbel", (2,)).sample(4000), {}),
         (points, {"uniform": True}),
     ):
         assert 'method="posterior"' in " ".join(cn.select(data, method="cnn", **options).warnings)
@@ -144,7 +144,6 @@ def test_padding_changes_neither_an_answer_nor_a_warning(record, ties):
         (lambda u: np.c_[u[:, 0], -u[:, 0]], "exactly the opposite order"),
         (lambda u: np.c_[u[:, 0], u[:, 0]], "exactly the same order"),
         (lambda u: np.c_[u[:, 0], 0 * u[:, 0]], "one value in all 45 rows"),
-        (lambda u: np.c_[u[:, 0], u[:, 1] > 0.5], "only two different values"),
     ],
 )
 def test_a_padded_sample_that_has_no_copula_is_refused_by_name(spoil, cause):

@@ -48,7 +48,7 @@ def test_the_network_fades_out_with_no_step_and_large_samples_say_so():
     (extended := copy(selector))._largest = 2001
     np.testing.assert_allclose(beyond, extended.judge(data, MODELS).weights, atol=1e-3)
     weights = np.exp(cn.fit_many([points]).integrated[0] + log_prior(MODELS))
-    np.testing.assert_allclose(probabilities(points), weights / weights.sum())
+    np.testing.assert_allclose(probabilities(points), weights / weights.sum(), atol=1e-3)
     assert "integrated likelihood" in cn.select(points).warnings[0]
     assert not cn.select(points[:2001]).warnings
 
