@@ -4,8 +4,10 @@ import json
 import os
 import shutil
 import socket
+import subprocess
 import sys
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -80,6 +82,21 @@ def browser():
             executable_path=chromium,
             args=["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"],
         )
+
+
+@pytest.fixture
+def run_r():
+    """Run R code, with the project's commands on the path, and return what it prints."""
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+
+    def run(code):
+        return subprocess.check_output(["Rscript", "-e", code], text=True, env=environment)
+
+    if not shutil.which("Rscript") or "FALSE" in run(
+        'c("evd", "jsonlite") %in% rownames(installed.packages())'
+    ):
+        pytest.skip("needs R, with evd and jsonlite")
+    return run
 
 
 @dataclass

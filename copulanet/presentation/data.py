@@ -93,7 +93,8 @@ def data_summary(data: Dataset) -> Section:
     """Show how the data were read: the size, the dates, and each column's range."""
     about = f"{data.n:,} rows of {len(data.columns)} columns. {source_sentences(data)}"
     if data.rows_per_year:
-        about += f" The dates show {data.rows_per_year:,.4g} rows a year."
+        rows = "row" if data.rows_per_year == 1 else "rows"
+        about += f" The dates show {data.rows_per_year:,.4g} {rows} a year."
     frame = pd.DataFrame(data.values)
     table = pd.DataFrame({"column": data.columns, "values": frame.count().map("{:,}".format)})
     for name, values in (("least", frame.min()), ("median", frame.median()), ("most", frame.max())):

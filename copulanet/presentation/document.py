@@ -10,7 +10,7 @@ import pandas as pd
 from copulanet.data.dataset import Dataset
 from copulanet.presentation.answer import Answer
 from copulanet.presentation.page import page
-from copulanet.presentation.sections import Section, as_text
+from copulanet.presentation.sections import Section, as_text, said_once
 from copulanet.presentation.warnings import reworded, warning_sections, without_repeats
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ class Document:
 
     def text(self) -> str:
         warned = warning_sections(reworded(self.all_warnings, "command line"))
-        return as_text([*self.summary, *warned, *(answer.section for answer in self.answers)])
+        return as_text([*self.summary, *warned, *said_once(each.section for each in self.answers)])
 
     def json(self) -> str:
         record = {"format": RESULT_FORMAT, **self.record}
@@ -76,7 +76,7 @@ class Document:
         opening += warning_sections(reworded(self.all_warnings, "report"))
         rest = [*(answer.section for answer in asked), *background]
         rest += [section for section in others if not section.alert]
-        return page(self._full_title, opening, rest, self.data.source.files, command)
+        return page(self._full_title, opening, said_once(rest), self.data.source.files, command)
 
     def sheets(self, command: str) -> dict[str, pd.DataFrame]:
         """Return a workbook's sheets: the tables, and then the words that go with them."""

@@ -8,7 +8,7 @@ import html
 import re
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, TypeAlias
 
 import pandas as pd
@@ -44,6 +44,17 @@ class Section:
     alert: bool = False
     listed: bool = False
     """Whether a page shows the paragraphs as a list."""
+
+
+def said_once(sections: Iterable[Section]) -> list[Section]:
+    """Leave out each paragraph that an earlier section has already."""
+    seen: set[str] = set()
+    shortened = []
+    for section in sections:
+        parts = [part for part in section.parts if not (isinstance(part, str) and part in seen)]
+        seen |= {part for part in parts if isinstance(part, str)}
+        shortened.append(replace(section, parts=parts))
+    return shortened
 
 
 def printable(text: str) -> str:

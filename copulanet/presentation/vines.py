@@ -122,8 +122,8 @@ def _finding(vine: VineFit) -> Section:
         f"closest: they {strength(closest.best.tau)}, "
         f"at {max(taus):.2f} on a scale from 0 (unrelated) "
         f"to 1 (in lockstep); the weakest of the main links is {min(taus):.2f}.",
-        f"The data single out one model for {sure} of the {len(first)} main links. Every figure "
-        "averages over the models by their probabilities.",
+        f"The data single out one model for {sure or 'none'} of the {len(first)} main links. Every "
+        "figure averages over the models by their probabilities.",
         Picture(
             lambda: trees_figure(vine, 1),
             "The main links between the columns, with their strengths",

@@ -152,8 +152,8 @@ def _outside_events(column: str, has_threshold: bool) -> str:
 
 
 def _joined(shared: int, lost: Sequence[tuple[str, int]]) -> str:
-    each = listing([f'"{name}" has {count:,}' for name, count in lost])
-    return f"The files share {shared:,} dates. Of rows that another file lacks, {each}."
+    each = listing([f'{count:,} in "{name}"' for name, count in lost])
+    return f"The files share {shared:,} dates. The rows that another file lacks number {each}."
 
 
 _FILTER = 'filters="auto" allows for that.'

@@ -29,7 +29,7 @@ def tabulated(
     xp = namespace(scores)
     samples = len(scores)
     first, second = scores.swapaxes(0, 1)
-    found = {}
+    found: dict[Family, Array] = {}
     if exchangeable := tuple(family for family in families if family.exchangeable):
         # Mirroring both variables only reverses the diagonal, so two histograms serve four flips.
         totals = _histograms(

@@ -102,7 +102,7 @@ def _fit(
     order = 0
     if "ar" in kinds or (is_auto and _is_autocorrelated(x)):
         order = _choose_order(x)
-    volatilities: list[str] = [kind for kind in ("garch", "gjr") if kind in kinds][-1:]
+    volatilities = [str(kind) for kind in ("garch", "gjr") if kind in kinds][-1:]
     if is_auto and not volatilities and len(x) >= _LEAST_ROWS["garch"]:
         is_clustered = serial.volatility_p_value(_autoregress(x, order)[1]) < _VOLATILITY_LEVEL
         volatilities = ["garch", "gjr"] * is_clustered

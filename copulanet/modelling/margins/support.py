@@ -3,9 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import bdtrc
 
 from copulanet.modelling.margins.empirical import Bounds
 from copulanet.modelling.margins.margin import Variable
+
+_NEAR = 15
+"""The number of different values on each side that show how often rounding repeats a value."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,13 +28,15 @@ class Support:
 def find_support(variable: Variable, stated: Bounds, excluded: tuple[float, ...]) -> Support:
     """Find the point masses of a variable.
 
-    A value has one if it repeats far more often than its neighbours do, or if it is among the
-    `excluded`, which the continuous part cannot take. One at either end is also a bound.
+    A value has one if it repeats far more often than its neighbours do and than rounding would
+    explain, or if it is among the `excluded`, which the continuous part cannot take. One at either
+    end is also a bound.
     """
     values, counts = np.unique(variable.values[variable.flags == 0], return_counts=True)
     padded = np.pad(counts, 2)
     neighbours = np.max([padded[:-4], padded[1:-3], padded[3:-1], padded[4:]], axis=0)
     is_spike = (counts >= max(4, 0.03 * counts.sum())) & (counts >= 4 * neighbours)
+    is_spike &= _chance_of_repeats(counts) * len(counts) < 0.02
     is_atom = is_spike | np.isin(values, (*excluded, *stated))
     low, high = stated
     if is_spike[0] and not (variable.flags < 0).any() and values[0] <= variable.values.min():
@@ -41,3 +47,12 @@ def find_support(variable: Variable, stated: Bounds, excluded: tuple[float, ...]
     is_coarse = len(rest) > 1 and rest.max() >= max(4, 0.2 * rest.sum())
     resolution = float(np.diff(values).min()) if is_coarse else 0.0
     return Support(values[is_atom], (low, high), resolution)
+
+
+def _chance_of_repeats(counts: np.ndarray) -> np.ndarray:
+    """Return the chance of each value's repeats, if those near it had been dealt out at random."""
+    places = np.arange(len(counts))
+    starts = np.maximum(places - _NEAR, 0)
+    stops = np.minimum(places + _NEAR + 1, len(counts))
+    running = np.concatenate([[0], np.cumsum(counts - 1)])
+    return np.asarray(bdtrc(counts - 2, running[stops] - running[starts], 1 / (stops - starts)))

@@ -35,8 +35,9 @@ class Splits:
         if run.cluster.ranks == 1:
             self.fit_share(run.xp, 0, 1, lambda: None)
             return
-        quiet = {"logger": False, "enable_progress_bar": False, "enable_checkpointing": False}
-        trainer = run.cluster.trainer(run.device, **quiet)
+        trainer = run.cluster.trainer(
+            run.device, logger=False, enable_progress_bar=False, enable_checkpointing=False
+        )
         trainer.predict(_Sharer(self), dataloaders=_Once(), return_predictions=False)
 
     def fit_share(self, xp: Namespace, rank: int, ranks: int, meet: Any) -> None:

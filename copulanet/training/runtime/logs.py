@@ -37,7 +37,8 @@ class LogSettings:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         quieten()
-        handlers = [logging.StreamHandler(sys.stdout), *map(logging.FileHandler, self.files)]
+        handlers: list[logging.Handler] = [logging.StreamHandler(sys.stdout)]
+        handlers += map(logging.FileHandler, self.files)
         for handler in handlers:
             handler.setFormatter(self.formatter)
         logging.basicConfig(level=self.level, handlers=handlers)
