@@ -3,22 +3,27 @@
 import re
 import shlex
 import shutil
+import textwrap
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+import copulanet as cn
+from copulanet.measures.intervals import with_interval
+
 ROOT = Path(__file__).parents[1]
-PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+PAGES = {page.name: page for page in sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])}
+FILE = re.compile(r"\.(html|png|svg|csv|xlsx|safetensors)$")
 
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", PAGES[page].read_text(), re.DOTALL)
 
 
-def commands(start):
-    """The arguments of every command in the manual that has `start` in it."""
-    scripts = "".join(block for page in PAGES for block in blocks(page, "bash"))
-    lines = scripts.replace("\\\n", " ").splitlines()
+def commands(start, *scripts):
+    """The arguments of every command that has `start` in it."""
+    lines = "".join(scripts).replace("\\\n", " ").splitlines()
     found = (re.search(rf"(?:^| ){start} ?(.*)", line) for line in lines)
     return [" ".join(match[1].split(" #")[0].split()) for match in found if match]
 
@@ -36,21 +41,45 @@ def test_python_examples_run(page, capsys):
     assert "gdp" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("line", [line for line in commands("copulanet") if "examples/" in line])
-def test_commands_run_and_write_their_files(line, cli):
-    arguments = shlex.split(line)
-    outcome = cli(*arguments)
-    assert outcome.status == 0, outcome.err
-    for name in arguments[2:]:
-        if name.endswith((".html", ".png", ".csv", ".safetensors")):
-            assert Path(name).stat().st_size
-    if "--event" in line:
-        (shown,) = blocks("walkthrough.md", "text")
-        assert shown in outcome.out
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "examples/" in str(blocks(page, "bash"))]
+)
+def test_commands_write_their_files_and_print_what_is_shown(page, cli):
+    printed = ""
+    for line in commands("copulanet", *blocks(page, "bash")):
+        if "examples/" in line or ".safetensors" in line:
+            arguments = shlex.split(line)
+            outcome = cli(*arguments)
+            assert outcome.status == 0, outcome.err
+            assert all(Path(name).stat().st_size for name in arguments if FILE.search(name))
+            printed += outcome.out
+    assert printed and all(shown in printed for shown in blocks(page, "text"))
+
+
+def test_the_recipe_for_r_gives_the_walk_through_s_return_period(run_r):
+    printed = run_r("\n".join(blocks("r.md", "r")))
+    assert re.search(r"and +52.0 +23.8 +207", printed) and "BiCop(family = 13" in printed
+
+
+def test_the_example_of_a_measure_gets_an_interval():
+    code = re.search(r" {8}def means.*?\n\n", PAGES["architecture.md"].read_text(), re.DOTALL)[0]
+    exec(textwrap.dedent(code), names := {"np": np, "JointModel": object})
+    values = np.random.default_rng(0).normal([5, 9], 1, (100, 2))
+    model = cn.select(values, margins="norm")._fit.joint_model(np.ones(2, dtype=int))
+    estimate, lower, upper = with_interval(model, names["means"], 0.9, 0)
+    np.testing.assert_allclose(estimate, values.mean(axis=0), atol=0.01)
+    np.testing.assert_allclose(upper - lower, 2 * 1.645 * values.std(axis=0) / 10, rtol=0.25)
+
+
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r"::: copulanet\.(\w+)", PAGES["api.md"].read_text())
+    assert sorted(listed) == sorted(set(cn.__all__) - {"__version__"})
 
 
 @pytest.mark.training
-@pytest.mark.parametrize("line", commands("train.py"))
+@pytest.mark.parametrize(
+    "line", commands("train.py", *blocks("README.md", "bash"), *blocks("training.md", "bash"))
+)
 def test_training_commands_name_real_keys(line):
     """They need hours, a GPU or a cluster; tests/training runs each kind of job at a small size."""
     from hydra import compose, initialize_config_dir

@@ -9,8 +9,8 @@ job:
     n 25-100: { share: 1, n: [25, 100] }
     n 100-250: { share: 1, n: [100, 250] }
     n 15: { share: 0.1, n: 15 }
-    n 500: { share: 0.02, n: 500 }
-    n 2000: { share: 0.01, n: 2000 }
+    n 500: { share: 0.05, n: 500 }
+    n 2000: { share: 0.05, n: 2000 }
     n 10000: { share: 0.003, n: 10000 }
     tau 0.05: { share: 0.05, tau: 0.05, run_length: 100 }
     tau 0.93: { share: 0.05, tau: 0.93, run_length: 100 }

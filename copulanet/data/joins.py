@@ -1,5 +1,7 @@
 """Several series in one table: joined from separate files by date, or pivoted from a long table."""
 
+import re
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -80,3 +82,25 @@ def pivot(values: pd.Series, series: pd.Series) -> pd.DataFrame:
             "be pivoted. Keep one row for each date and series."
         )
     return values.set_axis(keys).unstack()[names].rename_axis(columns=None).sort_index()
+
+
+def unify_spellings(names: pd.Series, dates: pd.Index) -> tuple[dict[str, str], list[Note]]:
+    """Map each name in a long table to the usual spelling of its series.
+
+    Names that differ only in case, spacing or punctuation are one series, unless they share a date.
+    """
+    counts = names.value_counts()
+    groups: dict[str, list[str]] = {}
+    for name in counts.index:
+        letters = re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
+        groups.setdefault(letters, []).append(name)
+    usual = {name: name for name in counts.index}
+    notes = []
+    for spellings in groups.values():
+        if spellings[1:] and dates[names.isin(spellings).to_numpy()].is_unique:
+            usual |= dict.fromkeys(spellings, spellings[0])
+            notes += [note("respelt", found=each, usual=spellings[0]) for each in spellings[1:]]
+    counts = counts.groupby(usual).sum()
+    for name, count in counts[counts < min(10, 0.1 * counts.max())].items():
+        notes.append(note("stray series", name=name, count=int(count)))
+    return usual, notes

@@ -487,6 +487,10 @@ _FILES = {
     "pivoted": Words(
         'The table was pivoted: each "{series}" is a column of the values in "{value}".'
     ),
+    "respelt": Words('The series "{found}" was taken to be "{usual}", spelt differently.'),
+    "stray series": Words(
+        'The series "{name}" is in only {count} of the rows. If its name is misspelt, correct it.'
+    ),
     "holidays": Words(
         "On {count:,} days some column has no value. Each change runs between the days that all "
         "the columns have."

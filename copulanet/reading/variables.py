@@ -6,7 +6,7 @@ from itertools import islice
 
 import pandas as pd
 
-from copulanet.data.joins import pivot
+from copulanet.data.joins import pivot, unify_spellings
 from copulanet.errors import InputError, unknown
 from copulanet.notes import Note, note
 from copulanet.reading.layout.columns import Column, plain_name
@@ -126,10 +126,12 @@ def _pivoted(table: Table, series: Column, value: Column, request: Request) -> V
     names = series.cells.reindex(numbers.to_numpy()).str.removesuffix(".0")
     for row in names.index[names.isna()][:1]:
         raise InputError(f'Row {row} has a value and no "{series.name}". Name its series.')
+    usual, spelling_notes = unify_spellings(names, numbers.index)
+    names = names.map(usual)
     if request.columns:
         found = [_find_series(wanted, names) for wanted in request.columns]
     else:
-        found = list(dict.fromkeys(series.cells.str.removesuffix(".0")))
+        found = list(dict.fromkeys(series.cells.str.removesuffix(".0").replace(usual)))
     is_wanted = names.isin(found).to_numpy()
 
     def wide(cells: pd.Series) -> pd.DataFrame:
@@ -142,7 +144,11 @@ def _pivoted(table: Table, series: Column, value: Column, request: Request) -> V
         values=wide(table.values(value)),
         flags=None if flags is None else wide(flags),
         units=[value.unit] * len(found),
-        notes=[*plain.notes, note("pivoted", series=series.name, value=value.name)],
+        notes=[
+            *plain.notes,
+            note("pivoted", series=series.name, value=value.name),
+            *spelling_notes,
+        ],
         order_notes=[each for each in plain.order_notes if each.kind != "sorted by date"],
     )
 

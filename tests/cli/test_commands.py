@@ -22,10 +22,6 @@ def test_json_is_what_python_gives(cli, csv_file, points):
     )
 
 
-def test_the_readme_shows_the_real_output(cli):
-    assert cli("predict", *GROWTH).out in (EXAMPLE.parents[1] / "README.md").read_text()
-
-
 def test_levels_are_warned_of_and_transformed(cli):
     assert "trending levels" in cli("predict", *GROWTH[:4]).out
     expected = cn.select(LOSSES.gdp, LOSSES.consumption).probabilities

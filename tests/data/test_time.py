@@ -151,3 +151,34 @@ def test_an_ambiguous_long_table_asks_for_the_flag(cli, tmp_path):
     assert (
         cli("predict", tmp_path / "x.csv", "--pivot", "station", "flow", "--json").json["n"] == 30
     )
+
+
+@pytest.mark.parametrize(
+    ("names", "stray", "columns", "phrase"),
+    [
+        (["Home", "Away"], "HOME.", ("Home", "Away"), '"HOME." was taken to be "Home"'),
+        (["Home", "Away"], "Hmoe", ("Home", "Away", "Hmoe"), '"Hmoe" is in only 1 of the rows'),
+        (["A+", "A-"], "A+", ("A+", "A-"), "was pivoted"),
+    ],
+)
+def test_a_long_table_s_spellings_are_unified_or_reported(tmp_path, names, stray, columns, phrase):
+    days = pd.date_range("2020-01-01", periods=40).repeat(2)
+    table = pd.DataFrame({"date": days, "series": names * 40, "value": RANDOM.uniform(size=80)})
+    table.loc[10, "series"] = stray
+    table.to_csv(tmp_path / "x.csv", index=False)
+    data = cn.read(tmp_path / "x.csv")
+    assert data.columns == columns and phrase in " ".join(data.warnings)
+    assert np.nansum(data.values) == pytest.approx(table.value.sum())
+
+
+@pytest.mark.parametrize("separator", [",", "\t", ";"])
+def test_series_that_pandas_wrote_with_an_unnamed_index_keep_their_names(tmp_path, separator):
+    hours = pd.date_range("2020-01-01", periods=40, freq="h")
+    frame = pd.DataFrame(RANDOM.uniform(size=(40, 2)).round(3), hours, ["wave", "surge"])
+    frame.to_csv(tmp_path / "both.txt", sep=separator)
+    for name in frame:
+        frame[name].to_csv(tmp_path / f"{name[0]}.txt", sep=separator)
+    for files in (["both.txt"], ["w.txt", "s.txt"]):
+        data = cn.read([tmp_path / name for name in files])
+        assert data.columns == ("wave", "surge") and data.rows_per_year == 8766
+        np.testing.assert_array_equal(data.values, frame)

@@ -189,7 +189,7 @@ def _delimiter(lines: list[str]) -> str:
 
 def _mixes(lines: list[str], spaces: tuple[int, float], own: tuple[int, float]) -> bool:
     """Whether spaces part the numbers, so that a comma is rather their decimal mark."""
-    split_by_space = re.compile(r"\d +[-+.\d]")
+    split_by_space = re.compile(r"\d +(?!\d\d?:\d\d)[-+.\d]")  # a time belongs to its date
     return (
         spaces > own and sum(bool(split_by_space.search(line)) for line in lines) > len(lines) / 2
     )

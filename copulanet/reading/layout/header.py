@@ -113,8 +113,10 @@ def _header_block(
     if delimiter == " ":  # a title has many cells too
         is_prose = np.array([head.row(at)[-1].endswith((".", ":")) for at in range(start)], bool)
         is_full &= np.isin(head.widths[:start], (width, width - 1)) & ~is_prose
-    # Words right above the data are a header even if too few: the rows are then in doubt.
-    full = np.flatnonzero(is_full).tolist() or [at for at in range(start)[-1:] if words[at] > 1]
+    # Words right above the data are a header even if too few: the rows are then suspect.
+    # One word is enough if it stands beside an unnamed index, as pandas writes a series.
+    last = [at for at in range(start)[-1:] if words[at] > (0 if own[at, 0] == MISSING else 1)]
+    full = np.flatnonzero(is_full).tolist() or last
     if not full:
         return []
     has_numbers = ((own[:start] == NUMBER) | (own[:start] == DATE)).any(axis=1)

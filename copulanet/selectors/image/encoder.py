@@ -44,6 +44,8 @@ class Encoder(torch.nn.Module):
                 raise InputError(
                     f"encoder.{name} is {size}, but must be from {least} to {_MOST_PIXELS}."
                 )
+        if model == "alexnet" and grid is not None:
+            raise InputError("encoder.grid serves timm's models. Leave it out for AlexNet.")
         if model == "alexnet":
             self.network = alexnet(str(weights), layer, seed)
             mean = MEAN
