@@ -32,7 +32,7 @@ RECORD = pd.DataFrame(
             "--transform log-return",
             139,
             0.5043,
-            '"join_home.csv" has 10',
+            '10 in "join_home.csv"',
         ),
     ],
 )
