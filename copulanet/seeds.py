@@ -24,11 +24,13 @@ def uniforms(seed: int, stream: str, ids: Array, *shape: int, sizes: Array | Non
     """
     if isinstance(seed, bool) or not isinstance(seed, int | np.integer):
         raise InputError(f"The seed must be a whole number, not {seed!r}.")
-    xp, count = namespace(ids), math.prod(shape)
+    xp = namespace(ids)
+    count = math.prod(shape)
     digest = hashlib.blake2b(f"{seed}/{stream}".encode(), digest_size=8).digest()
     key = np.uint64(int.from_bytes(digest, "little"))
     starts = fused(_start, xp)(ids.astype(np.uint64), key)[:, None]
-    unit, numbers = fused(_unit, xp), xp.empty((len(ids), count))
+    unit = fused(_unit, xp)
+    numbers = xp.empty((len(ids), count))
     for columns in blocks(xp, count, 1):
         places = xp.arange(columns.start, columns.stop, dtype=np.uint64)
         for rows in blocks(xp, len(ids), len(places)):

@@ -51,10 +51,8 @@ def doctor(options: Namespace) -> int:
             devices += [
                 f"GPU {index}: {torch.cuda.get_device_name(index)}." for index in range(count)
             ]
-            xp, count = (
-                namespace_of(torch.device("cuda", 0)),
-                check_count("--samples", options.samples, 4),
-            )
+            xp = namespace_of(torch.device("cuda", 0))
+            count = check_count("--samples", options.samples, 4)
             timed = compare(xp, count, repeats=2)
             checks |= {
                 f"GPU 0 against CPU: {k}": (v.difference, v.tolerance) for k, v in timed.items()

@@ -133,7 +133,8 @@ def _build(config: Any, name: str, **extra: Any) -> Any:
 
 def _logger(config: DictConfig, folder: Path) -> Any:
     """The logger, writing in the job's folder; the jobs of one sweep share a group."""
-    hydra_config, extra = HydraConfig.get(), {"save_dir": str(folder)}
+    hydra_config = HydraConfig.get()
+    extra = {"save_dir": str(folder)}
     if hydra_config.mode == RunMode.MULTIRUN and config.logger.get("group", "") is None:
         extra["group"] = "/".join(Path(hydra_config.sweep.dir).parts[-2:])
     return _build(config, "logger", **extra)

@@ -70,7 +70,8 @@ class Copula(Bivariate):
         Copula(label='gumbel', parameters=(2.0,))
         """
         model = find_model(label)
-        family, tau = model.family, float(as_floats(np, tau, "tau"))
+        family = model.family
+        tau = float(as_floats(np, tau, "tau"))
         if tau < 0 and family.symmetric and not model.flip:
             model = flipped(model, 1)
         reach = TAU_MAX * bool(family.parameter_names) * (-1 if model.negative else 1)

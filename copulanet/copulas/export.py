@@ -18,12 +18,14 @@ _STILL_WORKS = "This Copula's own methods still work."
 
 
 def to_pyvinecopulib(model: Model, parameters: Sequence[float]) -> Any:
-    peer, family = require("pyvinecopulib", "vine"), _as_peers_see_it(model)
+    peer = require("pyvinecopulib", "vine")
+    family = _as_peers_see_it(model)
     kind = getattr(peer.BicopFamily, family.vinecopulib_name)
     copula = peer.Bicop(family=kind, rotation=model.rotation)
     if parameters:
         values = np.array(family.for_vinecopulib(parameters))[:, None]
-        low, high = copula.parameters_lower_bounds, copula.parameters_upper_bounds
+        low = copula.parameters_lower_bounds
+        high = copula.parameters_upper_bounds
         # A bound near 0 only keeps the peer's formulae from 0 / 0.
         values = np.where((values < low) & (low - values < 2e-4), low, values)
         if ((values < low) | (values > high)).any():
@@ -35,7 +37,8 @@ def to_pyvinecopulib(model: Model, parameters: Sequence[float]) -> Any:
 
 
 def to_r(model: Model, parameters: Sequence[float]) -> str:
-    family, values = _as_peers_see_it(model), []
+    family = _as_peers_see_it(model)
+    values = []
     for value, (low, high) in zip(parameters, family.vinecopula_bounds, strict=True):
         if abs(value) > high:
             raise InputError(

@@ -87,7 +87,9 @@ class Mixture(Bivariate):
             return invert_increasing(lambda free, u: self._evaluate("hfunc", u, free), v, given=u)
         if method == "hinv2":
             return invert_increasing(partial(self._evaluate, "hfunc2"), u, given=v)
-        first, second, total = u.ravel(), v.ravel(), xp.empty(u.size)
+        first = u.ravel()
+        second = v.ravel()
+        total = xp.empty(u.size)
         for some in blocks(xp, u.size, max(len(group.weights) for group in self._groups)):
             parts = list(self._by_group(method, first[some], second[some]))
             if method == "log_pdf":
@@ -102,7 +104,8 @@ class Mixture(Bivariate):
 
     def _draw_members(self, ids: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
         """The draws, and which member made each."""
-        chance, points = uniforms(seed, "sample", ids, _MOST_SEEDS + 1).T, np.empty((len(ids), 2))
+        chance = uniforms(seed, "sample", ids, _MOST_SEEDS + 1).T
+        points = np.empty((len(ids), 2))
         member = self._pick(chance[-1])
         for model, rows, parameters in self._dealt(member):
             drawn = model.sample(chance[: model.family.seeds, rows], *parameters)

@@ -30,7 +30,8 @@ ALL_FAMILIES = (*FAMILIES, BB1(), BB6(), BB7(), BB8(), TAWN1, TAWN2, Independenc
 
 def flipped(model: Model, flip: int) -> Model:
     """The model that describes data from `model` once they are mirrored by `flip`."""
-    family, turned = model.family, Model(model.family, model.flip ^ flip)
+    family = model.family
+    turned = Model(model.family, model.flip ^ flip)
     if not family.symmetric:
         return turned
     return Model(family, int(turned.negative and bool(family.parameter_names)))
@@ -41,7 +42,8 @@ def models_of(families: Iterable[Family]) -> tuple[Model, ...]:
     return tuple(dict.fromkeys(every))
 
 
-MODELS, ALL_MODELS = models_of(FAMILIES), models_of(ALL_FAMILIES)
+MODELS = models_of(FAMILIES)
+ALL_MODELS = models_of(ALL_FAMILIES)
 LABELS, ALL_LABELS = (tuple(model.label for model in models) for models in (MODELS, ALL_MODELS))
 ALIASES = {"pareto": "clayton-180"}
 _BY_LABEL = dict(zip(ALL_LABELS, ALL_MODELS, strict=True))

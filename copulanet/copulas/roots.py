@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 from copulanet.arrays import Array, holds, namespace
 
-_LOW, _HIGH = -60.0, 36.7
+_LOW = -60.0
+_HIGH = 36.7
 _MOST_STEPS = 80
 
 
@@ -29,10 +30,14 @@ def invert_increasing(
         return xp.log(xp.maximum(share, 1e-300)) - xp.log(xp.maximum(1 - share, 1e-17))
 
     goal = logit(target)
-    low, high = xp.full(target.shape, _LOW), xp.full(target.shape, _HIGH)
-    under, over = xp.minimum(low - goal, -1.0), xp.maximum(high - goal, 1.0)
-    place, rose = xp.clip(goal, _LOW + 1, _HIGH - 1), None
-    reached, settled = xp.empty(target.shape), xp.zeros(target.shape, dtype=bool)
+    low = xp.full(target.shape, _LOW)
+    high = xp.full(target.shape, _HIGH)
+    under = xp.minimum(low - goal, -1.0)
+    over = xp.maximum(high - goal, 1.0)
+    place = xp.clip(goal, _LOW + 1, _HIGH - 1)
+    rose = None
+    reached = xp.empty(target.shape)
+    settled = xp.zeros(target.shape, dtype=bool)
     for step in range(_MOST_STEPS):
         v = 1 / (1 + xp.exp(-place))
         if given is None:
@@ -45,8 +50,11 @@ def invert_increasing(
             break
         rises = miss < 0
         again = 1.0 if rose is None else xp.where(rises == rose, 0.5, 1.0)
-        low, under = xp.where(rises, place, low), xp.where(rises, miss, under * again)
-        high, over = xp.where(rises, high, place), xp.where(rises, over * again, miss)
+        low = xp.where(rises, place, low)
+        under = xp.where(rises, miss, under * again)
+        high = xp.where(rises, high, place)
+        over = xp.where(rises, over * again, miss)
         share = 0.5 if step % 3 == 2 and step > 7 else under / xp.minimum(under - over, -1e-300)
-        place, rose = xp.where(settled, place, low + share * (high - low)), rises
+        place = xp.where(settled, place, low + share * (high - low))
+        rose = rises
     return 1 / (1 + xp.exp(-place))

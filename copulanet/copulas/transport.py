@@ -12,7 +12,8 @@ from scipy.special import ndtr, ndtri
 
 from copulanet.copulas.roots import invert_increasing
 
-_REACH, _NODES = 6.0, 49
+_REACH = 6.0
+_NODES = 49
 _TOLERANCE = 1e-4
 """In logits. The spline is coarser than this, and the last digits of a root are the dearest."""
 

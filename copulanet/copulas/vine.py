@@ -111,8 +111,10 @@ class RegularVine:
 
     def order(self, leading: Iterable[int] = ()) -> list[tuple[int, list[Edge]]]:
         """The variables in an order of drawing, each with its edges to those before, by tree."""
-        first, remaining = frozenset(leading), frozenset(range(self.dimension))
-        by_variables, peeled = {edge.variables: edge for edge in self.edges}, []
+        first = frozenset(leading)
+        remaining = frozenset(range(self.dimension))
+        by_variables = {edge.variables: edge for edge in self.edges}
+        peeled = []
         while len(remaining) > 1:
             top = by_variables[remaining]
             variable = max((top.first, top.second), key=lambda at: (at not in first, at))
@@ -218,7 +220,8 @@ class RegularVine:
     ) -> tuple[np.ndarray, dict[Slot, np.ndarray]]:
         """The log density if asked for, and the slots in `kept`."""
         slots = {(at, frozenset[int]()): clipped(column) for at, column in enumerate(u.T)}
-        total, kept = np.zeros(len(u)), set(kept)
+        total = np.zeros(len(u))
+        kept = set(kept)
         for tree in self.trees:
             filled = {slot: values for slot, values in slots.items() if slot in kept}
             for edge in tree:

@@ -56,7 +56,8 @@ def _on_common_dates(frames: Sequence[pd.DataFrame], names: Sequence[str]) -> li
         return list(frames)
     known = np.array(steps, dtype=float)
     if known.max() > 1.2 * known.min():
-        coarse, fine = int(known.argmax()), int(known.argmin())
+        coarse = int(known.argmax())
+        fine = int(known.argmin())
         raise InputError(
             f'"{names[fine]}" has a row every {interval_in_words(known[fine])} and '
             f'"{names[coarse]}" every {interval_in_words(known[coarse])}, so their rows do not '

@@ -61,11 +61,13 @@ def _lack_rows(dates: pd.DatetimeIndex, own: pd.PeriodIndex, periods: pd.PeriodI
         .reindex(periods, fill_value=0)
         .to_numpy()
     )
-    starts, ends = periods.start_time, (periods + 1).start_time
+    starts = periods.start_time
+    ends = (periods + 1).start_time
     if len(distinct) < 3:
         return np.zeros(len(periods), dtype=bool)
     steps = pd.Series(distinct[1:] - distinct[:-1])
-    step, typical = steps.mode().iloc[0], steps.median()
+    step = steps.mode().iloc[0]
+    typical = steps.median()
     months = round(typical / _DAY / 30.44)
     if months and ((steps / _DAY / 30.44 - months).abs() < 0.15).mean() > 0.5 and dates.is_unique:
         return held < np.rint((ends - starts) / _DAY / 30.44) // months
@@ -77,7 +79,8 @@ def _lack_rows(dates: pd.DatetimeIndex, own: pd.PeriodIndex, periods: pd.PeriodI
         clock_change = pd.Timedelta(hours=1) / step if step <= pd.Timedelta(hours=1) else 0
         return held < expected.to_numpy() - clock_change
     # Events come when they come. Only the first and the last period can be cut short.
-    lacking, usual_wait = np.zeros(len(periods), dtype=bool), max(steps.quantile(0.95), _DAY)
+    lacking = np.zeros(len(periods), dtype=bool)
+    usual_wait = max(steps.quantile(0.95), _DAY)
     lacking[0] = distinct[0] - starts[0] > usual_wait
     lacking[-1] |= ends[-1] - distinct[-1] > usual_wait
     return lacking
@@ -92,7 +95,8 @@ def _lack_working_days(
         start, end = (np.asarray(day, dtype="M8[D]") for day in (first, last))
         return np.busday_count(start, end, weekmask=[day in weekdays for day in range(7)])
 
-    starts, ends = periods.start_time.to_numpy(), (periods + 1).start_time.to_numpy()
+    starts = periods.start_time.to_numpy()
+    ends = (periods + 1).start_time.to_numpy()
     expected = between(starts, ends)
     lacking = held < expected - np.maximum(2, 0.12 * expected)
     lacking[0] |= between(starts[0], dates[0].to_datetime64()) > 1

@@ -18,7 +18,8 @@ SMOOTHING = 0.1
 def compatible_alpha(t: Array, seeds: Array, alpha: Array) -> Array:
     """Equation 13, for t and its seeds' roots t* = K^-1(u): (samples, n), and alpha: (samples,)."""
     xp = namespace(t)
-    mean_t, mean_log = t.mean(axis=1), xp.log(t).mean(axis=1)
+    mean_t = t.mean(axis=1)
+    mean_log = xp.log(t).mean(axis=1)
     # Equation 12 is solved by w1 = t* (alpha + 1) / alpha, so w1 - u = t*^(alpha + 1) / alpha.
     surplus = seeds.mean(axis=1) * (alpha + 1) / alpha - mean_t
     mean_log_seed = (alpha + 1) * xp.log(seeds).mean(axis=1) - xp.log(alpha)
@@ -36,8 +37,11 @@ def compatible_alpha(t: Array, seeds: Array, alpha: Array) -> Array:
 
 def fixed_point(t: Array, seed: int, ids: Array) -> Array:
     """The estimate: the median of a smoothed iteration that starts at the MLE. (samples,)."""
-    xp, n = namespace(t), t.shape[-1]
-    alpha, t, path = kendall_mle(t), floored(t), []
+    xp = namespace(t)
+    n = t.shape[-1]
+    alpha = kendall_mle(t)
+    t = floored(t)
+    path = []
     for step in progress(range(2 * STEPS), 2 * STEPS, "Fixed point"):
         u = (xp.floor(n * uniforms(seed, f"fixed point/{step}", ids, n)) + 0.5) / n
         fresh = compatible_alpha(t, kendall_quantile(u, alpha[:, None]), alpha)
@@ -48,7 +52,8 @@ def fixed_point(t: Array, seed: int, ids: Array) -> Array:
 
 def population(t: Array, alpha: Array, seed: int, ids: Array) -> Array:
     """Alphas compatible with each sample, from uniform seeds at `alpha`: (samples, STEPS)."""
-    xp, t = namespace(t), floored(t)
+    xp = namespace(t)
+    t = floored(t)
     seeds = (uniforms(seed, f"population/{step}", ids, t.shape[-1]) for step in range(STEPS))
     draws = [compatible_alpha(t, kendall_quantile(u, alpha[:, None]), alpha) for u in seeds]
     return xp.stack(draws, axis=1)

@@ -64,9 +64,11 @@ def average(
     members: int,
 ) -> Mixture:
     """About `members` copulas in all, dealt among the models by their probabilities."""
-    groups, total = [], sum(probabilities)
+    groups = []
+    total = sum(probabilities)
     for model, probability, posterior in zip(models, probabilities, posteriors, strict=True):
-        share, nodes = probability / total, np.empty((0, 1))
+        share = probability / total
+        nodes = np.empty((0, 1))
         if posterior and model.family.parameter_names:
             nodes = posterior.nodes(math.ceil(members * share))
         groups.append(Members(model, nodes, np.full(nodes.shape[1], share / nodes.shape[1])))

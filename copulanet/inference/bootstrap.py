@@ -61,7 +61,8 @@ def bootstrap(
 
     With `test`, also measure each one's distance from its own fit.
     """
-    n, data = data.n, data.in_order()
+    n = data.n
+    data = data.in_order()
     parameters = parameters_at(model.family, estimate[None])
     shapes = np.append(estimate[1], np.linspace(0, 1, 21))  # the true one, and then any
 

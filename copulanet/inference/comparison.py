@@ -12,7 +12,8 @@ from copulanet.samples.observations import Observations
 
 def vuong(differences: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
     """The statistic and its two-sided p-value, from each row's difference in log density."""
-    size, mean = weights.sum(), np.average(differences, weights=weights)
+    size = weights.sum()
+    mean = np.average(differences, weights=weights)
     variance = weights @ (differences - mean) ** 2 / (size - 1)
     statistic = float(mean * math.sqrt(size / variance)) if variance > 1e-18 else 0.0
     return statistic, float(2 * ndtr(-abs(statistic)))
@@ -41,7 +42,9 @@ def cell_test(data: Observations, copula: Bivariate) -> float:
     The grid's lines fall between blocks of ties, and at the sample's own marginal shares.
     """
     weights = np.ones(data.n) if data.weights is None else data.weights[0]
-    bands, cells, lines = int(np.clip(math.sqrt(weights.sum() / 6), 3, 6)), [], []
+    bands = int(np.clip(math.sqrt(weights.sum() / 6), 3, 6))
+    cells = []
+    lines = []
     for centres in data.centres[0]:
         cell = np.unique(np.minimum(centres * bands, bands - 1).astype(int), return_inverse=True)[1]
         cells.append(cell)

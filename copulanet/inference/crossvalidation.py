@@ -52,7 +52,8 @@ def cross_validate(
     data: Observations, models: Sequence[Model], held_out: Sequence[np.ndarray]
 ) -> Array:
     """Each of `held_out` is (splits, rows): positions in the sample, sorted by its ranks."""
-    xp, data = namespace(data.ranks), data.in_order()
+    xp = namespace(data.ranks)
+    data = data.in_order()
 
     def score(piece: tuple[Array, slice]) -> tuple[Array, Array]:
         held, refits = piece
@@ -90,7 +91,8 @@ def _among_training_rows(data: Observations, held: Array) -> Observations:
     With b of the m training values below it and e equal, it runs from (b + 1/2) / (m + 1) to
     (b + e + 1/2) / (m + 1). Those counts are among all rows, less those among the held-out ones.
     """
-    xp, scored = namespace(held), data.take(held)
+    xp = namespace(held)
+    scored = data.take(held)
     in_all = (
         xp.take_along_axis(count, held[:, None], axis=-1) for count in rank_bounds(data.ranks)
     )

@@ -25,7 +25,8 @@ def cramer_von_mises(data: Observations, models: Sequence[Model], position: Arra
         distances = [_on_grid(data, model, position[:, at]) for at, model in enumerate(models)]
         return xp.stack(distances, axis=1)
     largest, empirical = empirical_copula(data.ranks)
-    unit, distances = largest / (data.n + 1) if data.ranked else data.upper / data.top, []
+    unit = largest / (data.n + 1) if data.ranked else data.upper / data.top
+    distances = []
     for column, model in enumerate(models):
         fitted = evaluate(model.cdf, unit, parameters_at(model.family, position[:, column, None]))
         distances.append(((empirical - fitted) ** 2).sum(axis=1))
@@ -37,7 +38,8 @@ def _on_grid(data: Observations, model: Model, position: Array) -> Array:
 
     A row counts by the chance, under the model, that it lies below the point, given its rectangle.
     """
-    xp, shape = namespace(position), data.ranks.shape
+    xp = namespace(position)
+    shape = data.ranks.shape
     weights = xp.ones((len(data), data.n)) if data.weights is None else data.weights
     parameters = parameters_at(model.family, position)
     whole = Likelihood.of(model, data).terms(position)

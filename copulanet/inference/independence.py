@@ -21,7 +21,8 @@ def independence_test(data: Observations, replicates: int, seed: int) -> float:
 
 def permutation_test(ranks: np.ndarray, replicates: int, seed: int) -> float:
     """For ranks: (2, n), by the Cramer-von Mises distance from the product of the margins."""
-    n, (x, y) = ranks.shape[-1], sort_points(ranks[None])[0]
+    n = ranks.shape[-1]
+    (x, y) = sort_points(ranks[None])[0]
 
     def distance(samples: np.ndarray) -> np.ndarray:
         largest, joint = empirical_copula(samples)
@@ -41,7 +42,8 @@ def component_p_values(data: Observations) -> np.ndarray:
 
     [0, 0] tests Spearman's rho, [1, 1] a cross shape, and the other two a U shape.
     """
-    lower, upper = data.lower[0] / data.top, data.upper[0] / data.top
+    lower = data.lower[0] / data.top
+    upper = data.upper[0] / data.top
     weights = np.ones(data.n) if data.weights is None else data.weights[0]
     # The means of 1, u and u^2 over each row's interval.
     powers = [lower**0, (lower + upper) / 2, (lower**2 + lower * upper + upper**2) / 3]

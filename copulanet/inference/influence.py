@@ -36,9 +36,13 @@ class Influence:
 
 def influence(data: Observations, model: Model, position: Array) -> Influence:
     """For points of equal weight: the expansion has no form for rectangles."""
-    xp, n, ranks, unit = namespace(position), data.n, data.ranks, data.centres
+    xp = namespace(position)
+    n = data.n
+    ranks = data.ranks
+    unit = data.centres
     position = position[:, : len(model.family.parameter_names)]
-    centre, below = derivatives.interior(position), rank_bounds(ranks)[0]
+    centre = derivatives.interior(position)
+    below = rank_bounds(ranks)[0]
     rows = xp.arange(len(ranks))[:, None]
 
     def log_densities(points: Array, at: Array) -> Array:
@@ -47,7 +51,8 @@ def influence(data: Observations, model: Model, position: Array) -> Influence:
     def score(points: Array) -> Array:
         return derivatives.gradient(partial(log_densities, points), centre)
 
-    through_ranks, drift = xp.zeros(()), xp.zeros(len(data))
+    through_ranks = xp.zeros(())
+    drift = xp.zeros(len(data))
     for margin in range(2 if data.ranked else 0):
         u = unit[:, margin]
         step = derivatives.STEP * u * (1 - u)
@@ -74,7 +79,8 @@ def xv_cic(data: Observations, models: Sequence[Model], fits: Profile) -> Array:
 
     A parameter at its bound has no expansion, and costs 1, as in AIC.
     """
-    xp, penalties = namespace(data.ranks), []
+    xp = namespace(data.ranks)
+    penalties = []
     for column, model in enumerate(models):
         if not model.family.parameter_names:
             penalties.append(xp.zeros(len(data)))
@@ -88,7 +94,8 @@ def xv_cic(data: Observations, models: Sequence[Model], fits: Profile) -> Array:
 
 def covariance(data: Observations, model: Model, position: Array) -> Array:
     """Of the estimate's coordinates (Genest, Ghoudi and Rivest 1995); NaN for one at a bound."""
-    xp, sway = namespace(position), influence(data, model, position)
+    xp = namespace(position)
+    sway = influence(data, model, position)
     effect = (sway.score + sway.through_ranks) @ xp.linalg.inv(sway.information)
     effect = effect - effect.mean(axis=1, keepdims=True)
     both_free = sway.free[:, :, None] & sway.free[:, None, :]

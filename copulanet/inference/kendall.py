@@ -43,8 +43,10 @@ def kendall_quantile(u: Array, alpha: Array) -> Array:
 
 def kendall_mle(t: Array) -> Array:
     """The alpha that maximises the product of k(t_i), as if the T were independent: (samples,)."""
-    xp, t = namespace(t), floored(t)
-    log_t, grid = xp.log(t), np.log(np.geomspace(*ALPHA_RANGE, 60))
+    xp = namespace(t)
+    t = floored(t)
+    log_t = xp.log(t)
+    grid = np.log(np.geomspace(*ALPHA_RANGE, 60))
     # Points near T = 1 can raise a second peak at a large alpha, so a grid picks the peak first.
     heights = [xp.log(kendall_pdf(t, math.exp(node))).sum(axis=1) for node in grid.tolist()]
     log_alpha = xp.asarray(grid)[xp.stack(heights).argmax(axis=0), None]

@@ -47,7 +47,8 @@ def _censor_alike(
 
     tied = np.flatnonzero((sharing > 1) & ~is_censored)
     ends, first = np.unique(reached[tied], return_index=True)
-    starts, ends = np.append(before[tied[first]], 1.0), np.append(ends, 1.0)
+    starts = np.append(before[tied[first]], 1.0)
+    ends = np.append(ends, 1.0)
     block = np.searchsorted(ends, unit)
     value = np.where(unit > starts[block], ends[block], unit)
     return np.minimum(value, limit), value > limit

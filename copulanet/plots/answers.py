@@ -21,7 +21,7 @@ class Points(NamedTuple):
 
 
 def corner_figure(points: Points, limits: Sequence[float], signs: np.ndarray, title: str) -> Figure:
-    """The corner beyond `limits`, on the side of `signs`, is shaded."""
+    """Draw the data, and shade the corner beyond `limits` on the side of `signs`."""
     figure, (panel,) = panels(1, 1, 5.2, 4.4)
     _scatter(panel, points)
     if points.censored is not None:
@@ -82,7 +82,7 @@ def evidence_figure(
 
 
 def _scatter(panel: Axes, points: Points, may_log: bool = True) -> None:
-    """A censored point is a hollow triangle that points towards its true value."""
+    """Draw the points. A censored one is a hollow triangle that points to its true value."""
     values = points.values
     flags = np.zeros_like(values) if points.censored is None else points.censored
     stride = -(-len(values) // _MOST_POINTS)

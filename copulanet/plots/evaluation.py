@@ -11,7 +11,7 @@ from copulanet.plots.style import panels
 
 
 def confusion_figure(counts: pd.DataFrame, title: str) -> Figure:
-    """counts: the chosen model (rows) by the true one (columns)."""
+    """Draw the counts of the chosen model (rows) by the true one (columns)."""
     size = 3 + 0.27 * len(counts)
     figure, (panel,) = panels(1, 1, size, size)
     shares = (counts / counts.sum().clip(lower=1)).to_numpy()
@@ -35,7 +35,7 @@ def calibration_figure(bins: pd.DataFrame, title: str) -> Figure:
 
 
 def accuracy_curves(curves: Mapping[str, pd.DataFrame]) -> Figure:
-    """One panel for each frame, and a line for each selector.
+    """Draw one panel for each frame, with a line for each selector.
 
     A frame has the columns "selector" and "accuracy", and its index on the horizontal axis.
     With "lower" and "upper" too, a band is drawn between them.
@@ -58,7 +58,7 @@ def accuracy_curves(curves: Mapping[str, pd.DataFrame]) -> Figure:
 
 
 def box_figure(accuracies: pd.DataFrame, title: str) -> Figure:
-    """One box for each column."""
+    """Draw a box plot of each column."""
     figure, (panel,) = panels(1, 1, 5.5, 3.6)
     panel.boxplot(accuracies.to_numpy(), tick_labels=list(accuracies.columns))
     panel.set(title=title, ylabel="validation accuracy")
@@ -66,7 +66,7 @@ def box_figure(accuracies: pd.DataFrame, title: str) -> Figure:
 
 
 def bar_figure(table: pd.DataFrame, label: str) -> Figure:
-    """One panel of bars for each column."""
+    """Draw one panel of bars for each column."""
     figure, axes = panels(2, (table.shape[1] + 1) // 2, 10, 5.5, sharex=True, sharey=True)
     for panel, name in zip(axes, table, strict=False):
         panel.bar(table.index, table[name])

@@ -17,7 +17,7 @@ from copulanet.samples.ranks import to_unit
 def gallery(
     pictures: Sequence[np.ndarray], titles: Sequence[str], columns: int, inches: float = 1.9
 ) -> Figure:
-    """Rendered heatmaps or activation maps, with titles."""
+    """Show rendered heatmaps or activation maps, with their titles."""
     rows = math.ceil(len(pictures) / columns)
     figure, axes = panels(rows, columns, inches * columns, (inches + 0.4) * rows)
     for panel in axes:

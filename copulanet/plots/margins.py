@@ -11,7 +11,7 @@ from copulanet.plots.style import COLOURS, literal, panels
 
 
 def qq_figure(margins: Sequence[tuple[str, np.ndarray, np.ndarray, np.ndarray]]) -> Figure:
-    """Each margin has a title, its quantiles, the values observed, and a (2, values) band."""
+    """Draw a QQ plot of each (title, quantiles, observed values, band)."""
     figure, axes = _grid(len(margins))
     for panel, (title, fitted, observed, band) in zip(axes, margins, strict=False):
         panel.axline((observed[0], observed[0]), slope=1, color="0.6", linewidth=1)
@@ -26,7 +26,7 @@ def qq_figure(margins: Sequence[tuple[str, np.ndarray, np.ndarray, np.ndarray]])
 def return_level_figure(
     margins: Sequence[tuple[str, pd.DataFrame, np.ndarray, np.ndarray]],
 ) -> Figure:
-    """Each margin has a label, its levels by period, and the observations' periods and values."""
+    """Draw each margin's return levels by period, with its observations."""
     figure, axes = _grid(len(margins))
     for panel, (label, curve, years, observed) in zip(axes, margins, strict=False):
         is_shown = years >= curve.index.min()

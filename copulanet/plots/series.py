@@ -31,7 +31,7 @@ def risk_group(model: Model) -> str:
 def rolling_figure(
     table: pd.DataFrame, band: pd.DataFrame, series: pd.DataFrame, weights: str | None
 ) -> Figure:
-    """The two series; tau, marked by the chosen model; and probabilities stacked by risk group."""
+    """Draw the two series, tau by window, and the probabilities stacked by risk group."""
     weighted = weights is not None
     figure, axes = panels(
         2 + weighted, 1, 6.4, 5.6 + 3 * weighted, sharex=True, gridspec_kw={"hspace": 0.1}
@@ -73,15 +73,17 @@ def rolling_figure(
 
 
 def pairs_figure(table: pd.DataFrame, weighted: bool) -> Figure:
-    """A cell for each pair: coloured by tau, and named for its model while there is room."""
+    """Draw a cell for each pair, coloured by tau and named for its model if there is room."""
     names = list(dict.fromkeys([*table["first"], *table["second"]]))
     size = len(names) - 1
     taus = np.full((size, size), np.nan)
     inches = min(14, max(4.5, 2 + 0.95 * size))
     figure, (panel,) = panels(1, 1, inches + 0.8, inches)
     for pair in table.to_dict("records"):
-        row, column = names.index(pair["second"]) - 1, names.index(pair["first"])
-        taus[row, column], label = pair["tau"], pair["label"]
+        row = names.index(pair["second"]) - 1
+        column = names.index(pair["first"])
+        taus[row, column] = pair["tau"]
+        label = pair["label"]
         if size <= 12:
             weight = f"\n{pair[label]:.0%}" if label and weighted else ""
             colour = "white" if abs(pair["tau"]) > 0.55 else "black"

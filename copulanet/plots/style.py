@@ -17,7 +17,7 @@ _WITHOUT_STAMP = {"png": {"Software": None}, "svg": {"Date": None}, "pdf": {"Cre
 def panels(
     rows: int, columns: int, width: float, height: float, **options: Any
 ) -> tuple[Figure, Any]:
-    """A figure of the given size in inches, and a flat array of its axes."""
+    """Return a figure of the given size in inches, and a flat array of its axes."""
     figure = Figure((width, height), layout="constrained")
     axes = figure.subplots(rows, columns, squeeze=False, **options).ravel()
     for panel in axes:
@@ -27,7 +27,7 @@ def panels(
 
 
 def literal(text: str, most: int = 32) -> str:
-    """A user's text as a label: dollar signs would otherwise start mathematics."""
+    """Escape a user's text for a label, where dollar signs would start mathematics."""
     text = text if len(text) <= most else text[: most - 1] + "…"
     return text.replace("$", r"\$")
 

@@ -52,15 +52,16 @@ def _draw(panel: Axes, tree: Sequence[Branch], places: dict[str, tuple[float, fl
 
 
 def _layout(tree: Sequence[Branch]) -> dict[str, tuple[float, float]]:
-    """Each node's depth from the centre, and its row."""
+    """Return each node's depth from the centre, and its row."""
     neighbours: dict[str, list[str]] = {}
     for branch in tree:
         neighbours.setdefault(branch.first, []).append(branch.second)
         neighbours.setdefault(branch.second, []).append(branch.first)
 
     def place(node: str, depth: int, row: int, places: dict[str, tuple[float, float]]) -> int:
-        """Returns the next free row."""
-        places[node], start = (depth, row), row
+        """Place a node and its descendants, and return the next free row."""
+        places[node] = (depth, row)
+        start = row
         for other in neighbours[node]:
             if other not in places:
                 row = place(other, depth + 1, row, places)

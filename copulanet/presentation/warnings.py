@@ -332,7 +332,10 @@ _MARGINS = {
         'The {margin} margin of "{column}" has so heavy a tail that it has no finite mean. '
         "Expected shortfall in that tail is then infinite, whatever figure the draws give."
     ),
-    "margin misfit": Words('The {margin} margin does not fit "{column}": see its QQ plot.'),
+    "margin misfit": Words(
+        'The {margin} margin does not fit "{column}": see its QQ plot.',
+        'With some hundreds of rows, margins="gpd" follows the data more closely.',
+    ),
     "extrapolated tail": Words(
         'The outermost {share:.1%} of "{column}" is censored, so its margin there is the fitted '
         "tail's, and not seen in the data."

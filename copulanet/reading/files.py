@@ -132,7 +132,7 @@ def _joined(tables: Sequence[Table], names: Sequence[str], request: Request) -> 
 def _columns_of(
     at: int, tables: Sequence[Table], stems: Sequence[str], wanted: Sequence[str]
 ) -> list[Column]:
-    """`wanted` has one name for all the files, one for each, or any that some file has.
+    """Find a file's columns. `wanted` has one name for all files, one for each, or any names.
 
     A name may start with its file's, as those of the joined table do.
     """

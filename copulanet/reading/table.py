@@ -29,15 +29,19 @@ _STRUCTURE_COLUMNS = 30
 
 class Table:
     def __init__(self, path: str, options: ReadOptions, most_columns: int | None = None) -> None:
-        """With `most_columns`, a file that has more columns of numbers is refused."""
+        """Read a file. One with more than `most_columns` of numbers is refused."""
         content, self.sha256 = read_content(path)
         grid = read_grid(content, path, options, most_columns)
         layout = find_layout(grid, options)
-        self._options, self._delimiter, self._most = options, grid.delimiter, most_columns
-        self._rows, self._blank = pd.Index(layout.body.numbers), pd.Index(grid.blank, dtype=int)
+        self._options = options
+        self._delimiter = grid.delimiter
+        self._most = most_columns
+        self._rows = pd.Index(layout.body.numbers)
+        self._blank = pd.Index(grid.blank, dtype=int)
         self.notes = [*grid.notes, *layout.notes]
         """How the file was understood, where that was not plain."""
-        self._layout, self._named = layout, any(titles[0] for titles in layout.names)
+        self._layout = layout
+        self._named = any(titles[0] for titles in layout.names)
         self._places = [
             at for at, titles in enumerate(layout.names) if titles[0] or len(self._cells(at))
         ]
@@ -48,11 +52,11 @@ class Table:
         return len(self._places)
 
     def __iter__(self) -> Iterator[Column]:
-        """The columns, each made when first asked for: a file may have thousands."""
+        """Yield the columns. Each is made when first needed, since a file may have thousands."""
         return map(self._column, range(len(self)))
 
     def numeric(self) -> Iterator[Column]:
-        """The columns of numbers that are neither dates nor row numbers."""
+        """Yield the columns of numbers that are neither dates nor row numbers."""
         parts = self._calendar.parts.values()
         # pandas and R leave the header over their row numbers blank.
         for column in islice(self, int(self._named and not self._column(0).titles[0]), None):
@@ -60,9 +64,10 @@ class Table:
                 yield column
 
     def find(self, wanted: str) -> Column:
-        """By its name, exactly or forgiving case and spaces; by position; or by a cell above it."""
+        """Find a column by its name, by its position, or by a cell above it."""
         titles = [self._layout.names[at] for at in self._places]
-        names, key = [" ".join(own[0].split()) for own in titles], plain_name(wanted)
+        names = [" ".join(own[0].split()) for own in titles]
+        key = plain_name(wanted)
         for found in (
             [at for at, name in enumerate(names) if (name or f"column {at + 1}") == wanted],
             [at for at, name in enumerate(names) if plain_name(name or f"column {at + 1}") == key],
@@ -81,7 +86,7 @@ class Table:
     def choose(
         self, wanted: Sequence[str] | None, two: bool, others: Sequence[Column] = ()
     ) -> list[Column]:
-        """The columns asked for or, by default, the numeric ones that are not among `others`."""
+        """Return the columns that were asked for, or else the numeric ones not among `others`."""
         if wanted:
             chosen = [self.find(name) for name in wanted]
             if len(set(chosen)) < len(chosen):
@@ -110,7 +115,7 @@ class Table:
     def read(
         self, columns: Sequence[Column], need_dates: bool, extras: Sequence[pd.Series] = ()
     ) -> pd.DataFrame:
-        """The columns as numbers. With `need_dates`, oldest first, under their dates if any.
+        """Return the columns as numbers. With `need_dates`, they are put in order of date.
 
         They are followed by `extras`, which are under their row numbers.
         """
@@ -130,7 +135,7 @@ class Table:
     def under_dates(
         self, frame: pd.DataFrame, columns: Sequence[Column], notes: list[Note]
     ) -> pd.DataFrame:
-        """Put rows that are under their numbers under their dates, oldest first, if there are any.
+        """Index rows by their dates in place of their numbers, oldest first, if there are dates.
 
         The frame starts with the values of `columns`.
         """
@@ -153,11 +158,11 @@ class Table:
         return list(self._calendar.parts.values())
 
     def values(self, column: Column) -> pd.Series:
-        """The numbers of a column, under their row numbers."""
+        """Return the numbers of a column, indexed by their row numbers."""
         return column_values(column, self._decimal(column), self._options.missing, self.notes)
 
     def censoring(self, column: Column, flags: Column | None, side: int) -> pd.Series | None:
-        """1 where the true value is above, -1 below: from cells such as <0.5, and `flags`."""
+        """Return 1 where the true value is above and -1 where below, from cells and `flags`."""
         marked = column.numerals.side.astype(float)
         if flags is None:
             return marked if marked.any() else None
@@ -178,7 +183,8 @@ class Table:
 
     def _column(self, at: int) -> Column:
         if at not in self._columns:
-            place, layout = self._places[at], self._layout
+            place = self._places[at]
+            layout = self._layout
             cells = self._cells(place) if at else _years_filled_down(self._cells(place), self._rows)
             self._columns[at] = Column(at + 1, layout.names[place], cells, layout.units[place])
         return self._columns[at]
@@ -206,7 +212,7 @@ class Table:
             self.notes.append(note("doubtful rows", rows=tuple(found.doubtful)))
 
     def _decimal(self, column: Column) -> str:
-        """The column's decimal mark: as told, as its cells show, or as the other columns' do."""
+        """Return the decimal mark as stated, or as this column or else the others show it."""
         if self._options.decimal:
             return self._options.decimal
         own = column.numerals.evidence()
@@ -217,8 +223,9 @@ class Table:
         if len(others) == 1:
             return others.pop()
         doubtful = column.cells[column.numerals.ambiguous]
-        row, example = doubtful.index[0], doubtful.iloc[0]
-        # Only in text, and where a point in three-digit groups is common, is it in doubt.
+        row = doubtful.index[0]
+        example = doubtful.iloc[0]
+        # Only in text, and where a point in three-digit groups is common, is it ambiguous.
         whole = self._delimiter and matches(column.numerals.bare, r"-?\d{3}").any()
         if "," not in example and self._delimiter != ";" and not whole:
             return "."
@@ -229,7 +236,7 @@ class Table:
 
 
 def _years_filled_down(cells: pd.Series, rows: pd.Index) -> pd.Series:
-    """A year that is written once, beside the first of its months or quarters, holds for all."""
+    """Repeat a year that is written only beside the first of its months or quarters."""
     if not 2 <= len(cells) <= len(rows) / 3 or cells.index[0] != rows[0]:
         return cells
     if not matches(cells, r"(?:1[5-9]|2[01])\d\d(?:\.0)?").all():

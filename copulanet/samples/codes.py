@@ -43,7 +43,9 @@ def _at_top(ordered: np.ndarray, sign: int) -> list[float]:
     codes: list[float] = []
     for _ in range(2):  # a file may have two, as in -999 and -998
         start = int(np.searchsorted(ordered, ordered[-1]))
-        value, repeats, ordered = float(ordered[-1]), len(ordered) - start, ordered[:start]
+        value = float(ordered[-1])
+        repeats = len(ordered) - start
+        ordered = ordered[:start]
         if len(ordered) < 6 or ordered[0] == ordered[-1]:
             break
         codes.append(sign * value)
@@ -57,7 +59,8 @@ def _looks_like_code(value: float) -> bool:
 
 
 def _stands_apart(value: float, repeats: int, rest: np.ndarray, sign: int) -> bool:
-    gap, span = value - rest[-1], rest[-1] - rest[0]
+    gap = value - rest[-1]
+    span = rest[-1] - rest[0]
     # The usual step between the last few values, which a heavy tail makes large.
     inner = rest[-1] - rest[max(0, len(rest) - 6)]
     if _looks_like_code(sign * value):

@@ -13,11 +13,14 @@ _FEW_PAIRS = 400_000
 
 def strictly_below(ranks: Array) -> Array:
     """For each point, how many others are smaller in both variables: (samples, n)."""
-    xp, n = namespace(ranks), ranks.shape[-1]
+    xp = namespace(ranks)
+    n = ranks.shape[-1]
     counts = xp.empty((len(ranks), n), dtype=np.int64)
     for block in blocks(xp, len(ranks), n):
-        x, y = ranks[block, 0].astype(np.int64), ranks[block, 1].astype(np.int64)
-        rows, position = xp.arange(len(x))[:, None], xp.arange(n)
+        x = ranks[block, 0].astype(np.int64)
+        y = ranks[block, 1].astype(np.int64)
+        rows = xp.arange(len(x))[:, None]
+        position = xp.arange(n)
         # Ties are broken so that a tied pair is in opposite orders on the two axes.
         by_x = xp.argsort(x * rank_scale(n) - y, axis=-1)
         by_y = xp.argsort(y[rows, by_x] * n - position, axis=-1)
@@ -33,7 +36,8 @@ def _earlier_and_smaller(permutations: Array) -> Array:
     """
     xp = namespace(permutations)
     samples, n = permutations.shape
-    position, offsets = xp.arange(n), xp.arange(samples)[:, None] * n
+    position = xp.arange(n)
+    offsets = xp.arange(samples)[:, None] * n
     packed = permutations  # the value in the low 32 bits, its count above them
     for bit in reversed(range((n - 1).bit_length())):
         is_one = (packed >> bit) & 1
@@ -58,7 +62,8 @@ def _radix_step(
 
 def kendall_tau(ranks: Array, sizes: Array | None = None) -> Array:
     """Kendall's tau-b: (samples,)."""
-    xp, n = namespace(ranks), ranks.shape[-1]
+    xp = namespace(ranks)
+    n = ranks.shape[-1]
     if not on_gpu(xp) and sizes is None and ranks.size * n < _FEW_PAIRS:
         return _tau_by_pairs(ranks)
     # Every place of padding is above every true row, and those pairs are left out.
@@ -115,7 +120,8 @@ def _tau_by_pairs(ranks: np.ndarray) -> np.ndarray:
     """For a small sample, comparing every pair is quicker than the calls that a sort takes."""
     short = ranks.astype(np.int16)
     above = short[..., None] > short[..., None, :]
-    first, second = above[:, 0], above[:, 1]
+    first = above[:, 0]
+    second = above[:, 1]
     pairs = [first & second, first & second.swapaxes(1, 2), first, second]
     agree, disagree, *untied = (np.array([np.count_nonzero(one) for one in p]) for p in pairs)
     return (agree - disagree) / np.sqrt(np.maximum(untied[0] * 1.0 * untied[1], 1.0))

@@ -82,7 +82,8 @@ class Heatmap:
         n = row_counts(ranks, sizes, 3)
         points, sigma = self.points_and_bandwidths(ranks, sizes)
         axis = xp.linspace(-self.reach, self.reach, self.grid) / sigma
-        kernel, total = fused(_kernel, xp), 0.0
+        kernel = fused(_kernel, xp)
+        total = 0.0
         for rows in slices(ranks.shape[-1], 2048):
             kernels = kernel(axis[..., None], (points[..., rows] / sigma)[:, :, None])
             total = total + kernels[:, 0] @ kernels[:, 1].swapaxes(1, 2)
@@ -103,7 +104,8 @@ class Heatmap:
 
 
 def _kernel(place: Array, point: Array) -> Array:
-    xp, distance = namespace(place), (place - point).astype(np.float32)
+    xp = namespace(place)
+    distance = (place - point).astype(np.float32)
     # The floor keeps products of two kernels above the denormals, which are slow.
     return xp.exp(xp.maximum(np.float32(-0.5) * distance * distance, np.float32(-40.0)))
 
@@ -130,9 +132,11 @@ def palette(colours: int) -> np.ndarray:
 
 def _reference_sigma(points: Array, n: Array | int) -> Array:
     """Venables and Ripley's rule (5.5), as kde2d's deviation: (samples, 2, 1)."""
-    xp, is_row = namespace(points), points < _FAR
+    xp = namespace(points)
+    is_row = points < _FAR
     place = (n - 1) * xp.asarray([0.25, 0.75]) + xp.zeros((len(points), 2, 2))
-    ordered, below = xp.sort(points, axis=-1), place.astype(np.int64)
+    ordered = xp.sort(points, axis=-1)
+    below = place.astype(np.int64)
     under, over = (xp.take_along_axis(ordered, at, axis=-1) for at in (below, below + 1))
     quartiles = under + (place - below) * (over - under)
     centred = (points - (points * is_row).sum(axis=-1, keepdims=True) / n) * is_row

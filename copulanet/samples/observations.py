@@ -153,12 +153,14 @@ def observe(
         censored = censored if holds(is_special) else None
     if weights is not None:
         uneven = (weights != weights[:, :1]).any(axis=1)
-        is_special, weights = is_special | uneven, weights if holds(uneven) else None
+        is_special = is_special | uneven
+        weights = weights if holds(uneven) else None
     lower = upper = ranks
     if ties == "interval" and has_ties(ranks, sizes):
         below, through = rank_bounds(ranks)
         reach = xp.where(through - below > 1, through - below, 0)
-        lower, upper = ranks - reach, ranks + reach
+        lower = ranks - reach
+        upper = ranks + reach
     if censored is None and weights is None and sizes is None:
         return Observations(ranks, lower, upper, rank_scale(ranks.shape[-1]), ties=ties)
 
@@ -178,9 +180,12 @@ def on_copula_scale(
     values: Array, censored: Array | None = None, weights: Array | None = None
 ) -> Observations:
     """Values that are on the copula scale already, (samples, 2, n), taken as they are."""
-    xp, lower, upper = namespace(values), values, values
+    xp = namespace(values)
+    lower = values
+    upper = values
     if censored is not None and holds(censored != 0):
-        lower, upper = xp.where(censored < 0, 0.0, values), xp.where(censored > 0, 1.0, values)
+        lower = xp.where(censored < 0, 0.0, values)
+        upper = xp.where(censored > 0, 1.0, values)
     else:
         censored = None
     return replace(between(lower, upper, weights), ranks=rank(values), censored=censored)

@@ -27,7 +27,8 @@ def orient(
     ranks: Array, skewness_power: float = 3.0, sizes: Array | None = None
 ) -> tuple[Array, Array]:
     """The oriented ranks, and the flip that made each (which also undoes it)."""
-    xp, top = namespace(ranks), rank_scale(row_counts(ranks, sizes, 3))
+    xp = namespace(ranks)
+    top = rank_scale(row_counts(ranks, sizes, 3))
     flips = xp.where(kendall_tau(ranks, sizes) < 0, 2, 0)
     leans_low = skewness(flip_each(ranks, flips, top), skewness_power, sizes) < 0
     flips = flips ^ xp.where(leans_low, 3, 0)

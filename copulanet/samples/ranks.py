@@ -9,7 +9,8 @@ from copulanet.arrays import Array, holds, namespace
 
 def rank_bounds(values: Array) -> tuple[Array, Array]:
     """For each value, how many are below it, and how many are at or below it."""
-    xp, n = namespace(values), values.shape[-1]
+    xp = namespace(values)
+    n = values.shape[-1]
     rows = values.reshape(-1, n)
     offsets = xp.arange(len(rows))[:, None] * n
     order = (xp.argsort(rows, axis=-1) + offsets).ravel()
@@ -64,7 +65,8 @@ def padded_ranks(values: Array, sizes: Array | None) -> Array:
 
 def has_ties(ranks: Array, sizes: Array | None = None) -> bool:
     """Whether any column of a batch repeats a value."""
-    longest, n = ranks.shape[-1], row_counts(ranks, sizes, 2)
+    longest = ranks.shape[-1]
+    n = row_counts(ranks, sizes, 2)
     if longest > 100_000:
         return holds(distinct_counts(ranks, sizes) < n)
     # Tied values share a rank, and so lower the sum of the squares.

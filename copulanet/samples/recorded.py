@@ -13,7 +13,8 @@ from copulanet.samples.scenarios import Batch, BroadScenario
 from copulanet.seeds import uniforms
 
 KINDS = (*COARSENINGS, "censoring", "weights")
-_CENSORING_SHARE, _WEIGHTS_SHARE = 0.2, 0.06
+_CENSORING_SHARE = 0.2
+_WEIGHTS_SHARE = 0.06
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,8 @@ class RecordedScenario(BroadScenario):
         self, values: Array, seed: int, stream: str, ids: Array, sizes: Array | None
     ) -> tuple[Array, Array | None, Array | None]:
         """The values as written down, their censoring flags and their weights."""
-        xp, n = namespace(values), values.shape[-1]
+        xp = namespace(values)
+        n = values.shape[-1]
         # A run is of one kind throughout, since censoring and weights leave the shared lattice.
         run = uniforms(seed, f"{stream}/tied", ids // self.run_length, 2)
         rows = xp.flatnonzero(run[:, 0] < self.tied)
@@ -82,7 +84,8 @@ class RecordedScenario(BroadScenario):
             unit[columns] = coarsen(unit[columns], amount[columns], style[columns])
         values[rows] = unit
 
-        censored, weights = xp.zeros(values.shape, dtype=np.int8), xp.ones((len(ids), n))
+        censored = xp.zeros(values.shape, dtype=np.int8)
+        weights = xp.ones((len(ids), n))
         censored[rows] = flags * (is_censored & ~whole)
         weights[rows] = xp.where(is_weighted[:, 0], 0.01 ** (share[:, 0] * chance[:, 0]), 1.0)
         return values, censored, weights

@@ -112,7 +112,8 @@ class Scenario:
 
         The few numbers that design a sample are worked out on the host, so a GPU never waits.
         """
-        xp, longest = namespace(ids), int(np.max(n))
+        xp = namespace(ids)
+        longest = int(np.max(n))
         sizes = xp.asarray(n) if isinstance(n, np.ndarray) else None
         chance = uniforms(seed, f"{stream}/design", to_host(ids), 5)
         bases = [find_model(label) for label in self.families]
@@ -123,12 +124,14 @@ class Scenario:
         tau, nu = self._dependence(chance[:, 2:])
         values = xp.empty((len(ids), 2, longest))
         for index in np.unique(which).tolist():
-            own, base = np.flatnonzero(which == index), bases[index]
+            own = np.flatnonzero(which == index)
+            base = bases[index]
             parameters = base.family.at(np.maximum(tau[own, None], TAU_MIN), chance[own, 3:4])
             if base.family.name == "t":
                 parameters = parameters[0], nu[own, None]
             rows = xp.asarray(own)
-            shape, lengths = (base.family.seeds, longest), None if sizes is None else sizes[rows]
+            shape = (base.family.seeds, longest)
+            lengths = None if sizes is None else sizes[rows]
             seeds = uniforms(seed, f"{stream}/points", ids[rows], *shape, sizes=lengths)
             drawn = base.sample(seeds.swapaxes(0, 1), *map(xp.asarray, parameters))
             values[rows] = xp.stack(drawn, axis=1)
@@ -171,23 +174,28 @@ class OrientedScenario(Scenario):
     skewness_power: float = 3.0
 
     def draw(self, seed: int, stream: str, ids: Array, n: int | np.ndarray) -> Batch:
-        xp, longest = namespace(ids), int(np.max(n))
+        xp = namespace(ids)
+        longest = int(np.max(n))
         sizes = xp.asarray(n) if isinstance(n, np.ndarray) else None
         after_flip = constant(xp, flip_table(MODELS))
         ranks = xp.empty((len(ids), 2, longest), dtype=np.int32)
         if sizes is not None:
             ranks[:] = (sizes + longest + 1)[:, None, None]
-        model, tau = xp.empty(len(ids), dtype=np.int64), xp.empty(len(ids))
-        waiting, attempt = np.arange(len(ids)), 0
+        model = xp.empty(len(ids), dtype=np.int64)
+        tau = xp.empty(len(ids))
+        waiting = np.arange(len(ids))
+        attempt = 0
         while len(waiting):
-            rows, own = xp.asarray(waiting), n[waiting] if isinstance(n, np.ndarray) else n
+            rows = xp.asarray(waiting)
+            own = n[waiting] if isinstance(n, np.ndarray) else n
             batch = super().draw(seed, f"{stream}/{attempt}", ids[rows], own)
             oriented, flips = orient(batch.ranks, self.skewness_power, batch.sizes)
             if batch.sizes is not None:  # the padding's rank is that of the whole batch
                 is_row = oriented < rank_scale(batch.sizes[:, None, None])
                 oriented = xp.where(is_row, oriented, ranks[rows, :, -1:])
             ranks[rows, :, : oriented.shape[-1]] = oriented
-            model[rows], tau[rows] = batch.model, batch.tau
+            model[rows] = batch.model
+            tau[rows] = batch.tau
             waiting = waiting[to_host(after_flip[batch.model, flips] != batch.model)]
             attempt += 1
         return Batch(ids, ranks, model, tau, sizes=sizes)
@@ -215,7 +223,8 @@ class BroadScenario(Scenario):
         return np.asarray(np.clip(sizes.astype(int), low, high))
 
     def _dependence(self, chance: Array) -> tuple[Array, Array]:
-        xp, wide = namespace(chance), chance[:, 2] < self.wide
+        xp = namespace(chance)
+        wide = chance[:, 2] < self.wide
         tau, nu = super()._dependence(chance)
         usual = xp.clip(0.1 + 0.8 * chance[:, 0], *self.tau)
         return xp.where(wide, tau, usual), xp.where(wide, 2 * 15.0 ** chance[:, 1], nu)
@@ -230,7 +239,8 @@ class BroadScenario(Scenario):
         own = uniforms(seed, f"{stream}/columns", ids[rows], 5, 2, 1)
         # Half the samples treat both columns alike.
         chance = xp.where(shared[:, 2:] < 0.5, shared[:, :2], own[:, :2])
-        kind, levels = chance[:, 0], xp.floor(4 * 25.0 ** chance[:, 1])
+        kind = chance[:, 0]
+        levels = xp.floor(4 * 25.0 ** chance[:, 1])
         outward = xp.where(own[:, 2] < 0.5, unit, 1 - unit)
         margin = xp.where(kind < 0.6, special(xp).ndtri(unit) / 5, -xp.log(outward) / 5)
         margin = xp.where((kind >= 0.6) & (own[:, 2] < 0.5), -margin, margin)

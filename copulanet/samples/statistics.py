@@ -11,7 +11,8 @@ STATISTICS = ("tau", "skewness", "arachnitude", "below 5%", "below 25%", "above 
 
 def skewness(ranks: Array, power: float = 3.0, sizes: Array | None = None) -> Array:
     """The mean of |u + v - 1|^power sign(u + v - 1) (Rosco and Joe 2013)."""
-    xp, top = namespace(ranks), rank_scale(row_counts(ranks, sizes, 2))
+    xp = namespace(ranks)
+    top = rank_scale(row_counts(ranks, sizes, 2))
     excess = (ranks[:, 0] + ranks[:, 1] - top) * (ranks[:, 0] < top)
     # Each side is summed in sorted order, so a symmetric sample gives exactly 0 in any row order.
     sides = xp.sort(xp.maximum(xp.stack([excess, -excess]), 0), axis=-1)
@@ -21,7 +22,8 @@ def skewness(ranks: Array, power: float = 3.0, sizes: Array | None = None) -> Ar
 
 def arachnitude(ranks: Array, sizes: Array | None = None) -> Array:
     """The correlation of (u - 1/2)^2 and (v - 1/2)^2 (Shaw, Smith and Spivak 2010)."""
-    xp, n = namespace(ranks), row_counts(ranks, sizes, 3)
+    xp = namespace(ranks)
+    n = row_counts(ranks, sizes, 3)
     is_row = ranks < rank_scale(n)
     squares = (ranks - (n + 1)).astype(np.float64) ** 2 * is_row
     centred = (squares - squares.sum(axis=-1, keepdims=True) / n) * is_row
@@ -34,7 +36,8 @@ def arachnitude(ranks: Array, sizes: Array | None = None) -> Array:
 def tail_frequencies(ranks: Array, sizes: Array | None = None) -> Array:
     """How often both variables are at most 0.05 and 0.25, and at least 0.75 and 0.95."""
     unit = to_unit(ranks, sizes)
-    high, low = unit.max(axis=1), unit.min(axis=1)
+    high = unit.max(axis=1)
+    low = unit.min(axis=1)
     low = low * (low < 1)
     corners = [high <= 0.05, high <= 0.25, low >= 0.75, low >= 0.95]
     return namespace(ranks).stack(corners, axis=1).sum(axis=-1) / row_counts(ranks, sizes, 2)

@@ -21,7 +21,8 @@ class TrainedSelector(Selector):
     def __init__(self, file: Archive) -> None:
         self.models = tuple(find_model(label) for label in file.metadata["models"])
         """Those that the network gives evidence for: whole families, in all their rotations."""
-        self.checksum, self.scenario = file.checksum, file.metadata["scenario"]
+        self.checksum = file.checksum
+        self.scenario = file.metadata["scenario"]
         even = dict(zip(self.models, np.exp(log_prior(self.models)), strict=True))
         recorded = file.metadata.get("prior", {})
         self._chances = {find_model(label): p for label, p in recorded.items()} or even

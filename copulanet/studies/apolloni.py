@@ -38,10 +38,12 @@ def apolloni(
 
 
 def _cell(alpha: float, n: int, samples: int, seed: int) -> tuple[pd.DataFrame, dict[str, float]]:
-    family, ids = CLAYTON, np.arange(samples)
+    family = CLAYTON
+    ids = np.arange(samples)
     scenario = Scenario(n, float(family.tau(np.array(alpha))), ["clayton"], rotate=False)
     ranks = scenario.draw(seed, f"apolloni/{alpha}/{n}", ids, n).ranks
-    t, truth = t_statistics(ranks), np.full(samples, float(alpha))
+    t = t_statistics(ranks)
+    truth = np.full(samples, float(alpha))
     inferred = algorithmic.fixed_point(t, seed, ids)
     estimates = pd.DataFrame(
         {

@@ -37,7 +37,8 @@ def bootstrap_study(
         for name, ties in (("no ties", None), (f"{levels} levels", levels))
     }
     chance = uniforms(run.seed, "v shape", np.arange(v_samples), 2, v_rows)
-    x, noise = 2 * chance[:, 0] - 1, 0.2 * ndtri(chance[:, 1])
+    x = 2 * chance[:, 0] - 1
+    noise = 0.2 * ndtri(chance[:, 1])
     data = observe(rank(np.stack([x, np.abs(x) + noise], axis=1)))
     chosen = shipped_selector().judge(data, MODELS).choice
     tests = (
@@ -67,14 +68,17 @@ def _covers(
     run: Run, model: Model, kind: str, n: int, replicates: int, index: int
 ) -> dict[str, bool]:
     """For one sample, with tau uniform in the scenario's range and nu log-uniform from 3 to 15."""
-    ids, stream, (low, high) = np.array([index]), f"coverage/{model.label}", run.scenario.tau
+    ids = np.array([index])
+    stream = f"coverage/{model.label}"
+    (low, high) = run.scenario.tau
     strength, shape = uniforms(run.seed, stream, ids, 2)[0]
     nu = 3 * 5**shape
     truth = np.array(
         [[tau_position(np.array(low + (high - low) * strength)), (1 / nu - 0.02) / 0.48]]
     )
     seeds = uniforms(run.seed, f"{stream}/points", ids, model.family.seeds, n).swapaxes(0, 1)
-    unit, flags = np.stack(model.sample(seeds, *parameters_at(model.family, truth)), axis=1), None
+    unit = np.stack(model.sample(seeds, *parameters_at(model.family, truth)), axis=1)
+    flags = None
     if kind == "zeros":
         unit = np.maximum(unit, 0.4)
     if kind == "censoring":  # three rows in ten, at random
@@ -94,7 +98,8 @@ def _true_models(scenario: Scenario, samples: int, replicates: int, seed: int) -
     (batch,) = scenario.simulate(seed, "bootstrap study", np.arange(samples))
 
     def check(index: int) -> dict[str, Any]:
-        model, tau = MODELS[batch.model[index]], batch.tau[index]
+        model = MODELS[batch.model[index]]
+        tau = batch.tau[index]
         data = observe(batch.ranks[index : index + 1])
         draws = _bootstrap(data, model, replicates, index)
         low, high = np.sort(np.abs(confidence_intervals(data, model, draws, 0.9)["tau"]))

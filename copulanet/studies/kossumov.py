@@ -61,6 +61,7 @@ def _choices(run: Run, name: str, family: str, n: int, tau: float, count: int) -
     def choose(batch: Batch) -> np.ndarray:
         return to_host(criterion.judge(batch.observed(), _CANDIDATES).choice)
 
-    scenario, stream = Scenario(n, tau, [family], rotate=False), f"kossumov/{family}/{tau}"
+    scenario = Scenario(n, tau, [family], rotate=False)
+    stream = f"kossumov/{family}/{tau}"
     choices, _ = map_batches(choose, scenario, run.seed, stream, np.arange(count), run.xp)
     return np.array([model.family.name for model in _CANDIDATES])[np.concatenate(list(choices))]

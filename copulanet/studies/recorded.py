@@ -78,7 +78,8 @@ def _judge_picture(batch: Batch) -> pd.DataFrame:
 def _summary(results: pd.DataFrame) -> pd.Series:
     row: dict[str, float] = {"samples": len(results)}
     for name in ("interval", "midrank"):
-        right, sure = results[name] == results.truth, results[f"{name} confidence"] >= 0.9
+        right = results[name] == results.truth
+        sure = results[f"{name} confidence"] >= 0.9
         row[f"{name} right"] = right.mean()
         row[f"{name} calibration error"] = calibration_error(results, name)
         row[f"{name} wrong when sure"] = (sure & ~right).sum() / max(sure.sum(), 1)
@@ -87,7 +88,8 @@ def _summary(results: pd.DataFrame) -> pd.Series:
 
 
 def _picture_summary(results: pd.DataFrame) -> pd.Series:
-    right, error = (results.cnn == results.truth).mean(), calibration_error(results, "cnn")
+    right = (results.cnn == results.truth).mean()
+    error = calibration_error(results, "cnn")
     return pd.Series({"samples": len(results), "cnn right": right, "cnn calibration error": error})
 
 

@@ -29,7 +29,9 @@ def stress_weights(values: np.ndarray, increase: float) -> np.ndarray:
 
 def sensitivity_index(features: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The shift in each column's mean, over the largest that these weights could cause that way."""
-    mean, ordered, rising = features.mean(axis=0), np.sort(features, axis=0), np.sort(weights)
+    mean = features.mean(axis=0)
+    ordered = np.sort(features, axis=0)
+    rising = np.sort(weights)
     shift = weights @ features - mean
     most = np.where(shift >= 0, rising @ ordered - mean, mean - rising[::-1] @ ordered)
     return np.asarray(shift / most)
@@ -40,7 +42,9 @@ def sensitivity(run: Run, components: int) -> dict[str, Any]:
     job = Recognition.prepare(run, run.encoder())
     if not run.cluster.is_main:
         return {}
-    (fitted,), test, xp = job.heads([run.selector]), job.test.read(), run.xp
+    (fitted,) = job.heads([run.selector])
+    test = job.test.read()
+    xp = run.xp
     votes = job.classify(fitted.head, run.selector.features, test)
     axes = principal_axes(xp.asarray(job.train.read()["image"]), components, run.seed)
     scores = to_host(project(xp.asarray(test["image"]), axes))

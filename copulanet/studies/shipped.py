@@ -18,7 +18,8 @@ def shipped(run: Run, cases: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
     """Each case changes the scenario, and takes a `share` of samples.test from its `stream`."""
     if not run.cluster.is_main:
         return {}
-    rows, everything = {}, []
+    rows = {}
+    everything = []
     selectors = {"posterior": shipped_selector(), "cnn": shipped_cnn()}
     for name, case in cases.items():
         changes = dict(case)

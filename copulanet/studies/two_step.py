@@ -65,7 +65,8 @@ def confusion(run: Run, ranges: Ranges) -> dict[str, Any]:
     if not run.cluster.is_main:
         return {}
     results = pd.concat([_results(job, _OURS) for job in jobs], ignore_index=True)
-    kept, names = results[results.first_step], list(PAPER_NAMES)
+    kept = results[results.first_step]
+    names = list(PAPER_NAMES)
     name_of = dict(zip((model.family for model in PAPER_MODELS), names, strict=True))
     family = np.array([name_of.get(model.family) for model in MODELS])
     accuracy = {}
@@ -93,12 +94,14 @@ def feature_sets(run: Run) -> dict[str, Any]:
 
 def local_quadratic(x: pd.Series, y: pd.DataFrame, span: float, points: int = 41) -> pd.DataFrame:
     """Smooth as R's locfit does by default: tricube weights on the nearest share `span`."""
-    grid, smoothed = np.linspace(x.min(), x.max(), points), []
+    grid = np.linspace(x.min(), x.max(), points)
+    smoothed = []
     for centre in grid:
         offset = x.to_numpy() - centre
         offset /= np.quantile(np.abs(offset), span) + 1e-9
         root_weight = np.clip(1 - np.abs(offset[:, None]) ** 3, 0, None) ** 1.5
-        design, target = np.vander(offset, 3) * root_weight, y.to_numpy(float) * root_weight
+        design = np.vander(offset, 3) * root_weight
+        target = y.to_numpy(float) * root_weight
         smoothed.append(np.linalg.lstsq(design, target)[0][-1])
     return pd.DataFrame(smoothed, pd.Index(grid, name=x.name), y.columns)
 
@@ -111,7 +114,8 @@ def _prepare(run: Run, ranges: Ranges) -> list[Recognition]:
 
 def _results(job: Recognition, names: Sequence[str]) -> pd.DataFrame:
     heads = job.heads([replace(job.run.selector, features=name) for name in names])
-    results, data = job.rivals(job.test), job.test.read()
+    results = job.rivals(job.test)
+    data = job.test.read()
     for name, fitted in zip(names, heads, strict=True):
         results[name] = job.classify(fitted.head, name, data).choice
     # The first step is right when the flip that it made leads back from some class to the truth.

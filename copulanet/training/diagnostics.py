@@ -31,7 +31,8 @@ def diagnose(run: Run, results: pd.DataFrame, name: str) -> dict[str, Any]:
     counts = confusion(results, name)
     run.tracker.figure("confusion", confusion_figure(counts, name))
     run.tracker.figure("calibration", calibration_figure(calibration(results, name), name))
-    pictures, titles = [], []
+    pictures = []
+    titles = []
     for batch in run.scenario.simulate(run.seed, "gallery", np.arange(6)):
         pictures += list(run.heatmap.render(batch.ranks))
         for model, tau in zip(batch.model, batch.tau, strict=True):

@@ -59,18 +59,22 @@ def trial(
 
     def judge(batch: Batch) -> pd.DataFrame:
         columns: dict[str, Array] = {"tau": batch.tau, "truth": batch.model}
-        data, profile, shares = batch.observed(), None, {}
+        data = batch.observed()
+        profile = None
+        shares = {}
         for name, selector in selectors.items():
             own = data if selector.reads_intervals else batch.observed("midrank")
             verdict = selector.judge(own, models)
-            columns[name], shares[name] = places[verdict.choice], softmax(verdict.scores)
+            columns[name] = places[verdict.choice]
+            shares[name] = softmax(verdict.scores)
             profile = verdict.profile if own is data and verdict.profile else profile
         profile = profile or profile_likelihood(data, models)
         # The wider families take long to polish, which seldom changes a choice.
         loglik = (fit(data, models, profile) if are_default(models) else profile).loglik
         schwarz = bic(loglik, models, data.size)
         columns["aic"] = places[aic(loglik, models).argmin(axis=1)]
-        columns["bic"], shares["bic"] = places[schwarz.argmin(axis=1)], softmax(-schwarz / 2)
+        columns["bic"] = places[schwarz.argmin(axis=1)]
+        shares["bic"] = softmax(-schwarz / 2)
         for name, share in shares.items():
             of_truth = (share * (places == batch.model[:, None])).sum(axis=1)
             columns[f"{name} confidence"] = share.max(axis=1)

@@ -52,11 +52,10 @@ def _timed(stage: Stage, xp: Namespace, repeats: int) -> tuple[np.ndarray, float
 
 def _stages(count: int) -> dict[str, tuple[Stage, float]]:
     """Each starts from the seed, so its time includes the simulation."""
-    plain, heatmap = Scenario(n=(40, 60), run_length=1), Heatmap(colouring="sqrt")
-    sizes, encoder = (
-        plain.sizes(0, "parity", np.arange(count)),
-        Encoder("random", "pool5", precision="float32"),
-    )
+    plain = Scenario(n=(40, 60), run_length=1)
+    heatmap = Heatmap(colouring="sqrt")
+    sizes = plain.sizes(0, "parity", np.arange(count))
+    encoder = Encoder("random", "pool5", precision="float32")
 
     def mixed(xp: Namespace) -> Batch:
         return plain.draw(0, "parity", xp.arange(count), sizes)
@@ -94,7 +93,8 @@ def _head(xp: Namespace) -> Array:
     batch = OrientedScenario(n=60, families=("gaussian", "frank", "joe")).draw(
         0, "parity", xp.arange(200), 60
     )
-    density, described = Heatmap(grid=20).density(batch.ranks), describe(batch.ranks, 3.0)
+    density = Heatmap(grid=20).density(batch.ranks)
+    described = describe(batch.ranks, 3.0)
     # A coarse density stands in for AlexNet's features, so that the check stays short.
     image = density[:, 4:16:3, 4:16:3].reshape(len(density), -1).astype(np.float16)
     labels = xp.unique(batch.model, return_inverse=True)[1]

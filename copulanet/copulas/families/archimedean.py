@@ -69,19 +69,22 @@ class Archimedean(Family):
     def shortfall(self, x: Array, y: Array, *parameters: Any) -> Array:
         """psi(the larger phi) - psi(t)."""
         xp = namespace(x)
-        larger, step = xp.maximum(x, y), log1p_exp(-xp.abs(x - y))
+        larger = xp.maximum(x, y)
+        step = log1p_exp(-xp.abs(x - y))
         start, end = (self.log_inverse(at, *parameters) for at in (larger, larger + step))
         middle = larger + step / 2
         small = step * fading_exp(middle + self._log_slope(middle, *parameters))
         return xp.where(step < _SMALL_STEP, small, -xp.exp(start) * xp.expm1(end - start))
 
     def sample(self, seeds: Sequence[Array], *parameters: Any) -> tuple[Array, Array]:
-        xp, (x, y) = namespace(seeds[0]), self.log_generators(seeds, *parameters)
+        xp = namespace(seeds[0])
+        (x, y) = self.log_generators(seeds, *parameters)
         return xp.exp(self.log_inverse(x, *parameters)), xp.exp(self.log_inverse(y, *parameters))
 
     def tau(self, *parameters: Any) -> Array:
         """1 + 4 times the integral of phi / phi' (Genest and MacKay 1986), along logit(u)."""
-        xp, own = namespace(*parameters), [parameter[..., None] for parameter in parameters]
+        xp = namespace(*parameters)
+        own = [parameter[..., None] for parameter in parameters]
         x = self.scores(constant(xp, _LEVELS), *own)
         ratio = fading_exp(x + self._log_slope(x, *own))
         return xp.maximum(1 - 4 * ratio @ constant(xp, _LEVEL_WEIGHTS), 0.0)

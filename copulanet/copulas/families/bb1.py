@@ -32,7 +32,8 @@ class BB1(Archimedean):
         return -log1p_exp(log_t / delta) / theta
 
     def derivatives(self, log_t: Array, theta: Array, delta: Array) -> tuple[Array, Array]:
-        power, outer = 1 / delta, 1 + 1 / theta
+        power = 1 / delta
+        outer = 1 + 1 / theta
         log_root = power * log_t
         log_sum = log1p_exp(log_root)
         log_slope = log_root - log_t - outer * log_sum - namespace(log_t).log(theta * delta)

@@ -42,7 +42,8 @@ class BB6(Archimedean):
         xp = namespace(seeds[0])
         # Over its frailty, one exponential is Joe's generator at U; two are that at C(U, V).
         log_frailty = joe.log_sibuya(seeds[0], 1 / theta)
-        one, two = xp.log(-xp.log(seeds[1])), xp.log(-xp.log(seeds[1] * seeds[2]))
+        one = xp.log(-xp.log(seeds[1]))
+        two = xp.log(-xp.log(seeds[1] * seeds[2]))
         return outer_power_draw(one - log_frailty, two - log_frailty, seeds[3], seeds[4], delta)
 
     def tau(self, theta: Array, delta: Array) -> Array:

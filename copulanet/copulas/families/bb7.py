@@ -31,7 +31,8 @@ class BB7(Archimedean):
 
     def at(self, strength: Array, shape: Array) -> tuple[Array, ...]:
         """The odds of the strength are shared out: a shape of 0 is Clayton, and 1 is Joe."""
-        xp, odds = namespace(strength), strength / (1 - strength)
+        xp = namespace(strength)
+        odds = strength / (1 - strength)
         joe_odds, clayton_odds = (xp.maximum(part * odds, 1e-10) for part in (shape, 1 - shape))
         return JOE.from_tau(joe_odds / (1 + joe_odds)), 2 * clayton_odds
 

@@ -35,7 +35,8 @@ class BB8(Archimedean):
 
     def scores(self, u: Array, theta: Array, delta: Array) -> Array:
         """Near u = 1 the difference cancels, and (1 - delta u)^theta - (1 - delta)^theta serves."""
-        xp, cut = namespace(u), _cut_exponent(theta, delta)
+        xp = namespace(u)
+        cut = _cut_exponent(theta, delta)
         exponent = -theta * xp.log1p(-delta * u)
         far = _log_difference(joe.log_generator(exponent), joe.log_generator(cut))
         rest = theta * xp.log1p(delta * (1 - u) / xp.maximum(1 - delta, _LEAST_CUT))
@@ -43,7 +44,8 @@ class BB8(Archimedean):
         return xp.where(u > 0.5, near, far)
 
     def log_inverse(self, log_t: Array, theta: Array, delta: Array) -> Array:
-        xp, cut = namespace(log_t), _cut_exponent(theta, delta)
+        xp = namespace(log_t)
+        cut = _cut_exponent(theta, delta)
         far = joe.log_inverse(log_add(log_t, joe.log_generator(cut)), theta) - xp.log(delta)
         growth = log1p_exp(joe.log_complement(log_t) + log1m_exp(cut) + cut) / theta
         above = xp.maximum(1 - delta, _LEAST_CUT) / delta * xp.expm1(growth)
@@ -65,7 +67,8 @@ class BB8(Archimedean):
         xp = namespace(seeds[0])
         exponent = -theta * xp.log1p(-delta * seeds[0])
         reached = exponent + xp.log(seeds[1]) / xp.maximum(1 - 1 / theta, 1e-15)
-        start, end = joe.log_generator(exponent), joe.log_generator(xp.maximum(reached, 1e-300))
+        start = joe.log_generator(exponent)
+        end = joe.log_generator(xp.maximum(reached, 1e-300))
         second = xp.minimum(xp.log(-xp.log(seeds[2])), _log_difference(end, start))
         return _log_difference(start, _log_offset(theta, delta)), second
 

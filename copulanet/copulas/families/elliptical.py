@@ -40,7 +40,9 @@ class Elliptical(TauFamily):
     def shortfall(self, x: Array, y: Array, rho: Array, *shape: Any) -> Array:
         """Plackett's identity for dC / d rho, integrated down from rho = 1 (Genz 2004)."""
         xp = namespace(x)
-        gap, product, widest = (x - y) ** 2, 2 * x * y, xp.arccos(rho)
+        gap = (x - y) ** 2
+        product = 2 * x * y
+        widest = xp.arccos(rho)
         total = 0.0
         for share, weight in zip(_ANGLES.tolist(), _ANGLE_WEIGHTS.tolist(), strict=True):
             squared = gap * (1 / xp.sin(share * widest) ** 2)

@@ -28,7 +28,8 @@ class Frank(TauFamily):
 
     def shortfall(self, u: Array, v: Array, theta: Array) -> Array:
         xp = namespace(u)
-        low, high = xp.minimum(u, v), xp.maximum(u, v)
+        low = xp.minimum(u, v)
+        high = xp.maximum(u, v)
         ends = xp.expm1(-theta * low) * xp.expm1(theta * (high - 1))
         return xp.log1p(-ends * xp.exp(theta * (low - high)) / xp.expm1(-theta)) / theta
 

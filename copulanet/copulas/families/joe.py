@@ -34,7 +34,8 @@ class Joe(TauFamily):
         log_larger = -theta * xp.minimum(x, y)
         larger = fading_exp(log_larger)
         factor = 1 + fading_exp(-theta * xp.abs(x - y)) * (1 - larger)
-        s, log_s = larger * factor, log_larger + xp.log(factor)
+        s = larger * factor
+        log_s = log_larger + xp.log(factor)
         return (1 / theta - 2) * log_s - (theta - 1) * (x + y) + xp.log(theta - 1 + s)
 
     def log_conditional(self, x: Array, y: Array, theta: Array) -> Array:
@@ -65,7 +66,8 @@ class Joe(TauFamily):
 
     def sample(self, seeds: Sequence[Array], theta: Array) -> tuple[Array, Array]:
         """Marshall and Olkin's construction: u = 1 - (1 - e^(-E / frailty))^(1 / theta)."""
-        xp, log_frailty = namespace(seeds[0]), log_sibuya(seeds[0], 1 / theta)
+        xp = namespace(seeds[0])
+        log_frailty = log_sibuya(seeds[0], 1 / theta)
         log_rates = (xp.log(-xp.log(seed)) - log_frailty for seed in (seeds[1], seeds[2]))
         u, v = (-xp.expm1(log_complement(log_rate) / theta) for log_rate in log_rates)
         return u, v
@@ -73,7 +75,8 @@ class Joe(TauFamily):
     def tau(self, theta: Array) -> Array:
         """1 - 2 / theta * (digamma(2 + x) - digamma(2)) / x, with x = 2 / theta - 1."""
         xp = namespace(theta)
-        digamma, x = special(xp).digamma, 2 / theta - 1
+        digamma = special(xp).digamma
+        x = 2 / theta - 1
         near = xp.abs(x) < 1e-4
         first, second, third = _DIGAMMA_SERIES
         slope = (digamma(2 + x) - _DIGAMMA_OF_2) / xp.where(near, 1.0, x)

@@ -49,7 +49,8 @@ class Student(Elliptical):
         xp = namespace(x)
         gammaln = special(xp).gammaln
         constant = xp.log(nu / 2) + 2 * (gammaln(nu / 2) - gammaln((nu + 1) / 2))
-        x, y = x / xp.sqrt(nu), y / xp.sqrt(nu)
+        x = x / xp.sqrt(nu)
+        y = y / xp.sqrt(nu)
         margins = (nu + 1) / 2 * xp.log((1 + x**2) * (1 + y**2))
         joint = (nu + 2) / 2 * xp.log(1 + quadratic_form(x, y, rho))
         return constant - 0.5 * xp.log((1 - rho) * (1 + rho)) + margins - joint

@@ -68,8 +68,10 @@ def _evaluate(surface: np.ndarray, place: Array, nu: Array) -> Array:
 
 def _polynomials(x: np.ndarray, count: int) -> np.ndarray:
     """Chebyshev's first `count`, on a new first axis, by T(m + k) = 2 T(m) T(k) - T(m - k)."""
-    table, m = np.empty((count, *x.shape)), 1
-    table[0], table[1] = 1.0, x
+    table = np.empty((count, *x.shape))
+    m = 1
+    table[0] = 1.0
+    table[1] = x
     while k := min(m, count - 1 - m):
         table[m + 1 : m + k + 1] = 2 * table[m] * table[1 : k + 1] - table[m - k : m][::-1]
         m += k
@@ -78,7 +80,8 @@ def _polynomials(x: np.ndarray, count: int) -> np.ndarray:
 
 def _clenshaw(twice: Array, *coefficients: Array) -> Array:
     """A Chebyshev series at twice / 2."""
-    last, before = coefficients[-1], 0.0
+    last = coefficients[-1]
+    before = 0.0
     for coefficient in coefficients[-2:0:-1]:
         last, before = twice * last - before + coefficient, last
     return twice / 2 * last - before + coefficients[0]
@@ -108,7 +111,8 @@ def _fit_surface(
     function: Callable[[np.ndarray, np.ndarray], np.ndarray], terms: int
 ) -> np.ndarray:
     """(terms in log nu, terms in place): the coefficients that interpolate `function`."""
-    along_place, along_nu = chebyshev.chebpts1(terms), chebyshev.chebpts1(_NU_TERMS)
+    along_place = chebyshev.chebpts1(terms)
+    along_nu = chebyshev.chebpts1(_NU_TERMS)
     nu = 2 * np.exp(_LOG_NU_SPAN * (along_nu[:, None] + 1) / 2)
     values = function((along_place + 1) / 2, nu)
     by_place = chebyshev.chebfit(along_place, values.T, terms - 1)

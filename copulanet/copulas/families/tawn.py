@@ -39,8 +39,10 @@ class Tawn(Family):
     vinecopulib_name = "tawn"
 
     def __init__(self, shared: int) -> None:
-        self.name, self.title = f"tawn{shared}", f"Tawn type {shared}"
-        self.vinecopula_code, self._is_first = 100 * shared + 4, shared == 1
+        self.name = f"tawn{shared}"
+        self.title = f"Tawn type {shared}"
+        self.vinecopula_code = 100 * shared + 4
+        self._is_first = shared == 1
 
     @property
     def transposed(self) -> Family:
@@ -56,7 +58,9 @@ class Tawn(Family):
         So the likelihood peaks within a few 1 / theta of the psi that takes this curve through
         the outermost point.
         """
-        xp, x, y = namespace(u), self.scores(u), self.scores(v)
+        xp = namespace(u)
+        x = self.scores(u)
+        y = self.scores(v)
         outermost = (y / x if self._is_first else x / y).min(axis=-1)
         theta, steps = constant(xp, _NEEDLE_PLACES)
         shape = (outermost * xp.exp(steps / theta) - _LEAST_SHARE) / (1 - _LEAST_SHARE)
@@ -81,7 +85,8 @@ class Tawn(Family):
         return psi * own + whole - norm - (theta - 1) * growth + outside + xp.log(1 - psi + joint)
 
     def log_conditional(self, x: Array, y: Array, psi: Array, theta: Array) -> Array:
-        xp, (own, other) = namespace(x), self._shares(psi)
+        xp = namespace(x)
+        (own, other) = self._shares(psi)
         growth = log_growth(own * x, other * y, theta)
         decay = (theta - 1) * growth
         near = xp.log1p(own * xp.expm1(-xp.minimum(decay, 1.0)))
@@ -89,25 +94,33 @@ class Tawn(Family):
         return log_slope - _excess(x, y, own, other, theta)
 
     def shortfall(self, x: Array, y: Array, psi: Array, theta: Array) -> Array:
-        xp, (first, second) = namespace(x), self._shares(psi)
-        own, other = xp.where(x > y, first, second), xp.where(x > y, second, first)
+        xp = namespace(x)
+        (first, second) = self._shares(psi)
+        own = xp.where(x > y, first, second)
+        other = xp.where(x > y, second, first)
         larger = xp.maximum(x, y)
         return -xp.exp(-larger) * xp.expm1(-_excess(larger, xp.minimum(x, y), own, other, theta))
 
     def sample(self, seeds: Sequence[Array], psi: Array, theta: Array) -> tuple[Array, Array]:
         """Khoudraji's device: the larger of a Gumbel draw and a uniform one, each to a power."""
-        xp, (joint, whole) = namespace(seeds[0]), GUMBEL.sample(seeds[:4], theta)
+        xp = namespace(seeds[0])
+        (joint, whole) = GUMBEL.sample(seeds[:4], theta)
         alone = xp.log(seeds[4]) / xp.maximum(1 - psi, 1e-300)
         shared = xp.exp(xp.maximum(xp.log(joint) / psi, alone))
         return (shared, whole) if self._is_first else (whole, shared)
 
     def tau(self, psi: Array, theta: Array) -> Array:
         """1 less the integral of l_x l_y / l^2 along x + y = 1, where l = -log C."""
-        xp, psi, theta = namespace(psi), psi[..., None], theta[..., None]
-        step, offsets, total = 1 / (1 + psi), constant(xp, _OFFSETS), 0.0
+        xp = namespace(psi)
+        psi = psi[..., None]
+        theta = theta[..., None]
+        step = 1 / (1 + psi)
+        offsets = constant(xp, _OFFSETS)
+        total = 0.0
         for reach in (-step, 1 - step):
             x = step + reach * offsets
-            shared, whole = psi * x, 1 - x
+            shared = psi * x
+            whole = 1 - x
             norm = whole * xp.exp(log_growth(whole, shared, theta))
             slopes = (1 - psi + psi * (shared / norm) ** (theta - 1)) * (whole / norm) ** (
                 theta - 1
@@ -135,4 +148,5 @@ def _excess(x: Array, y: Array, own: Array, other: Array, theta: Array) -> Array
     return (1 - other) * y + own * x * namespace(x).expm1(log_growth(own * x, other * y, theta))
 
 
-TAWN1, TAWN2 = Tawn(1), Tawn(2)
+TAWN1 = Tawn(1)
+TAWN2 = Tawn(2)

@@ -29,11 +29,13 @@ def gradient_and_hessian(
 
     `function` takes the whole stencil at once, on a new first axis.
     """
-    xp, size = namespace(position), position.shape[-1]
+    xp = namespace(position)
+    size = position.shape[-1]
     offsets = np.vstack([np.eye(size), np.ones((size - 1, size))])  # the axes, and their diagonal
     stencil = xp.asarray(STEP * np.vstack([offsets, -offsets, np.zeros(size)]))
     values = function(position + stencil[:, None])
-    up, down = values[: len(offsets)], values[len(offsets) : -1]
+    up = values[: len(offsets)]
+    down = values[len(offsets) : -1]
     bends = (up + down - 2 * values[-1]).T / STEP**2
     mixed = (bends[:, -1] - bends[:, :size].sum(axis=1)) / 2
     hessian = xp.where(xp.eye(size) > 0, bends[:, :size, None], mixed[:, None, None])

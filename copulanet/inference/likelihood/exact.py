@@ -18,7 +18,8 @@ class Likelihood:
     """Of one upright family, for a batch. A position is (..., samples, coordinates)."""
 
     def __init__(self, family: Family, data: Observations) -> None:
-        self.family, self.data = family, data
+        self.family = family
+        self.data = data
 
     @classmethod
     def of(cls, model: Model, data: Observations) -> "Likelihood":
@@ -37,7 +38,8 @@ class Likelihood:
 
     def terms(self, position: Array) -> Array:
         """The log of the mean density over each row: (..., samples, n)."""
-        xp, data = namespace(position), self.data
+        xp = namespace(position)
+        data = self.data
         parameters = parameters_at(self.family, position[..., None, :])
         if not parameters:
             return xp.zeros((*position.shape[:-1], data.n))
@@ -53,7 +55,8 @@ class Likelihood:
 
     @cached_property
     def _rectangles(self) -> list[Rectangles]:
-        xp, data = namespace(self.data.lower), self.data
+        xp = namespace(self.data.lower)
+        data = self.data
         lower, upper = (
             e.swapaxes(0, 1).reshape(2, -1) / data.top for e in (data.lower, data.upper)
         )
@@ -66,9 +69,11 @@ class Likelihood:
 
 def evaluate(function: Callable[..., Array], unit: Array, parameters: Sequence[Array]) -> Array:
     """function(u, v, *parameters) in cache-sized pieces; each parameter is (..., samples, 1)."""
-    xp, n = namespace(unit), unit.shape[-1]
+    xp = namespace(unit)
+    n = unit.shape[-1]
     leading = parameters[0].shape[:-2] if parameters else ()
-    values, depth = xp.empty((*leading, len(unit), n)), math.prod(leading)
+    values = xp.empty((*leading, len(unit), n))
+    depth = math.prod(leading)
     for rows in blocks(xp, len(unit), n * depth):
         own = [parameter[..., rows, :] for parameter in parameters]
         for points in blocks(xp, n, depth):

@@ -29,12 +29,14 @@ def fit(data: Observations, models: Sequence[Model], start: Profile | None = Non
     if start.exact:
         return start
     start = _searched(data, models, start)
-    position, loglik = start.position.copy(), start.loglik.copy()
+    position = start.position.copy()
+    loglik = start.loglik.copy()
     integrated = start.integrated - start.loglik
     mirrored = cache(data.mirrored)  # families with the same rotations share their mirror images
     for family in dict.fromkeys(m.family for m in models if m.family.parameter_names):
         own = [at for at, model in enumerate(models) if model.family == family]
-        columns, size = xp.asarray(own), len(family.parameter_names)
+        columns = xp.asarray(own)
+        size = len(family.parameter_names)
         likelihood = Likelihood(family, mirrored(tuple(models[at].flip for at in own)))
         where = position[:, columns, :size].reshape(-1, size)
         where, height = _polish(likelihood, where, loglik[:, columns].ravel())
@@ -51,13 +53,13 @@ def _searched(data: Observations, models: Sequence[Model], start: Profile) -> Pr
     if not rugged:
         return start
     finer = profile_likelihood(data, [models[at] for at in rugged], search=True)
-    columns, curves = namespace(start.loglik).asarray(rugged), list(start.curves)
-    loglik, integrated, position = (
-        start.loglik.copy(),
-        start.integrated.copy(),
-        start.position.copy(),
-    )
-    loglik[:, columns], integrated[:, columns] = finer.loglik, finer.integrated
+    columns = namespace(start.loglik).asarray(rugged)
+    curves = list(start.curves)
+    loglik = start.loglik.copy()
+    integrated = start.integrated.copy()
+    position = start.position.copy()
+    loglik[:, columns] = finer.loglik
+    integrated[:, columns] = finer.integrated
     position[:, columns] = finer.position
     for at, curve in zip(rugged, finer.curves, strict=True):
         curves[at] = curve
@@ -65,9 +67,11 @@ def _searched(data: Observations, models: Sequence[Model], start: Profile) -> Pr
 
 
 def _polish(likelihood: Likelihood, where: Array, interpolated: Array) -> tuple[Array, Array]:
-    xp, has_shape = namespace(where), where.shape[1] > 1
+    xp = namespace(where)
+    has_shape = where.shape[1] > 1
     # A one-parameter model at tau = 0 is the independence copula, whose log density is 0.
-    rows, height = xp.flatnonzero((where[:, 0] > 0) | has_shape), xp.zeros(len(where))
+    rows = xp.flatnonzero((where[:, 0] > 0) | has_shape)
+    height = xp.zeros(len(where))
     if len(rows):
         height[rows] = likelihood.subset(rows)(where[rows])
     doubtful = xp.abs(height - interpolated) > _TOLERANCE
@@ -84,18 +88,21 @@ def _polish(likelihood: Likelihood, where: Array, interpolated: Array) -> tuple[
 
 def _or_needle(likelihood: Likelihood, where: Array, height: Array) -> tuple[Array, Array]:
     """The peak that was found or, where it is higher, the top of the family's needle."""
-    xp, points = namespace(where), likelihood.data.centres
+    xp = namespace(where)
+    points = likelihood.data.centres
     needle = likelihood.family.needle(inside(points[:, 0]), inside(points[:, 1]))
     if needle is None:
         return where, height
     places = xp.stack([tau_position(needle[0]), needle[1]], axis=-1)
     heights = likelihood(places)
-    starts, reached = places[heights.argmax(axis=0), xp.arange(len(where))], heights.max(axis=0)
+    starts = places[heights.argmax(axis=0), xp.arange(len(where))]
+    reached = heights.max(axis=0)
     rows = xp.flatnonzero(reached > height - _NEEDLE_REACH)
     if len(rows):
         top, reached = _polish(likelihood.subset(rows), starts[rows], reached[rows])
         higher = reached > height[rows]
-        where[rows[higher]], height[rows[higher]] = top[higher], reached[higher]
+        where[rows[higher]] = top[higher]
+        height[rows[higher]] = reached[higher]
     return where, height
 
 
@@ -105,7 +112,8 @@ def at_bound(position: Array) -> Array:
 
 def _newton_step(likelihood: Likelihood, position: Array, height: Array) -> tuple[Array, Array]:
     """One projected Newton step, shortened where it does not climb."""
-    xp, centre = namespace(position), interior(position)
+    xp = namespace(position)
+    centre = interior(position)
     slope, hessian = gradient_and_hessian(likelihood, centre)
     free = ~(at_bound(position) & (slope * (position - 0.5) > 0))
     information = hold(-hessian, free)
@@ -119,7 +127,8 @@ def _newton_step(likelihood: Likelihood, position: Array, height: Array) -> tupl
         trial = xp.clip(position[rows] + length * step[rows], 0.0, 1.0)
         reached = likelihood.subset(rows)(trial)
         gain = reached - height[rows]
-        position[rows[gain > 0]], height[rows[gain > 0]] = trial[gain > 0], reached[gain > 0]
+        position[rows[gain > 0]] = trial[gain > 0]
+        height[rows[gain > 0]] = reached[gain > 0]
         rows = rows[gain < -1e-6]
         if not len(rows):
             break

@@ -18,10 +18,12 @@ def interpolation_matrix(nodes: tuple[float, ...], points: int, order: int) -> n
 
 def lagrange_weights(nodes: tuple[float, ...], grid: np.ndarray, order: int) -> np.ndarray:
     """(nodes, points): Lagrange interpolation to each point from its `order` nearest nodes."""
-    known, points = np.array(nodes), len(grid)
+    known = np.array(nodes)
+    points = len(grid)
     first = np.clip(np.searchsorted(known, grid) - order // 2, 0, len(known) - order)
     used = first[:, None] + np.arange(order)
-    near, itself = known[used], np.eye(order, dtype=bool)
+    near = known[used]
+    itself = np.eye(order, dtype=bool)
     gaps = np.where(itself, 1, near[:, :, None] - near[:, None, :])
     factors = np.where(itself, 1, (grid[:, None] - near)[:, None, :] / gaps)
     matrix = np.zeros((len(known), points))
@@ -42,7 +44,8 @@ def summarise(curves: Array, weights: Array) -> tuple[Array, Array, Array]:
 
     curves: (curves, points), on an even grid.
     """
-    xp, points = namespace(curves), curves.shape[-1]
+    xp = namespace(curves)
+    points = curves.shape[-1]
     best = curves.argmax(axis=-1)
     centre = xp.clip(best, 2, points - 3)
     rows = xp.arange(len(curves))
@@ -66,7 +69,8 @@ def _climb(
     start: Array, c0: Array, c1: Array, c2: Array, c3: Array, c4: Array
 ) -> tuple[Array, Array]:
     xp = namespace(start)
-    low, high = xp.maximum(start - 1.0, -2.0), xp.minimum(start + 1.0, 2.0)
+    low = xp.maximum(start - 1.0, -2.0)
+    high = xp.minimum(start + 1.0, 2.0)
     x = start * 1.0
     for _ in range(3):
         slope = c1 + x * (2 * c2 + x * (3 * c3 + x * 4 * c4))

@@ -66,7 +66,8 @@ class Lattice:
         used, where = distinct(xp.concatenate([cells // (top + 1), cells % (top + 1)]), top + 1)
         self.levels = inside(unit[used])
         """The different values of u and v among the points."""
-        self._first, self._second = where[: len(cells)], where[len(cells) :]
+        self._first = where[: len(cells)]
+        self._second = where[len(cells) :]
         self._visits = _visits(data, len(flips), is_point, visits, len(cells))
         self._rectangles: Any = None
         if is_point is not None:
@@ -94,7 +95,8 @@ class Lattice:
         table = xp.empty((len(self._first), width))
         by_level = None if margin is None else margin.reshape(width, -1).T.copy()
         for block in blocks(xp, len(table), width):
-            first, second = self._first[block], self._second[block]
+            first = self._first[block]
+            second = self._second[block]
             values = function(scores.take(first, axis=-1), scores.take(second, axis=-1))
             table[block] = values.reshape(width, -1).T
             if by_level is not None:
@@ -105,7 +107,8 @@ class Lattice:
         """(flips, samples, shapes, strengths), for parameters: (shapes or 1, strengths or 1, 1)."""
         xp = namespace(self.levels)
         shapes, strengths, _ = np.broadcast_shapes(*(parameter.shape for parameter in grid))
-        joint, parts = fused(family.log_joint, xp), []
+        joint = fused(family.log_joint, xp)
+        parts = []
         # A few samples take all their shapes at once; a large batch would outgrow the cache.
         step = (2**26 if on_gpu(xp) else 2**17) // (strengths * max(len(self._first), 1))
         for some in slices(shapes, step):
@@ -138,7 +141,8 @@ class Lattices:
         exchangeable: bool = True,
     ) -> list[Array]:
         """Add up, item by item, what `sums` gives for each lattice."""
-        data, key = self._data, (tuple(flips), symmetric, exchangeable)
+        data = self._data
+        key = (tuple(flips), symmetric, exchangeable)
         if data.n <= _POINTS:
             if key not in self._kept:
                 self._kept[key] = Lattice(data, *key)
@@ -153,7 +157,9 @@ class Lattices:
 
 def _on_levels(data: Observations) -> tuple[Array, Array, Array]:
     """The ends as places in a list of levels that is its own mirror image, and those levels."""
-    xp, lower, upper = namespace(data.lower), data.lower, data.upper
+    xp = namespace(data.lower)
+    lower = data.lower
+    upper = data.upper
     if data.top == FINE:
         ends = xp.stack([lower, upper])
         codes, places = xp.unique(xp.stack([ends, FINE - ends]).ravel(), return_inverse=True)
@@ -173,7 +179,8 @@ def _distinct_rectangles(
     lower: Array, upper: Array, flips: Sequence[int], top: int, rows: Array
 ) -> tuple[Array, Array]:
     """Their ends, (lower and upper, 2, rectangles), and which of them each chosen row is."""
-    xp, base = namespace(lower), top + 1
+    xp = namespace(lower)
+    base = top + 1
     low, high = mirror_ends(lower, upper, flips, top)
     spans = (low.astype(np.int64) * base + high).swapaxes(0, 1)
     sides = xp.concatenate([_chosen(spans[:, :, axis], rows) for axis in range(2)])
@@ -196,7 +203,8 @@ def _visits(data: Observations, flips: int, rows: Array | None, cell: Array, cel
     weights = xp.ones(len(cell))
     if data.weights is not None:
         weights = xp.tile(_chosen(data.weights[None], rows), flips)
-    sums, cells = len(starts) - 1, max(cells, 1)
+    sums = len(starts) - 1
+    cells = max(cells, 1)
     if sums <= _FEW_SUMS and not on_gpu(xp):  # to set up a sparse matrix would cost more than zeros
         places = np.repeat(np.arange(sums) * cells, np.diff(starts)) + cell
         return np.bincount(places, weights, sums * cells).reshape(sums, cells)

@@ -188,7 +188,8 @@ def _with_ends(
 
 def _summarise(curves: Sequence[Array], models: Sequence[Model], n: int) -> Array:
     """(samples, models, 4): the maximum, the integral, and the maximum's two coordinates."""
-    xp, samples = namespace(curves[0]), len(curves[0])
+    xp = namespace(curves[0])
+    samples = len(curves[0])
     # The likelihood narrows as 1 / sqrt(n); a step is at most two of its standard deviations.
     points = 32 * math.ceil(max(1.5, math.sqrt(n) / 5))
     fine = constant(xp, interpolation_matrix(tau_nodes(n), points, 8))
@@ -221,7 +222,9 @@ def _across_shapes(found: Array, nodes: tuple[float, ...], order: int, points: i
     ridge, heights, masses = found @ constant(xp, interpolation_matrix(nodes, points, order))
     weights = constant(xp, quadrature_weights(points))
     across, height, mass = summarise(xp.concatenate([heights, masses]), weights)
-    across, height, mass = across[: len(ridge)], height[: len(ridge)], mass[len(ridge) :]
+    across = across[: len(ridge)]
+    height = height[: len(ridge)]
+    mass = mass[len(ridge) :]
     nearness = xp.maximum(1 - xp.abs(xp.arange(points) - across[:, None] * (points - 1)), 0.0)
     where = xp.clip((ridge * nearness).sum(axis=-1), 0.0, 1.0)
     return xp.stack([height, mass, where, across], axis=-1)

@@ -51,7 +51,8 @@ class _Sites:
 
     def __init__(self, u: Array, v: Array, owner: Array | None, edges: bool = False) -> None:
         """u and v: (sides, rectangles). With `edges`, a place on the square's edge is left out."""
-        xp, shape = namespace(u), u.shape
+        xp = namespace(u)
+        shape = u.shape
         on_edge = (xp.minimum(u, v) <= 0) | (xp.maximum(u, v) >= 1)
         rows = xp.flatnonzero(~on_edge) if edges else xp.arange(u.size)
         values = xp.concatenate([u.ravel()[rows], v.ravel()[rows]])
@@ -61,10 +62,12 @@ class _Sites:
             owners = xp.tile(xp.broadcast_to(owner, shape).ravel()[rows], 2)
             count = max(len(self._levels), 1)
             owned, level = xp.unique(owners * count + level, return_inverse=True)
-            self._levels, self._level_owner = self._levels[owned % count], owned // count
+            self._levels = self._levels[owned % count]
+            self._level_owner = owned // count
         count = max(len(self._levels), 1)
         sites, site = distinct(level[: len(rows)] * count + level[len(rows) :], count**2)
-        self._first, self._second = sites // count, sites % count
+        self._first = sites // count
+        self._second = sites % count
         # Two rows at the end of the table stand for the edges: the bottom, and the other three.
         self.places = xp.where(v.ravel() <= 0, len(sites), len(sites) + 1)
         self.places[rows] = site
@@ -74,7 +77,8 @@ class _Sites:
         self, family: Family, formula: Formula, parameters: Sequence[Array], bottom: float = 0.0
     ) -> Array:
         """(sites + 2, width). The formula counts as `bottom` at v = 0, and 0 on other edges."""
-        xp, width = namespace(self._levels), max([1, *map(len, parameters)])
+        xp = namespace(self._levels)
+        width = max([1, *map(len, parameters)])
         own = family.score_parameters(parameters)
         owner = self._level_owner
         table = xp.zeros((len(self._first) + 2, width))
@@ -91,7 +95,8 @@ class _Sites:
             axis=1,
         )
         for block in blocks(xp, len(self._first), width):
-            first, second = self._first[block], self._second[block]
+            first = self._first[block]
+            second = self._second[block]
             values = formula(scores[:, first], scores[:, second], *_owned(parameters, owner, first))
             table[block] = values.T
         return table
@@ -119,19 +124,24 @@ class _Lines:
         nodes = xp.asarray(_NODES if across else np.zeros(1))[:, None]
         given = ends.centre[axis] + nodes * ends.width[axis] / 2
         limits = xp.stack([ends.lower[1 - axis], ends.upper[1 - axis]])
-        u, v = xp.repeat(inside(given), 2, axis=0), xp.tile(limits, (len(nodes), 1))
+        u = xp.repeat(inside(given), 2, axis=0)
+        v = xp.tile(limits, (len(nodes), 1))
         self._sites = _Sites(u, v, ends.owner, edges=True)
         self._weights = (_WEIGHTS / 2).tolist() if across else [1.0]
-        self._axis, self._width = axis, ends.width[1 - axis, :, None]
+        self._axis = axis
+        self._width = ends.width[1 - axis, :, None]
 
     def log_density(self, family: Family, parameters: Sequence[Array]) -> Array:
-        xp, family = namespace(self._width), family.transposed if self._axis else family
+        xp = namespace(self._width)
+        family = family.transposed if self._axis else family
         table = self._sites.tabulate(family, family.log_conditional, parameters, -np.inf)
         values = xp.empty((len(self._width), table.shape[1]))
         for block in blocks(xp, *values.shape):
-            places, mass = self._sites.places[:, block], _LEAST
+            places = self._sites.places[:, block]
+            mass = _LEAST
             for node, weight in enumerate(self._weights):
-                log_low, log_high = table[places[2 * node]], table[places[2 * node + 1]]
+                log_low = table[places[2 * node]]
+                log_high = table[places[2 * node + 1]]
                 kept = -xp.expm1(at_most(log_low - log_high, 0.0))
                 mass = mass + weight * fading_exp(log_high) * kept
             values[block] = xp.log(mass / self._width[block])
@@ -143,17 +153,17 @@ class _Boxes:
 
     def __init__(self, ends: _Ends) -> None:
         xp = namespace(ends.lower)
-        (left, bottom), (right, top) = ends.lower, ends.upper
-        u, v = xp.stack([right, left, right, left]), xp.stack([top, top, bottom, bottom])
+        (left, bottom) = ends.lower
+        (right, top) = ends.upper
+        u = xp.stack([right, left, right, left])
+        v = xp.stack([top, top, bottom, bottom])
         self._sites = _Sites(u, v, ends.owner, edges=True)
         self._diagonal = xp.maximum(xp.minimum(right, top) - xp.maximum(left, bottom), 0.0)[:, None]
         self._area = (ends.width[0] * ends.width[1])[:, None]
 
     def log_density(self, family: Family, parameters: Sequence[Array]) -> Array:
-        xp, table = (
-            namespace(self._area),
-            self._sites.tabulate(family, family.shortfall, parameters),
-        )
+        xp = namespace(self._area)
+        table = self._sites.tabulate(family, family.shortfall, parameters)
         values = xp.empty((len(self._area), table.shape[1]))
         for block in blocks(xp, *values.shape):
             both, second, first, neither = (table[at] for at in self._sites.places[:, block])
@@ -175,13 +185,16 @@ class Rectangles:
         xp = namespace(lower)
         logits = [xp.log(inside(end) / (1 - inside(end))) for end in (lower, upper)]
         spread = logits[1] - logits[0]
-        thinner, least, most = spread.argmin(axis=0), spread.min(axis=0), spread.max(axis=0)
+        thinner = spread.argmin(axis=0)
+        least = spread.min(axis=0)
+        most = spread.max(axis=0)
         if exchangeable:  # turned alike, more of the rectangles share their edges and corners
             turned = xp.where(least < _NARROW, thinner == 1, lower[0] > lower[1])
             lower, upper = (xp.where(turned, end[::-1], end) for end in (lower, upper))
             thinner = xp.zeros_like(thinner)
         ends = _Ends(lower, upper, owner)
-        is_point, is_box = most < _NEGLIGIBLE, least >= _NARROW
+        is_point = most < _NEGLIGIBLE
+        is_box = least >= _NARROW
         kind = xp.where(is_point, 0, xp.where(is_box, 1, 2 + thinner + 2 * (least >= _NEGLIGIBLE)))
         self._count = len(kind)
         self._parts: list[tuple[Array, _Points | _Lines | _Boxes]] = []

@@ -29,7 +29,8 @@ class Surface:
 
     def around_peak(self, depth: float, points: int) -> tuple[np.ndarray, np.ndarray]:
         """A grid over all that is within `depth` of the peak: positions (cells, 2), and heights."""
-        low, high = np.zeros(2), np.ones(2)
+        low = np.zeros(2)
+        high = np.ones(2)
         for _ in range(3):
             strengths, shapes = np.linspace(low, high, points).T
             heights = interpolate(self.family, self.curves, self.n, strengths, shapes)

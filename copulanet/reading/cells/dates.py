@@ -59,14 +59,14 @@ def looks_like_date(cells: pd.Series) -> pd.Series:
 
 
 def are_seasons(cells: pd.Series) -> pd.Series:
-    """Whether each cell is a year and the next, such as 1990/91."""
+    """Say whether each cell is a year and the next, such as 1990/91."""
     found = matches(cells, _SEASON)
     first, second = (pd.to_numeric(part[found]) for part in (cells.str[:4], cells.str[-2:]))
     return ((first + 1) % 100 == second).reindex(cells.index, fill_value=False)
 
 
 def are_months(cells: pd.Series) -> bool:
-    """Whether numbers such as 01.2020 are months: they must follow on, unlike a rate of 1.2020."""
+    """Say whether numbers such as 01.2020 are months, which follow on as rates would not."""
     parts = cells[matches(cells, r"(?:0?[1-9]|1[0-2])\.[12][0-9]{3}")].str.split(".")
     if len(parts) < max(6, 0.8 * len(cells)):
         return False
@@ -76,7 +76,7 @@ def are_months(cells: pd.Series) -> bool:
 
 
 def whole_years(years: pd.Series, notes: list[Note]) -> pd.Series:
-    """Two-digit years in full, by the series' own order, and ending no later than next year."""
+    """Write two-digit years in full, in the series' order, ending no later than next year."""
     known = years.dropna().to_numpy(dtype=int)
     if not len(known):
         return years
@@ -97,7 +97,7 @@ def _normalised(cells: pd.Series) -> pd.Series:
 
 
 def parse_dates(cells: pd.Series, name: str, order: str | None, notes: list[Note]) -> pd.Series:
-    """Every cell as a date, or an error that names the first that is none."""
+    """Read every cell as a date, or raise an error that names the first that is not one."""
     text = _normalised(cells)
     if len(text) and are_seasons(text).all():
         text = text.str[:4]
@@ -133,7 +133,8 @@ def _triples(text: pd.Series, name: str, order: str | None, notes: list[Note]) -
     clock = (" " + substitute(parts[3], (r" ?(?:z|utc|[+-][0-9:]+)$", ""))).fillna("")
     year_first = parts[0].str.len() == 4
     short_years = (parts[2].str.len() < 4)[~year_first].any()
-    readings, assumed = {}, {each: list[Note]() for each in ORDERS}
+    readings = {}
+    assumed = {each: list[Note]() for each in ORDERS}
     for each in [order] if order else ORDERS[: 3 if short_years else 2]:
         year, month, day = (
             parts[each.index(unit)].mask(year_first, parts["ymd".index(unit)]) for unit in "ymd"

@@ -44,25 +44,27 @@ class Cells:
         return list(self.text.array[self.starts[at] : self.starts[at] + self.widths[at]])
 
     def column(self, at: int) -> pd.Series:
-        """Under the numbers of the rows that reach so far."""
+        """Return a column's cells, under the numbers of the rows that are long enough."""
         reach = self.widths > at
         return pd.Series(self.text.array.take(self.starts[reach] + at), self.numbers[reach])
 
     def matrix(self, flat: np.ndarray, width: int) -> np.ndarray:
-        """(rows, width) of a value for each cell of `text`, with 0 past a row's end."""
+        """Arrange one value for each cell as (rows, width), with 0 past the end of a row."""
         places = np.minimum(self.starts[:, None] + np.arange(width), len(flat) - 1)
         return np.where(np.arange(width) < self.widths[:, None], flat[places], 0)
 
     def count(self, flat: np.ndarray) -> np.ndarray:
-        """For each row, how many of its cells are true in `flat`."""
+        """Count, for each row, the cells that are true in `flat`."""
         running = np.concatenate([[0], np.cumsum(flat, dtype=np.int32)])
         return running[self.starts + self.widths] - running[self.starts]
 
     def with_rows(self, rows: dict[int, list[str]]) -> "Cells":
-        """With some rows, by position, replaced."""
+        """Return a copy in which the rows at some positions are replaced."""
         added = to_cells(enumerate(rows.values()))
-        starts, widths = self.starts.copy(), self.widths.copy()
-        starts[list(rows)], widths[list(rows)] = added.starts + len(self.text), added.widths
+        starts = self.starts.copy()
+        widths = self.widths.copy()
+        starts[list(rows)] = added.starts + len(self.text)
+        widths[list(rows)] = added.widths
         text = pd.concat([self.text, added.text], ignore_index=True)
         return replace(self, text=text, starts=starts, widths=widths)
 
@@ -96,8 +98,13 @@ def too_many_columns(most: int) -> InputError:
 
 
 def to_cells(rows: Iterable[tuple[int, Sequence[str]]]) -> Cells:
-    """From numbered rows, a piece at a time: as Python strings, all of them would not fit."""
-    pieces, pending, numbers, widths, cells, stored = [], [], [], [], 0, 0
+    """Collect numbered rows a piece at a time, since as Python strings they would not all fit."""
+    pieces = []
+    pending = []
+    numbers = []
+    widths = []
+    cells = 0
+    stored = 0
     for number, row in rows:
         pending.append(row)
         numbers.append(number)
@@ -106,14 +113,15 @@ def to_cells(rows: Iterable[tuple[int, Sequence[str]]]) -> Cells:
         if cells - stored > _PIECE:
             check_size(len(numbers), cells)
             pieces.append(_stripped(pending))
-            pending, stored = [], cells
+            pending = []
+            stored = cells
     text = pd.concat([*pieces, _stripped(pending)], ignore_index=True)
     lengths = np.array(widths, dtype=np.int64)
     return Cells(text, np.cumsum(lengths) - lengths, lengths, np.array(numbers, dtype=np.int64))
 
 
 def from_columns(columns: Sequence[Any], rows: int) -> Cells:
-    """From Arrow arrays of text, each `rows` long."""
+    """Collect Arrow arrays of text, each of which has `rows` cells."""
     import pyarrow
 
     chunks = [chunk for column in columns for chunk in getattr(column, "chunks", [column])]

@@ -12,11 +12,12 @@ MISSING, NUMBER, DATE, LETTERED, TEXT = range(5)
 
 
 def cell_kinds(text: pd.Series, missing: frozenset[str] = frozenset()) -> np.ndarray:
-    """One kind for each cell. `missing` are more marks of a missing value."""
+    """Return the kind of each cell. `missing` are more marks of a missing value."""
     kinds = np.full(len(text), NUMBER, dtype=np.int8)
     others = np.flatnonzero(~matches(text, PLAIN).to_numpy())
     is_iso = matches(text.iloc[others], r"\d{4}-\d\d-\d\d(?:[ T][\d:.]+)?").to_numpy()
-    kinds[others[is_iso]], others = DATE, others[~is_iso]
+    kinds[others[is_iso]] = DATE
+    others = others[~is_iso]
     codes, rest = pd.factorize(text.iloc[others])
     rest = pd.Series(rest, dtype="str")
     numerals = Numerals.of(rest)
@@ -29,7 +30,7 @@ def cell_kinds(text: pd.Series, missing: frozenset[str] = frozenset()) -> np.nda
 
 
 def shapes(cells: pd.Series) -> pd.Series:
-    """Each cell's pattern: "Jan 2015" is "a 9". A whole number keeps its length, "9999"."""
+    """Return each cell's pattern: "Jan 2015" is "a 9". A whole number keeps its length."""
     pattern = substitute(cells, PLAIN_SPACES, ("[^\\x00-\\x40]+\\.?", "a"), ("a(?:-a)+", "a"))
     lengths = substitute(pattern, ("[0-9]", "9"))
     return lengths.where(matches(cells, "[0-9]{4,}"), substitute(lengths, ("9+", "9")))

@@ -14,12 +14,13 @@ _LANGUAGES = (
 _NUMBERED_MONTHS = ("ja", "ko", "zh")
 _IN_FULL = "january february march april may june july august september october november december"
 _ENGLISH_WORDS = {*ENGLISH, *_IN_FULL.split(), "sept"}
-_WORD, _YEAR = r"[^\W\d_]{3,}", "[12][0-9]{3}"
+_WORD = r"[^\W\d_]{3,}"
+_YEAR = "[12][0-9]{3}"
 _FILLER = r" (?:de|del|d’|г|р|r|года)\.?( |$)"  # noqa: RUF001 (Cyrillic is meant)
 
 
 def month_numbers(words: set[str]) -> dict[str, int]:
-    """The month, from 1, of each of these lower-case words that is one.
+    """Return the month, from 1, of each of these lower-case words that names one.
 
     One language serves them all, since "listopad" is November in Polish and October in Croatian.
     """
@@ -34,7 +35,7 @@ def month_numbers(words: set[str]) -> dict[str, int]:
 
 
 def in_english(text: pd.Series) -> pd.Series:
-    """Lower-case cells, with months and quarters in their English short form, and no weekday."""
+    """Put cells in lower case, with months and quarters in English, and drop any weekday."""
     # Names of columns are no reason to load a language.
     worded = text[contains(text, "\\pL") & contains(text, "[0-9]") & (text.str.len() < 50)]
     if len(worded) < 6:
@@ -59,7 +60,7 @@ def _months_in_english(cells: pd.Series) -> pd.Series:
 
 
 def _quarters_in_english(cells: pd.Series) -> pd.Series:
-    """Such as T2 2020 and II kw. 2020, which become 2020q2."""
+    """Rewrite quarters such as T2 2020 and II kw. 2020 as 2020q2."""
     dated = cells[contains(cells, _YEAR) & (cells.str.len() < 20)]
     names = substitute(dated, (_FILLER, r"\1"), (_YEAR + "[년年]?第?", ""), ("[-/ .]", ""))
     names = names[matches(names, r"[^q\d]*[1-4]\D*|\D*i\D*") & ~names.isin(_ENGLISH_WORDS)]
@@ -71,7 +72,7 @@ def _quarters_in_english(cells: pd.Series) -> pd.Series:
 
 @cache
 def _quarters() -> dict[str, str]:
-    """By their short names, without spaces or dots."""
+    """Return the quarters by their short names, without spaces or dots."""
     from babel.dates import get_quarter_names
 
     return {
@@ -83,7 +84,7 @@ def _quarters() -> dict[str, str]:
 
 @cache
 def _weekdays() -> list[str]:
-    """Their full names, the longest first. A short one, such as "mar", may be a month's."""
+    """Return the weekdays' full names, longest first. A short name could be a month's."""
     from babel.dates import get_day_names
 
     names = {
@@ -96,7 +97,7 @@ def _weekdays() -> list[str]:
 
 @cache
 def _names(language: str) -> dict[str, int]:
-    """Each name in full, abbreviated and cut to three or four letters, where unambiguous."""
+    """Return the months by their full names and by every unambiguous abbreviation."""
     from babel.dates import get_month_names  # seldom needed
 
     forms = [

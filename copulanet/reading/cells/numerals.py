@@ -70,14 +70,16 @@ class Numerals:
         text = cells.fillna("")
         is_plain = matches(text, PLAIN)
         if is_plain.all():
-            no, by_comma = ~is_plain, ~contains(text, r"\.") | matches(text, _GROUPED_BY_POINT)
+            no = ~is_plain
+            by_comma = ~contains(text, r"\.") | matches(text, _GROUPED_BY_POINT)
             empty = substitute(text, ("(?s).+", ""))
             return cls(text, {".": is_plain, ",": by_comma}, no, [], no.astype(np.int8), empty, no)
         text = substitute(text, (r"""^(?:'|="(.*)"$)""", r"\1"))
         side = contains(text, "^[>≥]").astype(np.int8) - contains(text, "^[<≤]").astype(np.int8)
         marked = substitute(text, (f"^(?:[<>]=?|[≤≥]){_SPACE}*", ""))
         text = substitute(marked, (f"([0-9%]){_MARK}", r"\1"))
-        is_percent, has_mark = contains(text, f"%{_SPACE}*\\)?$"), text != marked
+        is_percent = contains(text, f"%{_SPACE}*\\)?$")
+        has_mark = text != marked
         priced = text[contains(text, _CURRENCY) & contains(text, "[0-9]")]
         currencies = sorted(substitute(priced, (f"(?s)^.*?({_CURRENCY}).*$", r"\1")).unique())
         text = substitute(text, *_UNDRESSING)
@@ -92,15 +94,15 @@ class Numerals:
 
     @property
     def ambiguous(self) -> pd.Series:
-        """Cells such as 1,234, whose value depends on which mark is the decimal one."""
+        """Mark the cells, such as 1,234, whose value depends on the decimal mark."""
         return self.valid["."] & self.valid[","] & contains(self.bare, "[.,]")
 
     def evidence(self) -> dict[str, int]:
-        """For each decimal mark, how many cells can be read with it alone."""
+        """Count, for each decimal mark, the cells that can be read only with it."""
         return {mark: int((self.valid[mark] & ~self.valid[_OTHER[mark]]).sum()) for mark in _OTHER}
 
     def values(self, decimal: str) -> pd.Series:
-        """NaN where a cell is no number with this decimal mark."""
+        """Return the numbers, with NaN where a cell cannot be read with this decimal mark."""
         text = self.bare[self.valid[decimal]]
         text = substitute(text, (f"[{_OTHER[decimal]}'\u2019 \u00a0\u202f\u2009]|^\\+", ""))
         text = text.str.replace(decimal, ".").str.lower().str.replace("d", "e")

@@ -20,12 +20,12 @@ def contains(cells: pd.Series, pattern: str) -> pd.Series:
 
 
 def matches(cells: pd.Series, pattern: str) -> pd.Series:
-    """Whether each cell is the pattern, from end to end."""
+    """Say whether each cell matches the pattern from end to end."""
     return contains(cells, f"^(?:{pattern})$")
 
 
 def substitute(cells: pd.Series, *edits: tuple[str, str]) -> pd.Series:
-    """With each pattern in turn replaced."""
+    """Return the cells with each pattern replaced in turn."""
     text = _arrow(cells)
     for pattern, replacement in edits:
         text = pyarrow.compute.replace_substring_regex(text, pattern, replacement)

@@ -77,7 +77,7 @@ def foreign(path: str, kind: str, way_out: str = _EXPORT) -> InputError:
 
 
 def _unpacked(content: bytes, path: str) -> bytes | None:
-    """None if the content is not compressed."""
+    """Unpack the content, or return None if it is not compressed."""
     kind = "zip"
     try:
         for signature, (kind, opener) in _COMPRESSED.items():  # noqa: B007 (the error names it)
@@ -122,7 +122,9 @@ def _only_member(content: bytes, path: str) -> bytes | None:
 
 def _within_limit(stream: Any) -> bytes:
     """Read a piece at a time, and stop as soon as a limit is passed."""
-    whole, lines, is_text = io.BytesIO(), 0, None
+    whole = io.BytesIO()
+    lines = 0
+    is_text = None
     while piece := stream.read(2**22):
         whole.write(piece)
         _check_bytes(whole.tell())

@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ _STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01")
 def read_grid(
     content: bytes, path: str, options: ReadOptions, most_columns: int | None = None
 ) -> Grid:
-    """With `most_columns`, a text file that has more columns of numbers is refused unread."""
+    """Read a file's cells. A text file with more than `most_columns` of numbers is refused."""
     is_workbook = content.startswith((b"PK\x03\x04", _OLE))
     if options.sheet is not None and not is_workbook:
         raise InputError(f'"{path}" is not a workbook, so it has no sheets. Leave out sheet=.')
@@ -34,13 +35,17 @@ def read_grid(
     if is_workbook:
         from copulanet.reading.formats.workbooks import read_workbook  # seldom needed
 
-        kind, reader = "workbook", lambda content: read_workbook(content, options.sheet)
+        kind = "workbook"
+        reader = partial(read_workbook, sheet=options.sheet)
     elif content.startswith(b"PAR1"):
-        kind, reader = "Parquet file", _parquet
+        kind = "Parquet file"
+        reader = _parquet
     elif content.startswith(b"\x93NUMPY"):
-        kind, reader = "npy file", _npy
+        kind = "npy file"
+        reader = _npy
     elif _STATA.match(content):
-        kind, reader = "Stata file", _stata
+        kind = "Stata file"
+        reader = _stata
     elif looks_like_json(content):
         return read_json(content)
     else:
@@ -100,7 +105,7 @@ def _npy(content: bytes) -> Grid:
 
 
 def _for_arrow(column: np.ndarray) -> np.ndarray:
-    """Arrow takes only the machine's byte order, and no dates in years, months or hours."""
+    """Convert an array to the byte order and the unit of time that Arrow accepts."""
     if column.dtype.kind == "M":
         return column.astype("M8[s]")
     return column.astype(column.dtype.newbyteorder("="))
@@ -120,7 +125,7 @@ def _stata(content: bytes) -> Grid:
 
 
 def _from_arrow(table: Any, named: bool) -> Grid:
-    """Numbers become their shortest exact text, so that every format meets the same reader."""
+    """Turn numbers into their shortest exact text, so that one reader serves every format."""
     import pyarrow
 
     columns = []

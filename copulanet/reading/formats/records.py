@@ -35,7 +35,7 @@ def read_json(content: bytes) -> Grid:
 
 
 def _parse(content: bytes) -> Any:
-    """Numbers stay text, so that every format meets the same reader."""
+    """Parse JSON and keep its numbers as text, so that one reader serves every format."""
     decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
     text = content.decode(json.detect_encoding(content)).strip()
     first, end = decoder.raw_decode(text)

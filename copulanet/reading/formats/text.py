@@ -31,7 +31,8 @@ _COMMENT = re.compile(r"\s*(?:#(?!N/?[ADBV]\b|[A-Z/0]+[!?]|\d)|//|%\s)")
 
 def read_text(content: bytes, options: ReadOptions, most_columns: int | None) -> Grid:
     notes: list[Note] = []
-    encoding, delimiter = options.encoding or _encoding(content, notes), options.delimiter
+    encoding = options.encoding or _encoding(content, notes)
+    delimiter = options.delimiter
     try:
         first = next(_lines(content, encoding), "")
         if declared := re.fullmatch(r'"?sep=([^"\r\n])"?[;,\t]*\r?\n?', first, re.IGNORECASE):
@@ -121,7 +122,7 @@ def _rows(
     comments: dict[int, list[str]],
     blank: list[int],
 ) -> Iterator[tuple[int, list[str]]]:
-    """The numbered rows that hold something. The others go into `comments` and `blank`."""
+    """Yield the numbered rows that hold something. The others go into `comments` and `blank`."""
 
     def data_lines() -> Iterator[str]:
         for number, line in enumerate(lines, skipped + 1):
@@ -157,7 +158,7 @@ def _holds_rows(cell: str, delimiter: str) -> bool:
 
 
 def _delimiter(lines: list[str]) -> str:
-    """The delimiter that makes the most rows of two or more cells, and leaves the fewest scraps.
+    """Choose the delimiter that splits the most rows and leaves the fewest unreadable cells.
 
     `csv.Sniffer` looks at regularity alone, and so splits 1,5;2,5 at its commas.
     """
@@ -188,7 +189,7 @@ def _delimiter(lines: list[str]) -> str:
 
 
 def _mixes(lines: list[str], spaces: tuple[int, float], own: tuple[int, float]) -> bool:
-    """Whether spaces part the numbers, so that a comma is rather their decimal mark."""
+    """Say whether spaces separate the numbers, so that a comma is their decimal mark."""
     split_by_space = re.compile(r"\d +(?!\d\d?:\d\d)[-+.\d]")  # a time belongs to its date
     return (
         spaces > own and sum(bool(split_by_space.search(line)) for line in lines) > len(lines) / 2

@@ -72,7 +72,7 @@ def _sheet_with_data(book: CalamineWorkbook) -> str:
 
 
 def _visible_sheets(book: CalamineWorkbook) -> list[str]:
-    """Add-ins keep their own data in very hidden sheets, which a user cannot even see."""
+    """List the sheets, leaving out the very hidden ones in which add-ins keep their data."""
     sheets = book.sheets_metadata
     shown = [sheet.name for sheet in sheets if sheet.visible != SheetVisibleEnum.VeryHidden]
     return shown or book.sheet_names
@@ -87,7 +87,7 @@ def _find_sheet(names: list[str], wanted: str) -> str:
 
 
 def _mended(content: bytes, notes: list[Note]) -> bytes:
-    """The archive with error cells marked as text, and no stray cell. A vast one is refused."""
+    """Mark error cells as text, and remove stray cells. A vast workbook is refused."""
     archive = zipfile.ZipFile(io.BytesIO(content))
     if sum(part.file_size for part in archive.infolist()) > 2 * MOST_BYTES:
         raise InputError(
@@ -121,7 +121,7 @@ def _with_formulas_marked(sheet: bytes) -> bytes:
 
 
 def _without_strays(sheet: bytes, notes: list[Note]) -> bytes:
-    """An xlsx sheet without the few cells that lie far from the rest.
+    """Remove from an xlsx sheet the few cells that lie far from the rest.
 
     calamine lays a sheet out in full, so one such cell can take gigabytes.
     """

@@ -9,7 +9,8 @@ from scipy.special import comb
 
 BEYOND_CHANCE = 2e-6
 """Arithmetic that is this unlikely by chance needs no other evidence."""
-WITH_OTHERS, WITH_A_KEY = 1e-3, 0.05
+WITH_OTHERS = 1e-3
+WITH_A_KEY = 0.05
 """These are enough beside more rows of the kind, and beside a key that is odd."""
 TELLING = 6
 """The sum, the moments and the median. The rest prove nothing alone: a tie can equal an extreme."""
@@ -33,7 +34,7 @@ class Runs:
 
     @property
     def terms(self) -> np.ndarray:
-        """(runs,): in the fullest column."""
+        """Return each run's number of terms, in its fullest column."""
         return np.maximum(self.nonzero.max(axis=1), 1)
 
     @property
@@ -42,7 +43,7 @@ class Runs:
 
     @property
     def spread(self) -> np.ndarray:
-        """The width of a uniform density as high as the peak of their normal one."""
+        """Return the width of a uniform density as high as the peak of the runs' normal one."""
         variance = self.squares / np.maximum(self.count, 1) - self.mean**2
         return 2.5 * np.sqrt(np.maximum(variance, 0.0))
 
@@ -51,7 +52,8 @@ class Numbers:
     """A table's values, (rows, columns)."""
 
     def __init__(self, values: np.ndarray) -> None:
-        self.values, self.filled = values, np.nan_to_num(values)
+        self.values = values
+        self.filled = np.nan_to_num(values)
         some = self.filled[:: max(1, len(values) // 2000)]
         self.unit = np.array([_last_place(column) for column in some.T])
         low, self._middle, high = np.quantile(some, [0.1, 0.5, 0.9], axis=0)
@@ -60,19 +62,19 @@ class Numbers:
         self._ordered = np.asfortranarray(np.sort(self.filled, axis=0))
 
     def runs(self, rows: np.ndarray) -> Runs:
-        """Those from the first of `rows` to each of them."""
+        """Return the runs from the first of `rows` to each of them."""
         return Runs(*(np.cumsum(part, axis=0) for part in self._parts(rows)))
 
     def whole(self, rows: np.ndarray) -> Runs:
         return Runs(*(part.sum(axis=0, keepdims=True) for part in self._parts(rows)))
 
     def others(self, rows: np.ndarray, left_out: np.ndarray) -> Runs:
-        """All of `rows`, but for each of `left_out` in turn."""
+        """Return the runs that hold all of `rows` except each of `left_out` in turn."""
         parts = zip(self._parts(rows), self._parts(left_out), strict=True)
         return Runs(*(part.sum(axis=0) - own for part, own in parts))
 
     def chance_of_sum(self, found: np.ndarray, runs: Runs) -> np.ndarray:
-        """A value as large as a sum of positive terms is itself rare; not so among signed ones."""
+        """Return the chance of matching a sum. It is small if the terms are all positive."""
         scale = np.maximum(np.abs(runs.total - runs.mean), runs.spread)
         scale = np.where(runs.nonzero > 1, scale, 0.0)  # a value may simply repeat
         chance = self._chance(found, runs.total, scale, runs.terms[:, None] - 1, _ALONE)
@@ -84,19 +86,19 @@ class Numbers:
         return self._chance(found, runs.mean, runs.spread)
 
     def chance_of(self, found: np.ndarray, expected: np.ndarray) -> np.ndarray:
-        """For values that the table as a whole leads one to expect, such as its median."""
+        """Return the chance of matching a value that is typical of the table, such as a median."""
         scale = np.maximum(np.abs(expected - self._middle), self._spread)
         return self._chance(found, expected, scale)
 
     def chances_of_summary(self, rows: np.ndarray, others: np.ndarray) -> np.ndarray:
-        """(rows, statistics): of the sum of `others`, and then of their other statistics."""
+        """Return (rows, statistics): the chances of matching the sum and other statistics."""
         found = self.values[rows]
         of_sum = self.chance_of_sum(found, self.whole(others))
         of_others = self.chance_of(found[:, None], _statistics(self.values[others]))
         return np.column_stack([of_sum, of_others])
 
     def _parts(self, rows: np.ndarray) -> Iterator[np.ndarray]:
-        """What each field of `Runs` adds up, one at a time: a table may be long."""
+        """Yield what each field of `Runs` adds up, one at a time, since a table may be long."""
         filled = self.filled[rows]
         yield filled
         yield filled**2
@@ -111,19 +113,23 @@ class Numbers:
         roundings: np.ndarray | int = 1,
         alone: float = 0.0,
     ) -> np.ndarray:
-        """How likely an observation is to come so near; 1 unless it agrees up to rounding.
+        """Return an observation's chance of coming so near. It is 1 unless they agree when rounded.
 
         `scale` is how far off an observation would usually be. Half the columns may disagree, as a
         column of ratios does in a row of totals; any number may if the chance of the
         values that do not recur is below `alone`.
         """
-        gap, rounding = np.abs(found - expected), np.maximum(_own_last_place(found), self.unit)
+        gap = np.abs(found - expected)
+        rounding = np.maximum(_own_last_place(found), self.unit)
         slack = 0.51 * rounding + self.unit * np.sqrt(roundings) + 1e-9 * np.abs(expected)
-        agrees, window = gap <= slack, np.maximum(2 * gap, rounding)
+        agrees = gap <= slack
+        window = np.maximum(2 * gap, rounding)
         common = self._commonness(found)
         each = np.where(agrees, np.maximum(window / np.maximum(scale, window), common), 1.0)
-        together, uncommon = _of_row(each), _of_row(np.where(common > 0, 1.0, each))
-        present, agreeing = (~np.isnan(found)).sum(axis=-1), agrees.sum(axis=-1)
+        together = _of_row(each)
+        uncommon = _of_row(np.where(common > 0, 1.0, each))
+        present = (~np.isnan(found)).sum(axis=-1)
+        agreeing = agrees.sum(axis=-1)
         zeros = (agrees & (found == 0)).sum(axis=-1)  # in a sparse table, half the columns may be
         enough = agreeing >= np.maximum(np.clip(present, 1, 2), (present + zeros) / 2)
         # The more columns disagree, the more ways there were for a few to agree.
@@ -131,7 +137,7 @@ class Numbers:
         return np.where(enough | (ways * uncommon < alone), np.minimum(ways * together, 1.0), 1.0)
 
     def _commonness(self, found: np.ndarray) -> np.ndarray:
-        """The share of the other rows that have each value. Zeros and caps agree with anything."""
+        """Return the share of the other rows that have each value, which is high for zeros."""
         shares = np.empty(found.shape)
         for at, column in enumerate(self._ordered.T):
             left, right = (
@@ -142,22 +148,22 @@ class Numbers:
 
 
 def joint_chance(chances: np.ndarray) -> float:
-    """Of several rows, each of whose chances was the best of some ten tried."""
+    """Combine the chances of several rows, each of which was the best of about ten tried."""
     return float((10 * chances).clip(max=1).prod())
 
 
 def leading(holds: np.ndarray) -> int:
-    """How many hold, from the first on."""
+    """Count the values that are true, from the first up to the first that is false."""
     return int(np.cumprod(holds).sum())
 
 
 def _of_row(chances: np.ndarray) -> np.ndarray:
-    """From those of its columns, on the last axis."""
+    """Combine the chances of a row's columns, which lie on the last axis."""
     return np.sort(chances)[..., :_WITNESSES].prod(axis=-1)
 
 
 def _statistics(values: np.ndarray) -> np.ndarray:
-    """(statistics, columns): moments, the median, the other quartiles and extremes, the count."""
+    """Return (statistics, columns): the moments, the quartiles, the extremes and the count."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a column may be empty
         moments = [
@@ -171,7 +177,7 @@ def _statistics(values: np.ndarray) -> np.ndarray:
 
 
 def _last_place(values: np.ndarray) -> float:
-    """The value of the last decimal place that most of the column is written to."""
+    """Return the value of the last decimal place to which most of the column is written."""
     values = values[values != 0]
     for places in range(12 if len(values) else 0):
         scaled = values * 10.0**places
@@ -181,7 +187,7 @@ def _last_place(values: np.ndarray) -> float:
 
 
 def _own_last_place(values: np.ndarray) -> np.ndarray:
-    """That of each value by itself, from its second digit on: a total may be rounded further."""
+    """Return each value's own last place, since a total may be rounded further."""
     size = np.abs(np.nan_to_num(values))
     exponent = np.floor(np.log10(np.maximum(size, 1e-200)))
     last = np.zeros(values.shape)

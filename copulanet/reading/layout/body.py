@@ -52,7 +52,8 @@ def find_layout(grid: Grid, options: ReadOptions) -> Layout:
         ~np.isin(grid.cells.numbers, np.append(body.numbers, np.array(header.rows, int)))
     ]
     if (count := sum(size >= _LEAST_ROWS for size in sizes)) > 1 and len(body):
-        first, last = int(body.numbers[0]), int(body.numbers[-1])
+        first = int(body.numbers[0])
+        last = int(body.numbers[-1])
         notes.append(note("several tables", count=count, first=first, last=last))
     comments = [row for row in grid.comments if row not in header.rows]
     if skipped := sorted([*around.tolist(), *comments]):
@@ -91,7 +92,7 @@ def _section_of_values(cells: Cells, notes: list[Note]) -> Cells:
 
 
 def _choose(sizes: list[int], wanted: int | None) -> int:
-    """The table asked for, or the first that has enough rows."""
+    """Return the table that was asked for, or else the first that has enough rows."""
     if wanted is None:
         return next(
             (at for at, size in enumerate(sizes) if size >= MIN_ROWS), int(np.argmax(sizes))
@@ -103,7 +104,7 @@ def _choose(sizes: list[int], wanted: int | None) -> int:
 
 
 def _tables(cells: Cells, kinds: np.ndarray) -> tuple[list[slice], list[int]]:
-    """The rows of each table, and the numbers of the rows that only repeat a header.
+    """Return the rows of each table, and the numbers of the rows that only repeat a header.
 
     A new table starts with words in the place of the numbers above them. It is the same table on
     a new page if the header is the same and the keys in the first column carry on.
@@ -114,9 +115,11 @@ def _tables(cells: Cells, kinds: np.ndarray) -> tuple[list[slice], list[int]]:
     data = np.flatnonzero(is_data)
     wordy_before = np.cumsum(is_wordy)[data]
     breaks = np.flatnonzero(np.diff(wordy_before))[:_MOST_TABLES]
-    starts, repeats = [0], []
+    starts = [0]
+    repeats = []
     for at in breaks.tolist():
-        last, following = int(data[at]), int(data[at + 1])
+        last = int(data[at])
+        following = int(data[at + 1])
         between = range(last + 1, min(following, last + 50))
         headers = [
             row for row in between if is_wordy[row] and _names_columns(cells, kinds, row, following)
@@ -135,8 +138,9 @@ def _tables(cells: Cells, kinds: np.ndarray) -> tuple[list[slice], list[int]]:
 
 
 def _names_columns(cells: Cells, kinds: np.ndarray, row: int, data_row: int) -> bool:
-    """Whether a row has different words over the numbers of a row of data."""
-    words, start = cells.row(row), cells.starts[data_row]
+    """Say whether a row has different words above the numbers of a row of data."""
+    words = cells.row(row)
+    start = cells.starts[data_row]
     below = kinds[start : start + cells.widths[data_row]]
     over_values = [
         word for word, kind in zip(words[::-1], below[::-1], strict=False) if kind == NUMBER
@@ -145,12 +149,10 @@ def _names_columns(cells: Cells, kinds: np.ndarray, row: int, data_row: int) -> 
 
 
 def _keys_carry_on(cells: Cells, kinds: np.ndarray, rows: np.ndarray) -> bool | None:
-    """Whether the first cells of these rows keep their pattern and direction. None: no keys."""
+    """Say whether the rows' first cells keep their pattern and order; None if they are no keys."""
     keys = cells[rows].column(0).reset_index(drop=True)
-    are_dates, are_whole = (
-        (kinds[cells.starts[rows[:2]]] == DATE).all(),
-        matches(keys[:3], r"\d+").all(),
-    )
+    are_dates = (kinds[cells.starts[rows[:2]]] == DATE).all()
+    are_whole = matches(keys[:3], r"\d+").all()
     if not (are_dates or are_whole):
         return None
     places = pd.to_numeric(substitute(keys, ("[-/]", "")), errors="coerce")
@@ -162,7 +164,7 @@ def _keys_carry_on(cells: Cells, kinds: np.ndarray, rows: np.ndarray) -> bool | 
 
 
 def _remarks(body: Cells, kinds: np.ndarray, holds_values: np.ndarray) -> np.ndarray:
-    """The rows with words and no value, such as a source or a section's title.
+    """Mark the rows that have words and no value, such as a source or a section's title.
 
     Within the data that is only a row with nothing in the columns of values after the first.
     """
@@ -189,7 +191,7 @@ def _remarks(body: Cells, kinds: np.ndarray, holds_values: np.ndarray) -> np.nda
 def _aligned(
     names: list[list[str]], body: Cells, kinds: np.ndarray, delimiter: str | None, notes: list[Note]
 ) -> tuple[list[list[str]], Cells]:
-    """A name for each column, once the rows are known to line up under them."""
+    """Return a name for each column, after checking that the rows line up under them."""
     if not len(body):
         return names, body
     counts = np.bincount(body.widths)
@@ -199,7 +201,8 @@ def _aligned(
     expected = len(names) or usual
     body = _without_flags(body, kinds, expected, delimiter, notes)
     if len(short := np.flatnonzero(body.widths < min(expected, usual))):
-        row, found = body.numbers[short[0]], body.widths[short[0]]
+        row = body.numbers[short[0]]
+        found = body.widths[short[0]]
         if delimiter == " ":
             raise InputError(
                 f"Row {row} has {found} cells where {expected} are expected, and "
@@ -223,7 +226,7 @@ def _has_row_names(body: Cells, kinds: np.ndarray, usual: int, delimiter: str | 
 def _without_flags(
     body: Cells, kinds: np.ndarray, expected: int, delimiter: str | None, notes: list[Note]
 ) -> Cells:
-    """The rows, less the words that make some of them too long, such as "Provisional"."""
+    """Remove the words that make some rows too long, such as "Provisional"."""
     within = np.minimum(body.widths, expected)
     beyond = Cells(body.text, body.starts + within, body.widths - within, body.numbers)
     is_filled = (body.text != "").to_numpy()
@@ -231,7 +234,8 @@ def _without_flags(
     only_words = beyond[long].count(is_filled & (kinds != TEXT)) == 0
     mended = {}
     for at in long[~only_words].tolist():
-        row, start = body.row(at), body.starts[at]
+        row = body.row(at)
+        start = body.starts[at]
         # Between spaces, a flag such as E stands as a cell of its own, after its number.
         own = kinds[start : start + len(row)]
         follows_number = np.append(False, own[:-1] == NUMBER)

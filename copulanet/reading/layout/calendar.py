@@ -76,14 +76,15 @@ class Calendar:
         return next(iter(self.parts.values()))
 
     def strays(self) -> tuple[pd.Index, pd.Index]:
-        """The rows whose month or quarter is none, such as 13 or "Annual"; and the surplus ones.
+        """Return the rows with an impossible month or quarter, such as 13, and the surplus rows.
 
         A stray may be a month misspelt. It is surplus if a year that has it is whole without it.
         """
         unit = next((unit for unit in ("month", "quarter") if unit in self.parts), None)
         if unit is None or (values := _as_numbers(self.parts[unit])) is None:
             return pd.Index([], dtype=int), pd.Index([], dtype=int)
-        cells, years = self.parts[unit].cells, self.first.likely_values
+        cells = self.parts[unit].cells
+        years = self.first.likely_values
         valid = values[values.between(*_RANGES[unit])]
         counts = valid.groupby(years.reindex(valid.index)).nunique()
         strays = cells.drop(valid.index)
@@ -91,7 +92,7 @@ class Calendar:
         return strays.index, strays.index[strays.isin(strays[in_whole_year])]
 
     def dates(self, rows: pd.Index, order: str | None, notes: list[Note]) -> pd.Series:
-        """The date and time of each of these rows."""
+        """Return the date and time of each of these rows."""
         if "date" in self.parts:
             text = self.first.cells.reindex(rows).str.removesuffix(".0")
             if matches(text, CLOCK).all():
@@ -115,7 +116,8 @@ class Calendar:
     def _from_parts(self, rows: pd.Index, notes: list[Note]) -> pd.Series:
         years = self._numbers("year", rows)
         years = whole_years(years, notes) if years.max() < 100 else years
-        month, day = pd.Series(1, rows), pd.Series(1, rows)
+        month = pd.Series(1, rows)
+        day = pd.Series(1, rows)
         if "quarter" in self.parts:
             month = 3 * self._numbers("quarter", rows) - 2
         month = self._numbers("month", rows) if "month" in self.parts else month
@@ -141,7 +143,7 @@ class Calendar:
 
 
 def _order_of(column: Column, unit: str) -> pd.Series:
-    """Numbers that change, and in the table's direction, where the column's date does."""
+    """Return numbers that change when the column's date does, in the table's direction."""
     if unit == "year":
         years = column.likely_values.dropna()
         return whole_years(years, []) if len(years) and years.max() < 100 else years
@@ -150,7 +152,7 @@ def _order_of(column: Column, unit: str) -> pd.Series:
 
 
 def _as_numbers(column: Column) -> pd.Series | None:
-    """Whole numbers, the names of months, or quarters such as Q1."""
+    """Read whole numbers, the names of months, or quarters such as Q1."""
     if column.kind != "text":
         return column.whole_numbers
     lower = column.cells.str.lower().str.rstrip(".")

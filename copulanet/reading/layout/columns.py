@@ -19,7 +19,7 @@ _STAMP = r"(?:1[89]|20)\d\d(?:0[1-9]|1[0-2])"
 
 
 def plain_name(name: str) -> str:
-    """A name without its case, spaces and underscores."""
+    """Return a name without its case, spaces and underscores."""
     return re.sub(r"[\s_.\u200b]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
@@ -43,7 +43,7 @@ class Column:
 
     @cached_property
     def likely_values(self) -> pd.Series:
-        """With the decimal mark that most cells show, and NaN for what is no number."""
+        """The values under the decimal mark that most cells show, with NaN for other text."""
         evidence = self.numerals.evidence()
         return self.numerals.values(max(evidence, key=evidence.__getitem__))
 
@@ -77,7 +77,8 @@ class Column:
             return "dates" if looks_like_date(self.some).mean() > 0.5 else "text"
         if (whole := self.whole_numbers) is None:
             return "numbers"
-        key, steps = plain_name(self.titles[0]), np.diff(whole.to_numpy())
+        key = plain_name(self.titles[0])
+        steps = np.diff(whole.to_numpy())
         calendar = _CALENDAR.fullmatch(key) and (_is_ordered(steps) or "time" not in key)
         is_stamp = matches(self.some, _STAMP + r"[0-3]\d(?:[0-2]\d(?:[0-5]\d){0,2})?").mean() > 0.8
         by_month = matches(self.some, _STAMP).mean() > 0.8 and _is_ordered(steps, 0.8)
@@ -93,7 +94,8 @@ class Column:
         whole = self.whole_numbers
         if whole is None or len(whole) < 8 or not whole.between(1500, 2200).all():
             return False
-        years, steps = np.unique(whole), np.diff(whole.to_numpy())
+        years = np.unique(whole)
+        steps = np.diff(whole.to_numpy())
         if len(years) == 1:
             return self.position <= 3
         gaps = np.diff(years)

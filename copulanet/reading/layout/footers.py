@@ -13,11 +13,12 @@ from copulanet.reading.layout.arithmetic import (
 )
 from copulanet.reading.layout.keys import Keys
 
-_MOST_AT_AN_END, _MOST_UNKEYED = 10, 100_000
+_MOST_AT_AN_END = 10
+_MOST_UNKEYED = 100_000
 
 
 def footer_rows(numbers: Numbers, order: np.ndarray, key: Keys, beside_one: bool) -> np.ndarray:
-    """The last rows in this order that are worded, or are statistics of all the others.
+    """Find the last rows in this order that hold words, or statistics of all the others.
 
     `beside_one` says that a row beyond them has been set aside already.
     """
@@ -32,16 +33,18 @@ def footer_rows(numbers: Numbers, order: np.ndarray, key: Keys, beside_one: bool
 
 
 def suspect_ends(numbers: Numbers, rows: np.ndarray, key: Keys) -> np.ndarray:
-    """Rows at either end that may be summaries, and are not proved to be."""
+    """Find the rows at either end that may be summaries, and are not proved to be."""
     return np.union1d(_nearly_totals(numbers, rows, key), _odd_ends(numbers, rows, key))
 
 
 def _is_footer(
     numbers: Numbers, last: np.ndarray, rest: np.ndarray, key: Keys, beside_one: bool
 ) -> bool:
-    """Whether each of the `last` rows sums up the `rest`, and the first is no observation."""
-    chances, odd = numbers.chances_of_summary(last, rest), key.odd[last]
-    best, telling = chances.min(axis=1), chances[:, :TELLING].min(axis=1)
+    """Say whether each of the `last` rows summarises the `rest`, and none is an observation."""
+    chances = numbers.chances_of_summary(last, rest)
+    odd = key.odd[last]
+    best = chances.min(axis=1)
+    telling = chances[:, :TELLING].min(axis=1)
     known = key.worded[last] | np.where(odd, best < WITH_OTHERS, telling < BEYOND_CHANCE)
     if not (known | (best < 1)).all():
         return False
@@ -59,11 +62,12 @@ def _is_footer(
 
 
 def _nearly_totals(numbers: Numbers, rows: np.ndarray, key: Keys) -> np.ndarray:
-    """The first or last row, if it is nearly the sum of the others, or just their maximum.
+    """Find a first or last row that is nearly the sum of the others, or is their maximum.
 
     A total may cover a few rows that the table does not list. A maximum may be a row at the caps.
     """
-    ends, values = rows[[0, -1]] if len(rows) > 3 else rows[:0], numbers.filled[rows]
+    ends = rows[[0, -1]] if len(rows) > 3 else rows[:0]
+    values = numbers.filled[rows]
     ends = ends[~key.in_order[ends]]
     if not len(ends):
         return ends
@@ -77,7 +81,7 @@ def _nearly_totals(numbers: Numbers, rows: np.ndarray, key: Keys) -> np.ndarray:
 
 
 def _odd_ends(numbers: Numbers, rows: np.ndarray, key: Keys) -> np.ndarray:
-    """Rows at either end whose key is odd, and which agree with a summary, if only by chance."""
+    """Find the rows at either end that have an odd key and agree with some summary."""
     first, last = (end[: leading(key.odd[end[:_MOST_AT_AN_END]])] for end in (rows, rows[::-1]))
     ends = np.union1d(first, last)
     if not len(ends) or len(rows) - len(ends) < 3:

@@ -11,7 +11,8 @@ from copulanet.reading.cells.grid import Cells, Grid
 from copulanet.reading.cells.kinds import DATE, LETTERED, MISSING, NUMBER, TEXT, shapes
 from copulanet.reading.cells.patterns import contains, matches
 
-_HEAD_ROWS, _HEAD_CELLS = 400, 2_000_000
+_HEAD_ROWS = 400
+_HEAD_CELLS = 2_000_000
 _MOST_HEADER_ROWS = 6
 
 
@@ -28,11 +29,12 @@ class Header:
 
 
 def find_header(cells: Cells, kinds: np.ndarray, grid: Grid, header: bool | None) -> Header:
-    """`header` says whether there is one, where the file leaves that open."""
+    """Find the header. `header` says whether there is one, where the file leaves that open."""
     width = int(np.quantile(cells.widths[:_HEAD_ROWS], 0.9, method="higher"))
     head = cells[: max(20, min(_HEAD_ROWS, _HEAD_CELLS // max(width, 1)))]
     own = _without_lettered_names(head.matrix(kinds, width))
-    is_value, is_text = (own > MISSING) & (own < TEXT), own == TEXT
+    is_value = (own > MISSING) & (own < TEXT)
+    is_text = own == TEXT
     holds_values = is_value.sum(axis=0) > is_text[is_value.any(axis=1)].sum(axis=0)
     if not holds_values.any():
         raise InputError(
@@ -46,7 +48,8 @@ def find_header(cells: Cells, kinds: np.ndarray, grid: Grid, header: bool | None
     start = _with_flawed_rows(head, own, start, holds_values)
     block = [] if header is False else _header_block(head, own, start, holds_values, grid.delimiter)
     if not block and header is not False and _first_row_names(head, start, holds_values, header):
-        block, start = [start], start + 1
+        block = [start]
+        start = start + 1
     rows = {int(head.numbers[at]): head.row(at) for at in block}
     if not block and header is not False:
         rows = _commented(grid, int(head.numbers[start]), int(head.widths[start]))
@@ -57,7 +60,7 @@ def find_header(cells: Cells, kinds: np.ndarray, grid: Grid, header: bool | None
 
 
 def _without_lettered_names(own: np.ndarray) -> np.ndarray:
-    """A top row of cells such as 3M or 10d, over plain numbers, holds names or formats."""
+    """Treat a top row of cells such as 3M or 10d, above plain numbers, as text."""
     seldom = (own == LETTERED).mean(axis=0) < 0.2
     plain = ((own == NUMBER) | (own == DATE)).sum(axis=1)
     is_above_data = (np.cumsum(plain > 1) == 0) & (plain == 0)
@@ -67,7 +70,7 @@ def _without_lettered_names(own: np.ndarray) -> np.ndarray:
 def _past_preamble(
     head: Cells, is_data: np.ndarray, words: np.ndarray, holds_values: np.ndarray
 ) -> int:
-    """The first row of data. A line or two of numbers above the header only describe the file."""
+    """Return the first row of data. A few numbers above the header only describe the file."""
     start = int(np.argmax(is_data))
     full = np.flatnonzero(words >= max(2, holds_values.sum()))
     for at in full[(full > start) & (full < len(head) - 3)].tolist():
@@ -81,7 +84,8 @@ def _with_flawed_rows(head: Cells, own: np.ndarray, start: int, holds_values: np
     """Move up over rows of data that have gaps or words: they must not pass for a header."""
     keys = shapes(head.column(0)).to_numpy()
     while start:
-        above, at = own[start - 1], start - 1
+        above = own[start - 1]
+        at = start - 1
         among_values = above[holds_values]
         is_clean = (among_values != MISSING).any() and (among_values != TEXT).all()
         has_only_gaps = is_clean and above[0] != TEXT and head.widths[at] > 1
@@ -104,8 +108,9 @@ def _with_flawed_rows(head: Cells, own: np.ndarray, start: int, holds_values: np
 def _header_block(
     head: Cells, own: np.ndarray, start: int, holds_values: np.ndarray, delimiter: str | None
 ) -> list[int]:
-    """The rows of names, units and formats above the data, from the top one down."""
-    count, width = int(holds_values.sum()), int(head.widths[start])
+    """Return the rows of names, units and formats above the data, from the top down."""
+    count = int(holds_values.sum())
+    width = int(head.widths[start])
     words = (own[:start] == TEXT)[:, holds_values].sum(axis=1)
     filled = np.array([sum(map(bool, head.row(at))) for at in range(start)], dtype=int)
     # A header names nearly every column of values; a column of row numbers may have no name.
@@ -138,7 +143,7 @@ def _header_block(
 def _first_row_names(
     head: Cells, start: int, holds_values: np.ndarray, header: bool | None
 ) -> bool:
-    """Whether a first row of numbers is the header."""
+    """Say whether a first row of numbers is the header."""
     first = pd.Series(
         (head.row(start) + [""] * len(holds_values))[: len(holds_values)], dtype="str"
     )[holds_values]
@@ -156,7 +161,7 @@ def _first_row_names(
 
 
 def _commented(grid: Grid, first_row: int, width: int) -> dict[int, list[str]]:
-    """The comments just above the data that have a word for each column."""
+    """Return the comments just above the data that have a word for each column."""
     found: dict[int, list[str]] = {}
     for number in range(first_row - 1, first_row - _MOST_HEADER_ROWS, -1):
         cells = [cell.strip() for cell in grid.comments.get(number, [])]
@@ -170,7 +175,8 @@ def _commented(grid: Grid, first_row: int, width: int) -> dict[int, list[str]]:
         fitting = [form for form in forms if len(form) == width and not form[0].endswith(":")]
         if not fitting:
             break
-        names, below = fitting[0], next(iter(found.values()), None)
+        names = fitting[0]
+        below = next(iter(found.values()), None)
         # Between spaces, any sentence of the right length would pass: only units may lie between.
         if below and grid.delimiter == " " and not _are_units(below):
             break
@@ -187,7 +193,7 @@ def _are_units(cells: list[str]) -> bool:
 def _names(
     rows: list[list[str]], holds_values: np.ndarray, delimiter: str | None
 ) -> tuple[list[list[str]], list[int], list[str]]:
-    """Each column's names, which rows made the first of them, and each column's units.
+    """Return each column's names, the rows that made the first of them, and the units.
 
     The top row names the columns. While that leaves two alike, the next row is joined to it.
     """
@@ -195,7 +201,8 @@ def _names(
     lined_up = [at for at, row in enumerate(rows) if delimiter != " " or len(row) == width]
     table = [rows[at] + [""] * (width - len(rows[at])) for at in lined_up]
     valued = [at for at in np.flatnonzero(holds_values).tolist() if 0 < at < width] or [0]
-    names, used = table[0], 1
+    names = table[0]
+    used = 1
     while used < len(table) and len({names[at] for at in valued} - {""}) < len(valued):
         # A merged cell is written once, over the first of its columns.
         spread = (

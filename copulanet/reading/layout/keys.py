@@ -33,12 +33,15 @@ class Keys:
 
 def read_keys(rows: pd.Index, keys: Sequence[Column], calendar: Calendar) -> Keys:
     undated, no_date = (rows.isin(strays) for strays in calendar.strays())
-    odd, whole, words = undated.copy(), [], np.full(len(rows), "", dtype=object)
+    odd = undated.copy()
+    whole = []
+    words = np.full(len(rows), "", dtype=object)
     for column in keys:
         cells = column.cells.reindex(rows).fillna("")
         pattern = shapes(cells)
         counts = pattern[cells != ""].value_counts()
-        is_dated, is_text = column.kind == "dates", column.kind == "text"
+        is_dated = column.kind == "dates"
+        is_text = column.kind == "text"
         if column.whole_numbers is not None and not is_dated:
             pattern = substitute(pattern, ("9+", "9"))
             counts = pattern[cells != ""].value_counts()
@@ -69,7 +72,7 @@ def read_keys(rows: pd.Index, keys: Sequence[Column], calendar: Calendar) -> Key
 
 
 def _have_their_own(rows: pd.Index, keys: Sequence[pd.Series]) -> np.ndarray:
-    """Whether each row's key is unlike any other's."""
+    """Say whether each row's key is unlike every other row's."""
     if keys:
         repeated = pd.concat(keys, axis=1).duplicated(keep=False).to_numpy()
         if repeated.mean() <= 0.4:  # or else the keys name groups, and say nothing of one row
@@ -78,6 +81,6 @@ def _have_their_own(rows: pd.Index, keys: Sequence[pd.Series]) -> np.ndarray:
 
 
 def _far_from_the_rest(whole: pd.Series) -> pd.Series:
-    """As 9999 is among years."""
+    """Mark the keys that lie far from the others, as 9999 does among years."""
     low, middle, high = whole.quantile([0.1, 0.5, 0.9])
     return (whole - middle).abs() > 20 * (high - low + 1)

@@ -17,7 +17,9 @@ from copulanet.reading.layout.arithmetic import (
 LONGEST_RUN = 5000
 _REPEAT = 0.5
 """The chance given to a row that repeats the only value of its block."""
-_STEPS, _STEPS_ONCE_PROVED, _MOST_IN_DOUBT = 2, 60, 4
+_STEPS = 2
+_STEPS_ONCE_PROVED = 60
+_MOST_IN_DOUBT = 4
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class _Block:
 def find_subtotals(
     numbers: Numbers, order: np.ndarray, in_order: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The subtotals among the rows `order`, and rows that stand where one should and are none.
+    """Return the subtotals, and the rows that stand where one should be but do not add up.
 
     `in_order` marks the rows that have a proper key. One of those is a subtotal, as a thirteenth
     month is, only if such blocks make up the whole table.
@@ -62,10 +64,13 @@ def _fill_the_table(blocks: list[_Block], rows: int) -> bool:
 
 
 def _chain(numbers: Numbers, order: np.ndarray, allowed: np.ndarray) -> list[_Block]:
-    """Blocks from the first row on, stepping over a higher total or a block whose sum is out."""
+    """Find successive blocks, stepping over a higher total or a block whose sum is wrong."""
     blocks: list[_Block] = []
     search = partial(_block_from, numbers, order, allowed)
-    start, reach, steps, in_doubt = 0, LONGEST_RUN, _STEPS, 0
+    start = 0
+    reach = LONGEST_RUN
+    steps = _STEPS
+    in_doubt = 0
     while allowed.any() and in_doubt < _MOST_IN_DOUBT:
         if (block := _next_block(search, start, reach, steps)) is None:
             break
@@ -80,7 +85,7 @@ def _chain(numbers: Numbers, order: np.ndarray, allowed: np.ndarray) -> list[_Bl
 def _next_block(
     search: Callable[[int, int], _Block | None], start: int, reach: int, steps: int
 ) -> _Block | None:
-    """The block at `start`, unless it is weak and a far better one starts a few steps on."""
+    """Return the block at `start`, unless it is weak and a far better one starts soon after."""
     own = search(start, reach) or (search(start, LONGEST_RUN) if reach < LONGEST_RUN else None)
     if own and own.chance < BEYOND_CHANCE:
         return own
@@ -93,11 +98,12 @@ def _next_block(
 def _block_from(
     numbers: Numbers, order: np.ndarray, allowed: np.ndarray, start: int, reach: int
 ) -> _Block | None:
-    """The first block from `start` that is proved, or else the least likely by chance."""
+    """Return the first proved block from `start`, or else the least likely to be chance."""
     rows = order[start : start + reach]
     if len(rows) < 2:
         return None
-    values, before = numbers.values[rows[1:]], numbers.runs(rows)[:-1]
+    values = numbers.values[rows[1:]]
+    before = numbers.runs(rows)[:-1]
     # Any row might lie near the mean, so that chance grows with the rows searched.
     of_mean = 20 * before.count.max(axis=1) * numbers.chance_of_mean(values, before)
     of_mean[(before.terms < 3) | (of_mean >= WITH_OTHERS)] = 1.0

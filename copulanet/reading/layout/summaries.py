@@ -19,7 +19,9 @@ from copulanet.reading.layout.footers import footer_rows, suspect_ends
 from copulanet.reading.layout.keys import read_keys
 from copulanet.reading.layout.subtotals import LONGEST_RUN, find_subtotals
 
-_MOST_COLUMNS, _MOST_CHECKED, _MOST_LEVELS = 20, 3000, 4
+_MOST_COLUMNS = 20
+_MOST_CHECKED = 3000
+_MOST_LEVELS = 4
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,8 @@ def find_summaries(
     numeric = numeric[:_MOST_COLUMNS]
     values = np.stack([column.likely_values.reindex(rows) for column in numeric], axis=1)
     numbers = Numbers(np.where(np.abs(values) < 1e140, values, np.nan))
-    key, downward = read_keys(rows, keys, calendar), np.arange(len(rows))
+    key = read_keys(rows, keys, calendar)
+    downward = np.arange(len(rows))
     skipped = key.no_date.copy()
     if not key.in_order[0]:
         skipped[0] |= _numbers_the_columns(numbers, [c.position for c in numeric], key.odd[0])
@@ -65,8 +68,9 @@ def find_summaries(
 
 
 def _numbers_the_columns(numbers: Numbers, positions: Sequence[int], is_odd: bool) -> bool:
-    """Whether the first row is 1, 2, 3 or (1), (2), (3), counting the keys' columns or not."""
-    first, counts = np.abs(numbers.values[0]), np.array(positions, dtype=float)
+    """Say whether the first row only numbers the columns, as 1, 2, 3 or (1), (2), (3)."""
+    first = np.abs(numbers.values[0])
+    counts = np.array(positions, dtype=float)
     if len(first) < 2 or not any((first == counts - shift).all() for shift in range(positions[0])):
         return False
     has_its_like = (np.abs(numbers.values[1:]) < 20 * first).all(axis=1).any()
@@ -76,7 +80,7 @@ def _numbers_the_columns(numbers: Numbers, positions: Sequence[int], is_odd: boo
 
 
 def _sums_a_run(numbers: Numbers, row: int, usual: np.ndarray) -> bool:
-    """Whether the row is the sum or the mean of some usual rows just above or below it."""
+    """Say whether the row is the sum or the mean of ordinary rows just above or below it."""
     above = np.arange(row - 1, max(row - LONGEST_RUN, -1), -1)
     below = np.arange(row + 1, min(row + LONGEST_RUN, len(usual)))
     for run in (above[usual[above]], below[usual[below]]):
@@ -84,15 +88,17 @@ def _sums_a_run(numbers: Numbers, row: int, usual: np.ndarray) -> bool:
             continue
         # A run ends where another odd row stands, or the table does.
         ends = np.append(np.flatnonzero(np.abs(np.diff(run)) > 1), len(run) - 1)
-        runs, found = numbers.runs(run)[ends[ends > 0]], numbers.values[row]
-        of_sum, of_mean = numbers.chance_of_sum(found, runs), numbers.chance_of_mean(found, runs)
+        runs = numbers.runs(run)[ends[ends > 0]]
+        found = numbers.values[row]
+        of_sum = numbers.chance_of_sum(found, runs)
+        of_mean = numbers.chance_of_mean(found, runs)
         if min(of_sum.min(), 50 * of_mean.min()) < WITH_A_KEY:
             return True
     return False
 
 
 def _grand_totals(numbers: Numbers, rows: np.ndarray, most: float) -> np.ndarray:
-    """The rows, wherever they stand, that add up all the others: by a chance below `most`."""
+    """Find the rows that add up all the others, with a chance below `most` of coincidence."""
     if len(rows) < 4:
         return rows[:0]
     whole = numbers.filled[rows].sum(axis=0)
@@ -106,7 +112,7 @@ def _grand_totals(numbers: Numbers, rows: np.ndarray, most: float) -> np.ndarray
 
 
 def _named_alike(words: np.ndarray, proved: np.ndarray) -> np.ndarray:
-    """Rows under a word that most often heads a summary here, though their own sums are out."""
+    """Find the rows that are labelled like this table's summaries, but do not add up."""
     rows = pd.DataFrame({"word": words, "proved": proved})[words != ""]
     alike = np.zeros(len(words), dtype=bool)
     alike[rows.index] = rows.groupby("word").proved.transform("mean") > 0.5

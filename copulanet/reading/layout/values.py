@@ -49,9 +49,11 @@ def column_values(
 
 
 def _unexplained_letters(column: Column, values: pd.Series, notes: list[Note]) -> pd.Series:
-    """The cells whose letters are no multiple, flag or common unit. The others get a note."""
-    letters, cells = column.numerals.letters, column.cells
-    is_multiple, is_lettered = letters.isin(MULTIPLES), letters != ""
+    """Mark the cells whose letters are not a multiple, a flag or a common unit."""
+    letters = column.numerals.letters
+    cells = column.cells
+    is_multiple = letters.isin(MULTIPLES)
+    is_lettered = letters != ""
     is_unit = is_lettered & ~is_multiple & (letters.nunique() == 1)
     # A few cells with one letter are flagged, as E is for an estimate. But "m" may be millions.
     is_flag = (
@@ -77,7 +79,7 @@ def _unexplained_letters(column: Column, values: pd.Series, notes: list[Note]) -
 
 
 def flag_values(column: Column, side: int, rows: pd.Index) -> pd.Series:
-    """Censoring flags. A column of signs such as < may leave an exact value's cell empty."""
+    """Read censoring flags. A column of signs such as < may leave an exact value's cell empty."""
     text = column.cells.str.lower()
     flags = (text.map(_FLAGS) * side).fillna(text.map(_SIGNS)).astype(float)
     for row in flags.index[flags.isna()][:1]:

@@ -39,7 +39,8 @@ def weigh_regions(
     have the data's ties. The fall in the log odds is what that region said for the first.
     """
     own = selector.pictures(data)
-    cells, count = own.density.shape[-1], min(_REFERENCE_SAMPLES, max(1, 200_000 // data.n))
+    cells = own.density.shape[-1]
+    count = min(_REFERENCE_SAMPLES, max(1, 200_000 // data.n))
     draws = second.sample(count * data.n).reshape(count, data.n, 2).swapaxes(1, 2)
     alike = np.sort(data.ranks[0])[np.arange(2)[:, None], rank(draws) // 2 - 1]
     rival = selector.pictures(observe(alike)).density.mean(axis=0)

@@ -21,9 +21,11 @@ STRIDE = 2
 
 def convolve(pictures: Array, kernel: Array) -> Array:
     """(samples, height, width, channels) by (size, size, channels, filters), as one product."""
-    xp, size = namespace(pictures), len(kernel)
+    xp = namespace(pictures)
+    size = len(kernel)
     samples, side, _, depth = pictures.shape
-    steps, rows = (side - size) // STRIDE + 1, pictures.reshape(samples, side, side * depth)
+    steps = (side - size) // STRIDE + 1
+    rows = pictures.reshape(samples, side, side * depth)
     # In memory, the cells of one row of a patch lie together with their channels.
     sample, down, across = rows.strides
     shape = samples, steps, steps, size, size * depth

@@ -33,7 +33,8 @@ class Pictures(NamedTuple):
 
 def draw_pictures(data: Observations, cells: int, largest: int) -> Pictures:
     """Past `largest` rows, a sample is drawn as a typical part of it of that size would be."""
-    xp, size = namespace(data.lower), data.size[:, None, None]
+    xp = namespace(data.lower)
+    size = data.size[:, None, None]
     rows = data.sizes[:, None, None]
     weights = None if data.weights is None else (data.weights / size[:, 0]).astype(np.float32)
     reach = special(xp).ndtri(1 - 1 / (xp.minimum(rows, largest) + 1.0))
@@ -49,7 +50,8 @@ def draw_pictures(data: Observations, cells: int, largest: int) -> Pictures:
     else:
         lower = upper = in_cells(data.lower, reach)
     if not data.are_points:
-        upper, coarse = lower.copy(), xp.flatnonzero((data.upper > data.lower).any(axis=(1, 2)))
+        upper = lower.copy()
+        coarse = xp.flatnonzero((data.upper > data.lower).any(axis=(1, 2)))
         upper[coarse] = in_cells(data.upper[coarse], reach[coarse])
     density = xp.empty((len(data), cells, cells), dtype=np.float32)
     for block in blocks(xp, len(data), data.n * cells // 8):
@@ -78,7 +80,8 @@ def draw_pictures(data: Observations, cells: int, largest: int) -> Pictures:
 
 def channels(density: Array, flips: Array) -> Array:
     """(samples, cells, cells, 2): each picture under its flip, made symmetric, and its root."""
-    xp, flips = namespace(density), flips[:, None, None]
+    xp = namespace(density)
+    flips = flips[:, None, None]
     density = xp.where(flips & 1, density[:, ::-1], density)
     density = xp.where(flips & 2, density[:, :, ::-1], density)
     symmetric = (density + density.swapaxes(1, 2)) * np.float32(0.5)
@@ -89,7 +92,8 @@ def _spread(lower: Array, upper: Array, cells: int) -> Array:
     """(..., cells): a row's share of each, level between its ends and falling off past them."""
     xp = namespace(lower)
     edges = constant(xp, _soft_edges(cells))
-    centre, half = (lower + upper) / 2, xp.maximum((upper - lower) / 2, 0.5)
+    centre = (lower + upper) / 2
+    half = xp.maximum((upper - lower) / 2, 0.5)
     shares = _row_at(edges, centre - half)
     shares -= _row_at(edges, centre + half)
     shares *= (1 / half).astype(np.float32)[..., None]
@@ -123,7 +127,8 @@ def _moments(scores: Array, shares: Array | float) -> tuple[Array, Array]:
     centred = scores - (scores * shares).sum(axis=-1, keepdims=True)
     weighted = centred * shares
     spread = xp.sqrt(xp.maximum((weighted * centred).sum(axis=-1), 1e-12))
-    x, y = centred[:, 0], centred[:, 1]
+    x = centred[:, 0]
+    y = centred[:, 1]
     correlation = (weighted[:, 0] * y).sum(axis=-1) / (spread[:, 0] * spread[:, 1])
     # How far the points stray from the diagonal, times where they are along it.
     along = -((weighted[:, 0] + weighted[:, 1]) * (x - y) ** 2).sum(axis=-1)

@@ -23,7 +23,8 @@ class CnnSelector(TrainedSelector):
 
     def __init__(self, file: Archive) -> None:
         super().__init__(file)
-        self._weights, self._cells = file.arrays, file.metadata["cells"]
+        self._weights = file.arrays
+        self._cells = file.metadata["cells"]
 
     def pictures(self, data: Observations) -> Pictures:
         return draw_pictures(data, self._cells, self.scenario["n"][1])
@@ -41,7 +42,8 @@ class CnnSelector(TrainedSelector):
         sample, flips = xp.nonzero(pictures.upright)
         each = xp.zeros((count, 4, len(self.models)))
         for rows in blocks(xp, len(sample), self._cells**2 // 2):
-            own, flip = sample[rows], flips[rows]
+            own = sample[rows]
+            flip = flips[rows]
             found = self.outputs(channels(pictures.density[own], flip), pictures.conditions[own])
             each[own, flip] = xp.take_along_axis(found, columns[flip], axis=1)
         evidence = each.sum(axis=1) / pictures.upright.sum(axis=1, keepdims=True)

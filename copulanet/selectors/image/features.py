@@ -31,7 +31,8 @@ class FeatureSet:
     def numbers(self, described: Description) -> Array:
         """The features that bypass the PCA: (samples, count)."""
         parts = [described.statistics[:, : self.statistics]]
-        xp, scores = namespace(*parts), described.aic
+        xp = namespace(*parts)
+        scores = described.aic
         if self.gaps:
             scores = xp.arcsinh((scores - scores.min(axis=1, keepdims=True)) / 2)
         return xp.concatenate(parts + [scores] * self.aic, axis=1)

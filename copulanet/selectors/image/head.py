@@ -44,7 +44,8 @@ class Machines:
 
     def decide(self, points: Array) -> Array:
         """(points, pairs)."""
-        xp, points = namespace(points), points.astype(np.float32)
+        xp = namespace(points)
+        points = points.astype(np.float32)
         decisions = xp.empty((len(points), len(self.intercept)))
         for rows in blocks(xp, len(points), max(1, len(self.support) // 8)):
             decisions[rows] = rbf_kernel(points[rows], self.support, self.gamma) @ self.dual
@@ -62,7 +63,8 @@ def contest_winners(decisions: Array, classes: int) -> Array:
 
 def couple(second_wins: Array, classes: int) -> Array:
     """Class probabilities from pairwise ones: the second method of Wu, Lin and Weng (2004)."""
-    xp, count = namespace(second_wins), len(second_wins)
+    xp = namespace(second_wins)
+    count = len(second_wins)
     first, second = (xp.asarray(side) for side in class_pairs(classes))
     beats = xp.zeros((count, classes, classes))
     beats[:, second, first] = xp.clip(second_wins, 1e-7, 1 - 1e-7)

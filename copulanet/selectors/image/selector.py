@@ -60,7 +60,8 @@ class ImageSelector(Selector):
             raise InputError(
                 "An image selector knows the default 18 models only. Use the default selector."
             )
-        xp, power = namespace(ranks), self._about["skewness_power"]
+        xp = namespace(ranks)
+        power = self._about["skewness_power"]
         oriented, flips = orient(ranks, power)
         numbers = feature_set(self._about["features"]).numbers(describe(oriented, power))
         image = None

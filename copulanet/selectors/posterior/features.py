@@ -106,8 +106,10 @@ def _corners(data: Observations) -> Array:
 
 def _intervals_and_size(data: Observations) -> Array:
     """How coarse the rows are, near the corner at the origin and on the whole."""
-    xp, size = namespace(data.ranks), data.size[:, None]
-    lower, upper = data.lower, data.upper
+    xp = namespace(data.ranks)
+    size = data.size[:, None]
+    lower = data.lower
+    upper = data.upper
     # Each is (low and high end, samples, axes).
     reach = xp.stack([upper.min(axis=-1), data.top - lower.max(axis=-1)]) / data.top
     end_block = xp.log(xp.maximum(reach * (size + 1), 1.0))
@@ -126,7 +128,8 @@ def _by_flip(ends: Array, whole: Sequence[Array]) -> Array:
 
     ends: (low and high end, samples, axes, kinds). Each of `whole`, (samples, 1), follows as it is.
     """
-    xp, samples = namespace(ends), ends.shape[1]
+    xp = namespace(ends)
+    samples = ends.shape[1]
     first, second = ends[None, :, :, 0], ends[:, None, :, 1]  # flips count the first's end fastest
     pairs = xp.stack([xp.minimum(first, second), xp.maximum(first, second)], axis=-1)
     at_corner = pairs.reshape(len(FLIPS), samples, -1).swapaxes(0, 1)
@@ -136,9 +139,11 @@ def _by_flip(ends: Array, whole: Sequence[Array]) -> Array:
 
 def _ties_and_size(ranks: Array) -> Array:
     """What a network on mid-ranks is told in place of `_intervals_and_size`."""
-    xp, n = namespace(ranks), ranks.shape[-1]
+    xp = namespace(ranks)
+    n = ranks.shape[-1]
     # The lowest doubled rank, less 1, is the number of values tied at that end.
     ends = xp.log(xp.stack([ranks.min(axis=-1), rank_scale(n) - ranks.max(axis=-1)]) - 1.0)
     variety = xp.log(distinct_counts(ranks) / n)
-    least, most = variety.min(axis=1, keepdims=True), variety.max(axis=1, keepdims=True)
+    least = variety.min(axis=1, keepdims=True)
+    most = variety.max(axis=1, keepdims=True)
     return _by_flip(ends[..., None], [least, most, xp.full_like(least, math.log(n))])

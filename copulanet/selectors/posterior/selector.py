@@ -37,7 +37,8 @@ def log_evidence(weights: Mapping[str, Array], features: Features, xp: Namespace
     One perceptron serves all four flips. It reads a flip's own view, the opposite one, and the sum
     of the two beside it, so mirroring or swapping the columns only permutes the answer.
     """
-    samples, views = len(features.views), (features.views - weights["mean"]) / weights["scale"]
+    samples = len(features.views)
+    views = (features.views - weights["mean"]) / weights["scale"]
     views = views.reshape(-1, 4, views.shape[-1])
     one, two, three, four = (views[:, flip] for flip in range(4))
     opposite = xp.stack([four, three, two, one], axis=1)
@@ -67,7 +68,8 @@ class PosteriorSelector(TrainedSelector):
         self._weights = {name: array.astype(np.float64) for name, array in file.arrays.items()}
 
     def judge(self, data: Observations, models: Sequence[Model]) -> Verdict:
-        xp, share = namespace(data.ranks), self._network_share(data.n)
+        xp = namespace(data.ranks)
+        share = self._network_share(data.n)
         kept, prior = self.restricted(models)
         if share and data.ranked:
             weights = {name: constant(xp, array) for name, array in self._weights.items()}

@@ -20,7 +20,8 @@ class PictureBatch:
     """Tensors on the device arrays' own memory. Lightning leaves them where they are."""
 
     def __init__(self, pictures: Array, conditions: Array, flips: Array, truth: Array) -> None:
-        self.pictures, self.conditions = from_dlpack(pictures), from_dlpack(conditions)
+        self.pictures = from_dlpack(pictures)
+        self.conditions = from_dlpack(conditions)
         self.flips: torch.Tensor = from_dlpack(flips)
         self.truth: torch.Tensor = from_dlpack(truth)
 
@@ -30,7 +31,8 @@ def simulate_pictures(
 ) -> list[Array]:
     """What a `PictureBatch` takes, in order of size."""
     sizes = scenario.sizes(seed, stream, ids)
-    order, parts = np.argsort(sizes, kind="stable"), []
+    order = np.argsort(sizes, kind="stable")
+    parts = []
     # A GPU takes all sizes in one padded batch. A CPU would rather not work through the padding.
     for rows in [slice(None)] if on_gpu(xp) else _pieces(sizes[order]):
         batch = scenario.draw(seed, stream, xp.asarray(ids[order[rows]]), sizes[order[rows]])
@@ -65,7 +67,8 @@ class _Steps:
         return self.steps
 
     def __iter__(self) -> Iterator[PictureBatch]:
-        data, trainer = self.data, self.data.trainer
+        data = self.data
+        trainer = self.data.trainer
         assert trainer is not None
         xp = namespace_of(trainer.strategy.root_device)
         first = (
@@ -95,8 +98,12 @@ class FreshPictures(LightningDataModule):
     ) -> None:
         """`steps` and `checks` count the batches for training and for validation."""
         super().__init__()
-        self.scenario, self.seed, self.cells, self.batch_size = scenario, seed, cells, batch_size
-        self.steps, self.checks = steps, checks
+        self.scenario = scenario
+        self.seed = seed
+        self.cells = cells
+        self.batch_size = batch_size
+        self.steps = steps
+        self.checks = checks
 
     def train_dataloader(self) -> _Steps:
         return _Steps(self, "train", self.steps)

@@ -57,7 +57,8 @@ def principal_axes(features: Array, components: int, seed: int) -> Array:
 
 def fit_machines(points: Array, labels: Array, classes: int, cost: float, gamma: float) -> Machines:
     """Fit each pair of classes by itself: cuML's multiclass SVC does not give up its vectors."""
-    xp, points = namespace(points), points.astype(np.float32)
+    xp = namespace(points)
+    points = points.astype(np.float32)
     pairs = list(zip(*(side.tolist() for side in class_pairs(classes)), strict=True))
 
     def fit_pair(pair: tuple[int, int]) -> tuple[Array, Any]:
@@ -65,7 +66,8 @@ def fit_machines(points: Array, labels: Array, classes: int, cost: float, gamma:
         is_second = (labels[rows] == pair[1]).astype(np.float32)
         return rows, fit_svc(points[rows], is_second, cost, gamma)
 
-    dual, intercepts = xp.zeros((len(points), len(pairs)), dtype=np.float32), []
+    dual = xp.zeros((len(points), len(pairs)), dtype=np.float32)
+    intercepts = []
     for column, (rows, machine) in enumerate(parallel_map(fit_pair, pairs, xp)):
         dual[rows[machine.support_], column] = machine.dual_coef_.ravel()
         intercepts.append(xp.asarray(machine.intercept_).ravel())
@@ -86,8 +88,10 @@ def held_out_decisions(
 
     `embed` gives every row's point, from a mask of the rows that are held out.
     """
-    xp, count = namespace(labels), len(labels)
-    fold, position = xp.empty(count, dtype=np.int64), xp.arange(count)
+    xp = namespace(labels)
+    count = len(labels)
+    fold = xp.empty(count, dtype=np.int64)
+    position = xp.arange(count)
     fold[xp.argsort(labels * count + position)] = position % folds
 
     def decide(held: int) -> Array:
@@ -121,15 +125,19 @@ def tune(
 
 def calibrate(decisions: Array, labels: Array, classes: int) -> dict[str, Array]:
     """A member's "platt" curves and its "sharpness", fitted to held-out decision values."""
-    values, truth, curves = to_host(decisions), to_host(labels), []
+    values = to_host(decisions)
+    truth = to_host(labels)
+    curves = []
     for column, (first, second) in enumerate(zip(*class_pairs(classes), strict=True)):
         rows = (truth == first) | (truth == second)
         # The mild penalty keeps the slope finite where a pair is perfectly separated.
         curve = linear_model.LogisticRegression(C=10.0)
         curve.fit(values[rows, column, None], truth[rows] == second)
         curves.append([curve.coef_.item(), curve.intercept_.item()])
-    xp, platt = namespace(decisions), np.array(curves).T
-    shares, rows = platt_shares(values, platt, classes), np.arange(len(truth))
+    xp = namespace(decisions)
+    platt = np.array(curves).T
+    shares = platt_shares(values, platt, classes)
+    rows = np.arange(len(truth))
 
     def loss(sharpness: np.ndarray) -> float:
         return -float(np.log(temper(shares, sharpness)[rows, truth]).mean())

@@ -26,7 +26,8 @@ from copulanet.training.runtime.devices import namespace_of
 from copulanet.training.runtime.run import Run
 from copulanet.training.runtime.shards import Shards
 
-CPU_BATCH, GPU_BATCH = 128, 2000
+CPU_BATCH = 128
+GPU_BATCH = 2000
 
 
 class HeatmapBatch:
@@ -35,7 +36,9 @@ class HeatmapBatch:
     def __init__(
         self, ids: np.ndarray, columns: dict[str, Array], images: torch.Tensor | None
     ) -> None:
-        self.ids, self.columns, self.images = ids, columns, images
+        self.ids = ids
+        self.columns = columns
+        self.images = images
 
 
 class HeatmapData(LightningDataModule):
@@ -45,7 +48,10 @@ class HeatmapData(LightningDataModule):
         self, shards: Shards, heatmap: Heatmap | None, power: float, batch: int | None
     ) -> None:
         super().__init__()
-        self.shards, self.heatmap, self.power, self.batch = shards, heatmap, power, batch
+        self.shards = shards
+        self.heatmap = heatmap
+        self.power = power
+        self.batch = batch
 
     def predict_dataloader(self) -> Iterator[HeatmapBatch]:
         assert self.trainer is not None
@@ -63,7 +69,9 @@ class HeatmapData(LightningDataModule):
 
     def batches(self, ids: np.ndarray, xp: Namespace) -> Iterator[HeatmapBatch]:
         """On a CPU each is of one size. A GPU takes all sizes, padded."""
-        scenario, seed, stream = self.shards.scenario, self.shards.seed, self.shards.stream
+        scenario = self.shards.scenario
+        seed = self.shards.seed
+        stream = self.shards.stream
         groups: list[tuple[Any, np.ndarray]] = (
             [(None, ids)] if on_gpu(xp) else [*scenario.by_size(seed, stream, ids)]
         )

@@ -121,17 +121,20 @@ def fit_split(
 
     A head that is tuned once takes its cost and gamma from `first`, the first split's fits.
     """
-    xp, shared = namespace(labels), settings[0]
+    xp = namespace(labels)
+    shared = settings[0]
     train, held = map(xp.asarray, split_rows(len(labels), shared.train_share, seed, split))
     no_axes = xp.zeros((0, 0))
-    axes, scores = no_axes, xp.zeros((len(train), 0))
+    axes = no_axes
+    scores = xp.zeros((len(train), 0))
     if data.image is not None and any(feature_set(each.features).image for each in settings):
         axes = estimators.principal_axes(data.image[train], shared.components, seed + split)
         scores = data.image[train].astype(np.float32) @ axes
     fits = []
     for at, each in enumerate(settings):
         features = feature_set(each.features)
-        own_axes, numbers = axes if features.image else no_axes, features.numbers(data.description)
+        own_axes = axes if features.image else no_axes
+        numbers = features.numbers(data.description)
         columns = xp.concatenate([scores[:, : own_axes.shape[1]], numbers[train]], axis=1)
         tuned = first[at].tuned if first and each.tuning != "each" else None
         member, tuned = _fit_member(columns, labels[train], classes, own_axes, each, tuned)
@@ -171,7 +174,9 @@ def _fit_member(
     tuned: tuple[float, float] | None,
 ) -> tuple[Member, tuple[float, float]]:
     """columns: the training rows' principal components along `axes`, then their other features."""
-    xp, components, folded = namespace(columns), axes.shape[1], slice(settings.fold_rows)
+    xp = namespace(columns)
+    components = axes.shape[1]
+    folded = slice(settings.fold_rows)
     dimensions = settings.discriminants if components else None
     reduce, offset = _reduction(columns, labels, classes, dimensions)
     points = columns @ reduce + offset

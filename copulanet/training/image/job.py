@@ -50,7 +50,8 @@ class Recognition:
     @classmethod
     def prepare(cls, run: Run, encoder: Encoder | None) -> "Recognition":
         """Check the settings and extract the features. Every rank must call this."""
-        scenario, settings = run.scenario, run.selector
+        scenario = run.scenario
+        settings = run.selector
         if not isinstance(settings, HeadSettings) or type(scenario) is not Scenario:
             raise InputError(
                 "This job needs an image selector, and scenario=paper or scenario=fixed."
@@ -94,7 +95,8 @@ class Recognition:
 
         With `together`, every rank must call this, and only the main one gets the heads.
         """
-        run, classes = self.run, len(self.classes)
+        run = self.run
+        classes = len(self.classes)
         keys = (
             cache_key(data=self.train.key, count=self.train.count, head=asdict(s)) for s in settings
         )
@@ -131,7 +133,8 @@ class Recognition:
 
     def classify(self, head: Head, features: str, data: dict[str, np.ndarray]) -> pd.DataFrame:
         """The two-step choice as a position in MODELS, its confidence, and each class's votes."""
-        found, wanted = Features.of(data, self.run.xp), feature_set(features)
+        found = Features.of(data, self.run.xp)
+        wanted = feature_set(features)
         with self.run.stage("classify", len(data["id"])):
             answer = head.classify(
                 found.image if wanted.image else None, wanted.numbers(found.description)
@@ -173,11 +176,13 @@ def train_image(run: Run) -> dict[str, Any]:
     )
     validation = {name: fitted.report["accuracy"]}
     if run.samples.test:
-        results, answers = job.rivals(job.test), job.classify(fitted.head, name, job.test.read())
+        results = job.rivals(job.test)
+        answers = job.classify(fitted.head, name, job.test.read())
     else:
         # With no test samples, as in section 3 of the paper, the splits are the measure. Only the
         # first split's own classifier is innocent of that split's validation rows.
-        results, held = job.rivals(job.train), job.held_out(0)
+        results = job.rivals(job.train)
+        held = job.held_out(0)
         validation |= job.validation(results)
         data = {key: column[held] for key, column in job.train.read().items()}
         answers = job.classify(replace(fitted.head, members=fitted.head.members[:1]), name, data)

@@ -69,10 +69,8 @@ class Splits:
     def read(self, head: Path, split: int) -> FittedSplit:
         if (file := await_cached(self._path(head, split))) is None:
             raise InputError("A split's fit is missing. Every node must see the same cache folder.")
-        (member,), (cost, gamma) = (
-            Head.from_arrays(file.arrays, 0, np).members,
-            file.metadata["tuned"],
-        )
+        (member,) = Head.from_arrays(file.arrays, 0, np).members
+        (cost, gamma) = file.metadata["tuned"]
         return FittedSplit(member, file.metadata["accuracy"], (cost, gamma))
 
     def _path(self, head: Path, split: int) -> Path:

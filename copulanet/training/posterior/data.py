@@ -32,10 +32,8 @@ def training_features(models: tuple[Model, ...], ties: str, batch: Batch) -> dic
 
 
 def simulate_shards(shards: Shards, trainer: Trainer) -> None:
-    xp, models = (
-        namespace_of(trainer.strategy.root_device),
-        tuple(map(find_model, shards.recipe["models"])),
-    )
+    xp = namespace_of(trainer.strategy.root_device)
+    models = tuple(map(find_model, shards.recipe["models"]))
     missing = shards.missing(trainer.global_rank, trainer.world_size)
     describe = partial(training_features, models, shards.recipe.get("ties", "midrank"))
     for ids in progress(missing, len(missing), f"Simulating ({shards.stream})"):
@@ -51,7 +49,8 @@ class PosteriorData(LightningDataModule):
 
     def __init__(self, train: Shards, validation: Shards, batch_size: int) -> None:
         super().__init__()
-        self.shards, self.batch_size = (train, validation), batch_size
+        self.shards = (train, validation)
+        self.batch_size = batch_size
 
     def setup(self, stage: str) -> None:
         assert self.trainer is not None
@@ -78,11 +77,13 @@ class _Batches:
         return max(1, self.shards.count // self.data.batch_size)
 
     def __iter__(self) -> Iterator[tuple[Rows, float]]:
-        trainer, steps = self.data.trainer, len(self)
+        trainer = self.data.trainer
+        steps = len(self)
         assert trainer is not None
         random = np.random.default_rng([abs(self.shards.seed), trainer.current_epoch])
         whole, larger = divmod(self.shards.count, steps)
-        windows, held = self._windows(random), None
+        windows = self._windows(random)
+        held = None
         for step in range(steps):
             size = whole + (step < larger)
             while held is None or len(held[0]) < size:

@@ -17,7 +17,8 @@ from copulanet.training.runtime.shards import Shards, cache_key
 
 def train_posterior(run: Run) -> dict[str, Any]:
     """Simulate, fit the network (from its checkpoint, if one is cached), save it and test it."""
-    settings, scenario = run.selector, run.scenario
+    settings = run.selector
+    scenario = run.scenario
     _check(run)
     models = whole_families(scenario)
     labels = [model.label for model in models]

@@ -84,7 +84,8 @@ class Learner(LightningModule):
     def _score(self, batch: Any) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
         """The loss, the accuracy and the mean confidence."""
         evidence, truth, weight = self.evidence(batch)
-        logits, truth = evidence.float() + self.prior, self.place[truth]
+        logits = evidence.float() + self.prior
+        truth = self.place[truth]
         # Far below the best, a logit only makes denormal gradients, which are slow.
         logits = logits.maximum(logits.detach().amax(dim=1, keepdim=True) - 40)
         loss = torch.nn.functional.cross_entropy(logits, truth, reduction="sum")
