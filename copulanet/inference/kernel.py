@@ -1,6 +1,6 @@
 """A kernel estimate of a copula, and its weight beside the average of the parametric models.
 
-The estimate is a Gaussian kernel density of the normal scores, at three bandwidths h. The points
+The estimate is a Gaussian kernel density of the normal scores, at several bandwidths h. The points
 are shrunk by sqrt(1 - h^2) and each kernel has the covariance h^2 R, where R is the scores'
 correlation, so that smoothing preserves the variance. The points are binned and smoothed by the
 fast Fourier transform, so time and memory are linear in n.
@@ -28,9 +28,11 @@ from copulanet.copulas.stack import CopulaStack
 from copulanet.samples.observations import Observations
 from copulanet.seeds import permutations, uniforms
 
-BANDWIDTHS = np.array([0.3, 0.45, 0.65])
-_PRIOR = np.array([3.0, 0.3, 0.3, 0.3])
-"""Of the Dirichlet distribution of the weights: the parametric average, then each bandwidth."""
+_BANDWIDTHS = {0.65: 0, 0.45: 0, 0.3: 0, 0.2: 150, 0.13: 500}
+"""Each bandwidth, and the least number of rows that it needs."""
+_PARAMETRIC_PRIOR = 3.0
+_KERNEL_PRIOR = 0.3
+"""The parameters of the weights' Dirichlet prior: for the parametric average, and each kernel."""
 _MOST_ROWS = 20_000
 """The weights are chosen on at most this many rows. The estimate itself uses them all."""
 _MEMBERS = 32
@@ -43,6 +45,7 @@ class KernelEstimate:
     unit: np.ndarray
     """(2, n): the rows on the copula scale."""
     row_weights: np.ndarray
+    bandwidths: tuple[float, ...]
     shares: np.ndarray
     """The weight of the parametric average, and then that of each bandwidth."""
 
@@ -51,17 +54,19 @@ class KernelEstimate:
         """Choose the weights for one sample, by leave-one-out likelihood."""
         members = CopulaStack.of(average, _MEMBERS)
         weights = np.ones(data.n) if data.weights is None else data.weights[0]
-        estimate = cls(_imputed(data, members), weights, _PRIOR / _PRIOR.sum())
+        bandwidths = tuple(h for h, least in _BANDWIDTHS.items() if data.size[0] >= least)
+        prior = np.array([_PARAMETRIC_PRIOR, *[_KERNEL_PRIOR] * len(bandwidths)])
+        estimate = cls(_imputed(data, members), weights, bandwidths, prior / prior.sum())
         rows = permutations(0, "kernel", np.arange(1), data.n)[0, :_MOST_ROWS]
         u, v = estimate.unit[:, rows]
         # Leaving a row out divides each posterior draw's weight by its density at that row.
         log_densities = np.clip(evaluate(members, "log_pdf", u, v), -600, 600)
         parametric = 1 / np.exp(-log_densities).mean(axis=0)
-        densities = np.array([parametric, *(estimate._left_out(h, rows) for h in BANDWIDTHS)])
+        densities = np.array([parametric, *(estimate._left_out(h, rows) for h in bandwidths)])
         shares = estimate.shares
         for _ in range(300):  # the EM algorithm
             responsibilities = shares[:, None] * densities / (shares @ densities)
-            counts = responsibilities @ weights[rows] + _PRIOR
+            counts = responsibilities @ weights[rows] + prior
             shares = counts / counts.sum()
         return replace(estimate, shares=shares)
 
@@ -82,7 +87,7 @@ class KernelEstimate:
         groups = [replace(g, weights=g.weights * self.shares[0]) for g in groups_of(average)]
         for factor in factors:
             replicate = replace(self, row_weights=self.row_weights * factor)
-            tables = [_uniform_margins(replicate._smoothed(h)) for h in BANDWIDTHS]
+            tables = [_uniform_margins(replicate._smoothed(h)) for h in self.bandwidths]
             masses = np.tensordot(self.shares[1:], tables, 1) / self.weight
             groups.append(kernel_members(masses, self.weight / len(factors)))
         return Mixture(groups)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import pyvinecopulib as pv
 from scipy import stats
 
 import copulanet as cn
@@ -79,3 +80,18 @@ def test_figures_and_saved_vines_use_the_kernel(result, tmp_path):
     assert loaded.to_frame().kernel_weight.max() > 0.7 and "kernel" in repr(loaded)
     np.testing.assert_array_equal(loaded.sample(20), vine.sample(20))
     assert (loaded.tail_risk(levels=[0.9], draws=2000).intervals.diff(axis=1).upper > 0).all()
+
+
+def test_narrow_kernels_follow_a_sharp_wave_in_a_long_sample():
+    random = np.random.default_rng(0)
+    x = random.uniform(size=4000)
+    unit = pv.to_pseudo_obs(np.c_[x, np.sin(3 * np.pi * x) + 0.35 * random.normal(size=4000)])
+    controls = pv.FitControlsBicop(family_set=[pv.BicopFamily.tll])
+    peer = pv.Bicop.from_data(pv.to_pseudo_obs(unit[:1000]), controls=controls)
+    average = cn.select(unit[:1000], nonparametric=True).average
+    gain = average.log_pdf(*unit[1000:].T) - np.log(peer.pdf(unit[1000:]))
+    assert gain.mean() > -0.02
+    levels = np.linspace(0.001, 0.999, 200)
+    np.testing.assert_allclose(
+        [average.cdf(levels, 1), average.cdf(1, levels)], [levels] * 2, atol=1e-3
+    )
