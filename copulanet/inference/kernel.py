@@ -31,8 +31,8 @@ from copulanet.seeds import permutations, uniforms
 _BANDWIDTHS = {0.65: 0, 0.45: 0, 0.3: 0, 0.2: 150, 0.13: 500}
 """Each bandwidth, and the least number of rows that it needs."""
 _PARAMETRIC_PRIOR = 3.0
-_KERNEL_PRIOR = 0.3
-"""The parameters of the weights' Dirichlet prior: for the parametric average, and each kernel."""
+_KERNEL_PRIOR = 0.9
+"""The parameters of the weights' Dirichlet prior: for the parametric part, and all the kernels."""
 _MOST_ROWS = 20_000
 """The weights are chosen on at most this many rows. The estimate itself uses them all."""
 _MEMBERS = 32
@@ -55,7 +55,7 @@ class KernelEstimate:
         members = CopulaStack.of(average, _MEMBERS)
         weights = np.ones(data.n) if data.weights is None else data.weights[0]
         bandwidths = tuple(h for h, least in _BANDWIDTHS.items() if data.size[0] >= least)
-        prior = np.array([_PARAMETRIC_PRIOR, *[_KERNEL_PRIOR] * len(bandwidths)])
+        prior = np.array([_PARAMETRIC_PRIOR, *[_KERNEL_PRIOR / len(bandwidths)] * len(bandwidths)])
         estimate = cls(_imputed(data, members), weights, bandwidths, prior / prior.sum())
         rows = permutations(0, "kernel", np.arange(1), data.n)[0, :_MOST_ROWS]
         u, v = estimate.unit[:, rows]
