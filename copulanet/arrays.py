@@ -176,6 +176,12 @@ def cores() -> int:
     return max(1, min(usable or 1, int(limit) if limit.isdigit() else sys.maxsize))
 
 
+def shares_of_cores(length: int) -> Iterator[slice]:
+    """Cut `range(length)` into equal pieces that keep every core busy and fit its cache."""
+    pieces = cores() * -(-length // (cores() * 2**16))
+    return slices(length, max(2**14, -(-length // pieces)))
+
+
 def parallel_map(
     function: Callable[[Item], Result], items: Sequence[Item], xp: Namespace = np
 ) -> Iterator[Result]:

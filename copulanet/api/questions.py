@@ -91,7 +91,8 @@ def describe(model: Selection | Vine, asked: Questions, options: dict[str, Any])
     stage("Checking the fit")
     record = model.to_dict()
     answers = [*_figures(model, asked), *filter_answers(fit.columns)]
-    if any(margin.kind != "empirical" for margin in model.margins) or options.get("margins"):
+    saved_margins = model.margins if isinstance(model, Vine) else ()
+    if options.get("margins") or any(margin.kind != "empirical" for margin in saved_margins):
         answers.append(_margins(model, asked))
     if asked.report and asked.json and not any("tail_risk" in each.record for each in answers):
         record |= _risk(model, asked).record  # released programs read it from there

@@ -1,5 +1,6 @@
 """The `copulanet` command."""
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -13,6 +14,8 @@ from copulanet.presentation.sections import printable
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status: 2 for bad input."""
+    if arguments is None:
+        gc.freeze()  # the collector need not search all that the imports made, now or at exit
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     if hasattr(sys.stdout, "reconfigure"):  # a column's name may be beyond the terminal's code page
         sys.stdout.reconfigure(errors="backslashreplace")

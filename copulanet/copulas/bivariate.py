@@ -7,7 +7,7 @@ from functools import cache, partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from copulanet.arrays import Array, blocks, namespace, parallel_map
+from copulanet.arrays import Array, namespace, parallel_map, shares_of_cores
 from copulanet.copulas.model import inside
 from copulanet.copulas.points import as_floats, on_unit_square
 from copulanet.copulas.roots import invert_increasing
@@ -125,7 +125,7 @@ class Bivariate(ABC):
         Returns:
             (n, 2) draws on the copula scale.
         """
-        pieces = [np.arange(r.start, r.stop) for r in blocks(np, check_count("n", n), 1)]
+        pieces = [np.arange(r.start, r.stop) for r in shares_of_cores(check_count("n", n))]
         free = given is None or (isinstance(given, Sequence) and list(given) == [None, None])
         draw = self._draw if free else partial(self._draw_given, *_condition(given))
         return np.concatenate(list(parallel_map(lambda ids: draw(ids, seed), pieces)))

@@ -29,10 +29,11 @@ class Rate:
 def rate_of(dates: pd.DatetimeIndex) -> Rate:
     """Work out the rows per year. Rows with a missing value count, since they were sampled."""
     dates = dates.dropna().tz_localize(None).sort_values()
-    distinct = dates.unique()
+    firsts = np.flatnonzero(np.append(len(dates) > 0, dates[1:] != dates[:-1]))
+    distinct = dates[firsts]
     if len(distinct) < 3:
         return Rate(None, problem=f"The rows have fewer than three different dates. {_REMEDY}")
-    repeats = dates.value_counts().to_numpy()
+    repeats = np.diff(firsts, append=len(dates))
     usual = int(np.bincount(repeats).argmax())
     if usual > 1 and np.mean(repeats == usual) >= 0.7:
         return Rate(

@@ -13,9 +13,11 @@ import copulanet as cn
 from benchmarks.selection import FACTORS, simulated
 from benchmarks.timing import process, seconds
 
-PREDICT = (
-    "import sys; from copulanet.cli.main import main; assert not main(['predict', sys.argv[1]])"
-)
+PREDICT = """
+import sys
+from copulanet.cli.main import main
+sys.argv.insert(1, "predict")
+assert not main()"""
 
 
 def write_rows(folder, n, form="%.9f"):

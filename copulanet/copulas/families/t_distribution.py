@@ -83,7 +83,11 @@ def _clenshaw(twice: Array, *coefficients: Array) -> Array:
     last = coefficients[-1]
     before = 0.0
     for coefficient in coefficients[-2:0:-1]:
-        last, before = twice * last - before + coefficient, last
+        following = twice * last
+        following -= before
+        following += coefficient
+        before = last
+        last = following
     return twice / 2 * last - before + coefficients[0]
 
 

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import product
 
-from copulanet.arrays import Array, blocks, namespace, slices
+from copulanet.arrays import Array, blocks, namespace, on_gpu, parallel_map, slices
 from copulanet.copulas.families.family import Family
 from copulanet.copulas.model import Model, inside
 from copulanet.inference.likelihood.coordinates import parameters_at
@@ -12,6 +13,7 @@ from copulanet.inference.likelihood.rectangles import Rectangles
 from copulanet.samples.observations import Observations
 
 _ROWS = 2**17
+_FEW_TIES = 0.1
 
 
 class Likelihood:
@@ -47,7 +49,20 @@ class Likelihood:
             return evaluate(self.family.log_pdf, self._points, parameters)
         columns = [parameter.reshape(-1, len(data)) for parameter in parameters]
         parts = [part.log_density(self.family, columns) for part in self._rectangles]
-        return xp.concatenate(parts).T.reshape(*position.shape[:-1], data.n)
+        if isinstance(self._wide_rows, slice):
+            return xp.concatenate(parts).T.reshape(*position.shape[:-1], data.n)
+        terms = evaluate(self.family.log_pdf, self._points, parameters)
+        if parts:
+            terms.reshape(-1, len(data) * data.n)[:, self._wide_rows] = xp.concatenate(parts).T
+        return terms
+
+    @cached_property
+    def _wide_rows(self) -> Array | slice:
+        """The rows of the batch that count as rectangles. If they are many, all rows do."""
+        is_wide = (self.data.lower != self.data.upper).any(axis=1)
+        return (
+            slice(None) if is_wide.mean() > _FEW_TIES else namespace(is_wide).flatnonzero(is_wide)
+        )
 
     @cached_property
     def _points(self) -> Array:
@@ -58,9 +73,10 @@ class Likelihood:
         xp = namespace(self.data.lower)
         data = self.data
         lower, upper = (
-            e.swapaxes(0, 1).reshape(2, -1) / data.top for e in (data.lower, data.upper)
+            end.swapaxes(0, 1).reshape(2, -1)[:, self._wide_rows] / data.top
+            for end in (data.lower, data.upper)
         )
-        owner = xp.repeat(xp.arange(len(data)), data.n)
+        owner = xp.repeat(xp.arange(len(data)), data.n)[self._wide_rows]
         return [
             Rectangles(lower[:, rows], upper[:, rows], owner[rows] if len(data) > 1 else None)
             for rows in slices(len(owner), _ROWS)
@@ -74,8 +90,15 @@ def evaluate(function: Callable[..., Array], unit: Array, parameters: Sequence[A
     leading = parameters[0].shape[:-2] if parameters else ()
     values = xp.empty((*leading, len(unit), n))
     depth = math.prod(leading)
-    for rows in blocks(xp, len(unit), n * depth):
+
+    def fill(piece: tuple[slice, slice]) -> None:
+        rows, points = piece
         own = [parameter[..., rows, :] for parameter in parameters]
-        for points in blocks(xp, n, depth):
-            values[..., rows, points] = function(unit[rows, 0, points], unit[rows, 1, points], *own)
+        values[..., rows, points] = function(unit[rows, 0, points], unit[rows, 1, points], *own)
+
+    # Threads share a long sample. Their pieces are larger, so that they wait less for each other.
+    is_long = n > _ROWS and not on_gpu(xp)
+    along = slices(n, 2**16 // depth) if is_long else blocks(xp, n, depth)
+    pieces = list(product(blocks(xp, len(unit), n * depth), along))
+    list(parallel_map(fill, pieces) if is_long else map(fill, pieces))
     return values

@@ -81,8 +81,12 @@ def _polish(likelihood: Likelihood, where: Array, interpolated: Array) -> tuple[
         if not len(rows):
             break
         before = height[rows]
-        where[rows], height[rows] = _newton_step(likelihood.subset(rows), where[rows], before)
-        rows = rows[height[rows] - before > _TOLERANCE]
+        where[rows], height[rows], predicted = _newton_step(
+            likelihood.subset(rows), where[rows], before
+        )
+        # A step that gains what the quadratic predicts has reached the top of that quadratic.
+        gain = height[rows] - before
+        rows = rows[(gain > _TOLERANCE) & (xp.abs(gain - predicted) > _TOLERANCE / 10)]
     return where, height
 
 
@@ -110,8 +114,11 @@ def at_bound(position: Array) -> Array:
     return (position < 1e-9) | (position > 1 - 1e-9)
 
 
-def _newton_step(likelihood: Likelihood, position: Array, height: Array) -> tuple[Array, Array]:
-    """One projected Newton step, shortened where it does not climb."""
+def _newton_step(likelihood: Likelihood, position: Array, height: Array) -> tuple[Array, ...]:
+    """Take one projected Newton step, shortened where it does not climb.
+
+    Return the position, its height, and the gain that the whole step was predicted to make.
+    """
     xp = namespace(position)
     centre = interior(position)
     slope, hessian = gradient_and_hessian(likelihood, centre)
@@ -119,10 +126,15 @@ def _newton_step(likelihood: Likelihood, position: Array, height: Array) -> tupl
     information = hold(-hessian, free)
     # Where the surface is not concave, each coordinate climbs by its own curvature.
     cautious = (xp.abs(information) + 1e-6) * xp.eye(position.shape[-1])
-    information = xp.where(is_positive(information)[:, None, None], information, cautious)
+    is_concave = is_positive(information)
+    information = xp.where(is_concave[:, None, None], information, cautious)
     step = xp.linalg.solve(information, (slope * free)[..., None])[..., 0]
+    is_regular = is_concave & (centre == position).all(axis=-1)
+    predicted = xp.where(is_regular, (slope * step).sum(axis=-1) / 2, xp.inf)
     step = (centre - position + step) * free
-    position, height, rows = position.copy(), height.copy(), xp.arange(len(position))
+    position = position.copy()
+    height = height.copy()
+    rows = xp.arange(len(position))
     for length in (1.0, 0.25, 0.05):
         trial = xp.clip(position[rows] + length * step[rows], 0.0, 1.0)
         reached = likelihood.subset(rows)(trial)
@@ -132,4 +144,4 @@ def _newton_step(likelihood: Likelihood, position: Array, height: Array) -> tupl
         rows = rows[gain < -1e-6]
         if not len(rows):
             break
-    return position, height
+    return position, height, predicted

@@ -72,7 +72,7 @@ class Numerals:
         if is_plain.all():
             no = ~is_plain
             by_comma = ~contains(text, r"\.") | matches(text, _GROUPED_BY_POINT)
-            empty = substitute(text, ("(?s).+", ""))
+            empty = text.str.slice(0, 0)
             return cls(text, {".": is_plain, ",": by_comma}, no, [], no.astype(np.int8), empty, no)
         text = substitute(text, (r"""^(?:'|="(.*)"$)""", r"\1"))
         side = contains(text, "^[>≥]").astype(np.int8) - contains(text, "^[<≤]").astype(np.int8)
@@ -104,8 +104,9 @@ class Numerals:
     def values(self, decimal: str) -> pd.Series:
         """Return the numbers, with NaN where a cell cannot be read with this decimal mark."""
         text = self.bare[self.valid[decimal]]
-        text = substitute(text, (f"[{_OTHER[decimal]}'\u2019 \u00a0\u202f\u2009]|^\\+", ""))
-        text = text.str.replace(decimal, ".").str.lower().str.replace("d", "e")
+        if decimal == "," or contains(text, r"[^0-9.-]").any():
+            text = substitute(text, (f"[{_OTHER[decimal]}'\u2019 \u00a0\u202f\u2009]|^\\+", ""))
+            text = text.str.replace(decimal, ".").str.lower().str.replace("d", "e")
         parsed = text.astype("float64[pyarrow]").astype(np.float64).reindex(self.bare.index)
         if (self.letters != "").any():
             parsed = parsed * self.letters.map(MULTIPLES).fillna(1.0).astype(float)

@@ -7,12 +7,22 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
+import numpy as np
 import pandas as pd
+import pyarrow
+from pyarrow.compute import split_pattern
 
 from copulanet.errors import InputError
 from copulanet.notes import Note, note
 from copulanet.reading.cells.dates import looks_like_date
-from copulanet.reading.cells.grid import MOST_CELLS, Grid, check_size, to_cells, too_many_columns
+from copulanet.reading.cells.grid import (
+    MOST_CELLS,
+    Cells,
+    Grid,
+    check_size,
+    to_cells,
+    too_many_columns,
+)
 from copulanet.reading.cells.numerals import Numerals, is_missing
 from copulanet.reading.options import ReadOptions
 
@@ -25,6 +35,9 @@ _MARKS = (
 )
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _SAMPLE_ROWS = 300
+_LONG = 200_000
+"""The bytes from which it pays to split a plain file at once."""
+_NOT_PLAIN = (b'"', b"#", b"//", b"%", b"\r", b"\0", b"\x1a", codecs.BOM_UTF8)
 # Neither a spreadsheet's error (#N/A, #DIV/0!) nor a label such as #12 starts a comment.
 _COMMENT = re.compile(r"\s*(?:#(?!N/?[ADBV]\b|[A-Z/0]+[!?]|\d)|//|%\s)")
 
@@ -43,7 +56,7 @@ def read_text(content: bytes, options: ReadOptions, most_columns: int | None) ->
         _check_limits(content, sample, delimiter, most_columns)
         comments: dict[int, list[str]] = {}
         blank: list[int] = []
-        cells = to_cells(
+        cells = _plain_cells(content, encoding, delimiter, skip, blank) or to_cells(
             _rows(islice(_lines(content, encoding), skip, None), delimiter, skip, comments, blank)
         )
     except (UnicodeError, LookupError) as error:
@@ -51,6 +64,32 @@ def read_text(content: bytes, options: ReadOptions, most_columns: int | None) ->
             f"The file cannot be read as {encoding} text. Name its encoding with encoding=."
         ) from error
     return Grid(cells, None, delimiter, notes, comments, blank)
+
+
+def _plain_cells(
+    content: bytes, encoding: str, delimiter: str, skipped: int, blank: list[int]
+) -> Cells | None:
+    """Split a long file at once, or return None if it needs `_rows`, which gives the same cells.
+
+    A file is plain if it has no quotation marks, comments or unusual line ends.
+    """
+    if len(content) < _LONG or skipped or delimiter == " ":
+        return None
+    if codecs.lookup(encoding).name not in ("utf-8", "utf-8-sig"):
+        return None
+    content = content.removeprefix(codecs.BOM_UTF8).replace(b"\r\n", b"\n")
+    if any(mark in content for mark in _NOT_PLAIN):
+        return None
+    check_size(content.count(b"\n") - 1000, content.count(delimiter.encode()))
+    lines = split_pattern(pyarrow.array([content.decode()], pyarrow.large_string()), "\n").flatten()
+    rows = split_pattern(lines, delimiter)
+    offsets = rows.offsets.to_numpy().astype(np.int64)
+    text = pd.Series(pd.array(rows.flatten(), dtype="str"))
+    cells = Cells(text.str.strip(), offsets[:-1], np.diff(offsets), np.arange(1, len(offsets)))
+    is_filled = cells.count((text.str.lstrip(" ") != "").to_numpy()) > 0
+    blank += cells.numbers[~is_filled & (cells.widths > 1)].tolist()
+    check_size(int(is_filled.sum()), len(text))
+    return cells[is_filled]
 
 
 def _uncommented(lines: Iterator[str]) -> Iterator[str]:

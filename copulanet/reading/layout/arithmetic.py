@@ -66,7 +66,7 @@ class Numbers:
         return Runs(*(np.cumsum(part, axis=0) for part in self._parts(rows)))
 
     def whole(self, rows: np.ndarray) -> Runs:
-        return Runs(*(part.sum(axis=0, keepdims=True) for part in self._parts(rows)))
+        return Runs(*(np.asfortranarray(part).sum(axis=0)[None] for part in self._parts(rows)))
 
     def others(self, rows: np.ndarray, left_out: np.ndarray) -> Runs:
         """Return the runs that hold all of `rows` except each of `left_out` in turn."""
@@ -164,13 +164,15 @@ def _of_row(chances: np.ndarray) -> np.ndarray:
 
 def _statistics(values: np.ndarray) -> np.ndarray:
     """Return (statistics, columns): the moments, the quartiles, the extremes and the count."""
+    values = np.asfortranarray(values)  # sums down a column are then several times faster
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a column may be empty
+        variance = np.nanvar(values, axis=0, ddof=1)
         moments = [
             np.nanmean(values, axis=0),
             np.nanstd(values, axis=0),
-            np.nanstd(values, axis=0, ddof=1),
-            np.nanvar(values, axis=0, ddof=1),
+            np.sqrt(variance),
+            variance,
         ]
         places = np.nanquantile(values, [0.5, 0, 0.25, 0.75, 1], axis=0)
     return np.vstack([moments, places, (~np.isnan(values)).sum(axis=0)])
