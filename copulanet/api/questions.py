@@ -89,29 +89,27 @@ def describe(model: Selection | Vine, asked: Questions, options: dict[str, Any])
     if asked.gof or asked.intervals:
         replicate_batches(fit.data.n, asked.replicates)
     stage("Checking the fit")
-    record = model.to_dict()
+    unasked = {}
     answers = [*_figures(model, asked), *filter_answers(fit.columns)]
     saved_margins = model.margins if isinstance(model, Vine) else ()
     if options.get("margins") or any(margin.kind != "empirical" for margin in saved_margins):
         answers.append(_margins(model, asked))
     if asked.report and asked.json and not any("tail_risk" in each.record for each in answers):
-        record |= _risk(model, asked).record  # released programs read it from there
+        unasked = _risk(model, asked).record  # released programs read it from there
     if isinstance(model, Selection):
         answers += _evidence(model, asked, options)
         title = "How {} and {} move together".format(*model.columns)
-        tables = {"Models": model.to_frame().reset_index()}
     else:
         title = f"How {len(model.columns)} columns move together"
-        tables = {"Edges": model.to_frame()}
     return Document(
         title=title,
         data=fit.data,
         summary=model._summary(asked.all),
-        record=record,
+        record=lambda: model.to_dict() | unasked,
         warnings=model.warnings,
         answers=answers,
         background=lambda: _background(model, asked),
-        tables=tables,
+        tables=lambda: _model_tables(model),
         figure=model.plot,
     )
 
@@ -140,7 +138,7 @@ def describe_draws(
     ]
     warnings = [*model.warnings, *drawn.warnings]
     return Document(
-        "Scenarios", data, [Section("", said)], {}, warnings, tables={"Scenarios": table}
+        "Scenarios", data, [Section("", said)], dict, warnings, tables=lambda: {"Scenarios": table}
     )
 
 
@@ -179,6 +177,12 @@ def _between(first: Any, second: Any, name: str) -> tuple[Any, Any]:
     raise InputError(
         f'given= holds "{name}" twice. For a range, use "above" once and "below" once.'
     )
+
+
+def _model_tables(model: Selection | Vine) -> dict[str, pd.DataFrame]:
+    if isinstance(model, Selection):
+        return {"Models": model.to_frame().reset_index()}
+    return {"Edges": model.to_frame()}
 
 
 def _figures(model: Selection | Vine, asked: Questions) -> Iterator[Answer]:

@@ -40,7 +40,9 @@ def deliver(options: Namespace, work: Callable[[Namespace], Delivery]) -> None:
     with ticking(time.monotonic()):
         delivery = work(options)
         document = delivery.document
-        sheets = (delivery.table or document).sheets(command)
+        is_tabled = options.output or delivery.is_stream
+        sheets = (delivery.table or document).sheets(command) if is_tabled else {}
+        said = document.json() if vars(options).get("json") else document.text()
         files: dict[str, str | bytes | Iterable[bytes]] = {}
         if options.report:
             files[options.report] = document.report(command)
@@ -54,9 +56,9 @@ def deliver(options: Namespace, work: Callable[[Namespace], Delivery]) -> None:
     for path in [*delivery.saved, *files]:
         print(f"Wrote {printable(path)}", file=sys.stderr)
     if not delivery.is_stream:
-        print(document.json() if options.json else document.text())
+        print(said)
         return
-    print(document.text(), file=sys.stderr)
+    print(said, file=sys.stderr)
     if not options.output:
         content = outputs.table_file(sheets, "csv")
         sys.stdout.writelines(

@@ -18,6 +18,9 @@ from copulanet.selectors.selector import Selector
 
 PLAUSIBLE_SHARE = 0.9
 
+_LONG = 50_000
+"""In a longer sample, fitting models together saves nothing, so each is fitted when needed."""
+
 
 @dataclass(frozen=True)
 class MaximumLikelihood:
@@ -115,6 +118,8 @@ def rank_candidates(
         ]
 
     # A caller who wants only the chosen copula does not pay for its rivals' exact maxima.
+    if data.n > _LONG:
+        return [candidate for at in order for candidate in candidates([at])]
     return candidates(order[:1]) + (candidates(order[1:]) if order[1:] else [])
 
 

@@ -70,7 +70,7 @@ def backtest_document(
         title="A backtest of value at risk",
         data=data,
         summary=(),
-        record={},
+        record=dict,
         warnings=warnings,
         answers=[answer],
         background=lambda: [Section("The data", [source_sentences(data)])],

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -25,14 +25,14 @@ class Document:
     data: Dataset
     summary: Sequence[Section]
     """What a terminal shows before the warnings."""
-    record: Mapping[str, Any]
-    """The JSON object, without the answers' keys."""
+    record: Callable[[], Mapping[str, Any]]
+    """Makes the JSON object, without the answers' keys. On a long sample that takes time."""
     warnings: Sequence[str]
     """Those about the data and the fit. Each answer has its own."""
     answers: Sequence[Answer] = ()
     background: Callable[[], Sequence[Section]] = tuple
     """The report's account of the data and the model. Its first section holds the main finding."""
-    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    tables: Callable[[], Mapping[str, pd.DataFrame]] = dict
     figure: Callable[[], "Figure"] | None = None
 
     @property
@@ -47,14 +47,14 @@ class Document:
             k: v for answer in self.answers if answer.headline for k, v in answer.tables.items()
         }
         others = {k: v for answer in self.answers for k, v in answer.tables.items()}
-        return asked | dict(self.tables) | others
+        return asked | dict(self.tables()) | others
 
     def text(self) -> str:
         warned = warning_sections(reworded(self.all_warnings, "command line"))
         return as_text([*self.summary, *warned, *said_once(each.section for each in self.answers)])
 
     def json(self) -> str:
-        record = {"format": RESULT_FORMAT, **self.record}
+        record = {"format": RESULT_FORMAT, **self.record()}
         record |= {key: value for answer in self.answers for key, value in answer.record.items()}
         record["warnings"] = reworded(self.all_warnings, "command line")
         return json.dumps(record, allow_nan=False)

@@ -201,4 +201,4 @@ def estimate_document(found: Estimate, pair: Dataset, level: float) -> Document:
         "columns": list(pair.columns),
         "population": None if found.population is None else found.population.tolist(),
     }
-    return Document("An estimate", pair, [Section("", parts)], record, found.warnings)
+    return Document("An estimate", pair, [Section("", parts)], lambda: record, found.warnings)

@@ -86,7 +86,7 @@ def _document(
         title=title,
         data=data,
         summary=[Section("", finding), *sections],
-        record={
+        record=lambda: {
             "method": selector.name,
             "values": series.values,
             "finding": finding,
@@ -95,7 +95,7 @@ def _document(
         warnings=word(series.notes),
         answers=filter_answers(series.columns),
         background=lambda: background,
-        tables={"Selections": table},
+        tables=lambda: {"Selections": table},
         figure=draw,
     )
 

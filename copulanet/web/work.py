@@ -84,5 +84,5 @@ def _answered(data: Data, form: Form, folder: Path) -> dict[str, Any]:
     write_atomically(report, document.report(command))
     write_atomically(workbook, table_file(document.sheets(command), "xlsx"))
     draws = describe_draws(model, asked, _DRAWS, "data", "average")
-    write_atomically(scenarios, table_file(draws.tables, "csv"))
+    write_atomically(scenarios, table_file(draws.tables(), "csv"))
     return {"command": command, "python": form.python(data.columns)}

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import signal, stats
 
 import copulanet as cn
-from benchmarks.timing import seconds
+from benchmarks.timing import in_turn, seconds
 
 
 def margins():
@@ -20,8 +20,8 @@ def margins():
     def periods(kind):
         return [cn.select(flood, margins=kind).return_periods(700, 700) for flood in floods]
 
-    auto = seconds(partial(periods, "auto"), 3) / len(floods)
-    named = seconds(partial(periods, "genextreme"), 3) / len(floods)
+    works = [partial(periods, kind) for kind in ("auto", "genextreme")]
+    auto, named = in_turn(works, 3) / len(floods)
     yield "a return period with auto margins, n = 100 (peer: one named family)", auto, named, 0.5
 
 

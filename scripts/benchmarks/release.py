@@ -9,7 +9,7 @@ from pathlib import Path
 
 from benchmarks.commands import PREDICT, write_rows
 from benchmarks.selection import FACTORS
-from benchmarks.timing import process, seconds
+from benchmarks.timing import in_turn, process
 
 RELEASE = "998f183"
 CHECKOUT = Path(__file__).parents[2]
@@ -61,7 +61,7 @@ def release():
         for work, (call, count, target) in CALLS.items():
             yield f"{work} {peer}", *(timed(call, count, folder) for folder in folders), target
         small = write_rows(earlier, 100)
-        starts = (seconds(partial(process, PREDICT, small, folder=each), 7) for each in folders)
+        starts = in_turn([partial(process, PREDICT, small, folder=each) for each in folders], 9)
         yield f"copulanet predict, 100 rows {peer}", *starts, 1
         large = write_rows(earlier, 1_000_000)
         times, peaks = zip(*(time_and_peak(large, folder) for folder in folders), strict=True)

@@ -7,7 +7,7 @@ import pyvinecopulib as pv
 from scipy.stats import rankdata
 
 import copulanet as cn
-from benchmarks.timing import one_at_a_time, peer_batch, seconds
+from benchmarks.timing import in_turn, one_at_a_time, peer_batch, seconds
 from copulanet.arrays import cores
 from copulanet.copulas.registry import ALL_FAMILIES, FAMILIES, find_model
 from copulanet.inference.bootstrap import bootstrap
@@ -125,10 +125,8 @@ def sampling():
     for family in ALL_FAMILIES[:-1]:
         count = 200_000 if family in FAMILIES else 50_000
         copula = cn.Copula.from_tau(family.name, 0.5, 4.5 if family.name == "t" else None)
-        ours, theirs = (
-            seconds(partial(draw, count), 3 if family in FAMILIES else 2)
-            for draw in (copula.sample, copula.to_pyvinecopulib().sample)
-        )
+        draws = [partial(each.sample, count) for each in (copula, copula.to_pyvinecopulib())]
+        ours, theirs = in_turn(draws, 20 if family.name == "gaussian" else 2)
         yield f"{count:,} draws, {family.name}", ours, theirs, 1 if family in FAMILIES else 5
 
 

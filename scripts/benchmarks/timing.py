@@ -26,6 +26,11 @@ def seconds(work, repeats=1):
     return min(once() for _ in range(repeats))
 
 
+def in_turn(works, repeats):
+    """The best time of each. They alternate, so that a drift in the machine's speed hits all."""
+    return np.min([[seconds(work) for work in works] for _ in range(repeats)], axis=0)
+
+
 def peer_batch(work, items, most=300):
     some = items[:: max(1, len(items) // most)]
     with multiprocessing.get_context("spawn").Pool(cores()) as pool:

@@ -81,7 +81,7 @@ def _polynomials(x: np.ndarray, count: int) -> np.ndarray:
 def _clenshaw(twice: Array, *coefficients: Array) -> Array:
     """A Chebyshev series at twice / 2."""
     last = coefficients[-1]
-    before = 0.0
+    before: Array | float = 0.0
     for coefficient in coefficients[-2:0:-1]:
         following = twice * last
         following -= before
