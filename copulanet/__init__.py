@@ -1,20 +1,23 @@
 """Model dependence from a small sample, and know how sure you can be of the result."""
 
-from copulanet.api.backtest import Backtest, backtest
-from copulanet.api.data import Data, events, read
-from copulanet.api.estimation import estimate, kendall_function, kendall_statistics
-from copulanet.api.many import Fits, Selections, fit_many, select_many
-from copulanet.api.results import Isolines, TailRisk
-from copulanet.api.selection import Selection, select
-from copulanet.api.series import pairs, rolling
-from copulanet.api.vine import Vine, vine
-from copulanet.copulas.copula import Copula
-from copulanet.copulas.mixture import Mixture
-from copulanet.errors import InputError
-from copulanet.modelling.comparison import Comparison
-from copulanet.modelling.estimation import Estimate
-from copulanet.modelling.goodness_of_fit import GoodnessOfFit
-from copulanet.version import __version__
+from copulanet.startup import collector_paused as _collector_paused
+
+with _collector_paused():
+    from copulanet.api.backtest import Backtest, backtest
+    from copulanet.api.data import Data, events, read
+    from copulanet.api.estimation import estimate, kendall_function, kendall_statistics
+    from copulanet.api.many import Fits, Selections, fit_many, select_many
+    from copulanet.api.results import Isolines, TailRisk
+    from copulanet.api.selection import Selection, select
+    from copulanet.api.series import pairs, rolling
+    from copulanet.api.vine import Vine, vine
+    from copulanet.copulas.copula import Copula
+    from copulanet.copulas.mixture import Mixture
+    from copulanet.errors import InputError
+    from copulanet.modelling.comparison import Comparison
+    from copulanet.modelling.estimation import Estimate
+    from copulanet.modelling.goodness_of_fit import GoodnessOfFit
+    from copulanet.version import __version__
 
 __all__ = [
     "Backtest",

@@ -14,6 +14,7 @@ from tests import surface
 
 PACKAGE = Path(cn.__file__).parent
 LAYERS = [
+    "startup",
     *("version", "errors", "files", "archive", "progress", "arrays", "seeds", "notes"),
     *("copulas", "samples", "inference", "selectors", "plots", "training", "studies"),
     *("data", "reading", "modelling", "measures", "presentation", "api", "web", "cli"),

@@ -125,10 +125,15 @@ class Bivariate(ABC):
         Returns:
             (n, 2) draws on the copula scale.
         """
-        pieces = [np.arange(r.start, r.stop) for r in shares_of_cores(check_count("n", n))]
+        drawn = np.empty((check_count("n", n), 2))
         free = given is None or (isinstance(given, Sequence) and list(given) == [None, None])
         draw = self._draw if free else partial(self._draw_given, *_condition(given))
-        return np.concatenate(list(parallel_map(lambda ids: draw(ids, seed), pieces)))
+
+        def fill(rows: slice) -> None:
+            drawn[rows] = draw(np.arange(rows.start, rows.stop), seed)
+
+        list(parallel_map(fill, list(shares_of_cores(len(drawn)))))
+        return drawn
 
     def quantile(self, q: ArrayLike, given: Sequence[Held]) -> np.ndarray:
         """Quantiles of one variable under a condition on the other.

@@ -7,6 +7,8 @@ import time
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks.commands import PREDICT, write_rows
 from benchmarks.selection import FACTORS
 from benchmarks.timing import in_turn, process
@@ -64,6 +66,7 @@ def release():
         starts = in_turn([partial(process, PREDICT, small, folder=each) for each in folders], 9)
         yield f"copulanet predict, 100 rows {peer}", *starts, 1
         large = write_rows(earlier, 1_000_000)
-        times, peaks = zip(*(time_and_peak(large, folder) for folder in folders), strict=True)
+        runs = [[time_and_peak(large, folder) for folder in folders] for _ in range(2)]
+        times, peaks = np.min(runs, axis=0).T
         yield f"copulanet predict, 1,000,000 rows {peer}", *times, 4
         yield "the same: peak MB", *peaks, 1

@@ -73,7 +73,7 @@ def _histograms(
     second = second.reshape(-1, n)
     weights = None if weights is None else xp.tile(weights, (views, 1))
     totals = []
-    for rows in blocks(xp, len(first), 8 * n):
+    for rows in blocks(xp, len(first), 4 * n):
         parts = [
             coordinates.histogram(
                 first[rows, some],

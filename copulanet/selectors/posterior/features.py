@@ -83,7 +83,7 @@ def _corners(data: Observations) -> Array:
     xp = namespace(data.ranks)
     n = data.n
     reach = np.concatenate([_CORNER_RANKS / (n + 1), _CORNER_SHARES])
-    rates = xp.asarray(-1 / reach)[:, None]
+    rates = xp.asarray(-1 / reach, dtype=np.float32)[:, None]
     sums = xp.empty((len(data), len(FLIPS), 3, len(reach)))
     for some in blocks(xp, len(data), 10 * n):
         u, v = data.centres[some].swapaxes(0, 1)
@@ -98,8 +98,11 @@ def _corners(data: Observations) -> Array:
             moments *= data.weights[some, None, None]
         # By flip, the distance to the nearer of the two edges that meet at the origin.
         near = xp.stack([xp.minimum(a, b) for b in (v, 1 - v) for a in (u, 1 - u)], axis=1)
-        closeness = xp.exp(at_least(near[:, :, None] * rates, -50.0))
-        sums[some] = moments[:, constant(xp, _DIAGONAL_OF_FLIP)] @ closeness.swapaxes(2, 3)
+        # Single precision is ample here, and its exponential is several times faster.
+        closeness = xp.exp(at_least(near.astype(np.float32)[:, :, None] * rates, -50.0))
+        sums[some] = moments[:, constant(xp, _DIAGONAL_OF_FLIP)] @ closeness.astype(float).swapaxes(
+            2, 3
+        )
     scaled = sums * (-rates.T / data.size[:, None, None, None])
     return xp.log(scaled.reshape(len(data), len(FLIPS), -1) + 0.003)
 

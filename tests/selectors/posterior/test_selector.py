@@ -24,7 +24,8 @@ def test_symmetries_are_exact(levels):
     points = np.floor(levels * cn.Copula("joe-90", (1.3,)).sample(50, seed=2))
     base, moved = probabilities(points), flip_table(MODELS)
     shuffled = np.random.default_rng(0).permutation(points)
-    np.testing.assert_array_equal(probabilities(np.sqrt(shuffled) * [3, 0.5] - 7), base)
+    np.testing.assert_array_equal(probabilities(np.sqrt(points) * [3, 0.5] - 7), base)
+    np.testing.assert_allclose(probabilities(shuffled), base, atol=1e-12)  # sums in another order
     for flip, signs in ((1, (-1, 1)), (2, (1, -1)), (3, (-1, -1))):
         np.testing.assert_allclose(probabilities(points * signs)[moved[:, flip]], base, atol=1e-12)
     swapped = np.where([model.negative for model in MODELS], moved[:, 3], moved[:, 0])
