@@ -177,7 +177,7 @@ def cores() -> int:
 
 
 def shares_of_cores(length: int) -> Iterator[slice]:
-    """Cut `range(length)` into equal pieces that keep every core busy and fit its cache."""
+    """Cut `range(length)` into equal pieces, so that the CPU cores share the work evenly."""
     pieces = cores() * -(-length // (cores() * 2**16))
     return slices(length, max(2**14, -(-length // pieces)))
 

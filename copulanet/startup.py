@@ -7,7 +7,11 @@ from contextlib import contextmanager
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """Imports make many objects and no garbage. Searching them takes a tenth of a short command."""
+    """Pause Python's garbage collector while the package is imported.
+
+    Imports make many objects and almost no garbage, and searching those objects would take about
+    a tenth of the time of a short command.
+    """
     was_enabled = gc.isenabled()
     gc.disable()
     try:

@@ -29,7 +29,7 @@ from copulanet.samples.observations import Observations
 from copulanet.seeds import permutations, uniforms
 
 _BANDWIDTHS = {0.65: 0, 0.45: 0, 0.3: 0, 0.2: 150, 0.13: 500}
-"""Each bandwidth, and the least number of rows that it needs."""
+"""The kernels' bandwidths, each with the smallest effective sample size at which it is used."""
 _PARAMETRIC_PRIOR = 3.0
 _KERNEL_PRIOR = 0.9
 """The parameters of the weights' Dirichlet prior: for the parametric part, and all the kernels."""

@@ -81,7 +81,12 @@ def backtest(
 
 
 def coverage_tests(exceeded: np.ndarray, chance: float) -> dict[str, float]:
-    """Test the count (Kupiec, 1995), and independence and both together (Christoffersen, 1998)."""
+    """Test whether the losses exceed the value at risk as correct forecasts would have them do.
+
+    Kupiec's (1995) test compares the number of exceedances with the number expected.
+    Christoffersen's (1998) test of independence asks whether they come in runs, and his test of
+    conditional coverage combines the two.
+    """
     count = int(exceeded.sum())
     stated = xlogy(count, chance) + xlogy(len(exceeded) - count, 1 - chance)
     unconditional = 2 * (_best_loglik(exceeded) - stated)

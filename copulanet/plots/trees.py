@@ -52,14 +52,21 @@ def _draw(panel: Axes, tree: Sequence[Branch], places: dict[str, tuple[float, fl
 
 
 def _layout(tree: Sequence[Branch]) -> dict[str, tuple[float, float]]:
-    """Return each node's depth from the centre, and its row."""
+    """Return each variable's position in the drawing of a vine's tree.
+
+    The first coordinate counts the edges from the tree's centre. The second is the line on which
+    the variable is drawn.
+    """
     neighbours: dict[str, list[str]] = {}
     for branch in tree:
         neighbours.setdefault(branch.first, []).append(branch.second)
         neighbours.setdefault(branch.second, []).append(branch.first)
 
     def place(node: str, depth: int, row: int, places: dict[str, tuple[float, float]]) -> int:
-        """Place a node and its descendants, and return the next free row."""
+        """Give this variable and those beyond it their positions in the drawing of the tree.
+
+        Return the first line of the drawing that is still empty.
+        """
         places[node] = (depth, row)
         start = row
         for other in neighbours[node]:

@@ -135,8 +135,9 @@ class Table:
     def under_dates(
         self, frame: pd.DataFrame, columns: Sequence[Column], notes: list[Note]
     ) -> pd.DataFrame:
-        """Index rows by their dates in place of their numbers, oldest first, if there are dates.
+        """Label the rows with their dates, and sort them from the oldest to the newest.
 
+        If the file has no dates, the rows keep their numbers in the file.
         The frame starts with the values of `columns`.
         """
         calendar = self._calendar

@@ -58,7 +58,11 @@ class Likelihood:
 
     @cached_property
     def _wide_rows(self) -> Array | slice:
-        """The rows of the batch that count as rectangles. If they are many, all rows do."""
+        """The rows whose likelihood is the mean density over a rectangle, and not a point density.
+
+        These are the tied and censored rows. If they are more than a tenth of the batch, all the
+        rows are selected, since an untied row is a rectangle with no width.
+        """
         is_wide = (self.data.lower != self.data.upper).any(axis=1)
         return (
             slice(None) if is_wide.mean() > _FEW_TIES else namespace(is_wide).flatnonzero(is_wide)

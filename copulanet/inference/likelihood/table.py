@@ -66,7 +66,11 @@ def tabulated(
 def _histograms(
     coordinates: Coordinates, first: Array, second: Array, weights: Array | None
 ) -> Array:
-    """Return (views * samples, splines) from (views, samples, n) scores, one piece at a time."""
+    """Return each sample's spline histogram: the sum of each basis function over its points.
+
+    `first` and `second` are the normal scores of the two variables, with shape (views, samples, n).
+    A view is one mirror image of the samples. The result has shape (views * samples, splines).
+    """
     xp = namespace(first)
     views, _, n = first.shape
     first = first.reshape(-1, n)

@@ -50,7 +50,11 @@ def find_support(variable: Variable, stated: Bounds, excluded: tuple[float, ...]
 
 
 def _chance_of_repeats(counts: np.ndarray) -> np.ndarray:
-    """Return the chance of each value's repeats, if those near it had been dealt out at random."""
+    """Return a p-value for each distinct value, which is small if it repeats unusually often.
+
+    Under the null hypothesis the repeats come from rounding, and so are spread evenly over the
+    neighbouring values.
+    """
     places = np.arange(len(counts))
     starts = np.maximum(places - _NEAR, 0)
     stops = np.minimum(places + _NEAR + 1, len(counts))

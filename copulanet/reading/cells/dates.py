@@ -66,7 +66,10 @@ def are_seasons(cells: pd.Series) -> pd.Series:
 
 
 def are_months(cells: pd.Series) -> bool:
-    """Say whether numbers such as 01.2020 are months, which follow on as rates would not."""
+    """Say whether cells such as 01.2020 are months, and not decimal numbers.
+
+    They count as months if they run in calendar order, which measurements would seldom do.
+    """
     parts = cells[matches(cells, r"(?:0?[1-9]|1[0-2])\.[12][0-9]{3}")].str.split(".")
     if len(parts) < max(6, 0.8 * len(cells)):
         return False

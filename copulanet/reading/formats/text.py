@@ -69,9 +69,10 @@ def read_text(content: bytes, options: ReadOptions, most_columns: int | None) ->
 def _plain_cells(
     content: bytes, encoding: str, delimiter: str, skipped: int, blank: list[int]
 ) -> Cells | None:
-    """Split a long file at once, or return None if it needs `_rows`, which gives the same cells.
+    """Split a long, plain text file into cells in one pass, which is faster than row by row.
 
-    A file is plain if it has no quotation marks, comments or unusual line ends.
+    A file is plain if it has no quotation marks, comments or unusual line ends. For any other file
+    the result is None, and the caller reads it row by row. Both ways give the same cells.
     """
     if len(content) < _LONG or skipped or delimiter == " ":
         return None

@@ -149,7 +149,10 @@ def _names_columns(cells: Cells, kinds: np.ndarray, row: int, data_row: int) -> 
 
 
 def _keys_carry_on(cells: Cells, kinds: np.ndarray, rows: np.ndarray) -> bool | None:
-    """Say whether the rows' first cells keep their pattern and order; None if they are no keys."""
+    """Say whether the dates or row numbers in the first column continue through these rows.
+
+    The result is None if that column holds neither dates nor whole numbers.
+    """
     keys = cells[rows].column(0).reset_index(drop=True)
     are_dates = (kinds[cells.starts[rows[:2]]] == DATE).all()
     are_whole = matches(keys[:3], r"\d+").all()

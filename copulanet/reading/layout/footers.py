@@ -62,8 +62,9 @@ def _is_footer(
 
 
 def _nearly_totals(numbers: Numbers, rows: np.ndarray, key: Keys) -> np.ndarray:
-    """Find a first or last row that is nearly the sum of the others, or is their maximum.
+    """Find a first or last row of a table that may be a summary, and not an observation.
 
+    Such a row is nearly the sum of the other rows, or equals their maximum.
     A total may cover a few rows that the table does not list. A maximum may be a row at the caps.
     """
     ends = rows[[0, -1]] if len(rows) > 3 else rows[:0]

@@ -80,7 +80,7 @@ def _numbers_the_columns(numbers: Numbers, positions: Sequence[int], is_odd: boo
 
 
 def _sums_a_run(numbers: Numbers, row: int, usual: np.ndarray) -> bool:
-    """Say whether the row is the sum or the mean of ordinary rows just above or below it."""
+    """Say whether a row is a subtotal: the sum or mean of the observations just above or below."""
     above = np.arange(row - 1, max(row - LONGEST_RUN, -1), -1)
     below = np.arange(row + 1, min(row + LONGEST_RUN, len(usual)))
     for run in (above[usual[above]], below[usual[below]]):
