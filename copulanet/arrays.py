@@ -130,6 +130,11 @@ def at_most(values: Array, ceiling: float) -> Array:
     return namespace(values).minimum(values, ceiling)
 
 
+def inside(u: Array) -> Array:
+    """Move 0 and 1 just inside the unit interval, where every formula is finite."""
+    return at_most(at_least(u, 2.0**-53), 1 - 2.0**-53)
+
+
 def holds(condition: Array) -> bool:
     """Whether the condition holds anywhere. On a GPU this waits for the device."""
     return bool(condition.any())

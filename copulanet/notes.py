@@ -6,7 +6,7 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Note:
-    """`presentation/warnings.py` has the sentence for each kind."""
+    """`presentation/warnings/` has the sentence for each kind."""
 
     kind: str
     facts: tuple[tuple[str, Any], ...] = ()

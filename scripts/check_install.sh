@@ -11,7 +11,7 @@ cd "$scratch"
 wheel=$(echo "$scratch"/copulanet-*.whl)
 contents=$("${PYTHON:-python3}" -m zipfile --list "$wheel")
 for part in conf/config.yaml selectors/posterior/{interval,midrank,wide}.safetensors selectors/cnn/cnn.safetensors \
-  presentation/page.{html,css} web/{index.html,form.css,page.js} py.typed; do
+  presentation/reports/page.{html,css} web/{index.html,form.css,page.js} py.typed; do
   grep -q "copulanet/$part" <<<"$contents" || { echo "The wheel lacks $part." >&2; exit 1; }
 done
 

@@ -13,9 +13,9 @@ from copulanet.samples.orientation import orient
 from copulanet.samples.recorded import RecordedScenario
 from copulanet.samples.scenarios import OrientedScenario
 from copulanet.selectors.image.features import describe
-from copulanet.training.cnn.data import simulate_pictures
-from copulanet.training.cnn.network import CnnSettings
-from copulanet.training.image.extraction import GPU_BATCH
+from copulanet.training.tasks.cnn.data import simulate_pictures
+from copulanet.training.tasks.cnn.network import CnnSettings
+from copulanet.training.tasks.image.extraction import GPU_BATCH
 from tests import emulator
 from tests.emulator import runtime
 

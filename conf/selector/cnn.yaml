@@ -1,4 +1,4 @@
-_target_: copulanet.training.cnn.network.CnnSettings
+_target_: copulanet.training.tasks.cnn.network.CnnSettings
 cells: 24 # along each side of the picture
 width: 128 # of the dense layers; the convolutions have an eighth and a quarter as many filters
 depth: 2 # dense layers after the first

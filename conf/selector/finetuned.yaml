@@ -1,5 +1,5 @@
 # The encoder is trained end to end, with its batch statistics frozen.
-_target_: copulanet.training.cnn.finetuning.FinetuneSettings
+_target_: copulanet.training.tasks.cnn.finetuning.FinetuneSettings
 cells: 64 # along each side of the heatmap, which is then resized to encoder.pixels
 batch_size: 64 # over all ranks
 learning_rate: 0.0003

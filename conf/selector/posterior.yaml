@@ -1,4 +1,4 @@
-_target_: copulanet.training.posterior.network.NetworkSettings
+_target_: copulanet.training.tasks.posterior.network.NetworkSettings
 width: 128
 depth: 3
 epochs: 8

@@ -19,9 +19,9 @@ from copulanet.measures import backtest as measure
 from copulanet.measures.tail_risk import portfolio_weights
 from copulanet.modelling.fit import Fit
 from copulanet.notes import Note, note
-from copulanet.presentation.backtest import backtest_document
-from copulanet.presentation.document import Document
+from copulanet.presentation.reports.document import Document
 from copulanet.presentation.sections import as_text
+from copulanet.presentation.text.backtest import backtest_document
 from copulanet.presentation.warnings import warning_sections, word
 
 if TYPE_CHECKING:

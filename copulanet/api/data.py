@@ -13,8 +13,8 @@ from copulanet.data.events import extract_events
 from copulanet.data.resampling import MONTHS
 from copulanet.errors import InputError, unknown
 from copulanet.notes import Note
-from copulanet.presentation.data import data_summary
 from copulanet.presentation.sections import Section, as_html, as_text
+from copulanet.presentation.text.data import data_summary
 from copulanet.presentation.warnings import warning_sections, word
 from copulanet.progress import stage
 from copulanet.reading.cells.dates import ORDERS

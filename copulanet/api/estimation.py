@@ -12,8 +12,8 @@ from copulanet.errors import InputError
 from copulanet.inference import kendall
 from copulanet.modelling.estimation import Estimate, estimate_model
 from copulanet.modelling.screening import CopulaScale
-from copulanet.presentation.document import Document
-from copulanet.presentation.findings import estimate_document
+from copulanet.presentation.reports.document import Document
+from copulanet.presentation.text.findings import estimate_document
 from copulanet.presentation.warnings import word
 
 

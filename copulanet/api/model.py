@@ -22,16 +22,16 @@ from copulanet.measures import conditionals, isolines, probabilities, return_per
 from copulanet.measures.conditions import Condition
 from copulanet.measures.margins import family_comparison
 from copulanet.measures.tail_risk import LEVELS, PortfolioLoss, portfolio_weights
-from copulanet.modelling.filters.filter import Filter
 from copulanet.modelling.fit import Fit
 from copulanet.modelling.joint import Dependence, JointModel, as_vine
 from copulanet.modelling.margins.margin import Margin
+from copulanet.modelling.processes.filters.filter import Filter
 from copulanet.notes import Note, note
-from copulanet.presentation import pictures
-from copulanet.presentation.assumptions import assumptions, coverage_sentence
-from copulanet.presentation.filters import filter_answers
-from copulanet.presentation.return_periods import rate_sentence
+from copulanet.presentation.reports import pictures
 from copulanet.presentation.sections import Section, as_html, as_text
+from copulanet.presentation.text.assumptions import assumptions, coverage_sentence
+from copulanet.presentation.text.filters import filter_answers
+from copulanet.presentation.text.return_periods import rate_sentence
 from copulanet.presentation.warnings import warning_sections, word
 from copulanet.seeds import check_count
 

@@ -25,15 +25,15 @@ from copulanet.measures.margins import family_comparison
 from copulanet.measures.tail_risk import LEVELS
 from copulanet.modelling.options import Options
 from copulanet.modelling.pair import choose_copula
-from copulanet.presentation import conditionals, findings, margins, return_periods
 from copulanet.presentation.answer import Answer
-from copulanet.presentation.assumptions import coverage_sentence
-from copulanet.presentation.data import row_counts, rows_used
-from copulanet.presentation.document import Document
-from copulanet.presentation.filters import FORECAST, filter_answers
-from copulanet.presentation.opening import pair_background
+from copulanet.presentation.reports.document import Document
 from copulanet.presentation.sections import Section
-from copulanet.presentation.vines import vine_background
+from copulanet.presentation.text import conditionals, findings, margins, return_periods
+from copulanet.presentation.text.assumptions import coverage_sentence
+from copulanet.presentation.text.data import row_counts, rows_used
+from copulanet.presentation.text.filters import FORECAST, filter_answers
+from copulanet.presentation.text.opening import pair_background
+from copulanet.presentation.text.vines import vine_background
 from copulanet.progress import stage
 from copulanet.selectors.registry import READY_METHODS
 

@@ -11,9 +11,9 @@ from copulanet.data.dataset import Dataset
 from copulanet.measures.tail_risk import PortfolioLoss
 from copulanet.notes import Note
 from copulanet.presentation.answer import Answer
-from copulanet.presentation.pictures import isoline_figure
+from copulanet.presentation.reports.pictures import isoline_figure
 from copulanet.presentation.sections import as_text
-from copulanet.presentation.tail_risk import risk_answer
+from copulanet.presentation.text.tail_risk import risk_answer
 from copulanet.presentation.warnings import warning_sections, word
 
 if TYPE_CHECKING:

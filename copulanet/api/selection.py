@@ -25,13 +25,13 @@ from copulanet.modelling.evidence import explain
 from copulanet.modelling.options import Options
 from copulanet.modelling.pair import PairFit, fit_pair
 from copulanet.notes import Note, note
-from copulanet.presentation import pictures
-from copulanet.presentation.assumptions import coverage_sentence
-from copulanet.presentation.document import RESULT_FORMAT
-from copulanet.presentation.filters import filter_answers
-from copulanet.presentation.findings import r_call
+from copulanet.presentation.reports import pictures
+from copulanet.presentation.reports.document import RESULT_FORMAT
 from copulanet.presentation.sections import Section
-from copulanet.presentation.selection import summary, verdict
+from copulanet.presentation.text.assumptions import coverage_sentence
+from copulanet.presentation.text.filters import filter_answers
+from copulanet.presentation.text.findings import r_call
+from copulanet.presentation.text.selection import summary, verdict
 from copulanet.presentation.warnings import word
 from copulanet.progress import stage
 from copulanet.selectors.cnn.evidence import Evidence

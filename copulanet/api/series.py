@@ -12,9 +12,9 @@ from copulanet.data.dataset import Dataset, check_distinct_names
 from copulanet.errors import unknown
 from copulanet.modelling.options import Options
 from copulanet.modelling.series import SelectionTable, over_pairs, over_windows
-from copulanet.presentation.document import Document
-from copulanet.presentation.filters import filter_answers
-from copulanet.presentation.series import pairs_document, rolling_document
+from copulanet.presentation.reports.document import Document
+from copulanet.presentation.text.filters import filter_answers
+from copulanet.presentation.text.series import pairs_document, rolling_document
 
 
 def rolling(

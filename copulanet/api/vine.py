@@ -20,10 +20,10 @@ from copulanet.modelling.vines import storage
 from copulanet.modelling.vines.fitting import VineFit, VineOptions, fit_vine
 from copulanet.modelling.vines.structure import given_links
 from copulanet.notes import Note, note
-from copulanet.presentation.document import RESULT_FORMAT
-from copulanet.presentation.filters import filter_answers
+from copulanet.presentation.reports.document import RESULT_FORMAT
 from copulanet.presentation.sections import Section
-from copulanet.presentation.vines import edge_record, trees_figure, vine_summary
+from copulanet.presentation.text.filters import filter_answers
+from copulanet.presentation.text.vines import edge_record, trees_figure, vine_summary
 from copulanet.presentation.warnings import word
 from copulanet.progress import stage
 from copulanet.seeds import check_count

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 
 from copulanet.cli.ticker import ticking
 from copulanet.files import write_atomically
-from copulanet.presentation import outputs
-from copulanet.presentation.document import Document
+from copulanet.presentation.reports import outputs
+from copulanet.presentation.reports.document import Document
 from copulanet.presentation.sections import printable
 from copulanet.progress import stage
 

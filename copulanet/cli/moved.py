@@ -5,11 +5,17 @@ from typing import Any
 MOVED = {
     "copulanet.selectors.encoder": "copulanet.selectors.image.encoder",
     "copulanet.training.devices": "copulanet.training.runtime.devices",
-    "copulanet.training.heads": "copulanet.training.image.heads",
-    "copulanet.training.image": "copulanet.training.image.job",
-    "copulanet.training.network": "copulanet.training.posterior.network",
-    "copulanet.training.posterior": "copulanet.training.posterior.job",
+    "copulanet.training.heads": "copulanet.training.tasks.image.heads",
+    "copulanet.training.image": "copulanet.training.tasks.image.job",
+    "copulanet.training.network": "copulanet.training.tasks.posterior.network",
+    "copulanet.training.posterior": "copulanet.training.tasks.posterior.job",
     "copulanet.training.run": "copulanet.training.runtime.run",
+} | {
+    f"copulanet.training.{module}": f"copulanet.training.tasks.{module}"
+    for module in (
+        *("cnn.finetuning", "cnn.job", "cnn.network", "image.heads", "image.job"),
+        *("posterior.job", "posterior.network"),
+    )
 }
 """From a released module to the one that holds its objects now."""
 

@@ -7,8 +7,7 @@ from functools import cache, partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from copulanet.arrays import Array, namespace, parallel_map, shares_of_cores
-from copulanet.copulas.model import inside
+from copulanet.arrays import Array, inside, namespace, parallel_map, shares_of_cores
 from copulanet.copulas.points import as_floats, on_unit_square
 from copulanet.copulas.roots import invert_increasing
 from copulanet.errors import InputError

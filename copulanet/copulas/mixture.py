@@ -6,11 +6,11 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from copulanet.arrays import Array, blocks, namespace
+from copulanet.arrays import Array, blocks, inside, namespace
 from copulanet.copulas.bivariate import Bivariate
 from copulanet.copulas.copula import Copula
 from copulanet.copulas.families.family import Family
-from copulanet.copulas.model import CORNERS, Model, inside
+from copulanet.copulas.model import CORNERS, Model
 from copulanet.copulas.registry import ALL_FAMILIES
 from copulanet.copulas.roots import invert_increasing
 from copulanet.seeds import uniforms

@@ -11,7 +11,7 @@ from typing import cast
 
 import numpy as np
 
-from copulanet.arrays import Array, at_least, at_most, fused, namespace
+from copulanet.arrays import Array, fused, inside, namespace
 from copulanet.copulas.families.family import Family
 
 FLIPS = (0, 1, 2, 3)
@@ -19,12 +19,6 @@ CORNERS = ("lower", "lower_right", "upper_left", "upper")
 """The corner of the unit square that each flip brings to the origin."""
 
 _DEGREES = (0, 90, 270, 180)
-_EDGE = 2.0**-53
-
-
-def inside(u: Array) -> Array:
-    """Move 0 and 1 just inside the unit interval, where every formula is finite."""
-    return at_most(at_least(u, _EDGE), 1 - _EDGE)
 
 
 def mirror(first: Array, second: Array, flip: int, top: int = 1) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
-from copulanet.arrays import slices
+from copulanet.arrays import inside, slices
 from copulanet.copulas.bivariate import evaluate
 from copulanet.copulas.families.checkerboard import (
     CELLS,
@@ -23,7 +23,7 @@ from copulanet.copulas.families.checkerboard import (
     cell_of,
 )
 from copulanet.copulas.mixture import Members, Mixture, groups_of
-from copulanet.copulas.model import Model, inside
+from copulanet.copulas.model import Model
 from copulanet.copulas.stack import CopulaStack
 from copulanet.samples.observations import Observations
 from copulanet.seeds import permutations, uniforms

@@ -12,8 +12,8 @@ from copulanet.data.dataset import Dataset, in_time_order, take_rows, usable_row
 from copulanet.data.serial import possible_cycles
 from copulanet.errors import InputError
 from copulanet.measures.scenarios import draw
-from copulanet.modelling.filters.filter import Filter
 from copulanet.modelling.fit import Fit
+from copulanet.modelling.processes.filters.filter import Filter
 from copulanet.modelling.vines.fitting import gaussian_copula
 from copulanet.notes import Note, note
 from copulanet.progress import progress

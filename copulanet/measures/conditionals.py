@@ -7,10 +7,10 @@ from copulanet.copulas.bivariate import conditional_quantile
 from copulanet.errors import InputError
 from copulanet.measures.conditions import Condition, Ranges
 from copulanet.measures.intervals import Figures, interval_table, with_interval
-from copulanet.measures.losses import weighted_quantiles
-from copulanet.measures.quasi_random import even_points, replicates_at_once
+from copulanet.measures.losses.risk_measures import weighted_quantiles
 from copulanet.measures.scenarios import draw_given
 from copulanet.modelling.joint import JointModel
+from copulanet.quasi_random import even_points, replicates_at_once
 
 _DRAWS = 20_000
 _REPLICATE_DRAWS = 2048

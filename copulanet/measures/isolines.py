@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from copulanet.arrays import inside
 from copulanet.copulas.bivariate import Bivariate, evaluate, kendall_exceedance
 from copulanet.copulas.mirrored import mirrored
-from copulanet.copulas.model import inside
 from copulanet.copulas.roots import invert_increasing
 from copulanet.errors import InputError, unknown
 from copulanet.measures.intervals import with_interval

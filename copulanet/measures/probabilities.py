@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from copulanet.arrays import slices
+from copulanet.arrays import inside, slices
 from copulanet.copulas.bivariate import evaluate, kendall_exceedance
 from copulanet.copulas.mirrored import mirrored
-from copulanet.copulas.model import inside
 from copulanet.measures.conditions import Ranges
-from copulanet.measures.quasi_random import even_points
 from copulanet.modelling.joint import JointModel
+from copulanet.quasi_random import even_points
 
 _SHIFTS = 8
 """Independent repeats of a simulation, from which its error is estimated."""

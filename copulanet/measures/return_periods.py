@@ -12,9 +12,9 @@ from copulanet.data.dataset import Dataset
 from copulanet.errors import InputError
 from copulanet.measures.intervals import Figures, interval_table, with_interval
 from copulanet.measures.probabilities import event_probabilities
-from copulanet.measures.quasi_random import replicates_at_once
 from copulanet.modelling.joint import JointModel
 from copulanet.notes import Note, note
+from copulanet.quasi_random import replicates_at_once
 
 KINDS = ("or", "and", "kendall")
 _NEVER = 1e-14

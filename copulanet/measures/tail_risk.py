@@ -12,13 +12,13 @@ from copulanet.data.columns import numbers_by_column
 from copulanet.data.dataset import Dataset
 from copulanet.errors import InputError
 from copulanet.measures.intervals import interval_table, with_interval
-from copulanet.measures.losses import contributions, risk_measures
-from copulanet.measures.quasi_random import even_points, replicates_at_once, stretched
+from copulanet.measures.losses.risk_measures import contributions, risk_measures
 from copulanet.measures.scenarios import draw
 from copulanet.modelling.fit import Fit
 from copulanet.modelling.joint import Dependence, JointModel
 from copulanet.modelling.pair import PairFit
 from copulanet.notes import Note, note
+from copulanet.quasi_random import even_points, replicates_at_once, stretched
 
 LEVELS = (0.95, 0.99, 0.995)
 

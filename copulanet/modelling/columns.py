@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from copulanet.data.dataset import Dataset, usable_rows
-from copulanet.modelling.filters.filter import Filter
-from copulanet.modelling.filters.fitting import apply_filters, filter_requests
 from copulanet.modelling.margins.choosing import MarginRequest, margin_requests
 from copulanet.modelling.margins.margin import Margin, Variable
 from copulanet.modelling.margins.storage import facing
+from copulanet.modelling.processes.filters.filter import Filter
+from copulanet.modelling.processes.filters.fitting import apply_filters, filter_requests
 from copulanet.notes import Note
 
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from copulanet.data.checks import check_serial_dependence
 from copulanet.data.dataset import Dataset, take_columns
-from copulanet.modelling.bootstrap import RowBootstrap
 from copulanet.modelling.columns import ColumnModels
 from copulanet.modelling.joint import Dependence, JointModel
 from copulanet.notes import Note
+from copulanet.row_bootstrap import RowBootstrap
 
 
 class Fit(ABC):

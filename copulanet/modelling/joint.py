@@ -13,9 +13,9 @@ from copulanet.copulas.gaussian import GaussianCopula
 from copulanet.copulas.mixture import Mixture, mixture_of
 from copulanet.copulas.stack import CopulaStack
 from copulanet.copulas.vine import Edge, RegularVine
-from copulanet.modelling.bootstrap import RowBootstrap
-from copulanet.modelling.filters.filter import Filter
 from copulanet.modelling.margins.margin import Margin
+from copulanet.modelling.processes.filters.filter import Filter
+from copulanet.row_bootstrap import RowBootstrap
 
 Dependence: TypeAlias = Bivariate | RegularVine | GaussianCopula
 

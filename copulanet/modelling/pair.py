@@ -18,7 +18,6 @@ from copulanet.inference.independence import component_p_values, shows_dependenc
 from copulanet.inference.kernel import KernelEstimate
 from copulanet.inference.likelihood.fitting import at_bound
 from copulanet.modelling.adequacy import check_adequacy
-from copulanet.modelling.bootstrap import RowBootstrap
 from copulanet.modelling.columns import ColumnModels, ColumnOptions
 from copulanet.modelling.fit import Fit
 from copulanet.modelling.joint import Dependence
@@ -26,6 +25,7 @@ from copulanet.modelling.options import Options, Plan
 from copulanet.modelling.posterior import CopulaPosterior
 from copulanet.modelling.ranking import Candidate, plausible, rank_candidates
 from copulanet.notes import Note, note
+from copulanet.row_bootstrap import RowBootstrap
 from copulanet.samples.concordance import weighted_kendall_tau
 from copulanet.samples.observations import Observations
 from copulanet.samples.ranks import has_ties

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from copulanet.arrays import inside
 from copulanet.copulas.bivariate import evaluate
 from copulanet.copulas.mixture import Mixture
-from copulanet.copulas.model import inside
 from copulanet.copulas.stack import CopulaStack
-from copulanet.modelling.bootstrap import RowBootstrap
+from copulanet.row_bootstrap import RowBootstrap
 from copulanet.samples.observations import Observations
 
 _STEP = 1e-4

@@ -9,8 +9,8 @@ import pandas as pd
 
 from copulanet.plots.evaluation import accuracy_curves, box_figure
 from copulanet.samples.heatmaps import MARGINS
-from copulanet.training.image.job import Recognition
 from copulanet.training.runtime.run import Run
+from copulanet.training.tasks.image.job import Recognition
 
 
 def margins(run: Run) -> dict[str, Any]:

@@ -12,9 +12,9 @@ from copulanet.plots.evaluation import bar_figure
 from copulanet.samples.orientation import PAPER_MODELS, PAPER_NAMES
 from copulanet.samples.statistics import STATISTICS
 from copulanet.selectors.image.head import project
-from copulanet.training.image.estimators import principal_axes
-from copulanet.training.image.job import Recognition
 from copulanet.training.runtime.run import Run
+from copulanet.training.tasks.image.estimators import principal_axes
+from copulanet.training.tasks.image.job import Recognition
 
 
 def stress_weights(values: np.ndarray, increase: float) -> np.ndarray:

@@ -14,8 +14,8 @@ from copulanet.copulas.registry import MODELS, flip_table
 from copulanet.plots.evaluation import accuracy_curves, confusion_figure
 from copulanet.samples.orientation import PAPER_MODELS, PAPER_NAMES
 from copulanet.selectors.image.features import FEATURE_SETS
-from copulanet.training.image.job import Recognition
 from copulanet.training.runtime.run import Run
+from copulanet.training.tasks.image.job import Recognition
 
 Ranges = Sequence[Sequence[int]]
 

@@ -3,14 +3,14 @@
 from collections.abc import Callable
 from typing import Any
 
-from copulanet.training.cnn.finetuning import FinetuneSettings, finetune
-from copulanet.training.cnn.job import train_cnn
-from copulanet.training.cnn.network import CnnSettings
-from copulanet.training.image.heads import HeadSettings
-from copulanet.training.image.job import train_image
-from copulanet.training.posterior.job import train_posterior
-from copulanet.training.posterior.network import NetworkSettings
 from copulanet.training.runtime.run import Run
+from copulanet.training.tasks.cnn.finetuning import FinetuneSettings, finetune
+from copulanet.training.tasks.cnn.job import train_cnn
+from copulanet.training.tasks.cnn.network import CnnSettings
+from copulanet.training.tasks.image.heads import HeadSettings
+from copulanet.training.tasks.image.job import train_image
+from copulanet.training.tasks.posterior.job import train_posterior
+from copulanet.training.tasks.posterior.network import NetworkSettings
 
 JOBS: dict[type, Callable[[Run], dict[str, Any]]] = {
     HeadSettings: train_image,

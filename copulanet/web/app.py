@@ -13,7 +13,7 @@ from starlette.routing import Mount, Route
 
 from copulanet.api.choices import MOST_BYTES
 from copulanet.errors import InputError
-from copulanet.presentation.page import style
+from copulanet.presentation.reports.page import style
 from copulanet.web.jobs import TooLargeError, Workspace
 from copulanet.web.work import DOWNLOADS
 

@@ -13,10 +13,10 @@ from copulanet.api.selection import Selection, select
 from copulanet.api.vine import Vine, vine
 from copulanet.errors import InputError
 from copulanet.files import write_atomically, write_json
-from copulanet.presentation.data import data_summary
 from copulanet.presentation.flags import named_arguments, with_field_names
-from copulanet.presentation.outputs import table_file
+from copulanet.presentation.reports.outputs import table_file
 from copulanet.presentation.sections import as_html
+from copulanet.presentation.text.data import data_summary
 from copulanet.presentation.warnings import warning_sections
 from copulanet.progress import listening
 from copulanet.web.form import Form

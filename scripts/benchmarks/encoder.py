@@ -21,9 +21,9 @@ def features():
     from PIL import Image
 
     from copulanet.selectors.image.encoder import Encoder
-    from copulanet.training.image.extraction import FeatureExtractor, HeatmapData
     from copulanet.training.runtime.devices import choose_device, namespace_of
     from copulanet.training.runtime.shards import Shards
+    from copulanet.training.tasks.image.extraction import FeatureExtractor, HeatmapData
 
     device = torch.device(choose_device("auto"))
     xp, encoder, count = namespace_of(device), Encoder("random").to(device), 300

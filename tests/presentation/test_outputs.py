@@ -13,7 +13,7 @@ from scipy import stats
 
 import copulanet as cn
 from copulanet.plots.heatmaps import smoothed_density
-from copulanet.presentation.series import tau_band
+from copulanet.presentation.text.series import tau_band
 
 FLOOD = Path(__file__).parents[2] / "examples/flood.csv"
 READERS = {

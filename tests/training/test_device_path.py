@@ -12,8 +12,8 @@ from copulanet.samples.heatmaps import MARGINS, Heatmap
 from copulanet.samples.scenarios import OrientedScenario, Scenario
 from copulanet.selectors.criteria import criteria
 from copulanet.selectors.registry import find_selector
-from copulanet.training.image.discriminant import discriminants
 from copulanet.training.parity import compare
+from copulanet.training.tasks.image.discriminant import discriminants
 from tests import jobs
 
 emulated = pytest.mark.emulated

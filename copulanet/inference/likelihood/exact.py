@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import product
 
-from copulanet.arrays import Array, blocks, namespace, on_gpu, parallel_map, slices
+from copulanet.arrays import Array, blocks, inside, namespace, on_gpu, parallel_map, slices
 from copulanet.copulas.families.family import Family
-from copulanet.copulas.model import Model, inside
+from copulanet.copulas.model import Model
 from copulanet.inference.likelihood.coordinates import parameters_at
 from copulanet.inference.likelihood.rectangles import Rectangles
 from copulanet.samples.observations import Observations

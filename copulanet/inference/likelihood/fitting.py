@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from functools import cache
 
-from copulanet.arrays import Array, namespace
-from copulanet.copulas.model import Model, inside
+from copulanet.arrays import Array, inside, namespace
+from copulanet.copulas.model import Model
 from copulanet.inference.likelihood.coordinates import tau_position
 from copulanet.inference.likelihood.derivatives import (
     gradient_and_hessian,

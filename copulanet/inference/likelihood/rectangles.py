@@ -10,10 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from copulanet.arrays import Array, at_least, at_most, blocks, distinct, namespace
+from copulanet.arrays import Array, at_least, at_most, blocks, distinct, inside, namespace
 from copulanet.copulas.families.family import Family
 from copulanet.copulas.families.logarithms import fading_exp
-from copulanet.copulas.model import inside
 
 _NEGLIGIBLE = 1e-6
 """A side narrower than this, in logits, is a point: a difference across it would cancel."""

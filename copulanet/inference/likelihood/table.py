@@ -10,9 +10,16 @@ from functools import cache
 
 import numpy as np
 
-from copulanet.arrays import Array, blocks, constant, namespace, one_blas_thread, short_buffers
+from copulanet.arrays import (
+    Array,
+    blocks,
+    constant,
+    inside,
+    namespace,
+    one_blas_thread,
+    short_buffers,
+)
 from copulanet.copulas.families.family import Family
-from copulanet.copulas.model import inside
 from copulanet.inference.likelihood.nodes import parameter_grid
 from copulanet.inference.likelihood.splines import DIAGONAL, PICKANDS, Coordinates
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from copulanet.arrays import softmax
-from copulanet.modelling.bootstrap import RowBootstrap
 from copulanet.modelling.margins import families
 from copulanet.modelling.margins.continuous import Average
 from copulanet.modelling.margins.empirical import Bounds, Empirical
@@ -15,6 +14,7 @@ from copulanet.modelling.margins.margin import Margin, Variable
 from copulanet.modelling.margins.named import atom_masses, likelihood_of, natural_bounds
 from copulanet.modelling.margins.parametric import FamilyFit, Parametric, draw_batch
 from copulanet.modelling.margins.support import find_support
+from copulanet.row_bootstrap import RowBootstrap
 
 _MEMBERS = 200
 _LEAST_VALUES = 8

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from copulanet.modelling.bootstrap import RowBootstrap
 from copulanet.modelling.margins.margin import Margin, Variable, search_rows
 from copulanet.notes import Note, note
+from copulanet.row_bootstrap import RowBootstrap
 from copulanet.samples.margins import kaplan_meier
 from copulanet.samples.ranks import rank
 

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from copulanet.modelling.bootstrap import RowBootstrap
 from copulanet.notes import Note
+from copulanet.row_bootstrap import RowBootstrap
 from copulanet.samples.margins import kish_weights
 
 

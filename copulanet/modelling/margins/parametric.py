@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from copulanet.modelling.bootstrap import RowBootstrap
 from copulanet.modelling.margins.continuous import Average, Batch, Truncated
 from copulanet.modelling.margins.empirical import Bounds, Empirical
 from copulanet.modelling.margins.families import usual_shape
@@ -15,6 +14,7 @@ from copulanet.modelling.margins.fitting import maximise, posterior_draws
 from copulanet.modelling.margins.likelihood import MarginLikelihood
 from copulanet.modelling.margins.margin import Margin, Variable
 from copulanet.notes import Note, note
+from copulanet.row_bootstrap import RowBootstrap
 
 _KOLMOGOROV = 1.36
 """The 5% point for a distribution that is known. A fitted one passes it far more seldom."""

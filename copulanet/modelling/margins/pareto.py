@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from copulanet.errors import InputError
-from copulanet.modelling.bootstrap import RowBootstrap
 from copulanet.modelling.margins.continuous import Truncated
 from copulanet.modelling.margins.empirical import Bounds, Empirical, StepFunctions
 from copulanet.modelling.margins.families import PARETO
@@ -17,6 +16,7 @@ from copulanet.modelling.margins.margin import Margin, Variable
 from copulanet.modelling.margins.moments import by_l_moments
 from copulanet.modelling.margins.parametric import FamilyFit
 from copulanet.notes import Note, note
+from copulanet.row_bootstrap import RowBootstrap
 
 _SHAPES = (-0.5, 2.0)
 """Below -0.5 the estimate is irregular, and ends the tail at the largest value."""

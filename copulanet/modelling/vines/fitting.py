@@ -16,7 +16,6 @@ from copulanet.copulas.vine import RegularVine
 from copulanet.data.checks import check_values, looks_uniform
 from copulanet.data.dataset import Dataset, check_distinct_names, packed, take_columns, usable_rows
 from copulanet.errors import InputError, unknown
-from copulanet.modelling.bootstrap import RowBootstrap
 from copulanet.modelling.columns import ColumnModels, ColumnOptions
 from copulanet.modelling.fit import Fit
 from copulanet.modelling.joint import Dependence
@@ -35,6 +34,7 @@ from copulanet.modelling.vines.slots import TreeData
 from copulanet.modelling.vines.structure import Link, possible_links, spanning_tree
 from copulanet.notes import Note, note
 from copulanet.progress import progress
+from copulanet.row_bootstrap import RowBootstrap
 from copulanet.samples.ranks import has_ties, rank
 from copulanet.samples.scenarios import MIN_ROWS
 from copulanet.seeds import check_count

@@ -19,8 +19,8 @@ from copulanet.data.rates import Rate
 from copulanet.errors import InputError, require
 from copulanet.inference.kernel import kernel_members
 from copulanet.modelling.columns import ColumnModels
-from copulanet.modelling.filters.storage import restored_filter, stored_filter
 from copulanet.modelling.margins.storage import restored_margin, restored_request, stored_margin
+from copulanet.modelling.processes.filters.storage import restored_filter, stored_filter
 from copulanet.modelling.screening import CopulaScale
 from copulanet.modelling.vines.edges import EdgeFit
 from copulanet.modelling.vines.fitting import VineFit

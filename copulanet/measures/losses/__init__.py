@@ -1,0 +1,1 @@
+"""Losses, their risk measures, and the allocation of those to their parts."""

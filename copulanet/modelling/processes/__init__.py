@@ -1,0 +1,1 @@
+"""Models that change over time: filters, margins with covariates, and changing copulas."""

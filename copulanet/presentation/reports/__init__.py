@@ -1,0 +1,1 @@
+"""Documents, and the pages, workbooks and figures that are made from them."""

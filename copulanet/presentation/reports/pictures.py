@@ -1,0 +1,102 @@
+"""Figures of a fit, with their titles. matplotlib is slow to load, so it is imported late."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from copulanet.data.dataset import Dataset
+from copulanet.measures.margins import quantile_plot
+from copulanet.modelling.margins.empirical import Empirical
+from copulanet.modelling.margins.margin import Margin
+from copulanet.modelling.pair import PairFit
+from copulanet.presentation.text.data import axis_labels
+from copulanet.presentation.text.numbers import percent
+from copulanet.presentation.text.return_periods import KINDS_OF_EVENT
+from copulanet.selectors.cnn.evidence import Evidence
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_PANELS = 20
+
+
+def heatmap_figure(fit: PairFit) -> "Figure":
+    from copulanet.plots.heatmaps import comparison
+
+    leaders = {
+        each.label + ("" if each.weight is None else f", {percent(each.weight)}"): each.copula
+        for each in fit.ranking[:3]
+    }
+    return comparison(fit.data.ranks, fit.data.columns, leaders)
+
+
+def margins_figure(margins: Sequence[Margin]) -> "Figure":
+    from copulanet.plots.margins import qq_figure
+
+    panels = []
+    for margin in margins[:_MOST_PANELS]:
+        plot = quantile_plot(margin)
+        panels.append(
+            (f"{margin.variable.name}: {margin.kind}", plot.fitted, plot.observed, plot.band)
+        )
+    return qq_figure(panels)
+
+
+def return_level_figure(margins: Sequence[Margin], curves: pd.DataFrame, data: Dataset) -> "Figure":
+    """`curves` is a table of return levels at many periods."""
+    from copulanet.plots.margins import return_level_figure
+
+    panels = []
+    for at, (margin, label) in enumerate(
+        zip(margins[:_MOST_PANELS], axis_labels(data), strict=False)
+    ):
+        observed = quantile_plot(margin).observed
+        years = 1 / (
+            Empirical(margin.variable).exceedance(observed) * curves.attrs["events_per_year"]
+        )
+        count = len(curves) // len(margins)
+        panels.append(
+            (label, curves.iloc[at * count : (at + 1) * count].droplevel(0), years, observed)
+        )
+    return return_level_figure(panels)
+
+
+def evidence_figure(found: Evidence, names: Sequence[str]) -> "Figure":
+    from copulanet.plots import answers
+
+    title = f"Red speaks for {found.first}, and blue for {found.second}"
+    return answers.evidence_figure(found.scores, found.density, found.support, names, title)
+
+
+def corner_figure(fit: PairFit, signs: np.ndarray, share: float) -> "Figure":
+    from copulanet.plots import answers
+
+    limits = [
+        float(Empirical(fit.columns.variable(at, sign)).return_level(share))
+        for at, sign in enumerate(signs.tolist())
+    ]
+    labels = [
+        f"{name} (shock)" if own else label
+        for name, label, own in zip(
+            fit.data.columns, axis_labels(fit.data), fit.columns.filters, strict=True
+        )
+    ]
+    points = answers.Points(fit.data.values, fit.data.censored, labels)
+    return answers.corner_figure(points, limits, signs, f"Shaded: both in their worst {share:.0%}")
+
+
+def isoline_figure(
+    data: Dataset,
+    curves: pd.DataFrame,
+    design: pd.DataFrame,
+    kind: str,
+    event: Sequence[float] | None,
+) -> "Figure":
+    from copulanet.plots import answers
+
+    points = answers.Points(data.values, data.censored, axis_labels(data))
+    return answers.isoline_figure(
+        points, curves, design, event, f"Years until {KINDS_OF_EVENT[kind]}"
+    )

@@ -1,0 +1,1 @@
+"""The sentences and tables of each kind of model and of each measure."""

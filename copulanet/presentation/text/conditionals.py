@@ -1,0 +1,94 @@
+"""Stress scenarios and CoVaR, in words and tables."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from copulanet.data.dataset import Dataset
+from copulanet.presentation.answer import Answer, records, tabled
+from copulanet.presentation.sections import Part, Section, listing
+from copulanet.presentation.text.data import unit_of
+from copulanet.presentation.text.numbers import level_in_words, with_interval, with_range
+
+_CASES = {
+    "alone": "whatever the other does",
+    "at": "the other at its VaR",
+    "beyond": "the other beyond its VaR",
+}
+
+
+def condition_in_words(name: str, relation: str, value: str) -> str:
+    level = f"its {value} quantile" if value.endswith("%") else value
+    return f'"{name}" is {relation} {level}'
+
+
+def quantiles_answer(
+    table: pd.DataFrame,
+    data: Dataset,
+    conditions: Sequence[str],
+    free: Sequence[str],
+    of_pair: bool,
+) -> Answer:
+    """`table` is by q for two columns, and otherwise by column and q."""
+    about = table.attrs
+    by_column = table if table.index.nlevels == 2 else pd.concat({free[0]: table}, names=["column"])
+    keys = {
+        "column": by_column.index.get_level_values("column"),
+        "quantile": by_column.index.get_level_values("q").map(level_in_words),
+    }
+    subject = f'"{free[0]}"' if len(free) == 1 else "the other columns"
+    parts: list[Part] = [f"Quantiles of {subject} when {listing(conditions)}."]
+    parts += [with_range(by_column, keys, 4), " ".join(about["assumptions"]), about["doubt"]]
+    record = {"doubt": about["doubt"]}
+    if of_pair:
+        record |= {
+            "column": free[0],
+            "given": conditions[0],
+            "quantiles": records(table.reset_index()),
+        }
+    else:
+        rows = by_column.assign(value=by_column.estimate).reset_index()
+        record |= {"given": list(conditions), "quantiles": records(rows)}
+    if "effective_draws" in about:
+        record["effective_draws"] = about["effective_draws"]
+        parts.append(f"The draws are worth {about['effective_draws']:,.0f} independent ones.")
+    last = by_column.index.get_level_values("q")[-1]
+    figures = [
+        f'of "{name}" is '
+        f"{with_interval(row, about['level'], unit_of(data, data.columns.index(name)), 4)}"
+        for name, row in by_column.xs(last, level="q").head(4).iterrows()
+    ]
+    return Answer(
+        {"conditional": record},
+        Section("Stress scenario", parts),
+        about["warnings"],
+        {"Stress scenario": by_column.reset_index()},
+        [f"When {listing(conditions)}, the {level_in_words(last)} quantile {listing(figures)}."],
+        about["assumptions"],
+    )
+
+
+def covar_answer(table: pd.DataFrame, data: Dataset, q: float) -> Answer:
+    about = table.attrs
+    keys = {
+        "column": table.index.get_level_values(0),
+        "case": table.index.get_level_values(1).map(_CASES),
+    }
+    opening = (
+        f"Each variable's value at risk (VaR) at {level_in_words(q)}, alone and with the other in "
+        f"distress. {' '.join(about['assumptions'])}"
+    )
+    headline = [
+        f'With the other beyond its own, the {level_in_words(q)} value at risk of "{name}" is '
+        f"{with_interval(row, about['level'], unit_of(data, at), 4)}."
+        for at, (name, row) in enumerate(table.xs("beyond", level="other").iterrows())
+    ]
+    facts = {"level": q, "bad_tail": about["bad_tail"], "doubt": about["doubt"]}
+    return Answer(
+        tabled("covar", facts, rows=table),
+        Section("CoVaR", [opening, with_range(table, keys, 4), about["doubt"]]),
+        about["warnings"],
+        {"CoVaR": table.reset_index()},
+        headline,
+        about["assumptions"],
+    )

@@ -1,0 +1,204 @@
+"""The evidence for a pair's copula: tests, intervals, other selectors, and one model's estimate."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+
+from copulanet.data.dataset import Dataset
+from copulanet.errors import InputError
+from copulanet.modelling.comparison import Comparison
+from copulanet.modelling.estimation import Estimate
+from copulanet.modelling.goodness_of_fit import GoodnessOfFit
+from copulanet.modelling.pair import PairFit
+from copulanet.presentation.answer import Answer, records, tabled
+from copulanet.presentation.flags import with_flags
+from copulanet.presentation.reports.document import Document
+from copulanet.presentation.reports.pictures import evidence_figure
+from copulanet.presentation.sections import Code, Part, Picture, Section
+from copulanet.presentation.text.data import rows_used
+from copulanet.presentation.text.numbers import level_in_words, percent
+from copulanet.presentation.warnings import reworded
+from copulanet.selectors.cnn.evidence import Evidence
+
+_CORNERS = {
+    "lower": "both low",
+    "upper": "both high",
+    "upper_left": "first low, second high",
+    "lower_right": "first high, second low",
+}
+
+
+def fit_answer(test: GoodnessOfFit) -> Answer:
+    detail = f"Cramér-von Mises test, p = {test.p_value:.3g}, {test.replicates:,} replicates"
+    if test.rejected:
+        fit = (
+            f"The data reject {test.label} at the 5% level ({detail}). It is the best of the "
+            "models on offer, but does not describe the data well."
+        )
+    else:
+        fit = f"The data do not reject {test.label} ({detail})."
+    outcome = "is rejected" if test.independence_p_value < 0.05 else "is not rejected"
+    independence = f"Independence {outcome} (p = {test.independence_p_value:.3g})."
+    record = {name: value for name, value in asdict(test).items() if name != "warnings"}
+    return Answer(
+        {"goodness_of_fit": record},
+        Section("Goodness of fit", [fit, independence], alert=test.rejected),
+        tables={"Goodness of fit": pd.DataFrame([record])},
+    )
+
+
+def intervals_answer(intervals: pd.DataFrame, label: str, level: float) -> Answer:
+    table = intervals.map(lambda value: "-" if np.isnan(value) else f"{value:z.3f}").reset_index()
+    table.quantity = table.quantity.str.replace("_", " ")
+    about = (
+        f"For {label}: standard errors and {level_in_words(level)} intervals, given that the model "
+        "is right."
+    )
+    return Answer(
+        {"intervals": records(intervals.reset_index())},
+        Section("Uncertainty", [about, table.rename(columns=lambda name: name.replace("_", " "))]),
+        tables={"Confidence intervals": intervals.reset_index()},
+    )
+
+
+def credible_answer(table: pd.DataFrame) -> Answer:
+    shown = table[(table.upper > 0) | (table.index == "tau")]
+    names = [
+        name if name == "tau" else f"tail, {_CORNERS[name.split()[0]]}" for name in shown.index
+    ]
+    cells = shown.map("{:z.3f}".format).rename(columns={"lower": "from", "upper": "to"})
+    covered = table.attrs["doubt"]
+    parts = [cells.set_axis(names).rename_axis("quantity").reset_index(), covered]
+    return Answer(
+        tabled("credible", {"doubt": covered}, intervals=table),
+        Section("Over all the models", parts),
+        tables={"Credible intervals": table.reset_index()},
+    )
+
+
+def versus_answer(found: Comparison) -> Answer:
+    def outcome(favours_first: bool, p: float) -> str:
+        closer = found.first if favours_first else found.second
+        return f"p = {p:.3g}: " + (
+            "neither is clearly closer" if p >= 0.05 else f"{closer} is closer"
+        )
+
+    parts = [
+        f"Vuong's statistic is {found.vuong:.2f}, {outcome(found.vuong > 0, found.vuong_p_value)}.",
+        f"By Clarke's test, {found.first} fits {found.clarke:,} of {found.n:,} rows better, "
+        f"{outcome(2 * found.clarke > found.n, found.clarke_p_value)}.",
+        f"Correction for the number of parameters: {found.correction}.",
+    ]
+    record = vars(found) | {"warnings": reworded(found.warnings, "command line")}
+    return Answer(
+        {"versus": record},
+        Section(f"{found.first} against {found.second}", parts),
+        found.warnings,
+        {"Two models compared": pd.DataFrame([record]).drop(columns="warnings")},
+    )
+
+
+def evidence_answer(found: Evidence, names: Sequence[str]) -> Answer:
+    def place(support: np.ndarray) -> str:
+        scores = found.scores[list(np.unravel_index(support.argmax(), support.shape))]
+        ends = ["low" if z < -0.6 else "high" if z > 0.6 else "middling" for z in scores]
+        return f'"{names[0]}" is {ends[0]} and "{names[1]}" is {ends[1]}'
+
+    parts: list[Part] = [
+        "To the convolutional network, "
+        f"what speaks most for {found.first} against {found.second} is the "
+        f"region where {place(found.support)} (log odds {found.support.max():+.2f}).",
+        f"What speaks most for {found.second} is where {place(-found.support)} "
+        f"({found.support.min():+.2f}).",
+        Picture(lambda: evidence_figure(found, names), "The regions that sway the network"),
+    ]
+    record = {name: np.asarray(value).tolist() for name, value in vars(found).items()}
+    return Answer({"evidence": record}, Section("What the network looks at", parts))
+
+
+def selectors_answer(fits: Mapping[str, PairFit], refusals: Sequence[str]) -> Answer:
+    first = next(iter(fits.values()))
+    leaders = {each.label for fit in fits.values() for each in fit.ranking[:3]}
+    labels = [each.label for each in first.ranking if each.label in leaders]
+    columns = {"model": ["(choice)", *labels]}
+    record = {}
+    for method, fit in fits.items():
+        is_calibrated = fit.weight_name == "probability"
+        cells = {
+            each.label: percent(each.weight or 0.0) if is_calibrated else f"{each.score:.4g}"
+            for each in fit.ranking
+        }
+        columns[method] = [fit.best.label, *(cells.get(label, "-") for label in labels)]
+        record[method] = fit.choice()
+    key = (
+        "Percentages are probabilities; the other numbers are scores. Lower is better for aic, bic "
+        "and cvm, and higher for xv1, xvcic, xvnv and kfold."
+    )
+    left_out = [f"Left out: {with_flags(refusal)}" for refusal in refusals]
+    return Answer(
+        {"comparison": record},
+        Section("Every selector", [pd.DataFrame(columns), key, *left_out]),
+        tables={
+            "Selectors": pd.DataFrame({m: own["scores"] for m, own in record.items()}).reset_index(
+                names="model"
+            )
+        },
+    )
+
+
+def r_call(fit: PairFit) -> str:
+    """Return the chosen copula in R, or a comment that says why VineCopula cannot have it."""
+    try:
+        return fit.best.copula.to_r()
+    except InputError as refusal:
+        return f"# {refusal}"
+
+
+def handover_section(fit: PairFit) -> Section:
+    return Section("In R's VineCopula", [Code(r_call(fit))])
+
+
+def prior_section(probability_kind: str | None) -> Section:
+    text = {
+        "probability": "The probabilities assume that the true copula is among the candidates, "
+        "that families are equally likely beforehand and so are the rotations of each, and that "
+        "the rows are independent. They rank the models, and do not show that the best one fits.",
+        None: "The scores rank the models. They are not probabilities, and do not show that the "
+        "best model fits.",
+    }
+    weights = f"{probability_kind}s rank the models; they are not calibrated probabilities."
+    return Section("What the choice of model assumes", [text.get(probability_kind, weights)])
+
+
+def estimate_document(found: Estimate, pair: Dataset, level: float) -> Document:
+    values = ", ".join(f"{value:.4g}" for value in found.parameters)
+    parts = [
+        f"{rows_used(pair)}. Estimator: {found.estimator}.",
+        f"{found.copula.label}: parameter "
+        f"{values}{' (at its bound)' * found.at_bound}, tau {found.copula.tau:z.3f}.",
+    ]
+    if found.interval:
+        low, high = found.interval
+        parts.append(
+            f"The central {level_in_words(level)} of the compatible parameters run from {low:.4g} "
+            f"to {high:.4g}. In simulation such intervals cover less often than they state: prefer "
+            "the confidence intervals of a selection."
+        )
+    of_estimate = (
+        "estimator",
+        "parameters",
+        "n",
+        "at_bound",
+        "interval",
+        "effective_size",
+        "censored",
+    )
+    record = {
+        **{name: getattr(found.copula, name) for name in ("label", "family", "rotation", "tau")},
+        **{name: getattr(found, name) for name in of_estimate},
+        "columns": list(pair.columns),
+        "population": None if found.population is None else found.population.tolist(),
+    }
+    return Document("An estimate", pair, [Section("", parts)], lambda: record, found.warnings)

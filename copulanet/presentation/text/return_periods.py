@@ -1,0 +1,125 @@
+"""Return periods, return levels and design events, in words and tables."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from copulanet.data.dataset import Dataset
+from copulanet.presentation.answer import Answer, records, tabled
+from copulanet.presentation.sections import Part, Picture, Section, listing
+from copulanet.presentation.text.data import unit_of
+from copulanet.presentation.text.numbers import figure, with_interval, with_range
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+KINDS_OF_EVENT = {
+    "or": "either is worse",
+    "and": "both are worse",
+    "kendall": "the event is rarer overall (Kendall)",
+}
+_OF_MANY = {"or": "any is worse", "and": "all are worse"}
+
+
+def rate_sentence(per_year: float, from_dates: bool) -> str:
+    source = ", as the dates show" if from_dates else ""
+    return f"A year is taken to have {per_year:.4g} row{'' if per_year == 1 else 's'}{source}."
+
+
+def event_answer(table: pd.DataFrame, data: Dataset, event: Sequence[float]) -> Answer:
+    held = np.flatnonzero(~np.isnan(event)).tolist()
+    kinds = KINDS_OF_EVENT | (_OF_MANY if len(held) > 2 else {})
+    rows = [*kinds.values(), *(f'"{data.columns[at]}" alone is worse' for at in held)]
+    values = [f'"{data.columns[at]}" {event[at]:g} {unit_of(data, at)}'.strip() for at in held]
+    every, either = (
+        with_interval(table.loc[kind], table.attrs["level"], "years", 2) for kind in ("and", "or")
+    )
+    headline = (
+        f"For the event {listing(values)}, {kinds['and']} once in {every} on average, and "
+        f"{kinds['or']} once in {either}."
+    )
+    rule = "A value that equals the event's counts as worse, in either tail."
+    shown = with_range(table, {"years until": rows}, infinite="never")
+    stated = [None if np.isnan(value) else value for value in event]
+    return Answer(
+        tabled("return_periods", _about(table) | {"event": stated}, years=table),
+        Section("Return periods", [headline, shown, rule, *_context(table)]),
+        table.attrs["warnings"],
+        {"Return periods": table.reset_index()},
+        [headline],
+        table.attrs["assumptions"],
+    )
+
+
+def levels_answer(table: pd.DataFrame, data: Dataset, draw: Callable[[], "Figure"]) -> Answer:
+    longest = table.index.get_level_values("period").max()
+    headline = [
+        f'The {longest:g}-year level of "{name}" is '
+        f"{with_interval(row, table.attrs['level'], unit_of(data, at), 4)}."
+        for at, (name, row) in enumerate(table.xs(longest, level="period").head(6).iterrows())
+    ]
+    keys = {
+        "column": table.index.get_level_values("column"),
+        "years": table.index.get_level_values("period").map("{:g}".format),
+    }
+    about = "The value of each column that is equalled or exceeded once in so many years."
+    drawn = Picture(draw, "Each column's return levels with their band, over the observations")
+    return Answer(
+        tabled("return_levels", _about(table), levels=table),
+        Section("Return levels", [about, with_range(table, keys, 4), drawn, *_context(table)]),
+        table.attrs["warnings"],
+        {"Return levels": table.reset_index()},
+        headline,
+        table.attrs["assumptions"],
+    )
+
+
+def isolines_answer(
+    curves: pd.DataFrame,
+    design: pd.DataFrame,
+    kind: str,
+    data: Dataset,
+    draw: Callable[[], "Figure"],
+) -> Answer:
+    table = pd.DataFrame({"years": [f"{period:g}" for period in design.index]})
+    longest = []
+    for at, (axis, name) in enumerate(zip("xy", data.columns, strict=True)):
+        own = design[[axis, f"{axis}_lower", f"{axis}_upper"]]
+        cells = ["{} ({} to {})".format(*row) for row in own.map(figure, digits=4).to_numpy()]
+        table.insert(len(table.columns), name, cells, allow_duplicates=True)
+        row = pd.Series(own.to_numpy()[design.index.argmax()], ["estimate", "lower", "upper"])
+        longest.append(
+            f'"{name}" {with_interval(row, design.attrs["level"], unit_of(data, at), 4)}'
+        )
+    headline = (
+        f"The most likely {design.index.max():g}-year event, counted until {KINDS_OF_EVENT[kind]}, "
+        f"is {listing(longest)}."
+    )
+    about = (
+        f"Many events share a return period, counted until {KINDS_OF_EVENT[kind]}. "
+        "These are the most likely of them."
+    )
+    drawn = Picture(
+        draw, "Curves of equal return period over the data; a diamond marks each design event"
+    )
+    parts: list[Part] = [about, table, drawn, *_context(design)]
+    return Answer(
+        tabled(
+            "isolines", _about(design) | {"kind": kind, "curves": records(curves)}, design=design
+        ),
+        Section("Design events", parts),
+        design.attrs["warnings"],
+        {"Design events": design.reset_index(), "Isolines": curves},
+        [headline],
+        design.attrs["assumptions"],
+    )
+
+
+def _about(table: pd.DataFrame) -> dict[str, Any]:
+    return {name: table.attrs[name] for name in ("events_per_year", "bad_tail", "doubt")}
+
+
+def _context(table: pd.DataFrame) -> list[str]:
+    return [" ".join(table.attrs["assumptions"]), table.attrs["doubt"]]

@@ -1,0 +1,209 @@
+"""Choices over rolling windows and over pairs of columns, in words and tables."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from copulanet.data.dataset import Dataset
+from copulanet.modelling.series import SelectionTable
+from copulanet.presentation.answer import records
+from copulanet.presentation.reports.document import Document
+from copulanet.presentation.sections import Picture, Section
+from copulanet.presentation.text.data import extremes, rows_used, source_sentences
+from copulanet.presentation.text.filters import filter_answers
+from copulanet.presentation.text.findings import prior_section
+from copulanet.presentation.text.numbers import percent
+from copulanet.presentation.text.opening import strength
+from copulanet.presentation.warnings import word
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def tau_band(tau: pd.Series, size: pd.Series | int) -> pd.DataFrame:
+    """Return a 90% interval for each window's tau, as "lower" and "upper".
+
+    The variance of artanh(tau) is about 0.437 / (n - 4) (Fieller, Hartley and Pearson 1957).
+    """
+    centre = np.arctanh(tau.clip(-0.9999, 0.9999))
+    reach = 1.645 * np.sqrt(0.437 / (size - 4))
+    return pd.DataFrame({"lower": np.tanh(centre - reach), "upper": np.tanh(centre + reach)})
+
+
+def rolling_document(series: SelectionTable, window: int) -> Document:
+    pair = series.columns.data
+    end = "date" if pair.dates is not None else "row"
+
+    def draw() -> "Figure":
+        from copulanet.plots.series import rolling_figure  # matplotlib is slow to import
+
+        table = series.table
+        band = tau_band(table.tau, table.get("effective_size", window))
+        levels = pair.to_frame() if pair.source.levels is None else pair.source.levels
+        return rolling_figure(table, band, levels, series.plan.selector.weight_name)
+
+    return _document(
+        "How {} and {} have moved together over time".format(*pair.columns),
+        series,
+        series.table.rename_axis(end).reset_index(),
+        rolling_finding(series, pair, window),
+        rolling_sections(series, pair, window, end),
+        draw,
+    )
+
+
+def pairs_document(series: SelectionTable) -> Document:
+    def draw() -> "Figure":
+        from copulanet.plots.series import pairs_figure  # matplotlib is slow to import
+
+        return pairs_figure(series.table, series.is_weighted)
+
+    data = series.columns.data
+    sections = pairs_sections(series, data.n + data.dropped, len(data.columns))
+    title = "How each pair of columns moves together"
+    return _document(title, series, series.table, pairs_finding(series), sections, draw)
+
+
+def _document(
+    title: str,
+    series: SelectionTable,
+    table: pd.DataFrame,
+    finding: list[str],
+    sections: list[Section],
+    draw: Callable[[], "Figure"],
+) -> Document:
+    data = series.columns.data
+    selector = series.plan.selector
+    background = [
+        Section("", [*finding, Picture(draw, title)]),
+        Section("The data", [*sections[0].parts, source_sentences(data)]),
+        *sections[1:],
+        prior_section(selector.weight_name),
+    ]
+    return Document(
+        title=title,
+        data=data,
+        summary=[Section("", finding), *sections],
+        record=lambda: {
+            "method": selector.name,
+            "values": series.values,
+            "finding": finding,
+            "rows": records(table),
+        },
+        warnings=word(series.notes),
+        answers=filter_answers(series.columns),
+        background=lambda: background,
+        tables=lambda: {"Selections": table},
+        figure=draw,
+    )
+
+
+def rolling_sections(series: SelectionTable, pair: Dataset, window: int, end: str) -> list[Section]:
+    """`end` is what the index holds: "date" or "row"."""
+    table = series.table.rename_axis(end).reset_index()
+    about = (
+        f"{rows_used(pair)}, in {len(table):,} windows of {window}. "
+        f"Method: {series.plan.selector.name}."
+    )
+    stride = -(-len(table) // 20)
+    shown = _choices(series, table.iloc[(len(table) - 1) % stride :: stride], [end])
+    caption = f"By the {end} that ends the window." + f" One window in {stride}." * (stride > 1)
+    return [Section("", [about, _tally(table)]), Section("Windows", [caption, shown])]
+
+
+def pairs_sections(series: SelectionTable, rows: int, columns: int) -> list[Section]:
+    about = (
+        f"{len(series.table):,} pairs of {columns} columns, from {rows:,} rows. "
+        f"Method: {series.plan.selector.name}."
+    )
+    shown = _choices(series, series.table, ["first", "second", "n"])
+    return [Section("", [about]), Section("Pairs", [shown])]
+
+
+def rolling_finding(series: SelectionTable, pair: Dataset, window: int) -> list[str]:
+    table = series.table[series.table.label != ""]
+    if table.empty:
+        return ["No window has a copula."]
+    first = table.iloc[0]
+    last = table.iloc[-1]
+    tau = table.tau
+
+    def when(end: object) -> str:
+        return f"{end:%Y-%m-%d}" if isinstance(end, pd.Timestamp) else f"row {end}"
+
+    sentences = [
+        f"In the latest {window} rows, "
+        f'"{pair.columns[0]}" and "{pair.columns[1]}" {strength(last.tau)}: '
+        f"{last.tau:z.2f} on a scale from -1 to 1, where 0 is unrelated. "
+        f"In the earliest it was {first.tau:z.2f}.",
+        f"It was lowest, {tau.min():z.2f}, in the window to {when(tau.idxmin())}, and highest, "
+        f"{tau.max():z.2f}, in that to {when(tau.idxmax())}.",
+    ]
+    if pair.n >= 2 * window:
+        error = np.sqrt(0.437 / (window - 4) * ((1 - first.tau**2) ** 2 + (1 - last.tau**2) ** 2))
+        more = "more than" if abs(last.tau - first.tau) > 1.96 * error else "no more than"
+        sentences.append(
+            f"The change from the earliest to the latest is {more} chance alone would readily give."
+        )
+    return sentences + _tails(series, last, "In the latest window")
+
+
+def pairs_finding(series: SelectionTable) -> list[str]:
+    table = series.table[series.table.label != ""]
+    if table.empty:
+        return ["No pair has a copula."]
+    closest = table.loc[table.tau.abs().idxmax()]
+    sentences = [
+        f'The closest pair is "{closest["first"]}" and "{closest["second"]}": they '
+        f"{strength(closest.tau)}, at {closest.tau:z.2f} on a scale from -1 to 1, "
+        "where 0 is unrelated.",
+        *_tails(series, closest, "For that pair"),
+    ]
+    if len(table) > 1:
+        sentences.append(
+            f"Over the {len(table):,} pairs the strength runs from {table.tau.min():z.2f} to "
+            f"{table.tau.max():z.2f}."
+        )
+    if series.is_weighted:
+        sure = sum(row[row["label"]] >= 0.9 for row in table.to_dict("records"))
+        sentences.append(
+            f"The data single out one model of dependence for {sure:,} of the {len(table):,}."
+        )
+    return sentences
+
+
+def _tails(series: SelectionTable, row: pd.Series, where: str) -> list[str]:
+    if not series.is_weighted or row.tau < 0:
+        return []
+    data = series.columns.data
+    upper, lower = (
+        sum(row[model.label] for model in series.plan.models if corner in model.dependent_corners)
+        for corner in ("upper", "lower")
+    )
+    return [
+        f"{where}, the chance that {extremes(data, 1)} keep coming together however extreme "
+        f"they get is {percent(upper)}; for {extremes(data, -1)} it is {percent(lower)}."
+    ]
+
+
+def _choices(series: SelectionTable, table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Some rows for reading: the `keys`, tau, the model and its weight."""
+    shown = table[keys].astype(str)
+    if "censored" in table:
+        shown["censored"] = table.censored.astype(str)
+    if "effective_size" in table:
+        shown["effective size"] = table.effective_size.map("{:.1f}".format)
+    shown["tau"] = ["-" if np.isnan(tau) else f"{tau:z.3f}" for tau in table.tau]
+    shown["model"] = table.label.replace("", "none")
+    form = percent if series.is_weighted else "{:.4g}".format
+    values = [form(row[row["label"]]) if row["label"] else "-" for row in table.to_dict("records")]
+    return shown.assign(**{series.values: values})
+
+
+def _tally(table: pd.DataFrame) -> pd.DataFrame:
+    """How often each model is chosen over the windows."""
+    counts = table.label.replace("", "none").value_counts()
+    shares = [f"{count / len(table):.1%}" for count in counts]
+    return pd.DataFrame({"model": counts.index, "windows": counts.to_numpy(), "share": shares})

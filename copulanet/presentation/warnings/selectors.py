@@ -1,0 +1,46 @@
+"""The warnings about the limits of a selector."""
+
+from copulanet.presentation.sections import listing
+from copulanet.presentation.warnings.words import Words
+
+WORDS = {
+    "likelihood alone": Words(
+        "The network is trained on up to {largest:,} rows, so these probabilities come from the "
+        "integrated likelihood alone."
+    ),
+    "too few rows": Words("This model was trained on {smallest} rows or more, and there are {n}."),
+    "outside training": Words(
+        "This model was trained on {name} from {low} to {high}; here it is {value}.",
+        'method="posterior" serves any sample.',
+    ),
+    "own prior": Words(
+        lambda chances, n, tau: (
+            "This model file has a prior of its own, and its probabilities hold only if that is "
+            f"right: {listing([f'{label} {chance:.0%}' for label, chance in chances])}; "
+            f"|tau| from {tau[0]:g} to {tau[1]:g}; n from {n[0]} to {n[1]}."
+        )
+    ),
+    "untrained kind": Words(
+        "This selector was not trained on {what}, so its probabilities may be far out.",
+        'method="posterior" serves them.',
+    ),
+    "rotation taken as given": Words(
+        "This selector fixes the rotation from the signs of tau and the skewness, so its "
+        "probabilities take that rotation as given."
+    ),
+    "random encoder": Words("This model uses random {name} weights, and not pretrained ones."),
+    "other precision": Words(
+        "This model's encoder ran in {trained} for training and in {used} here, so its features, "
+        "and the answer, may differ a little."
+    ),
+    "mid-ranks only": Words(
+        "This {method} selector has no form for intervals, so it takes tied values at their "
+        "mid-ranks. With many ties that misleads it.",
+        "The default selector allows for ties.",
+    ),
+    "taken as uniform": Words(
+        "The values were taken as they are, on the copula scale. The answer rests on the margins "
+        "being exactly uniform; posterior probabilities are then the integrated likelihood's, "
+        "with no correction for ranks."
+    ),
+}

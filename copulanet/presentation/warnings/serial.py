@@ -1,0 +1,52 @@
+"""The warnings about dependence between the rows, and about filters."""
+
+from copulanet.presentation.warnings.words import Words
+
+_FILTER = 'filters="auto" allows for that.'
+
+WORDS = {
+    "trending levels": Words(
+        "The columns look like trending levels (or the rows are sorted), and the ranks of levels "
+        "say little of how they move together.",
+        'If these are time series, pass their log-returns or differences, or use filters="auto".',
+        "If these are time series, use --transform log-return or difference, or --filters auto.",
+    ),
+    "autocorrelation": Words(
+        '"{column}" is strongly autocorrelated ({value:.2f} at lag one), so the rows hold less '
+        "information than their number suggests, and the answer is less sure than it looks.",
+        _FILTER,
+    ),
+    "season": Words(
+        '"{column}" follows a seasonal cycle (length: {cycle}). '
+        "A shared season passes for dependence.",
+        _FILTER,
+    ),
+    "clustered volatility": Words(
+        '"{column}" shows clustered volatility: large moves follow large moves. The copula then '
+        "describes a mix of calm and turbulent times, and not the risk of the next period.",
+        _FILTER,
+    ),
+    "filter did not converge": Words(
+        'The fit of the volatility of "{column}" did not converge, so its forecast is doubtful.'
+    ),
+    "filter breaks ties": Words(
+        '"{column}" has many equal values, and its filter turns them into different shocks. '
+        "Simulated values will not repeat as the data do."
+    ),
+    "unit root": Words(
+        'The autoregression of "{column}" is nearly a random walk, so it is poorly estimated.',
+        "Model its changes instead, with transform=.",
+    ),
+    "dependence remains": Words(
+        'The shocks of "{column}" still show {what} (p = {p:.1g}), so the answer is less sure than '
+        "it looks.",
+        'Try another of the filters=, or combine them as in "ar+garch".',
+    ),
+    "independent periods": Words(
+        "The loss over {horizon} periods takes those of an unfiltered column to be independent.",
+        _FILTER,
+    ),
+    "few exceedances": Words(
+        "Only {expected:.1f} exceedances are expected, so these tests can detect very little."
+    ),
+}

@@ -1,0 +1,45 @@
+"""Evenly spread points in the unit cube, for simulation within each replicate of a model."""
+
+from functools import cache
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from copulanet.arrays import inside
+from copulanet.seeds import uniforms
+
+
+def even_points(ids: np.ndarray, count: int, dimension: int, seed: int) -> np.ndarray:
+    """Return (len(ids), count, dimension): Richtmyer's sequence, with a random shift for each id.
+
+    With one shift for all the replicates, its error would move a whole interval.
+    """
+    shifts = uniforms(seed, "shifts", ids, 1, dimension)
+    return inside((np.arange(count)[:, None] * _generator(dimension) + shifts) % 1)
+
+
+def stretched(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Move points towards the tails, and return them with the weights that undo that.
+
+    The stretch falls with the dimension, so that the weights stay within reason.
+    """
+    stretch = 1 + 1 / points.shape[-1]
+    scores = ndtri(points)
+    weights = np.exp(-0.5 * (stretch**2 - 1) * (scores**2).sum(axis=-1))
+    return inside(ndtr(stretch * scores)), weights / weights.sum(axis=-1, keepdims=True)
+
+
+@cache
+def _generator(dimension: int) -> np.ndarray:
+    """Return the square roots of the first primes."""
+    limit = 20 * dimension + 20
+    is_prime = np.ones(limit, dtype=bool)
+    for factor in range(2, int(limit**0.5) + 1):
+        is_prime[2 * factor :: factor] = False
+    return np.sqrt(np.flatnonzero(is_prime)[2 : dimension + 2]) % 1
+
+
+def replicates_at_once(dimension: int, draws: int) -> tuple[int, int]:
+    """Return how many replicates a simulated measure takes, and how many of them fit in memory."""
+    count = 200 if dimension == 2 else 100 if dimension <= 10 else 40
+    return count, max(1, min(count // 2, 20_000_000 // (draws * dimension**2)))

@@ -1,0 +1,112 @@
+"""The convolutional network as a LightningModule."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import torch
+
+from copulanet.errors import InputError, unknown
+from copulanet.samples.scenarios import Scenario
+from copulanet.selectors.cnn.network import KERNELS, STRIDE, output_columns, outputs
+from copulanet.selectors.cnn.pictures import CONDITIONS
+from copulanet.training.runtime.learning import Learner, check_positive
+from copulanet.training.tasks.cnn.data import PictureBatch
+
+_PRECISIONS = {"float32": "32-true", "bfloat16": "bf16-mixed", "float16": "16-mixed"}
+
+
+@dataclass(frozen=True)
+class StreamSettings:
+    """What every network that learns from fresh pictures is told."""
+
+    cells: int = 24
+    batch_size: int = 1024
+    learning_rate: float = 4e-3
+    weight_decay: float = 0.05
+    validation_samples: int = 10_240
+    checkpoint_every: int = 200
+    precision: str = "auto"
+
+    def __post_init__(self) -> None:
+        numbers = {name: value for name, value in asdict(self).items() if name != "precision"}
+        check_positive(numbers, ("learning_rate", "weight_decay"))
+        if self.precision not in ("auto", *_PRECISIONS):
+            raise unknown("selector.precision", self.precision, ("auto", *_PRECISIONS))
+        if self.cells < 8 or self.cells % 4:
+            raise InputError("selector.cells must be a multiple of 4, and 8 or more.")
+
+    def lightning_precision(self, device: str) -> str:
+        """By default mixed, where a GPU has bfloat16."""
+        if self.precision != "auto":
+            return _PRECISIONS[self.precision]
+        is_fast = device == "cuda" and torch.cuda.is_bf16_supported(including_emulation=False)
+        return _PRECISIONS["bfloat16" if is_fast else "float32"]
+
+
+@dataclass(frozen=True)
+class CnnSettings(StreamSettings):
+    """conf/selector/cnn.yaml explains."""
+
+    width: int = 128
+    depth: int = 2
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.width < 8:
+            raise InputError("selector.width must be 8 or more.")
+
+
+class PictureLearner(Learner):
+    """A network that reads upright pictures. `columns` turns its outputs back to the models."""
+
+    columns: torch.Tensor
+
+    def __init__(self, settings: StreamSettings, scenario: Scenario) -> None:
+        super().__init__(
+            scenario, settings.learning_rate, settings.weight_decay, settings.batch_size
+        )
+        self.register_buffer("columns", torch.tensor(output_columns(self.models)), persistent=False)
+
+    def outputs(self, batch: PictureBatch) -> torch.Tensor:
+        raise NotImplementedError
+
+    def evidence(self, batch: PictureBatch) -> tuple[torch.Tensor, torch.Tensor, float]:
+        weight = self.trainer.world_size / self.batch_size
+        return self.outputs(batch).gather(1, self.columns[batch.flips]), batch.truth, weight
+
+
+class ConvolutionalNetwork(PictureLearner):
+    def __init__(self, settings: CnnSettings, scenario: Scenario, seed: int) -> None:
+        super().__init__(settings, scenario)
+        width = settings.width
+        side = settings.cells
+        for size in KERNELS:
+            side = (side - size) // STRIDE + 1
+        first = width // 8
+        second = width // 4
+        shapes = {
+            "kernel0": (KERNELS[0], KERNELS[0], 2, first),
+            "kernel1": (KERNELS[1], KERNELS[1], first, second),
+            "picture": (side * side * second, width),
+            "context": (CONDITIONS, second),
+            "scale": (second, width),
+            "shift": (second, width),
+            **{f"dense{layer}": (width, width) for layer in range(settings.depth)},
+            "output": (width, int(self.columns.max()) + 1),
+        }
+        random = torch.Generator().manual_seed(seed)
+        for name, shape in shapes.items():
+            weight = torch.randn(shape, generator=random)
+            gain = 0.1 if name in ("scale", "output") else 1.0
+            self.layers[f"{name}_weight"] = gain * weight * weight[..., 0].numel() ** -0.5
+            self.layers[f"{name}_bias"] = torch.zeros(shape[-1])
+
+    def outputs(self, batch: PictureBatch) -> Any:
+        arguments: tuple[Any, ...] = self.weights(), batch.pictures, batch.conditions, _convolve
+        return outputs(*arguments)
+
+
+def _convolve(pictures: torch.Tensor, kernel: torch.Tensor) -> torch.Tensor:
+    """torch's own convolution, with the channels last as NumPy has them."""
+    channels_first = pictures.permute(0, 3, 1, 2), kernel.permute(3, 2, 0, 1)
+    return torch.nn.functional.conv2d(*channels_first, stride=STRIDE).permute(0, 2, 3, 1)

@@ -1,0 +1,71 @@
+"""The posterior network as a LightningModule."""
+
+from dataclasses import asdict, dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import torch
+
+from copulanet.errors import unknown
+from copulanet.samples.observations import TIES
+from copulanet.samples.scenarios import Scenario
+from copulanet.selectors.posterior.features import Features
+from copulanet.selectors.posterior.selector import log_evidence, pooling_matrix
+from copulanet.training.runtime.learning import Learner, check_positive
+from copulanet.training.tasks.posterior.data import Rows
+
+
+@dataclass(frozen=True)
+class NetworkSettings:
+    width: int = 128
+    depth: int = 3
+    epochs: int = 10
+    batch_size: int = 1024
+    """Over all ranks together, so that the number of ranks does not change the optimisation."""
+    learning_rate: float = 3e-3
+    weight_decay: float = 0.1
+    validation_samples: int = 50_000
+    ties: str = "midrank"
+    """The likelihood that the network corrects. A config from before this key used mid-ranks."""
+
+    def __post_init__(self) -> None:
+        if self.ties not in TIES:
+            raise unknown("selector.ties", self.ties, TIES)
+        check_positive(self.optimisation, ("learning_rate", "weight_decay"))
+
+    @property
+    def optimisation(self) -> dict[str, Any]:
+        """The settings that leave the features as they are."""
+        return {name: value for name, value in asdict(self).items() if name != "ties"}
+
+
+class PosteriorNetwork(Learner):
+    def __init__(
+        self, settings: NetworkSettings, scenario: Scenario, views: np.ndarray, seed: int
+    ) -> None:
+        """`views` are some training features, which set the scale of the inputs."""
+        super().__init__(
+            scenario, settings.learning_rate, settings.weight_decay, settings.batch_size
+        )
+        families = {model.family for model in self.models}
+        sizes = [3 * views.shape[-1], *[settings.width] * settings.depth, 2 * len(families)]
+        random = torch.Generator().manual_seed(seed)
+        for layer, (inputs, outputs) in enumerate(pairwise(sizes)):
+            # The last layer starts at zero, which is the integrated likelihood uncorrected.
+            scale = (layer < settings.depth) * inputs**-0.5
+            self.layers[f"weight{layer}"] = scale * torch.randn(inputs, outputs, generator=random)
+            self.layers[f"bias{layer}"] = torch.zeros(outputs)
+        fixed = {
+            "mean": views.mean(axis=(0, 1)),
+            "scale": np.maximum(views.std(axis=(0, 1)), 0.01),
+            "pooling": pooling_matrix(self.models),
+        }
+        for name, value in fixed.items():
+            self.register_buffer(name, torch.tensor(value, dtype=torch.float32))
+
+    def evidence(self, batch: tuple[Rows, float]) -> tuple[torch.Tensor, torch.Tensor, float]:
+        (*features, truth), weight = batch
+        tensors: tuple[Any, ...] = self.weights(), Features._make(features), torch
+        found: Any = log_evidence(*tensors)
+        return found, truth, weight
