@@ -43,6 +43,7 @@ nav:
       - Estimate value at risk: risk.md
       - Choose a copula: choosing.md
       - Model more than two columns: vines.md
+      - Use your own margins, copula and prior: own-parts.md
       - Work in Python: python.md
       - Work in R: r.md
       - Train a selector: training.md

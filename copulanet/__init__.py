@@ -5,8 +5,11 @@ from copulanet.startup import collector_paused as _collector_paused
 with _collector_paused():
     from copulanet.api.backtest import Backtest, backtest
     from copulanet.api.data import Data, events, read
+    from copulanet.api.elliptical import Elliptical
     from copulanet.api.estimation import estimate, kendall_function, kendall_statistics
+    from copulanet.api.fit import fit
     from copulanet.api.many import Fits, Selections, fit_many, select_many
+    from copulanet.api.model import Joint
     from copulanet.api.results import Isolines, TailRisk
     from copulanet.api.selection import Selection, select
     from copulanet.api.series import pairs, rolling
@@ -24,11 +27,13 @@ __all__ = [
     "Comparison",
     "Copula",
     "Data",
+    "Elliptical",
     "Estimate",
     "Fits",
     "GoodnessOfFit",
     "InputError",
     "Isolines",
+    "Joint",
     "Mixture",
     "Selection",
     "Selections",
@@ -38,6 +43,7 @@ __all__ = [
     "backtest",
     "estimate",
     "events",
+    "fit",
     "fit_many",
     "kendall_function",
     "kendall_statistics",

@@ -224,3 +224,10 @@ def softmax(values: Array) -> Array:
     """Weights proportional to exp(values) over the last axis; -inf gets none."""
     weights = namespace(values).exp(values - values.max(axis=-1, keepdims=True))
     return weights / weights.sum(axis=-1, keepdims=True)
+
+
+def search_rows(table: np.ndarray, u: Any) -> np.ndarray:
+    """Count the entries at or below each u, in its own row of a table of probabilities."""
+    offsets = 2.0 * np.arange(len(table))[:, None]
+    places = np.searchsorted((table + offsets).ravel(), u + offsets, side="right")
+    return places - table.shape[1] * np.arange(len(table))[:, None]

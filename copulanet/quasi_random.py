@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from copulanet.arrays import inside
+from copulanet.arrays import Array, inside
 from copulanet.seeds import uniforms
 
 
@@ -39,7 +39,6 @@ def _generator(dimension: int) -> np.ndarray:
     return np.sqrt(np.flatnonzero(is_prime)[2 : dimension + 2]) % 1
 
 
-def replicates_at_once(dimension: int, draws: int) -> tuple[int, int]:
-    """Return how many replicates a simulated measure takes, and how many of them fit in memory."""
-    count = 200 if dimension == 2 else 100 if dimension <= 10 else 40
-    return count, max(1, min(count // 2, 20_000_000 // (draws * dimension**2)))
+def spare_uniform(levels: Array) -> Array:
+    """Return one further uniform number for each (..., d) point, from its low-order digits."""
+    return (levels.sum(axis=-1) * 1_048_573.0) % 1

@@ -10,7 +10,7 @@ import sys
 
 from benchmarks.commands import command, limits, memory, scaling
 from benchmarks.encoder import features
-from benchmarks.measures import events, kernel, margins
+from benchmarks.measures import events, kernel, margins, reorder
 from benchmarks.release import release
 from benchmarks.selection import batches, resampling, rolling, sampling, single, tied, vines, wide
 
@@ -20,7 +20,7 @@ CASES = {
     case.__name__: case
     for case in (
         *(batches, single, tied, wide, vines, sampling, resampling, rolling),
-        *(margins, events, kernel, release, features, command, scaling, memory, limits),
+        *(margins, events, kernel, reorder, release, features, command, scaling, memory, limits),
     )
 }
 

@@ -3,7 +3,8 @@
 # With --training first, run all the other tests instead. Further arguments go to pytest.
 set -euo pipefail
 
-# These cannot be imported without the train extra. Single tests elsewhere are marked `training`.
+# These cannot be imported without the train extra. Single tests elsewhere are marked `training`,
+# and the longest tests of data analysis are marked `slow`.
 training=(
   tests/{training,studies,selectors/image,emulator,jobs.py}
   copulanet/{training,studies,selectors/image,selectors/cnn/finetuned.py,cli/train.py}
@@ -16,7 +17,7 @@ run() {
 
 if [ "${1:-}" != --training ]; then
   source "$(dirname "$0")/setup.sh" test
-  run "${analysis[@]}" -m "not training and not gpu and not emulated" "$@"
+  run "${analysis[@]}" -m "not training and not slow and not gpu and not emulated" "$@"
   exit
 fi
 
@@ -25,6 +26,6 @@ shift
 extras=dev
 [ "$(uname)" = Linux ] && extras=dev,cuda
 source "$(dirname "$0")/setup.sh" "$extras"
-run "${analysis[@]}" -m training "$@"
+run "${analysis[@]}" -m "training or slow" "$@"
 run "${training[@]}" "$@"
 [ "$extras" = dev ] || run -m emulated "$@"

@@ -110,3 +110,13 @@ def test_every_argument_is_documented(name, function):
     arguments = [argument for argument, _, _ in surface.signature(function)]
     described = inspect.getdoc(function).partition("Args:\n")[2].partition("\n\n")[0]
     assert re.findall(r"^    (\w+):", described, re.MULTILINE) == arguments
+
+
+def test_no_measure_or_presenter_asks_which_class_of_model_it_has():
+    kinds = re.compile(
+        r"Fit|Dependence|Copula|Vine|Mixture|Bivariate|Selection|Joint|Margin|Parametric|Empirical|Loss|Portfolio"
+    )
+    for path, own in modules():
+        if own in ("measures", "presentation") or "measures" in path.parts:
+            asked = re.findall(r"isinstance\([^,]+,([^)]+)\)", path.read_text())
+            assert not kinds.search(" ".join(asked)), path

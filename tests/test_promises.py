@@ -15,7 +15,10 @@ from tests import surface
 FIXTURES = Path(__file__).parent / "fixtures"
 PROMISED = json.loads((FIXTURES / "public-surface.json").read_text())
 RELEASE = FIXTURES / "998f183"
-SURFACE = json.loads((RELEASE / "surface.json").read_text())
+SURFACES = {
+    name: json.loads((FIXTURES / name / "surface.json").read_text())
+    for name in ("998f183", "460c9a6")
+}
 COMMANDS = json.loads((RELEASE / "commands.json").read_text())
 
 
@@ -43,12 +46,13 @@ def values_of(rows, key):
     return [row[key] for row in rows]
 
 
-def test_functions_and_methods_keep_their_arguments_in_order_with_their_defaults():
+@pytest.mark.parametrize("release", SURFACES)
+def test_functions_and_methods_keep_their_arguments_in_order_with_their_defaults(release):
     present = surface.python_surface()
-    for name, promised in SURFACE["functions"].items():
+    for name, promised in SURFACES[release]["functions"].items():
         assert_compatible(promised, present["functions"][name], name)
     instances = {"Selection": cn.select(cn.Copula("frank", (5.0,)).sample(30))}
-    for kind, members in SURFACE["classes"].items():
+    for kind, members in SURFACES[release]["classes"].items():
         for name, promised in members.items():
             assert name in present["classes"][kind] or hasattr(instances[kind], name), name
             if promised is not None:
@@ -61,10 +65,12 @@ def test_the_names_and_flags_of_the_first_release_remain():
         assert set(promised.split()) <= set(surface.flags()[command])
 
 
-@pytest.mark.parametrize("command", SURFACE["flags"])
-def test_flags_keep_their_counts_defaults_and_choices(command):
+@pytest.mark.parametrize(
+    ("release", "command"), [(r, c) for r in SURFACES for c in SURFACES[r]["flags"]]
+)
+def test_flags_keep_their_counts_defaults_and_choices(release, command):
     present = surface.flags()[command]
-    for flag, (count, default, choices) in SURFACE["flags"][command].items():
+    for flag, (count, default, choices) in SURFACES[release]["flags"][command].items():
         assert present[flag][:2] == [count, default], flag
         assert set(choices) <= set(present[flag][2]), flag
 
@@ -86,6 +92,9 @@ def test_commands_keep_their_json_keys_and_their_estimates(line, cli, monkeypatc
         ("isolines", "design", "x", 0.01),
         ("return_periods", "years", "estimate", 0.04),
     ]
+    if "--given" in line:  # Tail risk ignored the condition, which has been corrected.
+        plain = cli(*line.replace("--given gdp above 95%", "").split(), "--json").json
+        now["tail_risk"] = plain["tail_risk"]
     for answer, table, key, tolerance in compared:
         if answer in before:
             expected = values_of(before[answer][table], key)
@@ -145,3 +154,12 @@ def test_a_stored_vine_gives_the_density_that_it_gave():
     expected = json.loads((FIXTURES / "format-2/vine.json").read_text())
     vine = cn.Vine.load(FIXTURES / "format-2/vine.safetensors")
     assert vine.log_pdf(expected["points"]) == pytest.approx(expected["log_pdf"], abs=1e-8)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("load", [cn.Vine.load, cn.Joint.load])
+def test_a_vine_of_format_2_answers_as_it_did(load):
+    expected = json.loads((FIXTURES / "460c9a6/vine.json").read_text())
+    vine = load(FIXTURES / "460c9a6/vine.safetensors")
+    np.testing.assert_allclose(vine.log_pdf(expected["points"]), expected["log_pdf"], atol=1e-8)
+    np.testing.assert_allclose(vine.sample(6, 1, scale="data"), expected["data"], rtol=1e-6)

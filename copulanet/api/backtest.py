@@ -4,19 +4,18 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from copulanet.api.defaults import UPPER, is_stated
-from copulanet.api.selection import select
-from copulanet.api.vine import vine
+from copulanet.api.fit import fit
+from copulanet.api.losses import make_loss
 from copulanet.data.alignment import as_table
 from copulanet.data.checks import looks_like_returns
 from copulanet.data.columns import Tail, default_tail, tail_signs
 from copulanet.data.conversion import probability_levels
-from copulanet.data.dataset import Dataset
+from copulanet.data.dataset import Dataset, usable_rows
 from copulanet.measures import backtest as measure
-from copulanet.measures.tail_risk import portfolio_weights
+from copulanet.measures.losses.loss import portfolio_weights
 from copulanet.modelling.fit import Fit
 from copulanet.notes import Note, note
 from copulanet.presentation.reports.document import Document
@@ -62,13 +61,14 @@ def backtest(
     margins: Any = None,
     families: Iterable[str] | None = None,
     seed: int = 0,
+    loss: Any = None,
     **options: Any,
 ) -> Backtest:
     """Forecast each row's value at risk from earlier rows alone, and test the forecasts.
 
     Args:
-        data: An (n, d) array or table with its oldest row first, or what `read` returns. Two
-            columns are modelled by `select`, and more by `vine`.
+        data: An (n, d) array or table with its oldest row first, or what `read` returns. Each
+            window is modelled by `fit`.
         portfolio: The weight of each column, in order or by name. By default each is 1.
         q: The level of the value at risk.
         window: Number of rows to which each model is fitted. By default it is half of them, and at
@@ -80,7 +80,8 @@ def backtest(
         margins: The distribution of all the columns or of each, as for `select`.
         families: The candidate copulas, as for `select`.
         seed: Random seed of the simulated losses.
-        options: Any other arguments that `select` and `vine` share.
+        loss: A function of a data frame, as for `tail_risk`.
+        options: Any other arguments of `fit`.
 
     Returns:
         The forecasts, and the tests of their exceedances.
@@ -93,20 +94,25 @@ def backtest(
     notes: list[Note] = []
     weights = portfolio_weights(portfolio, table, notes)
     stated_signs = tail_signs(tail if is_stated(tail) else default_tail(table), table, notes)
-    factors = weights * stated_signs
-    signs = np.where(factors, np.sign(factors), stated_signs).astype(int)
+    own_loss, signs = make_loss(
+        loss, weights, stated_signs, table, lambda: usable_rows(table).values
+    )
     (q,) = probability_levels([q], 0.5).tolist()
     is_assumed = not is_stated(tail) and table.transform in (None, "difference")
-    if is_assumed and weights.max() > 0 and all(map(looks_like_returns, table.values.T)):
+    if (
+        is_assumed
+        and not callable(loss)
+        and weights.max() > 0
+        and all(map(looks_like_returns, table.values.T))
+    ):
         notes.append(note("looks like returns"))
 
-    def fit(rows: Dataset) -> Fit:
-        fitter = select if len(rows.columns) == 2 else vine
-        return fitter(rows, filters=filters, margins=margins, families=families, **options)._fit
+    def refitted(rows: Dataset) -> Fit:
+        return fit(rows, filters=filters, margins=margins, families=families, **options)._fit
 
-    found = measure.backtest(table, fit, factors, signs, q, window, refit, seed)
+    found = measure.backtest(table, refitted, own_loss, signs, q, window, refit, seed)
     warnings = word(notes + found.notes)
-    document = backtest_document(found, table, factors, q, warnings)
+    document = backtest_document(found, table, own_loss, q, warnings)
     return Backtest(found.forecasts, found.tests, warnings, document)
 
 

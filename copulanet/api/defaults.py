@@ -11,6 +11,12 @@ class _DefaultRate(float):
     __slots__ = ()
 
 
+class _DefaultCount(int):
+    __slots__ = ()
+
+
+DRAWS: int = _DefaultCount(100_000)
+"""So many simulated losses, or fewer if the columns and periods are very many."""
 UPPER: Tail = _DefaultTail("upper")
 """The upper tail, except for data that were read as log-returns."""
 ONE_A_YEAR: float = _DefaultRate(1.0)
@@ -18,4 +24,4 @@ ONE_A_YEAR: float = _DefaultRate(1.0)
 
 
 def is_stated(value: object) -> bool:
-    return value is not None and not isinstance(value, _DefaultTail | _DefaultRate)
+    return value is not None and not isinstance(value, _DefaultTail | _DefaultRate | _DefaultCount)

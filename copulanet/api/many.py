@@ -8,6 +8,7 @@ import numpy as np
 
 from copulanet.arrays import device_namespace
 from copulanet.copulas.registry import ALL_LABELS, LABELS, are_default, candidates
+from copulanet.errors import InputError
 from copulanet.modelling.batches import Samples
 from copulanet.modelling.many import fit_samples, judge_many
 from copulanet.modelling.options import Options
@@ -79,6 +80,7 @@ def select_many(
     sample_weight: Any = None,
     uniform: bool = False,
     device: str = "cpu",
+    prior: Any = None,
 ) -> Selections:
     """Choose a copula for each of many samples.
 
@@ -96,6 +98,7 @@ def select_many(
         sample_weight: (n,) weights of the rows for each sample, or one array for them all.
         uniform: Take values that are on the copula scale as they are, and do not rank them.
         device: "cpu", or "cuda" to work on a GPU.
+        prior: Weights on the families, and a range for tau, as for `select`.
 
     Returns:
         Each sample's label, and every model's probability and score, as NumPy arrays.
@@ -104,7 +107,9 @@ def select_many(
     >>> select_many([Copula("frank", (8.0,)).sample(500, seed) for seed in range(2)]).labels
     ['frank', 'frank']
     """
-    options = Options(method, model, families, rotations, seed, splits, weights, ties, uniform)
+    options = Options(
+        method, model, families, rotations, seed, splits, weights, ties, uniform, prior
+    )
     plan = options.plan(plain=censored is None and sample_weight is None)
     batch = Samples.of(samples, censored, sample_weight, device_namespace(device))
     found = judge_many(batch, plan)
@@ -159,6 +164,8 @@ def fit_many(
     >>> fit_many([Copula("frank", (8.0,)).sample(50)]).loglik.shape
     (1, 18)
     """
+    if Options(families=families).stated_prior():
+        raise InputError("A fit has no use for the weights in families=. Give the names alone.")
     models = candidates(families)
     scale = CopulaScale(ties, uniform)
     batch = Samples.of(samples, censored, sample_weight, device_namespace(device))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from copulanet.data.dataset import Dataset
-from copulanet.measures.tail_risk import PortfolioLoss
+from copulanet.measures.tail_risk import LossDistribution
 from copulanet.notes import Note
 from copulanet.presentation.answer import Answer
 from copulanet.presentation.reports.pictures import isoline_figure
@@ -47,7 +47,7 @@ class Simulated(np.ndarray):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class TailRisk:
-    """Value at risk and expected shortfall of a portfolio's loss. Print it for the full answer."""
+    """Value at risk and expected shortfall of a loss. Print it for the full answer."""
 
     exceedance: pd.DataFrame | None
     """For a pair: the chance that both variables pass a quantile. Columns are (tail, level)."""
@@ -64,7 +64,7 @@ class TailRisk:
     """The number of periods over which the loss is summed."""
     is_forecast: bool
     """Whether the columns are filtered, so that the figures follow the last observation."""
-    _loss: PortfolioLoss
+    _loss: LossDistribution
     _about: dict[str, Any]
 
     @property
@@ -74,13 +74,33 @@ class TailRisk:
 
     @property
     def contributions(self) -> pd.DataFrame:
-        """Each column's share of the estimates, by Euler's rule. The shares add up to them."""
+        """Each part's share of the estimates, by Euler's rule. The shares add up to them."""
         return self._loss.contributions
 
     @property
     def contribution_intervals(self) -> pd.DataFrame:
         """The same shares with their intervals, by column, measure and level."""
         return self._loss.contribution_intervals
+
+    @property
+    def mean(self) -> float:
+        """The expected loss."""
+        return self._loss.mean
+
+    @property
+    def stand_alone(self) -> pd.DataFrame:
+        """Each part's own figures, laid out as `contributions`."""
+        return self._loss.stand_alone
+
+    @property
+    def diversification(self) -> pd.Series:
+        """The sum of the stand-alone figures less the figure of the whole, by measure and level."""
+        return self._loss.diversification
+
+    @property
+    def simulation_error(self) -> pd.Series:
+        """The standard error that the number of draws leaves in each figure."""
+        return self._loss.simulation_error
 
     def __repr__(self) -> str:
         return as_text([self._answer().section, *warning_sections(self.warnings)])

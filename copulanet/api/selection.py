@@ -1,6 +1,6 @@
 """`select`, and its result."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -9,10 +9,13 @@ import numpy as np
 import pandas as pd
 
 from copulanet.api.defaults import ONE_A_YEAR, UPPER, is_stated
-from copulanet.api.model import FittedModel, chosen_figure
+from copulanet.api.model import FittedModel
+from copulanet.api.questions import Questions
 from copulanet.api.results import TailRisk, annotated
 from copulanet.copulas.copula import Copula
-from copulanet.copulas.mixture import Mixture, mixture_of
+from copulanet.copulas.dependence import Dependence
+from copulanet.copulas.mixture import Mixture
+from copulanet.copulas.pair import PairDependence
 from copulanet.data.alignment import as_pair
 from copulanet.data.columns import Tail
 from copulanet.errors import InputError
@@ -23,22 +26,24 @@ from copulanet.modelling.columns import ColumnOptions
 from copulanet.modelling.comparison import Comparison, compare
 from copulanet.modelling.evidence import explain
 from copulanet.modelling.options import Options
-from copulanet.modelling.pair import PairFit, fit_pair
+from copulanet.modelling.pair import PairFit, choose_copula, fit_pair
 from copulanet.notes import Note, note
+from copulanet.presentation.answer import Answer
 from copulanet.presentation.reports import pictures
-from copulanet.presentation.reports.document import RESULT_FORMAT
 from copulanet.presentation.sections import Section
-from copulanet.presentation.text.assumptions import coverage_sentence
-from copulanet.presentation.text.filters import filter_answers
-from copulanet.presentation.text.findings import r_call
-from copulanet.presentation.text.selection import summary, verdict
+from copulanet.presentation.text import findings
+from copulanet.presentation.text.coverage import coverage_sentence
+from copulanet.presentation.text.data import rows_used
 from copulanet.presentation.warnings import word
 from copulanet.progress import stage
 from copulanet.selectors.cnn.evidence import Evidence
-from copulanet.selectors.registry import FilePath
+from copulanet.selectors.registry import READY_METHODS, FilePath
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_REPORT_TEST_ROWS = 5000
+"""A report tests the fit of a sample up to this size without being asked."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -189,6 +194,8 @@ class Selection(FittedModel):
         tail: Tail = UPPER,
         level: float = 0.9,
         horizon: int = 1,
+        loss: Any = None,
+        given: Any = None,
     ) -> TailRisk:
         """Return the value at risk and expected shortfall of a weighted sum, and joint exceedances.
 
@@ -202,6 +209,10 @@ class Selection(FittedModel):
             level: The probability of the intervals.
             horizon: Number of periods over which the loss is summed. With filters, they follow the
                 last observation.
+            loss: A function that takes a data frame of draws, and returns their loss. If it returns
+                a data frame, its columns are parts that are summed and allocated. With a horizon,
+                each draw is a sum over the periods.
+            given: A condition on the data's scale, as for `simulate`.
 
         Returns:
             The figures with their `intervals`, and the same under each plausible model.
@@ -210,7 +221,15 @@ class Selection(FittedModel):
         ['average', 'observed']
         """
         return super().tail_risk(
-            portfolio, levels, draws, seed, tail=tail, level=level, horizon=horizon
+            portfolio,
+            levels,
+            draws,
+            seed,
+            tail=tail,
+            level=level,
+            horizon=horizon,
+            loss=loss,
+            given=given,
         )
 
     def explain(self, first: str | None = None, second: str | None = None) -> Evidence:
@@ -245,11 +264,13 @@ class Selection(FittedModel):
         >>> select(Copula("gumbel", (2.0,)).sample(100)).plot().axes[0].get_title()
         'The data'
         """
-        own = {
-            "models": lambda: pictures.heatmap_figure(self._fit),
-            "evidence": lambda: pictures.evidence_figure(self.explain(), self.columns),
-        }
-        return chosen_figure(own | self._figures(events_per_year, tail), what)
+        return self._plot(
+            what,
+            events_per_year,
+            tail,
+            models=self._presenter.figure,
+            evidence=lambda: pictures.evidence_figure(self.explain(), self.columns),
+        )
 
     def to_pyvinecopulib(self) -> Any:
         """Return the chosen model as a `pyvinecopulib.Bicop`."""
@@ -263,38 +284,58 @@ class Selection(FittedModel):
         """Return one row for each candidate, best first."""
         return pd.DataFrame([each.record() for each in self._fit.ranking]).set_index("label")
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return what `--json` prints."""
-        plain = ("method", "family", "rotation", "n", "dropped", "tau", "effective_size")
-        listed = ("parameters", "columns", "plausible", "censored")
-        return {
-            "format": RESULT_FORMAT,
-            **self._fit.choice(),
-            **{name: getattr(self, name) for name in plain},
-            **{name: list(getattr(self, name)) for name in listed},
-            "warnings": list(map(str, self.warnings)),
-            "ties": self._fit.plan.scale.ties,
-            "verdict": verdict(self._fit),
-            "r": r_call(self._fit),
-            "models": [candidate.record() for candidate in self._fit.ranking],
-            "kernel_weight": self.kernel_weight,
-            **{
-                k: v
-                for answer in filter_answers(self._fit.columns)
-                for k, v in answer.record.items()
-            },
-        }
+    _shows_margins = False
+    _names_one_free_column = True
 
-    def _summary(self, in_full: bool = False) -> list[Section]:
-        return summary(self._fit, in_full)
+    @classmethod
+    def _of(cls, fit: PairFit) -> "Selection":
+        copula = fit.best.copula
+        return cls(
+            **fit.choice(),
+            method=fit.plan.selector.name,
+            family=copula.family,
+            rotation=copula.rotation,
+            parameters=copula.parameters,
+            n=fit.data.n,
+            dropped=fit.data.dropped,
+            columns=fit.data.columns,
+            tau=fit.tau,
+            plausible=tuple(each.label for each, _ in fit.plausible),
+            effective_size=fit.data.effective_size,
+            censored=fit.data.censored_counts,
+            _fit=fit,
+        )
 
-    def _source(self, source: str) -> tuple[Copula | Mixture, Sequence[tuple[Copula, float]]]:
+    def _evidence(self, asked: Questions, options: Mapping[str, Any]) -> Iterator[Answer]:
+        """Yield the answers that bear on the choice of copula."""
+        stage("Weighing the evidence")
+        if asked.gof or (asked.report and self.n <= _REPORT_TEST_ROWS):
+            yield findings.fit_answer(self.goodness_of_fit(asked.replicates, asked.seed))
+        if asked.intervals and self.probabilities:
+            yield findings.credible_answer(self.credible_intervals(asked.level))
+        if asked.intervals:
+            table = self.intervals(asked.level, asked.replicates, asked.seed)
+            yield findings.intervals_answer(table, self.label, asked.level)
+        if asked.versus:
+            yield findings.versus_answer(
+                self.compare(asked.versus[0], asked.versus[1], asked.correction)
+            )
+        if asked.explain:
+            yield findings.evidence_answer(self.explain(), self.columns)
+        if asked.compare:
+            yield _every_selector(self, options)
+        if asked.report and not asked.gof and self.n > _REPORT_TEST_ROWS:
+            untested = "Not tested unless asked for, as it is slow for so many rows."
+            yield Answer({}, Section("Goodness of fit", [untested]))
+
+    def _source(self, source: str) -> tuple[Dependence, str]:
         if source == "average":
-            return self.average, ()
-        plausible = [(each.copula, weight) for each, weight in self._fit.plausible]
-        if source == "plausible" and len(plausible) > 1:
-            return mixture_of(*plausible), plausible
-        return self.copula, ()
+            self._require_probabilities()
+            return super()._source(source)
+        chosen = self._fit.plausible if source == "plausible" else [(self._fit.best, 1.0)]
+        dependence = PairDependence.of_models([(each.copula, weight) for each, weight in chosen])
+        labels = ", ".join(each.label for each, _ in chosen)
+        return dependence, f"{labels}, fitted to {rows_used(self._fit.data)}"
 
     def _loss_tail(self, tail: Tail, weights: np.ndarray, notes: list[Note]) -> Tail:
         """Released programs turn a pair's log-returns into losses with negative weights."""
@@ -331,6 +372,7 @@ def select(
     margin_estimator: str | None = None,
     filters: Any = None,
     nonparametric: bool = False,
+    prior: Any = None,
 ) -> Selection:
     """Choose a copula for two variables.
 
@@ -345,6 +387,7 @@ def select(
             or "cvm".
         model: A trained model file, which the methods "image" and "combined" need.
         families: The names of the families, or labels of the models, to choose among; or "all".
+            A mapping gives them prior weights, as `prior` does.
         rotations: False keeps only unrotated models, and both signs of the symmetric ones.
         seed: Random seed of the splits of "xvnv" and "kfold".
         splits: The number of those splits.
@@ -354,13 +397,15 @@ def select(
         sample_weight: (n,) weights of the rows. Only their ratios matter.
         uniform: Take values that are on the copula scale as they are, and do not rank them.
         margins: Each column's distribution, for figures on the data's scale: "empirical" (the
-            default), "auto", "gpd", "lp3", "glo", or a SciPy distribution, by name or frozen. It
-            never affects the choice of copula.
+            default), "auto", "gpd", "lp3", "glo", or a SciPy distribution, by name or frozen; or
+            any margin that `Joint` takes. It never affects the choice of copula.
         bounds: The (lower, upper) limits of the possible values, with None for an open end.
         margin_estimator: "ml" or "lmoments", for a named family.
         filters: "auto", "ar", "garch", "gjr", "season", or several as in "ar+garch". The copula is
             then that of the filters' shocks, and tail risk is a forecast.
         nonparametric: Add a kernel estimate to `average`, and so to every figure.
+        prior: Weights on families or models, as in {"gumbel": 0.9, "t": 0.1}. A family's weight is
+            shared among its rotations. The key "tau" gives a range, as in {"tau": (0.2, 0.5)}.
 
     Returns:
         The chosen copula beside its rivals. Print it for the full answer.
@@ -370,22 +415,22 @@ def select(
     'clayton'
     """
     stage("Choosing the copula")
-    options = Options(method, model, families, rotations, seed, splits, weights, ties, uniform)
-    columns = ColumnOptions(margins, bounds, margin_estimator, filters)
-    fit = fit_pair(as_pair(data, y, censored, sample_weight), options, columns, nonparametric)
-    copula = fit.best.copula
-    return Selection(
-        **fit.choice(),
-        method=fit.plan.selector.name,
-        family=copula.family,
-        rotation=copula.rotation,
-        parameters=copula.parameters,
-        n=fit.data.n,
-        dropped=fit.data.dropped,
-        columns=fit.data.columns,
-        tau=fit.tau,
-        plausible=tuple(each.label for each, _ in fit.plausible),
-        effective_size=fit.data.effective_size,
-        censored=fit.data.censored_counts,
-        _fit=fit,
+    options = Options(
+        method, model, families, rotations, seed, splits, weights, ties, uniform, prior
     )
+    columns = ColumnOptions(margins, bounds, margin_estimator, filters)
+    pair = as_pair(data, y, censored, sample_weight)
+    return Selection._of(fit_pair(pair, options, columns, nonparametric))
+
+
+def _every_selector(model: Selection, options: Mapping[str, Any]) -> Answer:
+    shared = ("families", "rotations", "seed", "ties", "uniform", "prior")
+    common = Options(**{name: options[name] for name in shared if name in options})
+    fits = {model.method: model._fit}
+    refusals = []
+    for method in (each for each in READY_METHODS if each != model.method):
+        try:
+            fits[method] = choose_copula(model._fit.columns, replace(common, method=method))
+        except InputError as refusal:
+            refusals.append(str(refusal))
+    return findings.selectors_answer(fits, refusals)

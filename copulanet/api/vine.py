@@ -3,27 +3,23 @@
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import pandas as pd
 
 from copulanet.api.defaults import ONE_A_YEAR, UPPER
-from copulanet.api.model import FittedModel, chosen_figure
-from copulanet.archive import is_archive
+from copulanet.api.model import FittedModel
 from copulanet.arrays import device_namespace
 from copulanet.data.alignment import as_table
 from copulanet.data.columns import Tail, find_column
-from copulanet.errors import InputError
 from copulanet.modelling.columns import ColumnOptions
 from copulanet.modelling.options import Options
-from copulanet.modelling.vines import storage
+from copulanet.modelling.storage import load_model
+from copulanet.modelling.vines import export
 from copulanet.modelling.vines.fitting import VineFit, VineOptions, fit_vine
 from copulanet.modelling.vines.structure import given_links
 from copulanet.notes import Note, note
-from copulanet.presentation.reports.document import RESULT_FORMAT
-from copulanet.presentation.sections import Section
-from copulanet.presentation.text.filters import filter_answers
-from copulanet.presentation.text.vines import edge_record, trees_figure, vine_summary
+from copulanet.presentation.text.vines import edge_record, trees_figure
 from copulanet.presentation.warnings import word
 from copulanet.progress import stage
 from copulanet.seeds import check_count
@@ -55,7 +51,7 @@ class Vine(FittedModel):
         ...     len(Vine.load(f"{folder}/flood.safetensors").columns)
         2
         """
-        return cls(storage.load_vine(path))
+        return cls(cast(VineFit, load_model(path, "vine")))
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -93,7 +89,7 @@ class Vine(FittedModel):
         """Draw the first trees, with each edge's tau and best model, or else the margins.
 
         Args:
-            trees: The number of trees; or "margins" or "return_levels", as for a pair.
+            trees: The number of trees; or "tau", "margins" or "return_levels", as for a pair.
             events_per_year: The number of rows in a year, as for `return_periods`.
             tail: The adverse end, "upper" or "lower", of all the columns or of each.
 
@@ -105,22 +101,12 @@ class Vine(FittedModel):
         2
         """
         if isinstance(trees, str):
-            return chosen_figure(self._figures(events_per_year, tail), trees)
+            return self._plot(trees, events_per_year, tail)
         return trees_figure(self._fit, check_count("trees", trees))
-
-    def save(self, path: FilePath) -> None:
-        """Write the vine to a safetensors file, which `Vine.load` opens.
-
-        Args:
-            path: The file. It will hold the data too, on which the margins and intervals rest.
-        """
-        if not self._fit.averaged:
-            raise InputError("Save the averaged vine, and take its `best` after loading.")
-        storage.save_vine(self._fit, path)
 
     def to_pyvinecopulib(self) -> Any:
         """Return `best` as a `pyvinecopulib.Vinecop`, and warn that it is not the average."""
-        exported = storage.to_pyvinecopulib(self._fit)
+        exported = export.to_pyvinecopulib(self._fit)
         if self._fit.averaged:
             warnings.warn(word([note("not the average")])[0], stacklevel=2)
         return exported
@@ -128,38 +114,6 @@ class Vine(FittedModel):
     def to_frame(self) -> pd.DataFrame:
         """Return one row for each edge."""
         return pd.DataFrame([edge_record(each, self._fit) for each in self._fit.edges])
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return what `--json` prints."""
-        return {
-            "format": RESULT_FORMAT,
-            "columns": list(self.columns),
-            "n": self.n,
-            "dropped": self.dropped,
-            "effective_size": self.effective_size,
-            "truncation": self._fit.truncation,
-            "order": list(self.order),
-            "edges": [edge_record(each, self._fit) for each in self._fit.edges],
-            "margins": [margin.record() for margin in self.margins],
-            "warnings": list(map(str, self.warnings)),
-            **{
-                k: v
-                for answer in filter_answers(self._fit.columns)
-                for k, v in answer.record.items()
-            },
-        }
-
-    def _summary(self, in_full: bool = False) -> list[Section]:
-        return [vine_summary(self._fit, in_full)]
-
-    @property
-    def _leading(self) -> tuple[int, ...]:
-        return self._fit.leading
-
-
-def is_saved_vine(path: FilePath) -> bool:
-    """Say whether a file is one of our archives, and so is not a table."""
-    return is_archive(path)
 
 
 def vine(
@@ -183,6 +137,7 @@ def vine(
     filters: Any = None,
     nonparametric: bool = False,
     missing: str = "drop",
+    prior: Any = None,
 ) -> Vine:
     """Fit a regular vine to 2 to 100 columns.
 
@@ -209,6 +164,7 @@ def vine(
         nonparametric: Add a kernel estimate to each edge's average.
         missing: "drop" leaves out every row with a missing value. With "pairwise", each margin
             uses all of its column's values, and each edge all the rows that it can.
+        prior: Weights on the families of every edge, as for `select`.
 
     Returns:
         The vine. Print it for its edges.
@@ -228,7 +184,13 @@ def vine(
     fit = fit_vine(
         replace(data, notes=(*data.notes, *notes)),
         Options(
-            method, families=families, rotations=rotations, seed=seed, ties=ties, uniform=uniform
+            method,
+            families=families,
+            rotations=rotations,
+            seed=seed,
+            ties=ties,
+            uniform=uniform,
+            prior=prior,
         ),
         ColumnOptions(margins, bounds, margin_estimator, filters),
         VineOptions(truncation, forced, leading, missing, nonparametric),

@@ -6,13 +6,25 @@ from functools import partial
 from typing import Any, NoReturn
 
 from copulanet.api.choices import CHOICES
+from copulanet.api.model import MEASURES
 from copulanet.cli import commands, doctor, summarise
 from copulanet.cli.delivery import Delivery, deliver
 from copulanet.errors import InputError
+from copulanet.presentation.flags import flag_of
 from copulanet.version import __version__
 
 Group = Callable[[ArgumentParser], None]
-_OPTIONAL = ("model", "weights", "report", "output", "figure", "save", "units", "bad_tail")
+_OPTIONAL = (
+    "model",
+    "weights",
+    "report",
+    "output",
+    "figure",
+    "save",
+    "units",
+    "bad_tail",
+    "margins_from",
+)
 
 
 class _Parser(ArgumentParser):
@@ -39,7 +51,13 @@ def build_parser() -> ArgumentParser:
     ) -> Any:
         return command(name, partial(deliver, work=work), about, *groups)
 
-    questions = (_margins, _filters, _given, _risk, _periods, _page)
+    questions = (_margins, _filters, _given, _risk, _periods, _measures, _page, _supplied, _save)
+    about = "fit a joint model to two or more columns, or question a saved one"
+    add = on_file(
+        "fit", commands.fit_any, about, _many, _selector, *questions, _vine, _draws, _device
+    )
+    add("--figure", metavar="FILE", help="also draw the dependence")
+    subparsers.choices["fit"].set_defaults(scale="data")
     add = on_file(
         "predict", commands.predict, "choose a copula for two columns", _two, _selector, *questions
     )
@@ -50,7 +68,6 @@ def build_parser() -> ArgumentParser:
     add("--gof", action="store_true", help="test the chosen model's fit, and independence")
     add("--intervals", action="store_true", help="give standard errors and confidence intervals")
     add("--replicates", type=int, default=1000, metavar="N", help="of the bootstrap (default 1000)")
-    add("--covar", nargs="?", type=float, const=0.95, metavar="Q", help="give CoVaR (at 0.95)")
     add("--versus", nargs=2, metavar="MODEL", help="Vuong's and Clarke's tests between two models")
     add(
         "--correction",
@@ -61,11 +78,9 @@ def build_parser() -> ArgumentParser:
     add("--explain", action="store_true", help="show which regions sway the convolutional network")
 
     about = "fit a vine to many columns, or question a saved one"
-    add = on_file("vine", commands.fit_vine, about, _many, _weighing, *questions, _draws, _device)
-    add("--truncation", type=int, metavar="N", help="fit only this many trees")
-    add("--structure", nargs="+", default=(), metavar="EDGE", help='edges to have: a,b or "a,c|b"')
-    add("--all", action="store_true", help="list every edge, not only the strongest")
-    add("--save", metavar="PATH", help="write the vine, for copulanet.Vine.load")
+    add = on_file(
+        "vine", commands.fit_vine, about, _many, _weighing, *questions, _vine, _draws, _device
+    )
     add("--figure", metavar="FILE", help="also draw the first two trees")
 
     add = on_file(
@@ -102,9 +117,18 @@ def build_parser() -> ArgumentParser:
     add("--window", type=int, metavar="N", help="rows in each fit (default half, at most 1000)")
     add("--refit", type=int, metavar="N", help="rows between fits (default a quarter of those)")
 
-    about = "draw scenarios from a pair or from a saved vine"
+    about = "draw scenarios from a pair or from a saved model"
     add = on_file(
-        "simulate", commands.simulate, about, _two, _selector, _margins, _filters, _given, _draws
+        "simulate",
+        commands.simulate,
+        about,
+        _two,
+        _selector,
+        _margins,
+        _filters,
+        _given,
+        _draws,
+        _supplied,
     )
     add("--horizon", type=int, metavar="N", help="draw paths of this many periods")
     add("--mixture", action="store_true", help="draw from the plausible models, by probability")
@@ -211,7 +235,7 @@ def _file(parser: ArgumentParser, columns: int | str) -> None:
     add("--dates", choices=CHOICES["dates"], help="the order of day, month and year")
     add("--header", action=BooleanOptionalAction, help="whether the first row names the columns")
     about = "more marks of a missing value"
-    about += "; or pairwise, to keep incomplete rows" * parser.prog.endswith("vine")
+    about += "; or pairwise, to keep incomplete rows" * parser.prog.endswith(("vine", "fit"))
     add("--missing", nargs="+", default=(), metavar="TEXT", help=about)
 
 
@@ -233,6 +257,8 @@ def _candidates(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("the candidates").add_argument
     add("--families", nargs="+", metavar="NAME", help="these families or models only; or all")
     add("--no-rotations", dest="rotations", action="store_false", help="leave out rotated models")
+    about = "weights such as gumbel=0.9 t=0.1, and a range such as tau=0.2:0.5"
+    add("--prior", nargs="+", metavar="NAME=VALUE", help=about)
     parser.add_argument("--seed", type=int, default=0, help="for all that is random (default 0)")
 
 
@@ -249,6 +275,29 @@ def _margins(parser: ArgumentParser) -> None:
     )
     add("--margin-estimator", choices=CHOICES["margin_estimator"], help="of a named family")
     add("--nonparametric", action="store_true", help="add a kernel estimate to the average")
+
+
+def _supplied(parser: ArgumentParser) -> None:
+    about = "take margins from files of simulations, quantiles or exceedance probabilities"
+    parser.add_argument("--margins-from", nargs="+", metavar="[COLUMN=]FILE", help=about)
+
+
+def _save(parser: ArgumentParser) -> None:
+    parser.add_argument("--save", metavar="PATH", help="write the model, to question it later")
+
+
+def _vine(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("the vine").add_argument
+    add("--truncation", type=int, metavar="N", help="fit only this many trees")
+    add("--structure", nargs="+", default=(), metavar="EDGE", help='edges to have: a,b or "a,c|b"')
+    add("--all", action="store_true", help="list every model or edge, not only the leading ones")
+
+
+def _measures(parser: ArgumentParser) -> None:
+    """Add the flags that measures declare for themselves."""
+    for measure in MEASURES:
+        for name, arguments in measure._flags.items():
+            parser.add_argument(flag_of(name), **arguments)
 
 
 def _filters(parser: ArgumentParser) -> None:
@@ -270,6 +319,10 @@ def _loss(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("the loss").add_argument
     add("--portfolio", nargs=_each(parser), type=float, metavar="W", help="its weights (default 1)")
     add("--bad-tail", nargs="+", choices=("upper", "lower"), help="of all columns, or of each")
+    terms = "ATTACHMENT LIMIT [SHARE]"
+    about = f"COLUMN {terms}: cover on a weighted column; the limit may be none"
+    add("--layer", nargs="+", action="append", metavar="TERM", help=about)
+    add("--total-layer", nargs="+", action="append", metavar="TERM", help=f"{terms}, on the total")
 
 
 def _risk(parser: ArgumentParser) -> None:
@@ -278,6 +331,7 @@ def _risk(parser: ArgumentParser) -> None:
     add("--risk", action="store_true", help="show value at risk and expected shortfall")
     add("--levels", nargs="+", type=float, metavar="Q", help="of those (default 0.95 0.99 0.995)")
     add("--horizon", type=int, metavar="N", help="sum the loss over this many periods (default 1)")
+    add("--covar", nargs="?", type=float, const=0.95, metavar="Q", help="give CoVaR (at 0.95)")
     levels = (0.05, 0.5, 0.95)
     add("--quantiles", nargs="+", type=float, default=levels, metavar="Q", help="under --given")
     add("--level", type=float, default=0.9, help="of every interval (default 0.9)")

@@ -2,17 +2,21 @@
 
 import inspect
 from argparse import Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import fields, replace
 from typing import Any
 
 from copulanet.api.backtest import backtest, describe_backtest
 from copulanet.api.data import Data, find_name, read
+from copulanet.api.documents import describe, describe_draws
 from copulanet.api.estimation import describe_estimate
-from copulanet.api.questions import Questions, describe, describe_draws, parse_conditions
+from copulanet.api.fit import fit, is_saved_model
+from copulanet.api.margin_files import with_margin_files
+from copulanet.api.model import FittedModel, Joint
+from copulanet.api.questions import Questions, parse_conditions, parse_prior
 from copulanet.api.selection import select
 from copulanet.api.series import describe_pairs, describe_rolling
-from copulanet.api.vine import Vine, is_saved_vine, vine
+from copulanet.api.vine import vine
 from copulanet.cli.delivery import Delivery
 from copulanet.errors import InputError
 from copulanet.presentation.flags import flag_of
@@ -27,47 +31,70 @@ _SELECTOR = (
     "weights",
     "ties",
     "uniform",
+    "prior",
 )
 _COLUMNS = ("margins", "margin_estimator", "filters", "nonparametric")
-_EDGES = ("method", "families", "rotations", "ties", "uniform")
+_OF_SELECTION = ("gof", "intervals", "versus", "explain", "compare")
+_EDGES = ("method", "families", "rotations", "ties", "uniform", "prior")
 
 
 def predict(options: Namespace) -> Delivery:
     data = _read(options, pair=True)
-    arguments = _picked(options, _SELECTOR) | _of_columns(options, data)
-    return Delivery(describe(select(data, **arguments), _questions(options), arguments))
+    model = select(data, **_picked(options, _SELECTOR), **_of_columns(options, data))
+    if options.margins_from:
+        _refuse_given(options, _OF_SELECTION, "With --margins-from the model is a joint one")
+    model_used = _with_margin_files(model, options)
+    document = describe(model_used, _questions(options), _picked(options, (*_SELECTOR, "margins")))
+    return Delivery(document, saved=_save(model_used, options))
+
+
+def fit_any(options: Namespace) -> Delivery:
+    model = _saved_model(options)
+    if model is None:
+        data = _read_table(options)
+        arguments = _picked(options, (*_SELECTOR, "truncation", "device")) | _of_vine(options, data)
+        stated = {
+            name: own for name, own in arguments.items() if own and own != options.default_of(name)
+        }
+        if len(data.columns) == 2:
+            stated.pop("given", None)
+        model = fit(data, **stated | {"rotations": options.rotations}, **_of_columns(options, data))
+    return _questioned(model, options)
 
 
 def fit_vine(options: Namespace) -> Delivery:
-    model = _saved_vine(options) or _fitted_vine(options)
+    model = _saved_model(options)
+    if model is None:
+        data = _read_table(options)
+        arguments = _picked(options, ("truncation", "device", "seed", *_EDGES))
+        model = vine(data, **arguments, **_of_vine(options, data), **_of_columns(options, data))
+    return _questioned(model, options)
+
+
+def _questioned(model: FittedModel, options: Namespace) -> Delivery:
+    """Answer the questions, and write any scenarios and the model itself."""
+    model = _with_margin_files(model, options)
     asked = _questions(options)
     # With --output, the horizon is that of the paths, and does not ask for tail risk by itself.
-    is_of_paths = options.output and not (options.risk or options.portfolio or options.levels)
+    is_of_paths = options.output and not replace(asked, horizon=None).wants_risk
     document = describe(
         model, replace(asked, horizon=None) if is_of_paths else asked, vars(options)
     )
-    delivery = Delivery(document)
+    delivery = Delivery(document, saved=_save(model, options))
     if options.output:
         delivery.table = describe_draws(model, asked, options.draws, options.scale)
         delivery.document = replace(document, warnings=delivery.table.warnings)
-    if options.save:
-        model.save(options.save)
-        delivery.saved.append(options.save)
     return delivery
 
 
 def simulate(options: Namespace) -> Delivery:
-    model: Any = _saved_vine(options)
+    model = _saved_model(options)
     if model is None:
         data = _read(options, pair=True)
         model = select(data, **_picked(options, _SELECTOR), **_of_columns(options, data))
-    source = (
-        "average"
-        if options.average or options.nonparametric
-        else "plausible"
-        if options.mixture
-        else "default"
-    )
+    source = "plausible" if options.mixture else "default"
+    source = "average" if options.average or options.nonparametric else source
+    model = _with_margin_files(model, options)
     document = describe_draws(model, _questions(options), options.draws, options.scale, source)
     return Delivery(document, is_stream=True)
 
@@ -90,17 +117,21 @@ def estimate(options: Namespace) -> Delivery:
 def run_backtest(options: Namespace) -> Delivery:
     data = _read(options)
     arguments = _picked(options, ("portfolio", "q", "window", "refit", "seed", *_EDGES))
-    found = backtest(data, tail=options.bad_tail, **arguments, **_of_columns(options, data))
+    layers = _questions(options).layers(data.columns)
+    found = backtest(
+        data, tail=options.bad_tail, loss=layers, **arguments, **_of_columns(options, data)
+    )
     return Delivery(describe_backtest(found))
 
 
 def _picked(options: Namespace, names: Sequence[str]) -> dict[str, Any]:
-    return {name: getattr(options, name) for name in names}
+    picked = {name: getattr(options, name) for name in names}
+    return picked | ({"prior": parse_prior(options.prior)} if "prior" in picked else {})
 
 
 def _questions(options: Namespace) -> Questions:
     names = [field.name for field in fields(Questions) if hasattr(options, field.name)]
-    return Questions(**_picked(options, names))
+    return Questions(**_picked(options, names), others=vars(options))
 
 
 def _keywords(function: Callable[..., Any], options: Namespace) -> dict[str, Any]:
@@ -135,30 +166,48 @@ def _of_columns(options: Namespace, data: Data) -> dict[str, Any]:
     return _picked(options, _COLUMNS) | {"bounds": bounds or None}
 
 
-def _fitted_vine(options: Namespace) -> Vine:
-    data = _read(options, missing=[mark for mark in options.missing if mark != "pairwise"])
-    return vine(
-        data,
-        structure=[_edge(text, data.columns) for text in options.structure],
-        given=list(parse_conditions(options.given or (), data.columns)),
-        missing="pairwise" if "pairwise" in options.missing else "drop",
-        **_picked(options, ("truncation", "device", "seed", *_EDGES)),
-        **_of_columns(options, data),
-    )
+def _read_table(options: Namespace) -> Data:
+    return _read(options, missing=[mark for mark in options.missing if mark != "pairwise"])
 
 
-def _saved_vine(options: Namespace) -> Vine | None:
-    """Return the vine in the file, if that is what it holds."""
-    if len(options.files) > 1 or not is_saved_vine(options.files[0]):
+def _of_vine(options: Namespace, data: Data) -> dict[str, Any]:
+    """Return the arguments that shape a vine."""
+    arguments: dict[str, Any] = {
+        "structure": [_edge(text, data.columns) for text in options.structure],
+        "given": list(parse_conditions(options.given or (), data.columns)),
+    }
+    return arguments | ({"missing": "pairwise"} if "pairwise" in options.missing else {})
+
+
+def _saved_model(options: Namespace) -> FittedModel | None:
+    """Return the model in the file, if that is what it holds."""
+    if len(options.files) > 1 or not is_saved_model(options.files[0]):
         return None
-    fitting = {*_keywords(read, options), *_keywords(vine, options)} - {"given", "seed", "device"}
-    for name in sorted(fitting):
+    fitting = {name for each in (read, select, vine) for name in _keywords(each, options)}
+    _refuse_given(options, fitting - {"given", "seed", "device"}, "A saved model is already fitted")
+    return Joint.load(options.files[0])
+
+
+def _refuse_given(options: Namespace, names: Iterable[str], cause: str) -> None:
+    """Refuse the first of these flags that was given."""
+    for name in sorted(names):
         if getattr(options, name) != options.default_of(name):
             flag = "--no-rotations" if name == "rotations" else flag_of(name)
-            raise InputError(
-                f"A saved vine is already fitted, so it takes no {flag}. Leave it out."
-            )
-    return Vine.load(options.files[0])
+            raise InputError(f"{cause}, so it takes no {flag}. Leave it out.")
+
+
+def _with_margin_files(model: FittedModel, options: Namespace) -> FittedModel:
+    if not options.margins_from:
+        return model
+    return with_margin_files(model, options.margins_from, options.decimal)
+
+
+def _save(model: FittedModel, options: Namespace) -> list[str]:
+    """Save the model if that was asked for, and return the files that were written."""
+    if not options.save:
+        return []
+    model.save(options.save)
+    return [options.save]
 
 
 def _edge(text: str, names: Sequence[str]) -> tuple[str, str, list[str]]:

@@ -7,6 +7,7 @@ from argparse import Namespace
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
+from copulanet.api.margin_files import margin_path
 from copulanet.cli.ticker import ticking
 from copulanet.files import write_atomically
 from copulanet.presentation.reports import outputs
@@ -32,7 +33,12 @@ def deliver(options: Namespace, work: Callable[[Namespace], Delivery]) -> None:
     """Check the names of the outputs, do the work, write the files and print the answer."""
     outputs.check_outputs(
         [options.report, options.output, options.figure, options.save],
-        [*options.files, options.model, options.weights],
+        [
+            *options.files,
+            options.model,
+            options.weights,
+            *map(margin_path, options.margins_from or ()),
+        ],
     )
     table_format = outputs.format_of(options.output or "", outputs.TABLES)
     figure_format = outputs.format_of(options.figure or "", outputs.FIGURES)

@@ -224,6 +224,31 @@ def conditional_quantile(copula: Bivariate, axis: int, low: Array, high: Array, 
     return xp.where(is_point, at_point(), in_range) if is_point.any() else in_range
 
 
+def rectangle_probability(
+    copula: Bivariate, left: Array, right: Array, bottom: Array, top: Array
+) -> Array:
+    """Return the probability of (replicates, 1) rectangles.
+
+    A side of no length holds its variable at a point, and the result is then a density in it.
+    """
+    xp = namespace(left)
+    u = xp.hstack([right, left, right, left])
+    v = xp.hstack([top, top, bottom, bottom])
+    is_vertical = left == right
+    is_horizontal = bottom == top
+    corners = evaluate(copula, "cdf", u, v)
+    found = corners[:, :1] - corners[:, 1:2] - corners[:, 2:3] + corners[:, 3:]
+    if is_vertical.any():
+        shares = evaluate(copula, "hfunc", u[:, ::2], v[:, ::2])
+        found = xp.where(is_vertical, shares[:, :1] - shares[:, 1:], found)
+    if is_horizontal.any():
+        shares = evaluate(copula, "hfunc2", u[:, :2], v[:, :2])
+        found = xp.where(is_horizontal, shares[:, :1] - shares[:, 1:], found)
+    if (is_point := is_vertical & is_horizontal).any():
+        found = xp.where(is_point, xp.exp(evaluate(copula, "log_pdf", left, bottom)), found)
+    return xp.maximum(found, 0.0)
+
+
 def kendall_exceedance(copula: Bivariate, level: Array, nodes: int = 96) -> Array:
     """Return P(C(U, V) > level), which is one minus Kendall's distribution function.
 

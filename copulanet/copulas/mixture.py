@@ -1,17 +1,19 @@
 """A weighted mixture of copulas, which is a copula itself."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from copulanet.arrays import Array, blocks, inside, namespace
 from copulanet.copulas.bivariate import Bivariate
 from copulanet.copulas.copula import Copula
+from copulanet.copulas.families.checkerboard import Checkerboard
 from copulanet.copulas.families.family import Family
 from copulanet.copulas.model import CORNERS, Model
-from copulanet.copulas.registry import ALL_FAMILIES
+from copulanet.copulas.registry import ALL_FAMILIES, find_model
 from copulanet.copulas.roots import invert_increasing
 from copulanet.seeds import uniforms
 
@@ -190,3 +192,38 @@ def members_of(mixture: Mixture) -> tuple[list[Copula | Mixture], np.ndarray]:
             parameters = tuple(map(float, group.model.signed(list(own))))
             members.append(Copula(group.model.label, parameters))
     return members, mixture._weights
+
+
+def kernel_members(masses: np.ndarray, weight: float) -> Members:
+    """Return a table of masses as one member of a mixture."""
+    return Members(Model(Checkerboard(masses), 0), np.empty((0, 1)), np.array([weight]))
+
+
+def stored_mixture(mixture: Mixture, name: str, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
+    """Describe a mixture as JSON. A kernel estimate's table goes into `arrays` under `name`."""
+    record: dict[str, Any] = {"members": []}
+    for group in mixture._groups:
+        if isinstance(group.model.family, Checkerboard):
+            arrays[name] = group.model.family.masses
+            record["kernel"] = float(group.weights[0])
+        else:
+            members = [group.model.label, group.parameters.tolist(), group.weights.tolist()]
+            record["members"].append(members)
+    return record
+
+
+def restored_mixture(
+    record: Mapping[str, Any], name: str, arrays: Mapping[str, np.ndarray]
+) -> Mixture:
+    """Invert `stored_mixture`."""
+    groups = [
+        Members(
+            find_model(label),
+            np.reshape(parameters, (len(parameters), len(weights))),
+            np.array(weights),
+        )
+        for label, parameters, weights in record["members"]
+    ]
+    if "kernel" in record:
+        groups.append(kernel_members(arrays[name], record["kernel"]))
+    return Mixture(groups)

@@ -5,17 +5,21 @@ of others. An edge joins two slots that share that set, and its h-functions fill
 next tree (Aas, Czado, Frigessi and Bakken 2009).
 """
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from copulanet.copulas.mixture import Mixture, groups_of
+from copulanet.copulas.bivariate import rectangle_probability
+from copulanet.copulas.dependence import Dependence, SequentialDependence
+from copulanet.copulas.draws import Ranges
+from copulanet.copulas.mixture import Mixture, groups_of, restored_mixture, stored_mixture
 from copulanet.copulas.stack import CopulaStack
 from copulanet.copulas.transport import Transport
+from copulanet.row_bootstrap import RowBootstrap
 
 Slot = tuple[int, frozenset[int]]
 
@@ -87,14 +91,31 @@ class Edge:
         return {}
 
 
+def stored_edge(edge: Edge, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
+    """Describe an edge as JSON, and add any kernel estimate to `arrays`."""
+    copula = stored_mixture(cast(Mixture, edge.copula), f"kernel{edge.first}-{edge.second}", arrays)
+    return {"ends": [edge.first, edge.second, sorted(edge.given)], **copula}
+
+
+def restored_edge(record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Edge:
+    """Invert `stored_edge`."""
+    first, second, given = record["ends"]
+    copula = restored_mixture(record, f"kernel{first}-{second}", arrays)
+    return Edge(first, second, frozenset(given), copula)
+
+
 def clipped(u: np.ndarray) -> np.ndarray:
     return np.clip(u, _EDGE, 1 - _EDGE)
 
 
 @dataclass(frozen=True, eq=False)
-class RegularVine:
+class RegularVine(SequentialDependence):
     trees: Sequence[Sequence[Edge]]
     """All d - 1 of them. Past a truncation every edge is independent."""
+    leading: tuple[int, ...] = ()
+    """The variables that come first in the Rosenblatt transform."""
+    posterior: Callable[[RowBootstrap], Dependence] | None = None
+    """Makes the replicates of a vine that was estimated."""
 
     @property
     def dimension(self) -> int:
@@ -104,8 +125,46 @@ class RegularVine:
     def edges(self) -> list[Edge]:
         return [edge for tree in self.trees for edge in tree]
 
-    def can_lead(self, variables: Iterable[int]) -> bool:
-        """Whether these variables make a vine of their own, and so can come first."""
+    @property
+    def pair(self) -> Mixture | CopulaStack | None:
+        return self.trees[0][0].copula if self.dimension == 2 else None
+
+    @property
+    def is_estimated(self) -> bool:
+        return self.posterior is not None
+
+    @property
+    def working_size(self) -> int:
+        return self.dimension**2
+
+    def replicates(self, bootstrap: RowBootstrap) -> Dependence:
+        return self.posterior(bootstrap) if self.posterior else self
+
+    def take(self, rows: np.ndarray) -> "RegularVine":
+        if not isinstance(self.trees[0][0].copula, CopulaStack):
+            return self
+        trees = [
+            [replace(edge, copula=cast(CopulaStack, edge.copula).take(rows)) for edge in tree]
+            for tree in self.trees
+        ]
+        return replace(self, trees=trees)
+
+    def box_probability(self, levels: np.ndarray, ranges: Ranges) -> np.ndarray:
+        if self.pair is None:
+            return super().box_probability(levels, ranges)
+        whole = (np.zeros(1), np.ones(1))
+        ends = [end + np.zeros((len(levels), 1)) for at in (0, 1) for end in ranges.get(at, whole)]
+        return rectangle_probability(self.pair, *ends)
+
+    def variable_order(self) -> list[int]:
+        return [variable for variable, _ in self.order(self.leading)]
+
+    def to_record(self, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
+        trees = [[stored_edge(edge, arrays) for edge in tree] for tree in self.trees]
+        return {"kind": "vine", "trees": trees}
+
+    def conditions_exactly(self, variables: Iterable[int]) -> bool:
+        """Say whether these variables make a vine of their own, and so can come first."""
         own = frozenset(variables)
         return len(own) < 2 or any(edge.variables == own for edge in self.trees[len(own) - 2])
 
@@ -128,18 +187,18 @@ class RegularVine:
     def log_pdf(self, u: np.ndarray) -> np.ndarray:
         return self._forward(u, density=True)[0]
 
-    def rosenblatt(self, u: np.ndarray, leading: Iterable[int] = ()) -> np.ndarray:
+    def rosenblatt(self, u: np.ndarray) -> np.ndarray:
         """Each variable's distribution function given those before it in `order`."""
         wanted = {
             (at, chain[-1].variables - {at} if chain else frozenset())
-            for at, chain in self.order(leading)
+            for at, chain in self.order(self.leading)
         }
         slots = self._forward(u, kept=wanted)[1]
         return np.stack([slots[slot] for slot in sorted(wanted, key=lambda slot: slot[0])], axis=1)
 
-    def inverse_rosenblatt(self, levels: np.ndarray, leading: Iterable[int] = ()) -> np.ndarray:
+    def inverse_rosenblatt(self, levels: np.ndarray) -> np.ndarray:
         slots: dict[Slot, np.ndarray] = {}
-        for variable, chain in self.order(leading):
+        for variable, chain in self.order(self.leading):
             value = clipped(levels[:, variable])
             for edge in chain[::-1]:
                 partner = edge.partner(variable)
@@ -152,8 +211,11 @@ class RegularVine:
             slots[variable, frozenset()] = value
         return np.stack([slots[at, frozenset()] for at in range(self.dimension)], axis=1)
 
-    def draw(self, levels: np.ndarray, held: Mapping[int, np.ndarray]) -> np.ndarray:
-        """`inverse_rosenblatt` by tables, which is far faster; `held` variables are given."""
+    def from_uniform(
+        self, levels: np.ndarray, held: Mapping[int, np.ndarray] | None = None
+    ) -> np.ndarray:
+        """Invert the Rosenblatt transform by tables, which is far faster than finding roots."""
+        held = held or {}
         scores: dict[Slot, np.ndarray] = {}
         for variable, chain in self.order(held):
             if variable in held:
@@ -169,23 +231,7 @@ class RegularVine:
             scores[variable, frozenset()] = score
         return ndtr(np.stack([scores[at, frozenset()] for at in range(self.dimension)], axis=1))
 
-    def draw_within(
-        self, levels: np.ndarray, ranges: Mapping[int, tuple[np.ndarray, np.ndarray]]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Draw by sequential importance sampling, with some variables held within ranges.
-
-        Each variable is drawn from its conditional distribution cut to its range, and the row is
-        weighted by the probability of that range (the method of Geweke, Hajivassiliou and Keane).
-        So the mean weight estimates the probability of all the ranges together. A range with
-        equal ends holds its variable at a point, and the weight is then a density.
-
-        Args:
-            levels: (..., d) independent uniform numbers.
-            ranges: The lower and upper end for some variables. They broadcast with a column.
-
-        Returns:
-            The points, (..., d), and their weights, (...).
-        """
+    def draw_within(self, levels: np.ndarray, ranges: Ranges) -> tuple[np.ndarray, np.ndarray]:
         slots: dict[Slot, np.ndarray] = {}
         weights = np.ones(levels.shape[:-1])
         for variable, chain in self.order(ranges):
@@ -210,6 +256,10 @@ class RegularVine:
             slots[variable, frozenset()] = clipped(np.clip(value, low, high))
         points = [slots[variable, frozenset()] for variable in range(self.dimension)]
         return np.stack(points, axis=-1), weights
+
+    @property
+    def _rows_at_once(self) -> int:
+        return min(20_000, 20_000_000 // self.working_size)
 
     @cached_property
     def _inputs(self) -> set[Slot]:

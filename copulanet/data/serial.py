@@ -11,6 +11,7 @@ from copulanet.samples.ranks import rank, to_unit
 
 _DECAY = 0.9 ** np.arange(1, 26)
 """The weight of each lag in the test of clustered volatility."""
+_DAYS = {"year": YEAR, "day": 1.0, "week": 7.0}
 _USUAL_PERIODS = (4.0, 7.0, 12.0, 24.0, YEAR / 7, YEAR)
 
 
@@ -59,24 +60,25 @@ def volatility_p_value(values: np.ndarray) -> float:
     return float(ndtr(-np.log1p(bend * max(statistic, 0.0)) / bend))
 
 
-def possible_cycles(index: pd.Index, every: bool = False) -> list[Cycle]:
-    """Return the cycles that the dates allow or, without dates, those of the usual lengths.
-
-    Unless `every`, only those are returned that the rows could show.
-    """
+def possible_cycles(index: pd.Index) -> list[Cycle]:
+    """Return the cycles that the dates allow or, without dates, those of the usual lengths."""
     n = len(index)
     if not isinstance(index, pd.DatetimeIndex) or index.hasnans:
         usual = [period for period in _USUAL_PERIODS if n >= 3 * period]
         return [Cycle(f"{rows:.4g} rows", np.arange(n) / rows, rows) for rows in usual]
     days = days_of(index)
     step = max(float(np.median(np.abs(np.diff(days)))), 1e-9)
-    years = days / YEAR
-    if step > 27:
-        years = index.year.to_numpy() + (index.month.to_numpy() - 1) / 12
-    cycles = [Cycle("year", years, YEAR / step), Cycle("day", days, 1 / step)]
-    if every or np.count_nonzero(np.bincount(index.day_of_week)) == 7:
-        cycles.append(Cycle("week", days / 7, 7 / step))
-    return [cycle for cycle in cycles if every or (cycle.rows > 1.9 and np.ptp(cycle.phase) >= 1.9)]
+    names = ["year", "day"] + ["week"] * (len(np.unique(index.day_of_week)) == 7)
+    lengths = {name: _DAYS[name] / step for name in names}
+    cycles = [Cycle(name, phase_of(name, index, rows), rows) for name, rows in lengths.items()]
+    return [cycle for cycle in cycles if cycle.rows > 1.9 and np.ptp(cycle.phase) >= 1.9]
+
+
+def phase_of(cycle: str, dates: pd.DatetimeIndex, rows: float) -> np.ndarray:
+    """Return the number of years, days or weeks up to each date. One cycle has so many `rows`."""
+    if cycle == "year" and rows < YEAR / 27:
+        return np.asarray(dates.year + (dates.month - 1) / 12)
+    return days_of(dates) / _DAYS[cycle]
 
 
 def harmonics(phase: np.ndarray, count: int) -> np.ndarray:

@@ -7,6 +7,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
+from copulanet.arrays import Array, namespace, special
 from copulanet.copulas.families.family import Family
 from copulanet.copulas.mixture import Members, Mixture
 from copulanet.copulas.model import Model
@@ -32,13 +33,25 @@ class ParameterPosterior:
 
     @classmethod
     def of(
-        cls, family: Family, curves: np.ndarray, n: int, ranked: bool, shrinkage: float = 0.0
+        cls,
+        family: Family,
+        curves: np.ndarray,
+        n: int,
+        ranked: bool,
+        shrinkage: float = 0.0,
+        allowed: tuple[float, float] | None = None,
     ) -> "ParameterPosterior":
-        """curves: from a `Profile`. The prior of the strength is as (1 - strength)^shrinkage."""
+        """Make the posterior from one sample's `curves` in a `Profile`.
+
+        The prior of the strength is proportional to (1 - strength)^shrinkage. With `allowed`, it
+        is cut to that range of Kendall's tau.
+        """
         along, tau, prior = _strength_grid(n, shrinkage)
         heights = curves @ along
         if family.has_shape:
             heights = _shape_grid(len(curves), family.rugged, n) @ heights
+        if allowed and family.parameter_names:
+            heights = np.where(_is_within(family, heights.shape, n, allowed), heights, -np.inf)
         top = divmod(int(heights.argmax()), heights.shape[1])
         drop = np.maximum(heights - heights[top], -200.0)
         evidence = heights[top] + math.log((np.exp(drop) @ prior).sum() / len(drop))
@@ -55,6 +68,42 @@ class ParameterPosterior:
             column = np.minimum(strength * self.mass.shape[1], self.mass.shape[1] - 1).astype(int)
             shape = np.array(list(map(_quantile, self.mass.T[column], scattered)))
         return np.array(self.family.at(tau_at(strength), shape))
+
+
+def log_share_within(
+    family: Family, curves: Array, n: int, allowed: tuple[float, float] | None
+) -> Array:
+    """Return (samples,): the change in a model's log evidence when its tau is cut to a range.
+
+    It is the log of the range's posterior probability over its prior probability.
+    """
+    xp = namespace(curves)
+    if allowed is None or not family.parameter_names:
+        return xp.zeros(len(curves))
+    along, _, prior = _strength_grid(n, 0.0)
+    heights = curves @ xp.asarray(along)
+    if family.has_shape:
+        heights = xp.asarray(_shape_grid(curves.shape[1], family.rugged, n)) @ heights
+
+    def log_mean(masses: np.ndarray) -> Array:
+        cells = np.nonzero(masses)
+        terms = heights[:, xp.asarray(cells[0]), xp.asarray(cells[1])]
+        return special(xp).logsumexp(terms + xp.asarray(np.log(masses[cells] / masses.sum())), 1)
+
+    is_within = _is_within(family, heights.shape[1:], n, allowed)
+    return log_mean(prior * is_within) - log_mean(prior * np.ones(is_within.shape))
+
+
+@lru_cache(maxsize=256)
+def _is_within(
+    family: Family, shape: tuple[int, ...], n: int, allowed: tuple[float, float]
+) -> np.ndarray:
+    """Mark the (shapes, strengths) cells whose tau is in the range, or else is nearest to it."""
+    shapes = (np.arange(shape[0])[:, None] + 0.5) / shape[0]
+    strengths, shapes = np.broadcast_arrays(_strength_grid(n, 0.0)[1], shapes)
+    tau = family.tau(*family.at(strengths, shapes))
+    distance = np.maximum(np.maximum(allowed[0] - tau, tau - allowed[1]), 0.0)
+    return np.asarray(distance == distance.min())
 
 
 def average(

@@ -19,11 +19,10 @@ from copulanet.copulas.families.checkerboard import (
     REACH,
     STEP,
     WIDTHS,
-    Checkerboard,
     cell_of,
+    with_uniform_margins,
 )
-from copulanet.copulas.mixture import Members, Mixture, groups_of
-from copulanet.copulas.model import Model
+from copulanet.copulas.mixture import Mixture, groups_of, kernel_members
 from copulanet.copulas.stack import CopulaStack
 from copulanet.samples.observations import Observations
 from copulanet.seeds import permutations, uniforms
@@ -87,7 +86,7 @@ class KernelEstimate:
         groups = [replace(g, weights=g.weights * self.shares[0]) for g in groups_of(average)]
         for factor in factors:
             replicate = replace(self, row_weights=self.row_weights * factor)
-            tables = [_uniform_margins(replicate._smoothed(h)) for h in self.bandwidths]
+            tables = [with_uniform_margins(replicate._smoothed(h)) for h in self.bandwidths]
             masses = np.tensordot(self.shares[1:], tables, 1) / self.weight
             groups.append(kernel_members(masses, self.weight / len(factors)))
         return Mixture(groups)
@@ -133,26 +132,8 @@ class KernelEstimate:
         in_margins /= bandwidth * np.sqrt(2 * np.pi)
         margins = np.array([smoothed.sum(axis=1)[first], smoothed.sum(axis=0)[second]])
         remaining = np.maximum(1 - in_margins / margins, 1e-3) / (1 - shares)
-        rescaling = _uniform_margins(smoothed)[first, second] / smoothed[first, second]
+        rescaling = with_uniform_margins(smoothed)[first, second] / smoothed[first, second]
         return joint * rescaling / (WIDTHS[first] * WIDTHS[second] * remaining.prod(axis=0))
-
-
-def kernel_members(masses: np.ndarray, weight: float) -> Members:
-    """Return a table of masses as one member of a mixture."""
-    return Members(Model(Checkerboard(masses), 0), np.empty((0, 1)), np.array([weight]))
-
-
-def _uniform_margins(masses: np.ndarray) -> np.ndarray:
-    """Rescale the rows and columns in turn until both margins are uniform (Sinkhorn 1967)."""
-    masses = masses + 1e-16 * np.outer(WIDTHS, WIDTHS)
-    columns = np.ones(CELLS)
-    for _ in range(5000):
-        rows = WIDTHS / (masses @ columns)
-        previous = columns
-        columns = WIDTHS / (rows @ masses)
-        if np.abs(columns / previous - 1).max() < 1e-7:
-            break
-    return rows[:, None] * masses * columns
 
 
 def _imputed(data: Observations, members: CopulaStack) -> np.ndarray:

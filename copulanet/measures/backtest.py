@@ -1,7 +1,7 @@
 """A rolling out-of-sample test of one-period value at risk."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -9,12 +9,11 @@ from scipy.special import chdtrc, xlogy
 
 from copulanet.arrays import slices
 from copulanet.data.dataset import Dataset, in_time_order, take_rows, usable_rows
-from copulanet.data.serial import possible_cycles
 from copulanet.errors import InputError
-from copulanet.measures.scenarios import draw
+from copulanet.measures.losses.loss import Loss
 from copulanet.modelling.fit import Fit
-from copulanet.modelling.processes.filters.filter import Filter
-from copulanet.modelling.vines.fitting import gaussian_copula
+from copulanet.modelling.joint import JointModel
+from copulanet.modelling.normal_scores import gaussian_copula
 from copulanet.notes import Note, note
 from copulanet.progress import progress
 from copulanet.seeds import check_count
@@ -32,12 +31,14 @@ class BacktestTables:
     window: int
     refit: int
     notes: list[Note]
+    last: JointModel
+    """The model that was fitted last."""
 
 
 def backtest(
     table: Dataset,
     fit: Callable[[Dataset], Fit],
-    factors: np.ndarray,
+    loss: Loss,
     signs: np.ndarray,
     q: float,
     window: int | None,
@@ -57,13 +58,13 @@ def backtest(
             f"There are {data.n} rows, and a backtest needs a window of 30 or more and "
             f"{_LEAST_FORECASTS} rows after it. Give more rows, or a shorter window=."
         )
-    losses = data.values @ factors
+    losses = loss.total(data.values)
     forecasts = np.empty((data.n - window, len(FORECASTS)))
     blocks = list(slices(len(forecasts), refit))
     for block in progress(blocks, len(blocks), "Backtest"):
-        rows = take_rows(data, slice(block.start, block.stop + window))
-        fitted = fit(take_rows(rows, slice(window)))
-        forecasts[block, :2] = _value_at_risk(fitted, rows, window, factors, signs, q, seed)
+        fitted = fit(take_rows(data, slice(block.start, block.start + window)))
+        later = take_rows(data, slice(block.start + window, block.stop + window))
+        forecasts[block, :2] = _value_at_risk(fitted, later, loss, signs, q, seed)
     past = np.lib.stride_tricks.sliding_window_view(losses[:-1], window)
     for some in slices(len(past), 2_000_000 // window):
         forecasts[some, 2] = np.quantile(past[some], q, axis=1, method="inverted_cdf")
@@ -76,7 +77,12 @@ def backtest(
     if (expected := len(frame) * (1 - q)) < 5:
         notes.append(note("few exceedances", expected=expected))
     return BacktestTables(
-        frame, pd.DataFrame.from_dict(tests, "index").rename_axis("forecast"), window, refit, notes
+        frame,
+        pd.DataFrame.from_dict(tests, "index").rename_axis("forecast"),
+        window,
+        refit,
+        notes,
+        fitted.joint_model(signs),
     )
 
 
@@ -111,38 +117,23 @@ def _best_loglik(outcomes: np.ndarray) -> float:
 
 
 def _value_at_risk(
-    fit: Fit,
-    rows: Dataset,
-    window: int,
-    factors: np.ndarray,
-    signs: np.ndarray,
-    q: float,
-    seed: int,
+    fit: Fit, later: Dataset, loss: Loss, signs: np.ndarray, q: float, seed: int
 ) -> np.ndarray:
-    """Return (rows after the window, 2): the forecasts under our copula and under a Gaussian."""
-    count = rows.n - window
-    shifts = np.zeros((count, len(factors)))
-    scales = np.ones((count, len(factors)))
+    """Return (later rows, 2): the forecasts under our copula and under a Gaussian."""
+    is_filtered = any(fit.columns.filters)
+    shifts = np.zeros((later.n if is_filtered else 1, len(signs)))
+    scales = np.ones(shifts.shape)
     for column, own in enumerate(fit.columns.filters):
         if own:
-            mean, deviation = _carried_on(own, rows, column).moments()
-            shifts[:, column] = mean[window:-1]
-            scales[:, column] = deviation[window:-1]
+            mean, deviation = own.extend(later).moments()
+            shifts[:, column] = mean[-later.n - 1 : -1]
+            scales[:, column] = deviation[-later.n - 1 : -1]
     margins = fit.columns.margins(signs)
-    found = np.empty((count, 2))
-    for at, copula in enumerate([fit.copula, gaussian_copula(fit.columns)]):
-        unit = draw(copula, _DRAWS, seed)
-        shocks = np.stack([margin.simulate(u) for margin, u in zip(margins, unit.T, strict=True)])
-        for some in slices(count, 200):
-            losses = (scales[some] * factors) @ shocks
-            found[some, at] = shifts[some] @ factors + np.quantile(
-                losses, q, axis=1, method="inverted_cdf"
-            )
+    found = np.empty((len(shifts), 2))
+    for at, dependence in enumerate([fit.dependence, gaussian_copula(fit.columns)]):
+        unit = dependence.draw(_DRAWS, seed)
+        shocks = np.stack([margin.simulate(u) for margin, u in zip(margins, unit.T, strict=True)]).T
+        for some in slices(len(shifts), 200):
+            losses = loss.totals_after(shifts[some], scales[some], shocks)
+            found[some, at] = np.quantile(losses, q, axis=1, method="inverted_cdf")
     return found
-
-
-def _carried_on(own: Filter, rows: Dataset, column: int) -> Filter:
-    """Return the filter with its coefficients unchanged, and the later rows added to its series."""
-    phases = {cycle.name: cycle.phase for cycle in possible_cycles(rows.index, every=True)}
-    known = np.reshape([phases[season.name] for season in own.seasons], (len(own.seasons), rows.n))
-    return replace(own, series=rows.values[:, column], phases=known)

@@ -5,12 +5,12 @@ import pandas as pd
 
 from copulanet.copulas.bivariate import conditional_quantile
 from copulanet.errors import InputError
-from copulanet.measures.conditions import Condition, Ranges
-from copulanet.measures.intervals import Figures, interval_table, with_interval
+from copulanet.measures.conditions import Condition
+from copulanet.measures.intervals import Figures, interval_table, replicates_at_once, with_interval
 from copulanet.measures.losses.risk_measures import weighted_quantiles
-from copulanet.measures.scenarios import draw_given
+from copulanet.measures.scenarios import scenarios
 from copulanet.modelling.joint import JointModel
-from copulanet.quasi_random import even_points, replicates_at_once
+from copulanet.quasi_random import even_points
 
 _DRAWS = 20_000
 _REPLICATE_DRAWS = 2048
@@ -25,6 +25,7 @@ def conditional_quantiles(
         raise InputError(
             "given must hold some of the columns, and leave the others free with None."
         )
+    condition = condition.resolved(model)
     notes = condition.notes(model)
 
     def on_scale(own: JointModel, levels: np.ndarray) -> np.ndarray:
@@ -33,25 +34,23 @@ def conditional_quantiles(
         return np.stack([own.quantile(at, levels[:, k]) for k, at in enumerate(free)], axis=1)
 
     def measure(own: JointModel) -> np.ndarray:
-        return on_scale(own, _levels(own, q, condition.ranges(own), free, seed))
+        return on_scale(own, _levels(own, q, condition, free, seed))
 
-    if model.dimension == 2:
-        levels = _levels(model, q, condition.ranges(model), free, seed)
-        index = pd.Index(q, name="q")
+    about = {}
+    if model.dependence.pair:
+        levels = _levels(model, q, condition, free, seed)
     else:
-        drawn = draw_given(model, _DRAWS, seed, condition.ranges(model))
+        drawn = scenarios(model.dependence, lambda: model, _DRAWS, seed, condition, "copula", None)
         levels = np.quantile(drawn.values[:, free], q, axis=0).T[None]
         notes += drawn.notes
-        index = pd.MultiIndex.from_product(
-            [[model.names[at] for at in free], q], names=["column", "q"]
-        )
-    count, at_once = replicates_at_once(model.dimension, _REPLICATE_DRAWS)
+        about["effective_draws"] = drawn.effective
+    index = pd.MultiIndex.from_product([[model.names[at] for at in free], q], names=["column", "q"])
+    count, at_once = replicates_at_once(model, _REPLICATE_DRAWS)
     ends = with_interval(model, measure, level, seed, count, at_once, on_scale(model, levels)[0])
     for at, own in zip(free, levels[0], strict=True):
         notes += model.margins[at].notes(own.tolist()) if scale == "data" else []
-    table = interval_table(ends, index)
-    if model.dimension > 2:
-        table.attrs["effective_draws"] = drawn.effective
+    table = interval_table(ends, index.droplevel() if model.dimension == 2 else index)
+    table.attrs |= about
     return Figures(table, notes)
 
 
@@ -59,7 +58,8 @@ def covar(model: JointModel, q: float, stress: float, level: float, seed: int) -
     """Return each column's value at risk: alone, and with the other at or beyond its own."""
     if model.dimension != 2:
         raise InputError(
-            "CoVaR is defined for two columns. For more, ask for quantiles with given=."
+            "CoVaR is defined for two columns. Hold the others at values with given=, or ask "
+            "for quantiles."
         )
     adverse = np.where(model.signs > 0, q, 1 - q)
 
@@ -82,21 +82,13 @@ def covar(model: JointModel, q: float, stress: float, level: float, seed: int) -
 
 
 def _levels(
-    model: JointModel, q: np.ndarray, ranges: Ranges, free: list[int], seed: int
+    model: JointModel, q: np.ndarray, condition: Condition, free: list[int], seed: int
 ) -> np.ndarray:
-    """Return (replicates, free columns, q) on the copula scale."""
-    if model.dimension == 2:
-        ((held, (low, high)),) = ranges.items()
-        return conditional_quantile(model.pair, held, low, high, model.each(q))[:, None]
-    # In some replicates a value lies beyond the margin's end. It is then held just within it.
-    ranges = {at: _widened(low, high) for at, (low, high) in ranges.items()}
+    """Return the conditional quantiles on the copula scale: (replicates, free columns, q)."""
+    if pair := model.dependence.pair:
+        ((held, (low, high)),) = condition.ranges(model).items()
+        return conditional_quantile(pair, held, low, high, model.each(q))[:, None]
     levels = even_points(model.ids, _REPLICATE_DRAWS, model.dimension, seed)
-    points, weights = model.vine.draw_within(levels, ranges)
+    points, weights = model.dependence.draw_within(levels, condition.replicate_ranges(model))
     weights = weights + 1e-300
     return np.stack([weighted_quantiles(points[..., at], weights, q) for at in free], axis=1)
-
-
-def _widened(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    if (low == high).all():
-        return low, high
-    return np.minimum(low, 1 - 1e-6), np.maximum(high, np.minimum(low + 1e-6, 1.0))

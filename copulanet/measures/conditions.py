@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from copulanet.copulas.draws import Ranges
 from copulanet.data.columns import find_column, for_each_column
 from copulanet.data.conversion import numbers
 from copulanet.data.dataset import Dataset
@@ -16,74 +17,116 @@ from copulanet.modelling.joint import JointModel
 from copulanet.notes import Note
 
 SCALES = ("copula", "data")
-Ranges = dict[int, tuple[np.ndarray, np.ndarray]]
-"""For some columns, the two ends on the copula scale: (replicates, 1) each."""
+
+
+class End(NamedTuple):
+    """A value, or one end of a range."""
+
+    number: float
+    scale: str
+    """"data", "copula", or "quantile" for a level that was written as a percentage."""
 
 
 @dataclass(frozen=True)
 class Condition:
-    ends: Mapping[int, tuple[float, float]]
+    ends: Mapping[int, tuple[End, End]] = field(default_factory=dict)
     """For each column that is held. A range excludes its lower end. A value has two equal ends."""
-    scale: str = "copula"
-    """"data", or "copula" if the ends are quantile levels."""
 
     @classmethod
     def of(cls, given: Any, data: Dataset, scale: str, notes: list[Note]) -> "Condition":
         """Read a mapping from columns to values or ranges, or a list with None for free columns."""
         check_scale(scale)
         if given is None:
-            return cls({}, scale)
+            return cls()
         if isinstance(given, pd.Series):
             given = for_each_column(given, data, "given", notes)
+        is_list = isinstance(given, Sequence) and not isinstance(given, str)
         if isinstance(given, Mapping):
             held = {find_column(key, data, "given", notes): own for key, own in given.items()}
-        elif (
-            isinstance(given, Sequence)
-            and len(given) == len(data.columns)
-            and not isinstance(given, str)
-        ):
+        elif is_list and len(given) == len(data.columns):
             held = dict(enumerate(given))
         else:
             raise InputError(
                 'given must map columns to values, as in {"flow": 250.0}, or have an item for each '
                 "column, with None for a free one, as in (None, 0.8) or ((0.95, 1), None)."
             )
-        held = {at: own for at, own in held.items() if own is not None}
-        if any(isinstance(end, str) for own in held.values() for end in _items(own)):
-            held = {at: [_as_level(end) for end in _items(own)] for at, own in held.items()}
-            scale = "copula"
-        ends = {at: _ends(own, data.columns[at], scale) for at, own in held.items()}
-        if len(ends) == len(data.columns) and all(low == high for low, high in ends.values()):
+        found = cls(
+            {at: _ends(own, data.columns[at], scale) for at, own in held.items() if own is not None}
+        )
+        if len(found.fixed) == len(data.columns):
             raise InputError(
                 "Every column is given, so there is nothing left to draw. Leave one out, with None."
             )
-        return cls(ends, scale)
+        return found
+
+    def __bool__(self) -> bool:
+        return bool(self.ends)
+
+    @property
+    def fixed(self) -> list[int]:
+        """The columns that are held at one value."""
+        return [column for column, (low, high) in self.ends.items() if low == high]
+
+    def resolved(self, model: JointModel) -> "Condition":
+        """Replace each quantile that falls in a block of ties by the tied value itself."""
+
+        def resolve(column: int, end: End) -> End:
+            if end.scale != "quantile":
+                return end
+            value = model.quantile(column, end.number).item()
+            low, high = model.span(column, value)
+            is_tied = 0 < end.number < 1 and high.item() - low.item() > 1e-9
+            return End(value, "data") if is_tied else End(end.number, "copula")
+
+        found = Condition(
+            {at: (resolve(at, low), resolve(at, high)) for at, (low, high) in self.ends.items()}
+        )
+        for column, (low, high) in found.ranges(model).items():
+            if low.item() > high.item():
+                raise InputError(f'The range of "{model.names[column]}" ends before it starts.')
+        return found
 
     def ranges(self, model: JointModel) -> Ranges:
         """Put the condition on the copula scale. A repeated value is a range there."""
-        ranges = {}
-        for column, (low, high) in self.ends.items():
-            if self.scale == "copula":
-                ranges[column] = model.each(low), model.each(high)
-            elif low == high:
-                ranges[column] = model.span(column, low)
-            else:
-                below, through = (
-                    model.each(float(end > 0)) if np.isinf(end) else model.span(column, end)[1]
-                    for end in (low, high)
+
+        def span(column: int, end: End) -> tuple[np.ndarray, np.ndarray]:
+            if end.scale == "data" and np.isfinite(end.number):
+                return model.span(column, end.number)
+            level = model.each(float(end.number > 0) if end.scale == "data" else end.number)
+            return level, level
+
+        return {
+            at: span(at, low) if low == high else (span(at, low)[1], span(at, high)[1])
+            for at, (low, high) in self.ends.items()
+        }
+
+    def replicate_ranges(self, model: JointModel) -> Ranges:
+        """Return `ranges`, with any that lies beyond a replicate's margin held just within it."""
+        ranges = dict(self.ranges(model))
+        for column, (low, high) in ranges.items():
+            if (low != high).any():
+                ranges[column] = (
+                    np.minimum(low, 1 - 1e-6),
+                    np.maximum(high, np.minimum(low + 1e-6, 1.0)),
                 )
-                ranges[column] = below, through
         return ranges
+
+    def enforce(self, values: np.ndarray, scale: str) -> None:
+        """Move (..., d) draws on this scale into the condition, which rounding may have missed."""
+        for column, (low, high) in self.ends.items():
+            least = low.number if low.scale == scale else -np.inf
+            most = high.number if high.scale == scale else np.inf
+            values[..., column] = np.clip(values[..., column], least, most)
 
     def notes(self, model: JointModel) -> list[Note]:
         """Return the margins' warnings about the values that are held."""
         notes = []
-        for column, ends in self.ends.items() if self.scale == "data" else ():
-            values = np.unique(ends)
+        for column, ends in self.ends.items():
+            values = np.unique([end.number for end in ends if end.scale == "data"])
             if own := model.filters[column]:
                 shift, factor = own.next_moments()
                 values = ((values - shift) / factor)[0]
-            notes += model.margins[column].notes(values=values.tolist())
+            notes += model.margins[column].notes(values=values.tolist()) if len(values) else []
         return notes
 
 
@@ -92,31 +135,34 @@ def check_scale(scale: str) -> None:
         raise unknown("scale", scale, SCALES)
 
 
-def _items(value: Any) -> Sequence[Any]:
-    return value if isinstance(value, list | tuple) else [value]
-
-
-def _as_level(end: Any) -> float:
-    """Read a quantile such as "95%". An infinite end of a range is 0 or 1."""
-    if isinstance(end, float) and np.isinf(end):
-        return float(end > 0)
-    if not (
-        isinstance(end, str) and re.fullmatch(r"[\d.]*\d(e-?\d+)?%", end) and end.count(".") < 2
-    ):
-        raise InputError(
-            'Write every value in given= as a quantile, such as "95%", or none of them.'
-        )
-    return float(end[:-1]) / 100
-
-
-def _ends(value: Any, column: str, scale: str) -> tuple[float, float]:
-    ends = np.ravel(numbers(value, "A condition"))
-    is_value = len(ends) == 1 and np.isfinite(ends[0])
-    is_range = len(ends) == 2 and (ends[0] < ends[1] or (ends[0] == ends[1] and scale == "copula"))
-    if not (is_value or is_range) or (scale == "copula" and not 0 <= ends[0] <= ends[-1] <= 1):
-        within = " from 0 to 1" if scale == "copula" else ""
+def _ends(value: Any, column: str, scale: str) -> tuple[End, End]:
+    items = (
+        value if isinstance(value, list | tuple | str) else np.ravel(numbers(value, "A condition"))
+    )
+    ends = [_end(item, scale) for item in ([items] if isinstance(items, str) else items)]
+    stated = [end.number for end in ends]
+    is_valid = len(ends) == 1 and np.isfinite(stated[0])
+    if len(ends) == 2:
+        low, high = stated
+        is_mixed = (ends[0].scale == "data") != (ends[1].scale == "data")
+        is_valid = low < high or (low == high and ends[0].scale != "data") or is_mixed
+    are_levels = all(0 <= end.number <= 1 for end in ends if end.scale != "data")
+    if not (is_valid and are_levels) or np.isnan(stated).any():
+        within = "" if are_levels else " from 0 to 1"
         raise InputError(
             f'The condition on "{column}" is {value}, but must be a value or a range '
             f"(low, high){within}."
         )
-    return float(ends[0]), float(ends[-1])
+    return ends[0], ends[-1]
+
+
+def _end(item: Any, scale: str) -> End:
+    """Read a number on this scale, or a quantile such as "95%". Infinity is an open end."""
+    if isinstance(item, str):
+        if not re.fullmatch(r"\d*\.?\d+(e-?\d+)?%", item):
+            raise InputError(f'given= has "{item}". Write a number, or a quantile such as "95%".')
+        return End(float(item[:-1]) / 100, "quantile")
+    number = numbers(item, "A condition")
+    if number.ndim:
+        raise InputError("A condition is a value or a range (low, high), and not a list of them.")
+    return End(float(number), "data" if np.isinf(number) else scale)

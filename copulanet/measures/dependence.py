@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from copulanet.copulas.dependence import Dependence
 from copulanet.copulas.mirrored import mirrored
 from copulanet.copulas.mixture import Mixture, members_of
 from copulanet.copulas.model import CORNERS
@@ -73,7 +74,6 @@ def summarise_dependence(fit: PairFit, signs: np.ndarray, level: float) -> Depen
     shares = np.array(SHARES)
     corner = int((signs > 0) @ [1, 2])
     adverse_at_origin = mirrored(fit.posterior.mixture, corner)
-    assert isinstance(adverse_at_origin, Mixture)
     joint = credible(adverse_at_origin, lambda copula: copula.cdf(shares, shares), level)
     table = pd.DataFrame(np.transpose(joint), shares, COLUMNS)
     return DependenceSummary(
@@ -95,3 +95,11 @@ def _observed(fit: PairFit, signs: np.ndarray, share: float) -> float:
     if perhaps - surely > max(2, 0.1 * perhaps):
         return np.nan
     return float((adverse.mean(axis=0) > 1 - share).all(axis=0).sum())
+
+
+def model_tau(dependence: Dependence) -> np.ndarray:
+    """Return the (d, d) matrix of Kendall's tau, as the mean concordance of pairs of draws."""
+    count = int(np.clip(4_000_000 // dependence.dimension, 4000, 100_000)) // 2
+    first, second = dependence.draw(2 * count, 0).reshape(2, count, -1)
+    signs = np.sign(first - second).astype(np.float32)
+    return np.asarray(signs.T @ signs / count, dtype=float)

@@ -50,6 +50,8 @@ def with_interval(
     """
     check_level(level)
     estimate = measure(model)[0] if estimate is None else estimate
+    if not model.is_estimated:
+        return np.stack([estimate] * 3)
     replicates = model.replicates(count, seed)
     batches = list(slices(count, at_once))
     values = parallel_map(lambda some: measure(replicates[some]), batches)
@@ -63,3 +65,9 @@ def with_interval(
 def interval_table(ends: np.ndarray, index: pd.Index) -> pd.DataFrame:
     """Lay out what `with_interval` returns, with one row for each figure."""
     return pd.DataFrame(ends.reshape(3, -1).T, index, COLUMNS)
+
+
+def replicates_at_once(model: JointModel, draws: int) -> tuple[int, int]:
+    """Return how many replicates a simulated measure takes, and how many of them fit in memory."""
+    count = 200 if model.dimension <= 2 else 100 if model.dimension <= 10 else 40
+    return count, max(1, min(count // 2, 20_000_000 // (draws * model.dependence.working_size)))

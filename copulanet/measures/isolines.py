@@ -14,7 +14,7 @@ from copulanet.errors import InputError, unknown
 from copulanet.measures.intervals import with_interval
 from copulanet.measures.return_periods import KINDS, check_periods, check_unfiltered
 from copulanet.modelling.joint import JointModel
-from copulanet.notes import Note
+from copulanet.notes import Note, note
 
 _RAYS = 1 / (1 + np.exp(-np.linspace(-4.5, 4.5, 61)))
 
@@ -32,7 +32,10 @@ def isolines(
     model: JointModel, years: Sequence[float], kind: str, per_year: float, level: float, seed: int
 ) -> Curves:
     if model.dimension != 2:
-        raise InputError("Isolines are curves in two columns. For more, ask for return periods.")
+        raise InputError(
+            "Isolines are curves in two columns. Hold the others at values with given=, or "
+            "ask for return periods."
+        )
     if kind not in KINDS:
         raise unknown("kind of return period", kind, KINDS)
     check_unfiltered(model)
@@ -61,6 +64,8 @@ def isolines(
     notes = [
         each for m, own in zip(model.margins, levels, strict=True) for each in m.notes(own.tolist())
     ]
+    trusted = 1 / (100 * per_year * model.dependence.resolution + 1e-300)
+    notes += [note("beyond the draws", years=trusted)] * bool(periods.max() > trusted)
     return Curves(points, points.iloc[likeliest].set_index("period"), notes)
 
 

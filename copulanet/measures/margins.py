@@ -9,7 +9,6 @@ from scipy.special import betaincinv
 from copulanet.modelling.joint import JointModel
 from copulanet.modelling.margins.empirical import Empirical
 from copulanet.modelling.margins.margin import Margin
-from copulanet.modelling.margins.parametric import Parametric
 
 
 @dataclass(frozen=True)
@@ -26,7 +25,7 @@ def family_comparison(model: JointModel, periods: np.ndarray, chances: np.ndarra
     """Return each fitted family's weight, AIC, Kolmogorov distance, xi and return levels."""
     rows = {}
     for margin in model.margins:
-        for own in margin.each_family() if isinstance(margin, Parametric) else ():
+        for own in margin.each_family():
             fit = own.fits[0]
             rows[margin.variable.name, own.kind] = [
                 fit.weight,

@@ -1,11 +1,11 @@
-"""The probability of a joint event on the copula scale: exact for a pair, simulated for a vine."""
+"""The probability of a joint event on the copula scale: in closed form, or else simulated."""
 
 import numpy as np
 
 from copulanet.arrays import inside, slices
 from copulanet.copulas.bivariate import evaluate, kendall_exceedance
+from copulanet.copulas.draws import Ranges
 from copulanet.copulas.mirrored import mirrored
-from copulanet.measures.conditions import Ranges
 from copulanet.modelling.joint import JointModel
 from copulanet.quasi_random import even_points
 
@@ -22,8 +22,10 @@ def event_probabilities(
     `chances` holds, for each of the event's columns, the (replicates, 1) chance of being at least
     as adverse.
     """
-    if model.dimension == len(chances) == 2:
-        copula = mirrored(model.pair, int((model.signs < 0) @ [1, 2]))
+    if len(chances) == 1:
+        return np.hstack(3 * list(chances.values()))
+    if pair := model.dependence.pair:
+        copula = mirrored(pair, int((model.signs < 0) @ [1, 2]))
         u, v = (inside(1 - chances[column]) for column in range(2))
         neither = evaluate(copula, "cdf", u, v)
         both = (1 - u) - (v - neither)
@@ -33,7 +35,7 @@ def event_probabilities(
     chances = {at: np.maximum(chance, 1e-17) for at, chance in chances.items()}
     levels = even_points(model.ids, draws, model.dimension, seed)
     either = np.minimum(_draw_any_beyond(model, chances, levels)[1].sum(axis=1, keepdims=True), 1.0)
-    _, weights = model.vine.draw_within(levels, _beyond(model, chances))
+    _, weights = model.dependence.draw_within(levels, _beyond(model, chances))
     every = np.minimum(weights.mean(axis=1, keepdims=True), np.min(list(chances.values()), axis=0))
     kendall = _kendall(model, list(chances), either, levels)
     return np.hstack([either, every, np.clip(kendall, every, either)])
@@ -45,11 +47,11 @@ def distribution_function(model: JointModel, u: np.ndarray, draws: int, seed: in
     One set of draws serves all the points. A point with few draws on either side of it has
     importance sampling of its own. The model's adverse tails must be the upper ones.
     """
-    if model.dimension == 2:
-        return np.stack([model.pair.cdf(*u.T), np.zeros(len(u))])
-    vine = model.vine
+    dependence = model.dependence
+    if dependence.pair:
+        return np.stack([dependence.pair.cdf(*u.T), np.zeros(len(u))])
     levels = even_points(np.arange(_SHIFTS), max(draws // _SHIFTS, 1), model.dimension, seed)
-    points = np.stack([vine.draw(own, {}) for own in levels])
+    points = np.stack([dependence.from_uniform(own) for own in levels])
     repeats = np.empty((_SHIFTS, len(u)))
     for some in slices(len(u), 10_000_000 // points.size + 1):
         repeats[:, some] = (points[:, None] <= u[some, None]).all(axis=-1).mean(axis=-1)
@@ -61,7 +63,7 @@ def distribution_function(model: JointModel, u: np.ndarray, draws: int, seed: in
             repeats[:, at] = u[at].min()
         elif hits[at] < draws / 2:
             ranges = {column: (np.zeros(1), u[at, [column]]) for column in bounded}
-            repeats[:, at] = vine.draw_within(few, ranges)[1].mean(axis=1)
+            repeats[:, at] = dependence.draw_within(few, ranges)[1].mean(axis=1)
         else:
             chances = {column: 1 - u[at, [column]] for column in bounded}
             repeats[:, at] = 1 - _draw_any_beyond(model, chances, few)[1].sum(axis=1)
@@ -95,11 +97,12 @@ def _draw_any_beyond(
     rarities = []
     weights = []
     for place, at in enumerate(columns):
-        points, _ = model.vine.draw_within(each, _beyond(model, {at: chances[at]}))
+        points, own = model.dependence.draw_within(each, _beyond(model, {at: chances[at]}))
         rarities.append(_rarities(model, points, columns))
         is_beyond = rarities[-1] <= limits
         is_beyond[..., place] = True
-        weights.append(chances[at] / is_beyond.sum(axis=-1) / each.shape[1])
+        shares = own / np.maximum(own.sum(axis=1, keepdims=True), 1e-300)
+        weights.append(chances[at] * shares / is_beyond.sum(axis=-1))
     return np.concatenate(rarities, axis=1), np.concatenate(weights, axis=1)
 
 
@@ -112,7 +115,7 @@ def _kendall(
     """
     corner = dict.fromkeys(columns, either)
     rarities, masses = _draw_any_beyond(model, corner, levels)
-    points, weights = model.vine.draw_within(
+    points, weights = model.dependence.draw_within(
         levels[:, : levels.shape[1] // 4], _beyond(model, corner)
     )
     candidates = _rarities(model, points, columns)

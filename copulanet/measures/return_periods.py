@@ -10,38 +10,45 @@ from copulanet.data.checks import is_strongly_autocorrelated, lag_one_correlatio
 from copulanet.data.conversion import numbers
 from copulanet.data.dataset import Dataset
 from copulanet.errors import InputError
-from copulanet.measures.intervals import Figures, interval_table, with_interval
+from copulanet.measures.intervals import Figures, interval_table, replicates_at_once, with_interval
 from copulanet.measures.probabilities import event_probabilities
 from copulanet.modelling.joint import JointModel
 from copulanet.notes import Note, note
-from copulanet.quasi_random import replicates_at_once
 
 KINDS = ("or", "and", "kendall")
 _NEVER = 1e-14
 """A probability below this is rounding error."""
+_LEAST_HITS = 25
 _DRAWS = 16_384
 _REPLICATE_DRAWS = 1024
 
 
 def return_periods(
-    model: JointModel, event: np.ndarray, per_year: float, level: float, seed: int
+    model: JointModel,
+    event: np.ndarray,
+    labels: Sequence[str],
+    per_year: float,
+    level: float,
+    seed: int,
 ) -> Figures:
-    """Return the years between events at least as adverse as this. NaN leaves a column free."""
+    """Return the years between events at least as adverse as this. NaN leaves a column free.
+
+    `labels` name the columns in the rows of their own return periods.
+    """
     check_unfiltered(model)
-    columns = np.flatnonzero(~np.isnan(event)).tolist() if event.shape == (model.dimension,) else []
-    if len(columns) < 2 or np.isinf(event).any():
-        raise InputError("An event is a finite number for each column, or for two or more by name.")
+    columns = np.flatnonzero(~np.isnan(event)).tolist()
 
     def periods(own: JointModel, draws: int = _REPLICATE_DRAWS) -> np.ndarray:
         chances = {at: own.each(own.margins[at].exceedance(event[at])) for at in columns}
         every = np.hstack([event_probabilities(own, chances, draws, seed), *chances.values()])
         return np.where(every > _NEVER, 1 / (np.maximum(every, _NEVER) * per_year), np.inf)
 
-    count, at_once = replicates_at_once(model.dimension, _REPLICATE_DRAWS)
+    count, at_once = replicates_at_once(model, _REPLICATE_DRAWS)
     ends = with_interval(model, periods, level, seed, count, 2 * at_once, periods(model, _DRAWS)[0])
-    alone = ["first", "second"] if model.dimension == 2 else [model.names[at] for at in columns]
-    index = pd.Index([*KINDS, *(f"{name} alone" for name in alone)], name="kind")
+    index = pd.Index([*KINDS, *(f"{labels[at]} alone" for at in columns)], name="kind")
     notes = [each for at in columns for each in model.margins[at].notes(values=[event[at]])]
+    trusted = 1 / (_LEAST_HITS * per_year * model.dependence.resolution + 1e-300)
+    notes += [note("beyond the draws", years=trusted)] * bool(ends[0].max() > trusted)
     return Figures(interval_table(ends, index), notes)
 
 

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from copulanet.data.dataset import Dataset, usable_rows
-from copulanet.modelling.margins.choosing import MarginRequest, margin_requests
+from copulanet.modelling.margins.arguments import margin_requests
+from copulanet.modelling.margins.choosing import MarginRequest
 from copulanet.modelling.margins.margin import Margin, Variable
 from copulanet.modelling.margins.storage import facing
+from copulanet.modelling.margins.supplied import Supply, as_supply
 from copulanet.modelling.processes.filters.filter import Filter
 from copulanet.modelling.processes.filters.fitting import apply_filters, filter_requests
 from copulanet.notes import Note
@@ -31,7 +33,7 @@ class ColumnModels:
 
     data: Dataset
     """The usable rows. A filtered column holds its shocks."""
-    requests: Sequence[MarginRequest | None]
+    requests: Sequence[MarginRequest | Supply | None]
     """None for a margin from an old file, which cannot be fitted again."""
     filters: tuple[Filter | None, ...]
     filters_asked: bool = False
@@ -62,6 +64,32 @@ class ColumnModels:
                 own and replace(own, rows=places[np.maximum(own.rows, -1)]) for own in filters
             )
         return cls(usable, requests, filters, any(kinds))
+
+    @property
+    def is_observed(self) -> bool:
+        """Whether the data are on the scale of the margins, so that the two can be compared."""
+        return self.data.n > 0 and not any(isinstance(own, Supply) for own in self.requests)
+
+    @property
+    def are_empirical(self) -> bool:
+        """Whether every margin is the empirical one, which needs no description."""
+        return all(getattr(own, "family", None) == "empirical" for own in self.requests)
+
+    def with_margins(self, margins: Sequence[Any]) -> "ColumnModels":
+        """Replace the margins that are not None. Those columns lose their filters and units."""
+        names = self.data.columns
+        supplies = {
+            at: as_supply(own, names[at]) for at, own in enumerate(margins) if own is not None
+        }
+        units = tuple("" if at in supplies else unit for at, unit in enumerate(self.data.units))
+        filters = tuple(None if at in supplies else own for at, own in enumerate(self.filters))
+        return ColumnModels(
+            replace(self.data, units=units),
+            [supplies.get(at, own) for at, own in enumerate(self.requests)],
+            filters,
+            any(filters),
+            {key: margin for key, margin in self.fitted.items() if key[0] not in supplies},
+        )
 
     def margins(self, signs: np.ndarray) -> tuple[Margin, ...]:
         """Return each column's margin, for these adverse tails."""

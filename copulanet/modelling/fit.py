@@ -1,20 +1,28 @@
-"""What the fit of a pair and that of a vine have in common."""
+"""What the fit of every kind of model provides."""
 
+import copy
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from copulanet.copulas.dependence import Dependence
 from copulanet.data.checks import check_serial_dependence
 from copulanet.data.dataset import Dataset, take_columns
 from copulanet.modelling.columns import ColumnModels
-from copulanet.modelling.joint import Dependence, JointModel
+from copulanet.modelling.joint import JointModel
 from copulanet.notes import Note
-from copulanet.row_bootstrap import RowBootstrap
+from copulanet.samples.ranks import to_unit
 
 
 class Fit(ABC):
+    """The models of the columns, the copula that joins them, and how that was chosen."""
+
+    kind: ClassVar[str]
+    """Its name in model files, by which its presenter is found too."""
     columns: ColumnModels
 
     @property
@@ -24,12 +32,8 @@ class Fit(ABC):
 
     @property
     @abstractmethod
-    def copula(self) -> Dependence:
+    def dependence(self) -> Dependence:
         """The copula from which every figure is computed."""
-
-    @abstractmethod
-    def copula_replicates(self, bootstrap: RowBootstrap) -> Dependence:
-        """Return a batch of posterior draws of the copula."""
 
     @property
     @abstractmethod
@@ -37,23 +41,56 @@ class Fit(ABC):
         """Other copulas by name, whose figures are shown for comparison."""
 
     @property
+    def alternative_weights(self) -> Sequence[float] | None:
+        """If the alternatives are the plausible models: their weights, which sum to 1."""
+        return None
+
+    @property
     @abstractmethod
-    def weight_name(self) -> str | None:
-        """What the models are averaged by, or None if only one is used."""
+    def uncertainties(self) -> list[str]:
+        """What the copula's replicates vary, in words such as "its parameters"."""
+
+    @property
+    def taken_as_given(self) -> list[str]:
+        """What was chosen from the data or by the user, and is the same in every replicate."""
+        return []
 
     @property
     @abstractmethod
     def notes(self) -> list[Note]:
         """Every warning about the data and the fit. Some of the checks take time."""
 
-    def joint_model(self, signs: np.ndarray, copula: Dependence | None = None) -> JointModel:
+    @abstractmethod
+    def to_record(self, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
+        """Describe the copula and its choice as JSON, and add their arrays to `arrays`."""
+
+    @property
+    def pseudo_observations(self) -> np.ndarray:
+        """(d, n): the rows on the copula scale."""
+        return to_unit(self.data.ranks)
+
+    def joint_model(self, signs: np.ndarray, dependence: Dependence | None = None) -> JointModel:
         """Return the joint model for these adverse tails, with the fit's copula or another."""
-        margins = self.columns.margins(signs)
-        own = self.copula if copula is None else copula
-        return JointModel(own, margins, self.columns.filters, self.data.n, self.copula_replicates)
+        own = self.dependence if dependence is None else dependence
+        return JointModel(own, self.columns.margins(signs), self.columns.filters, self.data.n)
+
+    def with_columns(self, columns: ColumnModels) -> Self:
+        """Return the same copula with other margins. Nothing is fitted again."""
+        changed = copy.copy(self)
+        vars(changed)["columns"] = columns
+        return changed
 
     @cached_property
     def serial_notes(self) -> list[Note]:
         """Warnings of serial dependence. A filter has tests of its own."""
         unfiltered = [at for at, own in enumerate(self.columns.filters) if own is None]
         return check_serial_dependence(take_columns(replace(self.data, censored=None), unfiltered))
+
+
+def choice_uncertainties(weight_name: str | None) -> list[str]:
+    """Say what the replicates of an average vary, when its weights have this name."""
+    if weight_name is None:
+        return ["the chosen model's parameters"]
+    if weight_name == "probability":
+        return ["which model is right", "its parameters"]
+    return [f"the model (by {weight_name})", "its parameters"]

@@ -1,23 +1,20 @@
 """A fitted joint distribution: a copula, margins, filters, and draws from their posterior."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
-from copulanet.copulas.bivariate import Bivariate
-from copulanet.copulas.copula import Copula
-from copulanet.copulas.gaussian import GaussianCopula
-from copulanet.copulas.mixture import Mixture, mixture_of
+from copulanet.copulas.dependence import Dependence
+from copulanet.copulas.elliptical import EllipticalCopula
+from copulanet.copulas.mixture import Mixture
+from copulanet.copulas.pair import tabulated_pair
 from copulanet.copulas.stack import CopulaStack
-from copulanet.copulas.vine import Edge, RegularVine
 from copulanet.modelling.margins.margin import Margin
 from copulanet.modelling.processes.filters.filter import Filter
 from copulanet.row_bootstrap import RowBootstrap
-
-Dependence: TypeAlias = Bivariate | RegularVine | GaussianCopula
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,13 +26,12 @@ class JointModel:
     scale are those of the period that follows the last observation.
     """
 
-    copula: Dependence
+    dependence: Dependence
     margins: Sequence[Margin]
     """Each holds the adverse tail of its column. That of a filtered column is of its shocks."""
     filters: Sequence[Filter | None]
     n: int
     """The number of rows that it was fitted to."""
-    copula_replicates: Callable[[RowBootstrap], Dependence]
     ids: np.ndarray = field(default_factory=lambda: np.zeros(1, dtype=int))
     """The number of each replicate, by which it gets random numbers of its own."""
 
@@ -52,32 +48,34 @@ class JointModel:
     def dimension(self) -> int:
         return len(self.margins)
 
-    @cached_property
-    def pair(self) -> Mixture | CopulaStack:
-        """The copula of a model with two columns."""
-        assert self.dimension == 2
-        return self.vine.edges[0].copula
+    @property
+    def is_estimated(self) -> bool:
+        """Whether any part is uncertain. A model whose parts were all supplied is not."""
+        has_fitted_margin = any(margin.is_fitted for margin in self.margins)
+        return self.dependence.is_estimated or has_fitted_margin or any(self.filters)
 
     @cached_property
-    def vine(self) -> RegularVine:
-        """The copula as a vine. That of a pair has one edge."""
-        return as_vine(self.copula)
+    def pair(self) -> Mixture | CopulaStack:
+        """The copula of a model with two columns: in closed form, or else as a fine table."""
+        assert self.dimension == 2
+        return self.dependence.pair or tabulated_pair(self.dependence, self.ids)
 
     def replicates(self, count: int, seed: int) -> "JointModel":
         """Return a batch of joint draws from the posterior. Each of its items is a model too."""
         bootstrap = RowBootstrap(self.n, count, seed)
         return replace(
             self,
-            copula=self.copula_replicates(bootstrap),
-            margins=[margin.replicates(bootstrap) for margin in self.margins],
+            dependence=self.dependence.replicates(bootstrap),
+            margins=[
+                margin.replicates(margin.variable.bootstrap(bootstrap)) for margin in self.margins
+            ],
             filters=[own and own.replicates(bootstrap) for own in self.filters],
             ids=np.arange(count),
         )
 
     def with_independence(self) -> "JointModel":
         """Return the same margins without the copula, for a measure that has no use for it."""
-        independence = GaussianCopula(np.eye(self.dimension))
-        return replace(self, copula=independence, copula_replicates=lambda _: independence)
+        return replace(self, dependence=EllipticalCopula.independence(self.dimension))
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -89,14 +87,9 @@ class JointModel:
         rows = np.atleast_1d(np.arange(len(self))[replicates])
         if len(rows) == len(self):
             return self
-        trees = [
-            [replace(edge, copula=_stack(edge.copula).take(rows)) for edge in tree]
-            for tree in self.vine.trees
-        ]
-        is_vine = isinstance(self.copula, RegularVine)
         return replace(
             self,
-            copula=RegularVine(trees) if is_vine else trees[0][0].copula,
+            dependence=self.dependence.take(rows),
             margins=[margin.take(rows) for margin in self.margins],
             filters=[own and own.take(rows) for own in self.filters],
             ids=self.ids[rows],
@@ -134,18 +127,5 @@ class JointModel:
         for column, (margin, own) in enumerate(zip(self.margins, self.filters, strict=True)):
             drawn = margin.simulate(unit[..., column].reshape(len(unit), -1))
             drawn = drawn.reshape(unit.shape[:-1])
-            values[..., column] = own.forecast(drawn) if own else drawn
+            values[..., column] = own.simulate_paths(drawn) if own else drawn
         return values
-
-
-def as_vine(copula: Dependence) -> RegularVine:
-    if isinstance(copula, RegularVine):
-        return copula
-    copula = mixture_of((copula, 1.0)) if isinstance(copula, Copula) else copula
-    assert isinstance(copula, Mixture | CopulaStack)
-    return RegularVine([[Edge(0, 1, frozenset(), copula)]])
-
-
-def _stack(copula: Mixture | CopulaStack) -> CopulaStack:
-    assert isinstance(copula, CopulaStack)
-    return copula

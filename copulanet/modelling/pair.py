@@ -1,16 +1,17 @@
 """The choice of a copula for two columns."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from copulanet.copulas.dependence import Dependence
 from copulanet.copulas.families.family import TauFamily
-from copulanet.copulas.mixture import Mixture
-from copulanet.copulas.registry import MODELS
-from copulanet.copulas.stack import CopulaStack
+from copulanet.copulas.mixture import Mixture, restored_mixture, stored_mixture
+from copulanet.copulas.pair import PairDependence
+from copulanet.copulas.registry import MODELS, find_model
 from copulanet.data.checks import check_values
 from copulanet.data.dataset import Dataset
 from copulanet.inference.averaging import ParameterPosterior, average
@@ -19,16 +20,17 @@ from copulanet.inference.kernel import KernelEstimate
 from copulanet.inference.likelihood.fitting import at_bound
 from copulanet.modelling.adequacy import check_adequacy
 from copulanet.modelling.columns import ColumnModels, ColumnOptions
-from copulanet.modelling.fit import Fit
-from copulanet.modelling.joint import Dependence
+from copulanet.modelling.fit import Fit, choice_uncertainties
 from copulanet.modelling.options import Options, Plan
 from copulanet.modelling.posterior import CopulaPosterior
 from copulanet.modelling.ranking import Candidate, plausible, rank_candidates
+from copulanet.modelling.screening import CopulaScale
 from copulanet.notes import Note, note
-from copulanet.row_bootstrap import RowBootstrap
 from copulanet.samples.concordance import weighted_kendall_tau
 from copulanet.samples.observations import Observations
 from copulanet.samples.ranks import has_ties
+from copulanet.selectors.prior import Prior
+from copulanet.selectors.recorded import RecordedSelector
 
 _NEGLIGIBLE = 1e-5
 _MEMBERS = 200
@@ -36,6 +38,7 @@ _MEMBERS = 200
 
 @dataclass(frozen=True, eq=False)
 class PairFit(Fit):
+    kind = "pair"
     columns: ColumnModels
     observations: Observations
     """A batch of this one sample."""
@@ -66,7 +69,13 @@ class PairFit(Fit):
         candidates, weights = zip(*self.weighted_models, strict=True)
         data = self.observations
         posteriors = [
-            ParameterPosterior.of(each.model.family, each.fit.curves, data.n, data.ranked)
+            ParameterPosterior.of(
+                each.model.family,
+                each.fit.curves,
+                data.n,
+                data.ranked,
+                allowed=self.plan.allowed_tau(each.model),
+            )
             for each in candidates
         ]
         return average([each.model for each in candidates], weights, posteriors, _MEMBERS)
@@ -92,12 +101,21 @@ class PairFit(Fit):
             mixture = self.kernel.mixed_with(mixture, resampled=True)
         return CopulaPosterior(mixture, self.observations, np.arange(self.data.n))
 
-    def copula_replicates(self, bootstrap: RowBootstrap) -> CopulaStack:
-        return self.posterior.replicates(bootstrap)
+    @cached_property
+    def dependence(self) -> PairDependence:
+        return PairDependence.of(self.copula, lambda rows: self.posterior.replicates(rows))
 
     @property
     def alternatives(self) -> dict[str, Dependence]:
-        return {candidate.label: candidate.copula for candidate, _ in self.plausible}
+        return {each.label: PairDependence.of(each.copula) for each, _ in self.plausible}
+
+    @property
+    def alternative_weights(self) -> list[float]:
+        return [weight for _, weight in self.plausible]
+
+    @property
+    def uncertainties(self) -> list[str]:
+        return choice_uncertainties(self.weight_name)
 
     @property
     def weight_name(self) -> str | None:
@@ -116,6 +134,22 @@ class PairFit(Fit):
             *check_adequacy(self.observations, plan.models == MODELS, self.nonparametric),
             *data.notes,
         ]
+
+    @property
+    def pseudo_observations(self) -> np.ndarray:
+        return self.observations.centres[0]
+
+    def to_record(self, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
+        plan = self.plan
+        return {
+            "selector": plan.selector.description(),
+            "models": [model.label for model in plan.models],
+            "ranking": [[each.label, each.weight, each.score] for each in self.ranking],
+            "average": stored_mixture(self.parametric_average, "kernel", arrays),
+            "scale": [plan.scale.ties, plan.scale.uniform],
+            "nonparametric": self.nonparametric,
+            "prior": plan.prior and plan.prior.record(),
+        }
 
     def choice(self) -> dict[str, Any]:
         """Return the chosen label, and every model's weight and score."""
@@ -151,6 +185,19 @@ class PairFit(Fit):
         return bool(min(p[0, 1], p[1, 0]) < min(0.001, p[0, 0]))
 
 
+def restored_pair(
+    columns: ColumnModels, record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
+) -> PairFit:
+    """Invert `PairFit.to_record`. The selector is not run again, and need not be at hand."""
+    models = tuple(map(find_model, record["models"]))
+    selector = RecordedSelector(record["selector"], record["ranking"])
+    prior = record["prior"] and Prior.of(record["prior"])
+    plan = Plan(selector, models, CopulaScale(*record["scale"]), prior=prior)
+    fit = _ranked(columns, plan, record["nonparametric"])
+    vars(fit)["parametric_average"] = restored_mixture(record["average"], "kernel", arrays)
+    return fit
+
+
 def fit_pair(
     data: Dataset, options: Options, columns: ColumnOptions, nonparametric: bool = False
 ) -> PairFit:
@@ -158,8 +205,11 @@ def fit_pair(
 
 
 def choose_copula(columns: ColumnModels, options: Options, nonparametric: bool = False) -> PairFit:
+    return _ranked(columns, options.plan(columns.data.is_plain), nonparametric)
+
+
+def _ranked(columns: ColumnModels, plan: Plan, nonparametric: bool) -> PairFit:
     pair = columns.data
-    plan = options.plan(pair.is_plain)
     observations = plan.scale.observe_pair(pair)
     plan.selector.check_size(pair.n)
     ranking = rank_candidates(observations, plan.selector, plan.models)

@@ -85,7 +85,7 @@ def _scatter(panel: Axes, points: Points, may_log: bool = True) -> None:
     """Draw the points. A censored one is a hollow triangle that points to its true value."""
     values = points.values
     flags = np.zeros_like(values) if points.censored is None else points.censored
-    stride = -(-len(values) // _MOST_POINTS)
+    stride = max(1, -(-len(values) // _MOST_POINTS))
     markers = np.select(
         [flags[:, 0] > 0, flags[:, 0] < 0, flags[:, 1] > 0, flags[:, 1] < 0], [*"><^v"], "o"
     )[::stride]
@@ -97,9 +97,11 @@ def _scatter(panel: Axes, points: Points, may_log: bool = True) -> None:
         label = None if at else "censored"
         panel.plot(x[own], y[own], marker, color=COLOURS[0], fillstyle="none", label=label)
     panel.set(xlabel=literal(points.labels[0], 48), ylabel=literal(points.labels[1], 48))
-    for own, set_scale in zip(values.T, (panel.set_xscale, panel.set_yscale), strict=True):
+    for own, set_scale in zip(
+        values.T, (panel.set_xscale, panel.set_yscale) * may_log, strict=False
+    ):
         typical = np.median(own[own > 0]) if own.max() > 0 else np.inf
-        if may_log and own.min() > 0 and own.max() > 20 * typical:
+        if own.min() > 0 and own.max() > 20 * typical:
             set_scale("log")
-        elif may_log and own.min() == 0 and own.max() > 20 * typical:
+        elif own.min() == 0 and own.max() > 20 * typical:
             set_scale("symlog", linthresh=typical / 10)

@@ -10,7 +10,17 @@ _ARGUMENTS = (
     *("aggregate", "bounds", "censored", "columns", "dates", "decimal", "delimiter", "device"),
     *("estimator", "families", "filters", "given", "header", "horizon", "keep_rows", "lag"),
     *("margin_estimator", "margins", "method", "missing", "model", "nonparametric", "peaks"),
-    *("pivot", "portfolio", "refit", "resample", "sample_weight", "separation", "sheet", "splits"),
+    *(
+        "pivot",
+        "portfolio",
+        "prior",
+        "refit",
+        "resample",
+        "sample_weight",
+        "separation",
+        "sheet",
+        "splits",
+    ),
     *("table", "ties", "transform", "truncation", "uniform", "units", "weights", "window"),
     *("encoding", "year_start", *_RENAMED),
 )

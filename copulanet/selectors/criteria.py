@@ -37,6 +37,9 @@ class FitCriterion(Selector):
         weights = softmax(merit / 2) if self.weight_name else None
         return Verdict(merit.argmax(axis=1), scores, weights, fitted)
 
+    def log_weights(self, verdict: Verdict) -> Array:
+        return verdict.scores * (-0.5 if self.lower_is_better else 0.5)
+
 
 class XvCic(FitCriterion):
     """Its expansion holds for points of equal weight, so tied values take their mid-ranks."""

@@ -5,7 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from copulanet.arrays import Array
+import numpy as np
+
+from copulanet.arrays import Array, namespace
 from copulanet.copulas.model import Model
 from copulanet.inference.likelihood.profile import Profile
 from copulanet.notes import Note, note
@@ -43,6 +45,20 @@ class Selector(ABC):
     @abstractmethod
     def judge(self, data: Observations, models: Sequence[Model]) -> Verdict:
         """Choose among `models` for each sample of a batch."""
+
+    def log_prior(self, models: Sequence[Model]) -> np.ndarray:
+        """Return the log prior probabilities that the weights include, up to a constant."""
+        return np.zeros(len(models))
+
+    def log_weights(self, verdict: Verdict) -> Array:
+        """Return the logarithms of a verdict's weights, up to a constant and without underflow."""
+        assert verdict.weights is not None
+        return namespace(verdict.weights).log(verdict.weights + 1e-300)
+
+    def description(self) -> dict[str, Any]:
+        """Return what a reader must know to interpret the scores and the weights."""
+        names = ("name", "score_name", "lower_is_better", "weight_name")
+        return {name: getattr(self, name) for name in names}
 
     def check_size(self, n: int) -> None:  # noqa: B027 (most selectors take any size)
         """Refuse, before any work, a sample that would take too long."""

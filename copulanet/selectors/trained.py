@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from copulanet.archive import Archive
+from copulanet.arrays import Array
 from copulanet.copulas.model import Model
 from copulanet.copulas.registry import ALL_MODELS, MODELS, find_model, log_prior
 from copulanet.errors import InputError
 from copulanet.notes import Note, note
-from copulanet.selectors.selector import Selector, outside_training
+from copulanet.selectors.selector import Selector, Verdict, outside_training
 
 
 class TrainedSelector(Selector):
@@ -55,6 +56,9 @@ class TrainedSelector(Selector):
             return log_prior(models)
         chances = np.array([self._chances[model] for model in models])
         return np.log(chances / chances.sum())
+
+    def log_weights(self, verdict: Verdict) -> Array:
+        return verdict.scores
 
     def prior_notes(self, n: int, tau: float | None) -> list[Note]:
         if not self.own_prior:

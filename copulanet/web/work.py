@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from copulanet.api.data import Data, read
-from copulanet.api.questions import Questions, describe, describe_draws, parse_conditions
+from copulanet.api.documents import describe, describe_draws
+from copulanet.api.questions import Questions, parse_conditions
 from copulanet.api.selection import Selection, select
 from copulanet.api.vine import Vine, vine
 from copulanet.errors import InputError

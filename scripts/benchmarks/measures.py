@@ -1,7 +1,6 @@
 """Return periods, storm events and the kernel estimate, each beside simpler work of ours."""
 
 import tempfile
-import tracemalloc
 from functools import partial
 from pathlib import Path
 
@@ -10,7 +9,7 @@ import pandas as pd
 from scipy import signal, stats
 
 import copulanet as cn
-from benchmarks.timing import in_turn, seconds
+from benchmarks.timing import in_turn, peak_megabytes, seconds
 
 
 def margins():
@@ -52,13 +51,30 @@ def kernel():
         return cn.select(points, nonparametric=True).average.pdf(0.5, 0.5)
 
     def peak(points):
-        tracemalloc.start()
-        fit(points)
-        megabytes = tracemalloc.get_traced_memory()[1] / 2**20
-        tracemalloc.stop()
-        return megabytes
+        return peak_megabytes(partial(fit, points))
 
     small, large = (cn.Copula("gumbel", (2.0,)).sample(n) for n in (30_000, 300_000))
     times = seconds(partial(fit, large), 2), 10 * seconds(partial(fit, small), 2)
     yield "select with a kernel, 300,000 rows (peer: 10 x 30,000)", *times, 10 / 12
     yield "the same: peak MB", peak(large), 10 * peak(small), 10 / 12
+
+
+def reorder():
+    rows, columns = 1_000_000, 20
+    correlation = 0.3 + 0.7 * np.eye(columns)
+    model = cn.Joint(cn.Elliptical(correlation))
+    values = np.random.default_rng(0).lognormal(size=(rows, columns))
+
+    def in_numpy():
+        drawn = np.random.default_rng(1).multivariate_normal(np.zeros(columns), correlation, rows)
+        return np.argsort(drawn, axis=0), np.sort(values, axis=0)
+
+    ours, theirs = in_turn([partial(model.reorder, values), in_numpy], 3)
+    yield (
+        "reorder 1,000,000 x 20 (peer: NumPy's draws, their order and the sorted values)",
+        ours,
+        theirs,
+        1 / 3,
+    )
+    megabytes = peak_megabytes(partial(model.reorder, values))
+    yield "the same: peak MB (peer: the values' own size)", megabytes, values.nbytes / 2**20, 1 / 4

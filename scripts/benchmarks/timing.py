@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import time
+import tracemalloc
 from contextlib import contextmanager
 from functools import partial
 from unittest import mock
@@ -56,3 +57,12 @@ def process(code, *arguments, folder=None):
     report = "\nprint(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     output = subprocess.check_output([sys.executable, "-c", code + report, *arguments], cwd=folder)
     return int(output.split()[-1]) / 1024
+
+
+def peak_megabytes(work):
+    """The most memory that a call allocates at once."""
+    tracemalloc.start()
+    work()
+    megabytes = tracemalloc.get_traced_memory()[1] / 2**20
+    tracemalloc.stop()
+    return megabytes

@@ -235,7 +235,7 @@ def test_losses_through_negative_weights_are_those_of_the_lower_tail():
 def test_returns_with_no_stated_tail_are_warned_of():
     result = cn.select(0.01 * stats.norm.ppf(cn.Copula("gaussian", (0.5,)).sample(3000)))
     assert "measure gains" in result.tail_risk(draws=100).warnings[0]
-    assert not result.tail_risk(draws=100, tail="upper").warnings
+    assert not result.tail_risk(tail="upper").warnings
     assert "gains" not in " ".join(cn.select(FRAME).tail_risk(draws=100).warnings)
 
 

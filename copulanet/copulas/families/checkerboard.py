@@ -98,3 +98,16 @@ def cell_of(u: Array) -> tuple[Array, Array]:
     xp = namespace(u)
     cell = xp.clip((special(xp).ndtri(u) + REACH) / STEP, 0, CELLS - 1).astype(np.int64)
     return cell, xp.clip((u - xp.asarray(EDGES)[cell]) / xp.asarray(WIDTHS)[cell], 0.0, 1.0)
+
+
+def with_uniform_margins(masses: np.ndarray, most_steps: int = 5000) -> np.ndarray:
+    """Rescale the rows and columns in turn until both margins are uniform (Sinkhorn 1967)."""
+    masses = masses + 1e-16 * np.outer(WIDTHS, WIDTHS)
+    columns = np.ones(CELLS)
+    for _ in range(most_steps):
+        rows = WIDTHS / (masses @ columns)
+        previous = columns
+        columns = WIDTHS / (rows @ masses)
+        if np.abs(columns / previous - 1).max() < 1e-7:
+            break
+    return rows[:, None] * masses * columns

@@ -16,6 +16,7 @@ from copulanet.arrays import (
     blocks,
     distinct,
     fused,
+    inside,
     namespace,
     on_gpu,
     parallel_map,
@@ -23,7 +24,7 @@ from copulanet.arrays import (
     sparse,
 )
 from copulanet.copulas.families.family import Family
-from copulanet.copulas.model import inside, mirror
+from copulanet.copulas.model import mirror
 from copulanet.inference.likelihood.rectangles import Rectangles
 from copulanet.progress import progress
 from copulanet.samples.observations import FINE, Observations, mirror_ends

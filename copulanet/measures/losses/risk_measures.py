@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from copulanet.modelling.margins.margin import search_rows
+from copulanet.arrays import search_rows
 
 
 def weighted_quantiles(values: np.ndarray, weights: np.ndarray, levels: np.ndarray) -> np.ndarray:
@@ -37,11 +37,14 @@ def contributions(
     those beyond it.
     """
     order = np.argsort(parts.sum(axis=-1), axis=1)
-    ordered = np.take_along_axis(parts, order[..., None], axis=1)
     shares = np.ones(order.shape) if weights is None else np.take_along_axis(weights, order, axis=1)
     shares = shares / shares.sum(axis=1, keepdims=True)
     through = np.cumsum(shares, axis=1)
     reach = (1 - levels) / 4
+    # Only the worst draws count, and with many parts the others would take most of the time.
+    start = int((through < (levels - reach).min()).sum(axis=1).min())
+    order, shares, through = (each[:, start:] for each in (order, shares, through))
+    ordered = np.take_along_axis(parts, order[..., None], axis=1)
     means = []
     for low, high in zip(
         [*(levels - reach), *levels], [*(levels + reach), *levels**0], strict=True
@@ -52,3 +55,13 @@ def contributions(
     # The little that the windows miss is shared out by size, so that the parts add up exactly.
     sizes = np.abs(found) / np.maximum(np.abs(found).sum(axis=1, keepdims=True), 1e-300)
     return np.asarray(found + (totals - found.sum(axis=1))[:, None] * sizes)
+
+
+def simulation_errors(losses: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Return the standard errors of the value at risk and expected shortfall of (draws,) losses."""
+    reach = np.sqrt(levels * (1 - levels) / len(losses))
+    below, at_risk, above = np.quantile(
+        losses, np.clip([levels - reach, levels, levels + reach], 0, 1)
+    )
+    spreads = np.array([np.maximum(losses - value, 0).std() for value in at_risk])
+    return np.append((above - below) / 2, spreads / (1 - levels) / np.sqrt(len(losses)))

@@ -6,11 +6,11 @@ import numpy as np
 
 from copulanet.arrays import softmax
 from copulanet.modelling.margins import families
-from copulanet.modelling.margins.continuous import Average
+from copulanet.modelling.margins.continuous import Average, Batch
 from copulanet.modelling.margins.empirical import Bounds, Empirical
 from copulanet.modelling.margins.families import FOR_MINIMA, MarginFamily
 from copulanet.modelling.margins.fitting import maximise
-from copulanet.modelling.margins.margin import Margin, Variable
+from copulanet.modelling.margins.margin import Margin, Variable, tail_index
 from copulanet.modelling.margins.named import atom_masses, likelihood_of, natural_bounds
 from copulanet.modelling.margins.parametric import FamilyFit, Parametric, draw_batch
 from copulanet.modelling.margins.support import find_support
@@ -45,9 +45,22 @@ def fit_auto(variable: Variable, stated: Bounds) -> Margin:
         replace(fit, weight=w) for fit, w in zip(fits, _weights(fits).tolist(), strict=True)
     ]
     weighted.sort(key=lambda fit: -fit.weight)
-    average = Average(draw_batch(weighted, bounds, _MEMBERS, 0))
+    average = Average(_without_wild_draws(draw_batch(weighted, bounds, _MEMBERS, 0)))
     masses = atom_masses(variable, support)
     return Parametric(variable, "auto", average, weighted, bounds, support.atoms, masses)
+
+
+def _without_wild_draws(batch: Batch) -> Batch:
+    """Leave out the posterior draws that lack a mean or a variance, if the data make that unlikely.
+
+    A mixture has the tail of its heaviest member. From a few rows, one draw in a hundred has no
+    mean, and would alone decide every expected shortfall. The intervals still include such draws.
+    """
+    heaviest = np.maximum(tail_index(batch.quantile, 1), tail_index(batch.quantile, -1))
+    for limit, unlikely in ((0.5, 0.1), (1.0, 0.5)):
+        if (heaviest >= limit).mean() < unlikely:
+            return batch.take(np.flatnonzero(heaviest < limit))
+    return batch
 
 
 def _candidates(observed: Variable, stated: Bounds) -> list[MarginFamily]:

@@ -10,6 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from copulanet.modelling.margins.empirical import UNBOUNDED, Bounds
 from copulanet.modelling.margins.families import MarginFamily
+from copulanet.modelling.margins.margin import lacks_mean
 
 _SCORES = np.linspace(-5, 5, 81)
 """The normal scores at which a batch tabulates its quantiles for simulation."""
@@ -39,13 +40,7 @@ class Truncated:
         return self.family.log_pdf(x, *self.parameters) - np.log(self._masses[1])
 
     def has_infinite_mean(self, side: int) -> np.ndarray:
-        """A tail has no mean if its quantiles grow at least as fast as 1 / probability."""
-        far, further = (0.5 + side * (0.5 - chance) for chance in (2.0**-30, 2.0**-40))
-        middle = self.quantile(0.5)
-        with np.errstate(all="ignore"):
-            return np.asarray(
-                (self.quantile(further) - middle) / (self.quantile(far) - middle) > 1023
-            )
+        return lacks_mean(self.quantile, side)
 
     @cached_property
     def _masses(self) -> tuple[Any, Any]:

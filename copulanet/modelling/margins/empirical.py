@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from copulanet.modelling.margins.margin import Margin, Variable, search_rows
+from copulanet.arrays import search_rows
+from copulanet.modelling.margins.margin import Margin, Variable
 from copulanet.notes import Note, note
 from copulanet.row_bootstrap import RowBootstrap
 from copulanet.samples.margins import kaplan_meier

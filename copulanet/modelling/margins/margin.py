@@ -4,9 +4,10 @@ A margin is one distribution, or a batch of replicates of it. The methods of a b
 that broadcast to (replicates, points), and return that shape.
 """
 
+import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -30,6 +31,20 @@ class Variable:
     """The position of each value in the dataset."""
     sign: int = 1
     """1 if large values are adverse, and -1 if small ones are."""
+    is_separate: bool = False
+    """Whether the values come from another sample than the one that the copula was fitted to."""
+
+    @classmethod
+    def unobserved(cls, name: str, sign: int) -> "Variable":
+        """Return a variable without values, whose margin is supplied."""
+        return cls(name, np.empty(0), np.empty(0), np.empty(0), np.empty(0, dtype=int), sign)
+
+    def bootstrap(self, shared: RowBootstrap) -> RowBootstrap:
+        """Return the bootstrap of this variable's rows. A separate sample has one of its own."""
+        if not self.is_separate:
+            return shared
+        seed = shared.seed + zlib.crc32(self.values.tobytes())
+        return RowBootstrap(int(self.rows.max()) + 1, shared.count, seed)
 
     @cached_property
     def counts(self) -> np.ndarray:
@@ -40,7 +55,7 @@ class Variable:
         """Return the variable with only the values that `kept` marks."""
         arrays = (self.values, self.flags, self.weights, self.rows)
         values, flags, weights, rows = (array[kept] for array in arrays)
-        return Variable(self.name, values, flags, weights, rows, self.sign)
+        return replace(self, values=values, flags=flags, weights=weights, rows=rows)
 
 
 class Margin(ABC):
@@ -92,6 +107,11 @@ class Margin(ABC):
         """Say whether the upper (1) or the lower (-1) tail is too heavy to have a mean."""
         return np.array(False)
 
+    @cached_property
+    def tail_index(self) -> float:
+        """The extreme value index xi of the adverse tail."""
+        return tail_index(self.quantile, self.variable.sign).item()
+
     def replicates(self, bootstrap: RowBootstrap) -> "Margin":
         """Return a batch of draws from the margin's posterior, one for each bootstrap replicate."""
         raise NotImplementedError("Replicates have no replicates of their own.")
@@ -99,6 +119,10 @@ class Margin(ABC):
     def take(self, rows: np.ndarray) -> "Margin":
         """Return some of a batch of replicates."""
         return self
+
+    def each_family(self) -> Sequence[Any]:
+        """Return the margin as each of its fitted parametric families alone would have it."""
+        return []
 
     def alternatives(self, count: int, seed: int) -> list["Margin"]:
         """Return `count` draws from the margin's posterior, each by itself."""
@@ -119,8 +143,21 @@ class Margin(ABC):
         return f"Margin({self.variable.name!r}, {self.kind}{shown})"
 
 
-def search_rows(table: np.ndarray, u: Any) -> np.ndarray:
-    """Count the entries at or below each u, in its own row of a table of probabilities."""
-    offsets = 2.0 * np.arange(len(table))[:, None]
-    places = np.searchsorted((table + offsets).ravel(), u + offsets, side="right")
-    return places - table.shape[1] * np.arange(len(table))[:, None]
+def tail_index(quantile: Callable[[Any], np.ndarray], side: int) -> np.ndarray:
+    """Return Pickands's estimate of the extreme value index xi, from three far quantiles.
+
+    A tail has no variance if xi is 1/2 or more, and no mean if it is 1 or more.
+    """
+    levels = 0.5 + side * (0.5 - np.array([1e-3, 1e-4, 1e-5]))
+    with np.errstate(all="ignore"):
+        near, far = np.abs(np.diff(quantile(levels))).T
+        return np.where((near > 0) & (far > 0), np.log10(far / near), -np.inf)
+
+
+def lacks_mean(quantile: Callable[[Any], np.ndarray], side: int) -> np.ndarray:
+    """Say whether a tail has no mean, because its quantiles grow as fast as 1 / probability."""
+    far, further = (0.5 + side * (0.5 - chance) for chance in (2.0**-30, 2.0**-40))
+    middle = quantile(0.5)
+    with np.errstate(all="ignore"):
+        growth = (quantile(further) - middle) / (quantile(far) - middle)
+    return np.asarray((growth > 1023) & (quantile(far) != middle))

@@ -1,7 +1,8 @@
 """The pair copula of each edge: an average over models and parameters, independence among them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,8 +10,8 @@ from copulanet.arrays import softmax, to_host
 from copulanet.copulas.copula import Copula
 from copulanet.copulas.mixture import Mixture, groups_of, mixture_of
 from copulanet.copulas.model import Model
-from copulanet.copulas.registry import find_model, log_prior
-from copulanet.copulas.vine import Edge
+from copulanet.copulas.registry import find_model
+from copulanet.copulas.vine import Edge, restored_edge, stored_edge
 from copulanet.inference.averaging import ParameterPosterior, average
 from copulanet.inference.kernel import KernelEstimate
 from copulanet.inference.likelihood.coordinates import parameters_at
@@ -50,6 +51,22 @@ class EdgeFit:
         assert isinstance(self.edge.copula, Mixture)
         return self.edge.copula.probabilities.get("kernel", 0.0)
 
+    def to_record(self, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
+        """Describe the edge as JSON, and add any kernel estimate to `arrays`."""
+        return stored_edge(self.edge, arrays) | {
+            "probabilities": list(self.probabilities.items()),
+            "best": [self.best.label, self.best.parameters],
+            "n": self.n,
+        }
+
+    @classmethod
+    def restored(
+        cls, record: Mapping[str, Any], arrays: Mapping[str, np.ndarray], n: int
+    ) -> "EdgeFit":
+        """Invert `to_record`. An older record has no number of rows, and gets `n`."""
+        edge = restored_edge(record, arrays)
+        return cls(edge, dict(record["probabilities"]), Copula(*record["best"]), record.get("n", n))
+
 
 def independent_edge(link: Link, n: int) -> EdgeFit:
     copula = Copula(INDEPENDENCE.label)
@@ -65,7 +82,7 @@ def fit_edges(
     not ranks, the integrated likelihood does. In both it weighs independence against the rest.
     """
     models = plan.models
-    prior = log_prior(models)
+    prior = plan.log_prior()
     is_deep = bool(links[0].given)
     shares = None
     if is_deep:

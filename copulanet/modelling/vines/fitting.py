@@ -1,25 +1,23 @@
 """Fitting a vine by Dissmann's method, with an averaged pair copula on each edge."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
+from typing import Any
 
 import numpy as np
-import pandas as pd
-from scipy.special import ndtri
 
 from copulanet.arrays import Namespace, one_blas_thread, parallel_map
-from copulanet.copulas.gaussian import GaussianCopula
+from copulanet.copulas.dependence import Dependence
 from copulanet.copulas.mixture import Mixture, mixture_of
-from copulanet.copulas.vine import RegularVine
+from copulanet.copulas.vine import Edge, RegularVine
 from copulanet.data.checks import check_values, looks_uniform
 from copulanet.data.dataset import Dataset, check_distinct_names, packed, take_columns, usable_rows
 from copulanet.errors import InputError, unknown
 from copulanet.modelling.columns import ColumnModels, ColumnOptions
-from copulanet.modelling.fit import Fit
-from copulanet.modelling.joint import Dependence
-from copulanet.modelling.margins.empirical import Empirical
+from copulanet.modelling.fit import Fit, choice_uncertainties
+from copulanet.modelling.normal_scores import benchmark_copulas
 from copulanet.modelling.options import Options, Plan
 from copulanet.modelling.posterior import CopulaPosterior
 from copulanet.modelling.screening import CopulaScale, check_rows
@@ -38,7 +36,10 @@ from copulanet.row_bootstrap import RowBootstrap
 from copulanet.samples.ranks import has_ties, rank
 from copulanet.samples.scenarios import MIN_ROWS
 from copulanet.seeds import check_count
+from copulanet.selectors.prior import Prior
 
+VINE_FORMAT = 3
+"""2 added filters, kernels, missing values and new margins; 3 added supplied margins and priors."""
 MISSING = ("drop", "pairwise")
 MOST_WORK = 10_000_000
 """Rows times edges: some minutes of two cores."""
@@ -56,6 +57,7 @@ class VineOptions:
 
 @dataclass(frozen=True, eq=False)
 class VineFit(Fit):
+    kind = "vine"
     columns: ColumnModels
     trees: Sequence[Sequence[EdgeFit]]
     scale: CopulaScale
@@ -64,6 +66,7 @@ class VineFit(Fit):
     fit_notes: Sequence[Note]
     averaged: bool = True
     """If not, each edge has only its best model."""
+    prior: Prior | None = None
 
     @property
     def edges(self) -> list[EdgeFit]:
@@ -71,17 +74,16 @@ class VineFit(Fit):
         return [fit for tree in self.trees[: self.truncation] for fit in tree]
 
     @cached_property
-    def copula(self) -> RegularVine:
-        if self.averaged:
-            return RegularVine([[fit.edge for fit in tree] for tree in self.trees])
-        return RegularVine(
-            [
-                [replace(f.edge, copula=mixture_of((f.best, 1.0))) for f in tree]
-                for tree in self.trees
-            ]
-        )
+    def dependence(self) -> RegularVine:
+        def edge(fit: EdgeFit) -> Edge:
+            return (
+                fit.edge if self.averaged else replace(fit.edge, copula=mixture_of((fit.best, 1.0)))
+            )
 
-    def copula_replicates(self, bootstrap: RowBootstrap) -> RegularVine:
+        trees = [[edge(fit) for fit in tree] for tree in self.trees]
+        return RegularVine(trees, self.leading, self._replicates)
+
+    def _replicates(self, bootstrap: RowBootstrap) -> RegularVine:
         trees = [
             [replace(f.edge, copula=self._posteriors[f.link].replicates(bootstrap)) for f in tree]
             for tree in self.trees
@@ -90,16 +92,27 @@ class VineFit(Fit):
 
     @property
     def alternatives(self) -> dict[str, Dependence]:
-        independence = GaussianCopula(np.eye(len(self.data.columns)))
-        return {
-            "vine": self.copula,
-            "gaussian": gaussian_copula(self.columns),
-            "independence": independence,
-        }
+        return {"vine": self.dependence, **benchmark_copulas(self.columns)}
 
     @property
-    def weight_name(self) -> str | None:
-        return "probability" if self.averaged else None
+    def uncertainties(self) -> list[str]:
+        return choice_uncertainties("probability" if self.averaged else None)
+
+    @property
+    def taken_as_given(self) -> list[str]:
+        return ["The vine's structure"] if len(self.trees) > 1 else []
+
+    def to_record(self, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
+        if not self.averaged:
+            raise InputError("Save the averaged vine, and take its `best` after loading.")
+        return {
+            "vine_format": VINE_FORMAT,
+            "trees": [[each.to_record(arrays) for each in tree] for tree in self.trees],
+            "leading": self.leading,
+            "truncation": self.truncation,
+            "scale": [self.scale.ties, self.scale.uniform],
+            "prior": self.prior and self.prior.record(),
+        }
 
     @cached_property
     def notes(self) -> list[Note]:
@@ -161,31 +174,26 @@ def fit_vine(
             inputs = inputs.following([fit.edge for fit in trees[-1]])
     _check_forced(vine.forced, [], dimension, data.columns)
     notes = _notes(table, data, plan, trees[:depth])
-    found = VineFit(columns, trees, plan.scale, vine.leading, depth, notes)
-    if not found.copula.can_lead(vine.leading):
+    found = VineFit(columns, trees, plan.scale, vine.leading, depth, notes, prior=plan.prior)
+    if not found.dependence.conditions_exactly(vine.leading):
         raise InputError(
             "The structure does not let the columns in given= come first. Leave out one of the two."
         )
     return found
 
 
-def gaussian_copula(columns: ColumnModels) -> GaussianCopula:
-    """Return the Gaussian copula with each pair's correlation of normal scores."""
-    data = columns.data
-    scores = np.full(data.values.shape, np.nan)
-    for at in range(len(data.columns)):
-        variable = columns.variable(at)
-        seen = Empirical(variable)
-        places = np.minimum(np.searchsorted(seen.values, variable.values), len(seen.values) - 1)
-        middle = (seen.reached - seen.masses / 2)[places]
-        middle = np.where(variable.flags, (middle + (variable.flags > 0)) / 2, middle)
-        scores[variable.rows, at] = ndtri((middle * seen.size + 0.5) / (seen.size + 1))
-    if np.isnan(scores).any():
-        return GaussianCopula.of(
-            pd.DataFrame(scores).corr(min_periods=MIN_ROWS).fillna(0).to_numpy()
-        )
-    covariance = np.cov(scores.T, aweights=data.weights)
-    return GaussianCopula.of(covariance / np.sqrt(np.outer(*[np.diag(covariance)] * 2)))
+def restored_vine(
+    columns: ColumnModels, record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
+) -> VineFit:
+    """Invert `VineFit.to_record`. The keys that are optional are absent from older files."""
+    is_uniform = any(kind == "taken as uniform" for kind, _ in record["notes"])
+    scale = CopulaScale(*record.get("scale", ("interval", is_uniform)))
+    n = columns.data.n
+    trees = [[EdgeFit.restored(edge, arrays, n) for edge in tree] for tree in record["trees"]]
+    prior = Prior.of(record["prior"]) if record.get("prior") else None
+    return VineFit(
+        columns, trees, scale, tuple(record["leading"]), record["truncation"], (), prior=prior
+    )
 
 
 def _fit_tree(
@@ -205,6 +213,11 @@ def _without_independence(plan: Plan) -> Plan:
         raise InputError(
             f"A vine averages over models, and the method {plan.selector.name} gives no weights. "
             "Use posterior, cnn, aic or bic."
+        )
+    if plan.prior and (plan.prior.tau or INDEPENDENCE.label in plan.prior.weights):
+        raise InputError(
+            "A range for tau, or a weight for independence, describes one pair, and a vine has "
+            "many. Give prior= the weights of the other families alone."
         )
     if not (models := tuple(model for model in plan.models if model != INDEPENDENCE)):
         raise InputError("A vine needs some family besides independence.")

@@ -7,11 +7,15 @@ import numpy as np
 import pandas as pd
 
 from copulanet.data.dataset import Dataset
+from copulanet.errors import InputError
+from copulanet.measures.dependence import model_tau
 from copulanet.measures.margins import quantile_plot
+from copulanet.modelling.fit import Fit
 from copulanet.modelling.margins.empirical import Empirical
 from copulanet.modelling.margins.margin import Margin
 from copulanet.modelling.pair import PairFit
 from copulanet.presentation.text.data import axis_labels
+from copulanet.presentation.text.names import textbook_name
 from copulanet.presentation.text.numbers import percent
 from copulanet.presentation.text.return_periods import KINDS_OF_EVENT
 from copulanet.selectors.cnn.evidence import Evidence
@@ -32,14 +36,30 @@ def heatmap_figure(fit: PairFit) -> "Figure":
     return comparison(fit.data.ranks, fit.data.columns, leaders)
 
 
+def tau_figure(fit: Fit) -> "Figure":
+    from copulanet.plots.matrices import tau_figure
+
+    return tau_figure(model_tau(fit.dependence), fit.data.columns)
+
+
 def margins_figure(margins: Sequence[Margin]) -> "Figure":
     from copulanet.plots.margins import qq_figure
 
     panels = []
-    for margin in margins[:_MOST_PANELS]:
+    observed = [margin for margin in margins if len(margin.variable.values)]
+    if not observed:
+        raise InputError(
+            "These margins were supplied, so there are no values to plot against them."
+        )
+    for margin in observed[:_MOST_PANELS]:
         plot = quantile_plot(margin)
         panels.append(
-            (f"{margin.variable.name}: {margin.kind}", plot.fitted, plot.observed, plot.band)
+            (
+                f"{margin.variable.name}: {textbook_name(margin.kind)}",
+                plot.fitted,
+                plot.observed,
+                plot.band,
+            )
         )
     return qq_figure(panels)
 
@@ -52,10 +72,12 @@ def return_level_figure(margins: Sequence[Margin], curves: pd.DataFrame, data: D
     for at, (margin, label) in enumerate(
         zip(margins[:_MOST_PANELS], axis_labels(data), strict=False)
     ):
-        observed = quantile_plot(margin).observed
-        years = 1 / (
-            Empirical(margin.variable).exceedance(observed) * curves.attrs["events_per_year"]
-        )
+        observed = years = np.empty(0)
+        if len(margin.variable.values) and not curves.attrs["given"]:
+            observed = quantile_plot(margin).observed
+            years = 1 / (
+                Empirical(margin.variable).exceedance(observed) * curves.attrs["events_per_year"]
+            )
         count = len(curves) // len(margins)
         panels.append(
             (label, curves.iloc[at * count : (at + 1) * count].droplevel(0), years, observed)

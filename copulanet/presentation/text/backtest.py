@@ -3,16 +3,16 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from copulanet.data.dataset import Dataset
 from copulanet.measures.backtest import FORECASTS, BacktestTables
+from copulanet.measures.losses.loss import Loss
+from copulanet.modelling.joint import JointModel
 from copulanet.presentation.answer import Answer, records
 from copulanet.presentation.reports.document import Document
-from copulanet.presentation.sections import Picture, Section
+from copulanet.presentation.sections import Picture, Section, listing
 from copulanet.presentation.text.data import source_sentences
+from copulanet.presentation.text.margins import margins_sentence
 from copulanet.presentation.text.numbers import level_in_words
-from copulanet.presentation.text.tail_risk import loss_formula
 from copulanet.presentation.warnings import Message
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ _COLUMNS = {
 
 
 def backtest_document(
-    found: BacktestTables, data: Dataset, factors: np.ndarray, q: float, warnings: Sequence[Message]
+    found: BacktestTables, data: Dataset, loss: Loss, q: float, warnings: Sequence[Message]
 ) -> Document:
     own = found.tests.loc["model"]
     outcome = "rejects" if own.conditional_coverage_p_value < 0.05 else "does not reject"
@@ -37,7 +37,7 @@ def backtest_document(
         f"Christoffersen's test {outcome} the model (p = {own.conditional_coverage_p_value:.2g})."
     )
     method = (
-        f"The loss is {loss_formula(factors, data.columns)}. Each forecast uses only earlier rows: "
+        f"The loss is {loss.formula}. Each forecast uses only earlier rows: "
         f"the model is fitted to the last {found.window:,}, and refitted every {found.refit:,}."
     )
     cells = found.tests[list(_COLUMNS)].map("{:.3f}".format).rename(columns=_COLUMNS)
@@ -64,7 +64,7 @@ def backtest_document(
         (),
         {"Forecasts": forecasts, "Tests": found.tests.reset_index()},
         [headline],
-        [method],
+        [method, margins_sentence(found.last.margins), _filters_sentence(found.last)],
     )
     return Document(
         title="A backtest of value at risk",
@@ -76,6 +76,13 @@ def backtest_document(
         background=lambda: [Section("The data", [source_sentences(data)])],
         figure=drawn.draw,
     )
+
+
+def _filters_sentence(model: JointModel) -> str:
+    kinds = list(dict.fromkeys("+".join(own.kinds) for own in model.filters if own))
+    if not kinds:
+        return "No column is filtered, so the rows are taken to be independent."
+    return f"The filters of the last fit are {listing(kinds)}."
 
 
 def backtest_figure(found: BacktestTables, q: float) -> "Figure":

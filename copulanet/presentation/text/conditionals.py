@@ -1,13 +1,16 @@
 """Stress scenarios and CoVaR, in words and tables."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
 from copulanet.data.dataset import Dataset
+from copulanet.measures.conditions import Condition, End
 from copulanet.presentation.answer import Answer, records, tabled
 from copulanet.presentation.sections import Part, Section, listing
-from copulanet.presentation.text.data import unit_of
+from copulanet.presentation.text.data import unit_named
 from copulanet.presentation.text.numbers import level_in_words, with_interval, with_range
 
 _CASES = {
@@ -17,20 +20,36 @@ _CASES = {
 }
 
 
-def condition_in_words(name: str, relation: str, value: str) -> str:
-    level = f"its {value} quantile" if value.endswith("%") else value
-    return f'"{name}" is {relation} {level}'
+def condition_in_words(condition: Condition, names: Sequence[str]) -> list[str]:
+    """Return a clause for each column that is held, such as "rain" is above its 95% quantile."""
+
+    def words(end: End) -> str:
+        if end.scale == "data":
+            return f"{end.number:.10g}"
+        return f"its {level_in_words(end.number)} quantile"
+
+    clauses = []
+    for column, (low, high) in condition.ends.items():
+        sides = [("at", low)] if low == high else [("above", low), ("below", high)]
+        held = [f"{side} {words(end)}" for side, end in sides if math.isfinite(end.number)]
+        clauses.append(f'"{names[column]}" is {" and ".join(held) or "free"}')
+    return clauses
+
+
+def opening(about: Mapping[str, Any], word: str = "the") -> str:
+    """Start a headline with this word, after the condition if the figure has one."""
+    return f"When {listing(about['given'])}, {word}" if about["given"] else word.capitalize()
 
 
 def quantiles_answer(
     table: pd.DataFrame,
     data: Dataset,
-    conditions: Sequence[str],
     free: Sequence[str],
     of_pair: bool,
 ) -> Answer:
     """`table` is by q for two columns, and otherwise by column and q."""
     about = table.attrs
+    conditions = about["given"]
     by_column = table if table.index.nlevels == 2 else pd.concat({free[0]: table}, names=["column"])
     keys = {
         "column": by_column.index.get_level_values("column"),
@@ -54,8 +73,7 @@ def quantiles_answer(
         parts.append(f"The draws are worth {about['effective_draws']:,.0f} independent ones.")
     last = by_column.index.get_level_values("q")[-1]
     figures = [
-        f'of "{name}" is '
-        f"{with_interval(row, about['level'], unit_of(data, data.columns.index(name)), 4)}"
+        f'of "{name}" is {with_interval(row, about["level"], unit_named(data, name), 4)}'
         for name, row in by_column.xs(last, level="q").head(4).iterrows()
     ]
     return Answer(
@@ -74,19 +92,25 @@ def covar_answer(table: pd.DataFrame, data: Dataset, q: float) -> Answer:
         "column": table.index.get_level_values(0),
         "case": table.index.get_level_values(1).map(_CASES),
     }
-    opening = (
+    meaning = (
         f"Each variable's value at risk (VaR) at {level_in_words(q)}, alone and with the other in "
         f"distress. {' '.join(about['assumptions'])}"
     )
     headline = [
-        f'With the other beyond its own, the {level_in_words(q)} value at risk of "{name}" is '
-        f"{with_interval(row, about['level'], unit_of(data, at), 4)}."
-        for at, (name, row) in enumerate(table.xs("beyond", level="other").iterrows())
+        f"{opening(about, 'with')} the other beyond its own, the {level_in_words(q)} value at "
+        f'risk of "{name}" is '
+        f"{with_interval(row, about['level'], unit_named(data, name), 4)}."
+        for name, row in table.xs("beyond", level="other").iterrows()
     ]
-    facts = {"level": q, "bad_tail": about["bad_tail"], "doubt": about["doubt"]}
+    facts = {
+        "level": q,
+        "bad_tail": about["bad_tail"],
+        "doubt": about["doubt"],
+        "given": about["given"],
+    }
     return Answer(
         tabled("covar", facts, rows=table),
-        Section("CoVaR", [opening, with_range(table, keys, 4), about["doubt"]]),
+        Section("CoVaR", [meaning, with_range(table, keys, 4), about["doubt"]]),
         about["warnings"],
         {"CoVaR": table.reset_index()},
         headline,

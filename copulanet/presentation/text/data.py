@@ -36,6 +36,10 @@ def unit_of(data: Dataset, column: int) -> str:
     return data.units[column]
 
 
+def unit_named(data: Dataset, name: object) -> str:
+    return unit_of(data, data.columns.index(str(name)))
+
+
 def axis_labels(data: Dataset) -> list[str]:
     """Return each column's name, with what its values are."""
     what = "change" if data.transform == "difference" else data.transform or ""

@@ -11,6 +11,7 @@ from copulanet.errors import InputError
 from copulanet.modelling.comparison import Comparison
 from copulanet.modelling.estimation import Estimate
 from copulanet.modelling.goodness_of_fit import GoodnessOfFit
+from copulanet.modelling.options import Plan
 from copulanet.modelling.pair import PairFit
 from copulanet.presentation.answer import Answer, records, tabled
 from copulanet.presentation.flags import with_flags
@@ -19,6 +20,7 @@ from copulanet.presentation.reports.pictures import evidence_figure
 from copulanet.presentation.sections import Code, Part, Picture, Section
 from copulanet.presentation.text.data import rows_used
 from copulanet.presentation.text.numbers import level_in_words, percent
+from copulanet.presentation.text.selection import prior_sentences
 from copulanet.presentation.warnings import reworded
 from copulanet.selectors.cnn.evidence import Evidence
 
@@ -160,16 +162,25 @@ def handover_section(fit: PairFit) -> Section:
     return Section("In R's VineCopula", [Code(r_call(fit))])
 
 
-def prior_section(probability_kind: str | None) -> Section:
+def prior_section(plan: Plan) -> Section:
+    probability_kind = plan.selector.weight_name
+    stated = prior_sentences(plan.prior)
+    even = (
+        ""
+        if plan.prior and plan.prior.weights
+        else "that families are equally likely beforehand and so are the rotations of each, "
+    )
     text = {
         "probability": "The probabilities assume that the true copula is among the candidates, "
-        "that families are equally likely beforehand and so are the rotations of each, and that "
+        f"{even}and that "
         "the rows are independent. They rank the models, and do not show that the best one fits.",
         None: "The scores rank the models. They are not probabilities, and do not show that the "
         "best model fits.",
     }
     weights = f"{probability_kind}s rank the models; they are not calibrated probabilities."
-    return Section("What the choice of model assumes", [text.get(probability_kind, weights)])
+    return Section(
+        "What the choice of model assumes", [text.get(probability_kind, weights), *stated]
+    )
 
 
 def estimate_document(found: Estimate, pair: Dataset, level: float) -> Document:

@@ -8,20 +8,25 @@ import pandas as pd
 from copulanet.modelling.margins.margin import Margin
 from copulanet.presentation.answer import Answer, records
 from copulanet.presentation.sections import Part, Picture, Section, listing
+from copulanet.presentation.text.names import textbook_name
 from copulanet.presentation.text.numbers import figure, percent
 from copulanet.presentation.warnings import word
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_KINDS = {
+
+_PLURALS = {
     "gpd": "empirical with generalised Pareto tails",
     "auto": "averages over several families",
+    "sample": "supplied as simulations",
+    "table": "supplied as tables of quantiles",
+    "supplied": "supplied as distributions",
 }
 
 
 def margins_sentence(margins: Sequence[Margin]) -> str:
-    kinds = list(dict.fromkeys(_KINDS.get(margin.kind, margin.kind) for margin in margins))
+    kinds = list(dict.fromkeys(_PLURALS.get(own.kind, textbook_name(own.kind)) for own in margins))
     if kinds == ["empirical"]:
         return "The margins are empirical, so no estimate passes the values observed."
     return f"The margins are {listing(kinds)}."
@@ -39,7 +44,12 @@ def margins_answer(
     parts: list[Part] = [margins_sentence(margins)]
     tables = {}
     if rows:
-        parts.append(parameters.assign(value=parameters.value.map(lambda value: figure(value, 4))))
+        parts.append(
+            parameters.assign(
+                margin=parameters.margin.map(textbook_name),
+                value=parameters.value.map(lambda value: figure(value, 4)),
+            )
+        )
         tables["Margins"] = parameters
     if any(name.endswith("xi") for name in parameters.parameter):
         parts.append("The shape xi is positive for a heavy tail, and negative for a bounded one.")
@@ -48,7 +58,8 @@ def margins_answer(
     if any(margin.kind == "auto" for margin in margins):
         parts += _comparison(comparison)
     caption = "If a margin fits, about nine in ten of its points lie within the band."
-    parts.append(Picture(draw, "A QQ plot of each margin", caption))
+    if any(len(margin.variable.values) for margin in margins):
+        parts.append(Picture(draw, "A QQ plot of each margin", caption))
     record = {"margins": [margin.record() for margin in margins]}
     return Answer(
         record | {"margin_families": records(comparison.reset_index())},
@@ -77,4 +88,7 @@ def _comparison(table: pd.DataFrame) -> list[Part]:
         "Each family's weight in the average, its fit, and its own return levels. The distance is "
         "Kolmogorov's, from the empirical distribution. Weights under 1% are not shown."
     )
-    return [about, cells[table.weight >= 0.01].reset_index()]
+    return [
+        about,
+        cells[table.weight >= 0.01].rename(index=textbook_name, level="family").reset_index(),
+    ]

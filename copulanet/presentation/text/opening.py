@@ -32,7 +32,7 @@ def pair_background(
         _joint_section(fit, found, covered),
         Section("The data", [f"{rows_used(fit.data)}.", source_sentences(fit.data)]),
         *_evidence_sections(fit, every_model),
-        findings.prior_section(fit.weight_name),
+        findings.prior_section(fit.plan),
         findings.handover_section(fit),
     ]
 

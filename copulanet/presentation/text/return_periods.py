@@ -9,7 +9,8 @@ import pandas as pd
 from copulanet.data.dataset import Dataset
 from copulanet.presentation.answer import Answer, records, tabled
 from copulanet.presentation.sections import Part, Picture, Section, listing
-from copulanet.presentation.text.data import unit_of
+from copulanet.presentation.text.conditionals import opening
+from copulanet.presentation.text.data import unit_named, unit_of
 from copulanet.presentation.text.numbers import figure, with_interval, with_range
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ def rate_sentence(per_year: float, from_dates: bool) -> str:
 
 
 def event_answer(table: pd.DataFrame, data: Dataset, event: Sequence[float]) -> Answer:
-    held = np.flatnonzero(~np.isnan(event)).tolist()
+    held = table.attrs["event_columns"]
     kinds = KINDS_OF_EVENT | (_OF_MANY if len(held) > 2 else {})
     rows = [*kinds.values(), *(f'"{data.columns[at]}" alone is worse' for at in held)]
     values = [f'"{data.columns[at]}" {event[at]:g} {unit_of(data, at)}'.strip() for at in held]
@@ -37,11 +38,16 @@ def event_answer(table: pd.DataFrame, data: Dataset, event: Sequence[float]) -> 
         with_interval(table.loc[kind], table.attrs["level"], "years", 2) for kind in ("and", "or")
     )
     headline = (
-        f"For the event {listing(values)}, {kinds['and']} once in {every} on average, and "
-        f"{kinds['or']} once in {either}."
+        f"{opening(table.attrs, 'for')} the event {listing(values)}, {kinds['and']} once in "
+        f"{every} on average, and {kinds['or']} once in {either}."
     )
+    if len(held) == 1:
+        headline = (
+            f"{opening(table.attrs)} event {values[0]} is reached once in {every} on average."
+        )
     rule = "A value that equals the event's counts as worse, in either tail."
     shown = with_range(table, {"years until": rows}, infinite="never")
+    shown = shown.tail(1) if len(held) == 1 else shown
     stated = [None if np.isnan(value) else value for value in event]
     return Answer(
         tabled("return_periods", _about(table) | {"event": stated}, years=table),
@@ -56,15 +62,18 @@ def event_answer(table: pd.DataFrame, data: Dataset, event: Sequence[float]) -> 
 def levels_answer(table: pd.DataFrame, data: Dataset, draw: Callable[[], "Figure"]) -> Answer:
     longest = table.index.get_level_values("period").max()
     headline = [
-        f'The {longest:g}-year level of "{name}" is '
-        f"{with_interval(row, table.attrs['level'], unit_of(data, at), 4)}."
-        for at, (name, row) in enumerate(table.xs(longest, level="period").head(6).iterrows())
+        f'{opening(table.attrs)} {longest:g}-year level of "{name}" is '
+        f"{with_interval(row, table.attrs['level'], unit_named(data, name), 4)}."
+        for name, row in table.xs(longest, level="period").head(6).iterrows()
     ]
     keys = {
         "column": table.index.get_level_values("column"),
         "years": table.index.get_level_values("period").map("{:g}".format),
     }
-    about = "The value of each column that is equalled or exceeded once in so many years."
+    about = (
+        "The value of each column that is reached or passed, in its bad tail, once in so "
+        "many years."
+    )
     drawn = Picture(draw, "Each column's return levels with their band, over the observations")
     return Answer(
         tabled("return_levels", _about(table), levels=table),
@@ -94,7 +103,8 @@ def isolines_answer(
             f'"{name}" {with_interval(row, design.attrs["level"], unit_of(data, at), 4)}'
         )
     headline = (
-        f"The most likely {design.index.max():g}-year event, counted until {KINDS_OF_EVENT[kind]}, "
+        f"{opening(design.attrs)} most likely {design.index.max():g}-year event, counted "
+        f"until {KINDS_OF_EVENT[kind]}, "
         f"is {listing(longest)}."
     )
     about = (
@@ -118,7 +128,7 @@ def isolines_answer(
 
 
 def _about(table: pd.DataFrame) -> dict[str, Any]:
-    return {name: table.attrs[name] for name in ("events_per_year", "bad_tail", "doubt")}
+    return {name: table.attrs[name] for name in ("events_per_year", "bad_tail", "doubt", "given")}
 
 
 def _context(table: pd.DataFrame) -> list[str]:

@@ -10,6 +10,7 @@ from copulanet.modelling.ranking import PLAUSIBLE_SHARE, Candidate
 from copulanet.presentation.sections import Section, listing
 from copulanet.presentation.text.data import rows_used
 from copulanet.presentation.text.numbers import percent
+from copulanet.selectors.prior import Prior
 from copulanet.selectors.selector import Selector
 
 _EXTREMES = {
@@ -35,6 +36,23 @@ def kernel_sentence(weight: str) -> str:
     )
 
 
+def prior_sentences(prior: Prior | None) -> list[str]:
+    """State the user's prior, if there is one."""
+    if prior is None:
+        return []
+    said = []
+    if prior.weights:
+        shares = [f"{name} {100 * weight:.3g}%" for name, weight in prior.weights.items()]
+        said.append(f"The prior probabilities are {listing(shares)}.")
+    if prior.tau:
+        said.append(
+            "The prior holds Kendall's tau between {:g} and {:g}. That bounds the "
+            "probabilities and "
+            "the average, but not each model's own estimate.".format(*prior.tau)
+        )
+    return said
+
+
 def model_table(fit: PairFit, every_model: bool) -> list[pd.DataFrame | str]:
     selector = fit.plan.selector
     tau = "Kendall's tau" if fit.data.weights is None else "weighted Kendall's tau"
@@ -46,7 +64,7 @@ def model_table(fit: PairFit, every_model: bool) -> list[pd.DataFrame | str]:
 def verdict(fit: PairFit) -> list[str]:
     """Name the chosen model, say what it means, and how far the data single it out."""
     kernel = [kernel_sentence(f"weight {percent(fit.kernel.weight)}")] if fit.kernel else []
-    return _parametric_verdict(fit) + kernel
+    return _parametric_verdict(fit) + kernel + prior_sentences(fit.plan.prior)
 
 
 def _parametric_verdict(fit: PairFit) -> list[str]:
@@ -128,7 +146,7 @@ def ranked_table(ranking: Sequence[Candidate], selector: Selector) -> list[pd.Da
         tails = candidate.copula.tail_dependence
         if selector.weight_name and candidate.weight is not None:
             row[selector.weight_name] = percent(candidate.weight)
-        if selector.name not in ("posterior", "cnn", "aic"):
+        if selector.score_name not in ("log posterior", "AIC"):
             row[selector.score_name] = f"{candidate.score:.5g}"
         row["parameters"] = _parameters(candidate) + "*" * candidate.fit.at_bound
         row["tau"] = f"{candidate.copula.tau:z.3f}"

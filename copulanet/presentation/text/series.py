@@ -16,6 +16,7 @@ from copulanet.presentation.text.filters import filter_answers
 from copulanet.presentation.text.findings import prior_section
 from copulanet.presentation.text.numbers import percent
 from copulanet.presentation.text.opening import strength
+from copulanet.presentation.text.selection import prior_sentences
 from copulanet.presentation.warnings import word
 
 if TYPE_CHECKING:
@@ -80,12 +81,12 @@ def _document(
         Section("", [*finding, Picture(draw, title)]),
         Section("The data", [*sections[0].parts, source_sentences(data)]),
         *sections[1:],
-        prior_section(selector.weight_name),
+        prior_section(series.plan),
     ]
     return Document(
         title=title,
         data=data,
-        summary=[Section("", finding), *sections],
+        summary=[Section("", [*finding, *prior_sentences(series.plan.prior)]), *sections],
         record=lambda: {
             "method": selector.name,
             "values": series.values,

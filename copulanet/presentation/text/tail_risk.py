@@ -1,28 +1,22 @@
 """Value at risk and expected shortfall, in words and tables."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from copulanet.data.dataset import Dataset
-from copulanet.measures.tail_risk import PortfolioLoss
+from copulanet.measures.tail_risk import LossDistribution
 from copulanet.presentation.answer import Answer, tabled
 from copulanet.presentation.sections import Part, Section
+from copulanet.presentation.text.conditionals import opening
 from copulanet.presentation.text.data import unit_of
 from copulanet.presentation.text.numbers import figure, level_in_words, with_interval, with_range
 
 _HEADLINE_LEVEL = 0.99
+_MOST_PARTS = 12
 _ROWS = {"average": "plausible models, pooled"}
-
-
-def loss_formula(factors: np.ndarray, names: Sequence[str]) -> str:
-    terms = [
-        f'{"-" if factor < 0 else "+"} {abs(factor):g} x "{name}"'
-        for factor, name in zip(factors, names, strict=True)
-    ]
-    return " ".join(terms[:6]).removeprefix("+ ") + " ..." * (len(terms) > 6)
 
 
 def loss_unit(data: Dataset) -> str:
@@ -31,7 +25,7 @@ def loss_unit(data: Dataset) -> str:
     return units.pop() if len(units) == 1 else ""
 
 
-def risk_answer(loss: PortfolioLoss, about: dict[str, Any]) -> Answer:
+def risk_answer(loss: LossDistribution, about: dict[str, Any]) -> Answer:
     """`about` holds what a measure's table has in `attrs`."""
     data = loss.fit.data
     intervals = loss.intervals
@@ -46,10 +40,11 @@ def risk_answer(loss: PortfolioLoss, about: dict[str, Any]) -> Answer:
             " in the next period" if loss.horizon == 1 else f" over the next {loss.horizon} periods"
         )
     headline = (
-        f"The {level_in_words(q)} value at risk{when} is {at_risk}, and the expected shortfall is "
+        f"{opening(about)} {level_in_words(q)} value at risk{when} is {at_risk}, and the "
+        f"expected shortfall is "
         f"{shortfall}."
     )
-    definition = f"The loss is {loss_formula(loss.factors, data.columns)}{when}."
+    definition = f"The loss is {loss.loss.formula}{when}."
     meaning = (
         "Its value at risk (VaR) at 99% is exceeded one time in 100, and its expected shortfall "
         "(ES) is the mean loss when that happens."
@@ -59,6 +54,8 @@ def risk_answer(loss: PortfolioLoss, about: dict[str, Any]) -> Answer:
         " ".join([definition, meaning, *about["assumptions"]]),
         with_range(of_total, {"figure": _labels(of_total.index)}, 4),
         about["doubt"],
+        *_simulation_error(loss),
+        *_diversification(loss),
         *_comparison(loss),
         *_joint_exceedances(loss),
         *_contributions(loss, q),
@@ -68,15 +65,21 @@ def risk_answer(loss: PortfolioLoss, about: dict[str, Any]) -> Answer:
         "total": _by_cell(loss.total),
         "contributions": _by_cell(loss.contributions),
         "contribution_intervals": loss.contribution_intervals,
+        "stand_alone": _by_cell(loss.stand_alone),
+        "diversification": loss.diversification.to_frame("value"),
+        "simulation_error": loss.simulation_error.to_frame("value"),
     }
     sheets = {
         "Tail risk": intervals,
         "Contributions": loss.contribution_intervals,
+        "Stand-alone": tables["stand_alone"],
+        "Diversification": tables["diversification"],
         "Tail risk by model": tables["total"],
     }
     if loss.exceedance is not None:
         tables["exceedance"] = sheets["Joint exceedance by model"] = _by_cell(loss.exceedance)
     facts = {"doubt": about["doubt"], "bad_tail": about["bad_tail"], "horizon": loss.horizon}
+    facts |= {"mean": loss.mean if np.isfinite(loss.mean) else None, "given": about["given"]}
     return Answer(
         tabled("tail_risk", facts | {"is_forecast": any(loss.model.filters)}, **tables),
         Section("Tail risk of the total", parts),
@@ -92,7 +95,7 @@ def _by_cell(table: pd.DataFrame) -> pd.DataFrame:
     return table.stack([0, 1]).to_frame("value")
 
 
-def _labels(index: pd.Index) -> list[str]:
+def _labels(index: Iterable[tuple[str, float]]) -> list[str]:
     return [f"{name} {level_in_words(level)}" for name, level in index]
 
 
@@ -100,9 +103,38 @@ def _shown(cells: pd.DataFrame) -> pd.DataFrame:
     return cells.set_axis(_labels(cells.columns), axis=1).rename(index=_ROWS).reset_index()
 
 
-def _comparison(loss: PortfolioLoss) -> list[Part]:
+def _simulation_error(loss: LossDistribution) -> list[Part]:
+    errors = loss.relative_error.dropna()
+    if not errors.max() > 0.01:
+        return []
+    (worst,) = _labels([errors.idxmax()])
+    error = figure(loss.simulation_error[errors.idxmax()], 2)
+    return [
+        f"The standard error of simulation is at most {error}, for the {worst}. More draws "
+        f"reduce it."
+    ]
+
+
+def _diversification(loss: LossDistribution) -> list[Part]:
+    alone = loss.stand_alone
+    about = (
+        f"The mean loss is {figure(loss.mean, 4)}. A part's stand-alone figure is that of the part "
+        "by itself. The diversification benefit is their sum, less the figure of the whole."
+    )
+    summary = {"sum of the parts": alone.sum(), "diversification benefit": loss.diversification}
+    table = pd.concat([alone.loc[_largest(loss)], pd.DataFrame(summary).T])
+    return [about, _shown(table.rename_axis("stand-alone").map(figure, digits=4))]
+
+
+def _largest(loss: LossDistribution) -> np.ndarray:
+    """Mark the parts that are shown, which are those with the largest contributions."""
+    sizes = loss.contributions.iloc[:, -1].abs()
+    return np.asarray(sizes.rank(method="first", ascending=False) <= _MOST_PARTS)
+
+
+def _comparison(loss: LossDistribution) -> list[Part]:
     about = f"The loss under other copulas with the same margins, from {loss.draws:,} draws."
-    if loss.exceedance is not None:
+    if loss.fit.alternative_weights is not None:
         about = (
             f"The loss under each plausible model at its estimate, from {loss.draws:,} draws. The "
             "pooled row weights those models by their probabilities. The estimate above differs a "
@@ -111,7 +143,7 @@ def _comparison(loss: PortfolioLoss) -> list[Part]:
     return [about, _shown(loss.total.dropna().map(figure, digits=4))]
 
 
-def _joint_exceedances(loss: PortfolioLoss) -> list[Part]:
+def _joint_exceedances(loss: LossDistribution) -> list[Part]:
     if loss.exceedance is None:
         return []
     joint = loss.intervals.loc[["upper", "lower"]]
@@ -124,11 +156,14 @@ def _joint_exceedances(loss: PortfolioLoss) -> list[Part]:
     ]
 
 
-def _contributions(loss: PortfolioLoss, q: float) -> list[Part]:
-    table = loss.contribution_intervals.xs(q, level="level")
+def _contributions(loss: LossDistribution, q: float) -> list[Part]:
+    is_shown = _largest(loss)
+    table = loss.contribution_intervals.xs(q, level="level")[is_shown.repeat(2)]
     keys = {
         "column": table.index.get_level_values("column"),
         "figure": _labels([(name, q) for name in table.index.get_level_values("measure")]),
     }
-    about = "What each column contributes, by Euler's rule. The estimates add up to the whole."
+    about = "What each part contributes, by Euler's rule. The estimates add up to the whole."
+    if not is_shown.all():
+        about += f" Only the largest {_MOST_PARTS} of the {len(is_shown):,} parts are shown."
     return [about, with_range(table, keys, 4)]

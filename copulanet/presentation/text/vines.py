@@ -11,7 +11,7 @@ from copulanet.presentation.sections import Part, Picture, Section
 from copulanet.presentation.text.data import row_counts, source_sentences
 from copulanet.presentation.text.numbers import percent
 from copulanet.presentation.text.opening import strength
-from copulanet.presentation.text.selection import kernel_sentence
+from copulanet.presentation.text.selection import kernel_sentence, prior_sentences
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -70,7 +70,9 @@ def edge_parts(vine: VineFit, every_edge: bool) -> list[Part]:
 
 
 def vine_summary(vine: VineFit, every_edge: bool = False) -> Section:
-    return Section("", [about_vine(vine), *edge_parts(vine, every_edge)])
+    return Section(
+        "", [about_vine(vine), *edge_parts(vine, every_edge), *prior_sentences(vine.prior)]
+    )
 
 
 def vine_background(vine: VineFit, every_edge: bool) -> list[Section]:
@@ -116,14 +118,21 @@ def _finding(vine: VineFit) -> Section:
     closest = max(first, key=lambda fit: abs(fit.best.tau))
     taus = [abs(fit.best.tau) for fit in first]
     sure = sum(max(fit.probabilities.values()) >= 0.9 for fit in first)
+    identified = (
+        f"The data identify a single copula for {sure} of the {len(first)} strongest pairs."
+    )
+    if not sure:
+        identified = (
+            f"The data are too few to identify a single copula for any of the {len(first)} "
+            f"strongest pairs."
+        )
     parts: list[Part] = [
         f"Of these {len(names)} columns, "
         f'"{names[closest.edge.first]}" and "{names[closest.edge.second]}" are the '
         f"closest: they {strength(closest.best.tau)}, "
         f"at {max(taus):.2f} on a scale from 0 (unrelated) "
         f"to 1 (in lockstep); the weakest of the main links is {min(taus):.2f}.",
-        f"The data single out one model for {sure or 'none'} of the {len(first)} main links. Every "
-        "figure averages over the models by their probabilities.",
+        f"{identified} Every figure averages over the models by their probabilities.",
         Picture(
             lambda: trees_figure(vine, 1),
             "The main links between the columns, with their strengths",

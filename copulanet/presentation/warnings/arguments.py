@@ -1,6 +1,18 @@
 """The warnings about the way in which an argument was read."""
 
+from copulanet.presentation.text.numbers import figure
 from copulanet.presentation.warnings.words import Words
+
+
+def _simulation_error(figure: str, level: float, error: float, column: str | None) -> str:
+    name = {"VaR": "value at risk", "ES": "expected shortfall"}[figure]
+    cause = f'"{column}" has so heavy a tail' if column else "So few draws reach that level"
+    return (
+        f"The {100 * level:g}% {name} is unreliable. {cause} that a handful of draws decide "
+        f"it, and "
+        f"its error of simulation may be {error:.0%}."
+    )
+
 
 WORDS = {
     "ambiguous column": Words(
@@ -30,6 +42,17 @@ WORDS = {
         "figures on the data's scale, such as a value at risk, are of these uniform values.",
         "uniform=True takes them as they are.",
     ),
+    "event is given": Words(
+        'The condition holds "{column}" at one value, so the event\'s own value for it was '
+        "left out."
+    ),
+    "beyond the draws": Words(
+        lambda years: (
+            "This copula is known only through simulation, and too few draws reach events that are "
+            f"rarer than once in {figure(years, 2)} years. Longer return periods are rough."
+        )
+    ),
+    "simulation error": Words(_simulation_error),
     "few effective draws": Words(
         "The condition is rare, so some of the {n:,} draws repeat: they are worth {effective:,.0f} "
         "independent ones."

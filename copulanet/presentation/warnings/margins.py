@@ -55,6 +55,10 @@ WORDS = {
         'The {margin} margin does not fit "{column}": see its QQ plot.',
         'With some hundreds of rows, margins="gpd" follows the data more closely.',
     ),
+    "beyond supplied margin": Words(
+        'The {margin} that was supplied for "{column}" says little or nothing of events rarer than '
+        "{rarest:.2g}. It is held at its last value, so figures that reach that far are too mild."
+    ),
     "extrapolated tail": Words(
         'The outermost {share:.1%} of "{column}" is censored, so its margin there is the fitted '
         "tail's, and not seen in the data."

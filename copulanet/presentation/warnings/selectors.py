@@ -20,6 +20,11 @@ WORDS = {
             f"|tau| from {tau[0]:g} to {tau[1]:g}; n from {n[0]} to {n[1]}."
         )
     ),
+    "tau outside prior": Words(
+        "The sample's Kendall's tau is {tau:.2f}, which is far outside the prior's range of "
+        "{low:g} "
+        "to {high:g}. The data contradict the prior, and every figure follows the prior."
+    ),
     "untrained kind": Words(
         "This selector was not trained on {what}, so its probabilities may be far out.",
         'method="posterior" serves them.',

@@ -112,7 +112,7 @@ def test_draws_within_ranges_and_at_values_are_those_of_the_normal(gaussian):
 def test_a_rare_range_is_served_and_a_hopeless_one_is_refused(gaussian, monkeypatch):
     vine, _, _ = gaussian
     assert vine.sample(500, given=dict.fromkeys("ad", (0.9999, 1)))[:, [0, 3]].min() >= 0.9999
-    monkeypatch.setattr("copulanet.measures.scenarios._MOST_WORK", 100_000)
+    monkeypatch.setattr("copulanet.copulas.draws._MOST_WORK", 200_000)
     with pytest.raises(cn.InputError, match="too rare to simulate"):
         vine.sample(500, given={"a": 1 - 1e-9, "d": 1e-9})
 

@@ -14,7 +14,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from copulanet.data.serial import harmonics
+from copulanet.data.dataset import Dataset
+from copulanet.data.serial import harmonics, phase_of
+from copulanet.modelling.processes.process import Process
 from copulanet.row_bootstrap import RowBootstrap
 
 VOLATILITY = ("omega", "alpha", "gamma", "beta")
@@ -38,7 +40,7 @@ class State(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Filter:
+class Filter(Process):
     column: str
     series: np.ndarray
     """The observed values, oldest first."""
@@ -103,13 +105,13 @@ class Filter:
 
     def next_moments(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the shift and the factor that turn a shock into the next value: (rows, 1) each."""
-        shift, one = self.forecast(np.array([[[0.0], [1.0]]]))[..., 0].T
+        shift, one = self.simulate_paths(np.array([[[0.0], [1.0]]]))[..., 0].T
         return shift[:, None], (one - shift)[:, None]
 
-    def forecast(self, shocks: np.ndarray) -> np.ndarray:
+    def simulate_paths(self, noise: np.ndarray) -> np.ndarray:
         """Turn (rows or 1, paths, horizon) shocks into the values that follow the last one."""
         states, centre, factor = self._states
-        shocks = centre[..., None] + factor[..., None] * shocks
+        shocks = centre[..., None] + factor[..., None] * noise
         horizon = shocks.shape[-1]
         _, _, constant, ar, volatility = self._split(self.coefficients.T[..., None])
         omega, alpha, gamma, beta = volatility
@@ -124,6 +126,27 @@ class Filter:
             recent = [x, *recent[:-1]]
             variance = omega + (alpha + gamma * (innovation < 0)) * innovation**2 + beta * variance
         return paths
+
+    forecast = simulate_paths
+
+    def extend(self, rows: Dataset) -> "Filter":
+        later = rows.values[:, rows.columns.index(self.column)]
+        is_present = ~np.isnan(later)
+        later = later[is_present]
+        # Dates set the phase of a season. Rows without them are counted on from the last one.
+        phases = self._phases_ahead(len(later))
+        for at, season in enumerate(self.seasons):
+            if rows.dates is not None and not season.name.endswith("rows"):
+                length = 1 / float(np.median(np.diff(self.phases[at])))
+                phases[at, len(self.series) :] = phase_of(
+                    season.name, rows.dates[is_present], length
+                )
+        return replace(
+            self,
+            series=np.append(self.series, later),
+            rows=np.append(self.rows, np.full(len(later), -1)),
+            phases=phases,
+        )
 
     def replicates(self, bootstrap: RowBootstrap) -> "Filter":
         """Refit the coefficients under each replicate's row weights, by one Newton step."""

@@ -1,0 +1,1 @@
+"""Each file gives every model some methods, and answers the flags that ask for them."""

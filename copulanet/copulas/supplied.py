@@ -1,0 +1,58 @@
+"""A copula that a user has written, and any supplied copula as a model file holds it."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from copulanet.arrays import inside
+from copulanet.copulas.copula import Copula
+from copulanet.copulas.correlation import FactorMatrix
+from copulanet.copulas.dependence import Dependence, PooledDependence
+from copulanet.copulas.draws import Pool
+from copulanet.copulas.elliptical import EllipticalCopula
+from copulanet.copulas.pair import PairDependence
+from copulanet.copulas.vine import RegularVine, restored_edge
+from copulanet.errors import InputError
+
+
+class OwnDependence(Dependence):
+    """A user's object that has `dimension` and `draw(n, seed)`, and perhaps `log_pdf(u)`."""
+
+    def __init__(self, source: Any) -> None:
+        self._source = source
+
+    @property
+    def dimension(self) -> int:
+        return int(self._source.dimension)
+
+    def draw(self, n: int, seed: int) -> np.ndarray:
+        points = np.asarray(self._source.draw(n, seed), dtype=float)
+        if points.shape != (n, self.dimension) or not ((points >= 0) & (points <= 1)).all():
+            raise InputError(
+                f"{type(self._source).__name__}.draw({n}, seed) must return ({n}, "
+                f"{self.dimension}) "
+                f"values from 0 to 1. It returned the shape {points.shape}, or other values."
+            )
+        return inside(points)
+
+    def log_pdf(self, u: np.ndarray) -> np.ndarray:
+        return np.asarray(getattr(self._source, "log_pdf", super().log_pdf)(u))
+
+
+def restored_dependence(record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Dependence:
+    """Invert `Dependence.to_record`."""
+    kind = record["kind"]
+    if kind == "draws":
+        return PooledDependence(Pool(arrays[record["points"]]))
+    if kind == "elliptical":
+        matrix = FactorMatrix(arrays[record["loadings"]], arrays[record["uniqueness"]])
+        return EllipticalCopula(matrix, record["df"] or math.inf)
+    if kind == "models":
+        members = [(Copula(label, tuple(own)), weight) for label, own, weight in record["models"]]
+        return PairDependence.of_models(members)
+    if kind in ("mixture", "vine"):
+        trees = [[restored_edge(edge, arrays) for edge in tree] for tree in record["trees"]]
+        return PairDependence(trees) if kind == "mixture" else RegularVine(trees)
+    raise InputError(f'The file holds a copula of the unknown kind "{kind}". Upgrade copulanet.')

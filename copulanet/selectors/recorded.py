@@ -1,0 +1,33 @@
+"""The verdict that a selector once gave on one sample, as a saved model holds it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from copulanet.copulas.model import Model
+from copulanet.inference.likelihood.profile import profile_likelihood
+from copulanet.samples.observations import Observations
+from copulanet.selectors.selector import Selector, Verdict
+
+
+class RecordedSelector(Selector):
+    """It repeats a stored ranking: each model's label, weight and score, with the choice first."""
+
+    def __init__(self, description: Mapping[str, Any], ranking: Sequence[Sequence[Any]]) -> None:
+        self.name = description["name"]
+        self.score_name = description["score_name"]
+        self.lower_is_better = description["lower_is_better"]
+        self.weight_name = description["weight_name"]
+        self._ranking = ranking
+
+    def judge(self, data: Observations, models: Sequence[Model]) -> Verdict:
+        labels = [label for label, _, _ in self._ranking]
+        places = [labels.index(model.label) for model in models]
+        weights, scores = np.array([row[1:] for row in self._ranking], dtype=float)[places].T
+        return Verdict(
+            np.array([places.index(0)]),
+            scores[None],
+            weights[None] if self.weight_name else None,
+            profile_likelihood(data, models),
+        )
