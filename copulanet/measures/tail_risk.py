@@ -309,7 +309,7 @@ class LossDistribution:
         return np.asarray(np.average(beyond, 1, data.weights))
 
     def _both_beyond(self, dependence: Dependence, model: JointModel) -> np.ndarray:
-        """Return the chance that both are above each level, and then that both are as far below."""
+        """Return the chance that both are above each level, and then as far below."""
         levels = even_points(model.ids, 4096 if len(model) == 1 else 256, 2, self.seed)
         held = self.condition.replicate_ranges(model)
         chances = []

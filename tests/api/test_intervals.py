@@ -161,7 +161,9 @@ def test_every_answer_reaches_the_json(cli, csv_file, points):
     flags += ["--given", "a", "above", "90%", "--covar", "--versus", "gumbel", "t", "--explain"]
     answer = cli("predict", csv_file, *flags, "--families", "gumbel", "frank", "--json").json
     result = cn.select(points, margins=["norm", "gpd"], families=["gumbel", "frank"])
-    expected = result.return_periods(0.9, 0.8, events_per_year=2).estimate
+    expected = result.return_periods(
+        0.9, 0.8, events_per_year=2, given={0: ("90%", np.inf)}
+    ).estimate
     assert [row["estimate"] for row in answer["return_periods"]["years"]] == pytest.approx(
         list(expected)
     )

@@ -29,7 +29,12 @@ def margins_sentence(margins: Sequence[Margin]) -> str:
     kinds = list(dict.fromkeys(_PLURALS.get(own.kind, textbook_name(own.kind)) for own in margins))
     if kinds == ["empirical"]:
         return "The margins are empirical, so no estimate passes the values observed."
-    return f"The margins are {listing(kinds)}."
+    if len(kinds) > 1:
+        return (
+            f"Some margins are "
+            f"{listing([kinds[0], *(f'others are {kind}' for kind in kinds[1:])])}."
+        )
+    return f"The margins are {kinds[0]}."
 
 
 def margins_answer(
