@@ -5,15 +5,21 @@ defaults:
   - selector: combined
   - encoder: alexnet
   - trainer: default
+  - optimiser: null # AdamW; or sgd
+  - schedule: null # a short warm-up and a linear decay; or cosine, constant
   - callbacks: none
   - logger: local
   - experiment: null
+  - search: null
   - override hydra/job_logging: plain
 
 seed: 0
 device: auto # or cpu, cuda
 cache: feature-cache # features, heads and checkpoints; every node must see it
 size: full # or quick; picks from `sizes`
+tags: [] # for W&B and metrics.json
+start: null # a saved model, from whose weights a network starts
+compile: false # pass a network through torch.compile
 
 sizes:
   full: { train: 20000, test: 10000, splits: 20 }

@@ -13,6 +13,7 @@ with _collector_paused():
     from copulanet.api.results import Isolines, TailRisk
     from copulanet.api.selection import Selection, select
     from copulanet.api.series import pairs, rolling
+    from copulanet.api.training import load_selector, train
     from copulanet.api.vine import Vine, vine
     from copulanet.copulas.copula import Copula
     from copulanet.copulas.mixture import Mixture
@@ -20,6 +21,7 @@ with _collector_paused():
     from copulanet.modelling.comparison import Comparison
     from copulanet.modelling.estimation import Estimate
     from copulanet.modelling.goodness_of_fit import GoodnessOfFit
+    from copulanet.samples.simulator import Simulator
     from copulanet.version import __version__
 
 __all__ = [
@@ -37,6 +39,7 @@ __all__ = [
     "Mixture",
     "Selection",
     "Selections",
+    "Simulator",
     "TailRisk",
     "Vine",
     "__version__",
@@ -47,10 +50,12 @@ __all__ = [
     "fit_many",
     "kendall_function",
     "kendall_statistics",
+    "load_selector",
     "pairs",
     "read",
     "rolling",
     "select",
     "select_many",
+    "train",
     "vine",
 ]

@@ -7,7 +7,7 @@ set -euo pipefail
 # and the longest tests of data analysis are marked `slow`.
 training=(
   tests/{training,studies,selectors/image,emulator,jobs.py}
-  copulanet/{training,studies,selectors/image,selectors/cnn/finetuned.py,cli/train.py}
+  copulanet/{training,studies,selectors/image,selectors/cnn/finetuned.py,selectors/learned/own_network.py,cli/train.py}
 )
 analysis=("${training[@]/#/--ignore=}")
 

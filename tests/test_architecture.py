@@ -16,7 +16,7 @@ PACKAGE = Path(cn.__file__).parent
 LAYERS = [
     "startup",
     *("version", "errors", "files", "archive", "progress", "arrays", "seeds", "notes"),
-    *("quasi_random", "row_bootstrap"),
+    *("quasi_random", "row_bootstrap", "own"),
     *("copulas", "samples", "inference", "selectors", "plots", "training", "studies"),
     *("data", "reading", "modelling", "measures", "presentation", "api", "web", "cli"),
     *("__main__", "__init__"),

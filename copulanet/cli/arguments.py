@@ -154,6 +154,11 @@ def build_parser() -> ArgumentParser:
 
     command("train", None, "train a selector or run a study (a Hydra application)")
     add = command(
+        "evaluate", None, "score a saved model on a scenario, beside AIC and our selector"
+    )
+    add("model", help="a model.safetensors from a training run")
+    add("overrides", nargs="*", metavar="KEY=VALUE", help="as for train, such as scenario.n=50")
+    add = command(
         "summarise", summarise.summarise, "turn a sweep's folder into a table and a figure"
     )
     add("folder")

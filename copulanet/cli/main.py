@@ -1,6 +1,7 @@
 """The `copulanet` command."""
 
 import gc
+import json
 import os
 import sys
 from collections.abc import Sequence
@@ -20,6 +21,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):  # a column's name may be beyond the terminal's code page
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
+        if arguments[:1] == ["evaluate"] and len(arguments) > 1 and arguments[1][:1] != "-":
+            job = ["job._target_=copulanet.training.diagnostics.evaluate"]
+            arguments = [
+                "train",
+                *arguments[2:],
+                *job,
+                f"+job.model={json.dumps(arguments[1], ensure_ascii=False)}",
+            ]
         if arguments[:1] == ["train"]:  # Hydra parses its own arguments
             for module in ("hydra", "torchvision", "pytorch_lightning", "sklearn"):
                 if not find_spec(module):  # importing them all would keep --help waiting

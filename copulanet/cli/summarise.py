@@ -14,7 +14,9 @@ def summarise(options: Namespace) -> int:
     from copulanet.studies.sweep import summarise_sweep
 
     summary = summarise_sweep(Path(options.folder))
-    table = summary.table.map(lambda value: f"{value:.4g}" if isinstance(value, float) else value)
-    done = [table, f"Wrote summary.csv and summary.png in {options.folder}."] if len(table) else []
+    table = summary.table.map(
+        lambda value: f"{value:.4g}" if isinstance(value, float) else value, "ignore"
+    )
+    done = [table.fillna(""), *summary.remarks] if len(table) else summary.remarks
     print(as_text([Section("", done), *warning_sections(summary.problems)]))
     return int(bool(summary.problems))

@@ -6,6 +6,7 @@ import os
 import re
 import sys
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException, InstantiationException
 from hydra.types import RunMode
 from hydra.utils import get_object, instantiate
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, ListConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from copulanet.cli.moved import follow_moves
@@ -23,6 +24,7 @@ from copulanet.errors import InputError, unknown
 from copulanet.files import write_atomically
 
 _SIZES = ("full", "quick")
+_SOLVERS = ("optimiser", "schedule")
 
 
 class _Refusal(BaseException):
@@ -49,15 +51,17 @@ def main(arguments: Sequence[str]) -> None:
         raise InputError(f"Bad config: {' '.join(useful[:40])} See `train --help`.") from error
 
 
-def _job(config: DictConfig) -> None:
+def _job(config: DictConfig) -> float | None:
+    """Run one job, and return its objective, which a search minimises."""
     # Launchers pickle this function; the heavy imports happen in the process that runs it.
+    from copulanet.training.jobs import execute
     from copulanet.training.runtime.devices import choose_device, end_other_ranks
     from copulanet.training.runtime.logs import quieten
-    from copulanet.training.runtime.run import Run
-    from copulanet.training.runtime.stopping import exit_on_sigterm
-    from copulanet.training.runtime.tracking import Tracker, write_metrics
+    from copulanet.training.runtime.run import Learning, Run
+    from copulanet.training.runtime.tracking import Tracker, run_record, write_metrics
 
     quieten()
+    _find_own_modules()
     folder = Path(HydraConfig.get().runtime.output_dir)
     is_main = True
     ranks = 1
@@ -77,15 +81,22 @@ def _job(config: DictConfig) -> None:
             device=choose_device(config.device),
             cache=Path(config.cache),
             cluster=cluster,
-            tracker=Tracker(folder, _logger(config, folder)),
+            tracker=Tracker(folder, _logger(config, folder, settings, is_main)),
             config=settings,
+            learning=Learning(
+                *(_build(config, name) if config.get(name) else None for name in _SOLVERS),
+                start=config.get("start"),
+                compile=bool(config.get("compile")),
+            ),
         )
-        if not is_main:
-            job(run)
-            return
-        with exit_on_sigterm(), run.tracker.job(settings):
-            run.tracker.metrics({**job(run), "device": run.device, "stages": run.stages})
-        logging.getLogger(__name__).info("Results: %s", folder)
+        overridden = [
+            own.partition("=")[0].lstrip("+~") for own in HydraConfig.get().overrides.task
+        ]
+        metrics = execute(run, job, overridden)
+        if is_main:
+            run_record(Path(config.cache), settings).unlink(missing_ok=True)
+            logging.getLogger(__name__).info("Results: %s", folder)
+        return metrics.get("objective") if is_main else None
     except Exception as error:
         if is_main:
             write_metrics(folder, {"error": str(error) or repr(error)}, status="failed")
@@ -100,10 +111,13 @@ def _job(config: DictConfig) -> None:
 def _resolve(config: DictConfig) -> dict[str, Any]:
     known = {"seed", "device", "cache", "size", "sizes", "job", "samples", "heatmap"}
     known |= {"scenario", "selector", "encoder", "trainer", "logger", "callbacks"}
+    known |= {*_SOLVERS, "start", "compile", "tags"}
     if strangers := set(map(str, config)) - known:
         raise unknown("config key", min(strangers), sorted(known))
     if config.size not in _SIZES:
         raise unknown("size", config.size, _SIZES)
+    if not isinstance(config.get("tags", ListConfig([])), ListConfig):
+        raise InputError("tags must be a list, as in tags=[baseline,small].")
     if not isinstance(config.seed, int) or not 0 <= config.seed < 2**32:
         raise InputError(f"seed is {config.seed}, but must be a whole number from 0 to 2^32 - 1.")
     resolved = OmegaConf.to_container(config, resolve=True)
@@ -113,6 +127,8 @@ def _resolve(config: DictConfig) -> dict[str, Any]:
 
 def _build(config: Any, name: str, **extra: Any) -> Any:
     node = OmegaConf.create(follow_moves(OmegaConf.to_container(config[name], resolve=True)))
+    if "_target_" not in node:
+        raise InputError(f"{name} needs a _target_, which names its class.")
     try:
         accepted = inspect.signature(get_object(node._target_)).parameters
     except ImportError as error:
@@ -128,16 +144,41 @@ def _build(config: Any, name: str, **extra: Any) -> Any:
     except InstantiationException as error:
         if isinstance(error.__cause__, InputError):
             raise error.__cause__ from None
+        if isinstance(error.__cause__, ImportError):
+            raise InputError(
+                f"A _target_ under {name} cannot be imported: {error.__cause__}"
+            ) from error
         raise InputError(f"A value under {name} has the wrong type: {error.__cause__}.") from error
 
 
-def _logger(config: DictConfig, folder: Path) -> Any:
-    """The logger, writing in the job's folder; the jobs of one sweep share a group."""
+def _logger(config: DictConfig, folder: Path, settings: dict[str, Any], is_main: bool) -> Any:
+    """Build the logger, which writes in the job's folder. The jobs of one sweep share a group."""
+    from copulanet.training.runtime.tracking import resumed_run
+
     hydra_config = HydraConfig.get()
-    extra = {"save_dir": str(folder)}
+    extra: dict[str, Any] = {"save_dir": str(folder)}
     if hydra_config.mode == RunMode.MULTIRUN and config.logger.get("group", "") is None:
         extra["group"] = "/".join(Path(hydra_config.sweep.dir).parts[-2:])
+    if config.logger._target_.endswith("WandbLogger"):
+        extra["tags"] = list(map(str, settings.get("tags") or ()))
+        if is_main and not config.logger.get("id"):
+            extra["id"] = resumed_run(Path(config.cache), settings)
     return _build(config, "logger", **extra)
+
+
+def _find_own_modules() -> None:
+    """Let a `_target_` name a module in the current folder, or beside the user's configs."""
+    sources = HydraConfig.get().runtime.config_sources
+    own = [source.path for source in sources if source.provider == "command-line"]
+    sys.path += [folder for folder in (os.getcwd(), *own) if folder not in sys.path]
+
+
+def _own_config_folders(arguments: Sequence[str]) -> list[Path]:
+    words = [
+        word for each in arguments for word in (each.split("=", 1) if each[:1] == "-" else [each])
+    ]
+    flags = ("--config-dir", "-cd", "--config-path", "-cp")
+    return [Path(value) for flag, value in pairwise(words) if flag in flags]
 
 
 def _callbacks(config: DictConfig) -> list[Any]:
@@ -148,12 +189,13 @@ def _callbacks(config: DictConfig) -> list[Any]:
 
 def _with_open_choices(arguments: Sequence[str]) -> list[str]:
     """Let `encoder=` name any of timm's models, and `trainer.NAME=` any argument of the trainer."""
+    folders = [config_folder(), *_own_config_folders(arguments)]
     for argument in arguments:
         names = (
             argument.removeprefix("encoder=").split(",") if argument.startswith("encoder=") else []
         )
         for name in names:
-            if not (config_folder() / "encoder" / f"{name}.yaml").exists():
+            if not any((folder / "encoder" / f"{name}.yaml").exists() for folder in folders):
                 node = {"defaults": ["timm", "_self_"], "model": name}
                 ConfigStore.instance().store(name, node, group="encoder")
     is_new = re.compile(r"trainer\.(?!devices=|num_nodes=|progress=)\w+=").match

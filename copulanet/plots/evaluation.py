@@ -1,6 +1,7 @@
 """Pictures of how well selectors do."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -75,3 +76,35 @@ def bar_figure(table: pd.DataFrame, label: str) -> Figure:
         panel.tick_params(axis="x", rotation=90)
     figure.supylabel(label, fontsize=10)
     return figure
+
+
+def rank_figure(counts: Mapping[str, Sequence[int]]) -> Figure:
+    """Draw each parameter's ranks among its posterior draws. Calibrated ones are flat."""
+    figure, axes = _grid(len(counts))
+    for panel, (title, own) in zip(axes, counts.items(), strict=True):
+        expected = np.mean(own)
+        panel.bar((np.arange(len(own)) + 0.5) / len(own), own, 0.9 / len(own))
+        panel.axhspan(
+            expected - 2 * expected**0.5, expected + 2 * expected**0.5, color="0.5", alpha=0.3
+        )
+        panel.set(title=title, xlabel="rank of the true value")
+    return figure
+
+
+def recovery_figure(values: Mapping[str, tuple[np.ndarray, np.ndarray]]) -> Figure:
+    """Draw each parameter's posterior median against its true value."""
+    figure, axes = _grid(len(values))
+    for panel, (title, (true, median)) in zip(axes, values.items(), strict=True):
+        panel.scatter(true[:1000], median[:1000], s=4, alpha=0.5)
+        panel.axline((true[0], true[0]), slope=1, color="0.5", linewidth=1)
+        panel.set(title=title, xlabel="true value", ylabel="posterior median")
+    return figure
+
+
+def _grid(count: int) -> tuple[Figure, Sequence[Any]]:
+    columns = min(count, 4)
+    rows = -(-count // columns)
+    figure, axes = panels(rows, columns, 3.2 * columns, 2.8 * rows)
+    for unused in axes[count:]:
+        unused.set_visible(False)
+    return figure, axes[:count]

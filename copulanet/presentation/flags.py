@@ -14,6 +14,7 @@ _ARGUMENTS = (
         "pivot",
         "portfolio",
         "prior",
+        "supply",
         "refit",
         "resample",
         "sample_weight",

@@ -1,6 +1,6 @@
 """The scenario of the shipped selectors: samples as people record them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -44,9 +44,11 @@ class RecordedScenario(BroadScenario):
         return {k: v for k, v in super().design().items() if k != "large" or v is not None}
 
     def draw(self, seed: int, stream: str, ids: Array, n: int | np.ndarray) -> Batch:
-        values, model, tau, sizes = self._true_values(seed, stream, ids, n)
-        values, censored, weights = self._recorded(values, seed, stream, ids, sizes)
-        return Batch(ids, padded_ranks(values, sizes), model, tau, censored, weights, sizes)
+        values, truth = self._true_values(seed, stream, ids, n)
+        values, censored, weights = self._recorded(values, seed, stream, ids, truth.sizes)
+        return replace(
+            truth, ranks=padded_ranks(values, truth.sizes), censored=censored, weights=weights
+        )
 
     def _recorded(
         self, values: Array, seed: int, stream: str, ids: Array, sizes: Array | None

@@ -1,7 +1,8 @@
 """Simulated samples. A sample depends on the scenario, the seed, the stream and its id alone."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -11,6 +12,7 @@ from copulanet.arrays import Array, Namespace, constant, namespace, special, to_
 from copulanet.copulas.families.family import TAU_MAX, TAU_MIN
 from copulanet.copulas.registry import ALL_LABELS, MODELS, find_model, flip_table
 from copulanet.errors import InputError
+from copulanet.own import fingerprint
 from copulanet.samples.observations import Observations, observe
 from copulanet.samples.orientation import PAPER_MODELS, flip_each, orient
 from copulanet.samples.ranks import padded_ranks, rank_scale
@@ -27,19 +29,74 @@ class Batch:
     ids: Array
     ranks: Array
     model: Array
-    """The true model's position in ALL_MODELS."""
+    """The true model's position among the scenario's labels."""
     tau: Array
     """The true strength: |tau|, or near it."""
     censored: Array | None = None
     weights: Array | None = None
     sizes: Array | None = None
+    parameters: Array | None = None
+    """(samples, parameters): the true ones, with NaN where a model has fewer than others."""
+    scores: Array | None = None
+    """For simulators: the normal score of each parameter under its prior."""
 
     def observed(self, ties: str = "interval") -> Observations:
         return observe(self.ranks, self.censored, self.weights, ties, self.sizes)
 
 
+class SampleDesign(ABC):
+    """What every scenario provides: samples by their ids, and the prior that they come from."""
+
+    n: Any
+    tau: Any
+    run_length: int
+    """Runs of this many consecutive ids share one n. The runs spread evenly over its range."""
+
+    @property
+    def labels(self) -> Sequence[str]:
+        """The names to which a batch's `model` refers."""
+        return ALL_LABELS
+
+    @abstractmethod
+    def design(self) -> dict[str, Any]:
+        """Return the fields, as caches and model files record them."""
+
+    @abstractmethod
+    def model_prior(self) -> dict[str, float]:
+        """Return the probability of each model that can be drawn."""
+
+    @abstractmethod
+    def draw(self, seed: int, stream: str, ids: Array, n: int | np.ndarray) -> Batch:
+        """Return the samples with these ids, on their device. `n` is their size, or each one's."""
+
+    @abstractmethod
+    def _size(self, chance: np.ndarray) -> np.ndarray:
+        """Turn uniform numbers into sample sizes."""
+
+    @property
+    def identity(self) -> list[Any]:
+        """What a cache's key holds of the scenario."""
+        return [type(self).__name__, self.design(), *fingerprint(self).values()]
+
+    def sizes(self, seed: int, stream: str, ids: np.ndarray) -> np.ndarray:
+        offset = uniforms(seed, f"{stream}/n", np.zeros(1, dtype=int))
+        return self._size((offset + ids // self.run_length * _GOLDEN_RATIO) % 1)
+
+    def by_size(self, seed: int, stream: str, ids: np.ndarray) -> list[tuple[int, np.ndarray]]:
+        """Group the ids by their sample size."""
+        sizes = self.sizes(seed, stream, ids)
+        order = np.argsort(sizes, kind="stable")
+        distinct, starts = np.unique(sizes[order], return_index=True)
+        return list(zip(distinct.tolist(), np.split(ids[order], starts[1:]), strict=True))
+
+    def simulate(self, seed: int, stream: str, ids: np.ndarray, xp: Namespace = np) -> list[Batch]:
+        """The samples with these ids, in one batch for each size."""
+        groups = self.by_size(seed, stream, ids)
+        return [self.draw(seed, stream, xp.asarray(group), n) for n, group in groups]
+
+
 @dataclass(frozen=True)
-class Scenario:
+class Scenario(SampleDesign):
     """The paper's test design (Algorithm 2): family, rotation, n and tau uniform, nu in 3..10.
 
     `n` and `tau` are a value or a range [low, high]. Runs of `run_length` consecutive ids share
@@ -57,14 +114,14 @@ class Scenario:
     """A weight for each of `families`. By default they are equally likely."""
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "n", _range("n", self.n, MIN_ROWS, 10**7, Integral))
-        object.__setattr__(self, "tau", _range("tau", self.tau, 0, TAU_MAX, Real))
+        object.__setattr__(self, "n", checked_range("n", self.n, MIN_ROWS, 10**7, Integral))
+        object.__setattr__(self, "tau", checked_range("tau", self.tau, 0, TAU_MAX, Real))
         if isinstance(self.families, str) or not self.families:
             raise InputError("scenario.families must be a list of models, such as [gumbel,joe].")
         object.__setattr__(self, "families", tuple(find_model(f).label for f in self.families))
-        _range("run_length", self.run_length, 1, 10**7, Integral)
+        checked_range("run_length", self.run_length, 1, 10**7, Integral)
         if self.levels is not None:
-            _range("levels", self.levels, 2, 10**7, Integral)
+            checked_range("levels", self.levels, 2, 10**7, Integral)
         if self.prior is not None:
             weights = tuple(self.prior) if isinstance(self.prior, list | tuple) else ()
             positive = all(isinstance(w, int | float) and 0 < w < np.inf for w in weights)
@@ -88,27 +145,17 @@ class Scenario:
         np.add.at(chances, turned, self._shares[:, None] / turned.shape[1])
         return {label: float(p) for label, p in zip(ALL_LABELS, chances, strict=True) if p}
 
-    def sizes(self, seed: int, stream: str, ids: np.ndarray) -> np.ndarray:
-        offset = uniforms(seed, f"{stream}/n", np.zeros(1, dtype=int))
-        return self._size((offset + ids // self.run_length * _GOLDEN_RATIO) % 1)
-
-    def by_size(self, seed: int, stream: str, ids: np.ndarray) -> list[tuple[int, np.ndarray]]:
-        """Group the ids by their sample size."""
-        sizes = self.sizes(seed, stream, ids)
-        order = np.argsort(sizes, kind="stable")
-        distinct, starts = np.unique(sizes[order], return_index=True)
-        return list(zip(distinct.tolist(), np.split(ids[order], starts[1:]), strict=True))
-
     def draw(self, seed: int, stream: str, ids: Array, n: int | np.ndarray) -> Batch:
         """The samples with these ids, where the ids are. `n` is their size, or each one's."""
-        values, model, tau, sizes = self._true_values(seed, stream, ids, n)
-        ranks = padded_ranks(self._record(values, seed, stream, ids), sizes)
-        return Batch(ids, ranks, model, tau, sizes=sizes)
+        values, truth = self._true_values(seed, stream, ids, n)
+        return replace(
+            truth, ranks=padded_ranks(self._record(values, seed, stream, ids), truth.sizes)
+        )
 
     def _true_values(
         self, seed: int, stream: str, ids: Array, n: int | np.ndarray
-    ) -> tuple[Array, Array, Array, Array | None]:
-        """Draws on the copula scale, (samples, 2, n), with each sample's model, strength and size.
+    ) -> tuple[Array, Batch]:
+        """Return (samples, 2, n) draws on the copula scale, and a batch that lacks only ranks.
 
         The few numbers that design a sample are worked out on the host, so a GPU never waits.
         """
@@ -123,12 +170,15 @@ class Scenario:
         flips = (chance[:, 1] * (4 if self.rotate else 0)).astype(np.int64)
         tau, nu = self._dependence(chance[:, 2:])
         values = xp.empty((len(ids), 2, longest))
+        true = np.full((len(ids), 2), np.nan)
         for index in np.unique(which).tolist():
             own = np.flatnonzero(which == index)
             base = bases[index]
             parameters = base.family.at(np.maximum(tau[own, None], TAU_MIN), chance[own, 3:4])
             if base.family.name == "t":
                 parameters = parameters[0], nu[own, None]
+            for at, column in enumerate(parameters):
+                true[own, at] = column[:, 0]
             rows = xp.asarray(own)
             shape = (base.family.seeds, longest)
             lengths = None if sizes is None else sizes[rows]
@@ -136,17 +186,13 @@ class Scenario:
             drawn = base.sample(seeds.swapaxes(0, 1), *map(xp.asarray, parameters))
             values[rows] = xp.stack(drawn, axis=1)
         model = xp.asarray(flip_table(bases)[which, flips])
-        return flip_each(values, xp.asarray(flips), 1), model, xp.asarray(tau), sizes
+        truth = Batch(ids, values, model, xp.asarray(tau), sizes=sizes, parameters=xp.asarray(true))
+        return flip_each(values, xp.asarray(flips), 1), truth
 
     @property
     def _shares(self) -> np.ndarray:
         weights = np.array(self.prior or [1.0] * len(self.families))
         return weights / weights.sum()
-
-    def simulate(self, seed: int, stream: str, ids: np.ndarray, xp: Namespace = np) -> list[Batch]:
-        """The samples with these ids, in one batch for each size."""
-        groups = self.by_size(seed, stream, ids)
-        return [self.draw(seed, stream, xp.asarray(group), n) for n, group in groups]
 
     def _size(self, chance: np.ndarray) -> np.ndarray:
         low, high = self.n
@@ -183,6 +229,7 @@ class OrientedScenario(Scenario):
             ranks[:] = (sizes + longest + 1)[:, None, None]
         model = xp.empty(len(ids), dtype=np.int64)
         tau = xp.empty(len(ids))
+        parameters = xp.empty((len(ids), 2))
         waiting = np.arange(len(ids))
         attempt = 0
         while len(waiting):
@@ -196,9 +243,10 @@ class OrientedScenario(Scenario):
             ranks[rows, :, : oriented.shape[-1]] = oriented
             model[rows] = batch.model
             tau[rows] = batch.tau
+            parameters[rows] = batch.parameters
             waiting = waiting[to_host(after_flip[batch.model, flips] != batch.model)]
             attempt += 1
-        return Batch(ids, ranks, model, tau, sizes=sizes)
+        return Batch(ids, ranks, model, tau, sizes=sizes, parameters=parameters)
 
 
 @dataclass(frozen=True)
@@ -251,7 +299,7 @@ class BroadScenario(Scenario):
         return values
 
 
-def _range(name: str, value: Any, least: float, most: float, kind: type) -> tuple[Any, Any]:
+def checked_range(name: str, value: Any, least: float, most: float, kind: type) -> tuple[Any, Any]:
     ends = tuple(value) if isinstance(value, list | tuple) else (value, value)
     numbers = len(ends) == 2 and all(isinstance(end, kind) for end in ends)
     if not (numbers and least <= ends[0] <= ends[1] <= most):

@@ -1,13 +1,15 @@
 """Selectors by the name of their method, or from a model file."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from copulanet.archive import Archive
 from copulanet.errors import InputError, require, unknown
 from copulanet.selectors.cnn.selector import CnnSelector, shipped_cnn
 from copulanet.selectors.criteria import criteria
-from copulanet.selectors.image.selector import ImageSelector
+from copulanet.selectors.image.selector import ImageOfSimulators, ImageSelector
+from copulanet.selectors.learned.selector import LearnedSelector, Network, SimulatorSelector
 from copulanet.selectors.posterior.selector import PosteriorSelector, shipped_selector
 from copulanet.selectors.selector import Selector
 
@@ -24,14 +26,16 @@ FilePath = str | os.PathLike[str]
 
 
 def find_selector(
-    method: str | None = None,
-    model: FilePath | None = None,
+    method: Any = None,
+    model: Any = None,
     weights: FilePath | None = None,
     seed: int = 0,
     splits: int | None = None,
     network: str = "interval",
 ) -> Selector:
     """With no method, the model file's own, or else the shipped posterior `network`."""
+    if isinstance(method, Selector) and model is None:
+        method, model = None, method
     name = None if method is None else str(method).lower()
     if name is not None and name not in METHODS:
         raise unknown("method", method, METHODS)
@@ -45,12 +49,26 @@ def find_selector(
             "weights= is the path of an image model's encoder weights, and there is no model=. "
             "To weight the rows, use sample_weight=.",
         )
-    if not isinstance(model, str | os.PathLike | None):
-        raise InputError("model= is the path of a model file. To name copulas, use families=.")
+    if not isinstance(model, str | os.PathLike | Selector | SimulatorSelector | Network | None):
+        raise InputError(
+            "model= is the path of a model file, or a selector. To name copulas, use families=."
+        )
     if splits is not None and name not in ("xvnv", "kfold"):
         raise InputError("Only the methods xvnv and kfold take a number of splits.")
     if model is not None:
-        selector = _load(model, weights)
+        selector = (
+            load_selector(model, (), weights) if isinstance(model, str | os.PathLike) else model
+        )
+        if isinstance(selector, SimulatorSelector):
+            raise InputError(
+                "A network that was trained on simulators serves select, select_many and "
+                "fit, and nothing else."
+            )
+        if not isinstance(selector, Selector):
+            raise InputError(
+                "This network was trained for your own task, and chooses no copula. Call its "
+                "predict."
+            )
         if name not in (None, selector.name):
             raise InputError(
                 f'"{model}" holds a {selector.name} selector, but the method asked for is {name}. '
@@ -69,15 +87,36 @@ def find_selector(
     return criteria(seed, splits)[name]
 
 
-def _load(path: FilePath, weights: FilePath | None) -> Selector:
+def load_selector(
+    path: FilePath, supplied: Sequence[Any] = (), weights: FilePath | None = None
+) -> Any:
+    """Open a model file. `supplied` are the user's own simulators and classes that it names."""
     file = Archive.load(path)
-    if file.kind in _NETWORKS:
-        return _NETWORKS[file.kind](file)
+    if file.kind == "simulation":
+        return LearnedSelector(file, supplied)
+    if file.kind == "task":
+        return Network(file, supplied)
+    if file.kind == "image":
+        recorded = (file.metadata["encoder"] or {}).get("weights", "random")
+        if weights is None and recorded not in ("imagenet", "random"):
+            weights = os.path.join(os.path.dirname(path), recorded)  # They lie beside the model.
+        selector = ImageSelector(file, os.fspath(weights) if weights else None, supplied)
+        return (
+            ImageOfSimulators(file, supplied, selector)
+            if "models" in file.metadata["scenario"]
+            else selector
+        )
     if file.kind == "finetuned":
         require("torchvision", "train")
         from copulanet.selectors.cnn.finetuned import FinetunedSelector
 
-        return FinetunedSelector(file)
-    if file.kind == "image":
-        return ImageSelector(file, os.fspath(weights) if weights else None)
-    raise InputError(f'"{path}" holds {file.kind}, not a model. Give a run\'s model.safetensors.')
+        return FinetunedSelector(file, supplied)
+    if file.kind not in _NETWORKS:
+        raise InputError(
+            f'"{path}" holds {file.kind}, not a model. Give a run\'s model.safetensors.'
+        )
+    if supplied:
+        raise InputError(
+            f'"{path}" needs no simulator or class of yours. Leave out what was supplied.'
+        )
+    return _NETWORKS[file.kind](file)

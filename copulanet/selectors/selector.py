@@ -80,3 +80,9 @@ def outside_training(scenario: Mapping[str, Any], n: int, tau: float | None) -> 
         if value is not None and not low <= value <= high:
             notes.append(note("outside training", name=name, low=low, high=high, value=value))
     return notes
+
+
+def calibration_notes(metadata: Mapping[str, Any]) -> list[Note]:
+    """Return a warning for each fault that the diagnostics at the end of training found."""
+    faults = metadata.get("diagnostics", {}).get("faults", ())
+    return [note("poorly calibrated", faults=tuple(faults))] if faults else []

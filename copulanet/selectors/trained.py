@@ -10,7 +10,7 @@ from copulanet.copulas.model import Model
 from copulanet.copulas.registry import ALL_MODELS, MODELS, find_model, log_prior
 from copulanet.errors import InputError
 from copulanet.notes import Note, note
-from copulanet.selectors.selector import Selector, Verdict, outside_training
+from copulanet.selectors.selector import Selector, Verdict, calibration_notes, outside_training
 
 
 class TrainedSelector(Selector):
@@ -22,6 +22,7 @@ class TrainedSelector(Selector):
     def __init__(self, file: Archive) -> None:
         self.models = tuple(find_model(label) for label in file.metadata["models"])
         """Those that the network gives evidence for: whole families, in all their rotations."""
+        self._faults = calibration_notes(file.metadata)
         self.checksum = file.checksum
         self.scenario = file.metadata["scenario"]
         even = dict(zip(self.models, np.exp(log_prior(self.models)), strict=True))

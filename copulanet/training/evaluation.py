@@ -1,6 +1,6 @@
 """Selectors against the truth, and beside AIC on the same samples."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -8,32 +8,35 @@ import pandas as pd
 
 from copulanet.arrays import Array, Namespace, parallel_map, slices, softmax, to_host
 from copulanet.copulas.model import Model
-from copulanet.copulas.registry import ALL_LABELS, ALL_MODELS, are_default
+from copulanet.copulas.registry import ALL_LABELS, are_default
 from copulanet.inference.information import aic, bic
 from copulanet.inference.likelihood.fitting import fit
 from copulanet.inference.likelihood.lattice import batch_size
 from copulanet.inference.likelihood.profile import profile_likelihood
 from copulanet.progress import progress
-from copulanet.samples.scenarios import Batch, Scenario
+from copulanet.samples.scenarios import Batch, SampleDesign
+from copulanet.selectors.learned.selector import SimulatorSelector
 from copulanet.selectors.selector import Selector
+from copulanet.training.runtime.ranks import Rank
 
 Result = TypeVar("Result")
 
 
 def map_batches(
     function: Callable[[Batch], Result],
-    scenario: Scenario,
+    scenario: SampleDesign,
     seed: int,
     stream: str,
     ids: np.ndarray,
     xp: Namespace = np,
+    part: slice = slice(None),
 ) -> tuple[Iterator[Result], int]:
     """Simulate these ids in bounded batches and apply `function`: the results and their number."""
     pieces = [
         (n, group[rows])
         for n, group in scenario.by_size(seed, stream, ids)
         for rows in slices(len(group), batch_size(n, xp))
-    ]
+    ][part]
 
     def simulate(piece: tuple[int, np.ndarray]) -> Result:
         return function(scenario.draw(seed, stream, xp.asarray(piece[1]), piece[0]))
@@ -41,49 +44,74 @@ def map_batches(
     return parallel_map(simulate, pieces, xp), len(pieces)
 
 
+def trial_labels(scenario: SampleDesign, selectors: Iterable[Any] = ()) -> list[str]:
+    """Return the names to which a trial's positions refer: the built-in models, and then others."""
+    own = [m.name for each in selectors if isinstance(each, SimulatorSelector) for m in each.models]
+    return list(dict.fromkeys([*ALL_LABELS, *scenario.labels, *own]))
+
+
 def trial(
-    selectors: Mapping[str, Selector],
+    selectors: Mapping[str, Selector | SimulatorSelector],
     models: Sequence[Model],
-    scenario: Scenario,
+    scenario: SampleDesign,
     seed: int,
     stream: str,
     count: int,
-    xp: Namespace = np,
+    rank: Rank | Namespace = np,
 ) -> pd.DataFrame:
     """One row a sample: its n, tau and "truth", and the choices of "aic", "bic" and `selectors`.
 
-    Models are positions in ALL_MODELS. "NAME confidence" is the probability of a selector's choice,
-    and "NAME log score" the log of that of the truth.
+    The criteria choose among `models`, and are left out if there are none. A choice is a position
+    in `trial_labels`. "NAME confidence" is its probability, and "NAME log score" the log of that
+    of the truth. The ranks share the samples.
     """
-    places = xp.asarray([ALL_MODELS.index(model) for model in models])
+    rank = rank if isinstance(rank, Rank) else Rank(rank)
+    xp = rank.xp
+    labels = trial_labels(scenario, selectors.values())
+    true_places = np.array([labels.index(name) for name in scenario.labels])
+    places = np.array([labels.index(model.label) for model in models])
 
     def judge(batch: Batch) -> pd.DataFrame:
-        columns: dict[str, Array] = {"tau": batch.tau, "truth": batch.model}
-        data = batch.observed()
+        truth = true_places[to_host(batch.model)]
+        n = batch.ranks.shape[-1]
+        columns = {"n": n, "tau": to_host(batch.tau), "truth": truth}
+        data = batch.observed() if models else None
         profile = None
-        shares = {}
         for name, selector in selectors.items():
-            own = data if selector.reads_intervals else batch.observed("midrank")
+            if isinstance(selector, SimulatorSelector):
+                found = selector.infer(batch.ranks, xp.full(len(truth), n)).log_evidence
+                known = np.array([labels.index(model.name) for model in selector.models])
+                columns |= choices(name, found + np.log(selector.scenario["prior"]), known, truth)
+                continue
+            own = data if data and selector.reads_intervals else batch.observed("midrank")
             verdict = selector.judge(own, models)
-            columns[name] = places[verdict.choice]
-            shares[name] = softmax(verdict.scores)
+            columns |= choices(name, selector.log_weights(verdict), places, truth)
+            columns[name] = places[to_host(verdict.choice)]
             profile = verdict.profile if own is data and verdict.profile else profile
-        profile = profile or profile_likelihood(data, models)
-        # The wider families take long to polish, which seldom changes a choice.
-        loglik = (fit(data, models, profile) if are_default(models) else profile).loglik
-        schwarz = bic(loglik, models, data.size)
-        columns["aic"] = places[aic(loglik, models).argmin(axis=1)]
-        columns["bic"] = places[schwarz.argmin(axis=1)]
-        shares["bic"] = softmax(-schwarz / 2)
-        for name, share in shares.items():
-            of_truth = (share * (places == batch.model[:, None])).sum(axis=1)
-            columns[f"{name} confidence"] = share.max(axis=1)
-            columns[f"{name} log score"] = xp.log(xp.maximum(of_truth, 1e-12))
-        host = {name: to_host(column) for name, column in columns.items()}
-        return pd.DataFrame({"n": data.n, **host}, index=to_host(batch.ids))
+        if data:
+            profile = profile or profile_likelihood(data, models)
+            # The wider families take long to polish, which seldom changes a choice.
+            loglik = (fit(data, models, profile) if are_default(models) else profile).loglik
+            columns["aic"] = places[to_host(aic(loglik, models).argmin(axis=1))]
+            columns |= choices("bic", -bic(loglik, models, data.size) / 2, places, truth)
+        return pd.DataFrame(columns, index=to_host(batch.ids))
 
-    frames, total = map_batches(judge, scenario, seed, stream, np.arange(count), xp)
-    return pd.concat(progress(frames, total, "Judging samples")).sort_index()
+    part = slice(rank.index, None, rank.count)
+    with rank.together():
+        frames, total = map_batches(judge, scenario, seed, stream, np.arange(count), xp, part)
+        own = list(progress(frames, total * (rank.index == 0), "Judging samples"))
+    return pd.concat([frame for each in rank.gather(own) for frame in each]).sort_index()
+
+
+def choices(name: str, log_weights: Array, places: np.ndarray, truth: np.ndarray) -> dict[str, Any]:
+    """Return a selector's columns of a trial, from its weights on the models at `places`."""
+    shares = softmax(to_host(log_weights))
+    of_truth = (shares * (places == truth[:, None])).sum(axis=1)
+    return {
+        name: places[shares.argmax(axis=1)],
+        f"{name} confidence": shares.max(axis=1),
+        f"{name} log score": np.log(np.maximum(of_truth, 1e-12)),
+    }
 
 
 def calibration(results: pd.DataFrame, name: str, bins: int = 15) -> pd.DataFrame:
@@ -99,26 +127,31 @@ def calibration_error(results: pd.DataFrame, name: str) -> float:
     return float((bins.share * (bins.accuracy - bins.confidence).abs()).sum())
 
 
-def confusion(results: pd.DataFrame, name: str) -> pd.DataFrame:
+def confusion(results: pd.DataFrame, name: str, names: Sequence[str] = ALL_LABELS) -> pd.DataFrame:
     """Counts of the chosen model (rows) by the true one (columns)."""
     seen = np.union1d(results[name], results.truth)
     counts = pd.crosstab(results[name], results.truth).reindex(seen, columns=seen, fill_value=0)
-    labels = pd.Index(np.array(ALL_LABELS)[seen], name="chosen")
+    labels = pd.Index(np.array(names)[seen], name="chosen")
     return counts.set_axis(labels).set_axis(labels.rename("true"), axis=1)
 
 
-def scorecard(results: pd.DataFrame, name: str) -> dict[str, Any]:
+def scorecard(
+    results: pd.DataFrame, name: str, names: Sequence[str] = ALL_LABELS
+) -> dict[str, Any]:
     """Every selector's accuracy; for `name`, its lead over AIC, calibration and classes."""
     rivals = [c for c in results if c not in ("n", "tau", "truth") and " " not in c]
     right = results[rivals].eq(results.truth, axis=0)
-    lead = right[name].astype(float) - right.aic
+    leads = {}
+    if "aic" in right:
+        lead = right[name].astype(float) - right.aic
+        leads["lead_over_aic"] = float(lead.mean())
+        leads["lead_standard_error"] = float(lead.std(ddof=0) / len(lead) ** 0.5)
     by_class = right[name].groupby(results.truth).mean()
     return {
         "samples": len(results),
         "accuracy": right.mean().to_dict(),
-        "lead_over_aic": float(lead.mean()),
-        "lead_standard_error": float(lead.std(ddof=0) / len(lead) ** 0.5),
+        **leads,
         "calibration_error": calibration_error(results, name),
         "log_score": {c.split()[0]: float(results[c].mean()) for c in results if "log score" in c},
-        "class_accuracy": {ALL_LABELS[model]: float(share) for model, share in by_class.items()},
+        "class_accuracy": {names[model]: float(share) for model, share in by_class.items()},
     }

@@ -19,7 +19,8 @@ from copulanet.selectors.cnn.selector import shipped_cnn
 from copulanet.selectors.image.encoder import Encoder
 from copulanet.selectors.image.features import describe, feature_set
 from copulanet.selectors.posterior.selector import shipped_selector
-from copulanet.training.tasks.image.heads import Features, HeadSettings, fit_heads
+from copulanet.training.tasks.image.heads import HeadSettings, fit_heads
+from copulanet.training.tasks.image.reduction import Features
 
 Stage = Callable[[Namespace], Array]
 

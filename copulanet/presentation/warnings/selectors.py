@@ -25,6 +25,23 @@ WORDS = {
         "{low:g} "
         "to {high:g}. The data contradict the prior, and every figure follows the prior."
     ),
+    "poorly calibrated": Words(
+        lambda faults: f"This network is poorly calibrated. On fresh samples, {listing(faults)}.",
+        "Train it again on more samples.",
+    ),
+    "size outside training": Words(
+        "This network was trained on {low} to {high} rows, and there are {n:,}. Its probabilities "
+        "and intervals may be far out.",
+        "Train it for this size.",
+    ),
+    "unfamiliar data": Words(
+        lambda what, count, total: (
+            f"{'The data are' if total == 1 else f'{count:,} of the {total:,} samples are'} unlike "
+            f"the samples that this network was trained on, in their {what}. Its answer for such "
+            "data can be confident and wrong."
+        ),
+        "Widen the priors, or add a model that can produce such data.",
+    ),
     "untrained kind": Words(
         "This selector was not trained on {what}, so its probabilities may be far out.",
         'method="posterior" serves them.',

@@ -1,5 +1,8 @@
 """A pretrained encoder that was trained further on heatmaps. Importing this module needs torch."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import torch
 from torch.utils.dlpack import from_dlpack
 
@@ -47,9 +50,9 @@ class FinetunedSelector(CnnSelector):
 
     name = "finetuned"
 
-    def __init__(self, file: Archive) -> None:
+    def __init__(self, file: Archive, supplied: Sequence[Any] = ()) -> None:
         super().__init__(file)
-        encoder = Encoder.like(file.metadata["encoder"], "random", "float32")
+        encoder = Encoder.like(file.metadata["encoder"], "random", "float32", supplied)
         self._network = EncoderClassifier(encoder, int(output_columns(self.models).max()) + 1, 0)
         state = {name: torch.tensor(array) for name, array in file.arrays.items()}
         for wrong in misfits(state, self._network.state_dict())[:1]:

@@ -56,7 +56,7 @@ class CnnSelector(TrainedSelector):
         return outputs(weights, pictures, conditions)
 
     def caveats(self, n: int, tau: float | None = None) -> list[Note]:
-        return self.prior_notes(n, tau) or outside_training(self.scenario, n, tau)
+        return self._faults + (self.prior_notes(n, tau) or outside_training(self.scenario, n, tau))
 
     def kind_caveats(self, tied: bool, plain: bool, as_points: bool, uniform: bool) -> list[Note]:
         was_recorded = "kind" in self.scenario and self.scenario["tied"] > 0

@@ -1,6 +1,6 @@
 """The pretrained network that turns heatmaps into features. Importing this module needs torch."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +9,10 @@ from torch.utils.dlpack import from_dlpack
 
 from copulanet.arrays import Array, namespace, on_gpu, slices
 from copulanet.errors import InputError, unknown
+from copulanet.own import find_supplied, fingerprint, own_name
 from copulanet.selectors.image.alexnet import MEAN, SPREAD, WIDTHS, alexnet
 from copulanet.selectors.image.timm_models import TimmNetwork
-from copulanet.selectors.image.weights import digest
+from copulanet.selectors.image.weights import digest, misfits, read_weights
 
 PRECISIONS = ("auto", "float32", "bfloat16")
 _MOST_PIXELS = 1024
@@ -32,6 +33,7 @@ class Encoder(torch.nn.Module):
         model: str = "alexnet",
         pixels: int | None = None,
         grid: int | None = None,
+        network: Callable[[], torch.nn.Module] | None = None,
     ) -> None:
         super().__init__()
         if precision not in PRECISIONS:
@@ -46,7 +48,12 @@ class Encoder(torch.nn.Module):
                 )
         if model == "alexnet" and grid is not None:
             raise InputError("encoder.grid serves timm's models. Leave it out for AlexNet.")
-        if model == "alexnet":
+        if network is not None:
+            self.network = _own_network(network, str(weights), seed)
+            model = own_name(network) or "own"
+            mean = MEAN
+            spread = SPREAD
+        elif model == "alexnet":
             self.network = alexnet(str(weights), layer, seed)
             mean = MEAN
             spread = SPREAD
@@ -71,18 +78,33 @@ class Encoder(torch.nn.Module):
             "sha256": digest(self.network.state_dict()),
         }
         # The paper's AlexNet keeps the identity, and so the caches, that it has always had.
-        self.design = (
+        self.design: dict[str, Any] = (
             {}
             if (model, pixels) == ("alexnet", None)
             else {"model": model, "pixels": pixels, "grid": grid}
         )
+        for key, part in (("network", network), ("class", self)):
+            if part is not None and (found_name := fingerprint(part)):
+                self.design[key] = found_name["own"]
         self.identity |= self.design
+        self.own_parts = [part for part in (network, type(self)) if part and own_name(part)]
 
     @classmethod
-    def like(cls, identity: Mapping[str, Any], weights: str, precision: str) -> "Encoder":
+    def like(
+        cls, identity: Mapping[str, Any], weights: str, precision: str, supplied: Sequence[Any] = ()
+    ) -> "Encoder":
         """Build the encoder that a model file describes, with these weights."""
         design = {name: identity[name] for name in ("model", "pixels", "grid") if name in identity}
-        return cls(weights, identity["layer"], identity["seed"], precision, **design)
+        own = {
+            key: find_supplied(identity[key].split()[0], supplied, "encoder")
+            for key in ("network", "class")
+            if key in identity
+        }
+        kind = own.pop("class", cls)
+        if isinstance(kind, Encoder):
+            return kind
+        design |= own
+        return kind(weights, identity["layer"], identity["seed"], precision, **design)
 
     @property
     def name(self) -> str:
@@ -135,7 +157,15 @@ class Encoder(torch.nn.Module):
             pictures = torch.nn.functional.interpolate(
                 pictures, self.pixels, mode="bilinear", antialias=True
             )
-        return self.network(pictures)
+        try:
+            return self.network(pictures).flatten(1)
+        except (RuntimeError, AssertionError) as error:
+            if isinstance(error, torch.OutOfMemoryError):
+                raise
+            raise InputError(
+                f"The encoder cannot take pictures of {pictures.shape[-1]} pixels. Change "
+                f"heatmap.pixels or encoder.pixels. It said: {str(error).splitlines()[0][:200]}"
+            ) from error
 
     def forward(self, images: torch.Tensor) -> torch.Tensor:
         """Images (samples, height, width, 3) of uint8 to features (samples, width) of float16."""
@@ -156,3 +186,20 @@ class Encoder(torch.nn.Module):
         if on_gpu(xp):
             self.to(tensor.device)
         return xp.from_dlpack(self(tensor))
+
+
+def _own_network(build: Callable[[], torch.nn.Module], weights: str, seed: int) -> torch.nn.Module:
+    """Build a user's module, which maps (samples, 3, height, width) pictures to features."""
+    if weights == "imagenet":
+        raise InputError(
+            "Your own encoder has no ImageNet weights. Set encoder.weights to a path, or to random."
+        )
+    with torch.random.fork_rng(devices=[]):
+        torch.manual_seed(seed)
+        network = build()
+    if weights != "random":
+        found = read_weights(Path(weights))
+        for wrong in misfits(found, network.state_dict())[:1]:
+            raise InputError(f'"{weights}" does not fit your encoder: see {wrong}.')
+        network.load_state_dict({key: found[key] for key in network.state_dict()})
+    return network

@@ -97,8 +97,10 @@ class PosteriorSelector(TrainedSelector):
         if not self._network_share(n):
             return [note("likelihood alone", largest=self._largest), *self.prior_notes(n, tau)]
         if self.own_prior:
-            return self.prior_notes(n, tau)
-        return [note("too few rows", smallest=self._smallest, n=n)] if n < self._smallest else []
+            return self._faults + self.prior_notes(n, tau)
+        return self._faults + [note("too few rows", smallest=self._smallest, n=n)] * (
+            n < self._smallest
+        )
 
 
 @cache

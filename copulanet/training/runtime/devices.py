@@ -182,7 +182,13 @@ def _own_launcher() -> str:
     """
     if "forkserver" not in multiprocessing.get_all_start_methods():
         return "spawn"
-    multiprocessing.set_forkserver_preload(["copulanet.training.jobs"])
+    multiprocessing.set_forkserver_preload(
+        [
+            "copulanet.training",
+            "copulanet.training.tasks.cnn.job",
+            "copulanet.training.tasks.image.job",
+        ]
+    )
     return "forkserver"
 
 

@@ -17,7 +17,7 @@ _NOTICES = (
 
 def quieten() -> None:
     """Drop Lightning's notices about what we chose on purpose, and the hub's of each request."""
-    for name in ("pytorch_lightning", "lightning_fabric", "httpx", "timm"):
+    for name in ("pytorch_lightning", "lightning_fabric", "httpx", "httpx2", "timm"):
         logging.getLogger(name).setLevel(logging.WARNING)
     for notice in _NOTICES:
         warnings.filterwarnings("ignore", f".*{notice}")

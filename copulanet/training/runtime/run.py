@@ -1,12 +1,14 @@
 """One job: what it was asked for, where it writes, and how long its stages took."""
 
+import json
 import logging
+import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import torch
@@ -15,10 +17,11 @@ from copulanet.archive import Archive
 from copulanet.arrays import Namespace
 from copulanet.errors import InputError
 from copulanet.samples.heatmaps import Heatmap
-from copulanet.samples.scenarios import Scenario
-from copulanet.selectors.image.encoder import Encoder
 from copulanet.training.runtime.devices import Cluster, namespace_of
 from copulanet.training.runtime.tracking import Tracker
+
+if TYPE_CHECKING:
+    from copulanet.selectors.image.encoder import Encoder
 
 log = logging.getLogger(__name__)
 
@@ -41,22 +44,44 @@ class SampleCounts:
 
 
 @dataclass(frozen=True)
+class Learning:
+    """How any network is fitted. conf/config.yaml explains the fields."""
+
+    optimiser: Callable[..., torch.optim.Optimizer] | None = None
+    schedule: Callable[..., torch.optim.lr_scheduler.LRScheduler] | None = None
+    start: str | None = None
+    compile: bool = False
+
+
+PARTS = ("heatmap", "encoder", "selector", "scenario", "learning")
+
+
+@dataclass(frozen=True)
 class Run:
     seed: int
     device: str
     cache: Path
     samples: SampleCounts
-    scenario: Scenario
+    scenario: Any
+    """A `SampleDesign`. Most jobs need a `Scenario` of the built-in families."""
     heatmap: Heatmap
-    encoder: Callable[[], Encoder]
+    encoder: Callable[[], "Encoder"]
     """Builds the encoder, which not every job needs."""
     selector: Any
-    """HeadSettings, NetworkSettings, CnnSettings or FinetuneSettings."""
+    """The `Task`."""
     cluster: Cluster
     tracker: Tracker
     config: dict[str, Any]
     """Only ever recorded, in model files."""
     stages: dict[str, dict[str, float]] = field(default_factory=dict)
+    learning: Learning = field(default_factory=Learning)
+    read: set[str] = field(default_factory=set)
+    """The parts that the job has asked for. A config key of any other part has had no effect."""
+
+    def __getattribute__(self, name: str) -> Any:
+        if name in PARTS:
+            self.read.add(name)
+        return super().__getattribute__(name)
 
     @property
     def xp(self) -> Namespace:
@@ -64,17 +89,18 @@ class Run:
         return namespace_of(torch.device(self.device, self.cluster.local_rank))
 
     @contextmanager
-    def stage(self, name: str, samples: int) -> Iterator[None]:
-        """Time a stage. Stages of one name add up."""
+    def stage(self, name: str, samples: int) -> Iterator[dict[str, int]]:
+        """Time a stage. Stages of one name add up. The block may correct the count of "samples"."""
         self._wait_for_device()
         start = time.perf_counter()
-        yield
+        work = {"samples": samples}
+        yield work
         self._wait_for_device()
         seconds = time.perf_counter() - start
-        log.info("%s: %s samples in %.1f s.", name, f"{samples:,}", seconds)
+        log.info("%s: %s samples in %.1f s.", name, f"{work['samples']:,}", seconds)
         total = self.stages.setdefault(name, {"seconds": 0.0, "samples": 0})
         total["seconds"] += seconds
-        total["samples"] += samples
+        total["samples"] += work["samples"]
         total["samples_per_second"] = total["samples"] / total["seconds"]
 
     def _wait_for_device(self) -> None:
@@ -82,7 +108,24 @@ class Run:
         if self.device == "cuda" and torch.cuda.is_initialized():
             torch.cuda.synchronize()
 
-    def save_model(self, kind: str, arrays: dict[str, np.ndarray], **about: Any) -> Archive:
+    def model_file(self, kind: str, arrays: dict[str, np.ndarray], **about: Any) -> Archive:
+        """Describe a trained model, with its origin. The paths of this machine are left out."""
         origin = {"scenario": self.scenario.design(), "seed": self.seed, "config": self.config}
-        self.tracker.model(Archive(kind, arrays, {**about, **origin}))
-        return Archive.load(self.tracker.model_path)
+        metadata = json.loads(json.dumps({**about, **origin}), object_hook=_without_folders)
+        return Archive(kind, arrays, metadata)
+
+    def publish(self, file: Archive, metrics: dict[str, Any]) -> dict[str, Any]:
+        """Save a model with its diagnostics, which it repeats whenever it is used. Return them."""
+        for fault in metrics.get("faults", ()):
+            log.warning("The network is poorly calibrated: %s.", fault)
+        self.tracker.model(replace(file, metadata=file.metadata | {"diagnostics": metrics}))
+        return metrics
+
+
+def _without_folders(record: dict[str, Any]) -> dict[str, Any]:
+    return {
+        key: Path(value).name
+        if key in ("weights", "cache", "start") and os.path.isabs(str(value))
+        else value
+        for key, value in record.items()
+    }

@@ -12,11 +12,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import safetensors
 
 from copulanet.archive import Archive
 from copulanet.arrays import Array, slices, to_host
 from copulanet.errors import InputError
-from copulanet.samples.scenarios import Scenario
+from copulanet.samples.scenarios import SampleDesign
 
 log = logging.getLogger(__name__)
 
@@ -44,14 +45,19 @@ def read_cached(path: Path) -> Archive | None:
         return None
 
 
-def await_cached(path: Path) -> Archive | None:
-    """As `read_cached`, for a file that another node has just written: NFS may lag."""
+def await_file(path: Path) -> bool:
+    """Wait for a file that another node has just written, as NFS may lag. Say if it came."""
     deadline = time.monotonic() + PATIENCE
     while not path.exists() and time.monotonic() < deadline:
         time.sleep(0.2)
         with suppress(OSError):
             os.listdir(path.parent)  # this refreshes the client's view of the folder
-    return read_cached(path)
+    return path.exists()
+
+
+def await_cached(path: Path) -> Archive | None:
+    """Do as `read_cached`, for a file that another node has just written."""
+    return read_cached(path) if await_file(path) else None
 
 
 @dataclass(frozen=True)
@@ -59,7 +65,7 @@ class Shards:
     """The features of samples 0 to count - 1 of one stream. A larger count reuses a smaller."""
 
     cache: Path
-    scenario: Scenario
+    scenario: SampleDesign
     seed: int
     stream: str
     count: int
@@ -70,8 +76,7 @@ class Shards:
     @property
     def source(self) -> dict[str, Any]:
         """What the samples themselves depend on."""
-        design = [type(self.scenario).__name__, self.scenario.design()]
-        return {"scenario": design, "seed": self.seed, "stream": self.stream}
+        return {"scenario": self.scenario.identity, "seed": self.seed, "stream": self.stream}
 
     @property
     def key(self) -> str:
@@ -100,23 +105,31 @@ class Shards:
         arrays = {name: column[order] for name, column in joined.items()}
         Archive("features", arrays, self.recipe).save(self._path(ids))
 
-    def read(self) -> dict[str, np.ndarray]:
-        """Every sample's features, in the order of the ids."""
+    def read(self, names: Sequence[str] | None = None) -> dict[str, np.ndarray]:
+        """Return every sample's features, or those with these names, in the order of the ids."""
         whole: dict[str, np.ndarray] = {}
         for ids in self.pieces():
-            for name, part in self.read_one(ids).items():
+            for name, part in self.read_rows(ids, names=names).items():
                 if name not in whole:
                     whole[name] = np.empty((self.count, *part.shape[1:]), part.dtype)
                 whole[name][ids] = part
         return whole
 
-    def read_one(self, ids: slice) -> dict[str, np.ndarray]:
-        if (shard := await_cached(self._path(ids))) is None:
+    def read_rows(
+        self, ids: slice, rows: slice = slice(None), names: Sequence[str] | None = None
+    ) -> dict[str, np.ndarray]:
+        """Read only some rows of a shard. `missing` has verified the checksum of the whole."""
+        if not await_file(self._path(ids)):
             raise InputError(
                 f'The shard "{self._path(ids)}" is missing. '
                 "Every node must see the same cache folder."
             )
-        return shard.arrays
+        first, last, _ = rows.indices(ids.stop - ids.start)
+        with safetensors.safe_open(self._path(ids), "numpy") as file:
+            return {
+                name: file.get_slice(name)[first : max(last, first + 1)][: last - first]
+                for name in names or file.keys()
+            }
 
     def _path(self, ids: slice) -> Path:
         return self.cache / "features" / self.key / f"{ids.start:010}-{ids.stop:010}.safetensors"

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ from copulanet.archive import Archive
 from copulanet.errors import require
 from copulanet.files import write_atomically, write_json
 from copulanet.plots.style import save_figure
+from copulanet.training.runtime.shards import cache_key
 
 log = logging.getLogger(__name__)
 
@@ -51,7 +53,8 @@ class Tracker:
     def metrics(self, metrics: dict[str, Any]) -> None:
         write_metrics(self.folder, metrics)
         if isinstance(self.logger, WandbLogger):
-            flat = pd.json_normalize(metrics, sep="/").iloc[0].to_dict()
+            shown = {name: value for name, value in metrics.items() if name != "confusion"}
+            flat = pd.json_normalize(shown, sep="/").iloc[0].to_dict()
             self.logger.log_metrics({k: float(v) for k, v in flat.items() if isinstance(v, Real)})
             self.logger.experiment.summary.update(
                 {k: v for k, v in flat.items() if isinstance(v, str)}
@@ -87,3 +90,17 @@ class Tracker:
 
 def write_metrics(folder: Path, metrics: dict[str, Any], status: str = "finished") -> None:
     write_json(folder / "metrics.json", {"format": METRICS_FORMAT, "status": status, **metrics})
+
+
+def run_record(cache: Path, config: dict[str, Any]) -> Path:
+    """Return the file that holds the id of an unfinished job's W&B run."""
+    ranks = ("devices", "num_nodes")
+    trainer = {key: value for key, value in config.get("trainer", {}).items() if key not in ranks}
+    return cache / "runs" / cache_key(config=config | {"trainer": trainer})
+
+
+def resumed_run(cache: Path, config: dict[str, Any]) -> str:
+    """Return the id of the W&B run that this job left unfinished, or else a new id."""
+    if not (record := run_record(cache, config)).exists():
+        write_atomically(record, secrets.token_hex(4))
+    return record.read_text()

@@ -17,6 +17,7 @@ COSMETIC = (
     *("log_every_n_steps", "num_sanity_val_steps", "profiler"),
 )
 """These leave what a network learns as it is, so a run with others resumes the same checkpoint."""
+_PRECISIONS = ("32", "32-true", "bf16", "bf16-mixed", "16", "16-mixed")
 _RANKS = "a result would then depend on the number of ranks"
 _REFUSED = {
     "accelerator": "set device=cpu or device=cuda",
@@ -39,6 +40,11 @@ def check_arguments(arguments: Mapping[str, Any]) -> None:
     for name in arguments:
         if name in _REFUSED:
             raise InputError(f"trainer.{name} cannot be set: {_REFUSED[name]}.")
+        if name == "precision" and str(arguments[name]) not in _PRECISIONS:
+            raise InputError(
+                f"trainer.precision is {arguments[name]}, but a model file holds 32-bit weights. "
+                "Choose 32-true, bf16-mixed or 16-mixed."
+            )
         if name not in known:
             raise unknown("config key", f"trainer.{name}", [*known, "progress"])
 

@@ -1,6 +1,7 @@
 """Fresh samples for every step, simulated and drawn on the rank's own device."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,12 +9,14 @@ import torch
 from pytorch_lightning import LightningDataModule
 from torch.utils.dlpack import from_dlpack
 
-from copulanet.arrays import Array, Namespace, on_gpu
+from copulanet.arrays import Array, Namespace, slices
+from copulanet.samples.padding import padded_pieces
 from copulanet.samples.scenarios import Scenario
 from copulanet.selectors.cnn.pictures import channels, draw_pictures
 from copulanet.training.runtime.devices import namespace_of
 
-_CPU_PIECE = 256
+_AT_ONCE = {False: 4096, True: 16_384}
+"""A rank simulates several steps at once: so many samples, without a GPU and with one."""
 
 
 class PictureBatch:
@@ -29,27 +32,30 @@ class PictureBatch:
 def simulate_pictures(
     scenario: Scenario, seed: int, stream: str, ids: np.ndarray, cells: int, xp: Namespace
 ) -> list[Array]:
-    """What a `PictureBatch` takes, in order of size."""
+    """Return what a `PictureBatch` takes, in the order of the ids."""
     sizes = scenario.sizes(seed, stream, ids)
     order = np.argsort(sizes, kind="stable")
-    parts = []
-    # A GPU takes all sizes in one padded batch. A CPU would rather not work through the padding.
-    for rows in [slice(None)] if on_gpu(xp) else _pieces(sizes[order]):
+
+    def draw(rows: slice) -> tuple[Array, ...]:
         batch = scenario.draw(seed, stream, xp.asarray(ids[order[rows]]), sizes[order[rows]])
         drawn = draw_pictures(batch.observed(), cells, scenario.n[1])
         flips = drawn.upright.argmax(axis=1)
-        parts.append((channels(drawn.density, flips), drawn.conditions, flips, batch.model))
-    return list(parts[0] if len(parts) == 1 else map(xp.concatenate, zip(*parts, strict=True)))
+        return channels(drawn.density, flips), drawn.conditions, flips, batch.model
+
+    parts = map(draw, padded_pieces(sizes[order], xp))
+    back = xp.asarray(np.argsort(order))
+    return [xp.concatenate(column)[back] for column in zip(*parts, strict=True)]
 
 
-def _pieces(sizes: np.ndarray) -> Iterator[slice]:
-    """Cut sorted sizes into pieces. Among large samples, a piece's sizes span a factor of two."""
-    start = 0
-    while start < len(sizes):
-        alike = int(np.searchsorted(sizes, max(2 * sizes[start], 280), side="right"))
-        stop = min(start + _CPU_PIECE, alike)
-        yield slice(start, stop)
-        start = stop
+def _ahead(simulate: Callable[[slice], list[Array]], blocks: list[slice]) -> Iterator[list[Array]]:
+    """Simulate the next block of steps in a thread, while the network learns from this one."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(simulate, blocks[0])
+        for block in blocks[1:]:
+            ready = coming.result()
+            coming = pool.submit(simulate, block)
+            yield ready
+        yield coming.result()
 
 
 @dataclass
@@ -70,17 +76,23 @@ class _Steps:
         data = self.data
         trainer = self.data.trainer
         assert trainer is not None
-        xp = namespace_of(trainer.strategy.root_device)
+        device = trainer.strategy.root_device
         first = (
             trainer.global_step * trainer.accumulate_grad_batches if self.stream == "train" else 0
         )
         # If the trainer is told to take more steps or epochs, the stream goes on with new samples.
-        for step in range(first, (first // self.steps + 1) * self.steps):
-            ids = np.arange(step * data.batch_size, (step + 1) * data.batch_size)
-            own = ids[trainer.global_rank :: trainer.world_size]
-            yield PictureBatch(
-                *simulate_pictures(data.scenario, data.seed, self.stream, own, data.cells, xp)
-            )
+        steps = np.arange(first, (first // self.steps + 1) * self.steps)
+        own = np.arange(trainer.global_rank, data.batch_size, trainer.world_size)
+        together = max(1, _AT_ONCE[device.type == "cuda"] // len(own))
+
+        def simulate(some: slice) -> list[Array]:
+            ids = (data.batch_size * steps[some, None] + own).ravel()
+            xp = namespace_of(device)  # Each thread must choose its GPU.
+            return simulate_pictures(data.scenario, data.seed, self.stream, ids, data.cells, xp)
+
+        for columns in _ahead(simulate, list(slices(len(steps), together))):
+            for rows in slices(len(columns[0]), len(own)):
+                yield PictureBatch(*(column[rows] for column in columns))
 
     # Lightning warns of a loader without these, but the step is all the state there is.
     def state_dict(self) -> dict[str, int]:

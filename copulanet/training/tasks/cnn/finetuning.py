@@ -25,6 +25,9 @@ class FinetuneSettings(StreamSettings):
     learning_rate: float = 3e-4
     validation_samples: int = 1024
 
+    def train(self, run: Run) -> dict[str, Any]:
+        return finetune(run)
+
 
 class FinetunedNetwork(PictureLearner):
     def __init__(
@@ -51,8 +54,7 @@ def finetune(run: Run) -> dict[str, Any]:
         )
     network = FinetunedNetwork(encoder, run.selector, run.scenario, run.seed)
     start = [encoder.identity["layer"], encoder.identity["sha256"], encoder.design]
-    about = fit_on_pictures(run, network, encoder=start)
-    if not run.cluster.is_main:
-        return {}
-    file = run.save_model("finetuned", network.arrays(), encoder=encoder.identity, **about)
-    return assess_network(run, FinetunedSelector(file)) | encoder.provenance
+    fitted, about = fit_on_pictures(run, network, encoder=start)
+    file = run.model_file("finetuned", network.arrays(), encoder=encoder.identity, **about)
+    metrics = assess_network(run, FinetunedSelector(file, encoder.own_parts))
+    return run.publish(file, metrics | fitted | encoder.provenance) if run.cluster.is_main else {}

@@ -7,10 +7,11 @@ import numpy as np
 
 from copulanet.copulas.registry import ALL_LABELS
 from copulanet.errors import InputError
+from copulanet.own import fingerprint
 from copulanet.plots.heatmaps import gallery
 from copulanet.selectors.cnn.selector import CnnSelector
 from copulanet.training.diagnostics import assess_network
-from copulanet.training.runtime.learning import fit_resumably
+from copulanet.training.runtime.fitting import fit_resumably
 from copulanet.training.runtime.run import Run
 from copulanet.training.runtime.shards import cache_key
 from copulanet.training.tasks.cnn.data import FreshPictures, simulate_pictures
@@ -20,8 +21,10 @@ _CHECKS = 8
 """Validations in a run."""
 
 
-def fit_on_pictures(run: Run, network: PictureLearner, **identity: Any) -> dict[str, Any]:
-    """Fit a network on fresh pictures. Return what its model file must say of it.
+def fit_on_pictures(
+    run: Run, network: PictureLearner, **identity: Any
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Fit a network on fresh pictures. Return its objective, and what its model file must say.
 
     `identity` is whatever else sets the network's start, and so the checkpoint that it resumes.
     """
@@ -36,22 +39,23 @@ def fit_on_pictures(run: Run, network: PictureLearner, **identity: Any) -> dict[
     steps = -(-batches // run.cluster.options.get("accumulate_grad_batches", 1))
     data = FreshPictures(scenario, run.seed, settings.cells, settings.batch_size, batches, checks)
     learnt = {name: value for name, value in asdict(settings).items() if name != "checkpoint_every"}
-    design = [type(scenario).__name__, scenario.design()]
-    key = cache_key(scenario=design, seed=run.seed, steps=batches, cnn=learnt, **identity)
-    with run.stage("simulate and train", run.samples.train):
-        fit_resumably(
-            run,
-            network,
-            data,
-            key,
-            steps,
-            every=settings.checkpoint_every,
-            max_steps=steps,
-            val_check_interval=max(1, batches // _CHECKS),
-            precision=settings.lightning_precision(run.device),
-        )
+    identity |= fingerprint(settings)
+    key = cache_key(
+        scenario=scenario.identity, seed=run.seed, steps=batches, cnn=learnt, **identity
+    )
+    fitted = fit_resumably(
+        run,
+        network,
+        data,
+        key,
+        steps,
+        every=settings.checkpoint_every,
+        max_steps=steps,
+        val_check_interval=max(1, batches // _CHECKS),
+        precision=settings.lightning_precision(run.device),
+    )
     labels = [model.label for model in network.models]
-    return {"models": labels, "prior": scenario.model_prior(), "cells": settings.cells}
+    return fitted, {"models": labels, "prior": scenario.model_prior(), "cells": settings.cells}
 
 
 def train_cnn(run: Run) -> dict[str, Any]:
@@ -59,14 +63,15 @@ def train_cnn(run: Run) -> dict[str, Any]:
     settings = run.selector
     scenario = run.scenario
     network = ConvolutionalNetwork(settings, scenario, run.seed)
-    about = fit_on_pictures(run, network)
+    fitted, about = fit_on_pictures(run, network)
+    file = run.model_file("cnn", network.arrays(), **about)
+    metrics = assess_network(run, CnnSelector(file))
     if not run.cluster.is_main:
         return {}
-    selector = CnnSelector(run.save_model("cnn", network.arrays(), **about))
     ids = np.arange(12) * scenario.run_length
     pictures, _, _, truth = simulate_pictures(
         scenario, run.seed, "gallery", ids, settings.cells, np
     )
     shown = [np.rot90(picture[..., 1]) for picture in pictures]
     run.tracker.figure("inputs", gallery(shown, [ALL_LABELS[model] for model in truth], columns=6))
-    return assess_network(run, selector)
+    return run.publish(file, metrics | fitted)

@@ -1,5 +1,6 @@
 """The convolutional network as a LightningModule."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -7,16 +8,19 @@ import torch
 
 from copulanet.errors import InputError, unknown
 from copulanet.samples.scenarios import Scenario
-from copulanet.selectors.cnn.network import KERNELS, STRIDE, output_columns, outputs
+from copulanet.selectors.cnn.network import output_columns, outputs
 from copulanet.selectors.cnn.pictures import CONDITIONS
-from copulanet.training.runtime.learning import Learner, check_positive
+from copulanet.training.runtime.learning import FamilyLearner, check_positive
+from copulanet.training.runtime.run import Run
+from copulanet.training.task import Task
 from copulanet.training.tasks.cnn.data import PictureBatch
+from copulanet.training.tasks.convolution import convolve, initial_weights, layer_shapes
 
 _PRECISIONS = {"float32": "32-true", "bfloat16": "bf16-mixed", "float16": "16-mixed"}
 
 
 @dataclass(frozen=True)
-class StreamSettings:
+class StreamSettings(Task):
     """What every network that learns from fresh pictures is told."""
 
     cells: int = 24
@@ -34,6 +38,10 @@ class StreamSettings:
             raise unknown("selector.precision", self.precision, ("auto", *_PRECISIONS))
         if self.cells < 8 or self.cells % 4:
             raise InputError("selector.cells must be a multiple of 4, and 8 or more.")
+
+    @property
+    def idle_keys(self) -> Sequence[str]:
+        return ("samples.batch", "samples.shard")
 
     def lightning_precision(self, device: str) -> str:
         """By default mixed, where a GPU has bfloat16."""
@@ -55,8 +63,13 @@ class CnnSettings(StreamSettings):
         if self.width < 8:
             raise InputError("selector.width must be 8 or more.")
 
+    def train(self, run: Run) -> dict[str, Any]:
+        from copulanet.training.tasks.cnn.job import train_cnn
 
-class PictureLearner(Learner):
+        return train_cnn(run)
+
+
+class PictureLearner(FamilyLearner):
     """A network that reads upright pictures. `columns` turns its outputs back to the models."""
 
     columns: torch.Tensor
@@ -78,35 +91,12 @@ class PictureLearner(Learner):
 class ConvolutionalNetwork(PictureLearner):
     def __init__(self, settings: CnnSettings, scenario: Scenario, seed: int) -> None:
         super().__init__(settings, scenario)
-        width = settings.width
-        side = settings.cells
-        for size in KERNELS:
-            side = (side - size) // STRIDE + 1
-        first = width // 8
-        second = width // 4
-        shapes = {
-            "kernel0": (KERNELS[0], KERNELS[0], 2, first),
-            "kernel1": (KERNELS[1], KERNELS[1], first, second),
-            "picture": (side * side * second, width),
-            "context": (CONDITIONS, second),
-            "scale": (second, width),
-            "shift": (second, width),
-            **{f"dense{layer}": (width, width) for layer in range(settings.depth)},
-            "output": (width, int(self.columns.max()) + 1),
-        }
-        random = torch.Generator().manual_seed(seed)
-        for name, shape in shapes.items():
-            weight = torch.randn(shape, generator=random)
-            gain = 0.1 if name in ("scale", "output") else 1.0
-            self.layers[f"{name}_weight"] = gain * weight * weight[..., 0].numel() ** -0.5
-            self.layers[f"{name}_bias"] = torch.zeros(shape[-1])
+        picture = settings.cells, settings.cells, 2
+        count = int(self.columns.max()) + 1
+        shapes = layer_shapes(picture, CONDITIONS, settings.width, settings.depth, count)
+        for name, weight in initial_weights(shapes, seed).items():
+            self.layers[name] = weight
 
     def outputs(self, batch: PictureBatch) -> Any:
-        arguments: tuple[Any, ...] = self.weights(), batch.pictures, batch.conditions, _convolve
+        arguments: tuple[Any, ...] = self.weights(), batch.pictures, batch.conditions, convolve
         return outputs(*arguments)
-
-
-def _convolve(pictures: torch.Tensor, kernel: torch.Tensor) -> torch.Tensor:
-    """torch's own convolution, with the channels last as NumPy has them."""
-    channels_first = pictures.permute(0, 3, 1, 2), kernel.permute(3, 2, 0, 1)
-    return torch.nn.functional.conv2d(*channels_first, stride=STRIDE).permute(0, 2, 3, 1)

@@ -1,23 +1,49 @@
-"""Linear discriminant analysis on the array namespace: cuML has none."""
+"""Linear discriminant analysis from sums, which ranks can add up. cuML has none."""
+
+from typing import NamedTuple
 
 from copulanet.arrays import Array, namespace
 
 
-def discriminants(points: Array, labels: Array, classes: int, dimensions: int) -> Array:
-    """The (features, dimensions) map that best parts the classes, with unit spread within them.
+class Moments(NamedTuple):
+    """The sums that LDA needs of some points. Those of two sets of points add up."""
 
-    It solves S_between w = lambda S_within w. CuPy has no generalised `eigh`, so the problem is
-    whitened by the Cholesky factor of S_within first.
-    """
-    xp = namespace(points)
-    members = xp.eye(classes)[labels]
-    counts = members.sum(axis=0)[:, None]
-    means = members.T @ points / counts
-    residuals = points - means[labels]
-    scale = xp.maximum(residuals.std(axis=0), 1e-12)
-    within = (residuals / scale).T @ (residuals / scale) / (len(points) - classes)
-    # The ridge keeps the factor defined for collinear features; CuPy would fail silently.
-    whiten = xp.linalg.inv(xp.linalg.cholesky(within + 1e-9 * xp.eye(len(within))))
-    spread = xp.sqrt(counts) * (means - points.mean(axis=0)) / scale @ whiten.T
-    directions = xp.linalg.eigh(spread.T @ spread)[1][:, ::-1][:, :dimensions]
-    return whiten.T @ directions / scale[:, None]
+    counts: Array
+    """(classes,)."""
+    sums: Array
+    """(classes, features)."""
+    products: Array
+    """(features, features)."""
+
+    @classmethod
+    def of(cls, points: Array, labels: Array, classes: int) -> "Moments":
+        members = namespace(points).eye(classes)[labels]
+        return cls(members.sum(axis=0), members.T @ points, points.T @ points)
+
+    @property
+    def mean(self) -> Array:
+        return self.sums.sum(axis=0) / self.counts.sum()
+
+    def standardising(self) -> Array:
+        """Return the diagonal map that gives every feature a standard deviation of 1."""
+        xp = namespace(self.sums)
+        variance = self.products.diagonal() / self.counts.sum() - self.mean**2
+        return xp.diag(xp.maximum(variance, 1e-12) ** -0.5)
+
+    def discriminants(self, dimensions: int) -> Array:
+        """Return the (features, dimensions) map that best parts the classes, with unit spread.
+
+        It solves S_between w = lambda S_within w. CuPy has no generalised `eigh`, so the problem is
+        whitened by the Cholesky factor of S_within first.
+        """
+        xp = namespace(self.sums)
+        counts = xp.maximum(self.counts[:, None], 1)
+        means = self.sums / counts
+        within = (self.products - means.T @ self.sums) / (counts.sum() - len(counts))
+        scale = xp.sqrt(xp.maximum(within.diagonal(), 1e-12))
+        # The ridge keeps the factor defined for collinear features; CuPy would fail silently.
+        correlation = within / scale / scale[:, None] + 1e-9 * xp.eye(len(within))
+        whiten = xp.linalg.inv(xp.linalg.cholesky(correlation))
+        spread = xp.sqrt(counts) * (means - self.mean) / scale @ whiten.T
+        directions = xp.linalg.eigh(spread.T @ spread)[1][:, ::-1][:, :dimensions]
+        return whiten.T @ directions / scale[:, None]

@@ -18,6 +18,7 @@ from copulanet.selectors.image.head import (
     rbf_kernel,
     temper,
 )
+from copulanet.training.runtime.ranks import Rank
 
 _MOST_PRECOMPUTED = 6000
 """Rows; their kernel matrix takes 290 MB."""
@@ -76,8 +77,15 @@ def fit_machines(points: Array, labels: Array, classes: int, cost: float, gamma:
     return Machines(points[used], dual[used], xp.concatenate(intercepts), width)
 
 
+def stratified_folds(labels: np.ndarray, folds: int) -> np.ndarray:
+    """Deal the rows of each class round the folds."""
+    fold = np.empty(len(labels), dtype=np.int64)
+    fold[np.argsort(labels, kind="stable")] = np.arange(len(labels)) % folds
+    return fold
+
+
 def held_out_decisions(
-    embed: Callable[[Array], Array],
+    embed: Callable[[int], Array],
     labels: Array,
     classes: int,
     cost: float,
@@ -86,16 +94,14 @@ def held_out_decisions(
 ) -> Array:
     """Each row's decision values from machines that did not see it. Folds are stratified.
 
-    `embed` gives every row's point, from a mask of the rows that are held out.
+    `embed` gives every row's point, from the number of the fold that is held out.
     """
     xp = namespace(labels)
     count = len(labels)
-    fold = xp.empty(count, dtype=np.int64)
-    position = xp.arange(count)
-    fold[xp.argsort(labels * count + position)] = position % folds
+    fold = xp.asarray(stratified_folds(to_host(labels), folds))
 
     def decide(held: int) -> Array:
-        points = embed(fold == held)
+        points = embed(held)
         machines = fit_machines(points[fold != held], labels[fold != held], classes, cost, gamma)
         return machines.decide(points[fold == held])
 
@@ -112,15 +118,19 @@ def tune(
     costs: Sequence[float],
     gammas: Sequence[float],
     folds: int,
+    rank: Rank = Rank(),  # noqa: B008 (it is immutable)
 ) -> tuple[float, float]:
-    """The cost and gamma with the best cross-validated accuracy."""
+    """Return the cost and gamma that cross-validate best. The ranks share the grid."""
 
     def accuracy(setting: tuple[float, float]) -> float:
         decisions = held_out_decisions(lambda _: points, labels, classes, *setting, folds)
         return float(to_host((contest_winners(decisions, classes) == labels).mean()))
 
     settings = list(product(costs, gammas))
-    return settings[0] if len(settings) == 1 else max(settings, key=accuracy)
+    if len(settings) == 1:
+        return settings[0]
+    parts = rank.gather({setting: accuracy(setting) for setting in rank.share(settings)})
+    return max(settings, key=lambda setting: max(part.get(setting, 0) for part in parts))
 
 
 def calibrate(decisions: Array, labels: Array, classes: int) -> dict[str, Array]:

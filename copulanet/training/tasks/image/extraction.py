@@ -6,7 +6,6 @@ batch. Nothing reaches the host until a shard is written.
 
 import time
 from collections.abc import Iterator
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -16,10 +15,12 @@ from pytorch_lightning.callbacks import BasePredictionWriter
 from torch.utils.dlpack import from_dlpack
 
 from copulanet.arrays import Array, Namespace, namespace, on_gpu, slices, to_host
+from copulanet.own import fingerprint, recorded_part
 from copulanet.progress import progress
 from copulanet.samples.heatmaps import Heatmap
 from copulanet.samples.orientation import orient
-from copulanet.samples.scenarios import Batch, Scenario
+from copulanet.samples.padding import padded_pieces
+from copulanet.samples.scenarios import Batch, SampleDesign
 from copulanet.selectors.image.encoder import Encoder
 from copulanet.selectors.image.features import describe
 from copulanet.training.runtime.devices import namespace_of
@@ -68,21 +69,30 @@ class HeatmapData(LightningDataModule):
         return self.batch or (GPU_BATCH if on_gpu(xp) else CPU_BATCH)
 
     def batches(self, ids: np.ndarray, xp: Namespace) -> Iterator[HeatmapBatch]:
-        """On a CPU each is of one size. A GPU takes all sizes, padded."""
+        """A CPU takes runs of one size apart. Otherwise the sizes are padded."""
         scenario = self.shards.scenario
         seed = self.shards.seed
         stream = self.shards.stream
         groups: list[tuple[Any, np.ndarray]] = (
-            [(None, ids)] if on_gpu(xp) else [*scenario.by_size(seed, stream, ids)]
+            [(None, ids)]
+            if on_gpu(xp) or scenario.run_length < 10
+            else [*scenario.by_size(seed, stream, ids)]
         )
         for n, group in groups:
-            for rows in slices(len(group), self.batch_size(xp)):
-                own = group[rows]
-                sizes = scenario.sizes(seed, stream, own) if n is None else n
-                yield self.prepare(own, scenario.draw(seed, stream, xp.asarray(own), sizes))
+            sizes = scenario.sizes(seed, stream, group)
+            order = np.argsort(sizes, kind="stable")
+            for piece in padded_pieces(sizes[order], xp):
+                for some in slices(piece.stop - piece.start, self.batch_size(xp)):
+                    own = order[piece][some]
+                    batch = scenario.draw(seed, stream, xp.asarray(group[own]), n or sizes[own])
+                    yield self.prepare(group[own], batch)
 
     def prepare(self, ids: np.ndarray, batch: Batch) -> HeatmapBatch:
-        oriented, flips = orient(batch.ranks, self.power, batch.sizes)
+        if self.shards.recipe.get("oriented", True):
+            oriented, flips = orient(batch.ranks, self.power, batch.sizes)
+        else:
+            oriented = batch.ranks
+            flips = 0 * batch.model
         columns = {"model": batch.model, "flip": flips}
         columns |= describe(oriented, self.power, batch.sizes)._asdict()
         images = from_dlpack(self.heatmap.render(oriented, batch.sizes)) if self.heatmap else None
@@ -141,13 +151,19 @@ class ShardWriter(BasePredictionWriter):
 
 
 def extract(
-    run: Run, scenario: Scenario, stream: str, count: int, encoder: Encoder | None
+    run: Run,
+    scenario: SampleDesign,
+    stream: str,
+    count: int,
+    encoder: Encoder | None,
+    oriented: bool = True,
 ) -> Shards:
     """Make sure that the features of these samples are cached. Every rank must call this."""
     power = run.selector.skewness_power
     recipe: dict[str, Any] = {"features": "image", "device": run.device, "skewness_power": power}
+    recipe |= {} if oriented else {"oriented": False}
     if encoder:
-        recipe["heatmap"] = asdict(run.heatmap)
+        recipe["heatmap"] = recorded_part(run.heatmap) | fingerprint(run.heatmap)
         recipe["encoder"] = [encoder.identity["layer"], encoder.identity["sha256"]]
         recipe |= {"design": encoder.design} if encoder.design else {}
         recipe["bfloat16"] = encoder.uses_bfloat16(run.device)

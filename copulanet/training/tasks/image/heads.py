@@ -1,25 +1,34 @@
 """Fitting the head of an image selector: PCA, LDA and SVMs, on each of many random splits."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from copulanet.arrays import Array, Namespace, namespace, to_host
+from copulanet.arrays import Array, namespace, to_host
 from copulanet.errors import InputError, unknown
-from copulanet.progress import progress
 from copulanet.seeds import uniforms
-from copulanet.selectors.image.features import Description, feature_set
-from copulanet.selectors.image.head import Head, Member
+from copulanet.selectors.image.features import feature_set
+from copulanet.selectors.image.head import Head, Member, contest_winners
+from copulanet.training.runtime.ranks import Rank
+from copulanet.training.runtime.run import Run
+from copulanet.training.task import Task
 from copulanet.training.tasks.image import estimators
-from copulanet.training.tasks.image.discriminant import discriminants
+from copulanet.training.tasks.image.reduction import (
+    Features,
+    Pieces,
+    Problem,
+    Reduction,
+    projections,
+    reductions,
+)
 
 _TUNINGS = ("auto", "each", "once")
 
 
 @dataclass(frozen=True)
-class HeadSettings:
+class HeadSettings(Task):
     """The defaults are the paper's, where it gives them. conf/selector/combined.yaml explains."""
 
     features: str = "combined"
@@ -55,6 +64,17 @@ class HeadSettings:
                 "selector.train_share must be between 0 and 1, and selector.skewness_power above 1."
             )
 
+    def train(self, run: Run) -> dict[str, Any]:
+        from copulanet.training.tasks.image.job import train_image
+
+        return train_image(run)
+
+    @property
+    def idle_keys(self) -> Sequence[str]:
+        idle = [] if feature_set(self.features).image else ["components", "discriminants"]
+        idle += ["tuning", "tuning_folds"] * (len(self.costs) * len(self.gammas) == 1)
+        return [f"selector.{name}" for name in idle]
+
     def check(self, samples: int, classes: int, width: int) -> None:
         """Refuse settings that these samples and `width` image features cannot support."""
         rows = int(samples * self.train_share)
@@ -86,62 +106,12 @@ def split_rows(samples: int, share: float, seed: int, split: int) -> tuple[np.nd
 
 
 @dataclass(frozen=True)
-class Features:
-    """Of oriented samples."""
-
-    image: Array | None
-    description: Description
-
-    @classmethod
-    def of(cls, columns: Mapping[str, Array], xp: Namespace) -> "Features":
-        """From the columns of the cache."""
-        image = xp.asarray(columns["image"]) if "image" in columns else None
-        return cls(image, Description(*(xp.asarray(columns[name]) for name in Description._fields)))
-
-
-@dataclass(frozen=True)
 class FittedSplit:
     member: Member
     accuracy: float
     """On the split's validation rows."""
     tuned: tuple[float, float]
     """The cost and gamma."""
-
-
-def fit_split(
-    data: Features,
-    labels: Array,
-    classes: int,
-    settings: Sequence[HeadSettings],
-    seed: int,
-    split: int,
-    first: Sequence[FittedSplit] = (),
-) -> list[FittedSplit]:
-    """One split of heads that agree in their splits and components, and so share its PCA.
-
-    A head that is tuned once takes its cost and gamma from `first`, the first split's fits.
-    """
-    xp = namespace(labels)
-    shared = settings[0]
-    train, held = map(xp.asarray, split_rows(len(labels), shared.train_share, seed, split))
-    no_axes = xp.zeros((0, 0))
-    axes = no_axes
-    scores = xp.zeros((len(train), 0))
-    if data.image is not None and any(feature_set(each.features).image for each in settings):
-        axes = estimators.principal_axes(data.image[train], shared.components, seed + split)
-        scores = data.image[train].astype(np.float32) @ axes
-    fits = []
-    for at, each in enumerate(settings):
-        features = feature_set(each.features)
-        own_axes = axes if features.image else no_axes
-        numbers = features.numbers(data.description)
-        columns = xp.concatenate([scores[:, : own_axes.shape[1]], numbers[train]], axis=1)
-        tuned = first[at].tuned if first and each.tuning != "each" else None
-        member, tuned = _fit_member(columns, labels[train], classes, own_axes, each, tuned)
-        image = data.image[held] if data.image is not None and features.image else None
-        winners, _ = member.classify(image, numbers[held], classes)
-        fits.append(FittedSplit(member, float(to_host((winners == labels[held]).mean())), tuned))
-    return fits
 
 
 def join_splits(splits: Sequence[FittedSplit], classes: int, settings: HeadSettings) -> FittedHead:
@@ -154,64 +124,112 @@ def join_splits(splits: Sequence[FittedSplit], classes: int, settings: HeadSetti
     return FittedHead(Head([split.member for split in splits], classes), report)
 
 
+def fit_splits(
+    pieces: Pieces,
+    labels: np.ndarray,
+    classes: int,
+    settings: Sequence[HeadSettings],
+    seed: int,
+    splits: Sequence[int],
+    axes: Array | None,
+    tuned: list[tuple[float, float]],
+    rank: Rank,
+) -> Iterator[tuple[int, list[FittedSplit]]]:
+    """Fit some splits of heads that share their splits and principal axes, on every rank.
+
+    The ranks reduce the features and tune together. Each then yields its own share of the splits.
+    `tuned` has each head's cost and gamma. If it is empty, it is filled from the first split.
+    """
+    xp = rank.xp
+    on_device = xp.asarray(labels)
+    rows = [split_rows(len(labels), settings[0].train_share, seed, split) for split in splits]
+    problems = []
+    for at, (train, _) in enumerate(rows):
+        for each in settings:
+            features = feature_set(each.features)
+            groups = np.full(len(labels), -1, dtype=np.int16)
+            groups[train] = each.calibration_folds
+            folded = train[: each.fold_rows]
+            groups[folded] = estimators.stratified_folds(labels[folded], each.calibration_folds)
+            own_axes = axes[at] if axes is not None and features.image else xp.zeros((0, 0))
+            problems.append(
+                Problem(features, own_axes, each.discriminants, groups, each.calibration_folds)
+            )
+    found = reductions(pieces, problems, on_device, classes, rank)
+    points = projections(pieces, problems, found, rank)
+
+    def tune(at: int, head: int, helpers: Rank) -> tuple[float, float]:
+        each = settings[head]
+        folded = xp.asarray(rows[at][0][: each.fold_rows])
+        own = points[at * len(settings) + head][0, folded], on_device[folded], classes
+        return estimators.tune(*own, each.costs, each.gammas, each.tuning_folds, helpers)
+
+    tuned += [] if tuned else [tune(0, head, rank) for head in range(len(settings))]
+    for at in rank.share(range(len(splits))):
+        fits = []
+        for head, each in enumerate(settings):
+            own = tune(at, head, Rank(xp)) if each.tuning == "each" and splits[at] else tuned[head]
+            place = at * len(settings) + head
+            train, held = map(xp.asarray, rows[at])
+            member = _fit_member(found[place], points[place], on_device, classes, train, each, own)
+            winners = contest_winners(member.decide(points[place][0, held]), classes)
+            fits.append(FittedSplit(member, float((winners == on_device[held]).mean()), own))
+        yield splits[at], fits
+
+
+def train_marks(samples: int, share: float, seed: int, splits: Sequence[int]) -> list[np.ndarray]:
+    """Mark the training rows of each split."""
+    return [np.isin(np.arange(samples), split_rows(samples, share, seed, at)[0]) for at in splits]
+
+
 def fit_heads(
     data: Features, labels: Array, classes: int, settings: Sequence[HeadSettings], seed: int
 ) -> list[FittedHead]:
-    """Every split, in this process."""
-    splits = [first := fit_split(data, labels, classes, settings, seed, 0)]
-    for split in progress(range(1, settings[0].splits), settings[0].splits - 1, "Splits"):
-        splits.append(fit_split(data, labels, classes, settings, seed, split, first))
-    by_head = zip(zip(*splits, strict=True), settings, strict=True)
+    """Fit every split in this process, from features that are all in its memory."""
+    xp = namespace(labels)
+    shared = settings[0]
+    splits = range(shared.splits)
+    axes = None
+    if data.image is not None:
+        marks = train_marks(len(labels), shared.train_share, seed, splits)
+        axes = axes_in_memory(data.image, marks, shared.components, seed, Rank(xp))
+    problem = to_host(labels), classes, settings, seed, splits, axes
+    fits = [own for _, own in fit_splits(lambda: [(slice(None), data)], *problem, [], Rank(xp))]
+    by_head = zip(zip(*fits, strict=True), settings, strict=True)
     return [join_splits(own, classes, each) for own, each in by_head]
 
 
+def axes_in_memory(
+    image: Array, trains: Sequence[np.ndarray], components: int, seed: int, rank: Rank
+) -> Array:
+    """Return (splits, width, components) principal axes, by cuML's PCA or scikit-learn's."""
+    axes = rank.xp.zeros((len(trains), image.shape[1], components), np.float32)
+    for at in rank.share(range(len(trains))):
+        axes[at] = estimators.principal_axes(image[rank.xp.asarray(trains[at])], components, seed)
+    return rank.total(axes)
+
+
 def _fit_member(
-    columns: Array,
+    reduction: Reduction,
+    points: Array,
     labels: Array,
     classes: int,
-    axes: Array,
+    train: Array,
     settings: HeadSettings,
-    tuned: tuple[float, float] | None,
-) -> tuple[Member, tuple[float, float]]:
-    """columns: the training rows' principal components along `axes`, then their other features."""
-    xp = namespace(columns)
-    components = axes.shape[1]
-    folded = slice(settings.fold_rows)
-    dimensions = settings.discriminants if components else None
-    reduce, offset = _reduction(columns, labels, classes, dimensions)
-    points = columns @ reduce + offset
-    grid = settings.costs, settings.gammas, settings.tuning_folds
-    tuned = tuned or estimators.tune(points[folded], labels[folded], classes, *grid)
-
-    def unseen(held: Array) -> Array:
-        # LDA flatters the rows that it was fitted to, and would make the probabilities too sure.
-        kept = xp.concatenate([~held, xp.ones(len(columns) - len(held), dtype=bool)])
-        matrix, shift = _reduction(columns[kept], labels[kept], classes, dimensions)
-        return columns[folded] @ matrix + shift
-
+    tuned: tuple[float, float],
+) -> Member:
+    folded = train[: settings.fold_rows]
     decisions = estimators.held_out_decisions(
-        unseen, labels[folded], classes, *tuned, settings.calibration_folds
+        lambda fold: points[1 + fold, folded],
+        labels[folded],
+        classes,
+        *tuned,
+        settings.calibration_folds,
     )
-    member = Member(
-        **vars(estimators.fit_machines(points, labels, classes, *tuned)),
-        image_map=(axes @ reduce[:components]).astype(np.float32),
-        number_map=reduce[components:],
-        offset=offset,
+    return Member(
+        **vars(estimators.fit_machines(points[0, train], labels[train], classes, *tuned)),
+        image_map=reduction.image_maps[0].astype(np.float32),
+        number_map=reduction.number_maps[0],
+        offset=reduction.offsets[0],
         **estimators.calibrate(decisions, labels[folded], classes),
     )
-    return member, tuned
-
-
-def _reduction(
-    columns: Array, labels: Array, classes: int, dimensions: int | None
-) -> tuple[Array, Array]:
-    """The matrix and the offset that take the columns to centred discriminant scores.
-
-    With no `dimensions` they are only standardised, as the paper's statistics are without an image.
-    """
-    xp = namespace(columns)
-    if dimensions and columns.shape[1] > dimensions:
-        matrix = discriminants(columns, labels, classes, dimensions)
-    else:
-        matrix = xp.eye(columns.shape[1]) / xp.maximum(columns.std(axis=0), 1e-12)
-    return matrix, -columns.mean(axis=0) @ matrix

@@ -8,10 +8,12 @@ import numpy as np
 from copulanet.errors import InputError
 from copulanet.selectors.posterior.selector import PosteriorSelector
 from copulanet.training.diagnostics import assess_network
-from copulanet.training.runtime.learning import fit_resumably, whole_families
+from copulanet.training.runtime.fitting import fit_resumably
+from copulanet.training.runtime.learning import whole_families
 from copulanet.training.runtime.run import Run
 from copulanet.training.runtime.shards import Shards, cache_key
-from copulanet.training.tasks.posterior.data import PosteriorData, training_features
+from copulanet.training.runtime.streaming import ShardData
+from copulanet.training.tasks.posterior.data import shard_features, training_features
 from copulanet.training.tasks.posterior.network import PosteriorNetwork
 
 
@@ -33,15 +35,13 @@ def train_posterior(run: Run) -> dict[str, Any]:
     views = np.concatenate([training_features(models, settings.ties, b)["views"] for b in spread])
     network = PosteriorNetwork(settings, scenario, views, run.seed)
     key = cache_key(data=train.key, count=train.count, settings=settings.optimisation)
-    with run.stage("simulate and train", run.samples.train):
-        data = PosteriorData(train, validation, settings.batch_size)
-        steps = settings.epochs * -(-run.samples.train // settings.batch_size)
-        fit_resumably(run, network, data, key, steps, max_epochs=settings.epochs)
-    if not run.cluster.is_main:
-        return {}
+    data = ShardData([train, validation], shard_features, settings.batch_size)
+    steps = settings.epochs * -(-run.samples.train // settings.batch_size)
+    fitted = fit_resumably(run, network, data, key, steps, max_epochs=settings.epochs)
     about = {"models": labels, "prior": scenario.model_prior(), "ties": settings.ties}
-    file = run.save_model("posterior", network.arrays(), encoder=None, likelihood="table", **about)
-    return assess_network(run, PosteriorSelector(file))
+    file = run.model_file("posterior", network.arrays(), encoder=None, likelihood="table", **about)
+    metrics = assess_network(run, PosteriorSelector(file))
+    return run.publish(file, metrics | fitted) if run.cluster.is_main else {}
 
 
 def _check(run: Run) -> None:

@@ -12,12 +12,14 @@ from copulanet.samples.observations import TIES
 from copulanet.samples.scenarios import Scenario
 from copulanet.selectors.posterior.features import Features
 from copulanet.selectors.posterior.selector import log_evidence, pooling_matrix
-from copulanet.training.runtime.learning import Learner, check_positive
-from copulanet.training.tasks.posterior.data import Rows
+from copulanet.training.runtime.learning import FamilyLearner, check_positive
+from copulanet.training.runtime.run import Run
+from copulanet.training.runtime.streaming import Rows
+from copulanet.training.task import Task
 
 
 @dataclass(frozen=True)
-class NetworkSettings:
+class NetworkSettings(Task):
     width: int = 128
     depth: int = 3
     epochs: int = 10
@@ -34,13 +36,18 @@ class NetworkSettings:
             raise unknown("selector.ties", self.ties, TIES)
         check_positive(self.optimisation, ("learning_rate", "weight_decay"))
 
+    def train(self, run: Run) -> dict[str, Any]:
+        from copulanet.training.tasks.posterior.job import train_posterior
+
+        return train_posterior(run)
+
     @property
     def optimisation(self) -> dict[str, Any]:
         """The settings that leave the features as they are."""
         return {name: value for name, value in asdict(self).items() if name != "ties"}
 
 
-class PosteriorNetwork(Learner):
+class PosteriorNetwork(FamilyLearner):
     def __init__(
         self, settings: NetworkSettings, scenario: Scenario, views: np.ndarray, seed: int
     ) -> None:
@@ -65,7 +72,7 @@ class PosteriorNetwork(Learner):
             self.register_buffer(name, torch.tensor(value, dtype=torch.float32))
 
     def evidence(self, batch: tuple[Rows, float]) -> tuple[torch.Tensor, torch.Tensor, float]:
-        (*features, truth), weight = batch
-        tensors: tuple[Any, ...] = self.weights(), Features._make(features), torch
+        rows, weight = batch
+        tensors: tuple[Any, ...] = self.weights(), Features(rows["views"], rows["gaps"]), torch
         found: Any = log_evidence(*tensors)
-        return found, truth, weight
+        return found, rows["model"], weight

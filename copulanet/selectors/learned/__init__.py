@@ -1,0 +1,1 @@
+"""Networks that have learnt from simulators alone. They predict without torch."""

@@ -1,0 +1,137 @@
+"""Fitting a network so that a killed job resumes, and a finished one is never trained further."""
+
+import logging
+from pathlib import Path
+from typing import Any
+from zipfile import is_zipfile
+
+import numpy as np
+from pytorch_lightning import LightningDataModule, LightningModule, Trainer, callbacks
+from pytorch_lightning.callbacks import Callback, ModelCheckpoint, ProgressBar, TQDMProgressBar
+
+from copulanet.archive import Archive
+from copulanet.errors import InputError
+from copulanet.own import fingerprint
+from copulanet.training.runtime.learning import Learner
+from copulanet.training.runtime.run import Run
+from copulanet.training.runtime.shards import await_cached, cache_key, read_cached
+
+log = logging.getLogger(__name__)
+
+_ONLOOKERS = (
+    callbacks.DeviceStatsMonitor,
+    callbacks.LearningRateMonitor,
+    callbacks.ModelSummary,
+    callbacks.Checkpoint,
+    ProgressBar,
+)
+"""These callbacks leave what a network learns as it is."""
+
+
+class _Record(Callback):
+    """Writes the finished weights, however the fit has ended, and how far it went."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.batches = 0
+
+    def on_train_batch_end(self, *arguments: Any) -> None:
+        self.batches += 1
+
+    def on_fit_end(self, trainer: Trainer, module: LightningModule) -> None:
+        assert isinstance(module, Learner)
+        if trainer.is_global_zero:
+            loss = trainer.callback_metrics.get("val/loss")
+            arrays = module.arrays()
+            if not all(np.isfinite(array).all() for array in arrays.values()):
+                raise InputError("The training diverged. Lower selector.learning_rate.")
+            about = {"objective": None if loss is None else float(loss), "batches": self.batches}
+            Archive("weights", arrays, about).save(self.path)
+
+
+def fit_resumably(
+    run: Run,
+    learner: Learner,
+    data: LightningDataModule,
+    key: str,
+    steps: int,
+    every: int | None = None,
+    **options: Any,
+) -> dict[str, Any]:
+    """Fit about `steps` steps, from the checkpoint under `key`, and return the "objective".
+
+    That is the last validation loss. A checkpoint is kept `every` so many steps, or else every
+    epoch. The config's own trainer arguments take the place of `options`.
+    """
+    cluster = run.cluster
+    learner.learning = run.learning
+    folder = run.cache / "checkpoints" / _whole_key(run, learner, key)
+    finished = folder / "finished.safetensors"
+    is_kept = cluster.options.get("enable_checkpointing", True)
+    with run.stage("simulate and train", 0) as work:
+        if is_kept and (file := read_cached(finished)):
+            log.info("Resuming from %s, which is finished.", finished)
+        else:
+            when: dict[str, Any] = (
+                {"every_n_train_steps": every} if every else {"save_on_train_epoch_end": True}
+            )
+            own: list[Callback] = [_Record(finished)]
+            own += [ModelCheckpoint(folder, "last", enable_version_counter=False, **when)] * is_kept
+            trainer = _trainer(run, own, min(50, max(1, steps // 50)), options)
+            last = _resumable(folder / "last.ckpt") if is_kept else None
+            trainer.fit(learner, data, ckpt_path=last, weights_only=True)
+            if (file := await_cached(finished)) is None:
+                raise InputError(
+                    "The weights are missing. Every node must see the same cache folder."
+                )
+            work["samples"] = file.metadata["batches"] * learner.batch_size
+    learner.adopt(file.arrays, finished)
+    return {"objective": file.metadata["objective"]}
+
+
+def _trainer(run: Run, own: list[Callback], interval: int, options: dict[str, Any]) -> Trainer:
+    cluster = run.cluster
+    has_bar = any(isinstance(each, ProgressBar) for each in cluster.callbacks)
+    if cluster.options.get("enable_progress_bar", cluster.progress) and not has_bar:
+        own = [*own, TQDMProgressBar(interval)]
+    defaults = {
+        "gradient_clip_val": 1.0,
+        "num_sanity_val_steps": 0,
+        "log_every_n_steps": interval,
+        "default_root_dir": run.tracker.folder,
+    }
+    if {"max_epochs", "max_steps"} & set(cluster.options):  # The user's limit is the only one.
+        options = {**options, "max_epochs": -1, "max_steps": -1}
+    return cluster.trainer(
+        run.device, own, logger=run.tracker.logger, **defaults | options | cluster.options
+    )
+
+
+def _whole_key(run: Run, learner: Learner, key: str) -> str:
+    """Add everything else that can change what is learnt. A warm start is applied here too."""
+    changes: dict[str, Any] = {"trainer": run.cluster.learning_options}
+    changes["callbacks"] = {
+        name: [node, fingerprint(callback)]
+        for (name, node), callback in zip(
+            [each for each in (run.config.get("callbacks") or {}).items() if each[1]],
+            run.cluster.callbacks,
+            strict=True,
+        )
+        if not isinstance(callback, _ONLOOKERS)
+    }
+    changes |= {name: run.config.get(name) for name in ("optimiser", "schedule")}
+    if run.learning.start:
+        start = Archive.load(run.learning.start)
+        learner.adopt(start.arrays, run.learning.start)
+        changes["start"] = start.checksum
+    changes = {name: value for name, value in changes.items() if value}
+    return cache_key(plain=key, **changes) if changes else key
+
+
+def _resumable(checkpoint: Path) -> Path | None:
+    if is_zipfile(checkpoint):
+        log.info("Resuming from %s.", checkpoint)
+        return checkpoint
+    if checkpoint.exists():
+        log.warning("%s is damaged, so training starts afresh.", checkpoint)
+    return None

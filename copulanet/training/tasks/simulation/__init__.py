@@ -1,0 +1,1 @@
+"""Learning the probabilities of simulators, and the posteriors of their parameters."""
