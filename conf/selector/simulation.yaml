@@ -2,10 +2,10 @@
 _target_: copulanet.training.SimulationTask
 width: 64
 depth: 2
-epochs: 12
-batch_size: 256 # over all ranks
+epochs: 8
+batch_size: 128 # over all ranks
 learning_rate: 0.006
-weight_decay: 0.1
+weight_decay: 0.3
 validation_samples: 2000
 workers: null # processes that simulate for each rank; by default, every core if it is slow
 rendering:

@@ -14,6 +14,7 @@ from copulanet.data.checks import looks_like_returns
 from copulanet.data.columns import Tail, default_tail, tail_signs
 from copulanet.data.conversion import probability_levels
 from copulanet.data.dataset import Dataset, usable_rows
+from copulanet.errors import InputError
 from copulanet.measures import backtest as measure
 from copulanet.measures.losses.loss import portfolio_weights
 from copulanet.modelling.fit import Fit
@@ -81,7 +82,8 @@ def backtest(
         families: The candidate copulas, as for `select`.
         seed: Random seed of the simulated losses.
         loss: A function of a data frame, as for `tail_risk`.
-        options: Any other arguments of `fit`.
+        options: Any other arguments of `fit`. With `dynamic=True` the copula follows each new
+            row too, and the forecasts of the "constant" copula are added.
 
     Returns:
         The forecasts, and the tests of their exceedances.
@@ -90,6 +92,10 @@ def backtest(
     >>> backtest(Copula("gumbel", (2.0,)).sample(400), refit=200).tests.expected.round().tolist()
     [10.0, 10.0, 10.0]
     """
+    if options.get("covariates") is not None:
+        raise InputError(
+            "A backtest takes no covariates=. Allow for change with filters= or dynamic=True."
+        )
     table = as_table(data)
     notes: list[Note] = []
     weights = portfolio_weights(portfolio, table, notes)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -35,9 +35,6 @@ from copulanet.presentation.text.return_periods import (
     rate_sentence,
 )
 from copulanet.presentation.warnings import word
-
-if TYPE_CHECKING:
-    pass
 
 
 @dataclass(frozen=True)
@@ -86,7 +83,8 @@ class ModelBase:
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """The warnings about the data and the fit. Their checks run when this is first read."""
-        return word(self._fit.notes)
+        effects = self._fit.columns.effects
+        return word([*self._fit.notes, *(effects.notes() if effects else ())])
 
     @property
     def margins(self) -> tuple[Margin, ...]:

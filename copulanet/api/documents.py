@@ -19,7 +19,7 @@ from copulanet.presentation.reports import pictures
 from copulanet.presentation.reports.document import Document
 from copulanet.presentation.sections import Section
 from copulanet.presentation.text import margins
-from copulanet.presentation.text.filters import FORECAST, filter_answers
+from copulanet.presentation.text.filters import FORECAST
 from copulanet.progress import stage
 
 
@@ -32,7 +32,7 @@ def describe(model: FittedModel, asked: Questions, options: Mapping[str, Any]) -
         replicate_batches(fit.data.n, asked.replicates)
     stage("Computing the figures and their intervals")
     answers = [answer for measure in MEASURES for answer in measure._answers(model, asked)]
-    answers += filter_answers(fit.columns)
+    answers += model._column_answers(asked.level)
     if options.get("margins") or not fit.columns.are_empirical:
         answers.append(_margins(model, asked))
     unasked = {}

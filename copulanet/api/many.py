@@ -5,15 +5,18 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from scipy.special import log_softmax
 
-from copulanet.arrays import device_namespace
+from copulanet.arrays import Namespace, device_namespace
 from copulanet.copulas.registry import ALL_LABELS, LABELS, are_default, candidates
 from copulanet.errors import InputError
 from copulanet.modelling.batches import Samples
+from copulanet.modelling.learned import infer_many, simulator_selector
 from copulanet.modelling.many import fit_samples, judge_many
 from copulanet.modelling.options import Options
 from copulanet.modelling.screening import CopulaScale
 from copulanet.presentation.warnings import word
+from copulanet.selectors.learned.selector import SimulatorSelector
 from copulanet.selectors.registry import FilePath
 
 
@@ -69,7 +72,7 @@ def select_many(
     samples: Any,
     *,
     method: str | None = None,
-    model: FilePath | None = None,
+    model: Any = None,
     families: Iterable[str] | None = None,
     rotations: bool = True,
     seed: int = 0,
@@ -110,6 +113,12 @@ def select_many(
     options = Options(
         method, model, families, rotations, seed, splits, weights, ties, uniform, prior
     )
+    if network := simulator_selector(options):
+        if censored is not None or sample_weight is not None:
+            raise InputError(
+                "A network that was trained on simulators takes no censored or weighted rows."
+            )
+        return _by_simulators(samples, network, device_namespace(device))
     plan = options.plan(plain=censored is None and sample_weight is None)
     batch = Samples.of(samples, censored, sample_weight, device_namespace(device))
     found = judge_many(batch, plan)
@@ -133,6 +142,25 @@ def select_many(
         dropped=batch.dropped,
         warnings=word(found.notes),
         effective_size=found.size,
+    )
+
+
+def _by_simulators(samples: Any, network: SimulatorSelector, xp: Namespace) -> Selections:
+    sizes, dropped, found = infer_many(samples, network, xp)
+    scores = log_softmax(found.log_evidence + np.log(network.scenario["prior"]), axis=1)
+    names = tuple(model.name for model in network.models)
+    return Selections(
+        method=network.name,
+        labels=[names[at] for at in scores.argmax(axis=1)],
+        models=names,
+        probabilities=np.exp(scores),
+        probability_kind="probability",
+        scores=scores,
+        score_kind="log posterior",
+        n=sizes,
+        dropped=dropped,
+        warnings=word(network.caveats(sizes, found)),
+        effective_size=sizes * 1.0,
     )
 
 

@@ -3,11 +3,15 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+import pandas as pd
+
 from copulanet.api.base import ModelBase
 from copulanet.api.defaults import ONE_A_YEAR, UPPER
 from copulanet.api.elliptical import Elliptical
 from copulanet.api.measures.conditionals import ConditionalMeasures
 from copulanet.api.measures.copula import CopulaFunctions
+from copulanet.api.measures.design_life import DesignLife
 from copulanet.api.measures.draws import Drawing
 from copulanet.api.measures.return_periods import ReturnPeriodMeasures
 from copulanet.api.measures.tail_risk import TailRiskMeasure
@@ -18,19 +22,24 @@ from copulanet.copulas.dependence import Dependence
 from copulanet.copulas.mixture import Mixture
 from copulanet.copulas.pair import PairDependence
 from copulanet.copulas.supplied import OwnDependence
+from copulanet.data.alignment import later_rows
 from copulanet.data.columns import Tail
 from copulanet.errors import InputError, unknown
 from copulanet.modelling.assembled import assemble
 from copulanet.modelling.fit import Fit
+from copulanet.modelling.learned import LearnedFit
 from copulanet.modelling.margins.supplied import margins_by_column
+from copulanet.modelling.processes.changing_pair import ChangingPairFit
 from copulanet.modelling.storage import load_model, save_model
 from copulanet.notes import Note
 from copulanet.presentation.answer import Answer
 from copulanet.presentation.reports import pictures
 from copulanet.presentation.reports.document import RESULT_FORMAT
 from copulanet.presentation.sections import Section, as_html, as_text
+from copulanet.presentation.text.change import effects_answers
 from copulanet.presentation.text.filters import filter_answers
 from copulanet.presentation.warnings import warning_sections
+from copulanet.seeds import check_count
 from copulanet.selectors.registry import FilePath
 
 if TYPE_CHECKING:
@@ -38,7 +47,7 @@ if TYPE_CHECKING:
 
 
 class FittedModel(
-    ReturnPeriodMeasures, ConditionalMeasures, TailRiskMeasure, Drawing, CopulaFunctions
+    ReturnPeriodMeasures, DesignLife, ConditionalMeasures, TailRiskMeasure, Drawing, CopulaFunctions
 ):
     """A joint distribution: a copula, its margins and filters, and their posterior.
 
@@ -70,6 +79,83 @@ class FittedModel(
                 raise InputError("The labels of the margins do not match the model's columns.")
         return Joint._of(self._fit.with_columns(self._fit.columns.with_margins(supplied)))
 
+    def at(self, **covariates: Any) -> "Joint":
+        """Return the model at other values of its covariates. By default they are the last row's.
+
+        Args:
+            covariates: Values by name. Time is a year, such as 2030.5, or a date.
+
+        Returns:
+            A model with every measure.
+
+        >>> import copulanet as cn
+        >>> model = cn.fit(cn.read("examples/flood.csv"), margins="gev", covariates="time")
+        >>> model.at(time=2030).return_levels([100]).attrs["assumptions"][-1]
+        'The figures apply at time = 2030.'
+        """
+        return Joint._of(self._fit.with_columns(self._fit.columns.at(covariates)))
+
+    def extend(self, rows: Any) -> "Joint":
+        """Return the model after later rows, which move its filters and any changing copula.
+
+        No parameter is fitted again, and each row counts as one period.
+
+        Args:
+            rows: The new rows, oldest first, with the model's columns and on the same scale.
+
+        Returns:
+            The model of the period that follows them.
+
+        >>> import copulanet as cn
+        >>> rows = cn.Copula("frank", (5.0,)).sample(120)
+        >>> len(cn.fit(rows[:100], dynamic=True).extend(rows[100:]).log_scores)
+        120
+        """
+        if not (self._fit.is_changing or any(self.filters)):
+            raise InputError(
+                "Later rows change nothing in a model without filters= or dynamic=True. Fit "
+                "it again."
+            )
+        return Joint._of(self._fit.extend(later_rows(rows, self._fit.data)))
+
+    def posterior(self, label: str, draws: int = 4000, seed: int = 0) -> pd.DataFrame:
+        """Draw the parameters of one of a network's models, given that it is the right one.
+
+        Args:
+            label: The name of the simulator or the family.
+            draws: Number of draws.
+            seed: Random seed.
+
+        Returns:
+            A column for each parameter.
+        """
+        if not isinstance(self._fit, LearnedFit):
+            raise InputError(
+                "posterior needs a network from copulanet.train. For a pair, use credible."
+            )
+        return self._fit.posterior(label, check_count("draws", draws), seed)
+
+    @property
+    def effects(self) -> pd.DataFrame | None:
+        """Each covariate's effect on each margin, with its 90% interval and its probability."""
+        effects = self._fit.columns.effects
+        return effects and effects.table(self._fit.data.columns, 0.9)
+
+    @property
+    def change_probability(self) -> float | None:
+        """For a pair with `dynamic=True`: the probability that the copula was not constant."""
+        return self._fit.change_probability if isinstance(self._fit, ChangingPairFit) else None
+
+    @property
+    def tau_path(self) -> pd.DataFrame | None:
+        """For such a pair: Kendall's tau at each fitted row, with its 90% interval."""
+        return self._fit.tau_path(0.9) if isinstance(self._fit, ChangingPairFit) else None
+
+    @property
+    def log_scores(self) -> np.ndarray | None:
+        """For such a pair: each row's log copula density, given the rows before it."""
+        return self._fit.log_scores if isinstance(self._fit, ChangingPairFit) else None
+
     def save(self, path: FilePath) -> None:
         """Write the model to a safetensors file, which `Joint.load` opens. It holds no code.
 
@@ -93,7 +179,7 @@ class FittedModel(
         }
         if self._shows_margins:
             record["margins"] = [margin.record() for margin in self.margins]
-        for answer in filter_answers(self._fit.columns):
+        for answer in self._column_answers():
             record |= answer.record
         return record
 
@@ -106,8 +192,12 @@ class FittedModel(
     _shows_margins = True
 
     def _sections(self) -> list[Section]:
-        filters = [answer.section for answer in filter_answers(self._fit.columns)]
+        filters = [answer.section for answer in self._column_answers()]
         return [*self._presenter.summary(False), *warning_sections(self.warnings), *filters]
+
+    def _column_answers(self, level: float = 0.9) -> list[Answer]:
+        """Return the descriptions of any filters and covariates."""
+        return [*filter_answers(self._fit.columns), *effects_answers(self._fit.columns, level)]
 
     def _evidence(self, asked: Questions, options: Mapping[str, Any]) -> Iterator[Answer]:
         """Yield the answers that bear on the choice of copula."""
@@ -166,11 +256,12 @@ class Joint(FittedModel):
             self._fit = assemble(*_described(dependence), margins)
 
     @classmethod
-    def load(cls, path: FilePath) -> "Joint":
+    def load(cls, path: FilePath, *simulators: Any) -> "Joint":
         """Open any model that `save` wrote. Nothing in the file is run as code.
 
         Args:
             path: The file.
+            simulators: If a network fitted the model, your own simulators among its candidates.
 
         Returns:
             The model, which answers as the one that was saved.
@@ -181,7 +272,7 @@ class Joint(FittedModel):
         ...     Joint.load(f"{folder}/flood.safetensors").columns
         ('peak', 'volume')
         """
-        return cls._of(load_model(path))
+        return cls._of(load_model(path).with_supplied(simulators))
 
     @classmethod
     def _of(cls, fit: Fit) -> "Joint":
@@ -193,6 +284,11 @@ class Joint(FittedModel):
     def columns(self) -> tuple[str, ...]:
         """The names of the columns, in the order that points and draws have."""
         return self._fit.data.columns
+
+    @property
+    def probabilities(self) -> dict[str, float] | None:
+        """The weight of each model in the average, largest first, if it is one."""
+        return self._fit.probabilities
 
     @property
     def n(self) -> int:

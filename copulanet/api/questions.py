@@ -161,3 +161,11 @@ def parse_prior(items: Sequence[str] | None) -> dict[str, Any] | None:
             )
         prior[name] = values if name == "tau" else values[0]
     return prior or None
+
+
+def parse_assignments(words: Sequence[str]) -> dict[str, str]:
+    """Read words such as "SOI=0.5" into a mapping."""
+    for each in words:
+        if "=" not in each:
+            raise InputError(f'"{each}" must be a name and a value, as in time=2030.')
+    return {each.rpartition("=")[0]: each.rpartition("=")[2] for each in words}

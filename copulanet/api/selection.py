@@ -16,17 +16,22 @@ from copulanet.copulas.copula import Copula
 from copulanet.copulas.dependence import Dependence
 from copulanet.copulas.mixture import Mixture
 from copulanet.copulas.pair import PairDependence
-from copulanet.data.alignment import as_pair
+from copulanet.data.alignment import as_pair, as_table
 from copulanet.data.columns import Tail
+from copulanet.data.dataset import in_time_order
 from copulanet.errors import InputError
 from copulanet.measures.dependence import Credible, credible, credible_table
 from copulanet.measures.tail_risk import LEVELS
 from copulanet.modelling import goodness_of_fit
-from copulanet.modelling.columns import ColumnOptions
+from copulanet.modelling.columns import ColumnModels, ColumnOptions
 from copulanet.modelling.comparison import Comparison, compare
 from copulanet.modelling.evidence import explain
+from copulanet.modelling.learned import fit_simulators, simulator_selector
 from copulanet.modelling.options import Options
 from copulanet.modelling.pair import PairFit, choose_copula, fit_pair
+from copulanet.modelling.processes.changing_pair import fit_changing_pair
+from copulanet.modelling.processes.covariates import Covariates
+from copulanet.modelling.weighed import WeighedFit
 from copulanet.notes import Note, note
 from copulanet.presentation.answer import Answer
 from copulanet.presentation.reports import pictures
@@ -73,17 +78,17 @@ class Selection(FittedModel):
     """Kish's effective number of rows, which is n without weights."""
     censored: tuple[int, ...]
     """The number of censored values in each column."""
-    _fit: PairFit
+    _fit: PairFit | WeighedFit
 
     @property
     def copula(self) -> Copula:
         """The chosen model, at its estimate."""
-        return self._fit.best.copula
+        return self._fit.estimate(self.label)
 
     @cached_property
     def copulas(self) -> dict[str, Copula]:
         """Every candidate at its estimate, by label."""
-        return {each.label: each.copula for each in self._fit.ranking}
+        return {label: self._fit.estimate(label) for label in self.scores}
 
     @property
     def average(self) -> Mixture:
@@ -94,7 +99,8 @@ class Selection(FittedModel):
     @property
     def kernel_weight(self) -> float:
         """The kernel estimate's weight in `average`. It is 0 without `nonparametric=True`."""
-        return self._fit.kernel.weight if self._fit.kernel else 0.0
+        kernel = self._fit.kernel if isinstance(self._fit, PairFit) else None
+        return kernel.weight if kernel else 0.0
 
     def credible(self, f: Callable[[Copula], Any], level: float = 0.9) -> Credible:
         """Return the posterior mean and credible interval of a function of the copula.
@@ -112,7 +118,7 @@ class Selection(FittedModel):
         True
         """
         self._require_probabilities()
-        return credible(self._fit.posterior.mixture, f, level)
+        return credible(self._posterior, f, level)
 
     def credible_intervals(self, level: float = 0.9) -> pd.DataFrame:
         """Return credible intervals for tau and the four coefficients of tail dependence.
@@ -128,7 +134,7 @@ class Selection(FittedModel):
         """
         self._require_probabilities()
         return annotated(
-            credible_table(self._fit, level), doubt=coverage_sentence(self._fit, level)
+            credible_table(self._posterior, level), doubt=coverage_sentence(self._fit, level)
         )
 
     def intervals(self, level: float = 0.9, replicates: int = 1000, seed: int = 0) -> pd.DataFrame:
@@ -146,7 +152,7 @@ class Selection(FittedModel):
         >>> result.intervals(replicates=100).columns.tolist()
         ['estimate', 'standard_error', 'lower', 'upper']
         """
-        return annotated(goodness_of_fit.intervals(self._fit, level, replicates, seed))
+        return annotated(goodness_of_fit.intervals(self._pair, level, replicates, seed))
 
     def goodness_of_fit(
         self, replicates: int = 1000, seed: int = 0
@@ -165,7 +171,7 @@ class Selection(FittedModel):
         >>> result.goodness_of_fit(replicates=100).rejected
         True
         """
-        return goodness_of_fit.goodness_of_fit(self._fit, replicates, seed)
+        return goodness_of_fit.goodness_of_fit(self._pair, replicates, seed)
 
     def compare(self, first: str, second: str, correction: str = "none") -> Comparison:
         """Run Vuong's and Clarke's tests between two models.
@@ -181,7 +187,7 @@ class Selection(FittedModel):
         >>> select(Copula("clayton", (4.0,)).sample(200)).compare("clayton", "gumbel").vuong > 2
         True
         """
-        found, notes = compare(self._fit, first, second, correction)
+        found, notes = compare(self._pair, first, second, correction)
         return replace(found, warnings=word(notes))
 
     def tail_risk(
@@ -245,7 +251,7 @@ class Selection(FittedModel):
         >>> select(Copula("gumbel", (2.0,)).sample(100)).explain("gumbel", "frank").second
         'frank'
         """
-        return explain(self._fit, first, second)
+        return explain(self._pair, first, second)
 
     def plot(
         self, what: str = "models", *, events_per_year: float = ONE_A_YEAR, tail: Tail = UPPER
@@ -282,25 +288,18 @@ class Selection(FittedModel):
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row for each candidate, best first."""
-        return pd.DataFrame([each.record() for each in self._fit.ranking]).set_index("label")
+        return self._presenter.tables()["Models"].set_index("label")
 
     _shows_margins = False
     _names_one_free_column = True
 
     @classmethod
-    def _of(cls, fit: PairFit) -> "Selection":
-        copula = fit.best.copula
+    def _of(cls, fit: PairFit | WeighedFit) -> "Selection":
         return cls(
             **fit.choice(),
-            method=fit.plan.selector.name,
-            family=copula.family,
-            rotation=copula.rotation,
-            parameters=copula.parameters,
             n=fit.data.n,
             dropped=fit.data.dropped,
             columns=fit.data.columns,
-            tau=fit.tau,
-            plausible=tuple(each.label for each, _ in fit.plausible),
             effective_size=fit.data.effective_size,
             censored=fit.data.censored_counts,
             _fit=fit,
@@ -309,7 +308,8 @@ class Selection(FittedModel):
     def _evidence(self, asked: Questions, options: Mapping[str, Any]) -> Iterator[Answer]:
         """Yield the answers that bear on the choice of copula."""
         stage("Weighing the evidence")
-        if asked.gof or (asked.report and self.n <= _REPORT_TEST_ROWS):
+        is_testable = asked.report and isinstance(self._fit, PairFit)
+        if asked.gof or (is_testable and self.n <= _REPORT_TEST_ROWS):
             yield findings.fit_answer(self.goodness_of_fit(asked.replicates, asked.seed))
         if asked.intervals and self.probabilities:
             yield findings.credible_answer(self.credible_intervals(asked.level))
@@ -324,12 +324,12 @@ class Selection(FittedModel):
             yield findings.evidence_answer(self.explain(), self.columns)
         if asked.compare:
             yield _every_selector(self, options)
-        if asked.report and not asked.gof and self.n > _REPORT_TEST_ROWS:
+        if is_testable and not asked.gof and self.n > _REPORT_TEST_ROWS:
             untested = "Not tested unless asked for, as it is slow for so many rows."
             yield Answer({}, Section("Goodness of fit", [untested]))
 
     def _source(self, source: str) -> tuple[Dependence, str]:
-        if source == "average":
+        if source == "average" or isinstance(self._fit, WeighedFit):
             self._require_probabilities()
             return super()._source(source)
         chosen = self._fit.plausible if source == "plausible" else [(self._fit.best, 1.0)]
@@ -344,6 +344,17 @@ class Selection(FittedModel):
             return "upper"
         return super()._loss_tail(tail, weights, notes)
 
+    @property
+    def _pair(self) -> PairFit:
+        """The fit of one constant copula by its likelihood, on which the tests rest."""
+        if isinstance(self._fit, WeighedFit):
+            raise InputError(f"{self._fit.omission}, so this test or figure does not exist for it.")
+        return self._fit
+
+    @property
+    def _posterior(self) -> Mixture:
+        return self._fit.copula if self._fit.is_changing else self._pair.posterior.mixture
+
     def _require_probabilities(self) -> None:
         if self.probabilities is None:
             raise InputError(
@@ -357,7 +368,7 @@ def select(
     y: Any = None,
     *,
     method: str | None = None,
-    model: FilePath | None = None,
+    model: Any = None,
     families: Iterable[str] | None = None,
     rotations: bool = True,
     seed: int = 0,
@@ -373,6 +384,8 @@ def select(
     filters: Any = None,
     nonparametric: bool = False,
     prior: Any = None,
+    dynamic: bool = False,
+    covariates: Any = None,
 ) -> Selection:
     """Choose a copula for two variables.
 
@@ -385,7 +398,8 @@ def select(
         y: The second column, if `data` is the first.
         method: "posterior" (the default), "cnn", "aic", "bic", "xv1", "xvcic", "xvnv", "kfold"
             or "cvm".
-        model: A trained model file, which the methods "image" and "combined" need.
+        model: A trained model file, which the methods "image" and "combined" need; or a network
+            from `train` or `load_selector`, which may take more than two columns.
         families: The names of the families, or labels of the models, to choose among; or "all".
             A mapping gives them prior weights, as `prior` does.
         rotations: False keeps only unrotated models, and both signs of the symmetric ones.
@@ -406,6 +420,10 @@ def select(
         nonparametric: Add a kernel estimate to `average`, and so to every figure.
         prior: Weights on families or models, as in {"gumbel": 0.9, "t": 0.1}. A family's weight is
             shared among its rotations. The key "tau" gives a range, as in {"tau": (0.2, 0.5)}.
+        dynamic: Let the copula change over the rows, which must be oldest first. Every figure then
+            describes the next period.
+        covariates: Columns of `data`, or "time" for its dates, that act on the location and log
+            scale of parametric margins. A mapping, as in {"location": ["time"]}, fixes the effects.
 
     Returns:
         The chosen copula beside its rivals. Print it for the full answer.
@@ -418,15 +436,37 @@ def select(
     options = Options(
         method, model, families, rotations, seed, splits, weights, ties, uniform, prior
     )
-    columns = ColumnOptions(margins, bounds, margin_estimator, filters)
+    data, split = Covariates.split(data, covariates)
+    columns = ColumnOptions(margins, bounds, margin_estimator, filters, split)
+    if network := simulator_selector(options):
+        if dynamic or nonparametric:
+            raise InputError(
+                "A network that was trained on simulators takes neither dynamic=True nor "
+                "nonparametric=True."
+            )
+        is_pair = network.scenario["columns"] == 2 or y is not None
+        table = (
+            as_pair(data, y, censored, sample_weight)
+            if is_pair
+            else as_table(data, censored, sample_weight)
+        )
+        return Selection._of(fit_simulators(ColumnModels.of(table, columns), network))
     pair = as_pair(data, y, censored, sample_weight)
-    return Selection._of(fit_pair(pair, options, columns, nonparametric))
+    if not dynamic:
+        return Selection._of(fit_pair(pair, options, columns, nonparametric))
+    if method not in (None, "posterior") or model is not None:
+        raise InputError(
+            "A copula that changes is weighed by its likelihood, so it takes no method= or model=."
+        )
+    return Selection._of(
+        fit_changing_pair(fit_pair(in_time_order(pair), options, columns, nonparametric))
+    )
 
 
 def _every_selector(model: Selection, options: Mapping[str, Any]) -> Answer:
     shared = ("families", "rotations", "seed", "ties", "uniform", "prior")
     common = Options(**{name: options[name] for name in shared if name in options})
-    fits = {model.method: model._fit}
+    fits = {model.method: model._pair}
     refusals = []
     for method in (each for each in READY_METHODS if each != model.method):
         try:

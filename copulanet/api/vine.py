@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any, cast
 
 import pandas as pd
@@ -12,11 +12,12 @@ from copulanet.api.model import FittedModel
 from copulanet.arrays import device_namespace
 from copulanet.data.alignment import as_table
 from copulanet.data.columns import Tail, find_column
-from copulanet.modelling.columns import ColumnOptions
+from copulanet.modelling.columns import ColumnModels, ColumnOptions
 from copulanet.modelling.options import Options
+from copulanet.modelling.processes.covariates import Covariates
 from copulanet.modelling.storage import load_model
 from copulanet.modelling.vines import export
-from copulanet.modelling.vines.fitting import VineFit, VineOptions, fit_vine
+from copulanet.modelling.vines.fitting import VineFit, VineOptions, fit_vine, table_columns
 from copulanet.modelling.vines.structure import given_links
 from copulanet.notes import Note, note
 from copulanet.presentation.text.vines import edge_record, trees_figure
@@ -138,6 +139,7 @@ def vine(
     nonparametric: bool = False,
     missing: str = "drop",
     prior: Any = None,
+    covariates: Any = None,
 ) -> Vine:
     """Fit a regular vine to 2 to 100 columns.
 
@@ -165,6 +167,7 @@ def vine(
         missing: "drop" leaves out every row with a missing value. With "pairwise", each margin
             uses all of its column's values, and each edge all the rows that it can.
         prior: Weights on the families of every edge, as for `select`.
+        covariates: Columns, or "time", that act on the margins, as for `select`.
 
     Returns:
         The vine. Print it for its edges.
@@ -174,28 +177,35 @@ def vine(
     >>> vine(points).to_frame()[["tree", "first", "second"]].values.tolist()
     [[1, '2', '3'], [1, '1', '2'], [2, '1', '3']]
     """
-    stage("Fitting the vine")
-    xp = device_namespace(device)
-    data = as_table(table, censored, sample_weight)
-    notes: list[Note] = []
-    named = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    leading = tuple(sorted({find_column(column, data, "given", notes) for column in named}))
-    forced = frozenset(given_links(structure, data, notes))
-    fit = fit_vine(
-        replace(data, notes=(*data.notes, *notes)),
-        Options(
-            method,
-            families=families,
-            rotations=rotations,
-            seed=seed,
-            ties=ties,
-            uniform=uniform,
-            prior=prior,
-        ),
-        ColumnOptions(margins, bounds, margin_estimator, filters),
-        VineOptions(truncation, forced, leading, missing, nonparametric),
-        xp,
-    )
-    result = Vine(fit)
+    request = VineRequest(**locals())
+    result = Vine(request.fit(request.columns))
     result.margins  # noqa: B018 (a margin that cannot be fitted is refused here, and not later)
     return result
+
+
+class VineRequest:
+    """The arguments of `vine`, checked and put in their groups."""
+
+    def __init__(self, table: Any, **given: Any) -> None:
+        stage("Fitting the copula")
+        self.xp = device_namespace(given["device"])
+        table, covariates = Covariates.split(table, given["covariates"])
+        data = as_table(table, given["censored"], given["sample_weight"])
+        notes: list[Note] = []
+        named = given["given"]
+        named = named if isinstance(named, Iterable) and not isinstance(named, str) else [named]
+        leading = tuple(sorted({find_column(column, data, "given", notes) for column in named}))
+        forced = frozenset(given_links(given["structure"], data, notes))
+        self.table = replace(data, notes=(*data.notes, *notes))
+        self.options = Options(
+            **{each.name: given[each.name] for each in fields(Options) if each.name in given}
+        )
+        self.vine = VineOptions(given["truncation"], forced, leading, given["nonparametric"])
+        of_columns: dict[str, Any] = {
+            each.name: given[each.name] for each in fields(ColumnOptions)
+        } | {"covariates": covariates}
+        self.columns = table_columns(self.table, ColumnOptions(**of_columns), given["missing"])
+
+    def fit(self, columns: ColumnModels) -> VineFit:
+        """Fit the vine to these columns, which may hold only some of the rows."""
+        return fit_vine(self.table, self.options, self.vine, self.xp, columns)

@@ -24,6 +24,9 @@ _OPTIONAL = (
     "units",
     "bad_tail",
     "margins_from",
+    "supply",
+    "covariates",
+    "at",
 )
 
 
@@ -51,15 +54,43 @@ def build_parser() -> ArgumentParser:
     ) -> Any:
         return command(name, partial(deliver, work=work), about, *groups)
 
-    questions = (_margins, _filters, _given, _risk, _periods, _measures, _page, _supplied, _save)
+    questions = (
+        _margins,
+        _covariates,
+        _filters,
+        _given,
+        _risk,
+        _periods,
+        _measures,
+        _page,
+        _supplied,
+        _save,
+    )
     about = "fit a joint model to two or more columns, or question a saved one"
     add = on_file(
-        "fit", commands.fit_any, about, _many, _selector, *questions, _vine, _draws, _device
+        "fit",
+        commands.fit_any,
+        about,
+        _many,
+        _selector,
+        _dynamic,
+        _own_code,
+        *questions,
+        _vine,
+        _draws,
+        _device,
     )
     add("--figure", metavar="FILE", help="also draw the dependence")
     subparsers.choices["fit"].set_defaults(scale="data")
     add = on_file(
-        "predict", commands.predict, "choose a copula for two columns", _two, _selector, *questions
+        "predict",
+        commands.predict,
+        "choose a copula for two columns",
+        _two,
+        _selector,
+        _dynamic,
+        _own_code,
+        *questions,
     )
     add("--output", metavar="XLSX", help="also write a workbook with a sheet for each table")
     add("--figure", metavar="FILE", help="also draw the data beside the leading models")
@@ -107,6 +138,7 @@ def build_parser() -> ArgumentParser:
         about,
         _many,
         _weighing,
+        _dynamic,
         _margins,
         _filters,
         _loss,
@@ -124,7 +156,10 @@ def build_parser() -> ArgumentParser:
         about,
         _two,
         _selector,
+        _dynamic,
+        _own_code,
         _margins,
+        _covariates,
         _filters,
         _given,
         _draws,
@@ -285,6 +320,26 @@ def _margins(parser: ArgumentParser) -> None:
 def _supplied(parser: ArgumentParser) -> None:
     about = "take margins from files of simulations, quantiles or exceedance probabilities"
     parser.add_argument("--margins-from", nargs="+", metavar="[COLUMN=]FILE", help=about)
+
+
+def _dynamic(parser: ArgumentParser) -> None:
+    parser.add_argument("--dynamic", action="store_true", help="let the copula change over time")
+
+
+def _covariates(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("margins that change").add_argument
+    add("--covariates", nargs="+", metavar="NAME", help="columns, or time, that act on the margins")
+    add(
+        "--at",
+        nargs="+",
+        metavar="NAME=VALUE",
+        help="where the figures apply (default: the last row)",
+    )
+
+
+def _own_code(parser: ArgumentParser) -> None:
+    about = "import a simulator or a class of yours that the model needs"
+    parser.add_argument("--supply", nargs="+", metavar="MODULE:NAME", help=about)
 
 
 def _save(parser: ArgumentParser) -> None:

@@ -1,6 +1,9 @@
 """The commands that read a file. Each turns its flags into calls of api/."""
 
 import inspect
+import os
+import pkgutil
+import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import fields, replace
@@ -13,9 +16,10 @@ from copulanet.api.estimation import describe_estimate
 from copulanet.api.fit import fit, is_saved_model
 from copulanet.api.margin_files import with_margin_files
 from copulanet.api.model import FittedModel, Joint
-from copulanet.api.questions import Questions, parse_conditions, parse_prior
+from copulanet.api.questions import Questions, parse_assignments, parse_conditions, parse_prior
 from copulanet.api.selection import select
 from copulanet.api.series import describe_pairs, describe_rolling
+from copulanet.api.training import load_selector
 from copulanet.api.vine import vine
 from copulanet.cli.delivery import Delivery
 from copulanet.errors import InputError
@@ -39,24 +43,32 @@ _EDGES = ("method", "families", "rotations", "ties", "uniform", "prior")
 
 
 def predict(options: Namespace) -> Delivery:
-    data = _read(options, pair=True)
-    model = select(data, **_picked(options, _SELECTOR), **_of_columns(options, data))
-    if options.margins_from:
-        _refuse_given(options, _OF_SELECTION, "With --margins-from the model is a joint one")
-    model_used = _with_margin_files(model, options)
+    model = _selection(options)
+    if options.margins_from or options.at:
+        _refuse_given(
+            options, _OF_SELECTION, "With --margins-from or --at the model is a joint one"
+        )
+    model_used = _with_margins_asked(model, options)
     document = describe(model_used, _questions(options), _picked(options, (*_SELECTOR, "margins")))
     return Delivery(document, saved=_save(model_used, options))
+
+
+def _selection(options: Namespace) -> FittedModel:
+    data = _read(options, pair=not options.covariates)
+    return select(data, **_picked(options, (*_SELECTOR, "dynamic")), **_of_columns(options, data))
 
 
 def fit_any(options: Namespace) -> Delivery:
     model = _saved_model(options)
     if model is None:
         data = _read_table(options)
-        arguments = _picked(options, (*_SELECTOR, "truncation", "device")) | _of_vine(options, data)
+        arguments = _picked(options, (*_SELECTOR, "truncation", "device", "dynamic")) | _of_vine(
+            options, data
+        )
         stated = {
             name: own for name, own in arguments.items() if own and own != options.default_of(name)
         }
-        if len(data.columns) == 2:
+        if len(set(data.columns) - set(options.covariates or ())) == 2 or options.model:
             stated.pop("given", None)
         model = fit(data, **stated | {"rotations": options.rotations}, **_of_columns(options, data))
     return _questioned(model, options)
@@ -73,7 +85,7 @@ def fit_vine(options: Namespace) -> Delivery:
 
 def _questioned(model: FittedModel, options: Namespace) -> Delivery:
     """Answer the questions, and write any scenarios and the model itself."""
-    model = _with_margin_files(model, options)
+    model = _with_margins_asked(model, options)
     asked = _questions(options)
     # With --output, the horizon is that of the paths, and does not ask for tail risk by itself.
     is_of_paths = options.output and not replace(asked, horizon=None).wants_risk
@@ -90,11 +102,10 @@ def _questioned(model: FittedModel, options: Namespace) -> Delivery:
 def simulate(options: Namespace) -> Delivery:
     model = _saved_model(options)
     if model is None:
-        data = _read(options, pair=True)
-        model = select(data, **_picked(options, _SELECTOR), **_of_columns(options, data))
+        model = _selection(options)
     source = "plausible" if options.mixture else "default"
     source = "average" if options.average or options.nonparametric else source
-    model = _with_margin_files(model, options)
+    model = _with_margins_asked(model, options)
     document = describe_draws(model, _questions(options), options.draws, options.scale, source)
     return Delivery(document, is_stream=True)
 
@@ -116,7 +127,7 @@ def estimate(options: Namespace) -> Delivery:
 
 def run_backtest(options: Namespace) -> Delivery:
     data = _read(options)
-    arguments = _picked(options, ("portfolio", "q", "window", "refit", "seed", *_EDGES))
+    arguments = _picked(options, ("portfolio", "q", "window", "refit", "seed", "dynamic", *_EDGES))
     layers = _questions(options).layers(data.columns)
     found = backtest(
         data, tail=options.bad_tail, loss=layers, **arguments, **_of_columns(options, data)
@@ -126,7 +137,27 @@ def run_backtest(options: Namespace) -> Delivery:
 
 def _picked(options: Namespace, names: Sequence[str]) -> dict[str, Any]:
     picked = {name: getattr(options, name) for name in names}
+    if options.supply and "model" in picked:
+        if not options.model or options.weights:
+            raise InputError(
+                "supply= gives a model= the code that it needs, and takes no weights=."
+            )
+        picked["model"] = load_selector(options.model, *_supplied(options))
     return picked | ({"prior": parse_prior(options.prior)} if "prior" in picked else {})
+
+
+def _supplied(options: Namespace) -> list[Any]:
+    """Import what the user names on the command line. A model file can never name anything."""
+    sys.path += [os.getcwd()] * bool(options.supply)
+    parts = []
+    for name in options.supply or ():
+        try:
+            parts.append(pkgutil.resolve_name(name))
+        except (ImportError, AttributeError, ValueError) as error:
+            raise InputError(
+                f'"{name}" cannot be imported: {error}. Write it as my_module:name.'
+            ) from None
+    return parts
 
 
 def _questions(options: Namespace) -> Questions:
@@ -149,6 +180,11 @@ def _read(options: Namespace, pair: bool = False, **changes: Any) -> Data:
         "peaks": dict(options.peaks or ()),
         "pair": pair,
     }
+    if options.covariates and options.columns:
+        arguments["columns"] = [
+            *options.columns,
+            *(name for name in options.covariates if name != "time"),
+        ]
     return read(options.files, tail=options.bad_tail, **arguments | changes)
 
 
@@ -163,7 +199,11 @@ def _of_columns(options: Namespace, data: Data) -> dict[str, Any]:
                 "bounds= takes a column and two numbers, with none for an open end."
             ) from None
         bounds[find_name(name, data.columns)] = limits
-    return _picked(options, _COLUMNS) | {"bounds": bounds or None}
+    names = [
+        name if name == "time" else find_name(name, data.columns)
+        for name in options.covariates or ()
+    ]
+    return _picked(options, _COLUMNS) | {"bounds": bounds or None, "covariates": names or None}
 
 
 def _read_table(options: Namespace) -> Data:
@@ -185,7 +225,7 @@ def _saved_model(options: Namespace) -> FittedModel | None:
         return None
     fitting = {name for each in (read, select, vine) for name in _keywords(each, options)}
     _refuse_given(options, fitting - {"given", "seed", "device"}, "A saved model is already fitted")
-    return Joint.load(options.files[0])
+    return Joint.load(options.files[0], *_supplied(options))
 
 
 def _refuse_given(options: Namespace, names: Iterable[str], cause: str) -> None:
@@ -196,7 +236,9 @@ def _refuse_given(options: Namespace, names: Iterable[str], cause: str) -> None:
             raise InputError(f"{cause}, so it takes no {flag}. Leave it out.")
 
 
-def _with_margin_files(model: FittedModel, options: Namespace) -> FittedModel:
+def _with_margins_asked(model: FittedModel, options: Namespace) -> FittedModel:
+    if options.at:
+        model = model.at(**parse_assignments(options.at))
     if not options.margins_from:
         return model
     return with_margin_files(model, options.margins_from, options.decimal)

@@ -84,7 +84,7 @@ def _job(config: DictConfig) -> float | None:
             tracker=Tracker(folder, _logger(config, folder, settings, is_main)),
             config=settings,
             learning=Learning(
-                *(_build(config, name) if config.get(name) else None for name in _SOLVERS),
+                **{name: _build(config, name) for name in _SOLVERS if config.get(name)},
                 start=config.get("start"),
                 compile=bool(config.get("compile")),
             ),

@@ -107,6 +107,14 @@ class Dependence(ABC):
         later, _ = self.draw_within(rest.reshape(len(rest), -1, self.dimension), {})
         return np.concatenate([first[:, :, None], later.reshape(rest.shape)], axis=2), weights
 
+    def ahead(self, periods: float) -> "Dependence":
+        """Return the copula so many periods after the next one."""
+        return self
+
+    def rough_draws(self, n: int) -> np.ndarray:
+        """Return about n draws for a check of the fit, as quickly as possible."""
+        return self.draw(n, 0)
+
     def replicates(self, bootstrap: RowBootstrap) -> "Dependence":
         """Return a batch of draws from the copula's posterior. A known copula returns itself."""
         return self

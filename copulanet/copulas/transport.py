@@ -40,3 +40,43 @@ class Transport:
             map_coordinates(t, place, prefilter=False, mode="nearest") for t in self._tables
         )
         return value, reverse
+
+
+WEAK_SCORES = np.linspace(-5, 5, 19)
+
+
+class WeakTransport:
+    """The same step for a weak copula, whose h-functions move a normal score only a little.
+
+    Those small moves are interpolated linearly, so one evaluation on a coarse grid is enough.
+    """
+
+    def __init__(self, forward: np.ndarray, reverse: np.ndarray) -> None:
+        """Take both h-functions on `WEAK_SCORES`, by the variable's value and then the other's."""
+        grid = WEAK_SCORES
+        forward, reverse = ndtri(np.clip([forward, reverse], 1e-15, 1 - 1e-15))
+        moves = np.empty((len(grid), len(grid)), dtype=np.complex64)
+        for at, other in enumerate(grid):
+            scores = np.maximum.accumulate(forward[:, at])
+            moves[:, at] = np.interp(grid, scores, grid - scores + 1j * (reverse[:, at] - other))
+        # A cell's value is a + b x + (c + d x) y. Real parts move the variable, and imaginary the
+        # other.
+        down = np.diff(moves, axis=0)
+        self._terms = [
+            part[:, : len(grid) - 1].ravel()
+            for part in (moves[:-1], down, np.diff(moves[:-1]), np.diff(down))
+        ]
+
+    def __call__(self, level: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """In normal scores: the variable, and the other given it."""
+        cells = len(WEAK_SCORES) - 1
+        places = np.array([level, other], dtype=np.float32)
+        places *= np.float32(cells / np.ptp(WEAK_SCORES))
+        places += cells / 2
+        places.clip(0, cells - 1e-4, out=places)
+        whole = np.floor(places)
+        x, y = places - whole
+        cell = (whole[0] * cells + whole[1]).astype(np.intp)
+        a, b, c, d = (terms.take(cell) for terms in self._terms)
+        moves = a + b * x + (c + d * x) * y
+        return level + moves.real, other + moves.imag

@@ -13,16 +13,26 @@ from typing import Any, cast
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from copulanet.arrays import parallel_map, slices
 from copulanet.copulas.bivariate import rectangle_probability
 from copulanet.copulas.dependence import Dependence, SequentialDependence
 from copulanet.copulas.draws import Ranges
-from copulanet.copulas.mixture import Mixture, groups_of, restored_mixture, stored_mixture
+from copulanet.copulas.mixture import (
+    Mixture,
+    conditionals,
+    groups_of,
+    restored_mixture,
+    stored_mixture,
+)
+from copulanet.copulas.registry import ALL_FAMILIES
 from copulanet.copulas.stack import CopulaStack
-from copulanet.copulas.transport import Transport
+from copulanet.copulas.transport import WEAK_SCORES, Transport, WeakTransport
 from copulanet.row_bootstrap import RowBootstrap
+from copulanet.seeds import permutations, uniforms
 
 Slot = tuple[int, frozenset[int]]
 
+_FEW_VARIABLES = 8
 _EDGE = 1e-10
 """As in vinecopulib, h-functions are held this far inside the unit interval."""
 
@@ -39,11 +49,24 @@ class Edge:
     def variables(self) -> frozenset[int]:
         return self.given | {self.first, self.second}
 
-    @property
+    @cached_property
     def is_independent(self) -> bool:
         groups = self.copula.groups if isinstance(self.copula, CopulaStack) else None
         models = [group.model for group in groups or groups_of(cast(Mixture, self.copula))]
         return all(model.label == "independence" for model in models)
+
+    @cached_property
+    def is_weak(self) -> bool:
+        """Whether this is a conditional edge with a small Kendall's tau, on average."""
+        if not self.given or self.is_independent:
+            return False
+        groups = groups_of(cast(Mixture, self.copula))
+        if not all(group.model.family in ALL_FAMILIES for group in groups):
+            return False
+        return bool(
+            sum(np.sum(own.weights * np.abs(own.model.tau(*own.parameters))) for own in groups)
+            < 0.25
+        )
 
     def partner(self, variable: int) -> int:
         return self.second if variable == self.first else self.first
@@ -80,14 +103,14 @@ class Edge:
             return value, other
         return value, self.conditional(self.partner(variable), other, value)
 
-    def transport(self, variable: int) -> Transport:
+    def transport(self, variable: int) -> Transport | WeakTransport:
         if variable not in self._transports:
             ends = variable, self.partner(variable)
             self._transports[variable] = Transport(*(partial(self.conditional, at) for at in ends))
         return self._transports[variable]
 
     @cached_property
-    def _transports(self) -> dict[int, Transport]:
+    def _transports(self) -> dict[int, Transport | WeakTransport]:
         return {}
 
 
@@ -156,6 +179,21 @@ class RegularVine(SequentialDependence):
         ends = [end + np.zeros((len(levels), 1)) for at in (0, 1) for end in ranges.get(at, whole)]
         return rectangle_probability(self.pair, *ends)
 
+    def rough_draws(self, n: int) -> np.ndarray:
+        """Give each edge one member of its mixture at a time, which needs no tables."""
+        count = 12
+        edges = self.edges
+        orders = permutations(0, "members", np.arange(len(edges)), count)
+        stacks = {
+            edge: CopulaStack.of(cast(Mixture, edge.copula), count).take(order)
+            for edge, order in zip(edges, orders, strict=True)
+        }
+        vine = RegularVine(
+            [[replace(edge, copula=stacks[edge]) for edge in tree] for tree in self.trees]
+        )
+        levels = uniforms(0, "rough", np.arange(count), n // count, self.dimension)
+        return vine.draw_within(levels, {})[0].reshape(-1, self.dimension)
+
     def variable_order(self) -> list[int]:
         return [variable for variable, _ in self.order(self.leading)]
 
@@ -216,6 +254,7 @@ class RegularVine(SequentialDependence):
     ) -> np.ndarray:
         """Invert the Rosenblatt transform by tables, which is far faster than finding roots."""
         held = held or {}
+        self._tabulate_weak_edges(held)
         scores: dict[Slot, np.ndarray] = {}
         for variable, chain in self.order(held):
             if variable in held:
@@ -234,6 +273,7 @@ class RegularVine(SequentialDependence):
     def draw_within(self, levels: np.ndarray, ranges: Ranges) -> tuple[np.ndarray, np.ndarray]:
         slots: dict[Slot, np.ndarray] = {}
         weights = np.ones(levels.shape[:-1])
+        self._tabulate_weak_edges(ranges)
         for variable, chain in self.order(ranges):
             level = levels[..., variable]
             low, high = ranges.get(variable, (np.zeros(1), np.ones(1)))
@@ -256,6 +296,28 @@ class RegularVine(SequentialDependence):
             slots[variable, frozenset()] = clipped(np.clip(value, low, high))
         points = [slots[variable, frozenset()] for variable in range(self.dimension)]
         return np.stack(points, axis=-1), weights
+
+    def _tabulate_weak_edges(self, leading: Iterable[int]) -> None:
+        """Make the tables of a large vine's weak edges together, since it has hundreds of them."""
+        if self.dimension <= _FEW_VARIABLES or not isinstance(self.trees[0][0].copula, Mixture):
+            return
+        todo = [
+            (variable, edge)
+            for variable, chain in self.order(leading)
+            for edge in chain
+            if variable not in edge._transports and edge.is_weak
+        ]
+        u, v = ndtr(np.meshgrid(WEAK_SCORES, WEAK_SCORES, indexing="ij")).reshape(2, 1, -1)
+
+        def tabulate(some: slice) -> None:
+            mixtures = [cast(Mixture, edge.copula) for _, edge in todo[some]]
+            found = conditionals(mixtures, u.repeat(len(mixtures), 0), v.repeat(len(mixtures), 0))
+            squares = np.reshape(found, (2, -1, len(WEAK_SCORES), len(WEAK_SCORES)))
+            for (variable, edge), first, second in zip(todo[some], *squares, strict=True):
+                tables = (first, second) if variable == edge.first else (second.T, first.T)
+                edge._transports[variable] = WeakTransport(*tables)
+
+        list(parallel_map(tabulate, list(slices(len(todo), 16))))
 
     @property
     def _rows_at_once(self) -> int:

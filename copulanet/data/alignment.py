@@ -9,7 +9,8 @@ import pandas as pd
 
 from copulanet.data.columns import positions_of_labels
 from copulanet.data.conversion import as_pandas, numbers
-from copulanet.data.dataset import Dataset, check_column_count
+from copulanet.data.dataset import Dataset, check_column_count, in_time_order, take_columns
+from copulanet.data.rates import days_of
 from copulanet.errors import InputError
 from copulanet.notes import Note
 
@@ -43,7 +44,7 @@ def as_pair(data: Any, y: Any = None, censored: Any = None, sample_weight: Any =
 
 
 def as_table(data: Any, censored: Any = None, sample_weight: Any = None) -> Dataset:
-    """Make a dataset of 2 to 100 columns. Those of an array are named "1", "2" and so on."""
+    """Make a dataset of 2 to 2,000 columns. Those of an array are named "1", "2" and so on."""
     data = as_pandas(data)
     if isinstance(data, Dataset):
         check_column_count(len(data.columns))
@@ -165,3 +166,24 @@ def _two_columns(x: Any, y: Any) -> np.ndarray:
             "Join them into one data frame, or pass their values."
         )
     return np.stack([first, second]).T
+
+
+def later_rows(rows: Any, earlier: Dataset) -> Dataset:
+    """Return rows that continue a dataset, with its columns in its order."""
+    table = as_table(rows)
+    names = earlier.columns
+    if table.labels and earlier.labels and set(names) <= set(table.columns):
+        table = take_columns(table, [table.columns.index(name) for name in names])
+    elif (table.labels and earlier.labels) or len(table.columns) != len(names):
+        raise InputError(f"The new rows must have the model's columns: {', '.join(names[:30])}.")
+    if not (table.n and table.is_plain) or np.isnan(table.values).any():
+        raise InputError("The new rows must be complete, and neither censored nor weighted.")
+    if (
+        table.dates is not None
+        and earlier.dates is not None
+        and days_of(table.dates)[0] <= days_of(earlier.dates)[-1]
+    ):
+        raise InputError(
+            f"The new rows start at {table.dates[0]}, which is not after the last row of the fit."
+        )
+    return replace(in_time_order(table), columns=names)

@@ -60,6 +60,18 @@ def check_serial_dependence(data: Dataset) -> list[Note]:
     return notes
 
 
+def check_constant_dependence(data: Dataset) -> list[Note]:
+    """Warn if the dependence changes over the rows, unless they are sorted by a column."""
+    values = data.values[:_MOST_ROWS]
+    values = values[~np.isnan(values).any(axis=1)]
+    steps = np.diff(values, axis=0)
+    if len(values) < 40 or ((steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)).any():
+        return []
+    return [note("changing dependence")] * (
+        serial.change_p_value(serial.normal_scores(values.T).T) < 0.01
+    )
+
+
 def looks_like_returns(values: np.ndarray) -> bool:
     """Say whether values are scattered about zero, as changes are and levels are not."""
     values = values[~np.isnan(values)]
@@ -89,6 +101,14 @@ def is_strongly_autocorrelated(correlation: float, n: int) -> bool:
 def _serial_notes(name: str, series: pd.Series, lagged: float, columns: int) -> list[Note]:
     """Each test's level is shared among the columns, so that false alarms stay under 5% in all."""
     values = series.to_numpy()
+    if is_strongly_autocorrelated(lagged, len(values)):
+        rest = values - np.polyval(
+            np.polyfit(np.arange(len(values)), values, 1), np.arange(len(values))
+        )
+        if is_strongly_autocorrelated(lag_one_correlation(rest), len(values)):
+            return [note("autocorrelation", column=name, value=lagged)]
+    if len(values) >= 20 and serial.trend_p_value(values) < 0.01 / columns:
+        return [note("trend", column=name)]
     if is_strongly_autocorrelated(lagged, len(values)):
         return [note("autocorrelation", column=name, value=lagged)]
     if len(values) < 48:

@@ -14,7 +14,7 @@ from copulanet.notes import Note
 from copulanet.samples.margins import kish_weights
 from copulanet.samples.ranks import rank
 
-MOST_COLUMNS = 100
+MOST_COLUMNS = 2000
 AnyDataset = TypeVar("AnyDataset", bound="Dataset")
 
 
@@ -180,7 +180,7 @@ def check_column_count(count: int) -> None:
         raise InputError(f"A copula joins two columns or more, and the table has {count}.")
     if count > MOST_COLUMNS:
         raise InputError(
-            f"There are {count:,} columns, and the limit is 2 to {MOST_COLUMNS} columns. "
+            f"There are {count:,} columns, and the limit is 2 to {MOST_COLUMNS:,} columns. "
             "Choose some of them."
         )
 

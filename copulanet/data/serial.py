@@ -102,3 +102,28 @@ def cycle_p_value(values: np.ndarray, cycle: Cycle) -> float:
     gain = without - residual_deviance(scores[1:], scores[:-1], terms)
     correction = 1 - (terms.shape[1] / 2 + 3) / len(values)  # Bartlett's, for a small sample
     return float(chdtrc(terms.shape[1], max(gain, 0.0) * correction))
+
+
+def trend_p_value(values: np.ndarray) -> float:
+    """Return the p-value of the correlation between the normal scores and the order of the rows."""
+    from scipy.special import stdtr
+
+    correlation = np.corrcoef(normal_scores(values), np.arange(len(values)))[0, 1]
+    statistic = correlation * np.sqrt((len(values) - 2) / max(1 - correlation**2, 1e-12))
+    return float(2 * stdtr(len(values) - 2, -abs(statistic)))
+
+
+def change_p_value(scores: np.ndarray) -> float:
+    """Return the p-value of a CUSUM test that (n, d) normal scores keep their mean correlation.
+
+    Each row's term is its influence on that correlation, so a change in spread alone has no effect.
+    """
+    from scipy.special import kolmogorov
+
+    scores = scores * np.where(scores.T @ scores[:, 0] < 0, -1, 1)
+    squares = (scores**2).sum(axis=1)
+    products = scores.sum(axis=1) ** 2 - squares
+    influence = products - products.sum() / squares.sum() * squares
+    influence = np.tanh(influence / (3 * influence.std() + 1e-300))
+    drift = np.abs(np.cumsum(influence - influence.mean())).max()
+    return float(kolmogorov(drift / (influence.std() * len(scores) ** 0.5 + 1e-300)))

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import chdtrc, xlogy
 
 from copulanet.arrays import slices
+from copulanet.copulas.dependence import Dependence
 from copulanet.data.dataset import Dataset, in_time_order, take_rows, usable_rows
 from copulanet.errors import InputError
 from copulanet.measures.losses.loss import Loss
@@ -59,20 +60,20 @@ def backtest(
             f"{_LEAST_FORECASTS} rows after it. Give more rows, or a shorter window=."
         )
     losses = loss.total(data.values)
-    forecasts = np.empty((data.n - window, len(FORECASTS)))
+    forecasts = np.empty((data.n - window, len(FORECASTS) + 1))
     blocks = list(slices(len(forecasts), refit))
     for block in progress(blocks, len(blocks), "Backtest"):
         fitted = fit(take_rows(data, slice(block.start, block.start + window)))
         later = take_rows(data, slice(block.start + window, block.stop + window))
-        forecasts[block, :2] = _value_at_risk(fitted, later, loss, signs, q, seed)
+        found = _value_at_risk(fitted, later, loss, signs, q, seed)
+        forecasts[block, [0, 1, 3]] = found
     past = np.lib.stride_tricks.sliding_window_view(losses[:-1], window)
     for some in slices(len(past), 2_000_000 // window):
         forecasts[some, 2] = np.quantile(past[some], q, axis=1, method="inverted_cdf")
-    frame = pd.DataFrame(forecasts, data.index[window:], FORECASTS)
+    names = [*FORECASTS, *["constant"] * fitted.is_changing]
+    frame = pd.DataFrame(forecasts[:, : len(names)], data.index[window:], names)
     frame.insert(0, "loss", losses[window:])
-    tests = {
-        name: coverage_tests((frame.loss > frame[name]).to_numpy(), 1 - q) for name in FORECASTS
-    }
+    tests = {name: coverage_tests((frame.loss > frame[name]).to_numpy(), 1 - q) for name in names}
     notes = [*fitted.notes, *(each for m in fitted.columns.margins(signs) for each in m.notes([q]))]
     if (expected := len(frame) * (1 - q)) < 5:
         notes.append(note("few exceedances", expected=expected))
@@ -119,21 +120,33 @@ def _best_loglik(outcomes: np.ndarray) -> float:
 def _value_at_risk(
     fit: Fit, later: Dataset, loss: Loss, signs: np.ndarray, q: float, seed: int
 ) -> np.ndarray:
-    """Return (later rows, 2): the forecasts under our copula and under a Gaussian."""
-    is_filtered = any(fit.columns.filters)
-    shifts = np.zeros((later.n if is_filtered else 1, len(signs)))
+    """Return (later rows, 3): the forecasts under our copula, a Gaussian and our constant one."""
+    columns, unit = fit.columns.extend(later)
+    shifts = np.zeros((later.n if any(columns.filters) or fit.is_changing else 1, len(signs)))
     scales = np.ones(shifts.shape)
-    for column, own in enumerate(fit.columns.filters):
+    for column, own in enumerate(columns.filters):
         if own:
-            mean, deviation = own.extend(later).moments()
+            mean, deviation = own.moments()
             shifts[:, column] = mean[-later.n - 1 : -1]
             scales[:, column] = deviation[-later.n - 1 : -1]
-    margins = fit.columns.margins(signs)
-    found = np.empty((len(shifts), 2))
-    for at, dependence in enumerate([fit.dependence, gaussian_copula(fit.columns)]):
-        unit = dependence.draw(_DRAWS, seed)
-        shocks = np.stack([margin.simulate(u) for margin, u in zip(margins, unit.T, strict=True)]).T
-        for some in slices(len(shifts), 200):
-            losses = loss.totals_after(shifts[some], scales[some], shocks)
-            found[some, at] = np.quantile(losses, q, axis=1, method="inverted_cdf")
+    margins = columns.margins(signs)
+
+    def forecast(dependence: Dependence, rows: slice) -> np.ndarray:
+        drawn = dependence.draw(_DRAWS, seed)
+        shocks = np.stack(
+            [margin.simulate(u) for margin, u in zip(margins, drawn.T, strict=True)]
+        ).T
+        losses = (
+            loss.totals_after(shifts[rows][some], scales[rows][some], shocks)
+            for some in slices(len(shifts[rows]), 200)
+        )
+        return np.concatenate(
+            [np.quantile(own, q, axis=1, method="inverted_cdf") for own in losses]
+        )
+
+    constant = forecast(fit.constant_dependence, slice(None))
+    found = np.column_stack([constant, forecast(gaussian_copula(columns), slice(None)), constant])
+    for row in range(later.n * fit.is_changing):
+        found[row, 0] = forecast(fit.dependence, slice(row, row + 1)).item()
+        fit = fit.after(unit[:, row : row + 1])
     return found

@@ -63,9 +63,9 @@ def credible(posterior: Mixture, function: Callable[[Any], Any], level: float) -
     return Credible(*(part if values.ndim > 1 else float(part) for part in parts))
 
 
-def credible_table(fit: PairFit, level: float) -> pd.DataFrame:
+def credible_table(posterior: Mixture, level: float) -> pd.DataFrame:
     """Return tau and the four coefficients of tail dependence, with their intervals."""
-    ends = credible(fit.posterior.mixture, lambda c: [c.tau, *c.tail_dependence.values()], level)
+    ends = credible(posterior, lambda c: [c.tau, *c.tail_dependence.values()], level)
     index = pd.Index(["tau", *(f"{corner} tail" for corner in CORNERS)], name="quantity")
     return pd.DataFrame(np.transpose(ends), index, COLUMNS)
 

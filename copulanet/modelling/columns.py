@@ -1,20 +1,27 @@
 """The model of each column by itself: its filter, and its margin."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from itertools import starmap
+from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from copulanet.data.dataset import Dataset, usable_rows
+from copulanet.errors import InputError
 from copulanet.modelling.margins.arguments import margin_requests
 from copulanet.modelling.margins.choosing import MarginRequest
 from copulanet.modelling.margins.margin import Margin, Variable
 from copulanet.modelling.margins.storage import facing
 from copulanet.modelling.margins.supplied import Supply, as_supply
+from copulanet.modelling.processes.covariates import CovariateEffects, Covariates
 from copulanet.modelling.processes.filters.filter import Filter
 from copulanet.modelling.processes.filters.fitting import apply_filters, filter_requests
+from copulanet.modelling.processes.regression import fit_regression
 from copulanet.notes import Note
+
+_SIDES: tuple[Literal["left"], Literal["right"]] = ("left", "right")
 
 
 @dataclass(frozen=True)
@@ -25,6 +32,7 @@ class ColumnOptions:
     bounds: Any = None
     margin_estimator: str | None = None
     filters: Any = None
+    covariates: Covariates | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +47,8 @@ class ColumnModels:
     filters_asked: bool = False
     fitted: dict[tuple[int, int], Margin] = field(default_factory=dict)
     """The margins so far, by column and by the sign of the adverse tail."""
+    effects: CovariateEffects | None = None
+    """With covariates, the data and the margins in `fitted` are those of the residuals."""
 
     @classmethod
     def of(cls, data: Dataset, options: ColumnOptions, complete: bool = True) -> "ColumnModels":
@@ -63,12 +73,56 @@ class ColumnModels:
             filters = tuple(
                 own and replace(own, rows=places[np.maximum(own.rows, -1)]) for own in filters
             )
-        return cls(usable, requests, filters, any(kinds))
+        columns = cls(usable, requests, filters, any(kinds))
+        return columns._with_covariates(options.covariates, data) if options.covariates else columns
+
+    def _with_covariates(self, covariates: Covariates, table: Dataset) -> "ColumnModels":
+        if self.filters_asked:
+            raise InputError(
+                "covariates= and filters= cannot be combined. Leave out one of the two."
+            )
+        numbered = replace(table, index=pd.RangeIndex(table.n))
+        kept = usable_rows(numbered, not np.isnan(self.data.values).any()).index.to_numpy()
+        record = covariates.values(table, kept)
+        centred = record - record.mean(axis=0)
+        residuals = self.data.values.copy()
+        regressions = []
+        for column, request in enumerate(self.requests):
+            variable = self.variable(column)
+            regressions.append(
+                fit_regression(variable, centred[variable.rows], request, covariates.stated)
+            )
+            shift, log_factor = regressions[-1].transform(centred)
+            residuals[:, column] = (residuals[:, column] - shift[0]) * np.exp(-log_factor[0])
+        last = -1 if self.data.dates is None else self.data.dates.argmax()
+        effects = CovariateEffects(covariates.names, record, regressions, record[last])
+        return replace(self, data=replace(self.data, values=residuals), effects=effects)
+
+    def at(self, values: Mapping[str, Any]) -> "ColumnModels":
+        """Return the columns at other values of the covariates."""
+        if self.effects is None:
+            raise InputError("This model has no covariates. Fit it with covariates=.")
+        return replace(self, effects=self.effects.at(values))
+
+    def extend(self, rows: Dataset) -> tuple["ColumnModels", np.ndarray]:
+        """Run the filters over later rows. Return too those rows' (2, rows, d) ends as ranks."""
+        filters = tuple(own and own.extend(rows) for own in self.filters)
+        ends = np.empty((2, *rows.values.shape))
+        for at, own in enumerate(filters):
+            values = own.shocks[-rows.n :] if own else rows.values[:, at]
+            seen = np.sort(self.variable(at).values)
+            below, through = (np.searchsorted(seen, values, side) for side in _SIDES)
+            is_tied = through > below + 1
+            ends[..., at] = np.where(
+                is_tied, [below + 0.5, through + 1.5], (below + through) / 2 + 1
+            ) / (len(seen) + 2)
+        return replace(self, filters=filters), ends
 
     @property
     def is_observed(self) -> bool:
         """Whether the data are on the scale of the margins, so that the two can be compared."""
-        return self.data.n > 0 and not any(isinstance(own, Supply) for own in self.requests)
+        is_supplied = any(isinstance(own, Supply) for own in self.requests)
+        return self.data.n > 0 and not (is_supplied or self.effects)
 
     @property
     def are_empirical(self) -> bool:
@@ -89,10 +143,23 @@ class ColumnModels:
             filters,
             any(filters),
             {key: margin for key, margin in self.fitted.items() if key[0] not in supplies},
+            self.effects
+            and replace(
+                self.effects,
+                regressions=[
+                    None if at in supplies else own
+                    for at, own in enumerate(self.effects.regressions)
+                ],
+            ),
         )
 
     def margins(self, signs: np.ndarray) -> tuple[Margin, ...]:
-        """Return each column's margin, for these adverse tails."""
+        """Return each column's margin, for these adverse tails and at the covariates' values."""
+        margins = self.residual_margins(signs)
+        return tuple(starmap(self.effects.margin, enumerate(margins))) if self.effects else margins
+
+    def residual_margins(self, signs: np.ndarray) -> tuple[Margin, ...]:
+        """Return the margins before any covariates act on them."""
         for column, sign in enumerate(signs.tolist()):
             if (column, sign) not in self.fitted:
                 request = self.requests[column]

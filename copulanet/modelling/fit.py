@@ -10,8 +10,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from copulanet.copulas.dependence import Dependence
-from copulanet.data.checks import check_serial_dependence
+from copulanet.data.checks import check_constant_dependence, check_serial_dependence
 from copulanet.data.dataset import Dataset, take_columns
+from copulanet.errors import InputError
 from copulanet.modelling.columns import ColumnModels
 from copulanet.modelling.joint import JointModel
 from copulanet.notes import Note
@@ -65,6 +66,36 @@ class Fit(ABC):
         """Describe the copula and its choice as JSON, and add their arrays to `arrays`."""
 
     @property
+    def probabilities(self) -> dict[str, float] | None:
+        """The weight of each model in the average, largest first."""
+        return None
+
+    @property
+    def is_changing(self) -> bool:
+        """Whether the copula of the next period depends on the latest rows."""
+        return False
+
+    @property
+    def constant_dependence(self) -> Dependence:
+        """The copula that would have been fitted if it were not allowed to change."""
+        return self.dependence
+
+    def extend(self, rows: Dataset) -> Self:
+        """Return the model after some later rows. Nothing is fitted again."""
+        columns, unit = self.columns.extend(rows)
+        return self.with_columns(columns).after(unit)
+
+    def after(self, unit: np.ndarray) -> Self:
+        """Return the copula after later rows: their (2, rows, d) lower and upper ends."""
+        return self
+
+    def with_supplied(self, supplied: Sequence[Any]) -> Self:
+        """Return a loaded model with the user's own simulators, which its file could not hold."""
+        if supplied:
+            raise InputError("This model needs no simulator. Leave out what was supplied.")
+        return self
+
+    @property
     def pseudo_observations(self) -> np.ndarray:
         """(d, n): the rows on the copula scale."""
         return to_unit(self.data.ranks)
@@ -84,7 +115,11 @@ class Fit(ABC):
     def serial_notes(self) -> list[Note]:
         """Warnings of serial dependence. A filter has tests of its own."""
         unfiltered = [at for at, own in enumerate(self.columns.filters) if own is None]
-        return check_serial_dependence(take_columns(replace(self.data, censored=None), unfiltered))
+        data = replace(self.data, censored=None)
+        notes = check_serial_dependence(take_columns(data, unfiltered))
+        if self.is_changing or any(each.kind in ("trend", "trending levels") for each in notes):
+            return notes
+        return notes + check_constant_dependence(data)
 
 
 def choice_uncertainties(weight_name: str | None) -> list[str]:

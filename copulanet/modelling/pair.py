@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from copulanet.copulas.copula import Copula
 from copulanet.copulas.dependence import Dependence
 from copulanet.copulas.families.family import TauFamily
 from copulanet.copulas.mixture import Mixture, restored_mixture, stored_mixture
@@ -151,15 +152,28 @@ class PairFit(Fit):
             "prior": plan.prior and plan.prior.record(),
         }
 
+    @property
+    def probabilities(self) -> dict[str, float] | None:
+        return {each.label: each.weight for each in self.ranking if each.weight is not None} or None
+
+    def estimate(self, label: str) -> Copula:
+        """Return one model at its estimate."""
+        return next(each.copula for each in self.ranking if each.label == label)
+
     def choice(self) -> dict[str, Any]:
         """Return the chosen label, and every model's weight and score."""
-        weights = {each.label: each.weight for each in self.ranking if each.weight is not None}
         return {
             "label": self.best.label,
-            "probabilities": weights or None,
+            "probabilities": self.probabilities,
             "probability_kind": self.weight_name,
             "scores": {each.label: each.score for each in self.ranking},
             "score_kind": self.plan.selector.score_name,
+            "method": self.plan.selector.name,
+            "family": self.best.copula.family,
+            "rotation": self.best.copula.rotation,
+            "parameters": self.best.copula.parameters,
+            "tau": self.tau,
+            "plausible": tuple(each.label for each, _ in self.plausible),
         }
 
     def probability_of_tail(self, corner: str) -> float:

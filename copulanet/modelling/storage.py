@@ -15,11 +15,15 @@ from copulanet.errors import InputError
 from copulanet.modelling.assembled import restored_parts
 from copulanet.modelling.columns import ColumnModels
 from copulanet.modelling.fit import Fit
+from copulanet.modelling.learned import restored_learned
 from copulanet.modelling.margins.choosing import MarginRequest
 from copulanet.modelling.margins.storage import restored_margin, restored_request, stored_margin
 from copulanet.modelling.margins.supplied import restored_supply
 from copulanet.modelling.pair import restored_pair
+from copulanet.modelling.processes.changing_pair import restored_changing_pair
+from copulanet.modelling.processes.covariates import CovariateEffects
 from copulanet.modelling.processes.filters.storage import restored_filter, stored_filter
+from copulanet.modelling.shrunken import restored_shrunken
 from copulanet.modelling.vines.fitting import VINE_FORMAT, restored_vine
 from copulanet.notes import restored_note, stored_note
 
@@ -29,6 +33,9 @@ RESTORERS: dict[str, Restorer] = {
     "pair": restored_pair,
     "vine": restored_vine,
     "parts": restored_parts,
+    "learned": restored_learned,
+    "changing pair": restored_changing_pair,
+    "shrunken": restored_shrunken,
 }
 """By the kind of fit. A file can only choose among these, and never names code."""
 
@@ -100,7 +107,7 @@ def _restored_data(about: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -
 
 
 def _stored_columns(columns: ColumnModels, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
-    margins = columns.margins(tail_signs(default_tail(columns.data), columns.data, []))
+    margins = columns.residual_margins(tail_signs(default_tail(columns.data), columns.data, []))
     records = [
         stored_margin(margin, request)
         if isinstance(request, MarginRequest | None)
@@ -110,7 +117,12 @@ def _stored_columns(columns: ColumnModels, arrays: dict[str, np.ndarray]) -> dic
     filters = [
         own and stored_filter(own, f"filter{at}", arrays) for at, own in enumerate(columns.filters)
     ]
-    return {"margins": records, "filters": filters, "filters_asked": columns.filters_asked}
+    effects = {"covariates": columns.effects.to_record()} if columns.effects else {}
+    return {
+        "margins": records,
+        "filters": filters,
+        "filters_asked": columns.filters_asked,
+    } | effects
 
 
 def _restored_columns(about: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> ColumnModels:
@@ -126,7 +138,13 @@ def _restored_columns(about: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
         for record in records
     ]
     data = _restored_data(about, arrays)
-    columns = ColumnModels(data, requests, filters, about.get("filters_asked", False))
+    columns = ColumnModels(
+        data,
+        requests,
+        filters,
+        about.get("filters_asked", False),
+        effects=CovariateEffects.restored(about["covariates"]) if "covariates" in about else None,
+    )
     for at, record in enumerate(records):
         if "supplied" not in record:
             sign = record.get("sign", 1)

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from copulanet.plots.style import panels
+from copulanet.plots.style import literal, panels
 
 
 def confusion_figure(counts: pd.DataFrame, title: str) -> Figure:
@@ -21,8 +21,8 @@ def confusion_figure(counts: pd.DataFrame, title: str) -> Figure:
         colour = "white" if shares[row, column] > 0.55 else "black"
         text = f"{100 * shares[row, column]:.0f}"
         panel.text(column, row, text, ha="center", va="center", fontsize=8, color=colour)
-    panel.set_xticks(range(len(counts)), counts.columns, rotation=90)
-    panel.set_yticks(range(len(counts)), counts.index)
+    panel.set_xticks(range(len(counts)), list(map(literal, counts.columns)), rotation=90)
+    panel.set_yticks(range(len(counts)), list(map(literal, counts.index)))
     panel.set(xlabel="true model", ylabel="chosen model", title=f"{title}: % of each true model")
     return figure
 
@@ -87,7 +87,7 @@ def rank_figure(counts: Mapping[str, Sequence[int]]) -> Figure:
         panel.axhspan(
             expected - 2 * expected**0.5, expected + 2 * expected**0.5, color="0.5", alpha=0.3
         )
-        panel.set(title=title, xlabel="rank of the true value")
+        panel.set(title=literal(title), xlabel="rank of the true value")
     return figure
 
 
@@ -97,7 +97,16 @@ def recovery_figure(values: Mapping[str, tuple[np.ndarray, np.ndarray]]) -> Figu
     for panel, (title, (true, median)) in zip(axes, values.items(), strict=True):
         panel.scatter(true[:1000], median[:1000], s=4, alpha=0.5)
         panel.axline((true[0], true[0]), slope=1, color="0.5", linewidth=1)
-        panel.set(title=title, xlabel="true value", ylabel="posterior median")
+        panel.set(title=literal(title), xlabel="true value", ylabel="posterior median")
+    return figure
+
+
+def posterior_figure(draws: pd.DataFrame, model: str) -> Figure:
+    """Draw a histogram of each parameter's posterior."""
+    figure, axes = _grid(draws.shape[1])
+    for panel, (name, values) in zip(axes, draws.items(), strict=True):
+        panel.hist(values, 40, density=True)
+        panel.set(title=literal(f"{model}: {name}"), yticks=[])
     return figure
 
 

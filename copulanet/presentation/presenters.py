@@ -10,21 +10,30 @@ import pandas as pd
 from copulanet.measures.dependence import summarise_dependence
 from copulanet.modelling.assembled import AssembledFit
 from copulanet.modelling.fit import Fit
+from copulanet.modelling.learned import LearnedFit
 from copulanet.modelling.pair import PairFit
+from copulanet.modelling.processes.changing_pair import ChangingPairFit
+from copulanet.modelling.shrunken import ShrunkenFit
 from copulanet.modelling.vines.fitting import VineFit
+from copulanet.modelling.weighed import WeighedFit
+from copulanet.presentation.answer import records
 from copulanet.presentation.reports import pictures
-from copulanet.presentation.sections import Section, listing
-from copulanet.presentation.text import selection, vines
+from copulanet.presentation.sections import Part, Picture, Section, listing
+from copulanet.presentation.text import selection, shrunken, vines
+from copulanet.presentation.text.change import change_parts, covariate_sentences
 from copulanet.presentation.text.coverage import coverage_sentence
 from copulanet.presentation.text.data import row_counts, rows_used
 from copulanet.presentation.text.filters import FORECAST
 from copulanet.presentation.text.findings import r_call
 from copulanet.presentation.text.margins import margins_sentence
+from copulanet.presentation.text.numbers import percent, with_range
 from copulanet.presentation.text.opening import pair_background
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_NEXT_PERIOD = "The copula may change over time, and is that of the period after the last row."
+AnyWeighed = TypeVar("AnyWeighed", bound=WeighedFit)
 AnyFit = TypeVar("AnyFit", bound=Fit)
 
 
@@ -67,7 +76,9 @@ class Presenter(ABC, Generic[AnyFit]):
     def assumptions(self) -> list[str]:
         """Say what the copula assumes of the rows, and of its prior."""
         if any(self.fit.columns.filters):
-            return [FORECAST]
+            return [FORECAST, *[_NEXT_PERIOD] * self.fit.is_changing]
+        if self.fit.is_changing or self.fit.columns.effects:
+            return covariate_sentences(self.fit.columns) + [_NEXT_PERIOD] * self.fit.is_changing
         return [f"The {self.fit.data.n:,} rows are taken to be independent, and alike over time."]
 
 
@@ -80,10 +91,6 @@ class PairPresenter(Presenter[PairFit]):
         copula = fit.best.copula
         return {
             **fit.choice(),
-            "method": fit.plan.selector.name,
-            "family": copula.family,
-            "rotation": copula.rotation,
-            "tau": fit.tau,
             "parameters": list(copula.parameters),
             "plausible": [each.label for each, _ in fit.plausible],
             "ties": fit.plan.scale.ties,
@@ -167,10 +174,148 @@ class AssembledPresenter(Presenter[AssembledFit]):
         return [f"The dependence is {self.fit.title}."]
 
 
+class WeighedPresenter(Presenter[AnyWeighed]):
+    """A table of the models' probabilities, after what the kind of fit has to say."""
+
+    @abstractmethod
+    def findings(self) -> list[Part]:
+        """Return what follows the table."""
+
+    def summary(self, in_full: bool) -> list[Section]:
+        fit = self.fit
+        shares = [item for item in fit.probabilities.items() if in_full or item[1] >= 0.01]
+        table = pd.DataFrame(
+            [(label, percent(p)) for label, p in shares], columns=["model", "probability"]
+        )
+        said = (
+            f"From {row_counts(fit.data)}, the most probable model is {shares[0][0]}, with "
+            f"{percent(shares[0][1])}. {fit.omission}, so AIC and the tests of fit are left out."
+        )
+        return [Section("", [said, table, *self.findings()])]
+
+    def record(self) -> dict[str, Any]:
+        choice = self.fit.choice()
+        lists = {name: list(choice[name]) for name in ("parameters", "plausible")}
+        return choice | lists | {"omitted": f"{self.fit.omission}, so there is no AIC."}
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {
+            "Models": pd.DataFrame(self.fit.probabilities.items(), columns=["label", "probability"])
+        }
+
+
+class LearnedPresenter(WeighedPresenter[LearnedFit]):
+    def findings(self) -> list[Part]:
+        if (table := self._parameters).empty:
+            return []
+        keys = {name: list(table[name]) for name in ("model", "parameter")}
+        return [
+            "These are the posterior medians, with 90% intervals, if each model is right.",
+            with_range(table, keys),
+        ]
+
+    def record(self) -> dict[str, Any]:
+        return super().record() | {"posteriors": records(self._parameters)}
+
+    def figure(self) -> "Figure":
+        from copulanet.plots.evaluation import posterior_figure
+
+        if (
+            self.fit.posteriors is None
+            or (draws := self.fit.posterior(self.fit.plausible[0], 4000, 0)).empty
+        ):
+            return super().figure()
+        return posterior_figure(draws, self.fit.plausible[0])
+
+    def assumptions(self) -> list[str]:
+        names = listing([model.name for model in self.fit.models])
+        return [
+            *super().assumptions(),
+            f"The copula is taken to be one of {names}, with the priors of the training.",
+        ]
+
+    @property
+    def _parameters(self) -> pd.DataFrame:
+        rows = [
+            (label, name, *draws.quantile([0.5, 0.05, 0.95]))
+            for label in (self.fit.plausible if self.fit.posteriors is not None else ())
+            for name, draws in self.fit.posterior(label, 4000, 0).items()
+        ]
+        return pd.DataFrame(rows, columns=["model", "parameter", "estimate", "lower", "upper"])
+
+
+class ChangingPairPresenter(WeighedPresenter[ChangingPairFit]):
+    def findings(self) -> list[Part]:
+        return []
+
+    def summary(self, in_full: bool) -> list[Section]:
+        (models,) = super().summary(in_full)
+        return [
+            Section("", change_parts(self.fit, 0.9)),
+            Section("The copula of the next period", models.parts),
+        ]
+
+    def record(self) -> dict[str, Any]:
+        fit = self.fit
+        return super().record() | {
+            "change_probability": fit.change_probability,
+            "kinds_of_change": fit.kind_probabilities,
+            "likeliest_break": str(fit.likeliest_break),
+            "tau_path": records(fit.tau_path(0.9).rename(str).reset_index(names="row")),
+        }
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return super().tables() | {
+            "Path of tau": self.fit.tau_path(0.9).rename(str).reset_index(names="row")
+        }
+
+    def figure(self) -> "Figure":
+        from copulanet.plots.paths import tau_path_figure
+
+        return tau_path_figure(self.fit.tau_path(0.9))
+
+    def background(self, signs: np.ndarray, level: float, in_full: bool) -> list[Section]:
+        caption = "Kendall's tau at each row, given the whole record, with its 90% interval."
+        picture = Picture(self.figure, "The path of Kendall's tau", caption)
+        return [
+            Section("The model", [*change_parts(self.fit, level), picture]),
+            self.summary(in_full)[1],
+        ]
+
+
+class ShrunkenPresenter(Presenter[ShrunkenFit]):
+    def summary(self, in_full: bool) -> list[Section]:
+        return shrunken.summary(self.fit, in_full)
+
+    def record(self) -> dict[str, Any]:
+        fit = self.fit
+        return {
+            "weights": fit.probabilities,
+            "elliptical": records(shrunken.member_table(fit)),
+            "vine": VinePresenter(fit.vine).record() if fit.vine else None,
+        }
+
+    def background(self, signs: np.ndarray, level: float, in_full: bool) -> list[Section]:
+        caption = (
+            "Kendall's tau under the model. Columns that move together are placed side by side."
+        )
+        heatmap = Section(
+            "Dependence", [Picture(self.figure, "The matrix of Kendall's tau", caption)]
+        )
+        return [*super().background(signs, level, in_full), heatmap]
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        own = {"Elliptical copulas": shrunken.member_table(self.fit)}
+        return own | (VinePresenter(self.fit.vine).tables() if self.fit.vine else {})
+
+
 PRESENTERS: dict[str, type[Presenter[Any]]] = {
     "pair": PairPresenter,
     "vine": VinePresenter,
     "parts": AssembledPresenter,
+    "learned": LearnedPresenter,
+    "changing pair": ChangingPairPresenter,
+    "shrunken": ShrunkenPresenter,
 }
 
 

@@ -83,7 +83,7 @@ def _suggestion(trial: optuna.Trial, override: Override) -> Any:
     value = override.value()
     if isinstance(value, IntervalSweep):
         return trial.suggest_float(
-            override.key_or_group, value.start, value.end, log="log" in value.tags
+            override.key_or_group, value.start or 0.0, value.end or 0.0, log="log" in value.tags
         )
     return trial.suggest_categorical(override.key_or_group, list(override.sweep_string_iterator()))
 

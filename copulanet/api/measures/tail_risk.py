@@ -75,7 +75,11 @@ class TailRiskMeasure(ModelBase):
         if not callable(loss):
             tail = self._loss_tail(tail, weights, notes)
         width = len(weights) * check_count("horizon", horizon)
-        draws = draws if is_stated(draws) else min(draws, MOST_VALUES // (2 * width))
+        draws = (
+            draws
+            if is_stated(draws)
+            else min(draws, MOST_VALUES // (2 * width), max(10_000, 10**7 // width))
+        )
         scenarios.check_draws(draws, width)
         stated_signs = self._signs(tail, notes)
 

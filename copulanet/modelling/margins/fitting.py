@@ -30,7 +30,7 @@ def maximise(likelihood: MarginLikelihood, penalised: bool = False) -> np.ndarra
     heights = objective(starts)
     if not np.isfinite(heights).any():
         return None
-    point, converged = _newton(objective, starts[heights.argmax()], _step(likelihood))
+    point, converged = newton(objective, starts[heights.argmax()], _step(likelihood))
     if not converged and not penalised:
         from scipy.optimize import minimize  # slow to import, and seldom needed
 
@@ -94,9 +94,9 @@ def _step(likelihood: MarginLikelihood) -> float:
     return min(1e-4, 0.01 / likelihood.size)
 
 
-def _newton(objective: Objective, point: np.ndarray, step: float) -> tuple[np.ndarray, bool]:
+def newton(objective: Objective, point: np.ndarray, step: float) -> tuple[np.ndarray, bool]:
     for _ in range(40):
-        derivatives = _derivatives(objective, point, step)
+        derivatives = derivatives_at(objective, point, step)
         if derivatives is None:
             break
         height, gradient, information = derivatives
@@ -112,7 +112,7 @@ def _newton(objective: Objective, point: np.ndarray, step: float) -> tuple[np.nd
     return point, False
 
 
-def _derivatives(
+def derivatives_at(
     objective: Objective, point: np.ndarray, step: float
 ) -> tuple[float, np.ndarray, np.ndarray] | None:
     """Return the height, the gradient and minus the Hessian, or None beside a boundary."""
@@ -138,7 +138,7 @@ def _offsets(size: int) -> np.ndarray:
 
 def _covariance_root(likelihood: MarginLikelihood, centre: np.ndarray) -> np.ndarray:
     """From the Hessian. At a bound there is none, and a guess serves, which reweighting mends."""
-    derivatives = _derivatives(likelihood.log_posterior, centre, _step(likelihood))
+    derivatives = derivatives_at(likelihood.log_posterior, centre, _step(likelihood))
     if derivatives is not None:
         curvatures, axes = np.linalg.eigh(derivatives[2])
         if curvatures.min() > -1e-3:

@@ -55,7 +55,11 @@ class MarginLikelihood:
 
     def log_posterior(self, points: np.ndarray) -> np.ndarray:
         """Add the priors of the shapes, which are t distributions. Location and scale are flat."""
-        total = self.power * self(points)
+        return np.asarray(self.power * self(points) + self.log_prior(points))
+
+    def log_prior(self, points: np.ndarray) -> np.ndarray:
+        """Return the log prior density of the shapes, up to a constant."""
+        total = np.zeros(len(points))
         for shape, column in zip(self.family.shapes, points.T, strict=False):
             standardised = (column - shape.centre) / (self.prior_width * shape.spread)
             total = total - 3 * np.log1p(standardised**2 / 5)

@@ -17,7 +17,7 @@ from copulanet.data.dataset import Dataset, check_distinct_names, packed, take_c
 from copulanet.errors import InputError, unknown
 from copulanet.modelling.columns import ColumnModels, ColumnOptions
 from copulanet.modelling.fit import Fit, choice_uncertainties
-from copulanet.modelling.normal_scores import benchmark_copulas
+from copulanet.modelling.normal_scores import benchmark_copulas, check_joint_spread
 from copulanet.modelling.options import Options, Plan
 from copulanet.modelling.posterior import CopulaPosterior
 from copulanet.modelling.screening import CopulaScale, check_rows
@@ -41,6 +41,7 @@ from copulanet.selectors.prior import Prior
 VINE_FORMAT = 3
 """2 added filters, kernels, missing values and new margins; 3 added supplied margins and priors."""
 MISSING = ("drop", "pairwise")
+_MOST_COLUMNS = 100
 MOST_WORK = 10_000_000
 """Rows times edges: some minutes of two cores."""
 
@@ -51,7 +52,6 @@ class VineOptions:
     forced: frozenset[Link] = frozenset()
     leading: tuple[int, ...] = ()
     """The columns that draws can be conditioned on exactly."""
-    missing: str = "drop"
     nonparametric: bool = False
 
 
@@ -117,6 +117,7 @@ class VineFit(Fit):
     @cached_property
     def notes(self) -> list[Note]:
         checks = check_values(self.data, self.scale.ties_as_points) + self.serial_notes
+        checks += check_joint_spread(self.columns, self.dependence) if len(self.trees) > 1 else []
         return list(dict.fromkeys([*checks, *self.fit_notes, *self.data.notes]))
 
     @cached_property
@@ -140,18 +141,18 @@ class VineFit(Fit):
         return posteriors
 
 
+def table_columns(table: Dataset, options: ColumnOptions, missing: str) -> ColumnModels:
+    """Return the models of a table's columns, with or without its incomplete rows."""
+    if missing not in MISSING:
+        raise unknown("treatment of missing values", missing, MISSING)
+    check_distinct_names(table)
+    return ColumnModels.of(table, options, complete=missing == "drop")
+
+
 @one_blas_thread()
 def fit_vine(
-    table: Dataset,
-    options: Options,
-    column_options: ColumnOptions,
-    vine: VineOptions,
-    xp: Namespace,
+    table: Dataset, options: Options, vine: VineOptions, xp: Namespace, columns: ColumnModels
 ) -> VineFit:
-    if vine.missing not in MISSING:
-        raise unknown("treatment of missing values", vine.missing, MISSING)
-    check_distinct_names(table)
-    columns = ColumnModels.of(table, column_options, complete=vine.missing == "drop")
     data = columns.data
     plan = _without_independence(options.plan(data.is_plain))
     dimension = len(data.columns)
@@ -240,13 +241,18 @@ def _check_size(table: Dataset, data: Dataset, truncation: int | None) -> int:
     if data.n <= dimension:
         raise InputError(
             f"There are {dimension} columns and only {data.n} rows, and a vine needs more rows "
-            "than columns. Choose fewer columns."
+            "than columns. Use fit, which needs no vine."
+        )
+    if dimension > _MOST_COLUMNS:
+        raise InputError(
+            f"There are {dimension:,} columns, and a vine takes 2 to {_MOST_COLUMNS} columns. Use "
+            "fit, which takes many more."
         )
     edges = sum(dimension - tree for tree in range(1, depth + 1))
     if data.n * edges > MOST_WORK:
         raise InputError(
             f"{data.n:,} rows on {edges:,} edges would take too long: rows times edges may be "
-            f"at most {MOST_WORK:,}. Set truncation=, or use fewer rows or columns."
+            f"at most {MOST_WORK:,}. Use fit, or fewer rows or columns."
         )
     return depth
 

@@ -3,6 +3,17 @@
 from copulanet.presentation.warnings.words import Words
 
 WORDS = {
+    "too little spread": Words(
+        "The model falls short of the data: the columns' combined normal score has a standard "
+        "deviation of {model:.3g} under it, and of {seen:.3g} in the rows. It understates the risk "
+        "of a portfolio, as a truncated vine does.",
+        "Use fit, without truncation=.",
+        "Use copulanet fit, without --truncation.",
+    ),
+    "too few joint extremes": Words(
+        "The model falls short of the data: {seen} rows have many columns extreme together, where "
+        "it expects {expected:.1f}. It understates the risk of a portfolio."
+    ),
     "nearly perfect": Words(
         "The estimate for {label} is at its bound, |tau| = 0.99: the columns are nearly perfectly "
         "dependent, and neither the family nor the parameter can be trusted."

@@ -16,6 +16,24 @@ WORDS = {
         "information than their number suggests, and the answer is less sure than it looks.",
         _FILTER,
     ),
+    "trend": Words(
+        '"{column}" has a trend, so figures from the whole record do not describe the present.',
+        'If the rows are in order of time, allow for it with covariates="time".',
+    ),
+    "changing dependence": Words(
+        "The dependence changes over the rows, so the model describes an average over the record, "
+        "and not the present.",
+        "If the rows are in order of time, allow for it with dynamic=True.",
+    ),
+    "tau beyond the grid": Words(
+        "Kendall's tau is at the limit of {most:.2f} that a changing copula can reach, so the "
+        "dependence may be understated."
+    ),
+    "far from the record": Words(
+        '"{covariate}" is {value:g}, and the record runs only from {low:g} to {high:g}. The '
+        "figures "
+        "assume that its effect carries on unchanged so far beyond it."
+    ),
     "season": Words(
         '"{column}" follows a seasonal cycle (length: {cycle}). '
         "A shared season passes for dependence.",

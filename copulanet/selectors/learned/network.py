@@ -91,3 +91,9 @@ class NormalMixture(NamedTuple):
 def _log_sum(terms: Array, xp: Namespace) -> Array:
     top = xp.amax(terms, 1)
     return top + xp.log(xp.exp(terms - top[:, None]).sum(1))
+
+
+def diagonal_marks(parameters: int) -> np.ndarray:
+    """Mark, among one model's outputs, those that are the logarithms of the diagonals of A."""
+    component = np.append(np.zeros(1 + parameters), np.eye(parameters))
+    return np.append(0.0, np.tile(component, COMPONENTS))

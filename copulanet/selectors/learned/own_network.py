@@ -17,7 +17,9 @@ class OwnNetwork:
         shape, conditions, outputs = file.metadata["sizes"]
         self._module = factory(tuple(shape), conditions, outputs).eval()
         state = {
-            name: torch.tensor(array) for name, array in file.arrays.items() if name != "references"
+            name: torch.tensor(array)
+            for name, array in file.arrays.items()
+            if name not in ("references", "offsets")
         }
         try:
             self._module.load_state_dict(state)

@@ -155,7 +155,9 @@ class Network:
             found.append(
                 to_host(self._module(*own) if self._module else network.outputs(weights, *own))
             )
-        return np.concatenate(found).astype(float)
+        return np.asarray(
+            np.concatenate(found).astype(float) + self._file.arrays.get("offsets", 0.0)
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the names, the priors and the weights to a safetensors file. It holds no code."""

@@ -63,7 +63,7 @@ class ShardData(LightningDataModule):
     def val_dataloader(self) -> "_Batches":
         return _Batches(self, self.shards[1], shuffle=False)
 
-    def _written(self, todo: list[tuple[Shards, slice]], rank: Rank) -> Iterator[None]:
+    def _written(self, todo: list[tuple[Shards, slice]], rank: Rank) -> Iterator[slice]:
         """If the number of workers is left open, the first shard shows whether they will pay."""
         workers = self.workers
         if workers is None and todo:
@@ -78,8 +78,9 @@ class ShardData(LightningDataModule):
             yield from pool(delayed(_write)(self.describe, *each) for each in todo)
 
 
-def _write(describe: Describer, shards: Shards, ids: slice, xp: Namespace = np) -> None:
+def _write(describe: Describer, shards: Shards, ids: slice, xp: Namespace = np) -> slice:
     shards.write(ids, describe(shards, np.arange(ids.start, ids.stop), xp))
+    return ids
 
 
 @dataclass

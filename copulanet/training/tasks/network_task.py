@@ -41,10 +41,10 @@ class NetworkTask(Task):
 
     width: int = 64
     depth: int = 2
-    epochs: int = 12
-    batch_size: int = 256
+    epochs: int = 8
+    batch_size: int = 128
     learning_rate: float = 6e-3
-    weight_decay: float = 0.1
+    weight_decay: float = 0.3
     validation_samples: int = 2000
     workers: int | None = None
     rendering: Any = field(default_factory=PairHeatmaps)
@@ -112,7 +112,7 @@ class NetworkTask(Task):
         if not run.cluster.is_main:
             return {}
         data.simulate(Rank(run.xp))  # A finished network may be tested on more samples than before.
-        about = {"rendering": recorded_part(self.rendering), "sizes": sizes}
+        about: dict[str, Any] = {"rendering": recorded_part(self.rendering), "sizes": sizes}
         about["network"] = self.network and own_name(self.network)
         file = run.model_file("task", learner.arrays(), **about)
         with run.stage("test", run.samples.test):
@@ -147,7 +147,7 @@ class NetworkTask(Task):
             own = order[rows]
             batch = scenario.draw(shards.seed, shards.stream, xp.asarray(ids[own]), sizes[own])
             part = network_inputs(
-                self.rendering, batch.ranks, batch.sizes, _is_exchangeable(scenario)
+                self.rendering, batch.ranks, xp.asarray(sizes[own]), _is_exchangeable(scenario)
             )
             for name, column in self.targets(batch).items():
                 column = to_host(column)

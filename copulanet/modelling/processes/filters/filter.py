@@ -151,7 +151,9 @@ class Filter(Process):
     def replicates(self, bootstrap: RowBootstrap) -> "Filter":
         """Refit the coefficients under each replicate's row weights, by one Newton step."""
         estimate = self.coefficients[0]
-        free = np.flatnonzero(estimate != 0)
+        is_free = estimate != 0
+        is_free[-3:] = np.abs(estimate[-3:]) > 1e-6  # A saved filter may hold 1e-14 for a bound.
+        free = np.flatnonzero(is_free)
         used = (self.rows >= 0) & np.isfinite(self.shocks)
         _, deviation = self.moments()
         slopes = []
@@ -166,7 +168,7 @@ class Filter(Process):
         shocks = self.shocks[used, None]
         scores = of_mean * shocks + of_spread * (shocks**2 - 1)
         information = of_mean.T @ of_mean + 2 * of_spread.T @ of_spread
-        size = np.sqrt(np.diag(information)) + 1e-300
+        size = np.maximum(np.sqrt(np.diag(information)), 1e-6)
         inverse = np.linalg.pinv(information / np.outer(size, size), 1e-8) / np.outer(size, size)
         by_cluster = np.zeros((bootstrap.weights.shape[1], len(free)))
         np.add.at(by_cluster, bootstrap.cluster[self.rows[used]], scores - scores.mean(axis=0))

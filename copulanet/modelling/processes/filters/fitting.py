@@ -248,6 +248,9 @@ def _fit_garch(x: np.ndarray, order: int, kinds: list[str]) -> tuple[str, np.nda
     values = fits[kind].params.to_numpy()
     ar = values[1 : order + 1]
     omega, alpha, *gamma, beta = values[order + 1 :]
+    # At a bound the optimiser returns about 1e-14 and not 0, which would count as a free term.
+    alpha, beta, *gamma = (own * (abs(own) > 1e-6) for own in (alpha, beta, *gamma))
+    omega = max(omega, 1e-8)
     constant = unit * values[0] + centre * (1 - ar.sum())
     coefficients = np.array([constant, *ar, omega * unit**2, alpha, sum(gamma), beta])
     return kind, coefficients, fits[kind].convergence_flag == 0

@@ -73,6 +73,10 @@ class PosteriorNetwork(FamilyLearner):
 
     def evidence(self, batch: tuple[Rows, float]) -> tuple[torch.Tensor, torch.Tensor, float]:
         rows, weight = batch
-        tensors: tuple[Any, ...] = self.weights(), Features(rows["views"], rows["gaps"]), torch
+        tensors: tuple[Any, ...] = (
+            self.weights(),
+            Features._make([rows["views"], rows["gaps"]]),
+            torch,
+        )
         found: Any = log_evidence(*tensors)
         return found, rows["model"], weight

@@ -15,7 +15,7 @@ from copulanet.errors import InputError
 from copulanet.samples.scenarios import Batch
 from copulanet.samples.simulated import SimulatorScenario
 from copulanet.selectors.learned.familiarity import REFERENCES, signatures
-from copulanet.selectors.learned.network import NormalMixture, output_count
+from copulanet.selectors.learned.network import NormalMixture, diagonal_marks, output_count
 from copulanet.selectors.learned.selector import Network, SimulatedModel
 from copulanet.training.diagnostics import diagnose
 from copulanet.training.evaluation import choices
@@ -61,10 +61,11 @@ class SimulationTask(NetworkTask):
         network = Network(file, self.supplied)
         models = SimulatedModel.all_of(file.metadata["scenario"], ())
         outputs, truth = predictions(network, validation)
-        logits = outputs.reshape(len(outputs), len(models), -1)[..., 0]
-        temperature = _temperature(logits, truth["model"])
-        outputs, truth = predictions(network, test)
         raw = outputs.reshape(len(outputs), len(models), -1)
+        temperature = _temperature(raw[..., 0], truth["model"])
+        offsets = np.array([_widening(raw[:, at], truth, at) for at in range(len(models))])
+        outputs, truth = predictions(network, test)
+        raw = outputs.reshape(len(outputs), len(models), -1) + offsets
         chosen = choices(
             "simulation", raw[..., 0] / temperature, np.arange(len(models)), truth["model"]
         )
@@ -79,7 +80,7 @@ class SimulationTask(NetworkTask):
         references = signatures(np.concatenate([part["conditions"] for part in first]))
         finished = Archive(
             "simulation",
-            file.arrays | {"references": references[:REFERENCES]},
+            file.arrays | {"references": references[:REFERENCES], "offsets": offsets.ravel()},
             file.metadata | {"temperature": temperature},
         )
         return finished, metrics | posteriors | {"faults": metrics["faults"] + faults}
@@ -94,3 +95,19 @@ def _temperature(logits: np.ndarray, truth: np.ndarray) -> float:
         )
 
     return float(minimize_scalar(loss, bounds=(0.5, 4), method="bounded").x)
+
+
+def _widening(raw: np.ndarray, truth: dict[str, np.ndarray], model: int) -> np.ndarray:
+    """Return the offsets that rescale one model's posteriors to score best on the validation rows.
+
+    A network that has seen each sample many times is a little too sure of new ones.
+    """
+    own = truth["model"] == model
+    marks = diagonal_marks(truth["scores"].shape[1])
+
+    def loss(shift: float) -> float:
+        mixture = NormalMixture.of(raw[own] + shift * marks, np)
+        return -float(mixture.log_density(truth["scores"][own], truth["used"][own], np).sum())
+
+    is_fitted = own.sum() >= 50 and truth["used"][own].any()
+    return marks * (minimize_scalar(loss, bounds=(-1, 0.3), method="bounded").x if is_fitted else 0)

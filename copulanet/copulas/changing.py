@@ -1,0 +1,178 @@
+"""A copula of two variables whose Kendall's tau follows a hidden Markov chain."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from copulanet.copulas.chains import GRID, Chains
+from copulanet.copulas.dependence import Dependence
+from copulanet.copulas.draws import Draws, Ranges
+from copulanet.copulas.families.family import TAU_MIN
+from copulanet.copulas.mixture import Members, Mixture
+from copulanet.copulas.model import Model
+from copulanet.copulas.pair import PairDependence
+from copulanet.copulas.stack import CopulaStack, Rows
+from copulanet.copulas.vine import Edge
+from copulanet.quasi_random import spare_uniform
+from copulanet.row_bootstrap import RowBootstrap
+from copulanet.seeds import permutations, uniforms
+
+_MEMBERS = 400
+
+
+@dataclass(frozen=True)
+class SignedFamily:
+    """A family over the whole grid: one model for negative tau, and one for positive.
+
+    If the candidates have only one sign, both are that model, and the grid is folded over.
+    """
+
+    sides: tuple[Model, Model]
+    shape: float
+
+    @classmethod
+    def all_of(
+        cls, models: Sequence[Model], prior: np.ndarray
+    ) -> tuple[list["SignedFamily"], np.ndarray]:
+        """Pair the candidates, and share their prior. A second parameter takes a few values."""
+        weights: dict[SignedFamily, float] = {}
+        for model, chance in zip(models, prior, strict=True):
+            mirrors = (Model(model.family, model.flip ^ turn) for turn in (1, 2))
+            other = next((each for each in mirrors if each in models), model)
+            sides = (model, other) if model.negative else (other, model)
+            shapes = (0.125, 0.375, 0.625, 0.875) if model.family.has_shape else (0.0,)
+            for shape in shapes:
+                key = cls(sides, shape)
+                weights[key] = weights.get(key, 0.0) + chance / len(shapes)
+        return list(weights), np.array(list(weights.values()))
+
+    def halves(
+        self, states: np.ndarray
+    ) -> Iterator[tuple[Model, np.ndarray, tuple[np.ndarray, ...]]]:
+        """Yield each side's model, the positions of its states, and its parameters there."""
+        for model, is_own in zip(self.sides, (GRID[states] < 0, GRID[states] > 0), strict=True):
+            if len(places := np.flatnonzero(is_own)):
+                strength = np.maximum(np.abs(np.tanh(GRID[states[places]])), TAU_MIN)
+                yield model, places, model.family.at(strength, np.array([self.shape]))
+
+    @property
+    def tau(self) -> np.ndarray:
+        """(grid,): Kendall's tau in each state."""
+        found = np.zeros(len(GRID))
+        for model, places, parameters in self.halves(np.arange(len(GRID))):
+            found[places] = model.tau(*parameters)
+        return found
+
+
+def stack_of(
+    families: Sequence[SignedFamily], chosen: np.ndarray, states: np.ndarray
+) -> CopulaStack:
+    """Return the copulas of these families in these states."""
+    groups = []
+    for at in np.unique(chosen).tolist():
+        rows = np.flatnonzero(chosen == at)
+        for model, places, own in families[at].halves(states[rows]):
+            parameters = np.reshape(
+                [np.broadcast_to(each, places.shape) for each in own], (len(own), len(places))
+            )
+            groups.append(Rows(model, rows[places], parameters))
+    return CopulaStack(groups, len(chosen))
+
+
+def systematic(weights: np.ndarray, count: int) -> np.ndarray:
+    """Return `count` flat positions that stand for the weights, with equal weights of their own."""
+    reached = np.cumsum(weights.ravel(), dtype=float)
+    return np.searchsorted(reached, (np.arange(count) + 0.5) / count * reached[-1])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ChangingPair(PairDependence):
+    """As a pair it is the copula of the next period. Its paths carry the chain forward."""
+
+    chains: Chains
+    families: Sequence[SignedFamily]
+    belief: np.ndarray
+    """(settings, families, grid): the probability of each state in the next period."""
+    drawn: np.ndarray | None = None
+    """For replicates: (3, replicates), the setting, the family and the state of each."""
+
+    @classmethod
+    def at(
+        cls, chains: Chains, families: Sequence[SignedFamily], belief: np.ndarray
+    ) -> "ChangingPair":
+        """Return the average over the states."""
+        places, counts = np.unique(systematic(belief.sum(axis=0), _MEMBERS), return_counts=True)
+        stack = stack_of(families, *np.divmod(places, len(GRID)))
+        mixture = Mixture(
+            [
+                Members(own.model, own.parameters, counts[own.rows] / _MEMBERS)
+                for own in stack.groups
+            ]
+        )
+        return cls(
+            [[Edge(0, 1, frozenset(), mixture)]], chains=chains, families=families, belief=belief
+        )
+
+    @property
+    def is_estimated(self) -> bool:
+        return True
+
+    def replicates(self, bootstrap: RowBootstrap) -> "ChangingPair":
+        return self._in_states(self._sample_states(bootstrap.count, bootstrap.seed))
+
+    def take(self, rows: np.ndarray) -> "ChangingPair":
+        return self if self.drawn is None else self._in_states(self.drawn[:, rows])
+
+    def ahead(self, periods: float) -> Dependence:
+        if self.drawn is None:
+            return self.at(
+                self.chains, self.families, self.belief @ self.chains.transition(periods)
+            )
+        settings, chosen, states = self.drawn
+        chance = uniforms(0, "ahead", np.arange(len(states)))
+        return self._in_states(
+            np.stack([settings, chosen, self.chains.step(settings, states, chance, periods)])
+        )
+
+    def draw_paths(self, n: int, periods: int, seed: int, ranges: Ranges) -> Draws:
+        if periods == 1:
+            return super().draw_paths(n, periods, seed, ranges)
+        paths = self._paths(
+            self._sample_states(n, seed), uniforms(seed, "paths", np.arange(n), periods, 2)
+        )
+        if not ranges:
+            return Draws(paths, n)
+        first = self.draw_given(n, seed, ranges)
+        paths[:, 0] = first.values
+        return Draws(paths, first.effective)
+
+    def paths_within(self, levels: np.ndarray, ranges: Ranges) -> tuple[np.ndarray, np.ndarray]:
+        if levels.shape[2] == 1 or self.drawn is None:
+            return super().paths_within(levels, ranges)
+        drawn = np.repeat(self.drawn, levels.shape[1], axis=1)
+        paths = self._paths(drawn, levels.reshape(-1, *levels.shape[2:])).reshape(levels.shape)
+        paths[:, :, 0], weights = self.draw_within(levels[:, :, 0], ranges)
+        return paths, weights
+
+    def _sample_states(self, count: int, seed: int) -> np.ndarray:
+        order = permutations(seed, "states", np.arange(1), count)[0]
+        by_state = self.belief.T  # Evenly spread positions are then evenly spread in tau.
+        return np.array(np.unravel_index(systematic(by_state, count)[order], by_state.shape))[::-1]
+
+    def _in_states(self, drawn: np.ndarray) -> "ChangingPair":
+        trees: Any = [[Edge(0, 1, frozenset(), stack_of(self.families, *drawn[1:]))]]
+        return replace(self, trees=trees, drawn=drawn)
+
+    def _paths(self, drawn: np.ndarray, levels: np.ndarray) -> np.ndarray:
+        """Turn (paths, periods, 2) uniform numbers into draws. Each path has its own chain."""
+        settings, chosen, states = drawn
+        paths = levels.copy()
+        for period in range(levels.shape[1]):
+            own = levels[:, period]
+            paths[:, period, 1] = stack_of(self.families, chosen, states).hinv(
+                own[:, :1], own[:, 1:]
+            )[:, 0]
+            states = self.chains.step(settings, states, spare_uniform(own))
+        return paths

@@ -1,0 +1,340 @@
+"""A copula that changes: an average over families and kinds of change, by the forward algorithm."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from copulanet.arrays import Array, Namespace, namespace, search_rows, slices, softmax, to_host
+from copulanet.copulas.chains import GRID, KINDS, Chains, tau_prior
+from copulanet.copulas.changing import ChangingPair, SignedFamily, stack_of, systematic
+from copulanet.copulas.copula import Copula
+from copulanet.copulas.dependence import Dependence, stored_array
+from copulanet.copulas.mixture import Mixture
+from copulanet.copulas.registry import find_model
+from copulanet.data.checks import check_values
+from copulanet.data.rates import days_of
+from copulanet.errors import InputError
+from copulanet.inference.hidden_markov import forward, log_sum, smooth
+from copulanet.inference.likelihood.interpolation import interpolation_matrix
+from copulanet.inference.likelihood.rectangles import Rectangles
+from copulanet.modelling.columns import ColumnModels
+from copulanet.modelling.pair import PairFit, restored_pair
+from copulanet.modelling.weighed import WeighedFit
+from copulanet.notes import Note, note
+
+_SMOOTHED_MODELS = 64
+"""The path averages over so many models, which are sampled systematically by their weights."""
+_TAUS = np.linspace(-1, 1, 201)
+
+
+@dataclass(frozen=True)
+class Filtered:
+    """The forward pass after some rows."""
+
+    state: np.ndarray
+    """(settings, families, grid), for the kinds that change."""
+    log_weights: np.ndarray
+    constant: np.ndarray
+    """(families, fine grid): the constant copula's log prior and log-likelihood."""
+    log_scores: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class ChangingPairFit(WeighedFit):
+    kind = "changing pair"
+    method = "dynamic"
+    omission = "A copula that changes has no one set of parameters"
+
+    columns: ColumnModels
+    still: PairFit
+    """The constant copula, which also holds the candidates and the rows on the copula scale."""
+    prior: np.ndarray
+    """The prior probability of each candidate."""
+    later: np.ndarray
+    """(2, rows, 2): the lower and upper ends of any rows that `extend` has added."""
+    xp: Namespace = np
+
+    @property
+    def is_changing(self) -> bool:
+        return True
+
+    @property
+    def constant_dependence(self) -> Dependence:
+        return self.still.dependence
+
+    @cached_property
+    def dependence(self) -> ChangingPair:
+        belief = self._belief @ self._chains.transition(1.0)
+        return ChangingPair.at(self._chains, self._families[0], belief)
+
+    @property
+    def copula(self) -> Mixture:
+        pair = self.dependence.pair
+        assert isinstance(pair, Mixture)
+        return pair
+
+    @property
+    def alternatives(self) -> dict[str, Dependence]:
+        return {"changing": self.dependence, "constant": self.still.dependence}
+
+    @property
+    def uncertainties(self) -> list[str]:
+        return ["which model is right", "how it changes", "its present strength"]
+
+    @cached_property
+    def log_posterior(self) -> dict[str, float]:
+        return {label: float(np.log(own.sum() + 1e-300)) for label, own in self._by_model.items()}
+
+    @property
+    def kind_probabilities(self) -> dict[str, float]:
+        """The probability of each kind of change."""
+        totals = np.bincount(self._chains.kind, self._belief.sum(axis=(1, 2)))
+        return dict(zip(KINDS, (totals / totals.sum()).tolist(), strict=True))
+
+    @property
+    def change_probability(self) -> float:
+        return 1 - self.kind_probabilities["constant"]
+
+    @property
+    def log_scores(self) -> np.ndarray:
+        """Each row's log copula density, given the rows before it."""
+        return self._filtered.log_scores
+
+    def tau_path(self, level: float) -> pd.DataFrame:
+        """Return each fitted row's tau given all the fitted rows, with its credible interval."""
+        shares = self._smoothed[:, :-1]
+        reached = np.cumsum(shares, axis=1)
+        ends = search_rows(
+            reached / reached[:, -1:], np.tile([(1 - level) / 2, (1 + level) / 2], (len(shares), 1))
+        )
+        mean = shares @ _TAUS / shares.sum(axis=1)
+        lower, upper = _TAUS[np.minimum(ends, len(_TAUS) - 1)].T
+        columns = {
+            "estimate": mean,
+            "lower": np.minimum(lower, mean),
+            "upper": np.maximum(upper, mean),
+        }
+        return pd.DataFrame(columns, self.data.index)
+
+    @property
+    def likeliest_break(self) -> Any:
+        """The first row after the largest expected jump in tau, if the copula has breaks."""
+        return self.data.index[1 + np.abs(np.diff(self._smoothed[:, -1])).argmax()]
+
+    @cached_property
+    def notes(self) -> list[Note]:
+        data = self.data
+        is_at_edge = self._belief[..., [0, -1]].sum() > 0.5
+        return [
+            *check_values(data, self.still.plan.scale.ties_as_points),
+            *self.serial_notes,
+            *[note("tau beyond the grid", most=float(np.tanh(GRID[-1])))] * bool(is_at_edge),
+            *data.notes,
+        ]
+
+    def estimate(self, label: str) -> Copula:
+        weights = self._by_model[label]
+        chosen = weights.sum(axis=1).argmax(keepdims=True)
+        model = find_model(label)
+        state = systematic(weights[chosen], 1)
+        parameters = stack_of(self._families[0], chosen, state).groups[0].parameters[:, 0]
+        return Copula(label, tuple(map(float, model.signed(list(parameters)))))
+
+    def parameters(self, label: str) -> tuple[float, ...]:
+        return self.estimate(label).parameters
+
+    def choice(self) -> dict[str, Any]:
+        best = self.estimate(self.plausible[0])
+        return super().choice() | {"family": best.family, "rotation": best.rotation}
+
+    def after(self, unit: np.ndarray) -> "ChangingPairFit":
+        changed = copy.copy(self)
+        for name in ("dependence", "log_posterior", "_belief", "_by_model"):
+            vars(changed).pop(name, None)
+        vars(changed)["later"] = np.concatenate([self.later, unit], axis=1)
+        vars(changed)["_filtered"] = self._advance(
+            self._filtered, self._log_densities(unit), np.ones(unit.shape[1])
+        )
+        vars(changed)["_fitted"] = self._fitted
+        return changed
+
+    def to_record(self, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
+        own = {"model_prior": self.prior.tolist(), "later": stored_array(self.later, arrays)}
+        return self.still.to_record(arrays) | own
+
+    @cached_property
+    def _chains(self) -> Chains:
+        return Chains(self.data.n)
+
+    @cached_property
+    def _families(self) -> tuple[list[SignedFamily], np.ndarray]:
+        return SignedFamily.all_of(self.still.plan.models, self.prior)
+
+    @cached_property
+    def _gaps(self) -> np.ndarray:
+        """The time before each row, in mean gaps. It is rounded, so that few matrices serve."""
+        if self.data.dates is None:
+            return np.ones(self.data.n)
+        days = np.diff(days_of(self.data.dates))
+        gaps = np.append(1.0, np.maximum(days / max(days.mean(), 1e-300), 1 / 64))
+        return np.asarray(2 ** (np.rint(2 * np.log2(gaps)) / 2))
+
+    @cached_property
+    def _refinement(self) -> tuple[np.ndarray, np.ndarray]:
+        """Many rows pin a constant tau down between two states, so it has a finer grid.
+
+        These are the matrices that interpolate the log-likelihood onto it, and share its
+        probabilities back among the states.
+        """
+        points = (len(GRID) - 1) * int(np.ceil(self.data.n**0.5 / 25)) + 1
+        onto = interpolation_matrix(tuple(np.linspace(0, 1, len(GRID))), points, 4)
+        places = np.linspace(0, len(GRID) - 1, points)[:, None]
+        return onto, np.maximum(1 - np.abs(places - np.arange(len(GRID))), 0)
+
+    @cached_property
+    def _own_log_densities(self) -> Array:
+        rows = self.still.observations
+        return self._log_densities(np.stack([rows.lower[0].T, rows.upper[0].T]) / rows.top)
+
+    def _log_densities(self, ends: np.ndarray) -> Array:
+        """Return (rows, families, grid). A tied or censored row has its rectangle's mean."""
+        xp = self.xp
+        families = self._families[0]
+        found = xp.zeros((ends.shape[1], len(families), len(GRID)), dtype=np.float32)
+        for rows in slices(ends.shape[1], 5000):
+            turned = {}
+            for flip in {model.flip for family in families for model in family.sides}:
+                own = np.where([flip & 1, flip & 2], 1 - ends[::-1, rows], ends[:, rows])
+                turned[flip] = Rectangles(xp.asarray(own[0].T), xp.asarray(own[1].T))
+            for at, family in enumerate(families):
+                for model, places, parameters in family.halves(np.arange(len(GRID))):
+                    if parameters:
+                        columns = [xp.asarray(each).reshape(-1, 1) for each in parameters]
+                        states = slice(places[0], places[-1] + 1)
+                        found[rows, at, states] = (
+                            turned[model.flip].log_density(model.family, columns).clip(-30, 30)
+                        )
+        return found
+
+    @cached_property
+    def _fitted(self) -> Filtered:
+        chains = self._chains
+        prior = np.log(chains.prior[:, None] * self._families[1])
+        state = np.repeat(chains.initial[1:, None], prior.shape[1], axis=1).astype(np.float32)
+        constant = prior[0, :, None] + np.log(tau_prior(self._refinement[1] @ GRID))
+        start = Filtered(state, prior[1:], constant, np.empty(0))
+        return self._advance(start, self._own_log_densities, self._gaps)
+
+    @cached_property
+    def _filtered(self) -> Filtered:
+        if not self.later.size:
+            return self._fitted
+        return self._advance(
+            self._fitted, self._log_densities(self.later), np.ones(self.later.shape[1])
+        )
+
+    def _advance(self, before: Filtered, log_densities: Array, gaps: np.ndarray) -> Filtered:
+        xp = namespace(log_densities)
+        transitions = self._transitions(gaps, slice(1, None))
+        start = xp.asarray(before.state), xp.asarray(before.log_weights)
+        state, log_weights, totals = forward(*start, xp.exp(log_densities), transitions)
+        constant = xp.asarray(before.constant)
+        for rows in slices(len(gaps), 500):
+            running = constant + xp.cumsum(
+                log_densities[rows] @ xp.asarray(self._refinement[0]), axis=0
+            )
+            totals[rows] = xp.logaddexp(totals[rows], log_sum(running.reshape(len(running), -1)))
+            constant = running[-1]
+        first = log_sum(np.append(before.log_weights, before.constant))
+        scores = np.append(before.log_scores, np.diff(to_host(totals), prepend=first))
+        return Filtered(to_host(state), to_host(log_weights), to_host(constant), scores)
+
+    def _transitions(self, gaps: np.ndarray, settings: Any) -> Sequence[Array]:
+        matrices = {
+            gap: self.xp.asarray(self._chains.transition(gap)[settings])
+            for gap in set(gaps.tolist())
+        }
+        return [matrices[gap] for gap in gaps.tolist()]
+
+    def _belief_of(self, found: Filtered) -> np.ndarray:
+        total = log_sum(np.append(found.log_weights, found.constant))
+        constant = np.exp(found.constant - total) @ self._refinement[1]
+        return np.concatenate(
+            [constant[None], np.exp(found.log_weights - total)[..., None] * found.state]
+        )
+
+    @cached_property
+    def _belief(self) -> np.ndarray:
+        """(settings, families, grid): the probability of each state at the last row."""
+        return self._belief_of(self._filtered)
+
+    @cached_property
+    def _by_model(self) -> dict[str, np.ndarray]:
+        """Each candidate's part of the next period's (families, grid) probabilities."""
+        shares = self.dependence.belief.sum(axis=0)
+        found = {model.label: np.zeros(shares.shape) for model in self.still.plan.models}
+        for at, family in enumerate(self._families[0]):
+            for model, places, _ in family.halves(np.arange(len(GRID))):
+                found[model.label][at, places] = shares[at, places] + 1e-200
+        return found
+
+    @cached_property
+    def _smoothed(self) -> np.ndarray:
+        """(rows, taus + 1): the distribution of tau, and then its mean if there are breaks."""
+        xp = self.xp
+        belief = self._belief_of(self._fitted)
+        weights = belief.sum(axis=2)
+        log_weights = np.vstack([np.full(weights.shape[1], -np.inf), self._fitted.log_weights])
+        is_break = self._chains.kind[:, None] == KINDS.index("breaks")
+        changing = systematic(softmax(log_weights.ravel()), _SMOOTHED_MODELS)
+        broken = systematic(softmax(np.where(is_break, log_weights, -np.inf).ravel()), 4)
+        models = np.union1d(changing, broken)
+        settings, chosen = np.divmod(models, weights.shape[1])
+        taus = np.array([family.tau for family in self._families[0]])
+        # A state stands for the range of tau that is nearest to it.
+        reach = np.maximum(np.abs(np.gradient(taus, axis=1)), 0.01)[..., None]
+        spread = np.maximum(1 - np.abs(_TAUS - taus[..., None]) / reach, 0) ** 2
+        spread /= spread.sum(axis=2, keepdims=True)
+        shares, break_shares = (
+            (own == models[:, None]).mean(axis=1)[:, None, None] for own in (changing, broken)
+        )
+        readout = np.concatenate(
+            [weights[1:].sum() * shares * spread[chosen], break_shares * taus[chosen, :, None]],
+            axis=2,
+        )
+        found = smooth(
+            xp.asarray(self._chains.initial[settings], dtype=np.float32),
+            xp.exp(self._own_log_densities),
+            self._transitions(self._gaps, settings),
+            xp.asarray(chosen),
+            xp.asarray(readout.reshape(-1, readout.shape[2]), dtype=np.float32),
+        )
+        return np.asarray(
+            to_host(found) + np.append(np.tensordot(belief[0], spread), 0).astype(np.float32)
+        )
+
+
+def fit_changing_pair(still: PairFit, xp: Namespace = np) -> ChangingPairFit:
+    """Let the copula of a pair change. Its rows must be in the order of time."""
+    plan = still.plan
+    refused = {
+        "sample_weight=": still.data.weights is not None,
+        "nonparametric=True": still.nonparametric,
+        "range for tau": plan.prior and plan.prior.tau,
+    }
+    for name in (name for name, is_given in refused.items() if is_given):
+        raise InputError(f"A copula that changes takes no {name}. Leave out that, or dynamic=True.")
+    return ChangingPairFit(still.columns, still, softmax(plan.log_prior()), np.empty((2, 0, 2)), xp)
+
+
+def restored_changing_pair(
+    columns: ColumnModels, record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
+) -> ChangingPairFit:
+    """Invert `ChangingPairFit.to_record`. The forward pass is run again."""
+    still = restored_pair(columns, record, arrays)
+    return ChangingPairFit(columns, still, np.array(record["model_prior"]), arrays[record["later"]])

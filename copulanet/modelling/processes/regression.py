@@ -1,0 +1,246 @@
+"""Covariates that act on a margin's location and log scale (Coles 2001, chapter 6).
+
+    x = pivot + b c + exp(g c) (z - pivot)
+
+The covariates c are centred, and the residual z has the margin's own distribution. The pivot is
+that distribution's location. A family that starts at zero has the pivot 0, and no effect b.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from copulanet.arrays import softmax
+from copulanet.errors import InputError
+from copulanet.modelling.margins import families
+from copulanet.modelling.margins.choosing import MarginRequest
+from copulanet.modelling.margins.empirical import UNBOUNDED
+from copulanet.modelling.margins.families import MarginFamily
+from copulanet.modelling.margins.fitting import derivatives_at, maximise, newton
+from copulanet.modelling.margins.likelihood import MarginLikelihood
+from copulanet.modelling.margins.margin import Variable
+from copulanet.modelling.margins.named import CLEARLY_BETTER
+from copulanet.seeds import permutations, uniforms
+
+EFFECTS = ("location", "scale")
+_DRAWS = 400
+_MOST_OPEN = 6
+"""Every subset of at most so many effects is fitted."""
+_PENALTY = 1.5
+"""For each effect in an average, in log-likelihood. It lies between those of AIC and BIC."""
+
+
+@dataclass(frozen=True)
+class Regression:
+    """Each row of coefficients is the pivot, then each b, and then each g."""
+
+    estimates: np.ndarray
+    """(models, coefficients)."""
+    weights: np.ndarray
+    draws: np.ndarray
+    """(draws, coefficients), from the posterior of the models and their coefficients."""
+    loglik: float
+    """The maximised log-likelihood of the leading model."""
+
+    def transform(
+        self, centred: np.ndarray, rows: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the shift and the log of the factor that turn z into x, at (points, covariates).
+
+        They are (1, points) for the estimate, or have one row for each of some posterior draws.
+        """
+        own = self.estimates if rows is None else self.draws[rows % len(self.draws)]
+        shift, log_factor = _transform(own, centred)
+        if rows is None:
+            return (self.weights @ shift)[None], np.log(self.weights @ np.exp(log_factor))[None]
+        return shift, log_factor
+
+    def to_record(self) -> dict[str, Any]:
+        return {name: np.asarray(value).tolist() for name, value in vars(self).items()}
+
+    @classmethod
+    def restored(cls, record: Mapping[str, Any]) -> "Regression":
+        arrays = (np.array(record[name]) for name in ("estimates", "weights", "draws"))
+        estimates, weights, draws = arrays
+        return cls(estimates, weights, draws, record["loglik"])
+
+
+def _transform(coefficients: np.ndarray, centred: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    location, scale = np.split(coefficients[:, 1:], 2, axis=1)
+    log_factor = np.clip(scale @ centred.T, -30, 30)
+    return location @ centred.T - coefficients[:, :1] * np.expm1(log_factor), log_factor
+
+
+@dataclass(frozen=True, eq=False)
+class _Model:
+    """One family with some of the effects. Its coordinates are the family's, and then theirs."""
+
+    base: MarginLikelihood
+    centred: np.ndarray
+    present: np.ndarray
+    """Marks the effects, those on the location first."""
+
+    def coefficients(self, points: np.ndarray) -> np.ndarray:
+        count = self.base.dimension
+        spread = self.centred.std(axis=0)
+        units = np.append(self.base.variable.values.std() / spread, 1 / spread)
+        effects = np.zeros((len(points), len(units)))
+        effects[:, self.present] = points[:, count:] * units[self.present]
+        pivot = self.base.parameters(points[:, :count])[:, -2] * (
+            not _starts_at_zero(self.base.family)
+        )
+        return np.column_stack([pivot, effects])
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        variable = self.base.variable
+        family = self.base.family
+        parameters = self.base.parameters(points[:, : self.base.dimension]).T[..., None]
+        shift, log_factor = _transform(self.coefficients(points), self.centred)
+        z = (variable.values - shift) * np.exp(-log_factor)
+        with np.errstate(all="ignore"):
+            terms = family.log_pdf(z, *parameters) - log_factor
+            for side, tail in ((1, family.sf), (-1, family.cdf)):
+                if (own := variable.flags == side).any():
+                    terms[:, own] = np.log(tail(z[:, own], *parameters))
+            total = terms @ variable.counts
+        return np.asarray(np.where(np.isfinite(total), total, -np.inf))
+
+
+def fit_regression(
+    variable: Variable, centred: np.ndarray, request: Any, stated: np.ndarray | None
+) -> Regression:
+    """Fit the effects of (values, covariates) on one column.
+
+    `stated` marks those that it must have. Otherwise "auto" averages over which are present. A
+    named family has every effect on its location, and one on its scale if that is clearly better;
+    its intervals allow for the others.
+    """
+    if (
+        not isinstance(request, MarginRequest)
+        or request.family in ("empirical", "gpd")
+        or request.parameters
+    ):
+        raise InputError(
+            f'Covariates act on a fitted parametric margin, and "{variable.name}" has none. Use '
+            'margins="auto", or name a family.'
+        )
+    if request.bounds != UNBOUNDED or request.estimator == "lmoments":
+        raise InputError("covariates= takes no bounds=, and is fitted by maximum likelihood alone.")
+    count = centred.shape[1]
+    if isinstance(request.family, str):
+        extremes = families.GEV if variable.sign > 0 else families.GEV_MIN
+        tried = [extremes, families.STUDENT, families.GENERALISED_NORMAL]
+        fits = [
+            own
+            for family in tried
+            for own in _fits(
+                variable, family, centred, [_effects(family, count, stated, True)[-1]], True
+            )
+        ]
+        chosen = [max(fits, key=lambda fit: fit[2])[0].base.family] if fits else []
+        chosen += [families.LOG_PEARSON] * bool(variable.values.min() > 0 and stated is None)
+    else:
+        chosen = [request.family]
+    is_auto = request.family == "auto"
+    fits = [
+        own
+        for family in chosen
+        for own in _fits(
+            variable, family, centred, _effects(family, count, stated, is_auto), is_auto
+        )
+    ]
+    if not fits:
+        raise InputError(f'No margin with these covariates could be fitted to "{variable.name}".')
+    models, points, heights = zip(*fits, strict=True)
+    sizes = np.array([len(point) for point in points])
+    weights = softmax(np.array(heights) - (_PENALTY if is_auto else 1.0) * sizes)
+    draws = _draws(models, points, weights, variable.name)
+    if not is_auto:
+        weights = np.eye(len(fits))[np.argmax(np.array(heights) - sizes * (1 + CLEARLY_BETTER / 2))]
+    estimates = np.vstack(
+        [model.coefficients(point[None]) for model, point in zip(models, points, strict=True)]
+    )
+    return Regression(estimates, weights, draws, float(heights[weights.argmax()]))
+
+
+def _starts_at_zero(family: MarginFamily) -> bool:
+    return family.is_positive or family is families.LOG_PEARSON
+
+
+def _effects(
+    family: MarginFamily, count: int, stated: np.ndarray | None, is_auto: bool
+) -> list[np.ndarray]:
+    """Return the sets of effects to be fitted, with the fullest last."""
+    if stated is not None:
+        if _starts_at_zero(family) and stated[:count].any():
+            raise InputError(
+                f"A {family.name} margin starts at zero, so covariates act on its scale alone."
+            )
+        return [stated]
+    either: tuple[bool, ...] = (False, True)
+    usual = either if is_auto else (True,)
+    choices = (
+        [either[:1]] * count + [usual] * count
+        if _starts_at_zero(family)
+        else [usual] * count + [either] * count
+    )
+    if sum(len(each) > 1 for each in choices) > _MOST_OPEN:
+        raise InputError(
+            "There are too many covariates to try every set of effects. Say which they have, as in "
+            'covariates={"location": ["time", "SOI"], "scale": ["time"]}.'
+        )
+    return [np.array(present) for present in product(*choices)]
+
+
+def _fits(
+    variable: Variable,
+    family: MarginFamily,
+    centred: np.ndarray,
+    sets: list[np.ndarray],
+    is_penalised: bool,
+) -> list[tuple[_Model, np.ndarray, float]]:
+    """Return each model that could be fitted, with its coordinates and its log-likelihood."""
+    base = MarginLikelihood(family, variable, 0.0 if family.is_positive else None, prior_width=1.0)
+    if (_starts_at_zero(family) and variable.values.min() <= 0) or (
+        start := maximise(base, penalised=True)
+    ) is None:
+        return []
+    found = []
+    for present in sets:
+        model = _Model(base, centred, present)
+
+        def objective(points: np.ndarray, model: _Model = model) -> np.ndarray:
+            return model(points) + is_penalised * base.log_prior(points)
+
+        point, _ = newton(
+            objective, np.append(base.coordinates(start[None]), np.zeros(present.sum())), 1e-4
+        )
+        if np.isfinite(height := float(model(point[None])[0])):
+            found.append((model, point, height))
+    return found
+
+
+def _draws(models: Any, points: Any, weights: np.ndarray, name: str) -> np.ndarray:
+    """Draw the effects from the t approximation to each model's posterior.
+
+    With centred covariates they are nearly independent of the margin's other parameters, which
+    keep their own posterior.
+    """
+    counts = np.diff(np.rint(_DRAWS * np.cumsum(weights)).astype(int), prepend=0)
+    draws = []
+    for at, (model, point, count) in enumerate(zip(models, points, counts, strict=True)):
+        n = len(model.centred)
+        own = slice(model.base.dimension, None)
+        found = derivatives_at(model, point, 1e-4)
+        curvatures, axes = np.linalg.eigh(n * np.eye(len(point)) if found is None else found[2])
+        noise = ndtri(uniforms(at, f"effects/{name}", np.arange(count), len(point)))
+        inflation = n / max(n - 2 * len(point), n / 2)
+        moves = noise @ (axes * np.sqrt(inflation / np.maximum(curvatures, 1.0))).T
+        moved = np.tile(point, (count, 1))
+        moved[:, own] += moves[:, own]
+        draws.append(model.coefficients(moved))
+    return np.vstack(draws)[permutations(0, f"effects/{name}", np.arange(1), _DRAWS)[0]]
