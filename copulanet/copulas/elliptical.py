@@ -2,18 +2,22 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
+from scipy.special import stdtr
 
-from copulanet.arrays import Array, holds, inside, namespace, special
+from copulanet.arrays import Array, constant, holds, inside, namespace, special
 from copulanet.copulas.copula import Copula
 from copulanet.copulas.correlation import FactorMatrix
 from copulanet.copulas.dependence import SequentialDependence, stored_array
 from copulanet.copulas.draws import Ranges
 from copulanet.copulas.families.t_distribution import t_cdf, t_quantile
 from copulanet.copulas.mixture import Mixture, mixture_of
+
+_WORTH_A_TABLE = 50_000
+_TABLE_STEP = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,9 +150,9 @@ def log_density(squared: Array, dimension: int, df: float) -> Array:
     """Return the log density of a spherical t or normal distribution, from the squared radius."""
     if math.isinf(df):
         return -0.5 * (squared + dimension * math.log(2 * math.pi))
-    constant = math.lgamma((df + dimension) / 2) - math.lgamma(df / 2)
-    constant -= dimension / 2 * math.log(df * math.pi)
-    return constant - (df + dimension) / 2 * namespace(squared).log1p(squared / df)
+    height = math.lgamma((df + dimension) / 2) - math.lgamma(df / 2)
+    height -= dimension / 2 * math.log(df * math.pi)
+    return height - (df + dimension) / 2 * namespace(squared).log1p(squared / df)
 
 
 def student_cdf(x: Array, df: float) -> Array:
@@ -156,10 +160,23 @@ def student_cdf(x: Array, df: float) -> Array:
     xp = namespace(x)
     if math.isinf(df):
         return special(xp).ndtr(x)
+    if x.size > _WORTH_A_TABLE:
+        # The log of the tail is nearly linear in asinh |x|, and is interpolated to about 1e-6.
+        heights, slopes = (constant(xp, part) for part in _tail_table(df))
+        places = xp.minimum(xp.arcsinh(xp.abs(x)) / _TABLE_STEP, len(slopes) - 1)
+        cells = places.astype(np.intp)
+        tail = xp.exp(heights.take(cells) + (places - cells) * slopes.take(cells))
+        return xp.where(x < 0, tail, 1 - tail)
     if 2 <= df <= 52:
         return t_cdf(x, xp.asarray(float(df)))
     tail = special(xp).betainc(df / 2, 0.5, df / (df + x**2)) / 2
     return xp.where(x < 0, tail, 1 - tail)
+
+
+@lru_cache(64)
+def _tail_table(df: float) -> tuple[np.ndarray, np.ndarray]:
+    heights = np.log(stdtr(df, -np.sinh(np.arange(0, 20, _TABLE_STEP))) + 1e-300)
+    return heights, np.diff(heights)
 
 
 def student_quantile(u: Array, df: float) -> Array:

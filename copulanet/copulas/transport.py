@@ -21,11 +21,11 @@ OfTwo = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 class Transport:
-    def __init__(self, forward: OfTwo, reverse: OfTwo) -> None:
+    def __init__(self, forward: OfTwo, reverse: OfTwo, nodes: int = _NODES) -> None:
         """`forward(value, other)` is one h-function, and `reverse(other, value)` the second."""
         from scipy.ndimage import spline_filter  # slow to import, and seldom needed
 
-        level, other = np.meshgrid(*[ndtr(np.linspace(-_REACH, _REACH, _NODES))] * 2, indexing="ij")
+        level, other = np.meshgrid(*[ndtr(np.linspace(-_REACH, _REACH, nodes))] * 2, indexing="ij")
         value = invert_increasing(forward, level, _TOLERANCE, given=other)
         self._tables = [
             spline_filter(ndtri(u), mode="nearest") for u in (value, reverse(other, value))
@@ -35,7 +35,9 @@ class Transport:
         """In normal scores: the variable, and the other given it."""
         from scipy.ndimage import map_coordinates
 
-        place = (np.clip([level, other], -_REACH, _REACH) + _REACH) * ((_NODES - 1) / (2 * _REACH))
+        place = (np.clip([level, other], -_REACH, _REACH) + _REACH) * (
+            (len(self._tables[0]) - 1) / (2 * _REACH)
+        )
         value, reverse = (
             map_coordinates(t, place, prefilter=False, mode="nearest") for t in self._tables
         )

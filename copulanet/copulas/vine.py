@@ -33,6 +33,7 @@ from copulanet.seeds import permutations, uniforms
 Slot = tuple[int, frozenset[int]]
 
 _FEW_VARIABLES = 8
+_COARSE_NODES = 25
 _EDGE = 1e-10
 """As in vinecopulib, h-functions are held this far inside the unit interval."""
 
@@ -103,10 +104,12 @@ class Edge:
             return value, other
         return value, self.conditional(self.partner(variable), other, value)
 
-    def transport(self, variable: int) -> Transport | WeakTransport:
+    def transport(self, variable: int, *nodes: int) -> Transport | WeakTransport:
         if variable not in self._transports:
             ends = variable, self.partner(variable)
-            self._transports[variable] = Transport(*(partial(self.conditional, at) for at in ends))
+            self._transports[variable] = Transport(
+                partial(self.conditional, ends[0]), partial(self.conditional, ends[1]), *nodes
+            )
         return self._transports[variable]
 
     @cached_property
@@ -254,7 +257,7 @@ class RegularVine(SequentialDependence):
     ) -> np.ndarray:
         """Invert the Rosenblatt transform by tables, which is far faster than finding roots."""
         held = held or {}
-        self._tabulate_weak_edges(held)
+        self._tabulate_edges(held)
         scores: dict[Slot, np.ndarray] = {}
         for variable, chain in self.order(held):
             if variable in held:
@@ -273,7 +276,7 @@ class RegularVine(SequentialDependence):
     def draw_within(self, levels: np.ndarray, ranges: Ranges) -> tuple[np.ndarray, np.ndarray]:
         slots: dict[Slot, np.ndarray] = {}
         weights = np.ones(levels.shape[:-1])
-        self._tabulate_weak_edges(ranges)
+        self._tabulate_edges(ranges)
         for variable, chain in self.order(ranges):
             level = levels[..., variable]
             low, high = ranges.get(variable, (np.zeros(1), np.ones(1)))
@@ -297,16 +300,19 @@ class RegularVine(SequentialDependence):
         points = [slots[variable, frozenset()] for variable in range(self.dimension)]
         return np.stack(points, axis=-1), weights
 
-    def _tabulate_weak_edges(self, leading: Iterable[int]) -> None:
-        """Make the tables of a large vine's weak edges together, since it has hundreds of them."""
+    def _tabulate_edges(self, leading: Iterable[int]) -> None:
+        """Give a large vine coarser tables, and make those of its many weak edges together."""
         if self.dimension <= _FEW_VARIABLES or not isinstance(self.trees[0][0].copula, Mixture):
             return
         todo = [
             (variable, edge)
             for variable, chain in self.order(leading)
             for edge in chain
-            if variable not in edge._transports and edge.is_weak
+            if variable not in edge._transports and not edge.is_independent
         ]
+        strong = [each for each in todo if not each[1].is_weak]
+        list(parallel_map(lambda each: each[1].transport(each[0], _COARSE_NODES), strong))
+        todo = [each for each in todo if each[1].is_weak]
         u, v = ndtr(np.meshgrid(WEAK_SCORES, WEAK_SCORES, indexing="ij")).reshape(2, 1, -1)
 
         def tabulate(some: slice) -> None:

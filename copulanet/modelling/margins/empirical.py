@@ -50,6 +50,12 @@ class Empirical(Margin):
     def quantile(self, u: Any) -> np.ndarray:
         return self.values[np.searchsorted(self.reached[:-1], u, side="right")]
 
+    def simulate(self, u: np.ndarray) -> np.ndarray:
+        """Values with equal masses need no search."""
+        if np.ptp(self.masses) > 1e-15:
+            return self.quantile(u)
+        return np.asarray(self.values.take((u * len(self.values)).astype(np.intp), mode="clip"))
+
     def cdf(self, x: Any) -> np.ndarray:
         """Return the rank over n + 1, joined by straight lines, and level beyond the data."""
         levels = self.reached * self.size / (self.size + 1)
