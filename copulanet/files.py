@@ -2,8 +2,12 @@
 
 import json
 import os
+import shutil
+import tempfile
+import time
 import uuid
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,16 +23,39 @@ def write_atomically(path: str | os.PathLike[str], content: bytes | str | Iterab
             raise InputError(f'Cannot write "{path}": it is not a regular file.')
         target.parent.mkdir(parents=True, exist_ok=True)
         with partial.open("wb") as file:
+            if target.exists():  # A private file's content is never readable by others.
+                shutil.copymode(target, partial)
             whole = content.encode() if isinstance(content, str) else content
             file.writelines([whole] if isinstance(whole, bytes) else whole)
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(target)
+        _rename(partial, target)
     except OSError as error:
         raise InputError(f'Cannot write "{path}": {error.strerror}.') from error
     finally:
         if os.path.exists(partial):
             partial.unlink()
+
+
+def _rename(source: Path, target: Path) -> None:
+    """Windows refuses to replace a file while it is being read, so a refusal is tried again."""
+    for _ in range(20):
+        with suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(0.05)
+    source.replace(target)
+
+
+def check_writable(path: str) -> None:
+    """Refuse, before any work, a name under which no file can be written."""
+    if os.path.isdir(path) or path.endswith(("/", os.sep)):
+        raise InputError(f'"{path}" is a folder. Name a file to write.')
+    folder = next(each for each in Path(os.path.realpath(path)).parents if os.path.exists(each))
+    try:
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(f'Cannot write "{path}": {error.strerror}.') from error
 
 
 def write_json(path: Path, value: Any) -> None:

@@ -7,9 +7,10 @@ from typing import Any
 
 from copulanet.api.defaults import UPPER, is_stated
 from copulanet.data.alignment import as_table
-from copulanet.data.columns import Tail, default_tail, find_column, tail_signs
+from copulanet.data.columns import Tail, default_tail, find_column, plain_name, tail_signs
 from copulanet.data.dataset import Dataset
 from copulanet.data.events import extract_events
+from copulanet.data.historic import with_historic_period
 from copulanet.data.resampling import MONTHS
 from copulanet.errors import InputError, unknown
 from copulanet.notes import Note
@@ -19,7 +20,6 @@ from copulanet.presentation.warnings import warning_sections, word
 from copulanet.progress import stage
 from copulanet.reading.cells.dates import ORDERS
 from copulanet.reading.files import read_files
-from copulanet.reading.layout.columns import plain_name
 from copulanet.reading.options import ReadOptions, Request
 from copulanet.selectors.registry import FilePath
 
@@ -76,6 +76,7 @@ def read(
     missing: Sequence[str | float] = (),
     keep_rows: Sequence[int] = (),
     pair: bool = False,
+    historic: Sequence[Any] = (),
 ) -> Data:
     """Read a file as the command line does, or join several files by date.
 
@@ -106,6 +107,9 @@ def read(
         missing: More marks of a missing value, such as -999.
         keep_rows: The numbers of rows that look like totals, but are observations.
         pair: Whether to insist on exactly two variables.
+        historic: For floods from before a gauge: a column, its perception threshold, and the first
+            and last year in which any flood above that would be known. Those years inform the
+            margin.
 
     Returns:
         The data. Its `warnings` say what was skipped or assumed.
@@ -133,6 +137,7 @@ def read(
         sample_weight=sample_weight,
         pivot=_texts(pivot),
         units=_texts(units),
+        historic=_texts(historic),
         two=pair,
     )
     options = ReadOptions(
@@ -148,6 +153,9 @@ def read(
     )
     stage("Reading")
     data = _as_data(read_files([os.fspath(each) for each in paths], request, options))
+    if request.historic:
+        name, *terms = request.historic
+        data = with_historic_period(data, data.columns.index(find_name(name, data.columns)), terms)
     if not peaks:
         return data
     by_name = {find_name(str(name), data.columns): value for name, value in peaks.items()}

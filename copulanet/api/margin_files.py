@@ -9,10 +9,10 @@ import pandas as pd
 
 from copulanet.api.data import find_name
 from copulanet.api.model import FittedModel, Joint
+from copulanet.data.columns import plain_name
 from copulanet.errors import InputError
 from copulanet.modelling.margins.tables import probability_column
 from copulanet.notes import Note, note
-from copulanet.reading.layout.columns import plain_name
 from copulanet.reading.options import ReadOptions
 from copulanet.reading.table import Table
 

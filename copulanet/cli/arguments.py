@@ -254,6 +254,12 @@ def _file(parser: ArgumentParser, columns: int | str) -> None:
         help="a tied value is a range, or its mean rank",
     )
     add("--uniform", action="store_true", help="the values are on the copula scale; do not rank")
+    add(
+        "--historic",
+        nargs=4,
+        metavar=("NAME", "THRESHOLD", "FIRST", "LAST"),
+        help="in these years, only floods above this were recorded",
+    )
     add = parser.add_argument_group("events from an hourly or daily record").add_argument
     add(
         "--peaks",

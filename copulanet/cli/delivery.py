@@ -14,6 +14,7 @@ from copulanet.presentation.reports import outputs
 from copulanet.presentation.reports.document import Document
 from copulanet.presentation.sections import printable
 from copulanet.progress import stage
+from copulanet.stopping import exit_on_sigterm
 
 
 @dataclass
@@ -43,7 +44,7 @@ def deliver(options: Namespace, work: Callable[[Namespace], Delivery]) -> None:
     table_format = outputs.format_of(options.output or "", outputs.TABLES)
     figure_format = outputs.format_of(options.figure or "", outputs.FIGURES)
     command = shlex.join(["copulanet", *options.arguments])
-    with ticking(time.monotonic()):
+    with exit_on_sigterm(), ticking(time.monotonic()):
         delivery = work(options)
         document = delivery.document
         is_tabled = options.output or delivery.is_stream
@@ -67,6 +68,8 @@ def deliver(options: Namespace, work: Callable[[Namespace], Delivery]) -> None:
     print(said, file=sys.stderr)
     if not options.output:
         content = outputs.table_file(sheets, "csv")
+        if hasattr(sys.stdout, "reconfigure") and not sys.stdout.isatty():
+            sys.stdout.reconfigure(encoding="utf-8")  # A console's code page would lose some names.
         sys.stdout.writelines(
             each.decode() for each in ([content] if isinstance(content, bytes) else content)
         )

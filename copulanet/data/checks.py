@@ -6,6 +6,7 @@ import pandas as pd
 from copulanet.arrays import Array
 from copulanet.data import serial
 from copulanet.data.dataset import Dataset
+from copulanet.data.historic import check_early_rows
 from copulanet.notes import Note, note
 from copulanet.samples.codes import missing_codes
 from copulanet.samples.ranks import rank, rank_bounds, row_counts
@@ -39,7 +40,7 @@ def check_values(data: Dataset, ties_as_points: bool) -> list[Note]:
         notes.append(note("censoring"))
     if data.weightless:
         notes.append(note("weightless rows", count=data.weightless))
-    return notes
+    return notes + check_early_rows(data)
 
 
 def check_serial_dependence(data: Dataset) -> list[Note]:

@@ -3,6 +3,8 @@
 Functions that may have something to warn of append it to `notes`.
 """
 
+import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -109,3 +111,8 @@ def default_tail(data: Dataset) -> Tail:
     if any(sign < 0 for sign in signs.values()):
         return ["lower" if signs.get(name, -1) < 0 else "upper" for name in data.columns]
     return "lower" if data.transform == "log-return" and not signs else "upper"
+
+
+def plain_name(name: str) -> str:
+    """Return a name without its case, spaces and underscores."""
+    return re.sub(r"[\s_.\u200b]+", "", unicodedata.normalize("NFKC", name).casefold())

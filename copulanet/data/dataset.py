@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,15 @@ from copulanet.samples.ranks import rank
 
 MOST_COLUMNS = 2000
 AnyDataset = TypeVar("AnyDataset", bound="Dataset")
+
+
+class HistoricPeriod(NamedTuple):
+    """Years without a gauge, in which every value above a perception threshold was recorded."""
+
+    column: str
+    threshold: float
+    years: int
+    floods: tuple[float, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +44,7 @@ class Source:
     """Why the file's dates could not be read. It too matters only if the order does."""
     thresholds: tuple[tuple[str, float, int], ...] = ()
     """If the rows are peaks: each column that defines one, its threshold and its adverse sign."""
+    historic: tuple[HistoricPeriod, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)

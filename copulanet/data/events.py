@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from copulanet.data.dataset import AnyDataset, Dataset, in_time_order, take_rows
-from copulanet.data.rates import Rate, days_of, interval_in_words, rate_of
+from copulanet.data.rates import Rate, days_of, interval_in_words, rate_of, rate_of_present
 from copulanet.errors import InputError
 from copulanet.notes import note
 
@@ -55,6 +55,9 @@ def extract_events(
         own = np.fmax.reduceat(np.where(is_excess[rows], adverse[rows, at], np.nan), starts)
         extremes[:, at] = np.where(np.isnan(own), extremes[:, at], own)
 
+    if np.isnan(adverse).any(axis=1).mean() >= 0.4:  # Some column may keep a slower schedule.
+        watched = rate_of_present(data.index, is_watched)
+        record = watched if watched.per_year else record
     assert record.per_year
     years = int(is_watched.sum()) / record.per_year
     defining = tuple((data.columns[at], limit, int(signs[at])) for at, limit in limits.items())

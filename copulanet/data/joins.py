@@ -1,14 +1,16 @@
 """Several series in one table: joined from separate files by date, or pivoted from a long table."""
 
 import re
-import unicodedata
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
+from copulanet.data.columns import plain_name
 from copulanet.data.dataset import check_column_count
-from copulanet.data.rates import interval_in_words, sampling_interval
+from copulanet.data.rates import days_of, interval_in_words, sampling_interval
+from copulanet.data.resampling import MONTHS
 from copulanet.errors import InputError
 from copulanet.notes import Note, note
 
@@ -64,12 +66,53 @@ def _on_common_dates(frames: Sequence[pd.DataFrame], names: Sequence[str]) -> li
             "describe the same periods. Bring them to one period with resample=."
         )
     unit = {1: "D", 30: "M", 91: "Q"}.get(round(known[0])) if known[0] >= 0.99 else None
+    if round(known[0]) == 365:
+        unit = _shared_year(frames)
     if unit is None:
         return list(frames)
     starts = [frame.index.to_period(unit).to_timestamp() for frame in frames]
     if not all(own.is_unique for own in starts):
         return list(frames)
     return [frame.set_axis(own) for frame, own in zip(frames, starts, strict=True)]
+
+
+def _shared_year(frames: Sequence[pd.DataFrame]) -> str | None:
+    """Return the kind of year in which each table has one row, and the most rows lie together."""
+    matched = {}
+    for rule in (f"Y-{month}" for month in ("DEC", "SEP", *MONTHS)):
+        dated = [pd.Series(days_of(frame.index), frame.index.to_period(rule)) for frame in frames]
+        if all(own.index.is_unique for own in dated):
+            matched[rule] = np.exp(
+                -np.ptp(pd.concat(dated, axis=1).dropna().to_numpy(), axis=1) / 365
+            ).sum()
+    return max(matched, key=matched.__getitem__, default=None)
+
+
+def check_alignment(frame: pd.DataFrame) -> list[Note]:
+    """Warn if a column would move with the first far more if it were shifted by one row."""
+    ranks = frame.iloc[:50_000, :30].rank()
+    if len(ranks) < 30 or (ranks.nunique() < 5).any():
+        return []
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        if ranks.iloc[:, 0].autocorr() > 0.8:  # Levels move together at any lag.
+            ranks = frame.iloc[:50_000, :30].diff().rank()
+        same, *shifted = (
+            ranks.iloc[:, 1:].corrwith(ranks.iloc[:, 0].shift(by)).abs() for by in (0, 1, -1)
+        )
+    best = np.maximum(*shifted)
+    is_better = best > np.maximum(2 * same, same + max(0.2, 4 / len(ranks) ** 0.5))
+    return [
+        note(
+            "better if shifted",
+            first=frame.columns[0],
+            second=name,
+            same=float(own),
+            shifted=float(other),
+        )
+        for name, own, other in zip(
+            same.index[is_better], same[is_better], best[is_better], strict=True
+        )
+    ][:1]
 
 
 def pivot(values: pd.Series, series: pd.Series) -> pd.DataFrame:
@@ -93,7 +136,7 @@ def unify_spellings(names: pd.Series, dates: pd.Index) -> tuple[dict[str, str], 
     counts = names.value_counts()
     groups: dict[str, list[str]] = {}
     for name in counts.index:
-        letters = re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
+        letters = re.sub(r"\W", "", plain_name(name))
         groups.setdefault(letters, []).append(name)
     usual = {name: name for name in counts.index}
     notes = []

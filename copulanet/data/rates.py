@@ -55,6 +55,20 @@ def rate_of(dates: pd.DatetimeIndex) -> Rate:
     return _rate_of_events(dates)
 
 
+def rate_of_present(dates: pd.DatetimeIndex, is_present: np.ndarray) -> Rate:
+    """Do as `rate_of`, unless the rows that have values keep a slower schedule of their own."""
+    if (
+        dates.is_unique
+        and dates.is_monotonic_increasing
+        and 2 < is_present.sum() <= 0.6 * len(dates)
+    ):
+        steps = np.diff(np.flatnonzero(is_present))
+        usual = np.bincount(steps).argmax()
+        if usual > 1 and np.mean(steps == usual) > 0.7:
+            return rate_of(dates[is_present])
+    return rate_of(dates)
+
+
 def days_of(dates: pd.DatetimeIndex) -> np.ndarray:
     """Return the days since 1970, on the local clock."""
     return dates.tz_localize(None).to_numpy().astype("M8[ms]").astype(np.int64) / 86_400_000

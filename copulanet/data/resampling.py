@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from copulanet.data.rates import sampling_interval
 from copulanet.data.transforms import without_rounding_error
 from copulanet.errors import InputError, unknown
 from copulanet.notes import Note, note
@@ -20,7 +21,8 @@ def resample(
 ) -> tuple[pd.DataFrame, list[Note]]:
     """One row a period, under its last date in the data. A period with no data is missing.
 
-    So is the sum of a period that is incomplete. A year starts with `first_month`.
+    So are the sum of an incomplete period, and the extreme of an incomplete first or last year. In
+    a list of events, the sum of a period with none is 0. A year starts with `first_month`.
     """
     if not isinstance(frame.index, pd.DatetimeIndex):
         raise InputError("resample= needs a column of dates, and the file has none.")
@@ -43,6 +45,21 @@ def resample(
     gaps = frame.isna().groupby(own).any().reindex(periods, fill_value=False)
     partial = (gaps | _lack_rows(frame.index, own, periods)[:, None]) & (counts > 0)
     notes = []
+    distinct = frame.index.unique()
+    is_listing = len(distinct) > 2 and (
+        len(frame) > 1.05 * len(distinct) or not sampling_interval(distinct)
+    )
+    if aggregate == "sum" and is_listing and (is_empty := ~periods.isin(own)).any():
+        rows[is_empty] = 0.0
+        notes.append(note("periods without events", count=int(is_empty.sum()), period=period))
+    if aggregate in ("max", "min") and period == "year" and len(periods) > 2:
+        is_cut = (
+            partial & (counts < 0.9 * counts.median()) & periods.isin(periods[[0, -1]])[:, None]
+        )
+        rows = rows.mask(is_cut)
+        partial &= ~is_cut
+        years = tuple(periods.year[is_cut.any(axis=1)].tolist())
+        notes += [note("incomplete end years", years=years)] * bool(years)
     if (count := int(partial.any(axis=1).sum())) and aggregate != "last":
         facts = {"count": count, "period": period, "aggregate": aggregate}
         notes.append(note("periods dropped" if aggregate == "sum" else "periods kept", **facts))

@@ -164,11 +164,32 @@ class ColumnModels:
             if (column, sign) not in self.fitted:
                 request = self.requests[column]
                 self.fitted[column, sign] = (
-                    request.fit(self.variable(column, sign))
+                    request.fit(self.margin_variable(column, sign))
                     if request
                     else facing(self.fitted[column, -sign], sign)
                 )
         return tuple(self.fitted[key] for key in enumerate(signs.tolist()))
+
+    def margin_variable(self, column: int, sign: int) -> Variable:
+        """Return a column's values with any historic period (Stedinger and Cohn 1986).
+
+        Each of that period's years without a flood is censored below the perception threshold.
+        """
+        seen = self.variable(column, sign)
+        for period in (each for each in self.data.source.historic if each.column == seen.name):
+            if self.effects or self.filters[column] or self.data.weights is not None:
+                raise InputError(
+                    "historic= cannot be combined with covariates=, filters= or sample_weight=."
+                )
+            is_quiet = np.arange(period.years) >= len(period.floods)
+            values = np.concatenate(
+                [seen.values, period.floods, np.full(is_quiet.sum(), period.threshold)]
+            )
+            flags = np.append(seen.flags, -1.0 * is_quiet)
+            seen = Variable(
+                seen.name, values, flags, np.ones(len(values)), np.arange(len(values)), sign, True
+            )
+        return seen
 
     def variable(self, column: int, sign: int = 1) -> Variable:
         data = self.data

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 
 from copulanet.archive import Archive
 from copulanet.data.columns import default_tail, tail_signs
-from copulanet.data.dataset import Dataset, Source
+from copulanet.data.dataset import Dataset, HistoricPeriod, Source
 from copulanet.data.rates import Rate
 from copulanet.errors import InputError
 from copulanet.modelling.assembled import restored_parts
@@ -80,6 +81,7 @@ def _stored_data(data: Dataset, arrays: dict[str, np.ndarray]) -> dict[str, Any]
         "transform": data.transform,
         "units": data.units,
         "thresholds": data.source.thresholds,
+        "historic": data.source.historic,
         "rate": rate and [rate.per_year, list(map(stored_note, rate.notes)), rate.problem],
     }
 
@@ -101,7 +103,10 @@ def _restored_data(about: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -
         units=tuple(about.get("units", ())),
         transform=about.get("transform"),
         rate=rate and Rate(rate[0], tuple(map(restored_note, rate[1])), rate[2]),
-        source=Source(thresholds=tuple(map(tuple, about.get("thresholds", ())))),
+        source=Source(
+            thresholds=tuple(map(tuple, about.get("thresholds", ()))),
+            historic=tuple(starmap(HistoricPeriod, about.get("historic", ()))),
+        ),
         dropped=about["dropped"],
     )
 
@@ -148,5 +153,5 @@ def _restored_columns(about: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
     for at, record in enumerate(records):
         if "supplied" not in record:
             sign = record.get("sign", 1)
-            columns.fitted[at, sign] = restored_margin(columns.variable(at, sign), record)
+            columns.fitted[at, sign] = restored_margin(columns.margin_variable(at, sign), record)
     return columns

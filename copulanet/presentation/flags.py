@@ -15,6 +15,7 @@ _ARGUMENTS = (
         "portfolio",
         "prior",
         "supply",
+        "historic",
         "design_life",
         "covariates",
         "dynamic",

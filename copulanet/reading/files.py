@@ -11,8 +11,9 @@ import pandas as pd
 
 from copulanet.data.alignment import check_weights
 from copulanet.data.dataset import MOST_COLUMNS, Dataset, Source, check_column_count
-from copulanet.data.joins import join_by_date
-from copulanet.data.rates import Rate, rate_of
+from copulanet.data.joins import check_alignment, join_by_date
+from copulanet.data.prices import check_prices
+from copulanet.data.rates import Rate, days_of, rate_of, rate_of_present, sampling_interval
 from copulanet.data.resampling import resample
 from copulanet.data.transforms import holidays, transform
 from copulanet.errors import InputError, unknown
@@ -32,6 +33,7 @@ def read_files(paths: Sequence[str], request: Request, options: ReadOptions) -> 
         tables = [Table(paths[0], options, most)]
         found = read_variables(tables[0], request)
     else:
+        options = replace(options, by_instant=not request.resample)
         tables = [_opened(path, options, most) for path in paths]
         found = _joined(tables, names, request)
     if request.two and found.values.shape[1] != 2:
@@ -39,6 +41,7 @@ def read_files(paths: Sequence[str], request: Request, options: ReadOptions) -> 
         raise InputError(
             f"There are {found.values.shape[1]} series: {listed}. Choose two with columns=."
         )
+    found = _without_idle_rows(found)
     dates = found.values.index
     source = Source(
         files=tuple((name, table.sha256) for name, table in zip(names, tables, strict=True)),
@@ -68,7 +71,10 @@ def read_files(paths: Sequence[str], request: Request, options: ReadOptions) -> 
         transform=request.transform,
         rate=_rate(frame, found.date_problem),
         source=replace(source, levels=levels.values),
-        notes=tuple(final.notes),
+        notes=(
+            *final.notes,
+            *(check_alignment(frame) if len(paths) > 1 or request.transform else ()),
+        ),
     )
 
 
@@ -124,8 +130,14 @@ def _joined(tables: Sequence[Table], names: Sequence[str], request: Request) -> 
     if any(part.flags is not None for part in parts):
         marks = [0 * part.values if part.flags is None else part.flags for part in parts]
         flags, _ = join_by_date(marks, names, keep_unmatched=bool(request.resample))
+    by_instant = note("joined by instant")
     for part, name in zip(parts, names, strict=True):
-        notes += [note("in file", file=name, inner=each) for each in part.notes + part.order_notes]
+        own_notes = [each for each in part.notes + part.order_notes if each != by_instant]
+        notes += [note("in file", file=name, inner=each) for each in own_notes]
+    if any(zoned := [by_instant in part.order_notes for part in parts]):
+        notes.append(
+            by_instant if all(zoned) else note("no time zone", file=names[zoned.index(False)])
+        )
     return Variables(values, [unit for part in parts for unit in part.units], notes, flags)
 
 
@@ -163,6 +175,30 @@ def _has(table: Table, name: str) -> bool:
     return False
 
 
+def _without_idle_rows(found: Variables) -> Variables:
+    """Leave out blank rows that lie between two successive rows of a regular series."""
+    frame = found.values
+    is_blank = frame.isna().all(axis=1).to_numpy()
+    dates = frame.index
+    if not (
+        isinstance(dates, pd.DatetimeIndex)
+        and dates.is_unique
+        and 0 < is_blank.sum() < len(frame) - 2
+    ):
+        return found
+    days = pd.Series(days_of(dates)).mask(is_blank)
+    is_idle = (
+        is_blank
+        & (
+            days.bfill() - days.ffill() < 1.3 * (sampling_interval(dates[~is_blank]) or 0)
+        ).to_numpy()
+    )
+    flags, weights = (
+        None if own is None else own[~is_idle] for own in (found.flags, found.weights)
+    )
+    return replace(found, values=frame[~is_idle], flags=flags, weights=weights)
+
+
 def _resampled(found: Variables, request: Request) -> Variables:
     if not (request.transform or request.resample):
         return found
@@ -191,7 +227,9 @@ def _transformed(levels: Variables, request: Request) -> Variables:
         values=transform(levels.values[kept], request.transform),
         # A change takes the weight of the row at which it ends.
         weights=None if levels.weights is None else levels.weights[kept].iloc[1:],
-        notes=levels.notes + [note("holidays", count=skipped)] * bool(skipped),
+        notes=levels.notes
+        + [note("holidays", count=skipped)] * bool(skipped)
+        + (check_prices(levels.values) if request.transform.startswith("log") else []),
     )
 
 
@@ -203,4 +241,4 @@ def _rate(frame: pd.DataFrame, date_problem: str | None) -> Rate | None:
     is_weekend = np.asarray(frame.index.day_of_week >= 5)
     if is_weekend.sum() > 10 and frame[is_weekend].isna().all(axis=None):
         return rate_of(frame.index[~is_weekend])  # those rows only fill the calendar
-    return rate_of(frame.index)
+    return rate_of_present(frame.index, frame.notna().all(axis=1).to_numpy())

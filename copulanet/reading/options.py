@@ -17,6 +17,8 @@ class ReadOptions:
     header: bool | None = None
     missing: Sequence[str] = ()
     keep_rows: Sequence[int] = ()
+    by_instant: bool = False
+    """Whether times within a day are put in UTC, because files are to be joined on them."""
 
 
 @dataclass(frozen=True)
@@ -33,5 +35,6 @@ class Request:
     sample_weight: str | None = None
     pivot: Sequence[str] = ()
     units: Sequence[str] = ()
+    historic: Sequence[str] = ()
     two: bool = False
     """Whether the question needs exactly two columns."""

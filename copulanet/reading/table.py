@@ -8,6 +8,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
+from copulanet.data.columns import plain_name
 from copulanet.errors import InputError
 from copulanet.notes import Note, note
 from copulanet.reading.cells.grid import too_many_columns
@@ -17,7 +18,7 @@ from copulanet.reading.formats.containers import read_content
 from copulanet.reading.formats.detection import read_grid
 from copulanet.reading.layout.body import find_layout
 from copulanet.reading.layout.calendar import Calendar
-from copulanet.reading.layout.columns import Column, plain_name
+from copulanet.reading.layout.columns import Column
 from copulanet.reading.layout.summaries import find_summaries
 from copulanet.reading.layout.values import column_values, flag_values
 from copulanet.reading.options import ReadOptions
@@ -146,6 +147,14 @@ class Table:
         has_values = frame.iloc[:, : len(columns)].notna().any(axis=1)
         frame = frame[has_values | frame.index.isin(calendar.first.cells.index)]
         found = calendar.dates(frame.index, self._options.dates, notes)
+        if (self._options.by_instant or found.duplicated().any()) and (
+            offsets := calendar.offsets(found)
+        ) is not None:
+            instants = found - offsets
+            if instants.drop_duplicates().sort_values().diff().median() < pd.Timedelta(hours=20):
+                # One file keeps its standard time, in which no hour is repeated.
+                found = instants if self._options.by_instant else instants + offsets.min()
+                notes += [note("joined by instant")] * self._options.by_instant
         dates = pd.DatetimeIndex(found, name=calendar.first.name)
         frame = frame.set_axis(dates)
         if not (dates.is_monotonic_increasing or dates.is_monotonic_decreasing):
@@ -180,6 +189,7 @@ class Table:
 
     def _cells(self, place: int) -> pd.Series:
         cells = self._layout.body.column(place)
+        cells = cells[cells != "MM"]  # This is the mark of the US National Data Buoy Center.
         return cells[~is_missing(cells, frozenset(code.lower() for code in self._options.missing))]
 
     def _column(self, at: int) -> Column:

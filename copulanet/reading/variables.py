@@ -6,11 +6,13 @@ from itertools import islice
 
 import pandas as pd
 
+from copulanet.data.columns import plain_name
 from copulanet.data.joins import pivot, unify_spellings
 from copulanet.errors import InputError, unknown
 from copulanet.notes import Note, note
-from copulanet.reading.layout.columns import Column, plain_name
+from copulanet.reading.layout.columns import Column
 from copulanet.reading.options import Request
+from copulanet.reading.peak_codes import coded_censoring, peak_codes, rows_with
 from copulanet.reading.table import Table
 
 _NO_FLAG = ("-", "none")
@@ -47,6 +49,17 @@ def read_columns(
     side = 1 if request.censored_side == "above" else -1
     marks = zip(columns, _flag_columns(table, columns, request.censored), strict=True)
     censoring = [table.censoring(column, flags, side) for column, flags in marks]
+    coded: list[Note] = []
+    remembered = pd.Index([], dtype=int)
+    for at, column in enumerate(columns):
+        if (codes := peak_codes(table, column)) is not None:
+            is_allowed = censoring[at] is None and not (request.resample or request.transform)
+            marked = coded_censoring(codes, column.cells.index, is_allowed, coded)
+            censoring[at] = censoring[at] if marked is None else marked
+            remembered = remembered if request.historic else rows_with(codes, "7")
+    coded += [note("historic peaks left out", rows=tuple(remembered.tolist()))] * bool(
+        len(remembered)
+    )
     is_censored = any(found is not None for found in censoring)
     extras = []
     if is_censored:
@@ -55,7 +68,7 @@ def read_columns(
     if weights is not None:
         extras.append(table.values(weights))
 
-    frame = table.read(columns, need_dates=False, extras=extras)
+    frame = table.read(columns, need_dates=False, extras=extras).drop(remembered, errors="ignore")
     order_notes: list[Note] = []
     problem = None
     try:
@@ -68,7 +81,7 @@ def read_columns(
     return Variables(
         values=frame.iloc[:, :count],
         units=[column.unit for column in columns],
-        notes=list(table.notes),
+        notes=table.notes + coded,
         flags=frame.iloc[:, count : 2 * count] if is_censored else None,
         weights=None if weights is None else frame.iloc[:, -1],
         order_notes=order_notes,

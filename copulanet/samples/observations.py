@@ -16,6 +16,8 @@ from copulanet.samples.margins import kish_weights, margin_intervals
 from copulanet.samples.ranks import has_ties, rank, rank_bounds, rank_scale, row_counts, to_unit
 
 TIES = ("interval", "midrank")
+_LONG = 3000
+_NARROW = 0.15
 FINE = 2**52
 """The `top` of ends that lie on no lattice of ranks."""
 
@@ -159,6 +161,8 @@ def observe(
     if ties == "interval" and has_ties(ranks, sizes):
         below, through = rank_bounds(ranks)
         reach = xp.where(through - below > 1, through - below, 0)
+        if ranks.shape[-1] >= _LONG:
+            reach = xp.where(_is_narrow(ranks, reach, sizes), 0, reach)
         lower = ranks - reach
         upper = ranks + reach
     if censored is None and weights is None and sizes is None:
@@ -174,6 +178,20 @@ def observe(
         lower[own], upper[own] = (xp.where(is_row[own], end, sum(ends) / 2) for end in ends)
     weights = None if weights is None and sizes is None else shares
     return Observations(ranks, *_fine(lower, upper), FINE, weights, censored, ties)
+
+
+def _is_narrow(ranks: Array, reach: Array, sizes: Array | None) -> Array:
+    """Mark the ties across which the density of any plausible copula is nearly flat.
+
+    Such a tie can stand at its mid-rank, which is far quicker. The width is in logits, and the
+    limit falls as the dependence grows.
+    """
+    xp = namespace(ranks)
+    top = rank_scale(row_counts(ranks, sizes, 3))
+    centred = xp.where(ranks < top, ranks / top - 0.5, 0.0)
+    correlation = centred.prod(axis=1).sum(axis=1) / (centred**2).sum(axis=2).prod(axis=1) ** 0.5
+    limit = _NARROW * (1 - correlation**2)[:, None, None] ** 0.5
+    return (2 * reach < limit * top * (0.25 - centred**2)) & (top > 2 * _LONG)
 
 
 def on_copula_scale(

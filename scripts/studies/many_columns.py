@@ -24,14 +24,13 @@ def held_out(train: np.ndarray, test: np.ndarray, with_peer: bool) -> dict[str, 
     ours = cn.fit(train).log_pdf(test).mean()
     found = {"over the vine": ours - cn.vine(train).log_pdf(test).mean()}
     settings = {
-        "bic": {},
+        "default": {},
+        "bic": {"selection_criterion": "bic"},
         "mbicv": {"selection_criterion": "mbicv"},
-        "gaussian": {"family_set": [pv.families.gaussian]},
+        "gaussian": {"family_set": [pv.BicopFamily.gaussian]},
     }
     for name, own in settings.items() if with_peer else ():
-        controls = pv.FitControlsVinecop(
-            **{"family_set": pv.families.itau, "parametric_method": "itau"} | own
-        )
+        controls = pv.FitControlsVinecop(**own)
         peer = pv.Vinecop.from_data(pv.to_pseudo_obs(train), controls=controls)
         found[f"over {name}"] = ours - np.log(peer.pdf(test)).mean()
     return found

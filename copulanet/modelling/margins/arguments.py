@@ -17,7 +17,7 @@ from copulanet.modelling.margins.choosing import (
     unknown_margin,
 )
 from copulanet.modelling.margins.empirical import UNBOUNDED, Bounds
-from copulanet.modelling.margins.families import FromScipy, MarginFamily
+from copulanet.modelling.margins.families import LOG_PEARSON, FromScipy, MarginFamily
 from copulanet.modelling.margins.supplied import Supply, as_supply, is_family, margins_by_column
 from copulanet.notes import Note
 
@@ -47,6 +47,10 @@ def margin_requests(
         requests.append(as_supply(margin, name))
         if each_bounds[at] is not None:
             raise InputError(f'The margin of "{name}" is supplied whole, so it takes no bounds=.')
+    if estimator == "grubbs-beck" and kinds - {"empirical"} != {LOG_PEARSON}:
+        raise InputError(
+            'margin_estimator="grubbs-beck" screens low outliers for margins="lp3" alone.'
+        )
     if estimator == "lmoments" and ("auto" in kinds or kinds <= {"empirical"}):
         raise InputError(
             'margin_estimator="lmoments" fits a named family. Name one, as in margins="genextreme".'

@@ -15,7 +15,7 @@ from copulanet.modelling.margins.named import fit_named
 from copulanet.modelling.margins.parametric import Parametric
 from copulanet.modelling.margins.pareto import ParetoTails
 
-ESTIMATORS = ("ml", "lmoments")
+ESTIMATORS = ("ml", "lmoments", "grubbs-beck")
 _OTHER_NAMES = {
     "gev": "genextreme",
     "gev_min": "genextreme_min",

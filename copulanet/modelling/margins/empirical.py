@@ -68,7 +68,8 @@ class Empirical(Margin):
 
     def return_level(self, probability: Any) -> np.ndarray:
         adverse, chances = self._exceedance_curve()
-        return self.variable.sign * np.interp(probability, chances[::-1], adverse[::-1])
+        levels = self.variable.sign * np.interp(probability, chances[::-1], adverse[::-1])
+        return np.where(np.abs(levels) < 1e-300, 0.0, levels)  # The curve steps just beside a 0.
 
     def span(self, x: float) -> tuple[np.ndarray, np.ndarray]:
         at = min(int(np.searchsorted(self.values, x)), len(self.values) - 1)

@@ -33,6 +33,8 @@ class MarginLikelihood:
     shape_bounds: Bounds = UNBOUNDED
     power: float = 1.0
     """The power to which the posterior raises the likelihood."""
+    low_threshold: float | None = None
+    """A value below this is a low outlier, and counts only as being below it."""
 
     @property
     def dimension(self) -> int:
@@ -69,6 +71,9 @@ class MarginLikelihood:
         """Return each value's log-likelihood under (m, parameters): (m, values)."""
         family = self.family
         own = parameters.T[..., None]
+        if self.low_threshold is not None:
+            flags = np.where(values < self.low_threshold, -1, flags)
+            values = np.maximum(values, self.low_threshold)
         with np.errstate(all="ignore"):
             if self.resolution:
                 half = self.resolution / 2

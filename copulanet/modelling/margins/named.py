@@ -11,6 +11,7 @@ from copulanet.modelling.margins.empirical import Bounds, Empirical
 from copulanet.modelling.margins.families import FOR_MINIMA, MarginFamily
 from copulanet.modelling.margins.fitting import maximise
 from copulanet.modelling.margins.likelihood import MarginLikelihood
+from copulanet.modelling.margins.low_outliers import low_outlier_threshold
 from copulanet.modelling.margins.margin import Variable
 from copulanet.modelling.margins.moments import by_l_moments, by_log_moments
 from copulanet.modelling.margins.parametric import FamilyFit, Parametric
@@ -43,7 +44,9 @@ def fit_named(
         )
     likelihood = likelihood_of(family, observed, support, stated)
     notes: list[Note] = []
-    fit = _estimate(likelihood, estimator)
+    fit = _estimate(likelihood, None if estimator == "grubbs-beck" else estimator)
+    if family is families.LOG_PEARSON and variable.sign > 0:
+        fit = _screened(fit, estimator == "grubbs-beck", notes)
     if family.is_positive and np.isinf(stated[0]) and estimator != "lmoments":
         fit = _with_location_if_clear(fit)
     if family in FOR_MINIMA:
@@ -110,6 +113,31 @@ def _estimate(likelihood: MarginLikelihood, estimator: str | None) -> FamilyFit:
             'Use margins="auto", or the empirical margin.'
         )
     return FamilyFit(likelihood, parameters)
+
+
+def _screened(fit: FamilyFit, is_asked: bool, notes: list[Note]) -> FamilyFit:
+    """Censor the low outliers if that is asked for, and otherwise warn if it would matter."""
+    variable = fit.likelihood.variable
+    threshold = low_outlier_threshold(variable.values[variable.flags == 0])
+    likelihood = replace(fit.likelihood, low_threshold=threshold, censor_extremes=True)
+    if threshold is None or (parameters := maximise(likelihood, penalised=True)) is None:
+        notes += [note("no low outliers", column=variable.name)] * is_asked
+        return fit
+    facts = {
+        "column": variable.name,
+        "count": int((variable.values < threshold).sum()),
+        "threshold": threshold,
+    }
+    if is_asked:
+        notes.append(note("low outliers censored", **facts))
+        return FamilyFit(likelihood, parameters)
+    screened, plain = (
+        float(families.LOG_PEARSON.quantile(0.99, *own)) for own in (parameters, fit.parameters)
+    )
+    notes += [note("low outliers matter", change=screened / plain - 1, **facts)] * (
+        abs(screened / plain - 1) > 0.1
+    )
+    return fit
 
 
 def _ends_at_an_observation(likelihood: MarginLikelihood, parameters: np.ndarray) -> bool:

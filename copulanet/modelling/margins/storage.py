@@ -17,7 +17,7 @@ from copulanet.modelling.margins.parametric import FamilyFit, Parametric
 from copulanet.modelling.margins.pareto import SIDES, ParetoTail, ParetoTails
 from copulanet.notes import note
 
-_SETTINGS = ("loc", "scale", "resolution", "censor_extremes", "prior_width")
+_SETTINGS = ("loc", "scale", "resolution", "censor_extremes", "prior_width", "low_threshold")
 
 
 def stored_margin(margin: Margin, request: MarginRequest | None) -> dict[str, Any]:
@@ -106,7 +106,7 @@ def _stored_fit(fit: FamilyFit) -> dict[str, Any]:
 
 
 def _restored_fit(observed: Variable, record: Mapping[str, Any]) -> FamilyFit:
-    settings = {name: record[name] for name in _SETTINGS}
+    settings = {name: record[name] for name in _SETTINGS if name in record}
     family = find_family(record["family"])
     likelihood = MarginLikelihood(family, observed, bounds=_infinite(record["bounds"]), **settings)
     return FamilyFit(

@@ -128,7 +128,7 @@ def fit_regression(
             f'Covariates act on a fitted parametric margin, and "{variable.name}" has none. Use '
             'margins="auto", or name a family.'
         )
-    if request.bounds != UNBOUNDED or request.estimator == "lmoments":
+    if request.bounds != UNBOUNDED or request.estimator not in (None, "ml"):
         raise InputError("covariates= takes no bounds=, and is fitted by maximum likelihood alone.")
     count = centred.shape[1]
     if isinstance(request.family, str):

@@ -12,6 +12,7 @@ import pandas as pd
 
 from copulanet.arrays import parallel_map, slices
 from copulanet.errors import InputError
+from copulanet.files import check_writable
 from copulanet.presentation.answer import records
 
 if TYPE_CHECKING:
@@ -45,15 +46,19 @@ def check_outputs(outputs: Sequence[str | None], inputs: Sequence[str | None]) -
                 raise InputError(
                     f'Writing "{path}" would overwrite "{other}". Choose another name.'
                 )
-        if os.path.isdir(path):
-            raise InputError(f'"{path}" is a folder. Name a file to write.')
+        check_writable(path)
         taken.append(path)
 
 
 def table_file(sheets: Mapping[str, pd.DataFrame], kind: str) -> bytes | Iterable[bytes]:
     """Return a file's content. A workbook has every table, and the other formats the first."""
     if kind == "xlsx":
-        return _workbook(sheets)
+        from xlsxwriter.exceptions import XlsxWriterException
+
+        try:
+            return _workbook(sheets)
+        except (OSError, XlsxWriterException) as error:  # It works through temporary files.
+            raise InputError(f"The workbook could not be written: {error}.") from error
     table = next(iter(sheets.values()))
     if kind == "csv":
         is_large = len(table) > 1000 and all(dtype.kind == "f" for dtype in table.dtypes)

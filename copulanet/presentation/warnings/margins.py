@@ -30,6 +30,17 @@ def _disagreement(
 _FURTHER = 'margins="auto" reaches further.'
 
 WORDS = {
+    "no low outliers": Words('The multiple Grubbs-Beck test finds no low outliers in "{column}".'),
+    "low outliers censored": Words(
+        'The multiple Grubbs-Beck test finds {count} low outliers in "{column}". They count '
+        "only as being below {threshold:g}."
+    ),
+    "low outliers matter": Words(
+        '"{column}" has {count} low outliers, below {threshold:g}, that bend its fitted '
+        "upper tail. "
+        "Censoring them would change the 100-year level by {change:+.0%}.",
+        'Use margin_estimator="grubbs-beck".',
+    ),
     "unknown margin": Words(_unknown_margin),
     "level beyond data": Words(
         "A level of {level:.2%} is beyond what {size:,} rows can show. An empirical margin never "

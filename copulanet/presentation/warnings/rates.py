@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from copulanet.presentation.sections import listing
 from copulanet.presentation.warnings.words import Words
 
 
@@ -34,6 +35,34 @@ def _outside_events(column: str, has_threshold: bool) -> str:
 _EVENTS = "Take independent events with peaks=, or annual maxima with resample= and aggregate=."
 
 WORDS = {
+    "periods without events": Words(
+        "The rows are a list of events, so each {period} without one has a sum of 0: {count:,}."
+    ),
+    "incomplete end years": Words(
+        lambda years: (
+            f"The record covers only part of {listing(list(map(str, years)))}, whose extremes "
+            "may have been missed, and were left out."
+        )
+    ),
+    "unknown days": Words(
+        "{count:,} dates have 00 for an unknown day or month, and were put in the middle of "
+        "their month or year."
+    ),
+    "joined by instant": Words(
+        "The files state their time zones, and were joined by the instant. Times are in UTC."
+    ),
+    "no time zone": Words(
+        '"{file}" states no time zone, though another file does. Its times were taken as UTC.',
+        "If they are not, add their offset to them.",
+    ),
+    "better if shifted": Words(
+        '"{first}" and "{second}" move together far more when one is shifted by a row (a rank '
+        "correlation of {shifted:.2f} against {same:.2f}), so the rows may be paired "
+        "wrongly. Their "
+        "dates may be in different time zones, or label a week by different days, such as Sunday "
+        "and Monday.",
+        "Check the dates, or use a longer period with resample=.",
+    ),
     "gaps": Words(
         "The record has gaps of {time} in all ({share:.0%} of its length). They are taken as time "
         "that was not observed, and not as time without an event.",

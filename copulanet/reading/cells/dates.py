@@ -10,6 +10,7 @@ from copulanet.errors import InputError
 from copulanet.notes import Note, note
 from copulanet.reading.cells.languages import in_english
 from copulanet.reading.cells.patterns import PLAIN_SPACES, contains, matches, substitute
+from copulanet.reading.cells.zones import WITHOUT_ZONE
 
 ORDERS = ("dmy", "mdy", "ymd")
 
@@ -95,13 +96,21 @@ def whole_years(years: pd.Series, notes: list[Note]) -> pd.Series:
     return pd.Series(full, years.dropna().index).reindex(years.index)
 
 
+def epoch_unit(cells: pd.Series) -> str | None:
+    """Return the unit of cells that could count the time since 1970, from the year 1973 on."""
+    for unit, digits in (("s", 10), ("ms", 13), ("us", 16), ("ns", 19)):
+        if len(cells) and matches(cells, f"[1-4]?[0-9]{{{digits - 1}}}").all():
+            return unit
+    return None
+
+
 def _normalised(cells: pd.Series) -> pd.Series:
     return in_english(substitute(cells.fillna("").str.lower(), PLAIN_SPACES, (_NOTE, "")))
 
 
 def parse_dates(cells: pd.Series, name: str, order: str | None, notes: list[Note]) -> pd.Series:
     """Read every cell as a date, or raise an error that names the first that is not one."""
-    text = _normalised(cells)
+    text = substitute(_normalised(cells), WITHOUT_ZONE)
     if len(text) and are_seasons(text).all():
         text = text.str[:4]
     text = substitute(text, *_REWRITES)
@@ -115,8 +124,8 @@ def parse_dates(cells: pd.Series, name: str, order: str | None, notes: list[Note
         dates = _triples(text, name, order, notes)
     elif matches(text, r"[0-9]{5}(?:\.[0-9]+)?").all():  # a spreadsheet's serial days
         dates = pd.to_datetime(text.astype(float), unit="D", origin="1899-12-30")
-    elif matches(text, r"[0-9]{10}").all():
-        dates = pd.to_datetime(text.astype(int), unit="s")
+    elif unit := epoch_unit(text):
+        dates = pd.to_datetime(text.astype("int64"), unit=unit).dt.as_unit("us")
     elif matches(text, r"[0-9]{6}").all():
         dates = _convert(text, "%Y%m")
     elif matches(text, r"[0-9]{4}-?w[0-9]{2}").all():
@@ -132,8 +141,7 @@ def parse_dates(cells: pd.Series, name: str, order: str | None, notes: list[Note
 
 def _triples(text: pd.Series, name: str, order: str | None, notes: list[Note]) -> pd.Series:
     parts = text.str.extract(f"^{_TRIPLE}$")
-    # A clock time is kept and its zone is not: a day means the local day.
-    clock = (" " + substitute(parts[3], (r" ?(?:z|utc|[+-][0-9:]+)$", ""))).fillna("")
+    clock = (" " + parts[3]).fillna("")
     year_first = parts[0].str.len() == 4
     short_years = (parts[2].str.len() < 4)[~year_first].any()
     readings = {}
@@ -145,6 +153,10 @@ def _triples(text: pd.Series, name: str, order: str | None, notes: list[Note]) -
         if (is_short := year.str.len() == 2).any():
             full = whole_years(pd.to_numeric(year[is_short]), assumed[each])
             year = year.mask(is_short, full.astype(str))
+        if (is_unknown := (month == "00") | (day == "00")).any():
+            assumed[each].append(note("unknown days", count=int(is_unknown.sum())))
+            month = month.replace("00", "06")
+            day = day.replace("00", "15")
         iso = year + "-" + month.str.zfill(2) + "-" + day.str.zfill(2) + clock
         valid = pd.to_numeric(month) <= 12
         readings[each] = _convert(

@@ -35,6 +35,9 @@ _FORMULA_WITHOUT_VALUE = re.compile(
     rb'<c( r="[A-Z]+\d+"|)(?![^>]*t="str"[^>]*><f[^>]*(?:/>|>[^<]*</f>)<v)[^>]*(?<!/)>'
     rb"<f[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>"
 )
+_FORMULA_OF_ZERO = re.compile(
+    rb'<c( r="[A-Z]+\d+"|)[^>]*(?<!/)><f[^>]*(?:/>|>[^<]*</f>)<v>0</v></c>'
+)
 
 
 def read_workbook(content: bytes, sheet: str | None) -> Grid:
@@ -94,13 +97,17 @@ def _mended(content: bytes, notes: list[Note]) -> bytes:
             f"The workbook unpacks to more than {2 * MOST_BYTES // 10**6} MB. Save it as CSV."
         )
     edited = {}
+    is_uncalculated = (
+        "xl/workbook.xml" in archive.namelist()
+        and b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
+    )
     for name in archive.namelist():
         for start, (error, text) in _ERRORS_AS_TEXT.items():
             if name.startswith(start):
                 part = archive.read(name)
                 if (
                     mended := _with_formulas_marked(
-                        _without_strays(part, notes).replace(error, text)
+                        _without_strays(part, notes).replace(error, text), is_uncalculated
                     )
                 ) != part:
                     edited[name] = mended
@@ -112,11 +119,17 @@ def _mended(content: bytes, notes: list[Note]) -> bytes:
     return buffer.getvalue()
 
 
-def _with_formulas_marked(sheet: bytes) -> bytes:
+def _with_formulas_marked(sheet: bytes, is_uncalculated: bool) -> bytes:
     """Turn each formula that has no stored value into text. It would otherwise pass for a blank."""
     if b"<f" not in sheet:
         return sheet
     marked = rb'<c\1 t="str"><v>' + UNCALCULATED.encode() + b"</v></c>"
+    # A program that cannot calculate stores 0 as the value of every formula that it writes.
+    if (
+        len(_FORMULA_OF_ZERO.findall(sheet)) == len(re.findall(rb"<f[ >/]", sheet))
+        and is_uncalculated
+    ):
+        sheet = _FORMULA_OF_ZERO.sub(marked, sheet)
     return _FORMULA_WITHOUT_VALUE.sub(marked, sheet)
 
 

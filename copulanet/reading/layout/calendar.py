@@ -9,12 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from copulanet.data.columns import plain_name
 from copulanet.errors import InputError
 from copulanet.notes import Note
-from copulanet.reading.cells.dates import CLOCK, parse_dates, whole_years
+from copulanet.reading.cells.dates import CLOCK, epoch_unit, parse_dates, whole_years
 from copulanet.reading.cells.languages import month_numbers
 from copulanet.reading.cells.patterns import matches
-from copulanet.reading.layout.columns import Column, plain_name
+from copulanet.reading.cells.zones import utc_offsets
+from copulanet.reading.layout.columns import Column
 
 _RANGES = {
     "quarter": (1, 4),
@@ -64,6 +66,7 @@ class Calendar:
         ]
         years = [c for c in dated if plain_name(c.name) in _YEAR_NAMES or c.holds_years]
         if not (spelled or years):
+            dated = dated or [column for column in columns[:2] if _counts_since_1970(column)]
             return cls({"date": dated[0]} if dated else {})
         unit, first = ("date", spelled[0]) if spelled else ("year", years[0])
         near = [c for c in columns if c is not first and abs(c.position - first.position) <= 5]
@@ -109,9 +112,16 @@ class Calendar:
                 dates = dates + pd.to_timedelta(self._numbers(unit, rows), unit=unit)
         if "clock" in self.parts:
             clock = self.parts["clock"]
-            times = parse_dates("2000-01-01 " + clock.cells.reindex(rows), clock.name, "ymd", notes)
+            times = parse_dates(
+                "2000-01-01 " + clock.cells.reindex(rows).fillna("0:00"), clock.name, "ymd", notes
+            )
             dates = dates.dt.normalize() + (times - pd.Timestamp("2000-01-01"))
         return dates
+
+    def offsets(self, local: pd.Series) -> pd.Series | None:
+        """Return each row's offset from UTC, if the file states it."""
+        column = self.parts.get("clock", self.first)
+        return utc_offsets(column.cells.reindex(local.index), local)
 
     def _from_parts(self, rows: pd.Index, notes: list[Note]) -> pd.Series:
         years = self._numbers("year", rows)
@@ -140,6 +150,21 @@ class Calendar:
             cell = column.cells.get(row, "")
             raise InputError(f'Row {row} of "{column.name}" is "{cell}", which is not a {unit}.')
         return values
+
+
+def _counts_since_1970(column: Column) -> bool:
+    """Say whether a column runs one way in whole minutes, as time stamps do and data do not."""
+    unit = (
+        column.kind == "numbers"
+        and len(column.cells) > 5
+        and epoch_unit(column.some)
+        and epoch_unit(column.cells)
+    )
+    if not unit:
+        return False
+    steps = np.diff(column.cells.astype("int64").to_numpy().astype(f"M8[{unit}]"))
+    is_ordered = len(np.unique(np.sign(steps.astype(np.int64)))) == 1
+    return bool(is_ordered and np.mean(steps.astype("m8[m]") == steps) > 0.9)
 
 
 def _order_of(column: Column, unit: str) -> pd.Series:

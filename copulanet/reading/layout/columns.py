@@ -1,7 +1,6 @@
 """One column of a table, and what it holds."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from copulanet.data.columns import plain_name
 from copulanet.reading.cells.dates import are_months, are_seasons, looks_like_date
 from copulanet.reading.cells.numerals import Numerals
 from copulanet.reading.cells.patterns import matches
@@ -16,11 +16,6 @@ from copulanet.reading.cells.patterns import matches
 _ROW_NUMBER = re.compile(r"unnamed:?\d+|indexlevel0|rownames?|index|row|id|obs|no|nr|#")
 _CALENDAR = re.compile(r".*date|datum|.*time(?:stamp)?|year|yr|jahr|quarter|month|week|day|period")
 _STAMP = r"(?:1[89]|20)\d\d(?:0[1-9]|1[0-2])"
-
-
-def plain_name(name: str) -> str:
-    """Return a name without its case, spaces and underscores."""
-    return re.sub(r"[\s_.\u200b]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 @dataclass(frozen=True, eq=False)
