@@ -15,7 +15,7 @@ from tests import surface
 PACKAGE = Path(cn.__file__).parent
 LAYERS = [
     "startup",
-    *("version", "errors", "files", "archive", "progress", "arrays", "seeds", "notes"),
+    *("version", "errors", "stopping", "files", "archive", "progress", "arrays", "seeds", "notes"),
     *("quasi_random", "row_bootstrap", "own"),
     *("copulas", "samples", "inference", "selectors", "plots", "training", "studies"),
     *("data", "reading", "modelling", "measures", "presentation", "api", "web", "cli"),
@@ -70,7 +70,17 @@ def test_a_module_imports_only_from_its_own_layer_and_those_before_it():
 
 
 def test_the_command_line_and_the_web_page_compute_only_through_the_api():
-    allowed = {"version", "errors", "files", "progress", "presentation", "api", "web", "cli"}
+    allowed = {
+        "version",
+        "errors",
+        "stopping",
+        "files",
+        "progress",
+        "presentation",
+        "api",
+        "web",
+        "cli",
+    }
     for path, own in modules():
         if own in ("cli", "web") and path.stem not in ("train", "summarise", "doctor"):
             assert set(imported_layers(path.read_text())) <= allowed, path
