@@ -79,7 +79,13 @@ def describe_draws(
     ]
     warnings = [*model.warnings, *drawn.warnings]
     return Document(
-        "Scenarios", data, [Section("", said)], dict, warnings, tables=lambda: {"Scenarios": table}
+        "Scenarios",
+        data,
+        [Section("", said)],
+        dict,
+        warnings,
+        tables=lambda: {"Scenarios": table},
+        is_table=True,
     )
 
 

@@ -252,6 +252,7 @@ class Joint(FittedModel):
     def __init__(self, dependence: Any, margins: Any = None) -> None:
         if isinstance(dependence, FittedModel):
             self._fit = (dependence if margins is None else dependence.with_margins(margins))._fit
+            vars(self)["_evidence"] = dependence._evidence  # A pair's report keeps its test of fit.
         else:
             self._fit = assemble(*_described(dependence), margins)
 

@@ -44,8 +44,9 @@ def rolling(
 
     Returns:
         One row for each window, under the index of its last row: "tau", "label", each model's
-        probability (or score), and a "note" where no copula can be chosen. The table has
-        `warnings`, and its `attrs` hold the method and say what the models' columns are.
+        probability (or score), a "note" where no copula can be chosen, and the 90% interval of
+        tau as "tau_lower" and "tau_upper". The table has `warnings`, and its `attrs` hold the
+        method and say what the models' columns are.
 
     >>> from copulanet import Copula
     >>> rolling(Copula("frank", (5.0,)).sample(100), window=50, step=25).index.tolist()
@@ -65,7 +66,7 @@ def pairs(
     filters: Any = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """Choose a copula for every pair of 2 to 100 columns.
+    """Choose a copula for every pair of 2 to 2,000 columns.
 
     Args:
         data: An (n, d) array or table, or what `read` returns. Each pair uses the rows that have
@@ -77,7 +78,7 @@ def pairs(
         options: The arguments of `select` that choose the selector and the candidates.
 
     Returns:
-        One row for each pair: "first", "second", "n", and the columns of `rolling`.
+        One row for each pair: "first", "second", "n", "tau", "label", the models and "note".
 
     >>> import numpy as np
     >>> len(pairs(np.random.default_rng(0).normal(size=(50, 4))))

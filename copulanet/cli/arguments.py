@@ -27,6 +27,8 @@ _OPTIONAL = (
     "supply",
     "covariates",
     "at",
+    "title",
+    "author",
 )
 
 
@@ -437,6 +439,8 @@ def _draws(parser: ArgumentParser) -> None:
 def _page(parser: ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument("--report", metavar="HTML", help="also write a self-contained page")
+    parser.add_argument("--title", metavar="TEXT", help="of the page (default: the question)")
+    parser.add_argument("--author", metavar="TEXT", help="of the page")
     parser.add_argument("--units", nargs="+", metavar="TEXT", help="of the columns, for the page")
 
 

@@ -183,7 +183,7 @@ def _read(options: Namespace, pair: bool = False, **changes: Any) -> Data:
     if options.covariates and options.columns:
         arguments["columns"] = [
             *options.columns,
-            *(name for name in options.covariates if name != "time"),
+            *(name for name in options.covariates if name not in ("time", *options.columns)),
         ]
     return read(options.files, tail=options.bad_tail, **arguments | changes)
 

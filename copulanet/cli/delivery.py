@@ -5,10 +5,11 @@ import sys
 import time
 from argparse import Namespace
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from copulanet.api.margin_files import margin_path
 from copulanet.cli.ticker import ticking
+from copulanet.errors import InputError
 from copulanet.files import write_atomically
 from copulanet.presentation.reports import outputs
 from copulanet.presentation.reports.document import Document
@@ -43,12 +44,19 @@ def deliver(options: Namespace, work: Callable[[Namespace], Delivery]) -> None:
     )
     table_format = outputs.format_of(options.output or "", outputs.TABLES)
     figure_format = outputs.format_of(options.figure or "", outputs.FIGURES)
+    if (options.title or options.author) and not (options.report or table_format == "xlsx"):
+        raise InputError("--title and --author are for --report or a workbook. Ask for one.")
     command = shlex.join(["copulanet", *options.arguments])
     with exit_on_sigterm(), ticking(time.monotonic()):
         delivery = work(options)
-        document = delivery.document
+        signed = {"heading": options.title, "author": options.author}
+        document = replace(delivery.document, **signed)
         is_tabled = options.output or delivery.is_stream
-        sheets = (delivery.table or document).sheets(command) if is_tabled else {}
+        sheets = (
+            replace(delivery.table or document, **signed).sheets(command, table_format)
+            if is_tabled
+            else {}
+        )
         said = document.json() if vars(options).get("json") else document.text()
         files: dict[str, str | bytes | Iterable[bytes]] = {}
         if options.report:

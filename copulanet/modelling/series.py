@@ -62,7 +62,18 @@ def over_windows(
     samples = Samples(windows, np.full(count, window), np.zeros(count, int), pair.is_plain, xp)
     table, notes = _table(samples, lambda _: pair.columns, plan)
     table = table.set_axis(pair.index[first + window - 1 :: step])
+    table = table.assign(**_tau_interval(table.tau, table.get("effective_size", window)))
     return SelectionTable(table, plan, columns, _with_data_notes(notes, columns, plan))
+
+
+def _tau_interval(tau: pd.Series, size: pd.Series | int) -> dict[str, pd.Series]:
+    """Return the ends of a 90% interval for each window's tau.
+
+    The variance of artanh(tau) is about 0.437 / (n - 4) (Fieller, Hartley and Pearson 1957).
+    """
+    centre = np.arctanh(tau.clip(-0.9999, 0.9999))
+    reach = 1.645 * np.sqrt(0.437 / np.maximum(size - 4, 1e-9))
+    return {"tau_lower": np.tanh(centre - reach), "tau_upper": np.tanh(centre + reach)}
 
 
 def over_pairs(data: Dataset, options: Options, filters: Any, xp: Namespace) -> SelectionTable:

@@ -28,9 +28,7 @@ def risk_group(model: Model) -> str:
     return skewed_up if "upper" in model.dependent_corners else other
 
 
-def rolling_figure(
-    table: pd.DataFrame, band: pd.DataFrame, series: pd.DataFrame, weights: str | None
-) -> Figure:
+def rolling_figure(table: pd.DataFrame, series: pd.DataFrame, weights: str | None) -> Figure:
     """Draw the two series, tau by window, and the probabilities stacked by risk group."""
     weighted = weights is not None
     figure, axes = panels(
@@ -46,7 +44,9 @@ def rolling_figure(
     axes[0].legend(lines, [literal(str(name)) for name in series], fontsize=9)
     axes[0].set(title="The series", ylabel="first value = 100" if positive else "standardised")
 
-    axes[1].fill_between(table.index, band.lower, band.upper, color="0.9", linewidth=0, zorder=-1)
+    axes[1].fill_between(
+        table.index, table.tau_lower, table.tau_upper, color="0.9", linewidth=0, zorder=-1
+    )
     axes[1].plot(table.index, table.tau, color="0.75", linewidth=1, zorder=0)
     labels = table.label[table.label != ""].value_counts().index
     for label, marker in zip(labels, cycle("os^Dv"), strict=False):
@@ -79,28 +79,19 @@ def pairs_figure(table: pd.DataFrame, weighted: bool) -> Figure:
     taus = np.full((size, size), np.nan)
     inches = min(14, max(4.5, 2 + 0.95 * size))
     figure, (panel,) = panels(1, 1, inches + 0.8, inches)
-    for pair in table.to_dict("records"):
-        row = names.index(pair["second"]) - 1
-        column = names.index(pair["first"])
-        taus[row, column] = pair["tau"]
+    rows = pd.Index(names).get_indexer(table["second"]) - 1
+    columns = pd.Index(names).get_indexer(table["first"])
+    taus[rows, columns] = table.tau
+    for at, pair in enumerate(table.to_dict("records") if size <= 12 else ()):
         label = pair["label"]
-        if size <= 12:
-            weight = f"\n{pair[label]:.0%}" if label and weighted else ""
-            colour = "white" if abs(pair["tau"]) > 0.55 else "black"
-            panel.text(
-                column,
-                row,
-                (label or "none") + weight,
-                ha="center",
-                va="center",
-                fontsize=9,
-                color=colour,
-            )
+        weight = f"\n{pair[label]:.0%}" if label and weighted else ""
+        colour = "white" if abs(pair["tau"]) > 0.55 else "black"
+        text = (label or "none") + weight
+        panel.text(columns[at], rows[at], text, ha="center", va="center", fontsize=9, color=colour)
     image = panel.imshow(taus, "RdBu_r", vmin=-1, vmax=1)
-    panel.set_xticks(
-        range(size), [literal(name, 20) for name in names[:-1]], rotation=45, ha="right"
-    )
-    panel.set_yticks(range(size), [literal(name, 20) for name in names[1:]])
+    ticks = range(0, size, 1 + size // 50)
+    panel.set_xticks(ticks, [literal(names[at], 20) for at in ticks], rotation=45, ha="right")
+    panel.set_yticks(ticks, [literal(names[at + 1], 20) for at in ticks])
     figure.colorbar(image, label="Kendall's tau", shrink=0.7)
     return figure
 

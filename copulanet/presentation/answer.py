@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from copulanet.presentation.sections import Section
+from copulanet.presentation.sections import Picture, Section
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,10 @@ class Answer:
     """The figure that was asked for, for the first page of a report."""
     assumptions: Sequence[str] = ()
     """What that figure rests on."""
+    subject: str = ""
+    """What was asked, in lower case, for the title of a report."""
+    chart: Picture | None = None
+    """The picture for the first page of a report, if this is its first answer."""
 
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:
@@ -36,3 +40,10 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
 def tabled(key: str, about: dict[str, Any], **tables: pd.DataFrame) -> dict[str, Any]:
     """Return the JSON of an answer: some facts, and the rows of each table."""
     return {key: about | {name: records(table.reset_index()) for name, table in tables.items()}}
+
+
+def in_units(table: pd.DataFrame, unit: str | Sequence[str]) -> pd.DataFrame:
+    """Return a table as a sheet, with the unit of its figures, or that of each row."""
+    sheet = table.reset_index()
+    sheet.attrs = {"unit": unit}
+    return sheet

@@ -22,7 +22,7 @@ from copulanet.presentation.sections import Part, Picture, Section, listing
 from copulanet.presentation.text import selection, shrunken, vines
 from copulanet.presentation.text.change import change_parts, covariate_sentences
 from copulanet.presentation.text.coverage import coverage_sentence
-from copulanet.presentation.text.data import row_counts, rows_used
+from copulanet.presentation.text.data import row_counts, rows_used, source_sentences, subject_of
 from copulanet.presentation.text.filters import FORECAST
 from copulanet.presentation.text.findings import r_call
 from copulanet.presentation.text.margins import margins_sentence
@@ -52,7 +52,13 @@ class Presenter(ABC, Generic[AnyFit]):
     def background(self, signs: np.ndarray, level: float, in_full: bool) -> list[Section]:
         """Return a report's account of the data and the model. Its first section is the finding."""
         first, *rest = self.summary(in_full)
-        return [Section("The model", first.parts), *rest]
+        return [Section("The model", first.parts), *rest, *self._data_sections]
+
+    @property
+    def _data_sections(self) -> list[Section]:
+        data = self.fit.data
+        said = f"The model was fitted to {row_counts(data)}. {source_sentences(data)}"
+        return [Section("The data", [said])] if data.n else []
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return the unrounded tables of the model, by the name of their sheet."""
@@ -64,9 +70,7 @@ class Presenter(ABC, Generic[AnyFit]):
 
     @property
     def title(self) -> str:
-        names = self.fit.data.columns
-        subject = listing(names) if len(names) == 2 else f"{len(names)} columns"
-        return f"How {subject} move together"
+        return f"How {subject_of(self.fit.data)} move together"
 
     @property
     def origin(self) -> str:
@@ -276,10 +280,13 @@ class ChangingPairPresenter(WeighedPresenter[ChangingPairFit]):
 
     def background(self, signs: np.ndarray, level: float, in_full: bool) -> list[Section]:
         caption = "Kendall's tau at each row, given the whole record, with its 90% interval."
+        said, kinds = change_parts(self.fit, level)
         picture = Picture(self.figure, "The path of Kendall's tau", caption)
         return [
-            Section("The model", [*change_parts(self.fit, level), picture]),
+            Section("How the dependence has changed", [said, picture]),
+            Section("Kinds of change", [kinds]),
             self.summary(in_full)[1],
+            *self._data_sections,
         ]
 
 
@@ -296,13 +303,13 @@ class ShrunkenPresenter(Presenter[ShrunkenFit]):
         }
 
     def background(self, signs: np.ndarray, level: float, in_full: bool) -> list[Section]:
-        caption = (
-            "Kendall's tau under the model. Columns that move together are placed side by side."
-        )
-        heatmap = Section(
-            "Dependence", [Picture(self.figure, "The matrix of Kendall's tau", caption)]
-        )
-        return [*super().background(signs, level, in_full), heatmap]
+        model, *rest = super().background(signs, level, in_full)
+        said, *table = model.parts
+        return [
+            Section("How they move together", [said, pictures.tau_picture(self.fit)]),
+            Section("The leading t copulas", table),
+            *rest,
+        ]
 
     def tables(self) -> dict[str, pd.DataFrame]:
         own = {"Elliptical copulas": shrunken.member_table(self.fit)}

@@ -16,6 +16,7 @@ import pandas as pd
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MOST_ROWS = 14
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _NUMERIC = re.compile(r"[-+<>]?\d[\d.,e+-]*%?\*?|-?|never|unbounded")
 
@@ -47,14 +48,34 @@ class Section:
 
 
 def said_once(sections: Iterable[Section]) -> list[Section]:
-    """Leave out each paragraph that an earlier section has already."""
+    """Leave out each paragraph and picture that an earlier section has already."""
+
+    def identity(part: Part) -> str | None:
+        words = part.description if isinstance(part, Picture) else part
+        return words if isinstance(words, str) else None
+
     seen: set[str] = set()
     shortened = []
     for section in sections:
-        parts = [part for part in section.parts if not (isinstance(part, str) and part in seen)]
-        seen |= {part for part in parts if isinstance(part, str)}
+        parts = [part for part in section.parts if identity(part) not in seen]
+        seen |= set(filter(None, map(identity, parts)))
         shortened.append(replace(section, parts=parts))
     return shortened
+
+
+def with_appendix(sections: Iterable[Section]) -> list[Section]:
+    """Move each long table to an appendix at the end, and leave a reference in its place."""
+    kept = []
+    appendix: list[Section] = []
+    for section in sections:
+        parts = list(section.parts)
+        for at, part in enumerate(parts):
+            if isinstance(part, pd.DataFrame) and len(part) > _MOST_ROWS:
+                name = f"Appendix {len(appendix) + 1}"
+                appendix.append(Section(f"{name}. {section.title}", [part]))
+                parts[at] = f"{name} has this table, of {len(part):,} rows."
+        kept.append(replace(section, parts=parts))
+    return kept + appendix
 
 
 def printable(text: str) -> str:

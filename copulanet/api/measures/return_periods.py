@@ -1,6 +1,7 @@
 """Return periods, return levels and isolines, as methods of every model and as answers."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from copulanet.api.questions import Questions
 from copulanet.api.results import Isolines, annotated
 from copulanet.data.columns import Tail
 from copulanet.data.dataset import take_rows
+from copulanet.errors import InputError
 from copulanet.measures import isolines, return_periods
 from copulanet.measures.margins import family_comparison
 from copulanet.notes import Note
@@ -187,7 +189,8 @@ class ReturnPeriodMeasures(ModelBase):
         given = asked.condition(data.columns)
         options: dict[str, Any] = asked.in_years | {"given": given}
         if asked.event:
-            yield event_answer(self.return_periods(asked.event, **options), data, asked.event)
+            table = self.return_periods(asked.event, **options)
+            yield event_answer(table, data, asked.event, lambda: self._event_figure(asked, table))
         if asked.return_levels:
             table = self.return_levels(asked.return_levels, **options)
             yield levels_answer(
@@ -205,6 +208,17 @@ class ReturnPeriodMeasures(ModelBase):
                 found._data,
                 lambda: found.plot(star or None),
             )
+
+    def _event_figure(self, asked: Questions, periods: pd.DataFrame) -> "Figure":
+        """Draw an event among the isolines of a pair, or else each column's return levels."""
+        given = asked.condition(self._fit.data.columns)
+        if len(self._fit.data.columns) == 2 and not given:
+            years = np.array([10, 100]) / 10 ** np.floor(
+                np.log10(periods.attrs["events_per_year"]) / 2
+            )
+            with suppress(InputError):  # Some models and some rates have no such isolines.
+                return self.isolines(years.tolist(), **asked.in_years).plot(asked.event)
+        return self._return_level_figure(asked.rate, asked.tail, given)
 
     def _return_level_figure(
         self, events_per_year: float, tail: Tail, given: Any = None

@@ -1,6 +1,7 @@
 """Everything that a command delivers: its text, its JSON, its tables and its report."""
 
 import json
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -10,8 +11,16 @@ import pandas as pd
 from copulanet.data.dataset import Dataset
 from copulanet.presentation.answer import Answer
 from copulanet.presentation.reports.page import page
-from copulanet.presentation.sections import Section, as_text, said_once
-from copulanet.presentation.warnings import reworded, warning_sections, without_repeats
+from copulanet.presentation.sections import (
+    Picture,
+    Section,
+    as_text,
+    listing,
+    said_once,
+    with_appendix,
+)
+from copulanet.presentation.text.data import subject_of
+from copulanet.presentation.warnings import reworded, warning_sections
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,18 +43,21 @@ class Document:
     """The report's account of the data and the model. Its first section holds the main finding."""
     tables: Callable[[], Mapping[str, pd.DataFrame]] = dict
     figure: Callable[[], "Figure"] | None = None
+    is_table: bool = False
+    """Whether the table is itself the answer, and so comes first in a workbook."""
+    heading: str | None = None
+    """The user's own title."""
+    author: str | None = None
 
     @property
     def all_warnings(self) -> list[str]:
         of_answers = (each for answer in self.answers for each in answer.warnings)
-        return without_repeats([*self.warnings, *of_answers])
+        return [*self.warnings, *of_answers]
 
     @property
     def all_tables(self) -> dict[str, pd.DataFrame]:
         """Return the unrounded tables. Those of the figures that were asked for come first."""
-        asked = {
-            k: v for answer in self.answers if answer.headline for k, v in answer.tables.items()
-        }
+        asked = {k: v for answer in self._asked for k, v in answer.tables.items()}
         others = {k: v for answer in self.answers for k, v in answer.tables.items()}
         return asked | dict(self.tables()) | others
 
@@ -60,32 +72,52 @@ class Document:
         return json.dumps(record, allow_nan=False)
 
     def report(self, command: str) -> str:
-        """Return a page that opens with the figure asked for, and what could change it."""
+        """Return a page that opens with the figure asked for, a chart, and what could change it."""
         background = list(self.background())
-        asked = [answer for answer in self.answers if answer.headline]
+        asked = self._asked
         others = [answer.section for answer in self.answers if not answer.headline]
         if asked:
+            charts = [answer.chart for answer in asked if answer.chart]
+            charts += [part for part in background[0].parts if isinstance(part, Picture)]
             opening = [
-                Section("", self._headline),
+                Section("", [*self._headline, *charts[:1]]),
                 Section("Assumptions", self._assumptions, listed=True),
             ]
         else:
             opening = [Section("", background.pop(0).parts)]
         # A rejection of the model belongs beside the figure that it qualifies.
         opening += [section for section in others if section.alert]
-        opening += warning_sections(reworded(self.all_warnings, "report"))
+        merged = reworded(self.all_warnings, "report", merged_from=2)
+        opening += warning_sections(merged)
         rest = [*(answer.section for answer in asked), *background]
         rest += [section for section in others if not section.alert]
-        return page(self._full_title, opening, said_once(rest), self.data.source.files, command)
+        shown = Section("", [part for part in opening[0].parts if isinstance(part, Picture)])
+        rest = with_appendix(said_once([shown, *rest])[1:])
+        if (each := self._every_warning) != merged:
+            rest.append(Section("Appendix. The warnings, column by column", each, listed=True))
+        return page(self._full_title, self.author, opening, rest, self.data.source.files, command)
 
-    def sheets(self, command: str) -> dict[str, pd.DataFrame]:
-        """Return a workbook's sheets: the tables, and then the words that go with them."""
-        rows = [("Title", self._full_title), *(("Figure", each) for each in self._headline)]
+    def sheets(self, command: str, kind: str) -> dict[str, pd.DataFrame]:
+        """Return the tables for a file of this kind. A workbook has a summary as well."""
+        if kind != "xlsx":
+            return self.all_tables
+        finding = [] if self._asked else self.background()[:1]
+        said = self._headline + [p for own in finding for p in own.parts if isinstance(p, str)]
+        rows = [("Title", self._full_title), *[("Author", self.author or "")] * bool(self.author)]
+        rows += [("Figure", each) for each in said]
         rows += [("Assumption", each) for each in self._assumptions]
-        rows += [("Warning", each) for each in reworded(self.all_warnings, "report")]
+        rows += [("Warning", each) for each in self._every_warning]
         rows += [("File", f"{name}, SHA-256 {digest}") for name, digest in self.data.source.files]
-        about = pd.DataFrame([*rows, ("Command", command)], columns=["item", "text"])
-        return self.all_tables | {"About": about}
+        about = {"About": pd.DataFrame([*rows, ("Command", command)], columns=["item", "text"])}
+        return self.all_tables | about if self.is_table else about | self.all_tables
+
+    @property
+    def _asked(self) -> list[Answer]:
+        return [answer for answer in self.answers if answer.headline]
+
+    @property
+    def _every_warning(self) -> list[str]:
+        return reworded(self.all_warnings, "report", merged_from=math.inf)
 
     @property
     def _headline(self) -> list[str]:
@@ -97,10 +129,16 @@ class Document:
 
     @property
     def _full_title(self) -> str:
+        if self.heading:
+            return self.heading
+        title = self.title
+        if subjects := [answer.subject for answer in self._asked if answer.subject]:
+            asked = listing(subjects)
+            title = f"{asked[0].upper()}{asked[1:]} of {subject_of(self.data)}"
         period = self.data.source.resample
         transform = self.data.transform
         words = [
             period and ("daily" if period == "day" else f"{period}ly"),
             transform and f"{transform}{'es' if transform.endswith('s') else 's'}",
         ]
-        return self.title + (f" ({' '.join(filter(None, words))})" if any(words) else "")
+        return title + (f" ({' '.join(filter(None, words))})" if any(words) else "")

@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from copulanet.arrays import parallel_map, slices
@@ -20,7 +19,6 @@ if TYPE_CHECKING:
 
 TABLES = ("csv", "xlsx", "parquet", "json")
 FIGURES = ("png", "svg", "pdf")
-_MOST_SHEET_ROWS = 1_048_575
 
 
 def format_of(path: str, formats: Sequence[str]) -> str:
@@ -53,12 +51,9 @@ def check_outputs(outputs: Sequence[str | None], inputs: Sequence[str | None]) -
 def table_file(sheets: Mapping[str, pd.DataFrame], kind: str) -> bytes | Iterable[bytes]:
     """Return a file's content. A workbook has every table, and the other formats the first."""
     if kind == "xlsx":
-        from xlsxwriter.exceptions import XlsxWriterException
+        from copulanet.presentation.reports.workbook import workbook  # It is slow to import.
 
-        try:
-            return _workbook(sheets)
-        except (OSError, XlsxWriterException) as error:  # It works through temporary files.
-            raise InputError(f"The workbook could not be written: {error}.") from error
+        return workbook(sheets)
     table = next(iter(sheets.values()))
     if kind == "csv":
         is_large = len(table) > 1000 and all(dtype.kind == "f" for dtype in table.dtypes)
@@ -102,48 +97,6 @@ def _large_csv(table: pd.DataFrame) -> Iterator[bytes]:
     pieces = list(slices(len(values), 250_000))
     for some in slices(len(pieces), 8):
         yield from parallel_map(piece, pieces[some])
-
-
-def _workbook(sheets: Mapping[str, pd.DataFrame]) -> bytes:
-    """Every cell is written by its type, so that text never becomes a formula or a link."""
-    import xlsxwriter
-
-    content = io.BytesIO()
-    options = {
-        "constant_memory": True,
-        "default_date_format": "yyyy-mm-dd hh:mm",
-        "remove_timezone": True,
-    }
-    with xlsxwriter.Workbook(content, options) as book:
-        bold = book.add_format({"bold": True})
-        for name, table in sheets.items():
-            if len(table) > _MOST_SHEET_ROWS:
-                raise InputError(
-                    f"A sheet holds {_MOST_SHEET_ROWS:,} rows, and there are {len(table):,}. "
-                    "Write a .csv or .parquet file."
-                )
-            sheet = book.add_worksheet(name)
-            sheet.set_column(0, table.shape[1], 18)
-            sheet.freeze_panes(1, 0)
-            for column, title in enumerate(table):
-                sheet.write_string(0, column, str(title), bold)
-            for row, cells in enumerate(table.itertuples(index=False, name=None), 1):
-                for column, cell in enumerate(cells):
-                    _write_cell(sheet, row, column, cell)
-    return content.getvalue()
-
-
-def _write_cell(sheet: Any, row: int, column: int, cell: Any) -> None:
-    if isinstance(cell, bool | np.bool_):
-        sheet.write_boolean(row, column, bool(cell))
-    elif isinstance(cell, int | float | np.number) and np.isfinite(cell):
-        sheet.write_number(row, column, cell)
-    elif isinstance(cell, pd.Timestamp) and cell.year > 1900:  # Excel has no earlier dates
-        sheet.write_datetime(row, column, cell)
-    elif isinstance(cell, list | dict):
-        sheet.write_string(row, column, json.dumps(cell, ensure_ascii=False))
-    elif not pd.isna(cell):
-        sheet.write_string(row, column, str(cell))
 
 
 def _inert(value: Any) -> Any:

@@ -11,14 +11,15 @@ from copulanet.version import __version__
 
 def page(
     title: str,
+    author: str | None,
     opening: Sequence[Section],
     rest: Sequence[Section],
     files: Sequence[tuple[str, str]],
     command: str,
 ) -> str:
-    """`opening` is the first page. `files` holds each input's name and SHA-256."""
+    """Return the HTML. `opening` is the first page, and `files` are names with their SHA-256."""
     facts = [pair for name, digest in files for pair in (("File", name), ("SHA-256", digest))]
-    facts += [("Date", f"{date.today()}"), ("Version", f"copulanet {__version__}")]
+    facts.append(("Version", f"copulanet {__version__}"))
     provenance = "".join(f"<dt>{name}</dt><dd>{escape(value)}</dd>" for name, value in facts)
     contents = "".join(
         f'<li><a href="#part-{at}">{escape(section.title)}</a></li>'
@@ -28,6 +29,7 @@ def page(
     template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     return Template(template).substitute(
         title=escape(title),
+        byline=escape(", ".join(filter(None, [author, f"{date.today()}"]))),
         style=style(),
         opening=as_html(opening),
         provenance=provenance,

@@ -14,6 +14,7 @@ from copulanet.modelling.fit import Fit
 from copulanet.modelling.margins.empirical import Empirical
 from copulanet.modelling.margins.margin import Margin
 from copulanet.modelling.pair import PairFit
+from copulanet.presentation.sections import Picture
 from copulanet.presentation.text.data import axis_labels
 from copulanet.presentation.text.names import textbook_name
 from copulanet.presentation.text.numbers import percent
@@ -23,7 +24,7 @@ from copulanet.selectors.cnn.evidence import Evidence
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_PANELS = 20
+_MOST_PANELS = 12
 
 
 def heatmap_figure(fit: PairFit) -> "Figure":
@@ -40,6 +41,15 @@ def tau_figure(fit: Fit) -> "Figure":
     from copulanet.plots.matrices import tau_figure
 
     return tau_figure(model_tau(fit.dependence), fit.data.columns)
+
+
+def tau_picture(fit: Fit) -> Picture:
+    """Return the correlation matrix for a report."""
+    caption = (
+        "The correlation matrix of the model, as Kendall's tau: 0 is unrelated, and 1 is in "
+        "lockstep. Columns that move together are placed side by side."
+    )
+    return Picture(lambda: tau_figure(fit), "The matrix of Kendall's tau", caption)
 
 
 def margins_figure(margins: Sequence[Margin]) -> "Figure":

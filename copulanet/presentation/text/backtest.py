@@ -65,6 +65,8 @@ def backtest_document(
         {"Forecasts": forecasts, "Tests": found.tests.reset_index()},
         [headline],
         [method, margins_sentence(found.last.margins), _filters_sentence(found.last)],
+        f"backtest of the {level_in_words(q)} value at risk",
+        drawn,
     )
     return Document(
         title="A backtest of value at risk",

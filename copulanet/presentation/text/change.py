@@ -5,9 +5,9 @@ import pandas as pd
 from copulanet.data.dataset import Dataset
 from copulanet.modelling.columns import ColumnModels
 from copulanet.modelling.processes.changing_pair import ChangingPairFit
-from copulanet.presentation.answer import Answer, tabled
+from copulanet.presentation.answer import Answer, in_units, tabled
 from copulanet.presentation.sections import Section, listing
-from copulanet.presentation.text.data import unit_named
+from copulanet.presentation.text.data import unit_named, units_by_row
 from copulanet.presentation.text.numbers import level_in_words, percent, with_interval, with_range
 
 _KINDS = {
@@ -70,7 +70,11 @@ def effects_answers(columns: ColumnModels, level: float = 0.9) -> list[Answer]:
     point = {"at": dict(zip(effects.names, effects.point.tolist(), strict=True)), "level": level}
     section = Section("Covariates", [about, shown, *covariate_sentences(columns)])
     return [
-        Answer(tabled("covariates", point, effects=table), section, tables={"Covariates": table})
+        Answer(
+            tabled("covariates", point, effects=table),
+            section,
+            tables={"Covariates": table.reset_index()},
+        )
     ]
 
 
@@ -94,9 +98,11 @@ def design_life_answer(
         with_range(levels, {"column": list(levels.index)}),
     ]
     tables = {"levels": levels}
+    sheets = {"Design life levels": in_units(levels, units_by_row(levels, data))}
     warnings = list(levels.attrs["warnings"])
     if chances is not None:
         tables["events"] = chances
+        sheets["Design life events"] = in_units(chances, "probability")
         warnings += chances.attrs["warnings"]
         names = (
             [*chances.index[:-2], "all together", "any of them"]
@@ -112,7 +118,8 @@ def design_life_answer(
         tabled("design_life", about, **tables),
         Section("Design life", [*parts, levels.attrs["doubt"]]),
         warnings,
-        {f"Design life {name}": table for name, table in tables.items()},
+        sheets,
         headline,
         levels.attrs["assumptions"],
+        f"{years}-year design life",
     )

@@ -8,9 +8,9 @@ import pandas as pd
 
 from copulanet.data.dataset import Dataset
 from copulanet.measures.conditions import Condition, End
-from copulanet.presentation.answer import Answer, records, tabled
+from copulanet.presentation.answer import Answer, in_units, records, tabled
 from copulanet.presentation.sections import Part, Section, listing
-from copulanet.presentation.text.data import unit_named
+from copulanet.presentation.text.data import unit_named, units_by_row
 from copulanet.presentation.text.numbers import level_in_words, with_interval, with_range
 
 _CASES = {
@@ -56,7 +56,7 @@ def quantiles_answer(
         "quantile": by_column.index.get_level_values("q").map(level_in_words),
     }
     subject = f'"{free[0]}"' if len(free) == 1 else "the other columns"
-    parts: list[Part] = [f"Quantiles of {subject} when {listing(conditions)}."]
+    parts: list[Part] = [f"These are quantiles of {subject} when {listing(conditions)}."]
     parts += [with_range(by_column, keys, 4), " ".join(about["assumptions"]), about["doubt"]]
     record = {"doubt": about["doubt"]}
     if of_pair:
@@ -80,9 +80,10 @@ def quantiles_answer(
         {"conditional": record},
         Section("Stress scenario", parts),
         about["warnings"],
-        {"Stress scenario": by_column.reset_index()},
+        {"Stress scenario": in_units(by_column, units_by_row(by_column, data))},
         [f"When {listing(conditions)}, the {level_in_words(last)} quantile {listing(figures)}."],
         about["assumptions"],
+        "stress scenario",
     )
 
 
@@ -93,7 +94,8 @@ def covar_answer(table: pd.DataFrame, data: Dataset, q: float) -> Answer:
         "case": table.index.get_level_values(1).map(_CASES),
     }
     meaning = (
-        f"Each variable's value at risk (VaR) at {level_in_words(q)}, alone and with the other in "
+        f"This is each variable's value at risk (VaR) at {level_in_words(q)}, alone and with the "
+        "other in "
         f"distress. {' '.join(about['assumptions'])}"
     )
     headline = [
@@ -112,7 +114,8 @@ def covar_answer(table: pd.DataFrame, data: Dataset, q: float) -> Answer:
         tabled("covar", facts, rows=table),
         Section("CoVaR", [meaning, with_range(table, keys, 4), about["doubt"]]),
         about["warnings"],
-        {"CoVaR": table.reset_index()},
+        {"CoVaR": in_units(table, units_by_row(table, data))},
         headline,
         about["assumptions"],
+        "CoVaR",
     )

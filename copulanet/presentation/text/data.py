@@ -62,7 +62,7 @@ def adverse_sentence(data: Dataset, signs: np.ndarray) -> str:
         changes = f", which is {extremes(data, signs[0])}" if data.transform else ""
         return f"{ends[0].title()} values count as bad: the {tail} tail is used{changes}."
     each = [f'{end} values of "{name}"' for end, name in zip(ends, data.columns, strict=True)]
-    return f"Bad are {listing(each)}."
+    return f"The bad values are {listing(each)}."
 
 
 def source_sentences(data: Dataset) -> str:
@@ -104,3 +104,14 @@ def data_summary(data: Dataset) -> Section:
     for name, values in (("least", frame.min()), ("median", frame.median()), ("most", frame.max())):
         table[name] = values.map(lambda value: figure(value, 4))
     return Section("", [about, table])
+
+
+def subject_of(data: Dataset) -> str:
+    """Name the columns for a title, or count them if there are many."""
+    names = data.columns
+    return listing(names) if len(names) <= 3 else f"{len(names):,} columns"
+
+
+def units_by_row(table: pd.DataFrame, data: Dataset) -> list[str]:
+    """Return the unit of each row of a table, whose first index names a column of the data."""
+    return [unit_named(data, name) for name in table.index.get_level_values(0)]

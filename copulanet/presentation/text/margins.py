@@ -59,7 +59,9 @@ def margins_answer(
     if any(name.endswith("xi") for name in parameters.parameter):
         parts.append("The shape xi is positive for a heavy tail, and negative for a bounded one.")
     if len(comparison):
-        tables["Margin families"] = comparison.reset_index()
+        span = comparison.attrs["unit"].removesuffix("s")
+        headers = {period: f"{period}-{span} level" for period in comparison.columns[4:]}
+        tables["Margin families"] = comparison.rename(columns=headers).reset_index()
     if any(margin.kind == "auto" for margin in margins):
         parts += _comparison(comparison)
     caption = "If a margin fits, about nine in ten of its points lie within the band."
@@ -90,7 +92,8 @@ def _comparison(table: pd.DataFrame) -> list[Part]:
     cells.insert(1, "AIC", table.aic.map("{:.1f}".format))
     cells.insert(2, "distance", table.kolmogorov.map("{:.3f}".format))
     about = (
-        "Each family's weight in the average, its fit, and its own return levels. The distance is "
+        "The next table has each family's weight in the average, its fit, and its own return "
+        "levels. The distance is "
         "Kolmogorov's, from the empirical distribution. Weights under 1% are not shown."
     )
     return [

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from copulanet.data.dataset import Dataset
-from copulanet.presentation.answer import Answer, records, tabled
+from copulanet.presentation.answer import Answer, in_units, records, tabled
 from copulanet.presentation.sections import Part, Picture, Section, listing
 from copulanet.presentation.text.conditionals import opening
-from copulanet.presentation.text.data import unit_named, unit_of
+from copulanet.presentation.text.data import unit_named, unit_of, units_by_row
 from copulanet.presentation.text.numbers import figure, with_interval, with_range
 
 if TYPE_CHECKING:
@@ -29,7 +29,9 @@ def rate_sentence(per_year: float, from_dates: bool) -> str:
     return f"A year is taken to have {per_year:.4g} row{'' if per_year == 1 else 's'}{source}."
 
 
-def event_answer(table: pd.DataFrame, data: Dataset, event: Sequence[float]) -> Answer:
+def event_answer(
+    table: pd.DataFrame, data: Dataset, event: Sequence[float], draw: Callable[[], "Figure"]
+) -> Answer:
     held = table.attrs["event_columns"]
     kinds = KINDS_OF_EVENT | (_OF_MANY if len(held) > 2 else {})
     rows = [*kinds.values(), *(f'"{data.columns[at]}" alone is worse' for at in held)]
@@ -53,9 +55,11 @@ def event_answer(table: pd.DataFrame, data: Dataset, event: Sequence[float]) -> 
         tabled("return_periods", _about(table) | {"event": stated}, years=table),
         Section("Return periods", [headline, shown, rule, *_context(table)]),
         table.attrs["warnings"],
-        {"Return periods": table.reset_index()},
+        {"Return periods": in_units(table, "years")},
         [headline],
         table.attrs["assumptions"],
+        "return periods",
+        Picture(draw, "Return periods, with their bands, over the observations"),
     )
 
 
@@ -71,7 +75,7 @@ def levels_answer(table: pd.DataFrame, data: Dataset, draw: Callable[[], "Figure
         "years": table.index.get_level_values("period").map("{:g}".format),
     }
     about = (
-        "The value of each column that is reached or passed, in its bad tail, once in so "
+        "A return level is the value that a column reaches or passes, in its bad tail, once in so "
         "many years."
     )
     drawn = Picture(draw, "Each column's return levels with their band, over the observations")
@@ -79,9 +83,11 @@ def levels_answer(table: pd.DataFrame, data: Dataset, draw: Callable[[], "Figure
         tabled("return_levels", _about(table), levels=table),
         Section("Return levels", [about, with_range(table, keys, 4), drawn, *_context(table)]),
         table.attrs["warnings"],
-        {"Return levels": table.reset_index()},
+        {"Return levels": in_units(table, units_by_row(table, data))},
         headline,
         table.attrs["assumptions"],
+        "return levels",
+        drawn,
     )
 
 
@@ -124,6 +130,8 @@ def isolines_answer(
         {"Design events": design.reset_index(), "Isolines": curves},
         [headline],
         design.attrs["assumptions"],
+        "design events",
+        drawn,
     )
 
 

@@ -10,7 +10,7 @@ from copulanet.data.dataset import Dataset
 from copulanet.modelling.series import SelectionTable
 from copulanet.presentation.answer import records
 from copulanet.presentation.reports.document import Document
-from copulanet.presentation.sections import Picture, Section
+from copulanet.presentation.sections import Part, Picture, Section
 from copulanet.presentation.text.data import extremes, rows_used, source_sentences
 from copulanet.presentation.text.filters import filter_answers
 from copulanet.presentation.text.findings import prior_section
@@ -23,14 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def tau_band(tau: pd.Series, size: pd.Series | int) -> pd.DataFrame:
-    """Return a 90% interval for each window's tau, as "lower" and "upper".
-
-    The variance of artanh(tau) is about 0.437 / (n - 4) (Fieller, Hartley and Pearson 1957).
-    """
-    centre = np.arctanh(tau.clip(-0.9999, 0.9999))
-    reach = 1.645 * np.sqrt(0.437 / (size - 4))
-    return pd.DataFrame({"lower": np.tanh(centre - reach), "upper": np.tanh(centre + reach)})
+_MOST_PAIRS = 200
 
 
 def rolling_document(series: SelectionTable, window: int) -> Document:
@@ -41,9 +34,8 @@ def rolling_document(series: SelectionTable, window: int) -> Document:
         from copulanet.plots.series import rolling_figure  # matplotlib is slow to import
 
         table = series.table
-        band = tau_band(table.tau, table.get("effective_size", window))
         levels = pair.to_frame() if pair.source.levels is None else pair.source.levels
-        return rolling_figure(table, band, levels, series.plan.selector.weight_name)
+        return rolling_figure(table, levels, series.plan.selector.weight_name)
 
     return _document(
         "How {} and {} have moved together over time".format(*pair.columns),
@@ -98,6 +90,7 @@ def _document(
         background=lambda: background,
         tables=lambda: {"Selections": table},
         figure=draw,
+        is_table=True,
     )
 
 
@@ -110,7 +103,8 @@ def rolling_sections(series: SelectionTable, pair: Dataset, window: int, end: st
     )
     stride = -(-len(table) // 20)
     shown = _choices(series, table.iloc[(len(table) - 1) % stride :: stride], [end])
-    caption = f"By the {end} that ends the window." + f" One window in {stride}." * (stride > 1)
+    caption = f"Each window is named by its last {end}."
+    caption += f" One window in {stride} is shown." * (stride > 1)
     return [Section("", [about, _tally(table)]), Section("Windows", [caption, shown])]
 
 
@@ -119,8 +113,13 @@ def pairs_sections(series: SelectionTable, rows: int, columns: int) -> list[Sect
         f"{len(series.table):,} pairs of {columns} columns, from {rows:,} rows. "
         f"Method: {series.plan.selector.name}."
     )
-    shown = _choices(series, series.table, ["first", "second", "n"])
-    return [Section("", [about]), Section("Pairs", [shown])]
+    table = series.table
+    parts: list[Part] = []
+    if len(table) > _MOST_PAIRS:
+        table = table.loc[table.tau.abs().nlargest(_MOST_PAIRS).index]
+        parts.append(f"These are the {_MOST_PAIRS} closest pairs. The written table has them all.")
+    parts.append(_choices(series, table, ["first", "second", "n"]))
+    return [Section("", [about]), Section("Pairs", parts)]
 
 
 def rolling_finding(series: SelectionTable, pair: Dataset, window: int) -> list[str]:
@@ -137,7 +136,8 @@ def rolling_finding(series: SelectionTable, pair: Dataset, window: int) -> list[
     sentences = [
         f"In the latest {window} rows, "
         f'"{pair.columns[0]}" and "{pair.columns[1]}" {strength(last.tau)}: '
-        f"{last.tau:z.2f} on a scale from -1 to 1, where 0 is unrelated. "
+        f"{last.tau:z.2f} (90% interval {last.tau_lower:z.2f} to {last.tau_upper:z.2f}) on a scale "
+        "from -1 to 1, where 0 is unrelated. "
         f"In the earliest it was {first.tau:z.2f}.",
         f"It was lowest, {tau.min():z.2f}, in the window to {when(tau.idxmin())}, and highest, "
         f"{tau.max():z.2f}, in that to {when(tau.idxmax())}.",
@@ -170,7 +170,9 @@ def pairs_finding(series: SelectionTable) -> list[str]:
     if series.is_weighted:
         sure = sum(row[row["label"]] >= 0.9 for row in table.to_dict("records"))
         sentences.append(
-            f"The data single out one model of dependence for {sure:,} of the {len(table):,}."
+            f"The data identify a single copula for {sure:,} of the {len(table):,} pairs."
+            if sure
+            else "The data are too few to identify a single copula for any pair."
         )
     return sentences
 

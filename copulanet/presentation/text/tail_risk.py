@@ -1,20 +1,25 @@
 """Value at risk and expected shortfall, in words and tables."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from copulanet.data.dataset import Dataset
-from copulanet.measures.tail_risk import LossDistribution
-from copulanet.presentation.answer import Answer, tabled
-from copulanet.presentation.sections import Part, Section
+from copulanet.measures.tail_risk import LEVELS, LossDistribution
+from copulanet.presentation.answer import Answer, in_units, tabled
+from copulanet.presentation.reports import pictures
+from copulanet.presentation.sections import Part, Picture, Section
 from copulanet.presentation.text.conditionals import opening
 from copulanet.presentation.text.data import unit_of
 from copulanet.presentation.text.numbers import figure, level_in_words, with_interval, with_range
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _HEADLINE_LEVEL = 0.99
+"""The headline is at this level, or else at the highest of the levels that the user chose."""
 _MOST_PARTS = 12
 _ROWS = {"average": "plausible models, pooled"}
 
@@ -29,7 +34,7 @@ def risk_answer(loss: LossDistribution, about: dict[str, Any]) -> Answer:
     """`about` holds what a measure's table has in `attrs`."""
     data = loss.fit.data
     intervals = loss.intervals
-    q = loss.levels[np.abs(loss.levels - _HEADLINE_LEVEL).argmin()]
+    q = _HEADLINE_LEVEL if tuple(loss.levels) == LEVELS else float(loss.levels.max())
     at_risk, shortfall = (
         with_interval(intervals.loc[[(name, q)]].iloc[0], loss.level, loss_unit(data))
         for name in ("VaR", "ES")
@@ -46,8 +51,8 @@ def risk_answer(loss: LossDistribution, about: dict[str, Any]) -> Answer:
     )
     definition = f"The loss is {loss.loss.formula}{when}."
     meaning = (
-        "Its value at risk (VaR) at 99% is exceeded one time in 100, and its expected shortfall "
-        "(ES) is the mean loss when that happens."
+        f"Its value at risk (VaR) at {level_in_words(q)} is exceeded one time in "
+        f"{1 / (1 - q):,.4g}, and its expected shortfall (ES) is the mean loss when that happens."
     )
     of_total = intervals.loc[["VaR", "ES"]]
     parts: list[Part] = [
@@ -56,9 +61,10 @@ def risk_answer(loss: LossDistribution, about: dict[str, Any]) -> Answer:
         about["doubt"],
         *_simulation_error(loss),
         *_diversification(loss),
+        *_contributions(loss, q),
+        pictures.tau_picture(loss.fit),
         *_comparison(loss),
         *_joint_exceedances(loss),
-        *_contributions(loss, q),
     ]
     tables = {
         "intervals": intervals,
@@ -70,24 +76,65 @@ def risk_answer(loss: LossDistribution, about: dict[str, Any]) -> Answer:
         "simulation_error": loss.simulation_error.to_frame("value"),
     }
     sheets = {
-        "Tail risk": intervals,
         "Contributions": loss.contribution_intervals,
         "Stand-alone": tables["stand_alone"],
         "Diversification": tables["diversification"],
         "Tail risk by model": tables["total"],
     }
+    unit = loss_unit(data)
+    of_rows = [unit if name in ("VaR", "ES") else "probability" for name, _ in intervals.index]
+    sheets = {"Tail risk": in_units(intervals, of_rows)} | {
+        name: in_units(table, unit) for name, table in sheets.items()
+    }
     if loss.exceedance is not None:
-        tables["exceedance"] = sheets["Joint exceedance by model"] = _by_cell(loss.exceedance)
+        tables["exceedance"] = _by_cell(loss.exceedance)
+        sheets["Joint exceedance by model"] = in_units(tables["exceedance"], "probability")
     facts = {"doubt": about["doubt"], "bad_tail": about["bad_tail"], "horizon": loss.horizon}
     facts |= {"mean": loss.mean if np.isfinite(loss.mean) else None, "given": about["given"]}
     return Answer(
         tabled("tail_risk", facts | {"is_forecast": any(loss.model.filters)}, **tables),
         Section("Tail risk of the total", parts),
         about["warnings"],
-        {name: table.reset_index() for name, table in sheets.items()},
+        sheets,
         [headline],
         [definition, *about["assumptions"]],
+        f"{level_in_words(q)} value at risk",
+        _loss_picture(loss, q),
     )
+
+
+def _loss_picture(loss: LossDistribution, q: float) -> Picture:
+    def draw() -> "Figure":
+        from copulanet.plots.risk import loss_figure  # matplotlib is slow to import
+
+        at_risk, shortfall = (loss.intervals.loc[[(name, q)]].iloc[0] for name in ("VaR", "ES"))
+        marks = {
+            f"{level_in_words(q)} VaR": at_risk.estimate,
+            f"{level_in_words(q)} ES": shortfall.estimate,
+            "mean": loss.mean,
+        }
+        return loss_figure(loss.losses, marks, (at_risk.lower, at_risk.upper), _axis(loss, "loss"))
+
+    return Picture(draw, "The distribution of the loss")
+
+
+def _allocation_picture(loss: LossDistribution, q: float) -> Picture:
+    def draw() -> "Figure":
+        from copulanet.plots.risk import allocation_figure
+
+        amounts = {
+            "contribution to the whole": loss.contributions["VaR", q],
+            "stand-alone": loss.stand_alone["VaR", q],
+        }
+        label = _axis(loss, f"{level_in_words(q)} value at risk")
+        return allocation_figure(pd.DataFrame(amounts)[_largest(loss)], label)
+
+    return Picture(draw, "Each part's contribution, beside its stand-alone figure")
+
+
+def _axis(loss: LossDistribution, name: str) -> str:
+    unit = loss_unit(loss.fit.data)
+    return f"{name} ({unit})" if unit else name
 
 
 def _by_cell(table: pd.DataFrame) -> pd.DataFrame:
@@ -133,10 +180,11 @@ def _largest(loss: LossDistribution) -> np.ndarray:
 
 
 def _comparison(loss: LossDistribution) -> list[Part]:
-    about = f"The loss under other copulas with the same margins, from {loss.draws:,} draws."
+    about = f"For comparison, this is the loss under other copulas with the same margins, from {loss.draws:,} draws."
     if loss.fit.alternative_weights is not None:
         about = (
-            f"The loss under each plausible model at its estimate, from {loss.draws:,} draws. The "
+            f"This is the loss under each plausible model at its estimate, from {loss.draws:,} "
+            "draws. The "
             "pooled row weights those models by their probabilities. The estimate above differs a "
             "little, since it also averages over the other models and over the parameters."
         )
@@ -148,10 +196,10 @@ def _joint_exceedances(loss: LossDistribution) -> list[Part]:
         return []
     joint = loss.intervals.loc[["upper", "lower"]]
     return [
-        "The chance, in percent, that both variables are beyond a quantile together: upper is both "
-        "high, and lower is both low.",
+        "This is the chance, in percent, that both variables are beyond a quantile together. "
+        "Upper means that both are high, and lower that both are low.",
         with_range(100 * joint, {"both beyond": _labels(joint.index)}),
-        "The same chance under each plausible model.",
+        "This is the same chance under each plausible model.",
         _shown(loss.exceedance.dropna().map("{:.3%}".format)),
     ]
 
@@ -160,10 +208,12 @@ def _contributions(loss: LossDistribution, q: float) -> list[Part]:
     is_shown = _largest(loss)
     table = loss.contribution_intervals.xs(q, level="level")[is_shown.repeat(2)]
     keys = {
-        "column": table.index.get_level_values("column"),
+        "part": table.index.get_level_values("column"),
         "figure": _labels([(name, q) for name in table.index.get_level_values("measure")]),
     }
-    about = "What each part contributes, by Euler's rule. The estimates add up to the whole."
+    about = (
+        "This is what each part contributes, by Euler's rule. The estimates add up to the whole."
+    )
     if not is_shown.all():
         about += f" Only the largest {_MOST_PARTS} of the {len(is_shown):,} parts are shown."
-    return [about, with_range(table, keys, 4)]
+    return [about, with_range(table, keys, 4), _allocation_picture(loss, q)]

@@ -1,11 +1,12 @@
 """The words of every warning. The cause reads the same everywhere; the remedy suits the reader."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Literal
 
-from copulanet.notes import Note
+from copulanet.notes import Note, note
 from copulanet.presentation.flags import with_flags
-from copulanet.presentation.sections import Section
+from copulanet.presentation.sections import Section, listing
+from copulanet.presentation.text.names import textbook_name
 from copulanet.presentation.warnings import (
     arguments,
     data,
@@ -20,6 +21,10 @@ from copulanet.presentation.warnings import (
 _SUBJECTS = (arguments, data, files, fits, margins, rates, selectors, serial)
 WORDS = {kind: words for subject in _SUBJECTS for kind, words in subject.WORDS.items()}
 
+_MANY = 4
+"""In Python and on the command line, warnings of one kind about so many columns become one."""
+_MOST_NAMED = 8
+
 Audience = Literal["python", "command line", "report"]
 
 
@@ -31,41 +36,77 @@ class Message(str):
 
 
 def word(notes: Iterable[Note]) -> tuple[Message, ...]:
+    """Word some notes for a Python user."""
     messages = []
-    for each in notes:
+    for each in _merged(notes, _MANY):
         messages.append(Message(_word(each, "python")))
         messages[-1].note = each
     return tuple(dict.fromkeys(messages))
 
 
-def without_repeats(warnings: Iterable[str]) -> list[str]:
-    """Of the warnings that one column's families disagree, keep only the first."""
-    kept: dict[object, str] = {}
-    for each in warnings:
-        is_repeated = isinstance(each, Message) and each.note.kind == "families disagree"
-        kept.setdefault(
-            each.note.facts[0] if isinstance(each, Message) and is_repeated else each, each
-        )
-    return list(kept.values())
+def reworded(warnings: Sequence[str], audience: Audience, merged_from: float = _MANY) -> list[str]:
+    """Word the warnings again. Those of one kind become one, if they concern so many columns."""
+    notes = _merged((each.note for each in warnings if isinstance(each, Message)), merged_from)
+    plain = [each for each in warnings if not isinstance(each, Message)]
+    return list(dict.fromkeys([*(_word(each, audience) for each in notes), *plain]))
 
 
-def reworded(warnings: Iterable[str], audience: Audience) -> list[str]:
-    texts = (_word(each.note, audience) if isinstance(each, Message) else each for each in warnings)
-    return list(dict.fromkeys(texts))
+def _merged(notes: Iterable[Note], least: float) -> list[Note]:
+    kinds: dict[object, list[Note]] = {}
+    for at, each in enumerate(_unmerged(notes)):
+        kinds.setdefault(each.kind if _subject(each) else at, []).append(each)
+    merged = []
+    for own in kinds.values():
+        is_many = len({_subject(each) for each in own}) >= least
+        merged += [note("several", notes=tuple(own))] if is_many else own
+    return merged
+
+
+def _unmerged(notes: Iterable[Note]) -> Iterator[Note]:
+    """Yield the single notes. A column's families may disagree at many values; one is enough."""
+    seen = set()
+    for outer in notes:
+        for each in dict(outer.facts)["notes"] if outer.kind == "several" else [outer]:
+            if each.kind != "families disagree" or _subject(each) not in seen:
+                yield each
+            if each.kind == "families disagree":
+                seen.add(_subject(each))
+
+
+def _subject(each: Note) -> str:
+    """Name the column or the edge that a note is about, with any date. Others have no subject."""
+    facts = dict(each.facts)
+    if "edge" in each.kind:
+        return f'"{facts["first"]}" with "{facts["second"]}"'
+    name = f'"{facts["column"]}"' if facts.get("column") else ""
+    return f"{name} (at {facts['when']})" if name and "when" in facts else name
+
+
+def _others(notes: Sequence[Note]) -> str:
+    """Say what else the first of some notes stands for."""
+    _, *names = dict.fromkeys(map(_subject, notes))
+    if len(names) > _MOST_NAMED:
+        names[_MOST_NAMED - 1 :] = [f"{len(names) - _MOST_NAMED + 1:,} more"]
+    return f" A similar warning applies to {listing(names)}."
 
 
 def warning_sections(warnings: Sequence[str]) -> list[Section]:
     return [Section("Warnings", warnings, alert=True)] if warnings else []
 
 
-def _word(note: Note, audience: Audience) -> str:
+def _word(note: Note, audience: Audience, others: str = "") -> str:
     facts = dict(note.facts)
+    if note.kind == "several":
+        return _word(facts["notes"][0], audience, _others(facts["notes"]))
     if note.kind == "in file":
         return f'In "{facts["file"]}": {_word(facts["inner"], audience)}'
+    if "margin" in facts:
+        facts["margin"] = textbook_name(facts["margin"])
     if audience != "python" and "problem" in facts:
         facts["problem"] = with_flags(facts["problem"])
     statement, remedy, command_line = WORDS[note.kind]
     first = statement(**facts) if callable(statement) else statement.format(**facts)
+    first += others
     remedy = remedy.format(**facts)
     if audience == "command line":
         remedy = command_line.format(**facts) or with_flags(remedy)

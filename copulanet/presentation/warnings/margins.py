@@ -1,5 +1,6 @@
 """The warnings about margins."""
 
+from copulanet.presentation.text.names import textbook_name
 from copulanet.presentation.text.numbers import figure
 from copulanet.presentation.warnings.words import Words
 
@@ -21,8 +22,9 @@ def _disagreement(
         for _, chance in (mild, severe)
     )
     return (
-        f'The families that fit "{column}" disagree at {value:.4g}: {severe[0]} reaches it '
-        f"{severe_rate}, and {mild[0]} {mild_rate}. The estimate averages them, "
+        f'The families that fit "{column}" disagree at {figure(value, 4)}: the '
+        f"{textbook_name(severe[0])} reaches it "
+        f"{severe_rate}, and the {textbook_name(mild[0])} {mild_rate}. The estimate averages them, "
         "so go by its interval."
     )
 
