@@ -5,11 +5,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from copulanet.api.data import find_name
 from copulanet.api.defaults import ONE_A_YEAR, UPPER
 from copulanet.data.columns import Tail
+from copulanet.data.conversion import numbers
 from copulanet.errors import InputError, unknown
 from copulanet.measures.losses.loss import Layer
+from copulanet.seeds import check_count
 
 _RELATIONS = ("at", "above", "below")
 
@@ -76,6 +80,14 @@ class Questions:
             _layer(terms, names.index(find_name(name, names))) for name, *terms in self.layer or ()
         ]
         return on_columns + [_layer(terms, None) for terms in self.total_layer or ()]
+
+    def future(self, years: int) -> dict[str, np.ndarray]:
+        """Return each covariate's value in each year, from words such as SOI=0 or CO2=420:480."""
+        paths = {}
+        for name, text in parse_assignments(self.others.get("future") or ()).items():
+            ends = numbers(text.split(":"), f'The covariate "{name}"')
+            paths[name] = np.linspace(ends[0], ends[-1], check_count("years", years))
+        return paths
 
     @property
     def tail(self) -> Tail:

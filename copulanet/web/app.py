@@ -7,7 +7,7 @@ from importlib import resources
 from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
-from starlette.requests import Request
+from starlette.requests import ClientDisconnect, Request
 from starlette.responses import FileResponse, JSONResponse, Response
 from starlette.routing import Mount, Route
 
@@ -17,7 +17,7 @@ from copulanet.presentation.reports.page import style
 from copulanet.web.jobs import TooLargeError, Workspace
 from copulanet.web.work import DOWNLOADS
 
-_MOST_FORM_BYTES = 100_000
+_MOST_FORM_BYTES = 1_000_000
 
 
 def application(workspace: Workspace, token: str) -> Starlette:
@@ -36,7 +36,13 @@ def application(workspace: Workspace, token: str) -> Starlette:
             raise TooLargeError("The form is too long.")
         try:
             asked = json.loads(await request.body())
-            arguments = list(asked["files"]), dict(asked["fields"]), bool(asked.get("only_read"))
+            arguments = (
+                list(asked["files"]),
+                dict(asked["fields"]),
+                bool(asked.get("only_read")),
+                dict(asked.get("margin_files", {})),
+                asked.get("model"),
+            )
         except (ValueError, TypeError, KeyError):
             raise InputError("The request is not a form of this page.") from None
         return JSONResponse({"id": await run_in_threadpool(workspace.start, *arguments)})
@@ -62,7 +68,8 @@ def application(workspace: Workspace, token: str) -> Starlette:
         Route("/jobs/{job}/{name}", download),
     ]
     return Starlette(
-        routes=[Mount(f"/{token}", routes=routes)], exception_handlers={InputError: _refused}
+        routes=[Mount(f"/{token}", routes=routes)],
+        exception_handlers={InputError: _refused, ClientDisconnect: _cancelled},
     )
 
 
@@ -78,3 +85,8 @@ def _refused(request: Request, error: Exception) -> Response:
     if isinstance(error, TooLargeError):
         return JSONResponse({"error": str(error)}, 413, {"Connection": "close"})
     return JSONResponse({"error": str(error)}, 400)
+
+
+def _cancelled(request: Request, error: Exception) -> Response:
+    """Answer a request that the browser has given up, such as an upload. Nobody reads this."""
+    return Response(status_code=400)

@@ -4,6 +4,8 @@
 const element = (id) => document.getElementById(id);
 let uploads = [];
 let columns = [];
+const controls = new Map(); // Each column's own inputs, which keep their values while it is unticked.
+let edits = 0; // The number of changes to the question so far.
 let running = null; // What cancels the work in hand.
 
 async function request(address, options) {
@@ -44,9 +46,9 @@ function pointOut(names) {
   }
 }
 
-async function job(fields, onlyRead, signal) {
+async function job(asked, signal) {
   element("progress").textContent = "Starting";
-  const body = JSON.stringify({ files: uploads, fields, only_read: onlyRead });
+  const body = JSON.stringify({ files: uploads, ...asked });
   const address = `jobs/${(await request("jobs", { method: "POST", body })).id}`;
   for (;;) {
     const status = await request(address, { method: signal.aborted ? "DELETE" : "GET" });
@@ -60,29 +62,35 @@ async function job(fields, onlyRead, signal) {
 function upload(files) {
   element("asking").hidden = true;
   element("summary").replaceChildren();
+  element("layers").replaceChildren();
+  controls.clear();
   element("reading").querySelectorAll("details [name]").forEach((field) => (field.value = ""));
   attempt(async (signal) => {
     uploads = [];
-    const limit = Number(element("files").dataset.mostBytes);
-    for (const file of files) {
-      if (file.size > limit) {
-        throw { error: `"${file.name}" is larger than the limit of ${Math.floor(limit / 1e6)} MB.` };
-      }
-      element("progress").textContent = `Copying ${file.name}`;
-      const address = `files?name=${encodeURIComponent(file.name)}`;
-      uploads.push((await request(address, { method: "PUT", body: file, signal })).id);
-    }
+    for (const file of files) uploads.push(await copied(file, signal));
     await read(signal);
   });
 }
 
+// Copy a file to the server, and return its id.
+async function copied(file, signal) {
+  const limit = Number(element("files").dataset.mostBytes);
+  if (file.size > limit) {
+    throw { error: `"${file.name}" is larger than the limit of ${Math.floor(limit / 1e6)} MB.` };
+  }
+  element("progress").textContent = `Copying ${file.name}`;
+  const address = `files?name=${encodeURIComponent(file.name)}`;
+  return (await request(address, { method: "PUT", body: file, signal })).id;
+}
+
 async function read(signal) {
   element("asking").hidden = true;
-  const status = await job(valuesOf("reading"), true, signal);
+  const status = await job({ fields: valuesOf("reading"), only_read: true }, signal);
   columns = status.columns;
   element("summary").innerHTML = status.summary; // The server has escaped it, as for a report.
-  const boxes = columns.map((name, at) => labelled(name, { type: "checkbox", checked: at < 2 }));
+  const boxes = columns.map((name) => labelled(name, { type: "checkbox", checked: true }));
   element("columns").replaceChildren(...boxes);
+  element("tick").hidden = columns.length < 3;
   showColumns();
   element("asking").hidden = false;
   pointOut(status.fields);
@@ -97,15 +105,104 @@ function labelled(text, properties) {
 
 const valuesOf = (form) => Object.fromEntries(new FormData(element(form)));
 const inputsOf = (id) => [...element(id).querySelectorAll("input")];
-const chosenColumns = () => columns.filter((_, at) => inputsOf("columns")[at].checked);
+
+// The ticked columns are modelled, unless they are covariates.
+function chosenColumns() {
+  const boxes = inputsOf("columns");
+  const covariates = valuesOf("asking").covariates.split(",").map((name) => name.trim());
+  return columns.filter((name, at) => boxes[at].checked && !covariates.includes(name));
+}
+
+function controlsOf(name) {
+  if (!controls.has(name)) {
+    const number = { type: "number", step: "any", required: true };
+    const family = element("asking").querySelector("[name=margins]").cloneNode(true);
+    family.removeAttribute("name");
+    family.options[1].value = "empirical";
+    family.prepend(new Option("As above", "", true, true));
+    family.value = "";
+    const label = Object.assign(document.createElement("label"), { textContent: `Margin of ${name}` });
+    label.append(family);
+    const margins = Object.assign(document.createElement("div"), { className: "fields" });
+    margins.append(label, labelled(`Or a file for ${name}`, { type: "file" }));
+    controls.set(name, { event: labelled(name, number), portfolio: labelled(name, { ...number, value: 1 }), margins });
+  }
+  return controls.get(name);
+}
+
+// Offer these options in a list, and keep its choice if that is still among them.
+function offer(list, options) {
+  const chosen = list.value;
+  list.replaceChildren(...options);
+  if (options.some((option) => option.value === chosen)) list.value = chosen;
+}
 
 function showColumns() {
   const names = chosenColumns();
-  const number = { type: "number", step: "any", required: true };
-  element("event").replaceChildren(...names.map((name) => labelled(name, number)));
-  element("portfolio").replaceChildren(...names.map((name) => labelled(name, { ...number, value: 1 })));
-  element("given-column").replaceChildren(...names.map((name) => new Option(name, name)));
+  const options = () => names.map((name) => new Option(name, name));
+  for (const id of ["event", "portfolio", "margins"]) {
+    element(id).replaceChildren(...names.map((name) => controlsOf(name)[id]));
+  }
+  offer(element("given-column"), options());
+  for (const list of element("layers").querySelectorAll("select")) {
+    if (list.value && !names.includes(list.value)) list.closest(".layer").remove();
+    offer(list, [new Option("The total", ""), ...options()]);
+  }
   showQuestion();
+}
+
+function addLayer() {
+  const row = element("layer").content.firstElementChild.cloneNode(true);
+  on(row.querySelector("button"), "click", () => (row.remove(), markStale()));
+  element("layers").append(row);
+  showColumns();
+  markStale();
+}
+
+function layers() {
+  const fields = { layer: [], total_layer: [] };
+  for (const row of element("layers").children) {
+    const [column, attachment, limit, share] = [...row.querySelectorAll("select, input")].map((field) => field.value);
+    const terms = [attachment, limit || "none", `${share}%`];
+    if (column) fields.layer.push([column, ...terms]);
+    else fields.total_layer.push(terms);
+  }
+  return fields;
+}
+
+// Copy the margins' files and the network, and return their ids. Columns may share a file.
+async function ownFiles(names, signal) {
+  const ids = new Map();
+  const margins = [];
+  for (const name of names) {
+    const [file] = controlsOf(name).margins.querySelector("input").files;
+    if (!file) continue;
+    const identity = JSON.stringify([file.name, file.size, file.lastModified]);
+    if (!ids.has(identity)) ids.set(identity, await copied(file, signal));
+    margins.push([name, ids.get(identity)]);
+  }
+  const [model] = element("model").files;
+  return { margin_files: Object.fromEntries(margins), model: model && (await copied(model, signal)) };
+}
+
+function markStale(isStale = true) {
+  edits += isStale;
+  element("result").classList.toggle("stale", isStale);
+  element("stale").hidden = !isStale;
+  element("downloads").hidden = isStale;
+}
+
+// The frame is as tall as the report, so that only the page scrolls.
+function fitReport() {
+  const frame = element("report");
+  const root = frame.contentDocument?.documentElement;
+  if (root) frame.style.height = `${Math.ceil(root.getBoundingClientRect().height) + 4}px`;
+}
+
+function tickAll(checked) {
+  inputsOf("columns").forEach((box) => (box.checked = checked));
+  showColumns();
+  markStale();
 }
 
 function showQuestion() {
@@ -121,13 +218,17 @@ async function ask(signal) {
   if (names.length < columns.length) fields.columns = names;
   const numbers = (id) => inputsOf(id).map((input) => input.value);
   if (question === "period") fields.event = numbers("event");
-  if (question === "risk") Object.assign(fields, { risk: true, portfolio: numbers("portfolio") });
+  if (question === "risk") Object.assign(fields, { risk: true, portfolio: numbers("portfolio") }, layers());
+  const families = names.map((name) => controlsOf(name).margins.querySelector("select").value);
+  if (families.some(Boolean)) fields.margins = families.map((own) => own || fields.margins || "empirical");
   if (question === "scenario") {
     // Joined files can rename a column once others are left out, so it goes by its position.
     const column = uploads.length > 1 ? element("given-column").selectedIndex + 1 : element("given-column").value;
     fields.given = [column, element("given-relation").value, element("given-value").value];
   }
-  const status = await job(fields, false, signal);
+  const editsBefore = edits;
+  const status = await job({ fields, ...(await ownFiles(names, signal)) }, signal);
+  markStale(edits !== editsBefore);
   for (const link of document.querySelectorAll("[data-file]")) {
     link.href = `${status.address}/${link.dataset.file}`;
   }
@@ -154,6 +255,14 @@ on(document, "drop", (event) => {
 on(element("reading"), "submit", () => attempt(read));
 on(element("reading").querySelector("details"), "change", () => uploads.length && attempt(read));
 on(element("columns"), "change", showColumns);
+on(element("asking").elements.covariates, "change", showColumns);
 on(element("asking"), "change", showQuestion);
+on(element("asking"), "input", () => markStale());
+on(element("reading"), "input", () => markStale());
+on(element("add-layer"), "click", addLayer);
+on(element("tick-all"), "click", () => tickAll(true));
+on(element("tick-none"), "click", () => tickAll(false));
+on(element("report"), "load", fitReport);
+on(window, "resize", fitReport);
 on(element("asking"), "submit", () => attempt(ask));
 on(element("cancel"), "click", () => running?.abort());

@@ -4,14 +4,15 @@ import os
 import signal
 import time
 import traceback
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from copulanet.api.data import Data, read
 from copulanet.api.documents import describe, describe_draws
-from copulanet.api.questions import Questions, parse_conditions
-from copulanet.api.selection import Selection, select
-from copulanet.api.vine import Vine, vine
+from copulanet.api.fit import fit
+from copulanet.api.margin_files import with_margin_files
+from copulanet.api.questions import parse_assignments
 from copulanet.errors import InputError
 from copulanet.files import write_atomically, write_json
 from copulanet.presentation.flags import named_arguments, with_field_names
@@ -20,6 +21,7 @@ from copulanet.presentation.sections import as_html
 from copulanet.presentation.text.data import data_summary
 from copulanet.presentation.warnings import warning_sections
 from copulanet.progress import listening
+from copulanet.web.code import python_program
 from copulanet.web.form import Form
 
 DOWNLOADS = ("report.html", "results.xlsx", "scenarios.csv")
@@ -70,20 +72,17 @@ def _as_read(data: Data) -> dict[str, Any]:
 
 
 def _answered(data: Data, form: Form, folder: Path) -> dict[str, Any]:
-    given = [form.asking["given"]] if "given" in form.asking else []
-    asking: dict[str, Any] = form.asking | {"given": given, "report": True}
-    asked = Questions(**asking)
-    is_pair = len(data.columns) == 2
-    model: Selection | Vine
-    if is_pair:
-        model = select(data, **form.fitting)
-    else:
-        model = vine(data, given=list(parse_conditions(given, data.columns)), **form.fitting)
-    document = describe(model, asked, form.fitting)
-    command = form.command(is_pair)
+    asked = form.questions
+    model = fit(data, **form.fit_arguments(data.columns))
+    if "at" in form.asking:
+        model = model.at(**parse_assignments(form.asking["at"]))
+    if form.margin_files:
+        model = with_margin_files(model, form.margins_from, form.reading.get("decimal"))
+    signed = {"heading": form.asking.get("title"), "author": form.asking.get("author")}
+    document = replace(describe(model, asked, form.fitting), **signed)
     report, workbook, scenarios = (folder / name for name in DOWNLOADS)
-    write_atomically(report, document.report(command))
-    write_atomically(workbook, table_file(document.sheets(command), "xlsx"))
+    write_atomically(report, document.report(form.command))
+    write_atomically(workbook, table_file(document.sheets(form.command, "xlsx"), "xlsx"))
     draws = describe_draws(model, asked, _DRAWS, "data", "average")
     write_atomically(scenarios, table_file(draws.tables(), "csv"))
-    return {"command": command, "python": form.python(data.columns)}
+    return {"command": form.command, "python": python_program(form, data.columns, model)}

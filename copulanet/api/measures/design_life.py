@@ -8,7 +8,7 @@ import pandas as pd
 
 from copulanet.api.base import ModelBase, Setting
 from copulanet.api.defaults import ONE_A_YEAR, UPPER
-from copulanet.api.questions import Questions, parse_assignments
+from copulanet.api.questions import Questions
 from copulanet.data.columns import Tail
 from copulanet.data.conversion import numbers
 from copulanet.errors import InputError, unknown
@@ -25,7 +25,7 @@ class DesignLife(ModelBase):
         "design_life": {
             "type": int,
             "metavar": "YEARS",
-            "help": "give the levels for this span, and the chance of any --event in it",
+            "help": "give the levels for this span, and the chance of any event in it",
         },
         "design_probability": {
             "type": float,
@@ -164,10 +164,7 @@ class DesignLife(ModelBase):
                     "that too."
                 )
             return
-        paths = {}
-        for name, text in parse_assignments(future or ()).items():
-            ends = numbers(text.split(":"), f'The covariate "{name}"')
-            paths[name] = np.linspace(ends[0], ends[-1], check_count("years", years))
+        paths = asked.future(years)
         options: dict[str, Any] = asked.in_years | {"covariates": paths}
         probability = 0.05 if probability is None else probability
         chances = self.design_life(asked.event, years, **options) if asked.event else None
