@@ -44,6 +44,11 @@ CNN = [
     *("selector.cells=12", "selector.width=16", "selector.batch_size=32", "trainer.progress=false"),
     *("selector.validation_samples=32", "selector.checkpoint_every=5", "scenario.run_length=5"),
 ]
+SIMULATORS = [
+    *("experiment=simulators", "scenario.n=30", "samples.train=300", "samples.test=100"),
+    *("selector.validation_samples=100", "selector.epochs=1", "device=cpu"),
+    "trainer.progress=false",
+]
 LOGGED = {"train/loss", "val/loss", "train/learning_rate", "train/samples_per_second"}
 
 

@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 import copulanet as cn
@@ -35,5 +36,16 @@ MODELS = {
     "elliptical": lambda: cn.Joint(cn.Elliptical(CORRELATION, df=5), stats.norm()),
     "pair": lambda: cn.fit(normal_rows(80, 2), margins="norm", families=["gumbel", "frank"]),
     "vine": lambda: cn.Joint(cn.vine(normal_rows(80), margins="norm", families=["gaussian"])),
+    "changing pair": lambda: cn.fit(
+        normal_rows(80, 2), margins="norm", families=["gumbel", "frank"], dynamic=True
+    ),
+    "covariates": lambda: cn.fit(
+        pd.DataFrame(normal_rows(80, 2), 1940 + np.arange(80)),
+        margins="norm",
+        families=["frank"],
+        covariates="time",
+    ),
+    "vine and t copulas": lambda: cn.fit(normal_rows(80), margins="norm", families=["gaussian"]),
+    "changing t copulas": lambda: cn.fit(normal_rows(80), margins="norm", dynamic=True),
 }
 MODELS = {name: cache(make) for name, make in MODELS.items()}

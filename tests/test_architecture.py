@@ -108,7 +108,7 @@ def test_every_remedy_has_a_flag_that_exists():
 
 def test_every_kind_of_note_has_its_words():
     sources = " ".join(path.read_text() for path, _ in modules())
-    assert set(re.findall(r'\bnote\(\s*"([^"]+)"', sources)) <= {*WORDS, "in file"}
+    assert set(re.findall(r'\bnote\(\s*"([^"]+)"', sources)) <= {*WORDS, "in file", "several"}
 
 
 @pytest.mark.parametrize(

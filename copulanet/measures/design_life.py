@@ -5,14 +5,13 @@ covariates, so the chance of no event is a product over the rows of the span.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from copulanet.measures.intervals import with_interval
 from copulanet.modelling.joint import JointModel
 from copulanet.modelling.margins.margin import Margin
-from copulanet.modelling.processes.covariates import MarginAt
 from copulanet.quasi_random import even_points
 
 
@@ -28,12 +27,9 @@ class Span:
 
     def margins(self, model: JointModel) -> list[Margin]:
         """Return margins that take one value for each year."""
-        return [
-            replace(own, centred=self.centred)
-            if isinstance(own, MarginAt) and self.centred is not None
-            else own
-            for own in model.margins
-        ]
+        if self.centred is None:
+            return list(model.margins)
+        return [own.at_covariates(self.centred) for own in model.margins]
 
     def at_least_once(self, chances: np.ndarray) -> np.ndarray:
         """Turn (..., years or 1) chances for one row into the chance for the whole span."""

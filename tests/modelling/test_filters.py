@@ -149,3 +149,18 @@ def test_kupiec_s_and_christoffersen_s_tests_are_likelihood_ratios():
     independence = stats.chi2_contingency(table, correction=False, lambda_=0)
     both = stats.chi2.sf(kupiec.statistic + independence.statistic, 2)
     assert list(found.values())[2:] == pytest.approx([kupiec.pvalue, independence.pvalue, both])
+
+
+def test_a_fall_raises_the_later_volatility_of_a_gjr_path():
+    from copulanet.modelling.processes.filters.filter import Filter
+
+    omega, alpha, gamma, beta = 0.05, 0.02, 0.2, 0.8
+    series = np.random.default_rng(0).normal(size=300)
+    coefficients = np.array([[0.0, omega, alpha, gamma, beta]])
+    own = Filter(
+        "x", series, np.arange(300), (), np.empty((0, 300)), 0.0, 0, "gjr", coefficients, 1.0
+    )
+    (first, after_fall), (_, after_rise) = own.simulate_paths(np.array([[[-2.0, 1], [2, 1]]]))[0]
+    carried = omega + beta * (first / 2) ** 2
+    assert after_fall**2 == pytest.approx(carried + (alpha + gamma) * first**2)
+    assert after_rise**2 == pytest.approx(carried + alpha * first**2)

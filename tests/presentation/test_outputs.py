@@ -13,7 +13,6 @@ from scipy import stats
 
 import copulanet as cn
 from copulanet.plots.heatmaps import smoothed_density
-from copulanet.presentation.text.series import tau_band
 
 FLOOD = Path(__file__).parents[2] / "examples/flood.csv"
 READERS = {
@@ -111,8 +110,9 @@ def test_plots_mark_the_event_and_censored_points(points):
 
 def test_the_band_of_rolling_tau_covers():
     windows = cn.rolling(cn.Copula.from_tau("gaussian", 0.4).sample(50 * 400), window=50, step=50)
-    band = tau_band(windows.tau, 50)
-    assert ((band.lower < 0.4) & (band.upper > 0.4)).mean() == pytest.approx(0.9, abs=0.05)
+    assert ((windows.tau_lower < 0.4) & (windows.tau_upper > 0.4)).mean() == pytest.approx(
+        0.9, abs=0.05
+    )
 
 
 def test_a_slow_command_shows_progress_on_a_terminal_only():

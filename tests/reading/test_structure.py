@@ -279,7 +279,7 @@ def test_what_is_not_read_is_named_and_not_called_damaged(read, content, kind):
 def test_too_many_columns_are_refused_before_they_are_read(cli, tmp_path, monkeypatch):
     np.savetxt(path := tmp_path / "wide.csv", np.ones((30, 3000)), "%.1f", ",")
     monkeypatch.setattr("copulanet.reading.formats.text.to_cells", pytest.fail)
-    assert cli("pairs", path).refused("limit of 100") and cli("vine", path).refused("limit of 100")
+    assert all(cli(command, path).refused("limit of 2,000") for command in ("pairs", "vine", "fit"))
 
 
 def test_water_years_and_incomplete_periods():
@@ -288,7 +288,8 @@ def test_water_years_and_incomplete_periods():
     sums, (dropped,) = resample(rain, "year", "sum", first_month=10)
     np.testing.assert_array_equal(sums.mm, [np.nan, 365, np.nan, 365, 366])
     assert dict(dropped.facts)["count"] == 2
-    assert resample(rain, "year", "max", 10)[0].mm.tolist() == [1] * 5
+    # A maximum may have a gap, but the first year is only a third of one.
+    np.testing.assert_array_equal(resample(rain, "year", "max", 10)[0].mm, [np.nan, 1, 1, 1, 1])
 
 
 def test_holidays_and_irregular_events_do_not_make_a_period_incomplete():

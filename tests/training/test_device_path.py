@@ -7,13 +7,16 @@ import copulanet as cn
 from copulanet.arrays import gpu_namespace, to_host
 from copulanet.copulas.registry import MODELS, candidates
 from copulanet.inference.likelihood.profile import profile_likelihood
+from copulanet.modelling.processes.changing_pair import fit_changing_pair
 from copulanet.samples.concordance import kendall_tau
 from copulanet.samples.heatmaps import MARGINS, Heatmap
 from copulanet.samples.scenarios import OrientedScenario, Scenario
+from copulanet.samples.simulated import SimulatorScenario
 from copulanet.selectors.criteria import criteria
+from copulanet.selectors.learned.rendering import PairHeatmaps, network_inputs
 from copulanet.selectors.registry import find_selector
 from copulanet.training.parity import compare
-from copulanet.training.tasks.image.discriminant import discriminants
+from copulanet.training.tasks.image.discriminant import Moments
 from tests import jobs
 
 emulated = pytest.mark.emulated
@@ -62,8 +65,10 @@ def test_margins_criteria_and_lda_agree_with_numpy(xp):
         )
         np.testing.assert_allclose(to_host(found), expected, atol=1e-3)
     points, labels = np.random.default_rng(0).normal(size=(60, 5)), np.arange(60) % 3
-    found = discriminants(xp.asarray(points), xp.asarray(labels), 3, 2)
-    np.testing.assert_allclose(np.abs(to_host(found)), np.abs(discriminants(points, labels, 3, 2)))
+    found = Moments.of(xp.asarray(points), xp.asarray(labels), 3).discriminants(2)
+    np.testing.assert_allclose(
+        np.abs(to_host(found)), np.abs(Moments.of(points, labels, 3).discriminants(2))
+    )
 
 
 def test_users_reach_the_device(xp, points):
@@ -98,6 +103,35 @@ def test_a_whole_job_runs_on_the_device_and_its_model_anywhere(xp, job, cli, tmp
     batches = (Scenario().draw(0, "test", lib.arange(3), 35) for lib in (xp, np))
     found, expected = (selector.judge(batch.observed(), MODELS).weights for batch in batches)
     np.testing.assert_allclose(to_host(found), expected, atol=0.05 if on_gpu else 1e-3)
+
+
+def test_many_columns_and_a_changing_copula_agree_with_numpy(xp, points):
+    table = np.random.default_rng(0).normal(size=(20, 33)) + points[:20, :1]
+    ours, theirs = (cn.fit(table, device=device) for device in ("cuda", "cpu"))
+    unit = theirs.simulate(5, scale="copula")
+    np.testing.assert_allclose(ours.log_pdf(unit), theirs.log_pdf(unit), atol=1e-3)
+    still = cn.select(points[:15].round(2), families=["gumbel"], rotations=False)._fit
+    ours, theirs = (fit_changing_pair(still, lib) for lib in (xp, np))
+    np.testing.assert_allclose(ours.log_scores, theirs.log_scores, atol=1e-4)
+    np.testing.assert_allclose(
+        ours.tau_path(0.9).estimate, theirs.tau_path(0.9).estimate, atol=1e-3
+    )
+
+
+def test_a_batched_simulator_draws_the_same_on_the_device(xp):
+    def draw(n, rng, share):
+        return share * rng.normal(n, 1) + rng.exponential(n, 3)
+
+    own = cn.Simulator("factor", draw, {"share": (0.1, 2)}, batched=True)
+    scenario = SimulatorScenario([own, "clayton"], n=20)
+    ours, theirs = (scenario.draw(0, "test", lib.arange(6), 20) for lib in (xp, np))
+    np.testing.assert_array_equal(to_host(ours.ranks), theirs.ranks)
+    found, expected = (
+        network_inputs(PairHeatmaps(), batch.ranks, lib.full(6, 20), False)
+        for batch, lib in ((ours, xp), (theirs, np))
+    )
+    for name in expected:
+        np.testing.assert_allclose(to_host(found[name]), expected[name], atol=0.02)
 
 
 @emulated

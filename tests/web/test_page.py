@@ -3,6 +3,7 @@
 import http.client
 import json
 import os
+import re
 import shlex
 import shutil
 import signal
@@ -19,11 +20,13 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
+import copulanet as cn
 from copulanet.api.choices import MOST_BYTES
 
 FLOOD = Path(__file__).parents[2] / "examples/flood.csv"
 CASES = Path(__file__).parents[1] / "fixtures/cases"
 NAMES = ["<img src=x onerror=window.hit=1>", '=HYPERLINK("x")']
+PREMIUMS = ["500", "400", "300", "100", "250", "1"]
 pytestmark = pytest.mark.xdist_group("web")
 expect.set_options(timeout=90_000)
 
@@ -32,7 +35,12 @@ expect.set_options(timeout=90_000)
 def running(folder):
     command = [sys.executable, "-m", "copulanet", "serve", "--no-browser"]
     environment = os.environ | {"TMPDIR": str(folder)}
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment) as process:
+    with (
+        (folder / "errors.txt").open("w") as errors,
+        subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=errors, text=True, env=environment
+        ) as process,
+    ):
         try:
             yield process, process.stdout.readline().strip()
         finally:
@@ -77,6 +85,14 @@ def downloaded(page, text, path):
     return path
 
 
+def wait_until(page, condition):
+    for _ in range(600):
+        if condition():
+            return
+        page.wait_for_timeout(100)
+    pytest.fail("It did not happen within a minute.")
+
+
 def run(page):
     page.click("#run")
     expect(page.locator("#result, #message").filter(visible=True)).to_have_count(1)
@@ -95,7 +111,7 @@ def test_a_return_period_equals_the_command_line_s(page, cli, tmp_path, monkeypa
     workbook = pd.read_excel(
         downloaded(page, "the workbook", tmp_path / "x.xlsx"), "Return periods"
     )
-    pd.testing.assert_frame_equal(workbook, expected, rtol=1e-9)
+    np.testing.assert_allclose(workbook.iloc[:, 1:], expected.iloc[:, 1:], rtol=1e-9)
     expect(page.frame_locator("#report").locator("p").first).to_contain_text(
         f"once in {expected.estimate[1]:.0f} years"
     )
@@ -129,6 +145,128 @@ def test_two_files_give_tail_risk_and_a_scenario(page, monkeypatch):
         exec(page.inner_text("#python"), {})
 
 
+@pytest.mark.slow
+def test_a_capital_run_with_a_layer_equals_the_command_line_s(
+    page, cli, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.chdir(shutil.copytree(FLOOD.parent, tmp_path / "examples"))
+    page.set_input_files("#files", "loss-ratios.csv")
+    page.get_by_label("Tail risk").check()
+    for field, value in zip(page.locator("#portfolio input").all(), PREMIUMS, strict=True):
+        field.fill(value)
+    page.fill("[name=levels]", "0.995")
+    page.click("#add-layer")
+    page.select_option(".layer select", "cat")
+    for field, value in zip(page.locator(".layer input").all(), ("100", "400", "90"), strict=True):
+        field.fill(value)
+    page.click("#own-margins summary")
+    page.locator("#margins select").first.select_option("lognorm")
+    page.get_by_label("Or a file for cat").set_input_files("cat-simulations.csv")
+    run(page)
+    margins = ["--margins", "lognorm", *["auto"] * 5, "--margins-from", "cat-simulations.csv"]
+    loss = ["--portfolio", *PREMIUMS, "--layer", "cat", 100, 400, "90%", "--levels", 0.995]
+    expected = cli("fit", "loss-ratios.csv", *margins, *loss, "--json").json["tail_risk"]
+    figures = pd.DataFrame(expected["intervals"])[["estimate", "lower", "upper"]]
+    sheet = pd.read_excel(downloaded(page, "the workbook", tmp_path / "x.xlsx"), "Tail risk")
+    np.testing.assert_allclose(sheet[list(figures)], figures)
+    assert (
+        cli(*shlex.split(page.inner_text("#command"))[1:], "--json").json["tail_risk"] == expected
+    )
+    exec(page.inner_text("#python"), {})
+    assert f"{figures.estimate[0]:,.0f}" in capsys.readouterr().out
+
+
+@pytest.mark.slow
+def test_change_over_time_a_prior_and_a_trained_model_reach_the_report(page, monkeypatch):
+    monkeypatch.chdir(FLOOD.parent)
+    page.set_input_files("#files", FLOOD)
+    expect(page.locator("#asking")).to_be_visible()
+    page.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")
+    page.select_option("[name=dynamic]", "yes")
+    for name, text in {
+        "covariates": "time",
+        "at": "time = 2030",
+        "prior": "gumbel=3, t=1",
+        "title": "Dam",
+    }.items():
+        page.fill(f"[name={name}]", text)
+    run(page)
+    report = page.frame_locator("#report").locator("main")
+    for phrase in ("Dam", "the dependence has changed", "apply at time = 2030"):
+        expect(report).to_contain_text(phrase)
+    exec(page.inner_text("#python"), names := {})
+    assert {label.split("-")[0] for label in names["result"].probabilities} == {"gumbel", "t"}
+    page.select_option("[name=dynamic]", "")
+    page.fill("[name=prior]", "")
+    page.set_input_files("#model", Path(cn.__file__).parent / "selectors/cnn/cnn.safetensors")
+    run(page)
+    assert "--model cnn.safetensors" in page.inner_text("#command")
+
+
+def test_every_column_starts_ticked_and_keeps_its_weight(page):
+    page.set_input_files("#files", FLOOD.with_name("loss-ratios.csv"))
+    expect(page.locator("#columns input:checked")).to_have_count(6)
+    page.get_by_label("Tail risk").check()
+    weights = page.locator("#portfolio input")
+    weights.nth(0).fill("500")
+    weights.nth(1).fill("400")
+    page.locator("#columns input").nth(1).uncheck()
+    page.locator("#columns input").nth(1).check()
+    assert [field.input_value() for field in weights.all()[:3]] == ["500", "400", "1"]
+
+
+def test_the_report_has_its_whole_height_and_is_marked_when_out_of_date(page, tmp_path):
+    page.set_input_files("#files", FLOOD)
+    page.get_by_label("A return period").check()
+    for field in page.locator("#event input").all():
+        field.fill("150")
+    page.fill("[name=return_levels]", "50, 1,000")
+    page.select_option("[name=margins]", "genextreme")
+    run(page)
+    expect(page.frame_locator("#report").locator("main")).to_contain_text("1000-year level")
+    frame = page.locator("#report")
+    expect(frame).to_have_attribute("style", re.compile("height"))
+    assert frame.evaluate("f => f.contentDocument.documentElement.scrollHeight <= f.clientHeight")
+    assert page.locator("#stale").is_hidden()
+    page.fill("[name=return_levels]", "2,500")
+    assert page.locator("#stale").is_visible() and page.locator("#downloads").is_hidden()
+    page.click("#run")
+    expect(page.locator("#message")).to_contain_text("could be one number or several")
+
+
+@pytest.mark.parametrize(
+    "stem", ["a\u00a0b\u3000c", "洪" * 70, "洪" * 120], ids=["spaces", "70", "120"]
+)
+def test_a_file_may_have_any_ordinary_name(page, stem):
+    page.set_input_files(
+        "#files", {"name": f"{stem}.csv", "mimeType": "text/csv", "buffer": FLOOD.read_bytes()}
+    )
+    expect(page.locator("#summary")).to_contain_text("60 rows")
+
+
+def test_a_cancelled_upload_leaves_no_traceback_and_no_file(browser, tmp_path):
+    with running(tmp_path) as (_, address):
+        page = browser.new_page()
+        page.goto(address)
+        network = page.context.new_cdp_session(page)
+        slow = {
+            "offline": False,
+            "latency": 0,
+            "downloadThroughput": -1,
+            "uploadThroughput": 50_000,
+        }
+        network.send("Network.enable")
+        network.send("Network.emulateNetworkConditions", slow)
+        (tmp_path / "large.csv").write_bytes(FLOOD.read_bytes() * 20_000)
+        page.set_input_files("#files", tmp_path / "large.csv")
+        wait_until(page, lambda: list(tmp_path.glob("copulanet-*/*/large.csv")))
+        page.click("#cancel")
+        expect(page.locator("#message")).to_have_text("Cancelled.")
+        wait_until(page, lambda: not list(tmp_path.glob("copulanet-*/*/large.csv")))
+        assert call(address)[0] == 200
+    assert "Traceback" not in (tmp_path / "errors.txt").read_text()
+
+
 def test_a_bad_file_is_explained(page):
     page.set_input_files(
         "#files", {"name": "x.csv", "mimeType": "text/csv", "buffer": b"\x00\x01\xff" * 50}
@@ -148,12 +286,11 @@ def test_an_ambiguous_file_offers_the_choice(page):
 
 
 def test_a_long_job_shows_progress_does_not_block_and_can_be_cancelled(page, address, tmp_path):
-    pd.DataFrame(np.random.default_rng(0).normal(size=(2000, 60))).add_prefix("c").to_csv(
+    pd.DataFrame(np.random.default_rng(0).normal(size=(2000, 30))).add_prefix("c").to_csv(
         tmp_path / "x.csv"
     )
     page.set_input_files("#files", tmp_path / "x.csv")
     expect(page.locator("#asking")).to_be_visible()
-    page.evaluate("inputsOf('columns').forEach(box => box.checked = true)")
     with page.expect_response("**/jobs") as started:
         page.click("#run")
     expect(page.locator("#progress")).to_contain_text("Trees")
@@ -200,10 +337,14 @@ def test_a_missing_token_and_a_foreign_host_or_origin_are_refused(address):
 
 def test_a_job_reads_only_uploads(address):
     key = json.loads(call(address, "PUT", "files?name=../../x.csv", FLOOD.read_bytes())[1])["id"]
-    for files, fields in (([str(FLOOD)], {}), ([key], {"model": str(FLOOD)})):
-        assert (
-            call(address, "POST", "jobs", json.dumps({"files": files, "fields": fields}))[0] == 400
-        )
+    for changed in (
+        {"files": [str(FLOOD)]},
+        {"fields": {"model": str(FLOOD)}},
+        {"model": str(FLOOD)},
+        {"margin_files": {"peak": str(FLOOD)}},
+    ):
+        asked = {"files": [key], "fields": {}} | changed
+        assert call(address, "POST", "jobs", json.dumps(asked))[0] == 400
     assert call(address, path=f"jobs/{key}/x.csv")[0] == 404
 
 

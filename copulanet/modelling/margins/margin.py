@@ -120,6 +120,10 @@ class Margin(ABC):
         """Return some of a batch of replicates."""
         return self
 
+    def at_covariates(self, centred: np.ndarray) -> "Margin":
+        """Return the margin at (points, covariates). One without covariates stays as it is."""
+        return self
+
     def each_family(self) -> Sequence[Any]:
         """Return the margin as each of its fitted parametric families alone would have it."""
         return []

@@ -267,6 +267,9 @@ class MarginAt(Margin):
     def has_infinite_mean(self, side: int) -> np.ndarray:
         return self.residual.has_infinite_mean(side)
 
+    def at_covariates(self, centred: np.ndarray) -> "MarginAt":
+        return replace(self, centred=centred)
+
     def replicates(self, bootstrap: RowBootstrap) -> "MarginAt":
         return replace(
             self, residual=self.residual.replicates(bootstrap), rows=np.arange(bootstrap.count)

@@ -180,7 +180,10 @@ def _largest(loss: LossDistribution) -> np.ndarray:
 
 
 def _comparison(loss: LossDistribution) -> list[Part]:
-    about = f"For comparison, this is the loss under other copulas with the same margins, from {loss.draws:,} draws."
+    about = (
+        "For comparison, this is the loss under other copulas with the same margins, from "
+        f"{loss.draws:,} draws."
+    )
     if loss.fit.alternative_weights is not None:
         about = (
             f"This is the loss under each plausible model at its estimate, from {loss.draws:,} "

@@ -93,7 +93,8 @@ def check_size(rows: int, cells: int) -> None:
 
 def too_many_columns(most: int) -> InputError:
     return InputError(
-        f"The file has more columns of numbers than the limit of {most}. Choose some with columns=."
+        f"The file has more columns of numbers than the limit of {most:,}. Choose some with "
+        "columns=."
     )
 
 

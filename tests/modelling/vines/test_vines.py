@@ -137,7 +137,7 @@ def test_a_saved_vine_loads_to_the_same_answers(skewed, tmp_path):
         (NORMAL[:50].assign(e=lambda f: -f.b), {}, '"b" and "e" are perfectly dependent'),
         (NORMAL[:50].assign(e=np.nan), {}, '"e" lacks the most'),
         (np.random.default_rng(0).normal(size=(12, 20)), {}, "more rows than columns"),
-        (np.zeros((500, 101)), {}, "limit is 2 to 100"),
+        (np.zeros((500, 101)), {}, "100 columns. Use fit"),
         (np.zeros((500, 1)), {}, "two columns or more"),
         (np.zeros((3000, 100)), {}, "would take too long"),
         (

@@ -6,6 +6,7 @@ import threading
 import time
 
 import numpy as np
+import psutil
 import pytest
 from pytorch_lightning import Callback
 
@@ -44,17 +45,20 @@ def assert_same_features(first, second):
         np.testing.assert_equal(Archive.load(ours[name]).arrays, Archive.load(theirs[name]).arrays)
 
 
-def on_two_nodes(folder, job):
+def start_two_nodes(folder, job):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
     torchrun = ["-m", "torch.distributed.run", "--nnodes=2", "--nproc-per-node=1"]
     torchrun += ["--master-addr=127.0.0.1", f"--master-port={port}", "--local-addr=127.0.0.1"]
-    nodes = [
+    return [
         jobs.start(folder, *job, "trainer.num_nodes=2", launcher=[*torchrun, f"--node-rank={node}"])
         for node in range(2)
     ]
-    return [jobs.finish(node) for node in nodes]
+
+
+def on_two_nodes(folder, job):
+    return [jobs.finish(node) for node in start_two_nodes(folder, job)]
 
 
 @images
@@ -100,7 +104,7 @@ def test_sigterm_stops_extraction_and_the_run_resumes_to_the_same_model(
 SLOW_HEAD = [*jobs.IMAGE, "selector.splits=5000"]
 STAGES = {
     "head": (SLOW_HEAD, "cache/splits/*/3.safetensors"),
-    "test": ([*jobs.CNN, "samples.test=10000000"], "run/model.safetensors"),
+    "test": ([*jobs.CNN, "samples.test=10000000"], "cache/checkpoints/*/finished.safetensors"),
     "simulation": ([*jobs.POSTERIOR, "samples.train=10000000"], "cache/features/*/*.safetensors"),
     "training": ([*jobs.CNN, "samples.train=10000000"], "cache/checkpoints/*/last.ckpt"),
 }
@@ -155,14 +159,23 @@ def test_under_slurm_a_failed_rank_cancels_its_step(tmp_path, monkeypatch):
 
 
 @networks
-def test_two_nodes_train_the_network_of_one_rank(one_network, tmp_path):
-    on_two_nodes(tmp_path, LONG)
+def test_two_nodes_of_which_one_is_killed_start_again_and_train_the_network_of_one_rank(
+    one_network, tmp_path
+):
+    survivor, victim = start_two_nodes(tmp_path, LONG)
+    while not any(tmp_path.glob("cache/*/*/last.ckpt")):
+        assert victim.poll() is None, victim.stdout.read()
+        time.sleep(0.005)
+    for process in [*psutil.Process(victim.pid).children(recursive=True), victim]:
+        process.kill()
+    jobs.finish(victim, -signal.SIGKILL)
+    jobs.finish(survivor, 1)
+    assert not (tmp_path / "run/model.safetensors").exists()
+    assert "Resuming from" in on_two_nodes(tmp_path, LONG)[0]
     assert_same_features(tmp_path, one_network)
     jobs.assert_same_model(tmp_path, one_network, tolerance=DRIFT)
-    assert (
-        np.abs(Archive.load(tmp_path / "run/model.safetensors").arrays["weight3"]).max()
-        > 10 * DRIFT
-    )
+    weights = Archive.load(tmp_path / "run/model.safetensors").arrays["weight3"]
+    assert np.abs(weights).max() > 10 * DRIFT
 
 
 @networks

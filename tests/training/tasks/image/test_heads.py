@@ -5,9 +5,10 @@ from sklearn.svm import SVC
 
 from copulanet.selectors.image.features import Description
 from copulanet.selectors.image.head import Head, class_pairs, contest_winners, couple
-from copulanet.training.tasks.image.discriminant import discriminants
+from copulanet.training.tasks.image.discriminant import Moments
 from copulanet.training.tasks.image.estimators import fit_machines, tune
-from copulanet.training.tasks.image.heads import Features, HeadSettings, fit_heads, split_rows
+from copulanet.training.tasks.image.heads import HeadSettings, fit_heads, split_rows
+from copulanet.training.tasks.image.reduction import Features
 
 RANDOM = np.random.default_rng(0)
 CENTRES = RANDOM.normal(size=(4, 12)) * 0.6
@@ -22,7 +23,7 @@ def data_of(points):
 
 def test_lda_matches_scikit_learn():
     points = POINTS * np.geomspace(0.01, 100, 12)
-    ours = (points - points.mean(axis=0)) @ discriminants(points, LABELS, 4, 3)
+    ours = (points - points.mean(axis=0)) @ Moments.of(points, LABELS, 4).discriminants(3)
     theirs = LinearDiscriminantAnalysis().fit_transform(points, LABELS)
     np.testing.assert_allclose(np.abs(ours), np.abs(theirs), rtol=2e-3, atol=1e-6)
 

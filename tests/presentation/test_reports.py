@@ -1,0 +1,124 @@
+"""What a report and a workbook must have, for someone to sign them."""
+
+import html
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import openpyxl
+import pytest
+
+from copulanet.notes import note
+from copulanet.presentation.warnings import reworded, word
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+CAPITAL = ["fit", EXAMPLES / "loss-ratios.csv", "--margins", "auto", "--levels", 0.995]
+MEASURE = """
+import sys
+
+import numpy as np
+import pandas as pd
+
+import copulanet as cn
+from copulanet.api.base import ModelBase
+from copulanet.api.model import register_measure
+from copulanet.cli.main import main
+from copulanet.measures.intervals import interval_table, with_interval
+from copulanet.presentation.answer import Answer, tabled
+from copulanet.presentation.sections import Section
+
+
+class Medians(ModelBase):
+    _flags = {"medians": {"action": "store_true"}}
+
+    def medians(self):
+        def measure(model):
+            return np.hstack([model.quantile(at, [0.5]) for at in range(model.dimension)])
+
+        ends = with_interval(self._setting("upper", None, 0.9, 0).model, measure, 0.9, 0)
+        return interval_table(ends, pd.Index(self.columns, name="column"))
+
+    def _answers(self, asked):
+        if asked.others.get("medians"):
+            table = self.medians()
+            said = f"The first median is {table.estimate.iloc[0]:.0f}."
+            record = tabled("medians", {}, rows=table)
+            yield Answer(record, Section("Medians", [said]), headline=[said])
+
+
+register_measure(Medians)
+print(cn.fit(cn.read(sys.argv[1])).medians().estimate.iloc[0])
+main(["fit", sys.argv[1], "--medians", "--json", "--report", "report.html"])
+"""
+
+
+@pytest.mark.slow
+def test_a_capital_report_opens_with_its_figure_and_moves_long_tables_to_the_end(cli, tmp_path):
+    report = tmp_path / "x.html"
+    assert cli(*CAPITAL, "--report", report, "--author", "A <b> C").status == 0
+    page = report.read_text()
+    first, rest = page.split("<nav>")
+    assert "<h1>99.5% value at risk of 6 columns</h1>" in first and "A &lt;b&gt; C" in first
+    assert "The 99.5% value at risk is" in first and first.count("<img") == 1
+    assert first.count("A similar warning applies") >= 1 and first.count("disagree at") <= 1
+    for phrase in (
+        "The mean loss",
+        "diversification benefit",
+        "stand-alone figure",
+        "Kendall's tau",
+    ):
+        assert phrase in html.unescape(rest)
+    body = rest.split("<h2>Appendix 1")[0]
+    assert max(table.count("<tr>") for table in body.split("</table>")) <= 15
+    assert not re.search("genextreme|lognorm\\b|weibull_min", re.sub("<img.*?>", "", page))
+
+
+def test_a_workbook_starts_with_its_summary_and_has_units_and_formats(cli, tmp_path):
+    asked = [
+        "--event",
+        700,
+        180,
+        "--return-levels",
+        100,
+        "--units",
+        "m3/s",
+        "hm3",
+        "--title",
+        "Dam",
+    ]
+    path = tmp_path / "x.xlsx"
+    assert (
+        cli("predict", EXAMPLES / "flood.csv", "--margins", "gev", *asked, "--output", path).status
+        == 0
+    )
+    book = openpyxl.load_workbook(path)
+    (_, title), (_, figure) = list(book.worksheets[0].values)[1:3]
+    assert title == "Dam" and "once in" in figure
+    periods = book["Return periods"]
+    assert periods["B1"].value == "estimate (years)" and periods["B2"].number_format == "#,##0.00"
+    assert [row[-1] for row in book["Return levels"].values] == ["unit", "m3/s", "hm3"]
+    cells = [cell for sheet in book for row in sheet.values for cell in row]
+    assert not [cell for cell in cells if str(cell).startswith(("[", "{"))]
+    assert cli("predict", EXAMPLES / "flood.csv", "--title", "Dam").refused("--report")
+
+
+def test_warnings_of_one_kind_become_one_and_keep_their_dates():
+    notes = [
+        note("price split", column=name, when=f"2020-01-0{at}", factor=2)
+        for at, name in enumerate("abcd", 1)
+    ]
+    (merged,) = word(notes)
+    assert '"d" (at 2020-01-04)' in merged and merged.count("share split") == 1
+    assert len(word(notes[:2])) == 2 and len(reworded(word(notes[:2]), "report", 2)) == 1
+    assert len(reworded([merged], "report", 5)) == 4
+
+
+def test_a_measure_from_one_file_reaches_python_json_and_the_report(tmp_path):
+    import json
+
+    command = [sys.executable, "-c", MEASURE, EXAMPLES / "flood.csv"]
+    in_python, record = subprocess.check_output(command, cwd=tmp_path, text=True).splitlines()
+    median = json.loads(record)["medians"]["rows"][0]
+    assert median["lower"] < median["estimate"] == float(in_python) < median["upper"]
+    assert f"The first median is {float(in_python):.0f}." in (tmp_path / "report.html").read_text()

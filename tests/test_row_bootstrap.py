@@ -1,0 +1,14 @@
+import numpy as np
+
+from copulanet.row_bootstrap import RowBootstrap
+
+
+def test_each_replicate_takes_the_draw_that_its_weights_favour():
+    """The draws are of a normal mean, so they must rise with the weighted means of the rows."""
+    random = np.random.default_rng(0)
+    x = random.normal(size=50)
+    means = random.normal(x.mean(), 50**-0.5, 100)
+    bootstrap = RowBootstrap(50, 100, 0)
+    taken = means[bootstrap.match(-0.5 * (x - means[:, None]) ** 2, np.arange(50))]
+    weighted = bootstrap.weights @ x / bootstrap.weights.sum(axis=1)
+    assert np.array_equal(np.argsort(taken), np.argsort(weighted))
