@@ -10,7 +10,6 @@ import numpy as np
 from copulanet.api.data import find_name
 from copulanet.api.defaults import ONE_A_YEAR, UPPER
 from copulanet.data.columns import Tail
-from copulanet.data.conversion import numbers
 from copulanet.errors import InputError, unknown
 from copulanet.measures.losses.loss import Layer
 from copulanet.seeds import check_count
@@ -85,7 +84,12 @@ class Questions:
         """Return each covariate's value in each year, from words such as SOI=0 or CO2=420:480."""
         paths = {}
         for name, text in parse_assignments(self.others.get("future") or ()).items():
-            ends = numbers(text.split(":"), f'The covariate "{name}"')
+            try:
+                ends = [float(end) for end in text.split(":", 1)]
+            except ValueError:
+                raise InputError(
+                    f'The future of "{name}" is "{text}", but must be a number, or FIRST:LAST.'
+                ) from None
             paths[name] = np.linspace(ends[0], ends[-1], check_count("years", years))
         return paths
 

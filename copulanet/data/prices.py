@@ -27,11 +27,9 @@ def _jumps(name: str, changes: np.ndarray, labels: pd.Index) -> list[Note]:
     sizes = np.abs(changes)
     notes = []
     for at in np.flatnonzero(sizes > 0.6)[:50]:
-        spread = 1.5 * max(
-            np.median(own)
-            for own in (sizes[max(at - 20, 0) : at + 21], sizes[at + 1 : at + 7])
-            if len(own)
-        )
+        spread = 1.5 * np.median(sizes[max(at - 20, 0) : at + 21])
+        if len(after := sizes[at + 1 : at + 11]) >= 5:
+            spread = max(spread, np.quantile(after, 0.7))
         is_return = at and abs(changes[at] + changes[at - 1]) < 0.2 * sizes[at]
         if is_return or sizes[at] < 12 * spread:
             continue

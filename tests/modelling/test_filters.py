@@ -10,6 +10,7 @@ from scipy import stats
 
 import copulanet as cn
 from copulanet.measures.backtest import coverage_tests
+from copulanet.modelling.processes.filters.filter import Filter
 
 VOLATILE = cn.read(Path(__file__).parents[1] / "fixtures/cases/volatile.csv")
 SHOCKS = stats.norm.ppf(cn.Copula.from_tau("clayton", 0.5).sample(360, 1))
@@ -152,8 +153,6 @@ def test_kupiec_s_and_christoffersen_s_tests_are_likelihood_ratios():
 
 
 def test_a_fall_raises_the_later_volatility_of_a_gjr_path():
-    from copulanet.modelling.processes.filters.filter import Filter
-
     omega, alpha, gamma, beta = 0.05, 0.02, 0.2, 0.8
     series = np.random.default_rng(0).normal(size=300)
     coefficients = np.array([[0.0, omega, alpha, gamma, beta]])

@@ -27,7 +27,7 @@ def test_every_candidate_has_scipy_s_density(rows):
         matrix = (1 - each.shrinkage) * np.corrcoef(scores.T)
         matrix += each.shrinkage * correlation.target(each.factors).dense()
         x = stats.t.ppf(u, each.df)
-        joint = stats.multivariate_t(shape=matrix, df=min(each.df, 1e8)).logpdf(x)
+        joint = stats.multivariate_t(shape=matrix, df=each.df).logpdf(x)
         expected = joint - stats.t.logpdf(x, each.df).sum(axis=1)
         np.testing.assert_allclose(found, expected, atol=1e-4)
         np.testing.assert_allclose(correlation.copulas([each])[0].log_pdf(u), expected, atol=1e-4)
@@ -84,6 +84,7 @@ def test_recent_rows_count_for_more_when_the_copula_may_change():
     assert np.corrcoef(drawn.T)[np.triu_indices(8, 1)].mean() > 0.5
 
 
+@pytest.mark.slow
 def test_the_output_stays_short_at_500_columns(cli, tmp_path):
     table = pd.DataFrame(equal_normals(60, 500).clip(min=0)).add_prefix("c")
     table.to_csv(path := tmp_path / "wide.csv", index=False)

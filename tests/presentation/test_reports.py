@@ -1,6 +1,7 @@
 """What a report and a workbook must have, for someone to sign them."""
 
 import html
+import json
 import re
 import subprocess
 import sys
@@ -115,8 +116,6 @@ def test_warnings_of_one_kind_become_one_and_keep_their_dates():
 
 
 def test_a_measure_from_one_file_reaches_python_json_and_the_report(tmp_path):
-    import json
-
     command = [sys.executable, "-c", MEASURE, EXAMPLES / "flood.csv"]
     in_python, record = subprocess.check_output(command, cwd=tmp_path, text=True).splitlines()
     median = json.loads(record)["medians"]["rows"][0]

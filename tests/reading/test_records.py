@@ -10,6 +10,7 @@ import pytest
 from scipy import optimize, stats
 
 import copulanet as cn
+from copulanet.data.prices import check_prices
 from copulanet.modelling.margins.low_outliers import low_outlier_threshold
 
 CASES = Path(__file__).parents[1] / "fixtures/cases"
@@ -107,8 +108,6 @@ def test_a_crash_is_not_called_a_split():
     returns = 0.01 * np.random.default_rng(0).normal(size=(300, 2))
     returns[151:170] *= 12
     returns[150] = np.log(0.5)
-    from copulanet.data.prices import check_prices
-
     assert not check_prices(pd.DataFrame(np.exp(returns.cumsum(axis=0))))
 
 
