@@ -1,6 +1,6 @@
 """copulanet beside its peers, in one run on the same cores: `scripts/benchmark.py [CASE...]`.
 
-Needs the `dev` extra and an otherwise idle machine. The peer is slow, so in a batch it takes an
+Needs the `peers` extra and an otherwise idle machine. The peer is slow, so in a batch it takes an
 even spread of the samples, on a process for each core, and its time is scaled up.
 """
 
@@ -11,8 +11,11 @@ import sys
 from benchmarks.commands import command, limits, memory, scaling
 from benchmarks.encoder import features
 from benchmarks.measures import events, kernel, margins, reorder
+from benchmarks.models import change, many_columns, rounded, vine_draws
+from benchmarks.posteriors import posteriors
 from benchmarks.release import release
 from benchmarks.selection import batches, resampling, rolling, sampling, single, tied, vines, wide
+from benchmarks.training import cnn_training, ranks
 
 from copulanet.arrays import cores
 
@@ -20,6 +23,7 @@ CASES = {
     case.__name__: case
     for case in (
         *(batches, single, tied, wide, vines, sampling, resampling, rolling),
+        *(change, many_columns, vine_draws, rounded, ranks, cnn_training, posteriors),
         *(margins, events, kernel, reorder, release, features, command, scaling, memory, limits),
     )
 }
