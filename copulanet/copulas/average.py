@@ -55,7 +55,10 @@ class AveragedDependence(SequentialDependence):
 
 @dataclass(frozen=True, eq=False)
 class UnlikeReplicates(SequentialDependence):
-    """Each replicate is a copula of its own, or one row of a batch that several of them share."""
+    """A batch of replicates that need not share a family or a structure.
+
+    Each is a copula of its own, or one row of a batch that several of them share.
+    """
 
     copulas: Sequence[Dependence]
     rows: np.ndarray

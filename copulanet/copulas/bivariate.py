@@ -18,15 +18,18 @@ Held = float | tuple[float, float] | None
 
 
 class Bivariate(ABC):
-    """Points `u` and `v` are numbers, or NumPy or CuPy arrays that broadcast together."""
+    """The methods that every copula of two variables has.
+
+    Points `u` and `v` are numbers, or NumPy or CuPy arrays that broadcast together.
+    """
 
     @abstractmethod
     def _evaluate(self, method: str, u: Array, v: Array) -> Array:
-        """One of `Model`'s methods, at points that have been checked."""
+        """Apply one of `Model`'s methods to points that have already been checked."""
 
     @abstractmethod
     def _draw(self, ids: np.ndarray, seed: int) -> np.ndarray:
-        """(len(ids), 2)."""
+        """Draw one point for each id, as a (len(ids), 2) array."""
 
     def log_pdf(self, u: ArrayLike, v: ArrayLike) -> Array:
         """Return the logarithm of the density.
@@ -135,7 +138,7 @@ class Bivariate(ABC):
         return drawn
 
     def quantile(self, q: ArrayLike, given: Sequence[Held]) -> np.ndarray:
-        """Quantiles of one variable under a condition on the other.
+        """Return quantiles of one variable under a condition on the other.
 
         Args:
             q: Levels from 0 to 1.
@@ -190,7 +193,10 @@ class Bivariate(ABC):
         return np.stack([free, held] if axis else [held, free], axis=1)
 
     def _draw_other(self, axis: int, held: Array, chance: Array, spare: Array) -> Array:
-        """The other variable given that on `axis`, from one uniform number or from two."""
+        """Draw one variable given the value `held` of the variable on `axis`.
+
+        It inverts the conditional distribution at `chance`. A mixture picks its member by `spare`.
+        """
         return (
             self._evaluate("hinv2", chance, held) if axis else self._evaluate("hinv", held, chance)
         )
@@ -281,7 +287,7 @@ def _gauss_legendre(nodes: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def held_axis(given: object) -> int:
-    """Which of the two variables a condition is on."""
+    """Return the position, 0 or 1, of the variable that a condition is on."""
     if not (isinstance(given, Sequence) and len(given) == 2 and sum(g is None for g in given) == 1):
         raise InputError(
             "given must be a pair with None for the free variable, such as (None, 0.8) or "
@@ -291,7 +297,7 @@ def held_axis(given: object) -> int:
 
 
 def _condition(given: Sequence[Held] | None) -> tuple[int, float, float]:
-    """The variable that is held, and the ends of its range."""
+    """Return the position of the variable that a condition holds, and the ends of its range."""
     axis = held_axis(given)
     assert given is not None
     ends = np.ravel(as_floats(np, given[axis], "A condition"))  # type: ignore[arg-type]

@@ -31,19 +31,22 @@ def tau_prior(grid: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Chains:
-    """Every setting, for a record of `length` rows. The first is the constant copula."""
+    """The Markov chains of tau under every setting of every kind of change.
+
+    They suit a record of `length` rows. The first setting is the constant copula.
+    """
 
     length: float
     _transitions: dict[float, np.ndarray] = field(default_factory=dict)
 
     @cached_property
     def kind(self) -> np.ndarray:
-        """(settings,): each one's position in KINDS."""
+        """The position in KINDS of each setting's kind of change."""
         return np.repeat(np.arange(5), [1, *map(len, (_DRIFTS, _TRENDS, _BREAKS, _REVERSIONS))])
 
     @cached_property
     def prior(self) -> np.ndarray:
-        """(settings,). The constant copula has one half, and the other kinds share the rest."""
+        """Each setting's prior probability. The constant copula has one half."""
         weights = np.ones(len(self.kind))
         weights[self.kind == 4] = tau_prior(np.array(_REVERSIONS)[:, 0])
         shares = np.where(self.kind == 0, 1 / 2, 1 / 8)
@@ -51,7 +54,7 @@ class Chains:
 
     @cached_property
     def initial(self) -> np.ndarray:
-        """(settings, states): the distribution before the first row."""
+        """The (settings, states) distribution of the state before the first row."""
         start = np.tile(tau_prior(GRID), (len(self.kind), 1))
         mean, deviation, _ = np.array(_REVERSIONS).T[..., None]
         start[self.kind == 4] = np.exp(-0.5 * ((GRID - mean) / deviation) ** 2)

@@ -59,7 +59,7 @@ class SignedFamily:
 
     @property
     def tau(self) -> np.ndarray:
-        """(grid,): Kendall's tau in each state."""
+        """Kendall's tau in each state of the grid."""
         found = np.zeros(len(GRID))
         for model, places, parameters in self.halves(np.arange(len(GRID))):
             found[places] = model.tau(*parameters)
@@ -89,7 +89,10 @@ def systematic(weights: np.ndarray, count: int) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ChangingPair(PairDependence):
-    """As a pair it is the copula of the next period. Its paths carry the chain forward."""
+    """The next period's copula of a pair whose dependence changes.
+
+    Its paths over several periods carry the Markov chain forward.
+    """
 
     chains: Chains
     families: Sequence[SignedFamily]

@@ -56,7 +56,7 @@ class Copula(Bivariate):
 
     @classmethod
     def from_tau(cls, label: str, tau: float, nu: float | None = None) -> "Copula":
-        """The copula with this Kendall's tau.
+        """Return the copula of a model that has this Kendall's tau.
 
         Args:
             label: A model. For BB1, BB6, BB7, BB8 and Tawn, one member of middling shape is taken.
@@ -105,16 +105,16 @@ class Copula(Bivariate):
 
     @property
     def tail_dependence(self) -> dict[str, float]:
-        """In the corners "lower" (both small), "upper", "upper_left" and "lower_right"."""
+        """The coefficients in the corners "lower", "upper", "upper_left" and "lower_right"."""
         corners = self._model.tail_dependence(*self._own())
         return {corner: float(value) for corner, value in corners.items()}
 
     def to_pyvinecopulib(self) -> Any:
-        """The same copula as a `pyvinecopulib.Bicop`."""
+        """Return the same copula as a `pyvinecopulib.Bicop`."""
         return export.to_pyvinecopulib(self._model, self.parameters)
 
     def to_r(self) -> str:
-        """The call that builds the same copula in R's VineCopula.
+        """Return the call that builds the same copula in R's VineCopula.
 
         >>> Copula("gumbel-90", (2.0,)).to_r()
         'BiCop(family = 24, par = -2)'
@@ -126,7 +126,7 @@ class Copula(Bivariate):
         return find_model(self.label)
 
     def _own(self) -> list[np.ndarray]:
-        """The family's own parameters, just inside the bounds at which formulae are 0 / 0."""
+        """Return the family's own parameters, moved just inside bounds where a formula is 0/0."""
         pairs = zip(self.parameters, self._model.family.bounds, strict=True)
         return [np.array(max(abs(value), low + TAU_MIN * (low < 2))) for value, (low, _) in pairs]
 

@@ -22,7 +22,7 @@ _MOST_SEEDS = max(family.seeds for family in ALL_FAMILIES)
 
 @dataclass(frozen=True)
 class Members:
-    """Some copulas of one model."""
+    """The members of a mixture that share one model, with their parameters and weights."""
 
     model: Model
     parameters: np.ndarray
@@ -56,7 +56,7 @@ class Mixture(Bivariate):
 
     @property
     def tail_dependence(self) -> dict[str, float]:
-        """In the corners "lower" (both small), "upper", "upper_left" and "lower_right"."""
+        """The coefficients in the corners "lower", "upper", "upper_left" and "lower_right"."""
         each = [(g.weights, g.model.tail_dependence(*g.parameters)) for g in self._groups]
         return {name: float(sum(np.sum(w * tails[name]) for w, tails in each)) for name in CORNERS}
 
@@ -70,7 +70,9 @@ class Mixture(Bivariate):
         return np.concatenate([group.weights for group in self._groups])
 
     def _by_group(self, method: str, u: Array, v: Array) -> Iterator[tuple[Array, Array]]:
-        """Each group's weights, and its values: (members, points)."""
+        """Yield, for each model, its members' weights and their (members, points) values of a
+        method.
+        """
         xp = namespace(u)
         for group in self._groups:
             parameters = xp.asarray(group.parameters)[..., None]
@@ -105,7 +107,7 @@ class Mixture(Bivariate):
         return self._draw_members(ids, seed)[0]
 
     def _draw_members(self, ids: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
-        """The draws, and which member made each."""
+        """Draw from the mixture, and return the draws with the member that made each."""
         chance = uniforms(seed, "sample", ids, _MOST_SEEDS + 1).T
         points = np.empty((len(ids), 2))
         member = self._pick(chance[-1])
@@ -115,7 +117,10 @@ class Mixture(Bivariate):
         return points, member
 
     def _draw_other(self, axis: int, held: Array, chance: Array, spare: Array) -> Array:
-        """Every member has uniform margins, so the value held says nothing of which it is."""
+        """Draw one variable given the other, from a member that is picked by its weight.
+
+        Every member has uniform margins, so the given value says nothing of which member it is.
+        """
         free = np.empty(len(held))
         for model, rows, parameters in self._dealt(self._pick(spare)):
             own = model.transposed if axis else model
@@ -126,7 +131,7 @@ class Mixture(Bivariate):
         return np.searchsorted(np.cumsum(self._weights)[:-1], chance)
 
     def _dealt(self, member: np.ndarray) -> Iterator[tuple[Model, np.ndarray, np.ndarray]]:
-        """For each model, the rows that fell to its members, and their parameters."""
+        """Yield, for each model, the rows assigned to its members, and their parameters."""
         start = 0
         for group in self._groups:
             rows = np.flatnonzero((member >= start) & (member < start + len(group.weights)))

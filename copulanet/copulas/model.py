@@ -28,7 +28,10 @@ def mirror(first: Array, second: Array, flip: int, top: int = 1) -> tuple[Array,
 
 @dataclass(frozen=True)
 class Model:
-    """Methods take the family's own parameters, which describe positive dependence."""
+    """A family with a rotation.
+
+    Its methods take the family's own parameters, which describe positive dependence.
+    """
 
     family: Family
     flip: int
@@ -59,7 +62,7 @@ class Model:
         return Model(self.family.transposed, self.flip ^ 3 if exchanged else self.flip)
 
     def signed(self, parameters: Sequence[Array]) -> tuple[Array, ...]:
-        """The family's own parameters as users see them."""
+        """Return the parameters as users see them, with a sign if the dependence is negative."""
         return (self.sign * parameters[0], *parameters[1:]) if parameters else ()
 
     def log_pdf(self, u: Array, v: Array, *parameters: Array) -> Array:
@@ -75,24 +78,24 @@ class Model:
         return xp.minimum(xp.maximum(mass, xp.maximum(u + v - 1, 0.0)), xp.minimum(u, v))
 
     def hfunc(self, u: Array, v: Array, *parameters: Array) -> Array:
-        """P(V <= v | U = u)."""
+        """Return P(V <= v | U = u)."""
         share = namespace(u).clip(self.family.hfunc(*self._upright(u, v), *parameters), 0.0, 1.0)
         return mirror(u, share, self.flip & 2)[1]
 
     def hinv(self, u: Array, w: Array, *parameters: Array) -> Array:
-        """The v with hfunc(u, v) = w."""
+        """Return the v at which P(V <= v | U = u) equals w."""
         return mirror(u, self.family.hinv(*self._upright(u, w), *parameters), self.flip & 2)[1]
 
     def hfunc2(self, u: Array, v: Array, *parameters: Array) -> Array:
-        """P(U <= u | V = v)."""
+        """Return P(U <= u | V = v)."""
         return self.transposed.hfunc(v, u, *parameters)
 
     def hinv2(self, w: Array, v: Array, *parameters: Array) -> Array:
-        """The u with hfunc2(u, v) = w."""
+        """Return the u at which P(U <= u | V = v) equals w."""
         return self.transposed.hinv(v, w, *parameters)
 
     def sample(self, seeds: Array, *parameters: Array) -> tuple[Array, Array]:
-        """seeds: (family.seeds, ...) of independent uniforms."""
+        """Turn (family.seeds, ...) independent uniform numbers into draws of u and v."""
         draw = fused(self._draw, namespace(seeds)) if self.family.fuses else self._draw
         return draw(*seeds, *parameters)
 
@@ -100,7 +103,7 @@ class Model:
         return self.family.tau(*parameters) * (-1 if self.negative else 1)
 
     def tail_dependence(self, *parameters: Array) -> dict[str, Array]:
-        """The coefficient in each of the four `CORNERS`."""
+        """Return the coefficient of tail dependence in each of the four `CORNERS`."""
         own = self.family.tail_dependence(*parameters)
         upright = ("lower", "opposite", "opposite", "upper")
         zero = cast(Array, 0 * sum(parameters, np.float64(0)))

@@ -17,7 +17,7 @@ def as_floats(xp: Namespace, values: ArrayLike, what: str) -> Array:
 
 
 def on_unit_square(function: Callable[[Array, Array], Array], u: ArrayLike, v: ArrayLike) -> Array:
-    """function(u, v), for values from 0 to 1. Where either is masked, so is the answer."""
+    """Apply a function to u and v, which must lie from 0 to 1. A masked value stays masked."""
     xp = namespace(u, v)
     masks = [np.ma.getmaskarray(value) for value in (u, v) if np.ma.isMaskedArray(value)]
     if masks:

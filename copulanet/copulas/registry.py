@@ -29,7 +29,7 @@ ALL_FAMILIES = (*FAMILIES, BB1(), BB6(), BB7(), BB8(), TAWN1, TAWN2, Independenc
 
 
 def flipped(model: Model, flip: int) -> Model:
-    """The model that describes data from `model` once they are mirrored by `flip`."""
+    """Return the model that describes data from `model` once they are mirrored by `flip`."""
     family = model.family
     turned = Model(model.family, model.flip ^ flip)
     if not family.symmetric:
@@ -50,7 +50,7 @@ _BY_LABEL = dict(zip(ALL_LABELS, ALL_MODELS, strict=True))
 
 
 def find_model(label: str) -> Model:
-    """The model with this label or alias, in any case."""
+    """Return the model with this label or alias, in any letter case."""
     key = str(label).strip().lower()
     key = ALIASES.get(key, key)
     if key not in _BY_LABEL:
@@ -61,7 +61,7 @@ def find_model(label: str) -> Model:
 
 
 def flip_table(models: Sequence[Model]) -> np.ndarray:
-    """(models, flips): the position in ALL_MODELS of each model after each flip."""
+    """Return, as (models, flips), the position in ALL_MODELS of each model after each flip."""
     return _flip_table(tuple(models))
 
 
@@ -71,7 +71,7 @@ def _flip_table(models: tuple[Model, ...]) -> np.ndarray:
 
 
 def candidates(families: Iterable[str] | None = None, rotations: bool = True) -> tuple[Model, ...]:
-    """The models on offer. A family's name brings its rotations; any other label, one model."""
+    """Return the candidate models. A family's name brings its rotations, and a label one model."""
     if not isinstance(families, Iterable | None):
         raise InputError(f"families is {families!r}, but must be a name or a list of names.")
     if not isinstance(rotations, np.bool_ | int):
@@ -97,6 +97,6 @@ def are_default(models: Iterable[Model]) -> bool:
 
 
 def log_prior(models: Sequence[Model]) -> np.ndarray:
-    """Families are equally likely, and so are the rotations on offer within each."""
+    """Return the log prior under which families are equally likely, and so are their rotations."""
     rotations = Counter(model.family for model in models)
     return -np.log([len(rotations) * rotations[model.family] for model in models])

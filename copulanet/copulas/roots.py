@@ -15,7 +15,7 @@ def invert_increasing(
     tolerance: float = 1e-11,
     given: Array | None = None,
 ) -> Array:
-    """The v with function(v) = target, where the function rises from 0 to 1.
+    """Solve function(v) = target for v, where the function rises from 0 to 1.
 
     With `given`, of the target's shape, it is function(v, given), and is evaluated only where the
     root is still sought: a few slow ones then cost little.

@@ -23,7 +23,7 @@ class Rows(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class CopulaStack(Bivariate):
-    """Its methods take and return arrays whose first axis has one row for each copula."""
+    """Many pair copulas that are evaluated at once, each on its own row of an array."""
 
     groups: Sequence[Rows]
     count: int

@@ -22,7 +22,10 @@ OfTwo = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 class Transport:
     def __init__(self, forward: OfTwo, reverse: OfTwo, nodes: int = _NODES) -> None:
-        """`forward(value, other)` is one h-function, and `reverse(other, value)` the second."""
+        """Tabulate a pair copula from its two h-functions.
+
+        They are `forward(value, other)` and `reverse(other, value)`.
+        """
         from scipy.ndimage import spline_filter  # slow to import, and seldom needed
 
         level, other = np.meshgrid(*[ndtr(np.linspace(-_REACH, _REACH, nodes))] * 2, indexing="ij")
@@ -32,7 +35,10 @@ class Transport:
         ]
 
     def __call__(self, level: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """In normal scores: the variable, and the other given it."""
+        """Return the variable at this conditional level, and the other's distribution given it.
+
+        The arguments and the results are all normal scores.
+        """
         from scipy.ndimage import map_coordinates
 
         place = (np.clip([level, other], -_REACH, _REACH) + _REACH) * (
@@ -48,7 +54,7 @@ WEAK_SCORES = np.linspace(-5, 5, 19)
 
 
 class WeakTransport:
-    """The same step for a weak copula, whose h-functions move a normal score only a little.
+    """A cheaper approximation to `Transport`, for a copula that is near independence.
 
     Those small moves are interpolated linearly, so one evaluation on a coarse grid is enough.
     """
@@ -70,7 +76,10 @@ class WeakTransport:
         ]
 
     def __call__(self, level: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """In normal scores: the variable, and the other given it."""
+        """Return the variable at this conditional level, and the other's distribution given it.
+
+        The arguments and the results are all normal scores.
+        """
         cells = len(WEAK_SCORES) - 1
         places = np.array([level, other], dtype=np.float32)
         places *= np.float32(cells / np.ptp(WEAK_SCORES))

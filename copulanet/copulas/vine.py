@@ -73,17 +73,17 @@ class Edge:
         return self.second if variable == self.first else self.first
 
     def conditional(self, variable: int, own: np.ndarray, other: np.ndarray) -> np.ndarray:
-        """The distribution function of one end given the other, from their slots' values."""
+        """Return the distribution function of one end of the edge, given the other end."""
         arguments = ("hfunc2", own, other) if variable == self.first else ("hfunc", other, own)
         return clipped(self.copula._evaluate(*arguments))
 
     def inverse(self, variable: int, level: np.ndarray, other: np.ndarray) -> np.ndarray:
-        """The value of one end at which `conditional` is `level`."""
+        """Return the value of one end of the edge at which `conditional` equals `level`."""
         arguments = ("hinv2", level, other) if variable == self.first else ("hinv", other, level)
         return clipped(self.copula._evaluate(*arguments))
 
     def log_density(self, variable: int, own: np.ndarray, other: np.ndarray) -> np.ndarray:
-        """The copula's log density, from the slots of one end and of the other."""
+        """Return the log density of the edge's copula, at the values of its two ends."""
         ends = (own, other) if variable == self.first else (other, own)
         return self.copula._evaluate("log_pdf", *ends)
 
@@ -210,7 +210,7 @@ class RegularVine(SequentialDependence):
         return len(own) < 2 or any(edge.variables == own for edge in self.trees[len(own) - 2])
 
     def order(self, leading: Iterable[int] = ()) -> list[tuple[int, list[Edge]]]:
-        """The variables in an order of drawing, each with its edges to those before, by tree."""
+        """Return an order in which to draw the variables, each with its edges to earlier ones."""
         first = frozenset(leading)
         remaining = frozenset(range(self.dimension))
         by_variables = {edge.variables: edge for edge in self.edges}
@@ -229,7 +229,9 @@ class RegularVine(SequentialDependence):
         return self._forward(u, density=True)[0]
 
     def rosenblatt(self, u: np.ndarray) -> np.ndarray:
-        """Each variable's distribution function given those before it in `order`."""
+        """Return each variable's distribution function, given those before it in the order of
+        drawing.
+        """
         wanted = {
             (at, chain[-1].variables - {at} if chain else frozenset())
             for at, chain in self.order(self.leading)
@@ -336,7 +338,10 @@ class RegularVine(SequentialDependence):
     def _forward(
         self, u: np.ndarray, density: bool = False, kept: Iterable[Slot] = ()
     ) -> tuple[np.ndarray, dict[Slot, np.ndarray]]:
-        """The log density if asked for, and the slots in `kept`."""
+        """Pass points up through the trees.
+
+        Return their log density if that is asked for, and the conditional values that `kept` names.
+        """
         slots = {(at, frozenset[int]()): clipped(column) for at, column in enumerate(u.T)}
         total = np.zeros(len(u))
         kept = set(kept)
@@ -357,7 +362,7 @@ class RegularVine(SequentialDependence):
 def _held_scores(
     variable: int, value: np.ndarray, chain: Sequence[Edge], scores: Mapping[Slot, np.ndarray]
 ) -> dict[Slot, np.ndarray]:
-    """The slots that a given variable fills, as normal scores."""
+    """Return, as normal scores, the conditional values that follow from a given variable."""
     slots = {(variable, frozenset[int]()): value}
     for edge in chain:
         partner = edge.partner(variable)

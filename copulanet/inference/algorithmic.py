@@ -16,7 +16,10 @@ SMOOTHING = 0.1
 
 
 def compatible_alpha(t: Array, seeds: Array, alpha: Array) -> Array:
-    """Equation 13, for t and its seeds' roots t* = K^-1(u): (samples, n), and alpha: (samples,)."""
+    """Solve Apolloni's equation 13 for alpha.
+
+    `t` and its seeds' roots t* = K^-1(u) are (samples, n), and `alpha` is (samples,).
+    """
     xp = namespace(t)
     mean_t = t.mean(axis=1)
     mean_log = xp.log(t).mean(axis=1)
@@ -36,7 +39,7 @@ def compatible_alpha(t: Array, seeds: Array, alpha: Array) -> Array:
 
 
 def fixed_point(t: Array, seed: int, ids: Array) -> Array:
-    """The estimate: the median of a smoothed iteration that starts at the MLE. (samples,)."""
+    """Return each sample's estimate of alpha: the median of a smoothed iteration from the MLE."""
     xp = namespace(t)
     n = t.shape[-1]
     alpha = kendall_mle(t)
@@ -51,7 +54,7 @@ def fixed_point(t: Array, seed: int, ids: Array) -> Array:
 
 
 def population(t: Array, alpha: Array, seed: int, ids: Array) -> Array:
-    """Alphas compatible with each sample, from uniform seeds at `alpha`: (samples, STEPS)."""
+    """Draw (samples, STEPS) values of alpha that are compatible with each sample's statistics."""
     xp = namespace(t)
     t = floored(t)
     seeds = (uniforms(seed, f"population/{step}", ids, t.shape[-1]) for step in range(STEPS))

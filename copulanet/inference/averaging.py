@@ -23,7 +23,7 @@ _RANK_COST = 1.0
 
 @dataclass(frozen=True)
 class ParameterPosterior:
-    """Over a grid of cells in the unit coordinates."""
+    """The posterior of one model's parameters, on a grid of cells in its unit coordinates."""
 
     family: Family
     mass: np.ndarray
@@ -60,7 +60,10 @@ class ParameterPosterior:
         return cls(family, mass / mass.sum(), float(evidence))
 
     def nodes(self, count: int) -> np.ndarray:
-        """(parameters, count) of equal weight: a Fibonacci lattice, through the quantiles."""
+        """Return (parameters, count) points of equal weight that stand for the posterior.
+
+        They are a Fibonacci lattice, mapped through its quantiles.
+        """
         even, scattered = _lattice(count)
         strength = _quantile(self.mass.sum(axis=0), even)
         shape = even
@@ -112,7 +115,7 @@ def average(
     posteriors: Sequence[ParameterPosterior | None],
     members: int,
 ) -> Mixture:
-    """About `members` copulas in all, dealt among the models by their probabilities."""
+    """Return the model average, as about `members` copulas that the models share by probability."""
     groups = []
     total = sum(probabilities)
     for model, probability, posterior in zip(models, probabilities, posteriors, strict=True):
@@ -141,7 +144,7 @@ def _quantile(mass: np.ndarray, levels: np.ndarray) -> np.ndarray:
 
 @lru_cache(maxsize=16)
 def _strength_grid(n: int, shrinkage: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The interpolation to the cells' centres, their strengths, and their prior mass."""
+    """Return a grid of strengths: its interpolation matrix, its values and their prior."""
     cells = 64 * math.ceil(max(2, math.sqrt(n) / 5))
     centres = (np.arange(cells) + 0.5) / cells
     prior = tau_density(centres) * (1 - tau_at(centres)) ** shrinkage

@@ -22,7 +22,7 @@ MOST_POINTS = 20_000_000
 
 
 def replicate_batches(n: int, replicates: int) -> list[np.ndarray]:
-    """The replicates' ids in batches, or a refusal if they would take too long."""
+    """Split the replicates' ids into batches, or refuse if they would take too long."""
     if n * check_count("replicates", replicates, 20) > MOST_POINTS:
         raise InputError(
             f"{replicates:,} replicates of {n:,} rows would take too long: rows times replicates "

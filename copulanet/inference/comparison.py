@@ -11,7 +11,9 @@ from copulanet.samples.observations import Observations
 
 
 def vuong(differences: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
-    """The statistic and its two-sided p-value, from each row's difference in log density."""
+    """Return Vuong's statistic and its two-sided p-value, from the rows' differences in log
+    density.
+    """
     size = weights.sum()
     mean = np.average(differences, weights=weights)
     variance = weights @ (differences - mean) ** 2 / (size - 1)
@@ -20,13 +22,13 @@ def vuong(differences: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
 
 
 def clarke(differences: np.ndarray, weights: np.ndarray) -> tuple[int, float]:
-    """How many rows favour the first model, and the two-sided p-value of a sign test."""
+    """Return how many rows favour the first model, and the two-sided p-value of Clarke's test."""
     first, second = (round(weights @ side) for side in (differences > 1e-9, differences < -1e-9))
     return first, min(1.0, float(2 * bdtr(min(first, second), first + second, 0.5)))
 
 
 def are_nested(first: Model, second: Model) -> bool:
-    """Whether one holds the other, or both hold a third that is not independence."""
+    """Say whether one model contains the other, or both contain a third besides independence."""
 
     def members(model: Model) -> set[tuple[str, int]]:
         flips = {model.flip, model.flip ^ 3} if model.family.symmetric else {model.flip}
@@ -37,7 +39,7 @@ def are_nested(first: Model, second: Model) -> bool:
 
 
 def cell_test(data: Observations, copula: Bivariate) -> float:
-    """The p-value of a G-test on a coarse grid, for one sample that is not censored.
+    """Return the p-value of a G-test of fit on a coarse grid, for one uncensored sample.
 
     The grid's lines fall between blocks of ties, and at the sample's own marginal shares.
     """

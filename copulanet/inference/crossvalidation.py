@@ -21,14 +21,17 @@ from copulanet.seeds import check_count, permutations
 
 
 def leave_one_out(data: Observations, models: Sequence[Model]) -> Array:
-    """xv1 of Gronneberg and Hjort (2014)."""
+    """Return the leave-one-out log-likelihood, which is xv1 of Gronneberg and Hjort (2014)."""
     return cross_validate(data, models, [np.arange(data.n)[:, None]])
 
 
 def leave_nv_out(
     data: Observations, models: Sequence[Model], seed: int, splits: int | None = None
 ) -> Array:
-    """Kossumov's criterion: by default 0.8 n random splits, each training on n^0.9 rows."""
+    """Return Kossumov's leave-many-out criterion.
+
+    By default it has 0.8 n random splits, each of which trains on n^0.9 rows.
+    """
     n = data.n
     splits = int(0.8 * n) if splits is None else check_count("splits", splits)
     held = permutations(seed, "leave-nv-out", np.arange(splits), n)[:, round(n**0.9) :]
@@ -38,7 +41,7 @@ def leave_nv_out(
 def k_fold(
     data: Observations, models: Sequence[Model], seed: int, folds: int | None = None
 ) -> Array:
-    """By default, ten folds."""
+    """Return the log-likelihood by k-fold cross-validation, with ten folds by default."""
     folds = 10 if folds is None else check_count("splits", folds, 2)
     if folds > data.n:
         raise InputError(f"{data.n} rows cannot make {folds} folds. Ask for fewer splits.")
@@ -51,7 +54,11 @@ def k_fold(
 def cross_validate(
     data: Observations, models: Sequence[Model], held_out: Sequence[np.ndarray]
 ) -> Array:
-    """Each of `held_out` is (splits, rows): positions in the sample, sorted by its ranks."""
+    """Return each model's cross-validated log-likelihood.
+
+    Each item of `held_out` is (splits, rows), and holds positions in the sample as sorted by its
+    ranks.
+    """
     xp = namespace(data.ranks)
     data = data.in_order()
 
@@ -73,7 +80,7 @@ def cross_validate(
 
 
 def _held_out_loglik(data: Observations, held: Array, models: Sequence[Model]) -> Array:
-    """(samples, models + 1): each model's log-likelihood of the held rows, then their weight."""
+    """Return each model's log-likelihood of the held-out rows, and then their total weight."""
     xp = namespace(held)
     is_kept = xp.ones((len(data), data.n), dtype=bool)
     is_kept[xp.arange(len(data))[:, None], held] = False
@@ -86,7 +93,9 @@ def _held_out_loglik(data: Observations, held: Array, models: Sequence[Model]) -
 
 
 def _among_training_rows(data: Observations, held: Array) -> Observations:
-    """A held-out value spans the training values that equal it, and is never 0 or 1.
+    """Put held-out rows on the copula scale by their places among the training rows.
+
+    A value spans the training values that equal it, and is never 0 or 1.
 
     With b of the m training values below it and e equal, it runs from (b + 1/2) / (m + 1) to
     (b + e + 1/2) / (m + 1). Those counts are among all rows, less those among the held-out ones.

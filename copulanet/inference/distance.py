@@ -16,7 +16,9 @@ _GRID = (0.1, 0.3, 0.5, 0.7, 0.9)
 
 
 def cramer_von_mises(data: Observations, models: Sequence[Model], position: Array) -> Array:
-    """S_n of Genest, Remillard and Beaudoin (2009): (samples, models). Lower is better.
+    """Return the Cramer-von Mises distance of each (sample, model), of which lower is better.
+
+    It is S_n of Genest, Remillard and Beaudoin (2009).
 
     Tied values take their largest rank, where the empirical copula is right (Kojadinovic 2017).
     """
@@ -34,7 +36,7 @@ def cramer_von_mises(data: Observations, models: Sequence[Model], position: Arra
 
 
 def _on_grid(data: Observations, model: Model, position: Array) -> Array:
-    """The distance for censored or weighted rows, at 25 points of the square.
+    """Return that distance for censored or weighted rows, taken at 25 points of the unit square.
 
     A row counts by the chance, under the model, that it lies below the point, given its rectangle.
     """

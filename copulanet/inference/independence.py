@@ -13,14 +13,17 @@ from copulanet.seeds import permutations
 
 
 def independence_test(data: Observations, replicates: int, seed: int) -> float:
-    """A p-value. Weighted rows cannot be permuted, nor columns that share a time of censoring."""
+    """Return the p-value of a test of independence.
+
+    It is a permutation test, unless the rows have weights or the columns share a time of censoring.
+    """
     if data.censored is None and data.weights is None:
         return permutation_test(data.ranks[0], replicates, seed)
     return min(1.0, 4 * float(component_p_values(data).min()))
 
 
 def permutation_test(ranks: np.ndarray, replicates: int, seed: int) -> float:
-    """For ranks: (2, n), by the Cramer-von Mises distance from the product of the margins."""
+    """Test (2, n) ranks for independence, by permutations of the Cramer-von Mises distance."""
     n = ranks.shape[-1]
     (x, y) = sort_points(ranks[None])[0]
 
@@ -38,7 +41,7 @@ def permutation_test(ranks: np.ndarray, replicates: int, seed: int) -> float:
 
 
 def component_p_values(data: Observations) -> np.ndarray:
-    """(2, 2): p-values for the correlation of the linear and quadratic parts of u with those of v.
+    """Return (2, 2) p-values for the correlations of linear and quadratic functions of u and v.
 
     [0, 0] tests Spearman's rho, [1, 1] a cross shape, and the other two a U shape.
     """
@@ -56,5 +59,5 @@ def component_p_values(data: Observations) -> np.ndarray:
 
 
 def shows_dependence(p_values: np.ndarray) -> bool:
-    """From `component_p_values`: a rank correlation at the 5% level, or any pattern at 1%."""
+    """Say whether `component_p_values` show a rank correlation at 5%, or any pattern at 1%."""
     return bool(p_values[0, 0] <= 0.05 or p_values.min() <= 0.01)

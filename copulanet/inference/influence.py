@@ -35,7 +35,10 @@ class Influence:
 
 
 def influence(data: Observations, model: Model, position: Array) -> Influence:
-    """For points of equal weight: the expansion has no form for rectangles."""
+    """Return the terms of the estimate's first-order expansion, which allows for the ranks.
+
+    The rows must be points of equal weight, since the expansion has no form for rectangles.
+    """
     xp = namespace(position)
     n = data.n
     ranks = data.ranks
@@ -75,7 +78,9 @@ def influence(data: Observations, model: Model, position: Array) -> Influence:
 
 
 def xv_cic(data: Observations, models: Sequence[Model], fits: Profile) -> Array:
-    """2 (loglik - p - q - r): (samples, models). Higher is better.
+    """Return the criterion xv-CIC, 2 (loglik - p - q - r), as (samples, models).
+
+    Higher is better.
 
     A parameter at its bound has no expansion, and costs 1, as in AIC.
     """
@@ -93,7 +98,7 @@ def xv_cic(data: Observations, models: Sequence[Model], fits: Profile) -> Array:
 
 
 def covariance(data: Observations, model: Model, position: Array) -> Array:
-    """Of the estimate's coordinates (Genest, Ghoudi and Rivest 1995); NaN for one at a bound."""
+    """Return the estimate's covariance (Genest, Ghoudi and Rivest 1995), or NaN at a bound."""
     xp = namespace(position)
     sway = influence(data, model, position)
     effect = (sway.score + sway.through_ranks) @ xp.linalg.inv(sway.information)

@@ -11,7 +11,7 @@ def aic(loglik: Array, models: Sequence[Model]) -> Array:
 
 
 def bic(loglik: Array, models: Sequence[Model], size: Array) -> Array:
-    """size: (samples,), the effective number of rows."""
+    """Return the Bayesian information criterion, for (samples,) effective numbers of rows."""
     return _penalised(loglik, models, namespace(size).log(size)[:, None])
 
 

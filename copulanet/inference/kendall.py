@@ -12,18 +12,18 @@ ALPHA_RANGE = (0.01, 198.0)
 
 
 def t_statistics(ranks: Array) -> Array:
-    """The share of the other points that lie below each point in both variables: (samples, n)."""
+    """Return, for each point, the share of the others that lie below it in both variables."""
     return strictly_below(ranks) / (ranks.shape[-1] - 1)
 
 
 def floored(t: Array) -> Array:
-    """T moved half a step in from 0 and 1, where its log and its density's log are infinite."""
+    """Move Kendall's statistics half a step in from 0 and 1, where their logs would be infinite."""
     half_step = 0.5 / (t.shape[-1] - 1)
     return namespace(t).clip(t, half_step, 1 - half_step)
 
 
 def kendall_cdf(t: Array, alpha: Array | float) -> Array:
-    """K(t) = t (alpha + 1 - t^alpha) / alpha."""
+    """Return Clayton's Kendall distribution function, K(t) = t (alpha + 1 - t^alpha) / alpha."""
     return t + t * (1 - t**alpha) / alpha
 
 
@@ -32,7 +32,7 @@ def kendall_pdf(t: Array, alpha: Array | float) -> Array:
 
 
 def kendall_quantile(u: Array, alpha: Array) -> Array:
-    """The inverse of K. It is concave, so Newton's method rises to the root from below."""
+    """Invert `kendall_cdf`. It is concave, so Newton's method rises to the root from below."""
     xp = namespace(u, alpha)
     # Both starts are below the root: K lies under its tangent at 0, and k(t) >= 1 - t.
     t = xp.maximum(u * alpha / (alpha + 1), 1 - xp.sqrt(2 * (1 - u)))
@@ -42,7 +42,7 @@ def kendall_quantile(u: Array, alpha: Array) -> Array:
 
 
 def kendall_mle(t: Array) -> Array:
-    """The alpha that maximises the product of k(t_i), as if the T were independent: (samples,)."""
+    """Return each sample's maximum-likelihood alpha, taking Kendall's statistics as independent."""
     xp = namespace(t)
     t = floored(t)
     log_t = xp.log(t)

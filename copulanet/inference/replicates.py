@@ -8,7 +8,9 @@ from copulanet.samples.ranks import rank, rank_bounds
 
 
 def record_alike(data: Observations, unit: np.ndarray, chance: np.ndarray) -> Observations:
-    """unit: (replicates, 2, n) as data: (1, 2, n) would hold it. chance: uniforms (replicates, n).
+    """Give (replicates, 2, n) draws the ties, weights and censoring of the (1, 2, n) data.
+
+    `chance` holds the (replicates, n) uniform numbers from which limits of censoring are drawn.
 
     A replicate's k-th smallest value takes the k-th smallest rank of the data, and so its ties
     (Kojadinovic 2017). Its i-th row takes the weight of the i-th row.
@@ -32,7 +34,9 @@ def record_alike(data: Observations, unit: np.ndarray, chance: np.ndarray) -> Ob
 def _censor_alike(
     ranks: np.ndarray, is_censored: np.ndarray, unit: np.ndarray, chance: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """One column censored from above: the recorded values, and which of them are limits.
+    """Censor one column of draws from above, as the data were.
+
+    Return the recorded values, and a mark on those that are limits.
 
     This is the conditional bootstrap of Davison and Hinkley (1997, section 3.5.2). A censored row
     keeps its limit. An exact row draws one from the limits beyond its value, by their own

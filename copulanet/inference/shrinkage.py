@@ -46,7 +46,7 @@ class Correlation:
 
     @cached_property
     def root(self) -> Array:
-        """(d, rank): the principal axes, largest first, each times the root of its eigenvalue."""
+        """The (d, rank) principal axes, largest first, each times the root of its eigenvalue."""
         xp = namespace(self.scores)
         shares = self.weights[:, None] / self.weights.sum()
         rows = (self.scores - (shares * self.scores).sum(axis=0)) * shares**0.5

@@ -15,7 +15,10 @@ from copulanet.samples.observations import Observations
 
 
 def quantities(model: Model, position: np.ndarray) -> dict[str, np.ndarray]:
-    """By name, at position: (points, 2). Corners where the model has no dependence are left out."""
+    """Return a model's parameters, tau and tail dependence by name, at (points, 2) positions.
+
+    Corners in which the model has no tail dependence are left out.
+    """
     own = parameters_at(model.family, position)
     corners = model.tail_dependence(*own)
     return {
@@ -26,7 +29,7 @@ def quantities(model: Model, position: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def standard_errors(data: Observations, model: Model, draws: Bootstrap) -> dict[str, float]:
-    """For one sample. NaN for what rests on an estimate at its bound.
+    """Return the standard errors for one sample. Those that rest on a bound are NaN.
 
     Points of equal weight have the delta method; anything else, the spread of the bootstrap.
     """
@@ -46,7 +49,7 @@ def standard_errors(data: Observations, model: Model, draws: Bootstrap) -> dict[
 def confidence_intervals(
     data: Observations, model: Model, draws: Bootstrap, level: float
 ) -> dict[str, tuple[float, float]]:
-    """For one sample: each quantity's range over what the likelihood ratio does not reject.
+    """Return each quantity's profile likelihood interval, for one sample.
 
     Unlike the spread of bootstrap estimates, that holds up near a bound: at weak dependence, or
     at a large nu. Ranks make the ratio larger than a chi-squared variable, by a factor that the
@@ -76,6 +79,6 @@ def check_level(level: float) -> float:
 
 
 def central_interval(draws: np.ndarray, level: float) -> np.ndarray:
-    """The lower and upper end, over the last axis: (2, ...)."""
+    """Return the lower and upper ends of a central interval over the last axis, as (2, ...)."""
     shares = [(1 - check_level(level)) / 2, (1 + level) / 2]
     return np.quantile(draws, shares, axis=-1, method="weibull")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """What a file may leave open."""
+    """The choices that settle how an ambiguous file is read."""
 
     sheet: str | None = None
     table: int | None = None

@@ -42,7 +42,10 @@ class FitCriterion(Selector):
 
 
 class XvCic(FitCriterion):
-    """Its expansion holds for points of equal weight, so tied values take their mid-ranks."""
+    """Gronneberg and Hjort's criterion.
+
+    Its expansion holds for points of equal weight, so tied values take their mid-ranks.
+    """
 
     reads_intervals = False
 
@@ -72,7 +75,7 @@ class CrossValidation(Selector):
 
 
 def criteria(seed: int = 0, splits: int | None = None) -> dict[str, Selector]:
-    """By name. `seed` and `splits` serve xvnv and kfold."""
+    """Return the information criteria by name. `seed` and `splits` serve xvnv and kfold."""
     every = [
         FitCriterion("aic", lambda _, m, f: aic(f.loglik, m), "AIC", weight_name="AIC weight"),
         FitCriterion(

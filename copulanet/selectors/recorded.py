@@ -12,7 +12,10 @@ from copulanet.selectors.selector import Selector, Verdict
 
 
 class RecordedSelector(Selector):
-    """It repeats a stored ranking: each model's label, weight and score, with the choice first."""
+    """A selector that repeats the ranking stored in a saved model.
+
+    That holds each model's label, weight and score, with the choice first.
+    """
 
     def __init__(self, description: Mapping[str, Any], ranking: Sequence[Sequence[Any]]) -> None:
         self.name = description["name"]

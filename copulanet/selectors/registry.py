@@ -33,7 +33,7 @@ def find_selector(
     splits: int | None = None,
     network: str = "interval",
 ) -> Selector:
-    """With no method, the model file's own, or else the shipped posterior `network`."""
+    """Return the selector for a method or a model file, or else the shipped posterior `network`."""
     if isinstance(method, Selector) and model is None:
         method, model = None, method
     name = None if method is None else str(method).lower()

@@ -16,7 +16,7 @@ from copulanet.samples.observations import Observations
 
 @dataclass(frozen=True)
 class Verdict:
-    """A selector's view of a batch: (samples, models), and (samples,) for the choice."""
+    """A selector's (samples, models) scores and weights for a batch, and its choices."""
 
     choice: Array
     """The chosen model's position among the candidates."""
@@ -64,16 +64,19 @@ class Selector(ABC):
         """Refuse, before any work, a sample that would take too long."""
 
     def caveats(self, n: int, tau: float | None = None) -> list[Note]:
-        """What a reader should know about an answer for a sample of this size and tau."""
+        """Return the warnings about using this selector on a sample of this size and tau."""
         return []
 
     def kind_caveats(self, tied: bool, plain: bool, as_points: bool, uniform: bool) -> list[Note]:
-        """The same for a kind of data. `plain` is neither censored nor weighted."""
+        """Return the warnings about using it on a kind of data.
+
+        `plain` data have no censoring or weights.
+        """
         return []
 
 
 def outside_training(scenario: Mapping[str, Any], n: int, tau: float | None) -> list[Note]:
-    """A note for each of n and |tau| that is outside the range of a model file's scenario."""
+    """Return a warning for each of n and |tau| that lies outside a model file's training range."""
     notes = []
     for name, value in (("n", n), ("tau", tau and round(abs(tau), 2))):
         low, high = scenario[name]

@@ -14,7 +14,7 @@ from copulanet.selectors.selector import Selector, Verdict, calibration_notes, o
 
 
 class TrainedSelector(Selector):
-    """Its network gives each model's evidence, so the prior over models is added afterwards."""
+    """A selector whose network gives each model's evidence, to which the prior is then added."""
 
     score_name = "log posterior"
     weight_name = "probability"
@@ -38,14 +38,18 @@ class TrainedSelector(Selector):
         self._restrictions: dict[tuple[Model, ...], tuple[np.ndarray, np.ndarray]] = {}
 
     def restricted(self, models: Sequence[Model]) -> tuple[np.ndarray, np.ndarray]:
-        """The place of each of `models` among the network's own, and its log prior."""
+        """Return each candidate's position among the network's own models, and its log prior."""
         if (key := tuple(models)) not in self._restrictions:
             prior = self.log_prior(models)
             self._restrictions[key] = np.array([self.models.index(m) for m in models]), prior
         return self._restrictions[key]
 
     def log_prior(self, models: Sequence[Model]) -> np.ndarray:
-        """Under a restriction, an even prior is spread anew, and any other is scaled up."""
+        """Return the candidates' log prior.
+
+        It is equal for each family if that of the training was, and otherwise the training prior
+        renormalised.
+        """
         if untrained := [model for model in models if model not in self._chances]:
             known = {model.family for model in self._chances}
             names = {m.label if m.family in known else m.family.name: None for m in untrained}

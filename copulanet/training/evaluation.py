@@ -59,7 +59,9 @@ def trial(
     count: int,
     rank: Rank | Namespace = np,
 ) -> pd.DataFrame:
-    """One row a sample: its n, tau and "truth", and the choices of "aic", "bic" and `selectors`.
+    """Score selectors on simulated samples, and return a table with a row for each sample.
+
+    It has the sample's n, tau and "truth", and the choices of "aic", "bic" and `selectors`.
 
     The criteria choose among `models`, and are left out if there are none. A choice is a position
     in `trial_labels`. "NAME confidence" is its probability, and "NAME log score" the log of that
@@ -115,7 +117,7 @@ def choices(name: str, log_weights: Array, places: np.ndarray, truth: np.ndarray
 
 
 def calibration(results: pd.DataFrame, name: str, bins: int = 15) -> pd.DataFrame:
-    """Stated confidence, accuracy and share of the samples, in even bins of confidence."""
+    """Return the mean confidence, accuracy and share of samples in bins of confidence."""
     stated = results[f"{name} confidence"]
     frame = pd.DataFrame({"confidence": stated, "accuracy": results[name] == results.truth})
     groups = frame.groupby(np.minimum(stated * bins, bins - 1).astype(int))
@@ -128,7 +130,7 @@ def calibration_error(results: pd.DataFrame, name: str) -> float:
 
 
 def confusion(results: pd.DataFrame, name: str, names: Sequence[str] = ALL_LABELS) -> pd.DataFrame:
-    """Counts of the chosen model (rows) by the true one (columns)."""
+    """Return the confusion matrix, with the chosen model in rows and the true one in columns."""
     seen = np.union1d(results[name], results.truth)
     counts = pd.crosstab(results[name], results.truth).reindex(seen, columns=seen, fill_value=0)
     labels = pd.Index(np.array(names)[seen], name="chosen")
@@ -138,7 +140,7 @@ def confusion(results: pd.DataFrame, name: str, names: Sequence[str] = ALL_LABEL
 def scorecard(
     results: pd.DataFrame, name: str, names: Sequence[str] = ALL_LABELS
 ) -> dict[str, Any]:
-    """Every selector's accuracy; for `name`, its lead over AIC, calibration and classes."""
+    """Return each selector's accuracy, and the detailed scores of the one called `name`."""
     rivals = [c for c in results if c not in ("n", "tau", "truth") and " " not in c]
     right = results[rivals].eq(results.truth, axis=0)
     leads = {}

@@ -35,7 +35,10 @@ class Comparison:
 
 
 def compare(xp: Namespace, samples: int = 8, repeats: int = 1) -> dict[str, Comparison]:
-    """Each stage on `xp` and on NumPy. A time is the last of `repeats`: the first compiles."""
+    """Run each stage on `xp` and on NumPy, and return their differences and their times.
+
+    A time is that of the last of `repeats`, since the first compiles the kernels.
+    """
     found = {}
     for name, (stage, tolerance) in _stages(samples).items():
         (reference, on_cpu), (ours, on_device) = (_timed(stage, lib, repeats) for lib in (np, xp))
@@ -52,7 +55,10 @@ def _timed(stage: Stage, xp: Namespace, repeats: int) -> tuple[np.ndarray, float
 
 
 def _stages(count: int) -> dict[str, tuple[Stage, float]]:
-    """Each starts from the seed, so its time includes the simulation."""
+    """Return each stage with its tolerance.
+
+    Each starts from the seed, and so includes simulation.
+    """
     plain = Scenario(n=(40, 60), run_length=1)
     heatmap = Heatmap(colouring="sqrt")
     sizes = plain.sizes(0, "parity", np.arange(count))

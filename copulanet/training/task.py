@@ -8,7 +8,10 @@ from copulanet.training.runtime.run import Run
 
 
 class Task(ABC):
-    """Its fields are its settings. To train a network on a loss, subclass `NetworkTask`."""
+    """Something that a job can train. Its fields are its settings.
+
+    To train a network on a loss, subclass `NetworkTask`.
+    """
 
     @abstractmethod
     def train(self, run: Run) -> dict[str, Any]:
@@ -19,5 +22,5 @@ class Task(ABC):
 
     @property
     def idle_keys(self) -> Sequence[str]:
-        """The config keys that have no effect with these settings, though their part is read."""
+        """The config keys that the task accepts, but that have no effect with these settings."""
         return ("samples.batch",)

@@ -53,6 +53,7 @@ STUDIES = [
     ("fixed", FIXED, "accuracy", 4, "confusion"),
     ("grid", [*FIXED, *ONE_JOB], "accuracy", 4, "confusion"),
     ("cnn", jobs.CNN[1:], "accuracy", 4, "inputs"),
+    ("simulators", jobs.SIMULATORS[1:], "accuracy", 1, "ranks"),
     ("cnn_grid", [*jobs.CNN[2:], *ONE_JOB], "accuracy", 4, "inputs"),
     ("finetune", jobs.FINETUNE[1:], "accuracy", 4, "confusion"),
     ("posterior", [*jobs.POSTERIOR[1:], "selector.epochs=1"], "accuracy", 3, "confusion"),

@@ -22,36 +22,39 @@ _LEVEL_WEIGHTS = _LEVELS * (1 - _LEVELS) * (_LOGITS[1] - _LOGITS[0])
 
 
 class Archimedean(Family):
-    """The scores are log phi(u). Methods of psi take log t."""
+    """A family of copulas C(u, v) = psi(phi(u) + phi(v)), computed in logarithms.
+
+    Its scores are log phi(u), and the methods of psi take log t.
+    """
 
     parameter_names = ("theta", "delta")
 
     @abstractmethod
     def scores(self, u: Array, *parameters: Any) -> Array:
-        """log phi(u)."""
+        """Return the log of the generator, log phi(u)."""
 
     @abstractmethod
     def log_inverse(self, log_t: Array, /, *parameters: Any) -> Array:
-        """log psi(t)."""
+        """Return the log of the inverse generator, log psi(t)."""
 
     @abstractmethod
     def derivatives(self, log_t: Array, /, *parameters: Any) -> tuple[Array, Array]:
-        """The log of the slope, -psi'(t); and its elasticity, -t psi''(t) / psi'(t)."""
+        """Return log(-psi'(t)), and the elasticity of that slope, -t psi''(t) / psi'(t)."""
 
     @abstractmethod
     def log_generators(self, seeds: Sequence[Array], /, *parameters: Any) -> tuple[Array, Array]:
-        """Draws of (log phi(U), log phi(V))."""
+        """Draw from the copula, and return the draws as (log phi(U), log phi(V))."""
 
     def score_parameters(self, parameters: Sequence[Array]) -> Sequence[Array]:
         return parameters
 
     def log_density(self, x: Array, y: Array, *parameters: Any) -> Array:
-        """c = psi''(t) / (psi'(phi(u)) psi'(phi(v))), at t = phi(u) + phi(v)."""
+        """Return the log of c = psi''(t) / (psi'(phi(u)) psi'(phi(v))), at t = phi(u) + phi(v)."""
         margins = self.log_margin(x, *parameters) + self.log_margin(y, *parameters)
         return self.log_joint(x, y, *parameters) - margins
 
     def log_joint(self, x: Array, y: Array, *parameters: Any) -> Array:
-        """log psi''(t)."""
+        """Return the log of the density's numerator, psi''(t)."""
         log_t = log_add(x, y)
         log_slope, elasticity = self.derivatives(log_t, *parameters)
         return log_slope + namespace(x).log(at_least(elasticity, 1e-300)) - log_t
@@ -60,14 +63,14 @@ class Archimedean(Family):
         return self._log_slope(x, *parameters)
 
     def log_conditional(self, x: Array, y: Array, *parameters: Any) -> Array:
-        """h = psi'(t) / psi'(phi(u))."""
+        """Return the log of the conditional distribution function, psi'(t) / psi'(phi(u))."""
         step = log1p_exp(y - x)
         whole = self._log_slope(x + step, *parameters) - self._log_slope(x, *parameters)
         small = -step * self.derivatives(x + step / 2, *parameters)[1]
         return namespace(x).where(step < _SMALL_STEP, small, whole)
 
     def shortfall(self, x: Array, y: Array, *parameters: Any) -> Array:
-        """psi(the larger phi) - psi(t)."""
+        """Return min(u, v) - C(u, v), as psi(max(phi(u), phi(v))) - psi(t)."""
         xp = namespace(x)
         larger = xp.maximum(x, y)
         step = log1p_exp(-xp.abs(x - y))
@@ -82,7 +85,10 @@ class Archimedean(Family):
         return xp.exp(self.log_inverse(x, *parameters)), xp.exp(self.log_inverse(y, *parameters))
 
     def tau(self, *parameters: Any) -> Array:
-        """1 + 4 times the integral of phi / phi' (Genest and MacKay 1986), along logit(u)."""
+        """Return Kendall's tau, 1 + 4 times the integral of phi / phi' (Genest and MacKay 1986).
+
+        The integral is taken over logit(u).
+        """
         xp = namespace(*parameters)
         own = [parameter[..., None] for parameter in parameters]
         x = self.scores(constant(xp, _LEVELS), *own)
@@ -96,7 +102,7 @@ class Archimedean(Family):
 def outer_power_draw(
     log_uniform: Array, log_base: Array, pick: Array, split: Array, delta: Array
 ) -> tuple[Array, Array]:
-    """Draws of log phi, where phi is a base generator to the power delta.
+    """Draw (log phi(U), log phi(V)) for a generator that is another one to the power delta.
 
     Kendall's function is then (1 - 1 / delta) t + K(t) / delta. So the base generator at C(U, V)
     is its value at a uniform number (`log_uniform`), or with probability 1 / delta its value under
@@ -108,7 +114,9 @@ def outer_power_draw(
 
 
 def split_strength(strength: Array, shape: Array) -> tuple[Array, Array]:
-    """For an outer power, 1 - tau = (1 - the base's tau) / delta: that tau, and delta.
+    """Split a strength into the base copula's tau and the outer power delta.
+
+    They satisfy 1 - strength = (1 - the base copula's tau) / delta.
 
     The shape is delta's share of log(1 - tau), so 0 is the base family and 1 is Gumbel's.
     """

@@ -28,7 +28,7 @@ class BB1(Archimedean):
         return delta * log_expm1(-theta * namespace(u).log(u))
 
     def log_inverse(self, log_t: Array, theta: Array, delta: Array) -> Array:
-        """psi = (1 + t^(1 / delta))^(-1 / theta)."""
+        """Return the log of the inverse generator, psi = (1 + t^(1 / delta))^(-1 / theta)."""
         return -log1p_exp(log_t / delta) / theta
 
     def derivatives(self, log_t: Array, theta: Array, delta: Array) -> tuple[Array, Array]:

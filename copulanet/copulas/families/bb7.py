@@ -30,7 +30,11 @@ class BB7(Archimedean):
     vinecopulib_name = "bb7"
 
     def at(self, strength: Array, shape: Array) -> tuple[Array, ...]:
-        """The odds of the strength are shared out: a shape of 0 is Clayton, and 1 is Joe."""
+        """Convert strength and shape to theta and delta.
+
+        A shape of 0 is Clayton's copula, and 1 is Joe's. The shape shares the odds of the strength
+        between the two.
+        """
         xp = namespace(strength)
         odds = strength / (1 - strength)
         joe_odds, clayton_odds = (xp.maximum(part * odds, 1e-10) for part in (shape, 1 - shape))
@@ -54,7 +58,10 @@ class BB7(Archimedean):
     def log_generators(
         self, seeds: Sequence[Array], theta: Array, delta: Array
     ) -> tuple[Array, Array]:
-        """Given Joe's frailty N, the generators are those of Clayton with parameter delta / N."""
+        """Draw (log phi(U), log phi(V)).
+
+        Given Joe's frailty N, they are those of Clayton's copula with the parameter delta / N.
+        """
         xp = namespace(seeds[0])
         log_clayton = xp.log(delta) - joe.log_sibuya(seeds[0], 1 / theta)
         first = log_expm1_exp(xp.log(-xp.log(seeds[1])) + log_clayton)
@@ -66,7 +73,7 @@ class BB7(Archimedean):
 
 
 def _inner(log_t: Array, delta: Array) -> tuple[Array, Array]:
-    """The log of Joe's argument, log(1 + t) / delta; and log(1 + t)."""
+    """Return the log of log(1 + t) / delta, which is the argument of Joe's psi, and log(1 + t)."""
     xp = namespace(log_t)
     floored = at_least(log_t, _LINEAR)
     log_sum = log1p_exp(floored)

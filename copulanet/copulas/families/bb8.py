@@ -28,13 +28,21 @@ class BB8(Archimedean):
     vinecopulib_name = "bb8"
 
     def at(self, strength: Array, shape: Array) -> tuple[Array, ...]:
-        """A shape of 0 is Joe, and 1 nearly Frank. The likelihood is sharpest near delta = 1."""
+        """Convert strength and shape to theta and delta.
+
+        A shape of 0 is Joe's copula, and 1 nearly Frank's. The likelihood is sharpest near delta =
+        1.
+        """
         cut = 0.99 * shape**3
         blend = (1 - cut) * (JOE.from_tau(strength) - 1) + cut * FRANK.from_tau(strength)
         return 1 + blend / (1 - cut), 1 - cut + 0 * strength
 
     def scores(self, u: Array, theta: Array, delta: Array) -> Array:
-        """Near u = 1 the difference cancels, and (1 - delta u)^theta - (1 - delta)^theta serves."""
+        """Return log phi(u).
+
+        Near u = 1 the usual formula cancels, so it is found from (1 - delta u)^theta - (1 -
+        delta)^theta.
+        """
         xp = namespace(u)
         cut = _cut_exponent(theta, delta)
         exponent = -theta * xp.log1p(-delta * u)
@@ -59,7 +67,10 @@ class BB8(Archimedean):
     def log_generators(
         self, seeds: Sequence[Array], theta: Array, delta: Array
     ) -> tuple[Array, Array]:
-        """Given U, phi(V) is the lesser of two draws: its survival function has two factors.
+        """Draw (log phi(U), log phi(V)).
+
+        Given U, the survival function of phi(V) has two factors, so phi(V) is the lesser of two
+        draws.
 
         With s = phi(U) + phi(delta), they are e^-t and
         ((1 - e^-s) / (1 - e^-(s + t)))^(1 - 1 / theta).
@@ -77,13 +88,13 @@ class BB8(Archimedean):
 
 
 def _cut_exponent(theta: Array, delta: Array) -> Array:
-    """-log (1 - delta)^theta."""
+    """Return -theta log(1 - delta)."""
     xp = namespace(theta)
     return -theta * xp.log(xp.maximum(1 - delta, _LEAST_CUT))
 
 
 def _log_offset(theta: Array, delta: Array) -> Array:
-    """log phi(delta)."""
+    """Return the log of Joe's generator at delta, which BB8's generator subtracts."""
     return joe.log_generator(_cut_exponent(theta, delta))
 
 

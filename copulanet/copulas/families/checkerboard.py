@@ -23,7 +23,10 @@ CENTRES = ndtri(EDGES[:-1] + WIDTHS / 2)
 
 
 class Checkerboard(Family):
-    """It has no parameters, and no tail dependence. `masses` is (CELLS, CELLS), by u and then v."""
+    """A copula whose density is constant in each cell of a grid.
+
+    It has no parameters, and no tail dependence. `masses` is (CELLS, CELLS), by u and then v.
+    """
 
     name = "kernel"
     title = "kernel"
@@ -74,7 +77,10 @@ class Checkerboard(Family):
         return xp.asarray(EDGES)[column] + xp.minimum(share, 1.0) * xp.asarray(WIDTHS)[column]
 
     def tau(self) -> Array:
-        """4 E[C(U, V)] - 1. Within a cell C is bilinear, so its mean is that of the corners."""
+        """Return Kendall's tau, 4 E[C(U, V)] - 1.
+
+        Within a cell C is bilinear, so its mean is that of the cell's corners.
+        """
         table = self._cumulative
         corners = table[1:, 1:] + table[1:, :-1] + table[:-1, 1:] + table[:-1, :-1]
         return np.array((self.masses * corners).sum() - 1)

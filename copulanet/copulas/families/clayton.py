@@ -21,7 +21,7 @@ class Clayton(TauFamily):
         return xp.log1p(theta) + xp.minimum(x, y) - theta * xp.abs(x - y) - rest
 
     def log_conditional(self, x: Array, y: Array, theta: Array) -> Array:
-        """h = (1 + u^theta (v^-theta - 1))^-(1 + 1 / theta)."""
+        """Return the log of P(V <= v | U = u) = (1 + u^theta (v^-theta - 1))^-(1 + 1 / theta)."""
         return -(1 + 1 / theta) * log1p_exp(log_expm1(theta * y) - theta * x)
 
     def shortfall(self, x: Array, y: Array, theta: Array) -> Array:
@@ -45,7 +45,7 @@ class Clayton(TauFamily):
 
 
 def log_remainder(x: Array, y: Array, theta: Array) -> Array:
-    """log(e^(theta x) + e^(theta y) - 1) - theta max(x, y), which never overflows."""
+    """Return log(e^(theta x) + e^(theta y) - 1) - theta max(x, y), without overflow."""
     xp = namespace(x)
     return xp.log1p(-fading_exp(-theta * xp.abs(x - y)) * xp.expm1(-theta * xp.minimum(x, y)))
 

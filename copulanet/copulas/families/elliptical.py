@@ -16,7 +16,7 @@ _ANGLE_WEIGHTS = 1.5 * _WEIGHTS * ((_NODES + 1) / 2) ** 2
 
 
 def quadratic_form(x: Array, y: Array, rho: Array) -> Array:
-    """(x^2 - 2 rho x y + y^2) / (1 - rho^2), in a form that does not cancel as rho nears 1."""
+    """Return (x^2 - 2 rho x y + y^2) / (1 - rho^2), without cancellation as rho nears 1."""
     return (x - y) ** 2 * (1 / ((1 - rho) * (1 + rho))) + x * y * (2 / (1 + rho))
 
 
@@ -27,18 +27,18 @@ class Elliptical(TauFamily):
 
     @abstractmethod
     def margin_cdf(self, x: Array, /, *shape: Any) -> Array:
-        """The inverse of `scores`."""
+        """Return the distribution function of one margin, which inverts `scores`."""
 
     @abstractmethod
     def radius_survival(self, squared: Array, /, *shape: Any) -> Array:
-        """P(R^2 > squared)."""
+        """Return the probability that the squared radius exceeds a value."""
 
     @abstractmethod
     def squared_radius(self, survival: Array, /, *shape: Any) -> Array:
-        """The inverse of `radius_survival`."""
+        """Return the squared radius that is exceeded with a given probability."""
 
     def shortfall(self, x: Array, y: Array, rho: Array, *shape: Any) -> Array:
-        """Plackett's identity for dC / d rho, integrated down from rho = 1 (Genz 2004)."""
+        """Return min(u, v) - C(u, v), by integrating Plackett's dC / d rho from 1 (Genz 2004)."""
         xp = namespace(x)
         gap = (x - y) ** 2
         product = 2 * x * y

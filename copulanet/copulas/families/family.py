@@ -60,52 +60,61 @@ class Family(ABC):
 
     @abstractmethod
     def at(self, strength: Array, shape: Array) -> tuple[Array, ...]:
-        """The parameters."""
+        """Convert strength (roughly Kendall's tau) and shape (0 to 1) to the parameters."""
 
     def scores(self, u: Array, *parameters: Any) -> Array:
-        """The transform of one margin that the formulae take; a lattice makes it once a rank."""
+        """Transform one margin to the scale on which the family's formulae are written.
+
+        For the Gaussian copula these are the normal scores. They are computed once for each rank.
+        """
         return u
 
     def score_parameters(self, parameters: Sequence[Array]) -> Sequence[Array]:
-        """Those of the parameters that `scores` takes."""
+        """Return the parameters on which `scores` depends."""
         return ()
 
     @abstractmethod
     def log_density(self, x: Array, y: Array, /, *parameters: Any) -> Array:
-        """log c(u, v), from the `scores` of u and v. It must be elementwise throughout."""
+        """Return log c(u, v) from the `scores` of u and v. It must be elementwise throughout."""
 
     def log_joint(self, x: Array, y: Array, /, *parameters: Any) -> Array:
-        """`log_density` without the `log_margin` of each score."""
+        """Return the log density before the `log_margin` of each score is subtracted."""
         return self.log_density(x, y, *parameters)
 
     def log_margin(self, x: Array, /, *parameters: Any) -> Array | None:
-        """A costly divisor of the density that one score sets; a lattice makes it once a rank."""
+        """Return the log of a divisor of the density that depends on one score alone.
+
+        It is kept apart if it is costly, so that it can be computed once for each rank.
+        """
         return None
 
     @abstractmethod
     def log_conditional(self, x: Array, y: Array, /, *parameters: Any) -> Array:
-        """log P(V <= v | U = u), from the `scores`.
+        """Return log P(V <= v | U = u) from the `scores` of u and v.
 
         It must keep its relative precision near 0, where it stands for -P(V > v | U = u).
         """
 
     @abstractmethod
     def shortfall(self, x: Array, y: Array, /, *parameters: Any) -> Array:
-        """min(u, v) - C(u, v), from the `scores`: the mass of the quadrant off the diagonal.
+        """Return min(u, v) - C(u, v) from the `scores`. It is the mass of a quadrant off the
+        diagonal.
 
         It must keep its relative precision where it is tiny, which differences of C would lose.
         """
 
     @abstractmethod
     def tau(self, *parameters: Any) -> Array:
-        """Kendall's tau."""
+        """Return Kendall's tau."""
 
     def tail_dependence(self, *parameters: Any) -> dict[str, Array]:
-        """The non-zero coefficients among the corners "lower", "upper" and "opposite"."""
+        """Return the non-zero coefficients of tail dependence, by "lower", "upper" and "opposite"
+        corner.
+        """
         return {}
 
     def needle(self, u: Array, v: Array) -> tuple[Array, Array] | None:
-        """Where the likelihood of points, (samples, n), may have a peak too narrow for any grid.
+        """Locate any peak in the likelihood of (samples, n) points that is too narrow for a grid.
 
         Strengths and shapes to try, both (places, samples). Most families have no such peak.
         """
@@ -124,7 +133,7 @@ class Family(ABC):
         return parameters
 
     def for_vinecopula(self, parameters: Sequence[float]) -> Sequence[float]:
-        """`par` and `par2`, unrotated."""
+        """Return the arguments `par` and `par2` of R's VineCopula, for the unrotated copula."""
         return parameters
 
     def log_pdf(self, u: Array, v: Array, *parameters: Any) -> Array:
@@ -135,12 +144,12 @@ class Family(ABC):
         return namespace(u).minimum(u, v) - shortfall
 
     def hfunc(self, u: Array, v: Array, *parameters: Any) -> Array:
-        """P(V <= v | U = u)."""
+        """Return P(V <= v | U = u)."""
         log_share = self.log_conditional(*self._both_scores(u, v, parameters), *parameters)
         return namespace(u).exp(log_share)
 
     def hinv(self, u: Array, w: Array, /, *parameters: Any) -> Array:
-        """The v with hfunc(u, v) = w."""
+        """Return the v at which P(V <= v | U = u) equals w."""
         target = w + 0 * sum(parameters, u)
         return invert_increasing(lambda v: self.hfunc(u, v, *parameters), target)
 
@@ -164,7 +173,10 @@ class TauFamily(Family):
         return (self.from_tau(strength),)
 
     def from_tau(self, tau: Array, /) -> Array:
-        """The first parameter. By default a table of `tau` is inverted, and corrected once."""
+        """Return the first parameter that gives a Kendall's tau.
+
+        By default a table of `tau` is inverted, and the result is corrected once.
+        """
         xp = namespace(tau)
         knots, ratios = (constant(xp, column) for column in self._tau_table)
 

@@ -39,7 +39,10 @@ class Frank(TauFamily):
         return xp.log1p(-w * xp.expm1(-theta) / mixture) / theta
 
     def tau(self, theta: Array) -> Array:
-        """1 - 4 / theta + 4 / theta^2 * (the integral of t / (e^t - 1) from 0 to theta)."""
+        """Return Kendall's tau, 1 - 4 / theta + 4 / theta^2 times Debye's integral.
+
+        That is the integral of t / (e^t - 1) from 0 to theta.
+        """
         xp = namespace(theta)
         large = xp.maximum(theta, 0.1)
         half = xp.minimum(large, 45.0) / 2  # the integrand is below 1e-18 from there on
@@ -50,7 +53,9 @@ class Frank(TauFamily):
 
 
 def _denominator(u: Array, v: Array, theta: Array) -> Array:
-    """(1 - e^-theta) - (1 - e^(-theta u)) (1 - e^(-theta v)), over e^(-theta min(u, v)).
+    """Return the root of the density's denominator, divided by e^(-theta min(u, v)).
+
+    That root is (1 - e^-theta) - (1 - e^(-theta u)) (1 - e^(-theta v)).
 
     Written as a sum of two positive terms: the difference loses every digit by theta = 40.
     """

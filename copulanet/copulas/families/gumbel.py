@@ -54,7 +54,10 @@ class Gumbel(TauFamily):
         return xp.exp(-x * xp.exp(log_expm1(theta * growth) / theta))
 
     def sample(self, seeds: Sequence[Array], theta: Array) -> tuple[Array, Array]:
-        """-log C(U, V) is one exponential, or with probability 1 / theta the sum of two."""
+        """Draw from the copula by its Kendall distribution.
+
+        -log C(U, V) is one exponential variable or, with probability 1 / theta, the sum of two.
+        """
         xp = namespace(seeds[0])
         log_level = xp.log(seeds[0] * xp.where(seeds[1] * theta < 1, seeds[2], 1.0))
         shares = seeds[3] ** (1 / theta), (1 - seeds[3]) ** (1 / theta)
@@ -71,14 +74,14 @@ class Gumbel(TauFamily):
 
 
 def _log_norm(x: Array, y: Array, theta: Array) -> Array:
-    """log (x^theta + y^theta)^(1 / theta). The powers themselves overflow and underflow."""
+    """Return log (x^theta + y^theta)^(1 / theta), without forming powers that would overflow."""
     xp = namespace(x)
     larger = xp.log(xp.maximum(x, y))
     return larger + xp.log(1 + xp.exp(theta * (xp.log(xp.minimum(x, y)) - larger))) * (1 / theta)
 
 
 def log_growth(x: Array, y: Array, theta: Array) -> Array:
-    """The log of (x^theta + y^theta)^(1 / theta) over x."""
+    """Return the log of the ratio of (x^theta + y^theta)^(1 / theta) to x."""
     return log1p_exp(theta * namespace(x).log(y / x)) * (1 / theta)
 
 

@@ -39,7 +39,7 @@ class Joe(TauFamily):
         return (1 / theta - 2) * log_s - (theta - 1) * (x + y) + xp.log(theta - 1 + s)
 
     def log_conditional(self, x: Array, y: Array, theta: Array) -> Array:
-        """h = (S / a)^(1 / theta - 1) (1 - b)."""
+        """Return the log of P(V <= v | U = u) = (S / a)^(1 / theta - 1) (1 - b)."""
         log_ratio = log1p_exp(log_expm1(theta * x) - theta * y)
         return (1 / theta - 1) * log_ratio + log1m_exp(theta * y)
 
@@ -48,7 +48,9 @@ class Joe(TauFamily):
         return xp.exp(-xp.minimum(x, y)) * xp.expm1(log_remainder(x, y, theta) / theta)
 
     def hinv(self, u: Array, w: Array, theta: Array) -> Array:
-        """In t = logit b, -log h = c softplus(t + theta x) + (1 - c) softplus(t): c = 1 - 1/theta.
+        """Invert the conditional distribution function h, by solving for t = logit b.
+
+        With c = 1 - 1 / theta, -log h = c softplus(t + theta x) + (1 - c) softplus(t).
 
         That is convex, so Newton's method falls steadily from an upper bound.
         """
@@ -65,7 +67,7 @@ class Joe(TauFamily):
         return -xp.expm1(-log1p_exp(-logit) / theta)
 
     def sample(self, seeds: Sequence[Array], theta: Array) -> tuple[Array, Array]:
-        """Marshall and Olkin's construction: u = 1 - (1 - e^(-E / frailty))^(1 / theta)."""
+        """Draw by Marshall and Olkin's construction, u = 1 - (1 - e^(-E / frailty))^(1 / theta)."""
         xp = namespace(seeds[0])
         log_frailty = log_sibuya(seeds[0], 1 / theta)
         log_rates = (xp.log(-xp.log(seed)) - log_frailty for seed in (seeds[1], seeds[2]))
@@ -73,7 +75,9 @@ class Joe(TauFamily):
         return u, v
 
     def tau(self, theta: Array) -> Array:
-        """1 - 2 / theta * (digamma(2 + x) - digamma(2)) / x, with x = 2 / theta - 1."""
+        """Return Kendall's tau, 1 - 2 (digamma(2 + x) - digamma(2)) / (theta x), with x = 2 / theta
+        - 1.
+        """
         xp = namespace(theta)
         digamma = special(xp).digamma
         x = 2 / theta - 1

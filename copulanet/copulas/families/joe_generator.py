@@ -11,14 +11,14 @@ _LINEAR = 36.0
 
 
 def log_generator(exponent: Array) -> Array:
-    """log -log(1 - e^-exponent): with theta times -log(1 - u), that is log phi(u)."""
+    """Return log(-log(1 - e^-exponent)), which is log phi(u) at the exponent -theta log(1 - u)."""
     xp = namespace(exponent)
     capped = at_most(exponent, _LINEAR)
     return xp.log(-log1m_exp(capped)) - (exponent - capped)
 
 
 def log_complement(log_t: Array) -> Array:
-    """log(1 - e^-t)."""
+    """Return log(1 - e^-t), given log t."""
     xp = namespace(log_t)
     floored = at_least(log_t, -_LINEAR)
     return log1m_exp(xp.exp(floored)) + (log_t - floored)
@@ -29,7 +29,7 @@ def log_inverse(log_t: Array, theta: Array) -> Array:
 
 
 def derivatives(log_t: Array, theta: Array) -> tuple[Array, Array]:
-    """log -psi'(t), and -t psi''(t) / psi'(t)."""
+    """Return log(-psi'(t)) and -t psi''(t) / psi'(t), for Joe's inverse generator psi."""
     xp = namespace(log_t)
     floored = at_least(log_t, UNDERFLOW)
     t = xp.exp(floored)
@@ -40,7 +40,7 @@ def derivatives(log_t: Array, theta: Array) -> tuple[Array, Array]:
 
 
 def log_sibuya(survival: Array, alpha: Array) -> Array:
-    """The log of Joe's frailty, a Sibuya(alpha) variable, by inversion.
+    """Draw the log of Joe's frailty, a Sibuya(alpha) variable, by inverting its survival function.
 
     P(V > k) = Gamma(k + 1 - alpha) / (Gamma(k + 1) Gamma(1 - alpha)) lies between the values of
     x^-alpha / Gamma(1 - alpha) at k and k + 1, so one comparison settles the quantile.

@@ -9,24 +9,24 @@ _NEGLIGIBLE = -40.0
 
 
 def fading_exp(x: Array) -> Array:
-    """e^x, held above 1e-304."""
+    """Return e^x, but no less than 1e-304."""
     return namespace(x).exp(at_least(x, UNDERFLOW))
 
 
 def log1p_exp(x: Array) -> Array:
-    """log(1 + e^x)."""
+    """Return log(1 + e^x)."""
     xp = namespace(x)
     return at_least(x, 0.0) + xp.log1p(fading_exp(-xp.abs(x)))
 
 
 def log_expm1(x: Array) -> Array:
-    """log(e^x - 1), for x > 0."""
+    """Return log(e^x - 1), for x > 0."""
     xp = namespace(x)
     return x + xp.log(-xp.expm1(-x))
 
 
 def log1m_exp(x: Array) -> Array:
-    """log(1 - e^-x), for x > 0, to full relative precision at both ends."""
+    """Return log(1 - e^-x), for x > 0, to full relative precision at both ends."""
     xp = namespace(x)
     near = xp.log(-xp.expm1(-x))
     far = xp.log1p(-fading_exp(-at_least(x, 0.5)))
@@ -34,13 +34,13 @@ def log1m_exp(x: Array) -> Array:
 
 
 def log_add(x: Array, y: Array) -> Array:
-    """log(e^x + e^y), to full relative precision in the sum; that needs no costly log1p."""
+    """Return log(e^x + e^y). The sum has full relative precision, which needs no costly log1p."""
     xp = namespace(x)
     larger = xp.maximum(x, y)
     return larger + xp.log(1 + xp.exp(at_least(xp.minimum(x, y) - larger, _NEGLIGIBLE)))
 
 
 def log_expm1_exp(log_x: Array) -> Array:
-    """log(e^x - 1) from log x, where x itself may be too small to hold."""
+    """Return log(e^x - 1) from log x, where x itself may be too small for a float."""
     floored = at_least(log_x, -36.0)
     return log_expm1(namespace(log_x).exp(floored)) + (log_x - floored)

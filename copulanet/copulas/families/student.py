@@ -25,7 +25,10 @@ class Student(Elliptical):
     vinecopulib_name = "student"
 
     def at(self, strength: Array, shape: Array) -> tuple[Array, ...]:
-        """The shape is linear in 1 / nu, from 50 degrees of freedom down to 2."""
+        """Convert strength and shape to rho and nu.
+
+        The shape is linear in 1 / nu, from nu = 50 to 2.
+        """
         return self.from_tau(strength), 1 / (shape / 2 + (1 - shape) / 50)
 
     def scores(self, u: Array, nu: Array) -> Array:
@@ -69,7 +72,11 @@ class Student(Elliptical):
         return {"lower": along, "upper": along, "opposite": across}
 
     def _both_scores(self, u: Array, v: Array, parameters: Sequence[Array]) -> tuple[Array, Array]:
-        """In one call where they can be: on few points, a quantile's cost is that of the call."""
+        """Return the t scores of u and of v.
+
+        For few points both are found in one call, since the call then costs more than the
+        arithmetic.
+        """
         nu = parameters[1]
         if (
             not np.shape(u)

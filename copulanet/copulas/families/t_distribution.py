@@ -22,21 +22,21 @@ _FEW = 1024
 
 
 def t_cdf(x: Array, nu: Array) -> Array:
-    """P(T <= x)."""
+    """Return the distribution function of Student's t."""
     xp = namespace(x)
     tail = xp.exp(_log_tail(x, nu))
     return xp.where(x < 0, tail, 1 - tail)
 
 
 def t_log_cdf(x: Array, nu: Array) -> Array:
-    """log P(T <= x), to full relative precision in both tails."""
+    """Return the log of the t distribution function, to full relative precision in both tails."""
     xp = namespace(x)
     log_tail = _log_tail(x, nu)
     return xp.where(x < 0, log_tail, xp.log1p(-fading_exp(log_tail)))
 
 
 def t_quantile(u: Array, nu: Array) -> Array:
-    """The inverse of `t_cdf`, for 1e-16 <= u <= 1 - 1e-16.
+    """Return the quantile of Student's t, for 1e-16 <= u <= 1 - 1e-16.
 
     With x the t quantile and z the normal one, sqrt(nu log(1 + x^2 / nu)) / |z| is close to 1.
     """
@@ -47,7 +47,10 @@ def t_quantile(u: Array, nu: Array) -> Array:
 
 
 def _log_tail(x: Array, nu: Array) -> Array:
-    """P(T > |x|) is (1 - y^2)^(nu / 2) / (2 + y r), with y = |x| / sqrt(nu + x^2) and r smooth."""
+    """Return log P(T > |x|), from the form (1 - y^2)^(nu / 2) / (2 + y r).
+
+    Here y = |x| / sqrt(nu + x^2), and r is a smooth function that is interpolated.
+    """
     xp = namespace(x)
     squared = x * x / nu
     y = xp.sqrt(squared / (1 + squared))
@@ -56,7 +59,7 @@ def _log_tail(x: Array, nu: Array) -> Array:
 
 
 def _evaluate(surface: np.ndarray, place: Array, nu: Array) -> Array:
-    """The surface at `place`, from 0 to 1, and at nu."""
+    """Evaluate a Chebyshev approximation in two variables, at a `place` from 0 to 1 and at nu."""
     xp = namespace(place)
     angle = xp.arccos(xp.clip(xp.log(nu / 2) * (2 / _LOG_NU_SPAN) - 1, -1.0, 1.0))
     coefficients = xp.cos(angle[..., None] * xp.arange(_NU_TERMS)) @ constant(xp, surface)
@@ -67,7 +70,10 @@ def _evaluate(surface: np.ndarray, place: Array, nu: Array) -> Array:
 
 
 def _polynomials(x: np.ndarray, count: int) -> np.ndarray:
-    """Chebyshev's first `count`, on a new first axis, by T(m + k) = 2 T(m) T(k) - T(m - k)."""
+    """Return the first `count` Chebyshev polynomials at x, along a new first axis.
+
+    They follow from T(m + k) = 2 T(m) T(k) - T(m - k).
+    """
     table = np.empty((count, *x.shape))
     m = 1
     table[0] = 1.0
@@ -79,7 +85,7 @@ def _polynomials(x: np.ndarray, count: int) -> np.ndarray:
 
 
 def _clenshaw(twice: Array, *coefficients: Array) -> Array:
-    """A Chebyshev series at twice / 2."""
+    """Evaluate a Chebyshev series at `twice` / 2, by Clenshaw's recurrence."""
     last = coefficients[-1]
     before: Array | float = 0.0
     for coefficient in coefficients[-2:0:-1]:
@@ -114,7 +120,7 @@ def _tail_surface() -> np.ndarray:
 def _fit_surface(
     function: Callable[[np.ndarray, np.ndarray], np.ndarray], terms: int
 ) -> np.ndarray:
-    """(terms in log nu, terms in place): the coefficients that interpolate `function`."""
+    """Return the Chebyshev coefficients that interpolate a function of log nu and of a place."""
     along_place = chebyshev.chebpts1(terms)
     along_nu = chebyshev.chebpts1(_NU_TERMS)
     nu = 2 * np.exp(_LOG_NU_SPAN * (along_nu[:, None] + 1) / 2)

@@ -24,7 +24,10 @@ _OFFSET_WEIGHTS = 0.5 * _OFFSETS * (1 - _OFFSETS)
 
 
 class Tawn(Family):
-    """`shared` is the variable, 1 or 2, whose share is psi."""
+    """Tawn's asymmetric extreme value copula, with one asymmetry parameter psi.
+
+    `shared` is the variable, 1 or 2, to which psi applies.
+    """
 
     parameter_names = ("psi", "theta")
     bounds = ((0.0, 1.0), (1.0, 100.0))
@@ -49,11 +52,16 @@ class Tawn(Family):
         return TAWN2 if self._is_first else TAWN1
 
     def at(self, strength: Array, shape: Array) -> tuple[Array, ...]:
-        """The strength is the tau of the Gumbel copula within, which a shape of 1 leaves whole."""
+        """Convert strength and shape to psi and theta. A shape of 1 gives Gumbel's copula.
+
+        The strength is the tau of that Gumbel copula.
+        """
         return _LEAST_SHARE + (1 - _LEAST_SHARE) * shape, GUMBEL.from_tau(strength)
 
     def needle(self, u: Array, v: Array) -> tuple[Array, Array]:
-        """As theta grows, mass gathers on the curve psi x = y, and none is left beyond it.
+        """Locate the narrow peak that the likelihood has at a large theta.
+
+        As theta grows, the mass gathers on the curve psi x = y, and none is left beyond it.
 
         So the likelihood peaks within a few 1 / theta of the psi that takes this curve through
         the outermost point.
@@ -102,7 +110,9 @@ class Tawn(Family):
         return -xp.exp(-larger) * xp.expm1(-_excess(larger, xp.minimum(x, y), own, other, theta))
 
     def sample(self, seeds: Sequence[Array], psi: Array, theta: Array) -> tuple[Array, Array]:
-        """Khoudraji's device: the larger of a Gumbel draw and a uniform one, each to a power."""
+        """Draw by Khoudraji's device: the larger of a Gumbel draw and a uniform one, each to a
+        power.
+        """
         xp = namespace(seeds[0])
         (joint, whole) = GUMBEL.sample(seeds[:4], theta)
         alone = xp.log(seeds[4]) / xp.maximum(1 - psi, 1e-300)
@@ -110,7 +120,9 @@ class Tawn(Family):
         return (shared, whole) if self._is_first else (whole, shared)
 
     def tau(self, psi: Array, theta: Array) -> Array:
-        """1 less the integral of l_x l_y / l^2 along x + y = 1, where l = -log C."""
+        """Return Kendall's tau, 1 less the integral of l_x l_y / l^2 along x + y = 1, for l = -log
+        C.
+        """
         xp = namespace(psi)
         psi = psi[..., None]
         theta = theta[..., None]
@@ -144,7 +156,7 @@ class Tawn(Family):
 
 
 def _excess(x: Array, y: Array, own: Array, other: Array, theta: Array) -> Array:
-    """-log C less x, where x has the share `own` and y the `other`."""
+    """Return -log C - x, where `own` and `other` are the asymmetry parameters of x and of y."""
     return (1 - other) * y + own * x * namespace(x).expm1(log_growth(own * x, other * y, theta))
 
 

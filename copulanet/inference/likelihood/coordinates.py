@@ -21,18 +21,18 @@ def tau_at(position: Array) -> Array:
 
 
 def tau_position(tau: Array) -> Array:
-    """The inverse of `tau_at`, held within the bounds."""
+    """Return the coordinate of a Kendall's tau, within its bounds. This inverts `tau_at`."""
     xp = namespace(tau)
     tau = xp.clip(tau, TAU_MIN, TAU_MAX)
     return xp.clip((xp.log((tau + _SHIFT) / (1 - tau)) - _START) / _WIDTH, 0.0, 1.0)
 
 
 def tau_density(position: Array) -> Array:
-    """The density of the first coordinate when tau is uniform."""
+    """Return the density of the first coordinate when tau is uniform."""
     tau = tau_at(position)
     return _WIDTH * (tau + _SHIFT) * (1 - tau) / ((1 + _SHIFT) * TAU_MAX)
 
 
 def parameters_at(family: Family, position: Array) -> tuple[Array, ...]:
-    """The family's parameters at position: (..., coordinates)."""
+    """Return the family's parameters at a (..., coordinates) position."""
     return family.at(tau_at(position[..., 0]), position[..., -1])

@@ -10,12 +10,12 @@ STEP = 1e-4
 
 
 def interior(position: Array) -> Array:
-    """The nearest position whose differences stay within the bounds."""
+    """Return the nearest position at which finite differences stay within the bounds."""
     return namespace(position).clip(position, STEP, 1 - STEP)
 
 
 def gradient(function: Callable[[Array], Array], position: Array) -> Array:
-    """The first derivatives at position: (samples, coordinates), on a new last axis."""
+    """Return a function's first derivatives at (samples, coordinates), along a new last axis."""
     xp = namespace(position)
     steps = STEP * xp.eye(position.shape[-1])
     changes = [function(position + step) - function(position - step) for step in steps]
@@ -25,7 +25,7 @@ def gradient(function: Callable[[Array], Array], position: Array) -> Array:
 def gradient_and_hessian(
     function: Callable[[Array], Array], position: Array
 ) -> tuple[Array, Array]:
-    """For one number a sample: (samples, coordinates) and (samples, coordinates, coordinates).
+    """Return each sample's gradient and Hessian, of a function that gives one number a sample.
 
     `function` takes the whole stencil at once, on a new first axis.
     """
@@ -49,6 +49,6 @@ def hold(information: Array, free: Array) -> Array:
 
 
 def is_positive(information: Array) -> Array:
-    """Whether each 1 x 1 or 2 x 2 matrix is positive definite."""
+    """Say whether each 1 x 1 or 2 x 2 matrix is positive definite."""
     xp = namespace(information)
     return (information[:, 0, 0] > 1e-9) & (xp.linalg.det(information) > 1e-9)

@@ -17,7 +17,10 @@ _FEW_TIES = 0.1
 
 
 class Likelihood:
-    """Of one upright family, for a batch. A position is (..., samples, coordinates)."""
+    """The pseudo-likelihood of one unrotated family, for a batch of samples.
+
+    A position is (..., samples, coordinates).
+    """
 
     def __init__(self, family: Family, data: Observations) -> None:
         self.family = family
@@ -25,21 +28,26 @@ class Likelihood:
 
     @classmethod
     def of(cls, model: Model, data: Observations) -> "Likelihood":
-        """A rotated model of a sample is the upright model of its mirror image."""
+        """Return a model's likelihood.
+
+        A rotated model is fitted as the unrotated one to mirrored data.
+        """
         return cls(model.family, data.mirrored([model.flip]))
 
     def subset(self, samples: Array) -> "Likelihood":
-        """`samples` are distinct, and in order."""
+        """Return the likelihood of some of the samples, whose positions must be distinct and in
+        order.
+        """
         whole = len(samples) == len(self.data)
         return self if whole else Likelihood(self.family, self.data[samples])
 
     def __call__(self, position: Array) -> Array:
-        """The log-likelihood: (..., samples)."""
+        """Return the (..., samples) log-likelihoods at these positions."""
         terms = self.terms(position)
         return (terms if self.data.weights is None else terms * self.data.weights).sum(axis=-1)
 
     def terms(self, position: Array) -> Array:
-        """The log of the mean density over each row: (..., samples, n)."""
+        """Return the log of the mean density over each row's rectangle, as (..., samples, n)."""
         xp = namespace(position)
         data = self.data
         parameters = parameters_at(self.family, position[..., None, :])
@@ -88,7 +96,10 @@ class Likelihood:
 
 
 def evaluate(function: Callable[..., Array], unit: Array, parameters: Sequence[Array]) -> Array:
-    """function(u, v, *parameters) in cache-sized pieces; each parameter is (..., samples, 1)."""
+    """Compute function(u, v, *parameters) in pieces that fit the processor's cache.
+
+    Each parameter is (..., samples, 1).
+    """
     xp = namespace(unit)
     n = unit.shape[-1]
     leading = parameters[0].shape[:-2] if parameters else ()

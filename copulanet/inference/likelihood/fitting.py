@@ -23,7 +23,7 @@ _NEEDLE_REACH = 1.0
 
 
 def fit(data: Observations, models: Sequence[Model], start: Profile | None = None) -> Profile:
-    """The profile, with each maximum made exact."""
+    """Return the profile likelihood, with each model's maximum found exactly."""
     xp = namespace(data.lower)
     start = start or profile_likelihood(data, models)
     if start.exact:
@@ -48,7 +48,7 @@ def fit(data: Observations, models: Sequence[Model], start: Profile | None = Non
 
 
 def _searched(data: Observations, models: Sequence[Model], start: Profile) -> Profile:
-    """The profile, with the rugged families' part made again on a finer grid."""
+    """Compute the profile again on a finer grid, for the families whose likelihood is rugged."""
     rugged = [at for at, model in enumerate(models) if model.family.rugged]
     if not rugged:
         return start
@@ -91,7 +91,7 @@ def _polish(likelihood: Likelihood, where: Array, interpolated: Array) -> tuple[
 
 
 def _or_needle(likelihood: Likelihood, where: Array, height: Array) -> tuple[Array, Array]:
-    """The peak that was found or, where it is higher, the top of the family's needle."""
+    """Return the maximum that was found, or the family's narrow peak if that is higher."""
     xp = namespace(where)
     points = likelihood.data.centres
     needle = likelihood.family.needle(inside(points[:, 0]), inside(points[:, 1]))

@@ -12,12 +12,12 @@ _TO_QUARTIC = np.linalg.inv(np.vander(_STENCIL, increasing=True)).T
 
 @cache
 def interpolation_matrix(nodes: tuple[float, ...], points: int, order: int) -> np.ndarray:
-    """`lagrange_weights` for an even grid."""
+    """Return the weights of Lagrange interpolation from some nodes onto an even grid."""
     return lagrange_weights(nodes, np.linspace(0, 1, points), order)
 
 
 def lagrange_weights(nodes: tuple[float, ...], grid: np.ndarray, order: int) -> np.ndarray:
-    """(nodes, points): Lagrange interpolation to each point from its `order` nearest nodes."""
+    """Return (nodes, points) weights that interpolate each point from its `order` nearest nodes."""
     known = np.array(nodes)
     points = len(grid)
     first = np.clip(np.searchsorted(known, grid) - order // 2, 0, len(known) - order)
@@ -33,14 +33,14 @@ def lagrange_weights(nodes: tuple[float, ...], grid: np.ndarray, order: int) -> 
 
 @cache
 def quadrature_weights(points: int) -> np.ndarray:
-    """Weights for an even grid on [0, 1]: the trapezoid rule with Gregory's end corrections."""
+    """Return the trapezoid rule's weights on an even grid of [0, 1], with Gregory's corrections."""
     weights = np.ones(points)
     weights[:3] = weights[:-4:-1] = 3 / 8, 7 / 6, 23 / 24
     return weights / (points - 1)
 
 
 def summarise(curves: Array, weights: Array) -> tuple[Array, Array, Array]:
-    """Each curve's peak on [0, 1], its height, and the log of the weighted sum of exp(curve).
+    """Return each curve's peak on [0, 1], its height, and the log of the integral of exp(curve).
 
     curves: (curves, points), on an even grid.
     """
@@ -57,7 +57,7 @@ def summarise(curves: Array, weights: Array) -> tuple[Array, Array, Array]:
 
 
 def _quartic_peak(near: Array, start: Array) -> tuple[Array, Array]:
-    """Where the quartic through five values is highest within a step of `start`, and its height.
+    """Return the place and height of the peak of a quartic through five values, near `start`.
 
     Places count steps from the middle value.
     """

@@ -34,14 +34,16 @@ _FEW_SUMS = 16
 
 
 def batch_size(n: int, xp: Namespace = np) -> int:
-    """How many samples of size n to take at once, so that tables stay within tens of MB."""
+    """Return how many samples of size n to take at once, so that tables stay within tens of MB."""
     # Up to n = 300 the lattice itself bounds the table, and a larger batch shares it better.
     samples = min(640, 2**17 // n) if n <= 300 else max(1, _POINTS // n)
     return samples * (16 if on_gpu(xp) else 1)
 
 
 class Lattice:
-    """The points and rectangles that a batch visits, under each of `flips`.
+    """The distinct points and rectangles in a batch of samples and in its mirror images.
+
+    Ranks repeat between samples, so each density is evaluated only once.
 
     With `exchangeable`, functions must have f(u, v) = f(v, u), and with `symmetric` also
     f(u, v) = f(1 - u, 1 - v). Points that these make equal are tabulated once.
@@ -105,7 +107,11 @@ class Lattice:
         return (self._visits @ table).reshape(*self._shape, width)
 
     def log_likelihood(self, family: Family, grid: Sequence[Array]) -> Array:
-        """(flips, samples, shapes, strengths), for parameters: (shapes or 1, strengths or 1, 1)."""
+        """Return the log-likelihood on a grid of parameters, as (flips, samples, shapes,
+        strengths).
+
+        Each parameter is (shapes or 1, strengths or 1, 1).
+        """
         xp = namespace(self.levels)
         shapes, strengths, _ = np.broadcast_shapes(*(parameter.shape for parameter in grid))
         joint = fused(family.log_joint, xp)
@@ -157,7 +163,10 @@ class Lattices:
 
 
 def _on_levels(data: Observations) -> tuple[Array, Array, Array]:
-    """The ends as places in a list of levels that is its own mirror image, and those levels."""
+    """Code the rows' lower and upper ends as positions in a list of levels, and return that too.
+
+    The list is symmetric about 1/2, so mirroring a row only reverses its positions.
+    """
     xp = namespace(data.lower)
     lower = data.lower
     upper = data.upper
@@ -172,14 +181,17 @@ def _on_levels(data: Observations) -> tuple[Array, Array, Array]:
 
 
 def _chosen(values: Array, rows: Array | None) -> Array:
-    """values: (flips, samples, n), flattened, where rows: (samples, n) holds."""
+    """Flatten (flips, samples, n) values, keeping those that the (samples, n) mask `rows` marks."""
     return values.ravel() if rows is None else values[:, rows].ravel()
 
 
 def _distinct_rectangles(
     lower: Array, upper: Array, flips: Sequence[int], top: int, rows: Array
 ) -> tuple[Array, Array]:
-    """Their ends, (lower and upper, 2, rectangles), and which of them each chosen row is."""
+    """Return the distinct rectangles among the marked rows, and which of them each row is.
+
+    Their ends are (lower and upper, 2, rectangles).
+    """
     xp = namespace(lower)
     base = top + 1
     low, high = mirror_ends(lower, upper, flips, top)
@@ -194,7 +206,7 @@ def _distinct_rectangles(
 
 
 def _visits(data: Observations, flips: int, rows: Array | None, cell: Array, cells: int) -> Array:
-    """(flips * samples, cells): the weight that each sample has in each cell."""
+    """Return the (flips * samples, cells) matrix of each sample's weight in each cell."""
     xp = namespace(cell)
     if rows is None:
         starts = xp.arange(0, len(cell) + 1, data.n, dtype=np.int32)

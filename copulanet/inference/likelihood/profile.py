@@ -33,7 +33,10 @@ margin grows with n, as the table's error does."""
 
 @dataclass(frozen=True)
 class Profile:
-    """What interpolation tells of each sample and model: (samples, models)."""
+    """Each model's interpolated log-likelihood, with its maximum and its integral.
+
+    Arrays are (samples, models).
+    """
 
     loglik: Array
     """The maximum of the pseudo-log-likelihood."""
@@ -56,7 +59,7 @@ class Profile:
 def profile_likelihood(
     data: Observations, models: Sequence[Model], exactly: bool = False, search: bool = False
 ) -> Profile:
-    """Profile the likelihood of each model for a batch of at most about `batch_size` samples.
+    """Return each model's profile likelihood, for a batch of at most about `batch_size` samples.
 
     With `exactly` the table is not used. With `search`, rugged families get finer nodes as well.
     """
@@ -187,7 +190,10 @@ def _with_ends(
 
 
 def _summarise(curves: Sequence[Array], models: Sequence[Model], n: int) -> Array:
-    """(samples, models, 4): the maximum, the integral, and the maximum's two coordinates."""
+    """Return each profile's maximum, its integral, and the maximum's two coordinates.
+
+    The result is (samples, models, 4).
+    """
     xp = namespace(curves[0])
     samples = len(curves[0])
     # The likelihood narrows as 1 / sqrt(n); a step is at most two of its standard deviations.
@@ -217,7 +223,11 @@ def _summarise(curves: Sequence[Array], models: Sequence[Model], n: int) -> Arra
 
 
 def _across_shapes(found: Array, nodes: tuple[float, ...], order: int, points: int) -> Array:
-    """From each shape's peak, height and integral, (3, curves, shapes), to (curves, 4)."""
+    """Maximise and integrate over the second parameter, once that is done for the first.
+
+    `found` holds the peak, height and integral at each shape, as (3, curves, shapes). The result is
+    (curves, 4).
+    """
     xp = namespace(found)
     ridge, heights, masses = found @ constant(xp, interpolation_matrix(nodes, points, order))
     weights = constant(xp, quadrature_weights(points))

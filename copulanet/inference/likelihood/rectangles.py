@@ -26,7 +26,7 @@ Formula = Callable[..., Array]
 
 @dataclass(frozen=True)
 class _Ends:
-    """Rectangles on the copula scale: (2, rectangles) and, if they differ in it, whose each is."""
+    """The (2, rectangles) ends of some rectangles, and which parameters each one takes."""
 
     lower: Array
     upper: Array
@@ -46,10 +46,14 @@ class _Ends:
 
 
 class _Sites:
-    """Places (u, v) at which a formula is wanted; each distinct one is evaluated once."""
+    """The points (u, v) at which a formula is needed. Each distinct one is evaluated once."""
 
     def __init__(self, u: Array, v: Array, owner: Array | None, edges: bool = False) -> None:
-        """u and v: (sides, rectangles). With `edges`, a place on the square's edge is left out."""
+        """Collect the points at which a formula is needed, from (sides, rectangles) values of u and
+        v.
+
+        With `edges`, a point on the edge of the unit square is left out.
+        """
         xp = namespace(u)
         shape = u.shape
         on_edge = (xp.minimum(u, v) <= 0) | (xp.maximum(u, v) >= 1)
@@ -75,7 +79,11 @@ class _Sites:
     def tabulate(
         self, family: Family, formula: Formula, parameters: Sequence[Array], bottom: float = 0.0
     ) -> Array:
-        """(sites + 2, width). The formula counts as `bottom` at v = 0, and 0 on other edges."""
+        """Evaluate a formula at every point, for each of some parameters.
+
+        Two further rows hold its values on the square's edges: `bottom` at v = 0, and 0 on the
+        others.
+        """
         xp = namespace(self._levels)
         width = max([1, *map(len, parameters)])
         own = family.score_parameters(parameters)
@@ -116,7 +124,10 @@ class _Points:
 
 
 class _Lines:
-    """Rectangles that are thin along `axis`: a point there or, with `across`, a narrow side."""
+    """The likelihood of rows that are exact, or nearly so, in one variable and not the other.
+
+    They are thin along `axis`: a point there or, with `across`, a narrow range.
+    """
 
     def __init__(self, ends: _Ends, axis: int, across: bool) -> None:
         xp = namespace(ends.lower)
@@ -148,7 +159,10 @@ class _Lines:
 
 
 class _Boxes:
-    """The mass is that of perfect dependence, less the second difference of the shortfall."""
+    """The likelihood of rows that are known only to lie in a rectangle.
+
+    It is computed from min(u, v) - C(u, v), for precision.
+    """
 
     def __init__(self, ends: _Ends) -> None:
         xp = namespace(ends.lower)
@@ -205,7 +219,7 @@ class Rectangles:
                 self._parts.append((rows, _Lines(ends[rows], axis=index % 2, across=index > 3)))
 
     def log_density(self, family: Family, parameters: Sequence[Array]) -> Array:
-        """(rectangles, width): the log of the mean density over each."""
+        """Return the log of the mean density over each rectangle, for each of some parameters."""
         xp = namespace(self._parts[0][0])
         values = xp.empty((self._count, max([1, *map(len, parameters)])))
         for rows, part in self._parts:

@@ -63,7 +63,9 @@ class Coordinates(ABC):
 
 
 class Diagonal(Coordinates):
-    """For exchangeable families: along the diagonal of the normal scores, and away from it.
+    """Coordinates along the diagonal of the normal scores and away from it.
+
+    They suit exchangeable families.
 
     Near the diagonal the distance is on a logarithmic scale, which resolves the ridge that strong
     dependence puts there.
@@ -94,7 +96,9 @@ class Diagonal(Coordinates):
 
 
 class Pickands(Coordinates):
-    """For asymmetric extreme-value families, whose ridges lie where log u / log v is constant.
+    """Coordinates that follow the curves on which log u / log v is constant.
+
+    The ridges of asymmetric extreme value families lie on those curves.
 
     One axis is the normal score of sqrt(u v). The other is the log of that ratio, with the cells
     crowded where Tawn's ridges are.
@@ -137,7 +141,7 @@ def _basis(share: Array) -> Array:
 
 
 def _nodes(cells: int) -> np.ndarray:
-    """Gauss's two nodes in each cell. They make the error of the fit average to zero over it."""
+    """Return the two Gauss-Legendre nodes of each cell, at which a fit's error averages to zero."""
     return (np.arange(cells)[:, None] + 0.5 + np.array([-1, 1]) / 12**0.5).ravel()
 
 

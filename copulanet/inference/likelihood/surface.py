@@ -12,7 +12,7 @@ from copulanet.inference.likelihood.nodes import shape_nodes, tau_nodes
 def interpolate(
     family: Family, curves: np.ndarray, n: int, strengths: np.ndarray, shapes: np.ndarray
 ) -> np.ndarray:
-    """From a profile's curves, (..., shape nodes, tau nodes), to (..., shapes, strengths)."""
+    """Interpolate a profile from (..., shape nodes, tau nodes) to other shapes and strengths."""
     along = curves @ lagrange_weights(tau_nodes(n), strengths, 8)
     if curves.shape[-2] == 1:
         return np.repeat(along, len(shapes), axis=-2)
@@ -28,7 +28,7 @@ class Surface:
     n: int
 
     def around_peak(self, depth: float, points: int) -> tuple[np.ndarray, np.ndarray]:
-        """A grid over all that is within `depth` of the peak: positions (cells, 2), and heights."""
+        """Return the positions and heights of a grid that covers all within `depth` of the peak."""
         low = np.zeros(2)
         high = np.ones(2)
         for _ in range(3):

@@ -22,7 +22,7 @@ _WITNESSES = 3
 
 @dataclass(frozen=True)
 class Runs:
-    """Sums over some runs of rows: (runs, columns)."""
+    """The (runs, columns) sums over some runs of consecutive rows."""
 
     total: np.ndarray
     squares: np.ndarray

@@ -64,7 +64,7 @@ def find_layout(grid: Grid, options: ReadOptions) -> Layout:
 
 
 def _section_of_values(cells: Cells, notes: list[Note]) -> Cells:
-    """Of a file in sections with titles such as [AM Values], return the one that holds the table.
+    """Return the section that holds the table, in a file with titles such as [AM Values].
 
     The others describe the station, and their numbers would pass for rows of data.
     """

@@ -85,7 +85,7 @@ class Column:
 
     @cached_property
     def holds_years(self) -> bool:
-        """Under any name: whole numbers that could be years, and that follow on as years do."""
+        """Whether the cells are whole numbers that could be years, and follow on as years do."""
         whole = self.whole_numbers
         if whole is None or len(whole) < 8 or not whole.between(1500, 2200).all():
             return False

@@ -15,7 +15,7 @@ from copulanet.reading.layout.columns import Column
 
 @dataclass(frozen=True)
 class Keys:
-    """What the keys say of each row."""
+    """What the columns of dates or labels show about each row, such as whether it is in order."""
 
     in_order: np.ndarray
     """It has a key of the usual pattern, and one of its own."""

@@ -24,7 +24,7 @@ _MOST_IN_DOUBT = 4
 
 @dataclass(frozen=True)
 class _Block:
-    """By places in the order of the search: the first row, and the one that sums the block up."""
+    """A block of rows with a subtotal: its first row, and the row that sums it."""
 
     start: int
     end: int

@@ -26,7 +26,7 @@ _MOST_LEVELS = 4
 
 @dataclass(frozen=True)
 class Summaries:
-    """Numbers of rows."""
+    """The numbers of the rows that were found to be totals or other summaries, or may be."""
 
     skipped: list[int]
     doubtful: list[int]

@@ -18,7 +18,10 @@ _REFERENCE_SAMPLES = 200
 
 @dataclass(frozen=True)
 class Evidence:
-    """Arrays are (cells, cells), with the first variable along the first axis."""
+    """The regions of a heatmap that favour one model over another.
+
+    Arrays are (cells, cells), with the first variable along the first axis.
+    """
 
     first: str
     second: str
@@ -33,7 +36,7 @@ class Evidence:
 def weigh_regions(
     selector: CnnSelector, data: Observations, first: Copula, second: Copula
 ) -> Evidence:
-    """Occlusion (Zeiler and Fergus 2014), for one sample.
+    """Measure the evidence in each region of one picture, by occlusion (Zeiler and Fergus 2014).
 
     Each region in turn is covered with the mean picture of samples from the second copula, which
     have the data's ties. The fall in the log odds is what that region said for the first.

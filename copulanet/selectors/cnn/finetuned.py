@@ -20,7 +20,7 @@ _HIDDEN = 128
 
 
 class EncoderClassifier(torch.nn.Module):
-    """From the CNN's upright pictures and conditions to its outputs, through an encoder."""
+    """A classifier that reads the CNN's heatmaps through a pretrained encoder."""
 
     colours: torch.Tensor
 
@@ -46,7 +46,10 @@ class EncoderClassifier(torch.nn.Module):
 
 
 class FinetunedSelector(CnnSelector):
-    """Its model file holds all the weights, so it needs no download."""
+    """A selector whose encoder was fine-tuned.
+
+    Its model file holds all the weights, so it needs no download.
+    """
 
     name = "finetuned"
 

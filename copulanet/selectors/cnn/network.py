@@ -20,7 +20,10 @@ STRIDE = 2
 
 
 def convolve(pictures: Array, kernel: Array) -> Array:
-    """(samples, height, width, channels) by (size, size, channels, filters), as one product."""
+    """Convolve (samples, height, width, channels) pictures, by one matrix product.
+
+    The kernel is (size, size, channels, filters).
+    """
     xp = namespace(pictures)
     size = len(kernel)
     samples, side, _, depth = pictures.shape
@@ -41,7 +44,7 @@ def outputs(
     conditions: Array,
     convolve: Convolution = convolve,
 ) -> Array:
-    """(samples, outputs), for upright pictures: (samples, cells, cells, 2)."""
+    """Return the network's (samples, outputs), for upright (samples, cells, cells, 2) pictures."""
 
     def dense(name: str, values: Array) -> Array:
         return values @ weights[f"{name}_weight"] + weights[f"{name}_bias"]
@@ -65,7 +68,7 @@ def _rectified(values: Array) -> Array:
 
 @cache
 def output_columns(models: tuple[Model, ...]) -> np.ndarray:
-    """(flips, models): the output that is each model's evidence, once a picture has had that flip.
+    """Return (flips, models): which output is each model's evidence, after each mirroring.
 
     A picture is added to its transpose, so a model and its transpose share their output.
     """

@@ -32,7 +32,10 @@ class Pictures(NamedTuple):
 
 
 def draw_pictures(data: Observations, cells: int, largest: int) -> Pictures:
-    """Past `largest` rows, a sample is drawn as a typical part of it of that size would be."""
+    """Return each sample's heatmap.
+
+    Samples larger than `largest` use the scale for that many rows.
+    """
     xp = namespace(data.lower)
     size = data.size[:, None, None]
     rows = data.sizes[:, None, None]
@@ -79,7 +82,10 @@ def draw_pictures(data: Observations, cells: int, largest: int) -> Pictures:
 
 
 def channels(density: Array, flips: Array) -> Array:
-    """(samples, cells, cells, 2): each picture under its flip, made symmetric, and its root."""
+    """Mirror each heatmap by its flip and make it symmetric, and return it with its square root.
+
+    The result is (samples, cells, cells, 2).
+    """
     xp = namespace(density)
     flips = flips[:, None, None]
     density = xp.where(flips & 1, density[:, ::-1], density)
@@ -89,7 +95,7 @@ def channels(density: Array, flips: Array) -> Array:
 
 
 def _spread(lower: Array, upper: Array, cells: int) -> Array:
-    """(..., cells): a row's share of each, level between its ends and falling off past them."""
+    """Return a row's share of each cell, which is level between its ends and then fades."""
     xp = namespace(lower)
     edges = constant(xp, _soft_edges(cells))
     centre = (lower + upper) / 2
@@ -101,28 +107,28 @@ def _spread(lower: Array, upper: Array, cells: int) -> Array:
 
 
 def _row_at(table: Array, places: Array) -> Array:
-    """From a table whose middle row is the picture's centre, the row nearest to each place."""
+    """Look up the row of a table that is nearest to each place. Its middle row is the centre."""
     steps = namespace(places).rint(places * _STEPS).astype(np.int64)
     return table.take(steps + len(table) // 2, axis=0)
 
 
 @cache
 def _point_shares(cells: int) -> np.ndarray:
-    """(places, cells): what `_spread` gives a point at each place."""
+    """Tabulate the (places, cells) shares that `_spread` gives to a point at each place."""
     places = np.linspace(1 - cells, cells - 1, (cells - 1) * _STEPS + 1) / 2
     return _spread(places, places, cells)
 
 
 @cache
 def _soft_edges(cells: int) -> np.ndarray:
-    """(places, cells): a soft step at each place across the picture."""
+    """Tabulate a smoothed step function over the cells, for each place across the picture."""
     places = np.linspace(-cells / 2, cells / 2, cells * _STEPS + 1)
     centres = np.arange(cells) - (cells - 1) / 2
     return np.tanh(_SOFTNESS * (centres - places[:, None])).astype(np.float32)
 
 
 def _moments(scores: Array, shares: Array | float) -> tuple[Array, Array]:
-    """The correlation, and the third moments along the diagonal and across it: (samples, 2)."""
+    """Return the correlation, and the (samples, 2) third moments along and across the diagonal."""
     xp = namespace(scores)
     centred = scores - (scores * shares).sum(axis=-1, keepdims=True)
     weighted = centred * shares

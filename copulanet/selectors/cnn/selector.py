@@ -35,7 +35,10 @@ class CnnSelector(TrainedSelector):
         return Verdict(scores.argmax(axis=1), scores, softmax(scores))
 
     def log_evidence(self, pictures: Pictures) -> Array:
-        """(samples, models), up to a constant: the mean over the flips that turn it upright."""
+        """Return each model's log evidence, up to a constant, as (samples, models).
+
+        It is the mean over the mirror images in which the picture is upright.
+        """
         xp = namespace(pictures.density)
         count = len(pictures.density)
         columns = constant(xp, output_columns(self.models))

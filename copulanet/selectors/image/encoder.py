@@ -112,7 +112,7 @@ class Encoder(torch.nn.Module):
 
     @property
     def provenance(self) -> dict[str, str]:
-        """It goes beside every metric, so that no figure is taken for the paper's by mistake."""
+        """The encoder's name, layer and weights, which are recorded beside every metric."""
         layer = self.identity["layer"]
         return {"encoder": self.name, "encoder_weights": self.weights_name, "encoder_layer": layer}
 
@@ -135,7 +135,11 @@ class Encoder(torch.nn.Module):
         return torch.zeros((1, self.pixels or 227, self.pixels or 227, 3), dtype=torch.uint8)
 
     def uses_bfloat16(self, device_type: str) -> bool:
-        """By default, only where the hardware has it: emulated, it is several times slower."""
+        """Say whether to compute in bfloat16.
+
+        By default it is used only where the hardware has it, since emulation is several times
+        slower.
+        """
         if self.precision != "auto":
             return self.precision == "bfloat16"
         if device_type == "cuda":
@@ -143,7 +147,7 @@ class Encoder(torch.nn.Module):
         return bool(torch.cpu.get_capabilities().get("avx512_bf16"))
 
     def arithmetic(self, device_type: str) -> str:
-        """What the layers compute in on this kind of device."""
+        """Return the name of the precision in which the layers compute on this kind of device."""
         return "bfloat16" if self.uses_bfloat16(device_type) else "float32"
 
     def normalise(self, images: torch.Tensor) -> torch.Tensor:
@@ -151,7 +155,9 @@ class Encoder(torch.nn.Module):
         return images.permute(0, 3, 1, 2).float().sub_(self.mean).div_(self.spread)
 
     def features(self, images: torch.Tensor) -> torch.Tensor:
-        """As `forward`, in the present precision and with any gradients."""
+        """Return the images' features as `forward` does, but in the present precision and with
+        gradients.
+        """
         pictures = self.normalise(images)
         if self.pixels and self.pixels != images.shape[1]:
             pictures = torch.nn.functional.interpolate(
@@ -168,7 +174,9 @@ class Encoder(torch.nn.Module):
             ) from error
 
     def forward(self, images: torch.Tensor) -> torch.Tensor:
-        """Images (samples, height, width, 3) of uint8 to features (samples, width) of float16."""
+        """Turn (samples, height, width, 3) images of uint8 into (samples, width) features of
+        float16.
+        """
         kind = images.device.type
         features = images.new_empty((len(images), self.width), dtype=torch.float16)
         # A GPU would round float32 convolutions to TF32, and so differ from a CPU.
@@ -180,7 +188,10 @@ class Encoder(torch.nn.Module):
         return features
 
     def encode(self, images: Array) -> Array:
-        """`forward` for NumPy or CuPy arrays. DLPack hands them over and back without a copy."""
+        """Return the features of NumPy or CuPy images.
+
+        DLPack passes them both ways without a copy.
+        """
         tensor = from_dlpack(images)
         xp = namespace(images)
         if on_gpu(xp):

@@ -29,7 +29,7 @@ class FeatureSet:
     """Each AIC less the best, through asinh. Raw AICs mostly measure n and tau, not the family."""
 
     def numbers(self, described: Description) -> Array:
-        """The features that bypass the PCA: (samples, count)."""
+        """Return the (samples, count) features that bypass the PCA."""
         parts = [described.statistics[:, : self.statistics]]
         xp = namespace(*parts)
         scores = described.aic
@@ -55,7 +55,7 @@ def feature_set(name: str) -> FeatureSet:
 
 
 def describe(oriented: Array, skewness_power: float, sizes: Array | None = None) -> Description:
-    """The seven statistics, and the AIC of each of the paper's six models."""
+    """Return each sample's seven statistics, and the AIC of each of the paper's six models."""
     loglik = profile_likelihood(observe(oriented, ties="midrank", sizes=sizes), PAPER_MODELS).loglik
     return Description(
         summary_statistics(oriented, skewness_power, sizes), aic(loglik, PAPER_MODELS)

@@ -9,20 +9,20 @@ from copulanet.arrays import Array, Namespace, blocks, namespace, parallel_map, 
 
 
 def class_pairs(classes: int) -> tuple[np.ndarray, np.ndarray]:
-    """The first and the second class of each one-versus-one contest."""
+    """Return the first and the second class of each one-versus-one classifier."""
     first, second = np.triu_indices(classes, 1)
     return first, second
 
 
 def project(image: Array, matrix: Array) -> Array:
-    """image @ matrix, widening the float16 features a block at a time."""
+    """Return image @ matrix, converting the float16 features a block at a time to save memory."""
     xp = namespace(image)
     pieces = blocks(xp, len(image), max(1, image.shape[1] // 64))
     return xp.concatenate([image[rows].astype(np.float32, copy=False) @ matrix for rows in pieces])
 
 
 def rbf_kernel(first: Array, second: Array, gamma: Array | float) -> Array:
-    """exp(-gamma |a - b|^2) for each row a of `first` and b of `second`."""
+    """Return exp(-gamma |a - b|^2) for each row a of `first` and each row b of `second`."""
     xp = namespace(first)
     exponent = (2 * gamma * first) @ second.T
     exponent -= gamma * xp.einsum("ij,ij->i", first, first)[:, None]
@@ -43,7 +43,7 @@ class Machines:
     gamma: Array
 
     def decide(self, points: Array) -> Array:
-        """(points, pairs)."""
+        """Return each one-versus-one SVM's decision value at each point, as (points, pairs)."""
         xp = namespace(points)
         points = points.astype(np.float32)
         decisions = xp.empty((len(points), len(self.intercept)))
@@ -53,7 +53,10 @@ class Machines:
 
 
 def contest_winners(decisions: Array, classes: int) -> Array:
-    """The class that wins the most contests; the summed decision values settle a draw."""
+    """Return the class that wins the most pairwise votes.
+
+    The summed decision values settle a draw.
+    """
     xp = namespace(decisions)
     first, second = (xp.asarray(np.eye(classes)[side]) for side in class_pairs(classes))
     won = (decisions >= 0).astype(np.float64)
@@ -62,7 +65,7 @@ def contest_winners(decisions: Array, classes: int) -> Array:
 
 
 def couple(second_wins: Array, classes: int) -> Array:
-    """Class probabilities from pairwise ones: the second method of Wu, Lin and Weng (2004)."""
+    """Turn pairwise probabilities into class ones, by method 2 of Wu, Lin and Weng (2004)."""
     xp = namespace(second_wins)
     count = len(second_wins)
     first, second = (xp.asarray(side) for side in class_pairs(classes))
@@ -105,7 +108,7 @@ class Member(Machines):
     """(2,): the slope and intercept that `temper` takes."""
 
     def classify(self, image: Array | None, numbers: Array, classes: int) -> tuple[Array, Array]:
-        """Each sample's class, and its probabilities."""
+        """Return each sample's class, and the probabilities of all the classes."""
         points = numbers @ self.number_map + self.offset
         if image is not None and len(self.image_map):
             points = points + project(image, self.image_map)
@@ -120,7 +123,7 @@ class Head:
     classes: int
 
     def classify(self, image: Array | None, numbers: Array) -> tuple[Array, Array]:
-        """The members' votes and their mean probabilities: both (samples, classes)."""
+        """Return the members' votes and their mean probabilities, both as (samples, classes)."""
         xp = namespace(numbers)
         answers = list(
             parallel_map(lambda one: one.classify(image, numbers, self.classes), self.members, xp)
@@ -146,5 +149,5 @@ class Head:
 
 
 def majority(votes: Array, probabilities: Array) -> Array:
-    """The class with the most votes; its probability settles a draw."""
+    """Return the class with the most votes. Its probability settles a draw."""
     return (votes + probabilities / 2).argmax(axis=1)

@@ -38,7 +38,7 @@ class ImageSelector(Selector):
     def __init__(
         self, file: Archive, weights: str | None = None, supplied: Sequence[Any] = ()
     ) -> None:
-        """`weights` says where the encoder's weights are, if they have moved since training."""
+        """Open a model file. `weights` is the path of the encoder's weights, if they have moved."""
         about = file.metadata
         self.name = "combined" if feature_set(about["features"]).aic else "image"
         self._about = about

@@ -14,7 +14,7 @@ POOLED = "pooled"
 
 
 class TimmNetwork(torch.nn.Module):
-    """It maps normalised pictures to the flattened output of `layer`."""
+    """One of timm's models, which maps normalised pictures to the flattened output of `layer`."""
 
     def __init__(
         self, name: str, weights: str, layer: str, seed: int, pixels: int | None, grid: int | None

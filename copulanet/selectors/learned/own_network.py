@@ -11,7 +11,7 @@ from copulanet.errors import InputError
 
 
 class OwnNetwork:
-    """The module is built by the user's class, and gets the weights of a model file."""
+    """A network that the user's own class builds, with the weights of a model file."""
 
     def __init__(self, factory: Callable[..., torch.nn.Module], file: Archive) -> None:
         shape, conditions, outputs = file.metadata["sizes"]

@@ -27,7 +27,10 @@ _LARGEST = 10**5
 
 @dataclass(frozen=True)
 class PairHeatmaps:
-    """The default rendering. A user's own needs only the method `render`."""
+    """The default rendering, which is a heatmap of a pair's normal scores.
+
+    A user's own rendering needs only the method `render`.
+    """
 
     cells: int = 24
     """The number of cells along each side."""

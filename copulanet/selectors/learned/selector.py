@@ -165,7 +165,7 @@ class Network:
 
 
 class LearnedSelector(SimulatorSelector, Network):
-    """It gives each model's probability, and the posterior of each one's parameters."""
+    """A network that gives each model's probability, and the posterior of its parameters."""
 
     name = "simulation"
 

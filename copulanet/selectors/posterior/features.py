@@ -33,7 +33,7 @@ class Features(NamedTuple):
 
 @cache
 def flip_columns(models: tuple[Model, ...]) -> np.ndarray:
-    """(views, families): where each family stands in `models`, at each flip.
+    """Return the position in `models` of each family under each flip, as (views, families).
 
     If some family is not exchangeable, four more views follow, with its transpose in its place.
     """
@@ -76,7 +76,7 @@ def posterior_features(
 
 
 def _corners(data: Observations) -> Array:
-    """How many points lie near the corner at the origin, and how far they stray from the diagonal.
+    """Measure how many points lie near each corner, and how far they stray from its diagonal.
 
     The pseudo-likelihood is least faithful there, where neighbouring ranks are far apart in log u.
     """
@@ -108,7 +108,7 @@ def _corners(data: Observations) -> Array:
 
 
 def _intervals_and_size(data: Observations) -> Array:
-    """How coarse the rows are, near the corner at the origin and on the whole."""
+    """Return features of the ties and censoring, near each corner and overall, and of the size."""
     xp = namespace(data.ranks)
     size = data.size[:, None]
     lower = data.lower
@@ -127,7 +127,9 @@ def _intervals_and_size(data: Observations) -> Array:
 
 
 def _by_flip(ends: Array, whole: Sequence[Array]) -> Array:
-    """(samples, flips, features): the lesser and greater of the two ends that meet at the origin.
+    """Arrange features by mirror image, as (samples, flips, features).
+
+    Each image gets the lesser and the greater feature of the two tails that meet at its origin.
 
     ends: (low and high end, samples, axes, kinds). Each of `whole`, (samples, 1), follows as it is.
     """
@@ -141,7 +143,7 @@ def _by_flip(ends: Array, whole: Sequence[Array]) -> Array:
 
 
 def _ties_and_size(ranks: Array) -> Array:
-    """What a network on mid-ranks is told in place of `_intervals_and_size`."""
+    """Return the features of ties and size for a network on mid-ranks, which sees no intervals."""
     xp = namespace(ranks)
     n = ranks.shape[-1]
     # The lowest doubled rank, less 1, is the number of values tied at that end.

@@ -26,13 +26,15 @@ _FADE = 4
 
 
 def pooling_matrix(models: tuple[Model, ...]) -> np.ndarray:
-    """(views * families, models): averages the views that stand for one model."""
+    """Return the (views * families, models) matrix that averages the outputs of each model."""
     members = flip_columns(models).reshape(-1, 1) == np.arange(len(models))
     return np.asarray(members / members.sum(axis=0))
 
 
 def log_evidence(weights: Mapping[str, Array], features: Features, xp: Namespace) -> Array:
-    """The network: each model's log marginal likelihood, up to a constant. `xp` may be torch.
+    """Apply the network, which gives each model's log marginal likelihood up to a constant.
+
+    `xp` may be torch, for training.
 
     One perceptron serves all four flips. It reads a flip's own view, the opposite one, and the sum
     of the two beside it, so mirroring or swapping the columns only permutes the answer.
@@ -88,7 +90,10 @@ class PosteriorSelector(TrainedSelector):
         return Verdict(scores.argmax(axis=1), scores, softmax(scores), profile)
 
     def _network_share(self, n: int) -> float:
-        """How much of the network's correction applies: it fades out past the sizes trained on."""
+        """Return the share of the network's correction that applies at this sample size.
+
+        It fades to 0 beyond the sizes that the network was trained on.
+        """
         if n <= self._largest:
             return 1.0
         return max(0.0, 1 - math.log(n / self._largest, _FADE)) if self._fades else 0.0

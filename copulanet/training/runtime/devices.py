@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 
 
 def cuda_obstacle() -> str | None:
-    """Why the GPU path cannot run here, or None if it can."""
+    """Return the reason that the GPU path cannot run here, or None if it can."""
     if not torch.cuda.is_available():
         return "torch finds no CUDA device"
     # Once Lightning is imported, that only says that a device exists.
@@ -71,7 +71,7 @@ def choose_device(wanted: str) -> str:
 
 
 def namespace_of(device: torch.device) -> Namespace:
-    """The array library of a rank, with the rank's GPU made current."""
+    """Return NumPy for a CPU, or make a GPU the current one and return CuPy."""
     if device.type != "cuda":
         return np
     torch.cuda.set_device(device.index or 0)
@@ -168,14 +168,17 @@ class Cluster:
 
 
 def end_other_ranks() -> None:
-    """After a failure. torchrun does this itself, but Slurm would leave them at a barrier."""
+    """Cancel the Slurm step after this rank has failed, or the others would wait at a barrier.
+
+    torchrun ends them by itself.
+    """
     job, step = (os.environ.get(name) for name in ("SLURM_JOB_ID", "SLURM_STEP_ID"))
     if isinstance(_environment(), SLURMEnvironment) and job and step and shutil.which("scancel"):
         subprocess.run(["scancel", "--signal=KILL", f"{job}.{step}"], check=False, timeout=60)
 
 
 def _own_launcher() -> str:
-    """How to start ranks that neither torchrun nor Slurm has started.
+    """Return the method for starting ranks that neither torchrun nor Slurm has started.
 
     Lightning's default reruns the script on every rank, and so would replay a whole sweep. These
     ranks live for one call. A fork server imports torch once for all of them, and never uses CUDA.

@@ -29,7 +29,7 @@ _ONLOOKERS = (
 
 
 class _Record(Callback):
-    """Writes the finished weights, however the fit has ended, and how far it went."""
+    """A callback that writes the weights when the fit ends, with its objective and its length."""
 
     def __init__(self, path: Path) -> None:
         self.path = path

@@ -20,7 +20,7 @@ CHECKPOINT_FORMAT = 1
 
 
 def whole_families(scenario: Scenario) -> tuple[Model, ...]:
-    """Every rotation of the scenario's families, and of their transposes: what a network scores."""
+    """Return the models that a network scores: the scenario's families in every orientation."""
     if not isinstance(scenario, Scenario):
         raise InputError(
             "This selector knows only the built-in families. For simulators, use "
@@ -135,7 +135,10 @@ def linear_decay(optimiser: torch.optim.Optimizer, total_steps: int) -> Any:
 
 
 class FamilyLearner(Learner):
-    """Cross-entropy against the true model makes evidence plus log prior a posterior."""
+    """A network that learns to choose among the built-in models.
+
+    Cross-entropy against the true model makes its evidence plus the log prior a log posterior.
+    """
 
     prior: torch.Tensor
     place: torch.Tensor

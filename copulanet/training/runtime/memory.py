@@ -14,7 +14,7 @@ from copulanet.errors import require
 
 @cache
 def share_memory_pool(cupy: Any) -> None:
-    """For the current device; a process uses only one."""
+    """Make CuPy, cuML and torch allocate from one memory pool on the current device."""
     require("cuml", "cuda")
     resources = require("rmm.mr", "cuda")
     pool = resources.CallbackMemoryResource(_allocate, _free)

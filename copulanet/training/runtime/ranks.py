@@ -91,7 +91,7 @@ class _Once:
 
 
 class _Caller(LightningModule):
-    """Lightning's predict loop is only the way to reach each rank, and its device."""
+    """A module that calls a function on each rank, through Lightning's predict loop."""
 
     def __init__(self, function: Callable[[Rank], Any], path: Path) -> None:
         super().__init__()

@@ -104,7 +104,7 @@ class Run:
         total["samples_per_second"] = total["samples"] / total["seconds"]
 
     def _wait_for_device(self) -> None:
-        """A GPU works behind the host. This waits for CuPy too, as they share a context."""
+        """Wait until the GPU has finished the work of torch and CuPy, so that it can be timed."""
         if self.device == "cuda" and torch.cuda.is_initialized():
             torch.cuda.synchronize()
 

@@ -35,7 +35,7 @@ def cache_key(**parts: Any) -> str:
 
 
 def read_cached(path: Path) -> Archive | None:
-    """The archive at `path`, or None if it has to be made (again)."""
+    """Return the archive at `path`, or None if it is absent or damaged and has to be made."""
     if not path.exists():
         return None
     try:
@@ -62,7 +62,10 @@ def await_cached(path: Path) -> Archive | None:
 
 @dataclass(frozen=True)
 class Shards:
-    """The features of samples 0 to count - 1 of one stream. A larger count reuses a smaller."""
+    """The cached features of samples 0 to count - 1 of one stream, in files of `size` samples.
+
+    A larger count reuses the files of a smaller one.
+    """
 
     cache: Path
     scenario: SampleDesign
@@ -75,7 +78,7 @@ class Shards:
 
     @property
     def source(self) -> dict[str, Any]:
-        """What the samples themselves depend on."""
+        """The scenario, seed and stream, which together determine the samples."""
         return {"scenario": self.scenario.identity, "seed": self.seed, "stream": self.stream}
 
     @property
@@ -83,15 +86,15 @@ class Shards:
         return cache_key(**self.source, **self.recipe)
 
     def pieces(self) -> list[slice]:
-        """The ids of each shard."""
+        """Return the range of sample ids of each shard."""
         return list(slices(self.count, self.size))
 
     def absent(self) -> list[slice]:
-        """The ids of each shard that has no file. None is opened."""
+        """Return the range of ids of each shard that has no file. No file is opened."""
         return [ids for ids in self.pieces() if not self._path(ids).exists()]
 
     def missing(self, rank: int = 0, ranks: int = 1) -> list[slice]:
-        """The ids of each shard that falls to this rank and is absent or damaged."""
+        """Return the ids of each shard that falls to this rank and is absent or damaged."""
         return [ids for ids in self.pieces()[rank::ranks] if read_cached(self._path(ids)) is None]
 
     def write(self, ids: slice, batches: Sequence[dict[str, Array]]) -> None:

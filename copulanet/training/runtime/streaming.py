@@ -24,7 +24,10 @@ _WORTH_WORKERS = 20.0
 
 
 class ShardData(LightningDataModule):
-    """Each rank simulates its share of the shards, and then reads its own part of each one."""
+    """A data module that simulates samples once, and reads them back in every epoch.
+
+    Each rank simulates its share of the shards, and then reads its own part of each one.
+    """
 
     def __init__(
         self,
@@ -34,7 +37,7 @@ class ShardData(LightningDataModule):
         window: int = WINDOW,
         workers: int | None = 1,
     ) -> None:
-        """`shards` are for training, for validation, and then any others that must exist."""
+        """Take the shards for training, for validation, and then any others to simulate."""
         super().__init__()
         self.shards = shards
         self.describe = describe
@@ -64,7 +67,11 @@ class ShardData(LightningDataModule):
         return _Batches(self, self.shards[1], shuffle=False)
 
     def _written(self, todo: list[tuple[Shards, slice]], rank: Rank) -> Iterator[slice]:
-        """If the number of workers is left open, the first shard shows whether they will pay."""
+        """Simulate and write shards, and yield each one's ids when it is done.
+
+        If the number of workers is left open, the time of the first shard shows whether they will
+        pay.
+        """
         workers = self.workers
         if workers is None and todo:
             start = time.perf_counter()

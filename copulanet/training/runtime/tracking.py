@@ -27,7 +27,7 @@ METRICS_FORMAT = 1
 
 @dataclass(frozen=True)
 class Tracker:
-    """For the main process alone."""
+    """The writer of a job's metrics, figures and model. Only the main process uses it."""
 
     folder: Path
     logger: Logger

@@ -50,7 +50,10 @@ def check_arguments(arguments: Mapping[str, Any]) -> None:
 
 
 class _UntouchedSignals(_SignalConnector):
-    """Lightning's handler of SIGTERM starts a broadcast, which waits for ever on a busy rank."""
+    """A signal connector that installs no handlers.
+
+    Lightning's handler of SIGTERM starts a broadcast, which waits for ever on a busy rank.
+    """
 
     def register_signal_handlers(self) -> None:
         pass

@@ -34,7 +34,9 @@ _TARGET = "target "
 
 @dataclass(frozen=True)
 class NetworkTask(Task):
-    """A subclass says what is learnt, with `output_count`, `targets` and `loss`.
+    """A task that trains a network on heatmaps of simulated samples.
+
+    A subclass says what is learnt, with `output_count`, `targets` and `loss`.
 
     conf/selector/simulation.yaml explains the fields.
     """

@@ -20,7 +20,7 @@ _AT_ONCE = {False: 4096, True: 16_384}
 
 
 class PictureBatch:
-    """Tensors on the device arrays' own memory. Lightning leaves them where they are."""
+    """A batch of heatmaps, as tensors that share the device arrays' memory."""
 
     def __init__(self, pictures: Array, conditions: Array, flips: Array, truth: Array) -> None:
         self.pictures = from_dlpack(pictures)
@@ -60,7 +60,9 @@ def _ahead(simulate: Callable[[slice], list[Array]], blocks: list[slice]) -> Ite
 
 @dataclass
 class _Steps:
-    """Step k takes the k-th block of ids, and each rank every world_size-th of them.
+    """One rank's batches of fresh samples, for each step in turn.
+
+    Step k takes the k-th block of ids, and each rank takes every world_size-th of them.
 
     So the number of ranks changes nothing, and a resumed run needs to know only its step.
     """
@@ -103,12 +105,15 @@ class _Steps:
 
 
 class FreshPictures(LightningDataModule):
-    """Nothing is kept, so memory does not grow with the number of samples."""
+    """A data module that simulates new samples for every step, and keeps none."""
 
     def __init__(
         self, scenario: Scenario, seed: int, cells: int, batch_size: int, steps: int, checks: int
     ) -> None:
-        """`steps` and `checks` count the batches for training and for validation."""
+        """Describe the streams.
+
+        `steps` and `checks` count the batches for training and validation.
+        """
         super().__init__()
         self.scenario = scenario
         self.seed = seed

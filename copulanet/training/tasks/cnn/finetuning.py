@@ -18,7 +18,7 @@ from copulanet.training.tasks.cnn.network import PictureLearner, StreamSettings
 
 @dataclass(frozen=True)
 class FinetuneSettings(StreamSettings):
-    """conf/selector/finetuned.yaml explains."""
+    """The task that fine-tunes an encoder. conf/selector/finetuned.yaml explains its fields."""
 
     cells: int = 64
     batch_size: int = 64

@@ -21,7 +21,7 @@ _PRECISIONS = {"float32": "32-true", "bfloat16": "bf16-mixed", "float16": "16-mi
 
 @dataclass(frozen=True)
 class StreamSettings(Task):
-    """What every network that learns from fresh pictures is told."""
+    """The settings that every network has if it learns from freshly simulated pictures."""
 
     cells: int = 24
     batch_size: int = 1024
@@ -44,7 +44,10 @@ class StreamSettings(Task):
         return ("samples.batch", "samples.shard")
 
     def lightning_precision(self, device: str) -> str:
-        """By default mixed, where a GPU has bfloat16."""
+        """Return Lightning's name for the precision.
+
+        By default it is mixed if a GPU has bfloat16.
+        """
         if self.precision != "auto":
             return _PRECISIONS[self.precision]
         is_fast = device == "cuda" and torch.cuda.is_bf16_supported(including_emulation=False)
@@ -53,7 +56,7 @@ class StreamSettings(Task):
 
 @dataclass(frozen=True)
 class CnnSettings(StreamSettings):
-    """conf/selector/cnn.yaml explains."""
+    """The task that trains the CNN. conf/selector/cnn.yaml explains its fields."""
 
     width: int = 128
     depth: int = 2

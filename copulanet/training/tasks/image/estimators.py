@@ -51,7 +51,10 @@ def fit_svc(points: Array, is_second: Array, cost: float, gamma: float) -> Any:
 
 
 def principal_axes(features: Array, components: int, seed: int) -> Array:
-    """(features, components), in order of variance. The features may be overwritten."""
+    """Return the (features, components) principal axes, largest first.
+
+    The input may be overwritten.
+    """
     xp = namespace(features)
     return make_pca(xp, components, seed).fit(features.astype(np.float32, copy=False)).components_.T
 
@@ -92,7 +95,7 @@ def held_out_decisions(
     gamma: float,
     folds: int,
 ) -> Array:
-    """Each row's decision values from machines that did not see it. Folds are stratified.
+    """Return each row's decision values from SVMs that did not see it, by stratified folds.
 
     `embed` gives every row's point, from the number of the fold that is held out.
     """
@@ -134,7 +137,7 @@ def tune(
 
 
 def calibrate(decisions: Array, labels: Array, classes: int) -> dict[str, Array]:
-    """A member's "platt" curves and its "sharpness", fitted to held-out decision values."""
+    """Fit Platt's curves and the power that sharpens the probabilities, to held-out decisions."""
     values = to_host(decisions)
     truth = to_host(labels)
     curves = []

@@ -43,7 +43,7 @@ class HeatmapBatch:
 
 
 class HeatmapData(LightningDataModule):
-    """Yields the batches of the shards that fall to this rank and are not yet cached."""
+    """A data module with the heatmaps of the shards that fall to this rank and are not cached."""
 
     def __init__(
         self, shards: Shards, heatmap: Heatmap | None, power: float, batch: int | None
@@ -69,7 +69,10 @@ class HeatmapData(LightningDataModule):
         return self.batch or (GPU_BATCH if on_gpu(xp) else CPU_BATCH)
 
     def batches(self, ids: np.ndarray, xp: Namespace) -> Iterator[HeatmapBatch]:
-        """A CPU takes runs of one size apart. Otherwise the sizes are padded."""
+        """Yield the heatmaps of these samples in batches.
+
+        On a CPU, long runs of one size form their own batches. Otherwise similar sizes are padded.
+        """
         scenario = self.shards.scenario
         seed = self.shards.seed
         stream = self.shards.stream
@@ -114,7 +117,7 @@ class FeatureExtractor(LightningModule):
 
 
 class ShardWriter(BasePredictionWriter):
-    """Writes each shard as soon as its last batch is in. Ranks meet only at the end."""
+    """A callback that writes each shard as soon as its last batch has been encoded."""
 
     def __init__(self, shards: Shards) -> None:
         super().__init__("batch")

@@ -29,7 +29,11 @@ _TUNINGS = ("auto", "each", "once")
 
 @dataclass(frozen=True)
 class HeadSettings(Task):
-    """The defaults are the paper's, where it gives them. conf/selector/combined.yaml explains."""
+    """The task that fits the paper's PCA, LDA and SVMs.
+
+    The defaults are the paper's, where it gives them. conf/selector/combined.yaml explains the
+    fields.
+    """
 
     features: str = "combined"
     components: int = 150
@@ -100,7 +104,7 @@ class FittedHead:
 
 
 def split_rows(samples: int, share: float, seed: int, split: int) -> tuple[np.ndarray, np.ndarray]:
-    """A split's training and validation rows, each in random order."""
+    """Return one split's training rows and its validation rows, each in random order."""
     order = np.argsort(uniforms(seed, f"split/{split}", np.arange(samples)))
     return order[: int(samples * share)], order[int(samples * share) :]
 

@@ -180,7 +180,9 @@ class Recognition:
         return pd.DataFrame(dict(sorted(file.arrays.items())))
 
     def classify(self, head: Head, features: str, data: dict[str, np.ndarray]) -> pd.DataFrame:
-        """The two-step choice as a position in MODELS, its confidence, and each class's votes."""
+        """Return each sample's choice as a position in MODELS, its confidence, and each class's
+        votes.
+        """
         found = Features.of(data, self.run.xp)
         wanted = feature_set(features)
         with self.run.stage("classify", len(data["id"])):
@@ -204,7 +206,7 @@ class Recognition:
         return pd.DataFrame(columns, index=data["id"])
 
     def validation(self, rivals: pd.DataFrame) -> dict[str, list[float]]:
-        """Each rival's accuracy on the validation rows of each split."""
+        """Return each rival's accuracy on the validation rows of each split."""
         right = rivals[["aic", "bic", "posterior"]].eq(rivals.truth, axis=0)
         splits = [self.held_out(split) for split in range(self.run.selector.splits)]
         return {name: [float(right[name][held].mean()) for held in splits] for name in right}

@@ -19,14 +19,14 @@ _SPARE_AXES = 10
 
 @dataclass(frozen=True)
 class Features:
-    """Of oriented samples."""
+    """The encoder's features of some samples, and their summary statistics and AICs."""
 
     image: Array | None
     description: Description
 
     @classmethod
     def of(cls, columns: Mapping[str, Array], xp: Namespace) -> "Features":
-        """From the columns of the cache."""
+        """Build the features from the columns of a cached shard."""
         image = xp.asarray(columns["image"]) if "image" in columns else None
         return cls(image, Description(*(xp.asarray(columns[name]) for name in Description._fields)))
 
@@ -73,7 +73,7 @@ def streamed_axes(
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """One head on one split: its features, its principal axes, and each sample's part in it."""
+    """The inputs for fitting one head on one split of the samples."""
 
     features: FeatureSet
     axes: Array
@@ -86,7 +86,9 @@ class Problem:
 
 @dataclass(frozen=True)
 class Reduction:
-    """Maps to centred discriminant scores. The first is from all the training rows.
+    """The affine maps from features to discriminant scores.
+
+    The first uses all the training rows.
 
     Each of the others leaves out one calibration fold, since LDA flatters the rows that it was
     fitted to, and would make the probabilities too sure.

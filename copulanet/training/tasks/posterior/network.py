@@ -51,7 +51,10 @@ class PosteriorNetwork(FamilyLearner):
     def __init__(
         self, settings: NetworkSettings, scenario: Scenario, views: np.ndarray, seed: int
     ) -> None:
-        """`views` are some training features, which set the scale of the inputs."""
+        """Build the network.
+
+        `views` are some training features, which set the scale of its inputs.
+        """
         super().__init__(
             scenario, settings.learning_rate, settings.weight_decay, settings.batch_size
         )

@@ -31,7 +31,10 @@ _CHOICE_WEIGHT = 3.0
 
 @dataclass(frozen=True)
 class SimulationTask(NetworkTask):
-    """The loss is minus the log posterior of the true model and its true parameters."""
+    """A task that learns the models' probabilities and their parameters' posteriors.
+
+    The loss is minus the log posterior of the true model and its true parameters.
+    """
 
     def output_count(self, scenario: Any) -> int:
         return output_count(len(scenario.labels), scenario.most_parameters)
