@@ -148,12 +148,12 @@ class FittedModel(
 
     @property
     def tau_path(self) -> pd.DataFrame | None:
-        """For such a pair: Kendall's tau at each fitted row, with its 90% interval."""
+        """For a pair with `dynamic=True`: Kendall's tau at each row, with its 90% interval."""
         return self._fit.tau_path(0.9) if isinstance(self._fit, ChangingPairFit) else None
 
     @property
     def log_scores(self) -> np.ndarray | None:
-        """For such a pair: each row's log copula density, given the rows before it."""
+        """For a pair with `dynamic=True`: each row's log copula density, given the earlier rows."""
         return self._fit.log_scores if isinstance(self._fit, ChangingPairFit) else None
 
     def save(self, path: FilePath) -> None:

@@ -79,7 +79,7 @@ class TailRisk:
 
     @property
     def contribution_intervals(self) -> pd.DataFrame:
-        """The same shares with their intervals, by column, measure and level."""
+        """Each part's contribution with its interval, by column, measure and level."""
         return self._loss.contribution_intervals
 
     @property

@@ -338,7 +338,10 @@ class Selection(FittedModel):
         return dependence, f"{labels}, fitted to {rows_used(self._fit.data)}"
 
     def _loss_tail(self, tail: Tail, weights: np.ndarray, notes: list[Note]) -> Tail:
-        """Released programs turn a pair's log-returns into losses with negative weights."""
+        """Return the adverse tail.
+
+        Released programs turn log-returns into losses by negative weights.
+        """
         if not is_stated(tail) and weights.max() <= 0 and self._fit.data.transform == "log-return":
             notes.append(note("negative weights"))
             return "upper"

@@ -26,7 +26,7 @@ _PACKAGES = (
 
 
 def doctor(options: Namespace) -> int:
-    """Exit status 1 says that a check failed."""
+    """Report on the installation, and return the exit status, which is 1 if a check failed."""
     versions = {"copulanet": __version__, "python": platform.python_version()}
     versions |= {name: _version(name) for name in _PACKAGES}
     times: list[tuple[str, ...]] = []

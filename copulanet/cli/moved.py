@@ -21,7 +21,7 @@ MOVED = {
 
 
 def follow_moves(node: Any) -> Any:
-    """A config of plain containers, with every `_target_` at its present place."""
+    """Return a config in which every `_target_` that has moved has its present name."""
     if isinstance(node, list):
         return [follow_moves(item) for item in node]
     if not isinstance(node, dict):

@@ -9,7 +9,7 @@ from copulanet.presentation.warnings import warning_sections
 
 
 def summarise(options: Namespace) -> int:
-    """Exit status 1 says that some job failed or is missing."""
+    """Summarise a sweep, and return the exit status, which is 1 if a job failed or is missing."""
     require("hydra", "train")
     from copulanet.studies.sweep import summarise_sweep
 

@@ -13,7 +13,7 @@ DELAY = 2.0
 
 @contextmanager
 def ticking(started: float) -> Iterator[None]:
-    """`started` is on the monotonic clock. The line is wiped before anything else is printed."""
+    """Show progress on a terminal while a block runs. `started` is on the monotonic clock."""
     if not sys.stderr.isatty():
         yield
         return

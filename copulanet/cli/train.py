@@ -32,7 +32,7 @@ class _Refusal(BaseException):
 
 
 def config_folder() -> Path:
-    """conf/ lies inside an installed package, and beside it in a checkout."""
+    """Return the folder of configs, which is inside an installed package and beside a checkout."""
     package = Path(__file__).resolve().parents[1]
     return package / "conf" if (package / "conf").is_dir() else package.parent / "conf"
 
@@ -182,7 +182,7 @@ def _own_config_folders(arguments: Sequence[str]) -> list[Path]:
 
 
 def _callbacks(config: DictConfig) -> list[Any]:
-    """A config from before the group of callbacks has none."""
+    """Build the configured callbacks. A config from release 0.2 or earlier may have none."""
     group = config.get("callbacks") or {}
     return [_build(group, str(name)) for name, node in group.items() if node is not None]
 

@@ -96,7 +96,7 @@ class Dependence(ABC):
         return Draws(paths, first.effective)
 
     def paths_within(self, levels: np.ndarray, ranges: Ranges) -> tuple[np.ndarray, np.ndarray]:
-        """Do as `draw_within` for (replicates, paths, periods, d) uniform numbers.
+        """Draw paths from (replicates, paths, periods, d) uniform numbers, with their weights.
 
         The ranges hold in the first period, and each path has one weight.
         """

@@ -100,7 +100,10 @@ def is_strongly_autocorrelated(correlation: float, n: int) -> bool:
 
 
 def _serial_notes(name: str, series: pd.Series, lagged: float, columns: int) -> list[Note]:
-    """Each test's level is shared among the columns, so that false alarms stay under 5% in all."""
+    """Test one column for serial dependence, and return any warnings.
+
+    Each test's level is shared among the columns, so that false alarms stay under 5% in all.
+    """
     values = series.to_numpy()
     if is_strongly_autocorrelated(lagged, len(values)):
         rest = values - np.polyval(

@@ -89,7 +89,7 @@ def for_each_column(
 def numbers_by_column(
     value: Any, data: Dataset, argument: str, notes: list[Note], default: float
 ) -> np.ndarray:
-    """As `for_each_column`, for numbers. One number does not serve for all the columns."""
+    """Read an argument that has a number for each column, in order or by name."""
     if isinstance(value, pd.Series | Mapping):
         value = for_each_column(value, data, argument, notes, default)
     return numbers(value, f"The {argument}")
@@ -106,7 +106,7 @@ def tail_signs(tail: Tail, data: Dataset, notes: list[Note]) -> np.ndarray:
 
 
 def default_tail(data: Dataset) -> Tail:
-    """The adverse tail is the upper one, except in log-returns and in peaks below a threshold."""
+    """Return the adverse tail, which is the upper one except for log-returns and low peaks."""
     signs = {name: sign for name, _, sign in data.source.thresholds}
     if any(sign < 0 for sign in signs.values()):
         return ["lower" if signs.get(name, -1) < 0 else "upper" for name in data.columns]

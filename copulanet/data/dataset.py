@@ -104,7 +104,7 @@ class Dataset:
 
     @cached_property
     def ranks(self) -> np.ndarray:
-        """(d, n): twice the average ranks. The rows must be complete."""
+        """Twice the average ranks, as (d, n). The rows must be complete."""
         return rank(self.values.T)
 
     def to_frame(self) -> pd.DataFrame:

@@ -23,7 +23,10 @@ def check_prices(levels: pd.DataFrame) -> list[Note]:
 
 
 def _jumps(name: str, changes: np.ndarray, labels: pd.Index) -> list[Note]:
-    """A crash is followed by turbulent days, and seldom lands on the ratio of two small numbers."""
+    """Warn of jumps in price that look like a slip of the decimal point or a share split.
+
+    A crash is followed by turbulent days, and seldom lands on the ratio of two small numbers.
+    """
     sizes = np.abs(changes)
     notes = []
     for at in np.flatnonzero(sizes > 0.6)[:50]:

@@ -56,7 +56,7 @@ def rate_of(dates: pd.DatetimeIndex) -> Rate:
 
 
 def rate_of_present(dates: pd.DatetimeIndex, is_present: np.ndarray) -> Rate:
-    """Do as `rate_of`, unless the rows that have values keep a slower schedule of their own."""
+    """Return the rate of the dates, or that of the rows with values if they are regularly rarer."""
     if (
         dates.is_unique
         and dates.is_monotonic_increasing

@@ -19,7 +19,7 @@ _DAY = pd.Timedelta(days=1)
 def resample(
     frame: pd.DataFrame, period: str, aggregate: str, first_month: int = 1
 ) -> tuple[pd.DataFrame, list[Note]]:
-    """One row a period, under its last date in the data. A period with no data is missing.
+    """Return one row for each period, under its last date. A period with no data is missing.
 
     So are the sum of an incomplete period, and the extreme of an incomplete first or last year. In
     a list of events, the sum of a period with none is 0. A year starts with `first_month`.
@@ -70,7 +70,7 @@ def resample(
 
 
 def _lack_rows(dates: pd.DatetimeIndex, own: pd.PeriodIndex, periods: pd.PeriodIndex) -> np.ndarray:
-    """Whether each period has fewer rows than the series' own rhythm would give it."""
+    """Say whether each period has fewer rows than the series' usual spacing would give it."""
     distinct = dates.unique()
     held = (
         pd.Series(distinct.to_period(own.freq))
@@ -106,7 +106,7 @@ def _lack_rows(dates: pd.DatetimeIndex, own: pd.PeriodIndex, periods: pd.PeriodI
 def _lack_working_days(
     dates: pd.DatetimeIndex, held: np.ndarray, periods: pd.PeriodIndex, weekdays: list[int]
 ) -> np.ndarray:
-    """A few days may be holidays; but the series may not start late or end early."""
+    """Say whether each period lacks working days, beyond a few that may be holidays."""
 
     def between(first: Any, last: Any) -> np.ndarray:
         start, end = (np.asarray(day, dtype="M8[D]") for day in (first, last))

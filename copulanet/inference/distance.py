@@ -36,7 +36,7 @@ def cramer_von_mises(data: Observations, models: Sequence[Model], position: Arra
 
 
 def _on_grid(data: Observations, model: Model, position: Array) -> Array:
-    """Return that distance for censored or weighted rows, taken at 25 points of the unit square.
+    """Return the Cramer-von Mises distance for censored or weighted rows, on a grid of 25 points.
 
     A row counts by the chance, under the model, that it lies below the point, given its rectangle.
     """

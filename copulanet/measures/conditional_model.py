@@ -42,7 +42,7 @@ class _Conditioning:
 
     @cached_property
     def probability(self) -> np.ndarray:
-        """(replicates, 1): the probability of the condition, or its density at a point."""
+        """Each replicate's probability of the condition, or its density if that is a point."""
         return np.maximum(self.model.dependence.box_probability(self._levels, self.ranges), 1e-300)
 
     def forward(self, column: int, u: Any) -> np.ndarray:

@@ -71,7 +71,7 @@ def distribution_function(model: JointModel, u: np.ndarray, draws: int, seed: in
 
 
 def _beyond(model: JointModel, chances: dict[int, np.ndarray]) -> Ranges:
-    """Return the adverse end of each column that has these chances."""
+    """Return the range on the copula scale in which each column's adverse tail has a given chance."""
     return {
         at: (np.minimum(1 - p, 1 - 2**-53), p**0) if model.signs[at] > 0 else (0 * p, p)
         for at, p in chances.items()

@@ -51,7 +51,7 @@ class LossDistribution:
 
     @cached_property
     def losses(self) -> np.ndarray:
-        """(draws,): the simulated totals from which the estimates come."""
+        """The simulated total losses, from which the estimates come."""
         return np.asarray(self._parts[0].sum(axis=-1))
 
     @cached_property
@@ -112,7 +112,9 @@ class LossDistribution:
 
     @cached_property
     def relative_error(self) -> pd.Series:
-        """The same as a share of the figure, or of the spread of the loss if that is larger."""
+        """The error of simulation as a share of each figure, or of the loss's spread if that is
+        larger.
+        """
         spread = np.ptp(np.quantile(self.losses, [0.05, 0.95]))
         return self.simulation_error / np.maximum(np.abs(self._estimate[0]), spread + 1e-300)
 
@@ -201,7 +203,7 @@ class LossDistribution:
 
     @property
     def _parts(self) -> np.ndarray:
-        """(1, draws, parts)."""
+        """The simulated parts of the loss, as (1, draws, parts)."""
         return self._own[0]
 
     def _totals(self, dependence: Dependence) -> np.ndarray:
@@ -215,7 +217,10 @@ class LossDistribution:
 
     @cached_property
     def _ends(self) -> np.ndarray:
-        """(3, 1 + parts, figures): the total and then each contribution, with their intervals."""
+        """The estimate, lower end and upper end of the total and of each contribution.
+
+        The array is (3, 1 + parts, figures).
+        """
         model = self.model
         width = model.dimension * self.horizon
         # The error of simulation must stay well below that of estimation. That falls with n, and
@@ -280,7 +285,7 @@ class LossDistribution:
 
     @cached_property
     def _matters(self) -> np.ndarray:
-        """(d,): whether the loss depends on each column, as far as a few trials show."""
+        """Whether the loss depends on each column, as far as a few trials show."""
         centre, _ = self._scales
         ends = [self.model.quantile(at, [0.001, 0.999])[0] for at in range(len(centre))]
         trials = centre + np.eye(len(centre)) * (np.transpose(ends) - centre)[:, None]
@@ -288,7 +293,7 @@ class LossDistribution:
         return np.asarray(is_moved | self._adverse_growth.any(axis=1))
 
     def _observed(self) -> np.ndarray:
-        """The rows show no loss if they are censored or on another scale, and show no forecast."""
+        """Return the observed rows' figures, or NaN if they are censored or not comparable."""
         data = self.fit.data
         is_forecast = any(self.model.filters) or self.horizon > 1 or self.condition
         if data.censored is not None or is_forecast or not self.fit.columns.is_observed:
@@ -299,7 +304,7 @@ class LossDistribution:
         )
 
     def _observed_beyond(self) -> np.ndarray:
-        """A censored row does not show whether it is beyond a quantile."""
+        """Return how often both observed values are beyond each quantile, or NaN with censoring."""
         data = self.fit.data
         if data.censored is not None or self.condition:
             return np.full(len(self._tails), np.nan)
@@ -309,7 +314,7 @@ class LossDistribution:
         return np.asarray(np.average(beyond, 1, data.weights))
 
     def _both_beyond(self, dependence: Dependence, model: JointModel) -> np.ndarray:
-        """Return the chance that both are above each level, and then as far below."""
+        """Return the chance that both columns pass each upper quantile, and then each lower one."""
         levels = even_points(model.ids, 4096 if len(model) == 1 else 256, 2, self.seed)
         held = self.condition.replicate_ranges(model)
         chances = []

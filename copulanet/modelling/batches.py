@@ -111,7 +111,7 @@ class Samples:
             yield from done
 
     def _batches(self, padded: bool) -> Iterator[np.ndarray]:
-        """The positions in each batch, from the longest samples to the shortest."""
+        """Group the samples' positions into batches, from the longest samples to the shortest."""
         waiting = np.argsort(-self.n, kind="stable")[: np.count_nonzero(self.n >= MIN_ROWS)]
         while len(waiting):
             longest = int(self.n[waiting[0]])
@@ -145,7 +145,7 @@ def _for_each(extra: Any, name: str, count: int, dimensions: int) -> Any:
 
 
 def _are_clean(samples: list[Any]) -> bool:
-    """Whether all are (n, 2) arrays of floats that need no cleaning. A GPU waits only once."""
+    """Say whether all the samples are (n, 2) arrays of floats that need no cleaning."""
     xp = namespace(*samples)
     are_arrays = all(
         type(each) is xp.ndarray and each.dtype == float and each.shape[1:] == (2,)

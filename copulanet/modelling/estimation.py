@@ -97,7 +97,7 @@ def _check(pair: Dataset, model: Model, estimator: str) -> None:
 
 
 def _by_tau(data: Observations, model: Model, tau: float) -> np.ndarray:
-    """Tau sets the first parameter; a shape then maximises the likelihood."""
+    """Estimate the first parameter from Kendall's tau, and any second by maximum likelihood."""
     from scipy.optimize import minimize_scalar  # slow to import, and seldom needed
 
     first = tau_position(np.array(-tau if model.negative else tau)).item()

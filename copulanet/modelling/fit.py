@@ -97,7 +97,7 @@ class Fit(ABC):
 
     @property
     def pseudo_observations(self) -> np.ndarray:
-        """(d, n): the rows on the copula scale."""
+        """The rows on the copula scale, as (d, n)."""
         return to_unit(self.data.ranks)
 
     def joint_model(self, signs: np.ndarray, dependence: Dependence | None = None) -> JointModel:

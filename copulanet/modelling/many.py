@@ -51,7 +51,7 @@ class Fitted:
 
 
 def judge_many(samples: Samples, plan: Plan, keep_going: bool = False) -> Judgements:
-    """With `keep_going`, a sample that has no copula is passed over, and the others get a tau."""
+    """Choose a copula for each sample. With `keep_going`, one that has none is passed over."""
     count = len(samples.n)
     selector = plan.selector
     selector.check_size(int(samples.n.max()))

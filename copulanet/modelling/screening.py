@@ -53,7 +53,9 @@ class CopulaScale:
         return self.ties == "midrank" or self.uniform
 
     def observe(self, batch: Array, ranks: Array, sizes: Array | None = None) -> Observations:
-        """batch: (samples, 2 or 5, n), each sample as `packed` gives it.
+        """Put a batch on the copula scale.
+
+        It is (samples, 2 or 5, n), as `packed` gives each sample.
 
         Only plain values that are to be ranked may be padded, with `sizes`.
         """

@@ -149,7 +149,10 @@ class ShrunkenFit(Fit):
         return np.ones(len(self.scores)) if self.data.weights is None else self.data.weights
 
     def _copulas(self, members: Sequence[Member], weights: np.ndarray) -> Iterator[Dependence]:
-        """Members are in order of their half-life, and those that agree in it share their work."""
+        """Fit the members' copulas.
+
+        Those with the same half-life share their correlation matrix.
+        """
         for half_life in dict.fromkeys(each.half_life for each in members):
             correlation = Correlation(self.scores, weights * _decay(len(weights), half_life))
             yield from correlation.copulas(
@@ -157,7 +160,10 @@ class ShrunkenFit(Fit):
             )
 
     def _replicates(self, bootstrap: RowBootstrap) -> UnlikeReplicates:
-        """Each replicate takes one member, and fits it again under its own weights of the rows."""
+        """Draw replicates.
+
+        Each fits one member again, under its own bootstrap weights of the rows.
+        """
         order = permutations(bootstrap.seed, "members", np.arange(1), bootstrap.count)[0]
         chosen = systematic(self._weights, bootstrap.count)[order]
         vine = (

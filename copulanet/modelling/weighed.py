@@ -13,7 +13,10 @@ from copulanet.samples.concordance import weighted_kendall_tau
 
 
 class WeighedFit(Fit):
-    """`select` returns one for simulators, and for a copula that changes."""
+    """A fit that has probabilities for its models, but no maximised likelihood.
+
+    `select` returns one for simulators, and for a copula that changes.
+    """
 
     method: str
     omission: ClassVar[str]

@@ -106,7 +106,7 @@ def as_text(sections: Iterable[Section]) -> str:
 
 
 def as_html(sections: Iterable[Section], anchor: str = "") -> str:
-    """With an `anchor`, the sections get the ids anchor-1, anchor-2 and so on."""
+    """Write sections as HTML. With an `anchor`, they get the ids anchor-1, anchor-2 and so on."""
     lines = []
     for at, section in enumerate(sections, 1):
         attributes = ' class="alert"' * section.alert + f' id="{anchor}-{at}"' * bool(anchor)
@@ -137,7 +137,7 @@ def escape(text: str) -> str:
 
 
 def _grid(table: pd.DataFrame) -> tuple[list[list[str]], list[bool]]:
-    """The header and rows as strings, and whether each column holds numbers."""
+    """Return a table's header and rows as strings, and whether each column holds numbers."""
     rows = [[str(cell) for cell in row] for row in [table.columns, *table.to_numpy()]]
     columns = list(zip(*rows, strict=True))
     return rows, [all(_NUMERIC.fullmatch(cell) for cell in column[1:]) for column in columns]

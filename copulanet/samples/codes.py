@@ -12,7 +12,7 @@ _FILL_VALUE = 1e29
 
 
 def missing_codes(ordered: np.ndarray) -> list[float]:
-    """The values at either end of a sorted column that are probably codes.
+    """Return the values at either end of a sorted column that probably stand for missing.
 
     A code lies beyond a wide gap. A heavy tail has wide gaps too, so the value must also look
     like a code, or else repeat exactly where nothing else does.

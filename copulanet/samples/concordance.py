@@ -12,7 +12,7 @@ _FEW_PAIRS = 400_000
 
 
 def strictly_below(ranks: Array) -> Array:
-    """For each point, how many others are smaller in both variables: (samples, n)."""
+    """Count, for each point, the others that are smaller in both variables."""
     xp = namespace(ranks)
     n = ranks.shape[-1]
     counts = xp.empty((len(ranks), n), dtype=np.int64)
@@ -29,7 +29,7 @@ def strictly_below(ranks: Array) -> Array:
 
 
 def _earlier_and_smaller(permutations: Array) -> Array:
-    """For each value 0..n-1 of each row, how many smaller values precede it.
+    """Count, for each value in each permutation of 0 to n - 1, the smaller values before it.
 
     A radix sort from the top bit down. Values that share their higher bits stand together in their
     first order, and each with a 1 in this bit counts the 0s before it.
@@ -52,7 +52,7 @@ def _earlier_and_smaller(permutations: Array) -> Array:
 def _radix_step(
     packed: Array, is_one: Array, ones_so_far: Array, position: Array, half: int
 ) -> tuple[Array, Array]:
-    """Where each value goes within its group of 2 * half, and the value with its new count."""
+    """Sort by one more binary digit, and add to each value's count of smaller earlier values."""
     start = position & -(2 * half)
     ones_before = ones_so_far - is_one - (start >> 1)
     zeros_before = position - start - ones_before
@@ -61,7 +61,7 @@ def _radix_step(
 
 
 def kendall_tau(ranks: Array, sizes: Array | None = None) -> Array:
-    """Kendall's tau-b: (samples,)."""
+    """Return each sample's Kendall's tau-b."""
     xp = namespace(ranks)
     n = ranks.shape[-1]
     if not on_gpu(xp) and sizes is None and ranks.size * n < _FEW_PAIRS:
@@ -77,7 +77,7 @@ def kendall_tau(ranks: Array, sizes: Array | None = None) -> Array:
 
 
 def weighted_kendall_tau(ranks: Array, weights: Array | None) -> Array:
-    """Kendall's tau-b when a pair of rows counts by the product of their weights: (samples,).
+    """Return Kendall's tau-b, where a pair of rows counts by the product of their weights.
 
     Whole-number weights give the tau of the sample with each row repeated that often.
     """
@@ -93,7 +93,7 @@ def weighted_kendall_tau(ranks: Array, weights: Array | None) -> Array:
 
 
 def _weight_below(keys: Array, weights: Array) -> Array:
-    """For each row, the total weight of the rows whose key is smaller."""
+    """Return, for each row, the total weight of the rows whose key is smaller."""
     xp = namespace(keys)
     running = xp.cumsum(xp.take_along_axis(weights, xp.argsort(keys, axis=-1), axis=-1), axis=-1)
     running = xp.concatenate([xp.zeros_like(running[:, :1]), running], axis=-1)
@@ -117,7 +117,7 @@ def _concordant_weight(x: Array, y: Array, weights: Array) -> Array:
 
 
 def _tau_by_pairs(ranks: np.ndarray) -> np.ndarray:
-    """For a small sample, comparing every pair is quicker than the calls that a sort takes."""
+    """Return Kendall's tau by comparing every pair, which is quickest for a small sample."""
     short = ranks.astype(np.int16)
     above = short[..., None] > short[..., None, :]
     first = above[:, 0]
@@ -128,7 +128,7 @@ def _tau_by_pairs(ranks: np.ndarray) -> np.ndarray:
 
 
 def empirical_copula(ranks: Array) -> tuple[Array, Array]:
-    """The largest rank of each value (samples, 2, n), and the empirical copula at each point."""
+    """Return the largest rank of each value, and the empirical copula at each point."""
     n = ranks.shape[-1]
     through = rank_bounds(ranks)[1]
     strictly_above = strictly_below(rank_scale(n) - ranks)

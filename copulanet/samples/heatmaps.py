@@ -77,7 +77,7 @@ class Heatmap:
         return points, self.bandwidth_factor * _reference_sigma(points, row_counts(ranks, sizes, 3))
 
     def density(self, ranks: Array, sizes: Array | None = None) -> Array:
-        """The kernel density estimate: (samples, x, y)."""
+        """Return each sample's kernel density estimate on the grid, as (samples, x, y)."""
         xp = namespace(ranks)
         n = row_counts(ranks, sizes, 3)
         points, sigma = self.points_and_bandwidths(ranks, sizes)
@@ -90,7 +90,7 @@ class Heatmap:
         return total / (2 * math.pi * n * sigma[:, :1] * sigma[:, 1:])
 
     def colour(self, density: Array) -> Array:
-        """Pictures (samples, pixels, pixels, 3) of uint8, x to the right and y up."""
+        """Turn densities into (samples, pixels, pixels, 3) pictures, with x rightward and y up."""
         xp = namespace(density)
         colours, power = COLOURINGS[self.colouring]
         low, high = (end(axis=(1, 2), keepdims=True) for end in (density.min, density.max))
@@ -123,7 +123,7 @@ def _cells_of_pixels(pixels: int, grid: int) -> np.ndarray:
 
 @cache
 def palette(colours: int) -> np.ndarray:
-    """R's twelve colours, blended into `colours` steps: (colours, 3) of uint8."""
+    """Return R's twelve colours, blended into `colours` steps, as (colours, 3) of uint8."""
     anchors = np.array([list(bytes.fromhex(colour)) for colour in R_PALETTE])
     steps = np.linspace(0, len(anchors) - 1, colours)
     blended = [np.interp(steps, np.arange(len(anchors)), channel) for channel in anchors.T]
@@ -131,7 +131,7 @@ def palette(colours: int) -> np.ndarray:
 
 
 def _reference_sigma(points: Array, n: Array | int) -> Array:
-    """Venables and Ripley's rule (5.5), as kde2d's deviation: (samples, 2, 1)."""
+    """Return the kernel's standard deviation on each axis, by Venables and Ripley's rule (5.5)."""
     xp = namespace(points)
     is_row = points < _FAR
     place = (n - 1) * xp.asarray([0.25, 0.75]) + xp.zeros((len(points), 2, 2))

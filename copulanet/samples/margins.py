@@ -10,13 +10,15 @@ from copulanet.samples.ranks import rank_bounds
 
 
 def kish_weights(weights: Array) -> Array:
-    """(samples, n), scaled to sum to Kish's effective size, (sum w)^2 / sum w^2."""
+    """Scale (samples, n) weights to sum to Kish's effective size, (sum w)^2 / sum w^2."""
     weights = weights / weights.max(axis=-1, keepdims=True)  # their squares might overflow
     return weights * (weights.sum(axis=-1) / (weights**2).sum(axis=-1))[:, None]
 
 
 def kaplan_meier(ranks: Array, above: Array, weights: Array) -> tuple[Array, Array, Array]:
-    """F just below each value, F at it, and how many exact rows share it: each (..., n).
+    """Return the Kaplan-Meier distribution function just below each value and at it.
+
+    A third array has the number of uncensored rows that share the value.
 
     `above` marks the rows whose true value is above the one recorded. Such a row is still at risk
     at its own value.
@@ -39,7 +41,7 @@ def kaplan_meier(ranks: Array, above: Array, weights: Array) -> tuple[Array, Arr
 def margin_intervals(
     ranks: Array, censored: Array, weights: Array, as_points: bool = False
 ) -> tuple[Array, Array]:
-    """The lower and upper end of each value on the copula scale: both (samples, 2, n).
+    """Return the lower and upper end of each value on the copula scale, as (samples, 2, n).
 
     A column is censored on one side at most. One censored from below is mirrored, and back.
     `as_points` takes tied exact values as points, as other packages do: at their mid-rank or, in a

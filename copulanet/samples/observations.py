@@ -57,37 +57,37 @@ class Observations:
 
     @property
     def size(self) -> Array:
-        """(samples,): the effective number of rows."""
+        """Each sample's effective number of rows."""
         if self.weights is None:
             return namespace(self.ranks).full(len(self), float(self.n))
         return self.weights.sum(axis=-1)
 
     @property
     def sizes(self) -> Array:
-        """(samples,): the number of rows, without any padding."""
+        """Each sample's number of rows, without any padding."""
         if self.weights is None:
             return namespace(self.ranks).full(len(self), self.n)
         return (self.weights > 0).sum(axis=-1)
 
     @cached_property
     def centres(self) -> Array:
-        """(samples, 2, n) on the copula scale: for ties, the mid-ranks over n + 1."""
+        """The (samples, 2, n) centres of the rows' rectangles, on the copula scale."""
         return (self.lower + self.upper) / (2 * self.top)
 
     @cached_property
     def scores(self) -> Array:
-        """(samples, 2, n): the normal scores of the centres."""
+        """The (samples, 2, n) normal scores of the centres of the rows' rectangles."""
         xp = namespace(self.lower)
         if self.are_points and self.top < self.lower.size:  # the samples share their ranks' scores
             return special(xp).ndtri(xp.arange(self.top + 1) / self.top).take(self.lower)
         return special(xp).ndtri(self.centres)
 
     def rows(self, rows: slice) -> "Observations":
-        """Some rows of each sample, with the rectangles that they have in the whole."""
+        """Return some rows of each sample, which keep the rectangles that they had."""
         return self.with_arrays(lambda array: array[..., rows])
 
     def take(self, rows: Array) -> "Observations":
-        """As `rows`, with rows: (samples, m) for each sample its own."""
+        """Return each sample's own choice of rows, from (samples, m) positions."""
         xp = namespace(rows)
 
         def gather(array: Array) -> Array:
@@ -96,14 +96,14 @@ class Observations:
         return self.with_arrays(gather)
 
     def in_order(self) -> "Observations":
-        """With the rows sorted, so that nothing depends on the order that they came in."""
+        """Sort the rows, so that nothing depends on the order in which they came."""
         xp = namespace(self.ranks)
         keys = self.ranks if self.censored is None else 3 * self.ranks + self.censored
         key = keys[:, 0].astype(np.int64) * 3 * rank_scale(self.n) + keys[:, 1]
         return self.take(xp.argsort(key, axis=-1))
 
     def mirrored(self, flips: Sequence[int]) -> "Observations":
-        """Each sample under each of the flips in turn: (samples * flips, 2, n)."""
+        """Return each sample under each of the flips in turn, as (samples * flips, 2, n)."""
         xp = namespace(self.ranks)
         lower, upper = (
             end.reshape(-1, 2, self.n)
@@ -114,7 +114,7 @@ class Observations:
         return Observations(lower, lower, lower if self.are_points else upper, self.top, weights)
 
     def ranked_again(self) -> "Observations":
-        """These rows as a sample in their own right."""
+        """Rank these rows among themselves, as a sample in their own right."""
         if not self.ranked:
             return replace(self, ranks=rank(self.ranks))
         return observe(rank(self.ranks), self.censored, self.weights, self.ties)
@@ -128,7 +128,7 @@ class Observations:
 
 
 def mirror_ends(lower: Array, upper: Array, flips: Sequence[int], top: int) -> tuple[Array, Array]:
-    """The ends, (samples, 2, n), under each of the flips: (samples, flips, 2, n)."""
+    """Mirror (samples, 2, n) lower and upper ends by each flip, giving (samples, flips, 2, n)."""
     xp = namespace(lower)
     turned = xp.asarray([[[flip & 1 > 0], [flip & 2 > 0]] for flip in flips])
     low = xp.where(turned, top - upper[:, None], lower[:, None])
@@ -136,7 +136,7 @@ def mirror_ends(lower: Array, upper: Array, flips: Sequence[int], top: int) -> t
 
 
 def as_points(ranks: Array) -> Observations:
-    """Every value as a point at its mid-rank."""
+    """Return observations in which every value is a point at its mid-rank."""
     return Observations(ranks, ranks, ranks, rank_scale(ranks.shape[-1]), ties="midrank")
 
 
@@ -147,7 +147,10 @@ def observe(
     ties: str = "interval",
     sizes: Array | None = None,
 ) -> Observations:
-    """The rectangles of ranks: (samples, 2, n). Weights are positive, and padding gets none."""
+    """Turn (samples, 2, n) ranks into observations, in which ties and censored values are ranges.
+
+    Weights must be positive, and padding gets none.
+    """
     xp = namespace(ranks)
     is_special = xp.zeros(len(ranks), dtype=bool)
     if censored is not None:
@@ -197,7 +200,7 @@ def _is_narrow(ranks: Array, reach: Array, sizes: Array | None) -> Array:
 def on_copula_scale(
     values: Array, censored: Array | None = None, weights: Array | None = None
 ) -> Observations:
-    """Values that are on the copula scale already, (samples, 2, n), taken as they are."""
+    """Make observations from (samples, 2, n) values that are on the copula scale already."""
     xp = namespace(values)
     lower = values
     upper = values
@@ -210,7 +213,7 @@ def on_copula_scale(
 
 
 def between(lower: Array, upper: Array, weights: Array | None = None) -> Observations:
-    """Rectangles with these ends on the copula scale: (samples, 2, n)."""
+    """Make observations from the (samples, 2, n) ends of rectangles on the copula scale."""
     weights = None if weights is None else kish_weights(weights)
     return Observations(rank(lower + upper), *_fine(lower, upper), FINE, weights, ranked=False)
 

@@ -26,7 +26,7 @@ def flip_each(values: Array, flips: Array, top: Array | int) -> Array:
 def orient(
     ranks: Array, skewness_power: float = 3.0, sizes: Array | None = None
 ) -> tuple[Array, Array]:
-    """The oriented ranks, and the flip that made each (which also undoes it)."""
+    """Mirror samples until tau and skewness are positive. Return the ranks, and each one's flip."""
     xp = namespace(ranks)
     top = rank_scale(row_counts(ranks, sizes, 3))
     flips = xp.where(kendall_tau(ranks, sizes) < 0, 2, 0)

@@ -8,7 +8,7 @@ from copulanet.arrays import Array, holds, namespace
 
 
 def rank_bounds(values: Array) -> tuple[Array, Array]:
-    """For each value, how many are below it, and how many are at or below it."""
+    """Count, for each value, how many are below it and how many are at or below it."""
     xp = namespace(values)
     n = values.shape[-1]
     rows = values.reshape(-1, n)
@@ -31,7 +31,7 @@ def rank_bounds(values: Array) -> tuple[Array, Array]:
 
 
 def rank(values: Array) -> Array:
-    """Twice the average ranks.
+    """Return twice the average ranks, which are whole numbers even with ties.
 
     >>> rank(np.array([3.5, 1.0, 3.5, 9.0])) / 2
     array([2.5, 1. , 2.5, 4. ])
@@ -41,22 +41,22 @@ def rank(values: Array) -> Array:
 
 
 def rank_scale(n: Any) -> Any:
-    """The doubled rank that stands for u = 1."""
+    """Return the doubled rank that stands for u = 1."""
     return 2 * (n + 1)
 
 
 def row_counts(ranks: Array, sizes: Array | None, axes: int = 1) -> Any:
-    """Each sample's n, as a number or with `axes` axes to broadcast against a batch."""
+    """Return each sample's size, as a number or with `axes` axes that broadcast with a batch."""
     return ranks.shape[-1] if sizes is None else sizes.reshape(-1, *[1] * (axes - 1))
 
 
 def to_unit(ranks: Array, sizes: Array | None = None) -> Array:
-    """Pseudo-observations: the average rank over n + 1. Padding comes out at 1 or more."""
+    """Return pseudo-observations, the average rank over n + 1. Padding comes out at 1 or more."""
     return ranks / rank_scale(row_counts(ranks, sizes, 3))
 
 
 def padded_ranks(values: Array, sizes: Array | None) -> Array:
-    """The ranks of each sample's first `sizes` values. The rest are padding, and tie at the top."""
+    """Rank each sample's first `sizes` values. The rest are padding, and tie at the top."""
     if sizes is None:
         return rank(values)
     xp = namespace(values)
@@ -64,7 +64,7 @@ def padded_ranks(values: Array, sizes: Array | None) -> Array:
 
 
 def has_ties(ranks: Array, sizes: Array | None = None) -> bool:
-    """Whether any column of a batch repeats a value."""
+    """Say whether any column of a batch repeats a value."""
     longest = ranks.shape[-1]
     n = row_counts(ranks, sizes, 2)
     if longest > 100_000:
@@ -76,14 +76,14 @@ def has_ties(ranks: Array, sizes: Array | None = None) -> bool:
 
 
 def distinct_counts(ranks: Array, sizes: Array | None = None) -> Array:
-    """The number of different values in each column: (samples, 2)."""
+    """Count the different values in each column, as (samples, 2)."""
     ordered = namespace(ranks).sort(ranks, axis=-1)
     is_padded = row_counts(ranks, sizes, 2) < ranks.shape[-1]
     return 1 + (ordered[..., 1:] != ordered[..., :-1]).sum(axis=-1) - is_padded
 
 
 def sort_points(ranks: Array) -> Array:
-    """Each sample's points, in the order of the first column and then the second."""
+    """Sort each sample's points by the first column, and then by the second."""
     xp = namespace(ranks)
     key = ranks[:, 0].astype(np.int64) * rank_scale(ranks.shape[-1]) + ranks[:, 1]
     return xp.take_along_axis(ranks, xp.argsort(key, axis=-1)[:, None], axis=-1)

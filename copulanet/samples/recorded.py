@@ -40,7 +40,10 @@ class RecordedScenario(BroadScenario):
             raise InputError("scenario.large must be a share, between 0 and 1.")
 
     def design(self) -> dict[str, Any]:
-        """Without `large`, the fields are those under which older caches were stored."""
+        """Return the fields that identify the scenario. `large` is left out unless it is set.
+
+        That keeps the keys of released caches.
+        """
         return {k: v for k, v in super().design().items() if k != "large" or v is not None}
 
     def draw(self, seed: int, stream: str, ids: Array, n: int | np.ndarray) -> Batch:
@@ -53,7 +56,7 @@ class RecordedScenario(BroadScenario):
     def _recorded(
         self, values: Array, seed: int, stream: str, ids: Array, sizes: Array | None
     ) -> tuple[Array, Array | None, Array | None]:
-        """The values as written down, their censoring flags and their weights."""
+        """Return the values as they would be recorded, with their censoring flags and weights."""
         xp = namespace(values)
         n = values.shape[-1]
         # A run is of one kind throughout, since censoring and weights leave the shared lattice.

@@ -14,36 +14,36 @@ _MOST_SHARE = 0.9
 
 
 def zeros(unit: Array, amount: Array, style: Array) -> Array:
-    """Dry days and nil claims: up to 90% of the values are the lowest."""
+    """Make up to 90% of the values equal the lowest, as with dry days and nil claims."""
     return namespace(unit).maximum(unit, _MOST_SHARE * amount)
 
 
 def caps(unit: Array, amount: Array, style: Array) -> Array:
-    """A limit, which holds up to 90% of the values and mostly far fewer."""
+    """Cap the values at a limit, which up to 90% of them reach, and mostly far fewer."""
     return namespace(unit).minimum(unit, 1 - _MOST_SHARE * amount**2)
 
 
 def counts(unit: Array, amount: Array, style: Array) -> Array:
-    """Whole numbers from a Weibull distribution of shape 1 to 2.5 and scale 1.5 to 30."""
+    """Turn the values into whole numbers, from a Weibull of shape 1 to 2.5 and scale 1.5 to 30."""
     xp = namespace(unit)
     return xp.floor(30 * 0.05**amount * (-xp.log1p(-unit)) ** (1 / (1 + 1.5 * style)))
 
 
 def grades(unit: Array, amount: Array, style: Array) -> Array:
-    """From 3 to 24 classes, of equal or unequal sizes."""
+    """Group the values into 3 to 24 classes, of equal or unequal sizes."""
     xp = namespace(unit)
     classes = xp.floor(25 * 0.12**amount)
     return xp.floor(classes * unit ** xp.clip(0.25 + 1.5 * style, 0.6, 1.0))
 
 
 def rounding(unit: Array, amount: Array, style: Array) -> Array:
-    """A normal variable, rounded to between 1 and 30 steps for each standard deviation."""
+    """Round the values on a normal scale, with 1 to 30 steps for each standard deviation."""
     xp = namespace(unit)
     return xp.floor(special(xp).ndtri(unit) * 30 ** (1 - amount) + style)
 
 
 def zeros_and_caps(unit: Array, amount: Array, style: Array) -> Array:
-    """A layer of cover: a deductible below, and a limit above."""
+    """Apply both a deductible below and a limit above, as a layer of cover does."""
     xp = namespace(unit)
     return xp.minimum(xp.maximum(unit, 0.6 * amount), 1 - 0.3 * style)
 
@@ -54,7 +54,7 @@ COARSENINGS: dict[str, Callable[[Array, Array, Array], Array]] = {
 
 
 def censor(unit: Array, amount: Array, style: Array, chance: Array) -> tuple[Array, Array]:
-    """The recorded values, and flags for those whose true value is above: up to 80% of them.
+    """Censor up to 80% of the values from above. Return the recorded values and their flags.
 
     One column in three is censored at a fixed limit. The others are censored at random, with a
     hazard proportional to their own, by the uniform numbers `chance`: (samples, 2, n).

@@ -132,12 +132,12 @@ class Scenario(SampleDesign):
             object.__setattr__(self, "prior", weights)
 
     def design(self) -> dict[str, Any]:
-        """The fields, as caches and model files record them."""
+        """Return the fields, as caches and model files record them."""
         fields = asdict(self)
         return fields if self.prior else {k: v for k, v in fields.items() if k != "prior"}
 
     def model_prior(self) -> dict[str, float]:
-        """The chance of each model that can be drawn."""
+        """Return the prior probability of each model that can be drawn."""
         chances = np.zeros(len(ALL_LABELS))
         turned = flip_table([find_model(label) for label in self.families])[
             :, : 4 if self.rotate else 1
@@ -146,7 +146,10 @@ class Scenario(SampleDesign):
         return {label: float(p) for label, p in zip(ALL_LABELS, chances, strict=True) if p}
 
     def draw(self, seed: int, stream: str, ids: Array, n: int | np.ndarray) -> Batch:
-        """The samples with these ids, where the ids are. `n` is their size, or each one's."""
+        """Simulate the samples with these ids, on the ids' device.
+
+        `n` is one size, or each one's.
+        """
         values, truth = self._true_values(seed, stream, ids, n)
         return replace(
             truth, ranks=padded_ranks(self._record(values, seed, stream, ids), truth.sizes)
@@ -199,12 +202,12 @@ class Scenario(SampleDesign):
         return np.asarray(low + (chance * (high - low + 1)).astype(int))
 
     def _dependence(self, chance: Array) -> tuple[Array, Array]:
-        """Tau and the degrees of freedom, from three uniforms each."""
+        """Draw each sample's tau and degrees of freedom, from three uniform numbers."""
         low, high = self.tau
         return low + (high - low) * chance[:, 0], 3 + namespace(chance).floor(8 * chance[:, 1])
 
     def _record(self, values: Array, seed: int, stream: str, ids: Array) -> Array:
-        """The values as a person would have written them down."""
+        """Return the values as they would be recorded, after any rounding."""
         return namespace(values).floor(values * self.levels) if self.levels else values
 
 

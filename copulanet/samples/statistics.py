@@ -10,7 +10,7 @@ STATISTICS = ("tau", "skewness", "arachnitude", "below 5%", "below 25%", "above 
 
 
 def skewness(ranks: Array, power: float = 3.0, sizes: Array | None = None) -> Array:
-    """The mean of |u + v - 1|^power sign(u + v - 1) (Rosco and Joe 2013)."""
+    """Return the skewness, the mean of |u + v - 1|^power sign(u + v - 1) (Rosco and Joe 2013)."""
     xp = namespace(ranks)
     top = rank_scale(row_counts(ranks, sizes, 2))
     excess = (ranks[:, 0] + ranks[:, 1] - top) * (ranks[:, 0] < top)
@@ -21,7 +21,7 @@ def skewness(ranks: Array, power: float = 3.0, sizes: Array | None = None) -> Ar
 
 
 def arachnitude(ranks: Array, sizes: Array | None = None) -> Array:
-    """The correlation of (u - 1/2)^2 and (v - 1/2)^2 (Shaw, Smith and Spivak 2010)."""
+    """Return the correlation of (u - 1/2)^2 and (v - 1/2)^2 (Shaw, Smith and Spivak 2010)."""
     xp = namespace(ranks)
     n = row_counts(ranks, sizes, 3)
     is_row = ranks < rank_scale(n)
@@ -34,7 +34,7 @@ def arachnitude(ranks: Array, sizes: Array | None = None) -> Array:
 
 
 def tail_frequencies(ranks: Array, sizes: Array | None = None) -> Array:
-    """How often both variables are at most 0.05 and 0.25, and at least 0.75 and 0.95."""
+    """Return how often both variables are at most 0.05 and 0.25, and at least 0.75 and 0.95."""
     unit = to_unit(ranks, sizes)
     high = unit.max(axis=1)
     low = unit.min(axis=1)
@@ -46,7 +46,7 @@ def tail_frequencies(ranks: Array, sizes: Array | None = None) -> Array:
 def summary_statistics(
     ranks: Array, skewness_power: float = 3.0, sizes: Array | None = None
 ) -> Array:
-    """(samples, 7), in the order of STATISTICS."""
+    """Return the paper's seven statistics of each sample, in the order of STATISTICS."""
     xp = namespace(ranks)
     three = [
         kendall_tau(ranks, sizes),

@@ -27,7 +27,7 @@ from copulanet.training.runtime.run import Run
 def bootstrap_study(
     run: Run, n: int, samples: int, replicates: int, levels: int, v_rows: int, v_samples: int
 ) -> dict[str, Any]:
-    """Rejections at 5% and coverage at 90% under the true model, and power against a V shape."""
+    """Measure the test's level and the intervals' coverage, and the power against a V shape."""
     if not run.cluster.is_main:
         return {}
     tables = {
@@ -50,7 +50,7 @@ def bootstrap_study(
 
 
 def coverage_study(run: Run, n: int, samples: int, replicates: int) -> dict[str, Any]:
-    """How often each 90% interval holds the truth: `samples` for each family and kind of record."""
+    """Measure how often 90% intervals hold the truth, for each family and kind of record."""
     if not run.cluster.is_main:
         return {}
     rows = []
@@ -67,7 +67,10 @@ def coverage_study(run: Run, n: int, samples: int, replicates: int) -> dict[str,
 def _covers(
     run: Run, model: Model, kind: str, n: int, replicates: int, index: int
 ) -> dict[str, bool]:
-    """For one sample, with tau uniform in the scenario's range and nu log-uniform from 3 to 15."""
+    """Say which intervals hold the truth in one simulated sample.
+
+    Its tau is uniform in the scenario's range, and its nu is log-uniform from 3 to 15.
+    """
     ids = np.array([index])
     stream = f"coverage/{model.label}"
     (low, high) = run.scenario.tau

@@ -15,7 +15,7 @@ from copulanet.training.runtime.run import Run
 
 
 def encoders(run: Run, runs: Sequence[str]) -> dict[str, Any]:
-    """`runs` are the folders of finished training runs. Each row is named for its folder."""
+    """Score the models in the folders of finished runs, all on the same test samples."""
     if not run.cluster.is_main:
         return {}
     selectors = {"cnn": find_selector("cnn")}

@@ -26,7 +26,7 @@ def kossumov(
     taus: Sequence[float],
     coincidence_replications: int,
 ) -> dict[str, Any]:
-    """`replications` is for each criterion and true family."""
+    """Reproduce Kossumov's tables. `replications` counts for each criterion and true family."""
     if not run.cluster.is_main:
         return {}
     hits = {
@@ -55,7 +55,7 @@ def kossumov(
 
 
 def _choices(run: Run, name: str, family: str, n: int, tau: float, count: int) -> np.ndarray:
-    """The family that a criterion chooses in each replication. All see the same samples."""
+    """Return the family that a criterion chooses in each replication of one design."""
     criterion = criteria(run.seed)[name]
 
     def choose(batch: Batch) -> np.ndarray:

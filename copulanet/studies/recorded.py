@@ -21,7 +21,10 @@ from copulanet.training.runtime.run import Run
 
 
 def recorded(run: Run, kinds: Sequence[str], counts: Mapping[int, int]) -> dict[str, Any]:
-    """`counts` gives the samples of each kind, by size. Mid-ranks ignore flags and weights."""
+    """Score the default selector on tied, censored and weighted data, beside mid-ranks.
+
+    `counts` gives the number of samples of each kind, by size.
+    """
     if not run.cluster.is_main:
         return {}
     table = _by_kind_and_size(run, kinds, counts, _judge).apply(_summary)
@@ -29,7 +32,7 @@ def recorded(run: Run, kinds: Sequence[str], counts: Mapping[int, int]) -> dict[
 
 
 def recorded_pictures(run: Run, kinds: Sequence[str], counts: Mapping[int, int]) -> dict[str, Any]:
-    """The CNN alone: it can take so many samples that little of its calibration error is noise."""
+    """Measure the CNN's calibration on tied, censored and weighted data, with many samples."""
     if not run.cluster.is_main:
         return {}
     table = _by_kind_and_size(run, kinds, counts, _judge_picture).apply(_picture_summary)
@@ -42,7 +45,7 @@ def _by_kind_and_size(
     counts: Mapping[int, int],
     judge: Callable[[Batch], pd.DataFrame],
 ) -> Any:
-    """The judged samples in groups: of each kind and size, and pooled over either."""
+    """Score the samples, and group them by kind and by size, and pooled over either."""
     frames = []
     for kind in kinds:
         for n, count in counts.items():
@@ -94,7 +97,7 @@ def _picture_summary(results: pd.DataFrame) -> pd.Series:
 
 
 def _independent(run: Run) -> float:
-    """The share of independent samples with zeros that are said to show no dependence."""
+    """Return the share of independent samples with zeros that are said to show no dependence."""
     scenario = RecordedScenario(150, 0.0, ["frank"], wide=1.0, tied=1.0, kind="zeros")
     data = scenario.draw(run.seed, "final/independent", np.arange(1000), 150).observed()
     p_values = (component_p_values(data[at : at + 1]) for at in range(len(data)))

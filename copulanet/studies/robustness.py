@@ -14,7 +14,7 @@ from copulanet.training.tasks.image.job import Recognition
 
 
 def margins(run: Run) -> dict[str, Any]:
-    """Figure B.1: validation accuracy of the same samples, drawn with each margin."""
+    """Reproduce Figure B.1, the validation accuracy of the same samples under each margin."""
     encoder = run.encoder()
     runs = {name: replace(run, heatmap=replace(run.heatmap, margin=name)) for name in MARGINS}
     jobs = {name: Recognition.prepare(each, encoder) for name, each in runs.items()}
@@ -29,7 +29,7 @@ def margins(run: Run) -> dict[str, Any]:
 
 
 def dimensions(run: Run, components: Sequence[int], discriminants: Sequence[int]) -> dict[str, Any]:
-    """Figure B.2: mean validation accuracy by the dimensions of the PC and the LD subspace."""
+    """Reproduce Figure B.2, the accuracy by the numbers of components and of discriminants."""
     plans = {
         count: [replace(run.selector, components=count, discriminants=d) for d in discriminants]
         for count in components

@@ -18,7 +18,7 @@ from copulanet.training.tasks.image.job import Recognition
 
 
 def stress_weights(values: np.ndarray, increase: float) -> np.ndarray:
-    """The weights nearest to uniform, in KL divergence, that raise the mean by `increase`.
+    """Return the weights nearest to uniform, in KL divergence, that raise the mean by `increase`.
 
     They are an exponential tilt (Csiszar 1975).
     """
@@ -28,7 +28,7 @@ def stress_weights(values: np.ndarray, increase: float) -> np.ndarray:
 
 
 def sensitivity_index(features: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The shift in each column's mean, over the largest that these weights could cause that way."""
+    """Return the shift in each column's mean, as a share of the most that these weights allow."""
     mean = features.mean(axis=0)
     ordered = np.sort(features, axis=0)
     rising = np.sort(weights)
@@ -38,7 +38,7 @@ def sensitivity_index(features: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def sensitivity(run: Run, components: int) -> dict[str, Any]:
-    """Figure B.3: which features move when a model is made to gain one vote on average."""
+    """Reproduce Figure B.3, which shows the features that move when a model gains one vote."""
     job = Recognition.prepare(run, run.encoder())
     if not run.cluster.is_main:
         return {}

@@ -15,7 +15,7 @@ from copulanet.training.runtime.run import Run
 
 
 def shipped(run: Run, cases: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
-    """Each case changes the scenario, and takes a `share` of samples.test from its `stream`."""
+    """Score the shipped selectors. Each case changes the scenario, and has a `share` of samples."""
     if not run.cluster.is_main:
         return {}
     rows = {}
@@ -39,7 +39,7 @@ def shipped(run: Run, cases: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
 
 
 def wide(run: Run) -> dict[str, Any]:
-    """The selector for 43 models beside BIC weights. They nest, so log score is the measure."""
+    """Score the selector for 43 models beside BIC weights, by log score since the models nest."""
     if not run.cluster.is_main:
         return {}
     source = run.scenario, run.seed, "final/wide", run.samples.test, run.xp

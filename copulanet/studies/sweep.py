@@ -142,7 +142,7 @@ def _trials(folder: Path) -> tuple[list[dict[str, Any]], list[str]]:
 
 
 def _planned_jobs(folder: Path) -> list[dict[str, Any]]:
-    """The swept values of each job, in the order in which Hydra's basic sweeper numbers them."""
+    """Return the swept values of each job, in the order in which Hydra numbers the jobs."""
     plan = OmegaConf.load(folder / "multirun.yaml").hydra
     configured = [f"{key}={value}" for key, value in (plan.sweeper.get("params") or {}).items()]
     overrides = OverridesParser.create().parse_overrides([*configured, *plan.overrides.task])
@@ -156,7 +156,7 @@ def _planned_jobs(folder: Path) -> list[dict[str, Any]]:
 
 
 def _panels(table: pd.DataFrame, keys: list[str]) -> dict[str, pd.DataFrame]:
-    """The last swept key runs along the horizontal axis; the others make the panels."""
+    """Split the table into a figure's panels. The last swept key runs along the horizontal axis."""
     if len(keys) < 2:
         return {"": table.set_index(keys or ["selector"], drop=False)}
     titles = table[keys[:-1]].apply(

@@ -24,7 +24,7 @@ _OURS = ["image", "combined"]
 
 
 def table1(run: Run, ranges: Ranges, colourings: Sequence[str]) -> dict[str, Any]:
-    """Table 1: test accuracy for each range of n and each colouring."""
+    """Reproduce Table 1, the test accuracy for each range of n and each colouring."""
     runs = [replace(run, heatmap=replace(run.heatmap, colouring=name)) for name in colourings]
     jobs = [job for each in runs for job in _prepare(each, ranges)]
     if not run.cluster.is_main:
@@ -41,7 +41,7 @@ def table1(run: Run, ranges: Ranges, colourings: Sequence[str]) -> dict[str, Any
 
 
 def curves(run: Run, ranges: Ranges, span: float) -> dict[str, Any]:
-    """Figure 8: smoothed accuracy against n and against tau, over all test sets together."""
+    """Reproduce Figure 8, the smoothed accuracy against n and against tau."""
     jobs = _prepare(run, ranges)
     if not run.cluster.is_main:
         return {}
@@ -60,7 +60,7 @@ def curves(run: Run, ranges: Ranges, span: float) -> dict[str, Any]:
 
 
 def confusion(run: Run, ranges: Ranges) -> dict[str, Any]:
-    """Tables 2 and 3: families chosen by families true, where the first step was right."""
+    """Reproduce Tables 2 and 3, the confusion matrices where the first step was right."""
     jobs = _prepare(run, ranges)
     if not run.cluster.is_main:
         return {}
@@ -83,7 +83,7 @@ def confusion(run: Run, ranges: Ranges) -> dict[str, Any]:
 
 
 def feature_sets(run: Run) -> dict[str, Any]:
-    """Table B.1: test accuracy with each set of features."""
+    """Reproduce Table B.1, the test accuracy with each set of features."""
     job = Recognition.prepare(run, run.encoder())
     if not run.cluster.is_main:
         return {}

@@ -29,7 +29,7 @@ _DRAWS = 10_000
 
 
 def work(folder: Path, form: Form, only_read: bool) -> None:
-    """The uploads are in the folder's "inputs"."""
+    """Run a job on the uploads in the folder's "inputs", and write its status and its results."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the server ends its jobs itself
     os.chdir(folder / "inputs")
     last_told = 0.0

@@ -25,7 +25,7 @@ class FunctionLoss(Loss):
     def __init__(
         self, function: Callable[[pd.DataFrame], Any], columns: Sequence[Any], typical: np.ndarray
     ) -> None:
-        """`typical` holds some (m, d) values, on which the function shows what it returns."""
+        """Wrap a function, and try it on some (m, d) `typical` values to learn what it returns."""
         if not callable(function):
             raise InputError("loss must be a function of a data frame, as in lambda x: x.a + x.b.")
         self._function = function

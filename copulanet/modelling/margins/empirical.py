@@ -51,7 +51,10 @@ class Empirical(Margin):
         return self.values[np.searchsorted(self.reached[:-1], u, side="right")]
 
     def simulate(self, u: np.ndarray) -> np.ndarray:
-        """Values with equal masses need no search."""
+        """Return quantiles for many draws.
+
+        Where the values have equal masses, that needs no search.
+        """
         if np.ptp(self.masses) > 1e-15:
             return self.quantile(u)
         return np.asarray(self.values.take((u * len(self.values)).astype(np.intp), mode="clip"))
@@ -182,7 +185,10 @@ class StepFunctions(Margin):
         return self.values[search_rows(self.reached[:, :-1], np.clip(u, 1e-12, 1 - 1e-12))]
 
     def simulate(self, u: np.ndarray) -> np.ndarray:
-        """A draw beyond the data passes their end by the mean excess of the outermost few."""
+        """Return quantiles for many draws.
+
+        One beyond the data passes their end by their mean excess.
+        """
         seen = self.values[1:-1]
         few = min(max(3, int(len(seen) ** 0.5)), len(seen) - 1)
         lowest = seen[0] - (seen[few] - seen[:few].mean())

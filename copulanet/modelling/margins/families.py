@@ -38,7 +38,7 @@ class MarginFamily(ABC):
 
     @abstractmethod
     def standard_log_pdf(self, z: Any, /, *shapes: Any) -> Any:
-        """It may be NaN outside the support."""
+        """Return the log density at location 0 and scale 1. It may be NaN outside the support."""
 
     @abstractmethod
     def standard_cdf(self, z: Any, /, *shapes: Any) -> Any: ...
@@ -66,7 +66,7 @@ class MarginFamily(ABC):
             return np.asarray(self.standard_sf((x - loc) / scale, *shapes))
 
     def quantile(self, u: Any, *parameters: Any) -> np.ndarray:
-        """At 0 and 1 it gives the ends of the support."""
+        """Return the quantile function, which gives the ends of the support at 0 and 1."""
         *shapes, loc, scale = parameters
         with np.errstate(all="ignore"):
             return np.asarray(loc + scale * self.standard_quantile(u, *shapes))

@@ -90,7 +90,7 @@ def _metropolis(
 
 
 def _step(likelihood: MarginLikelihood) -> float:
-    """An end point lies within about 1 / n of the data, and a difference must not cross it."""
+    """Return the step for finite differences, which must not cross an end point near the data."""
     return min(1e-4, 0.01 / likelihood.size)
 
 
@@ -137,7 +137,10 @@ def _offsets(size: int) -> np.ndarray:
 
 
 def _covariance_root(likelihood: MarginLikelihood, centre: np.ndarray) -> np.ndarray:
-    """From the Hessian. At a bound there is none, and a guess serves, which reweighting mends."""
+    """Return a square root of the estimate's covariance, from the Hessian.
+
+    At a bound there is none. A guess then serves, and importance weights correct for it.
+    """
     derivatives = derivatives_at(likelihood.log_posterior, centre, _step(likelihood))
     if derivatives is not None:
         curvatures, axes = np.linalg.eigh(derivatives[2])

@@ -16,7 +16,10 @@ _QUARTILES = np.array([0.25, 0.5, 0.75])
 
 @dataclass(frozen=True, eq=False)
 class MarginLikelihood:
-    """It works in coordinates of order 1, in which the parameters are nearly uncorrelated."""
+    """The likelihood of one family of margins, for one variable.
+
+    It works in coordinates of order 1, in which the parameters are nearly uncorrelated.
+    """
 
     family: MarginFamily
     variable: Variable

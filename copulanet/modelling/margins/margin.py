@@ -84,7 +84,7 @@ class Margin(ABC):
         """Return the least x with P(X <= x) >= u."""
 
     def simulate(self, u: np.ndarray) -> np.ndarray:
-        """As `quantile`, for very many draws. It may interpolate, and is always finite."""
+        """Return `quantile` for very many draws. It may interpolate, and is always finite."""
         return self.quantile(u)
 
     def exceedance(self, x: Any) -> np.ndarray:

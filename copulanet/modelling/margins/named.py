@@ -26,7 +26,7 @@ LEAST_VALUES = 4
 def fit_named(
     variable: Variable, family: MarginFamily, stated: Bounds, estimator: str | None
 ) -> Parametric:
-    """`stated` are the bounds that the user gave. `estimator` is "ml", "lmoments" or None."""
+    """Fit one family, within the bounds that the user has `stated`, by the named estimator."""
     if family is families.BETA:
         stated = natural_bounds(variable, stated)
     origin = _origin(family, stated)
@@ -60,7 +60,7 @@ def fit_named(
 
 
 def natural_bounds(variable: Variable, stated: Bounds) -> Bounds:
-    """A beta distribution of values from 0 to 1 has those bounds, unless others are stated."""
+    """Return the stated bounds, or else 0 and 1 for values between those under a beta margin."""
     if variable.values.min() < 0 or variable.values.max() > 1:
         return stated
     low, high = stated

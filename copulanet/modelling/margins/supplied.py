@@ -139,7 +139,10 @@ def as_supply(margin: Any, column: str) -> Supply:
 
 
 def _distribution(margin: Any) -> Distribution:
-    """Each error's message goes on from the words "The margin of ..."."""
+    """Return the functions of a supplied distribution, or refuse it.
+
+    Each error's message goes on from the words "The margin of ...".
+    """
     if isinstance(margin, str) or is_family(margin):
         raise InputError(
             f'is the family "{getattr(margin, "name", margin)}", and nothing is fitted here. '

@@ -270,7 +270,7 @@ class ChangingPairFit(WeighedFit):
 
     @cached_property
     def _belief(self) -> np.ndarray:
-        """(settings, families, grid): the probability of each state at the last row."""
+        """The (settings, families, grid) probability of each state at the last row."""
         return self._belief_of(self._filtered)
 
     @cached_property
@@ -285,7 +285,10 @@ class ChangingPairFit(WeighedFit):
 
     @cached_property
     def _smoothed(self) -> np.ndarray:
-        """(rows, taus + 1): the distribution of tau, and then its mean if there are breaks."""
+        """Each row's distribution of tau given the whole record, on a grid of taus.
+
+        A last column has the mean of tau if the copula has breaks.
+        """
         xp = self.xp
         belief = self._belief_of(self._fitted)
         weights = belief.sum(axis=2)

@@ -283,7 +283,7 @@ class MarginAt(Margin):
         )
 
     def notes(self, levels: Sequence[float] = (), values: Sequence[float] = ()) -> list[Note]:
-        """Warnings that quote a value are left out, since that would be a residual."""
+        """Return the residual margin's warnings, except those that would quote a residual."""
         found = self.residual.notes(levels, self._residual_of(values).tolist())
         own = [each for each in found if "value" not in dict(each.facts)]
         facts = {"column": self.variable.name, "margin": self.kind}

@@ -209,7 +209,7 @@ def _fit_tree(
 
 
 def _without_independence(plan: Plan) -> Plan:
-    """Independence is weighed apart, and on every edge."""
+    """Take independence out of the candidates, since every edge weighs it separately."""
     if plan.selector.weight_name is None:
         raise InputError(
             f"A vine averages over models, and the method {plan.selector.name} gives no weights. "

@@ -25,7 +25,7 @@ class Link(NamedTuple):
 
 
 def possible_links(below: Sequence[Link], dimension: int) -> list[Link]:
-    """The edges that the proximity condition allows in the tree above `below`, or in the first."""
+    """Return the edges that the proximity condition allows in the next tree."""
     if not below:
         return [Link(a, b, frozenset()) for a, b in combinations(range(dimension), 2)]
     around: dict[frozenset[int], list[int]] = {}
@@ -40,7 +40,10 @@ def possible_links(below: Sequence[Link], dimension: int) -> list[Link]:
 def spanning_tree(
     links: Sequence[Link], strengths: Sequence[float], forced: set[Link], leading: frozenset[int]
 ) -> list[Link]:
-    """Kruskal's maximum spanning tree. The `forced` edges go first, then those among `leading`."""
+    """Return the maximum spanning tree, by Kruskal's algorithm.
+
+    The `forced` edges go first, and then those among the `leading` variables.
+    """
     parents: dict[frozenset[int], frozenset[int]] = {}
 
     def root(node: frozenset[int]) -> frozenset[int]:

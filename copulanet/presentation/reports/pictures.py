@@ -75,7 +75,7 @@ def margins_figure(margins: Sequence[Margin]) -> "Figure":
 
 
 def return_level_figure(margins: Sequence[Margin], curves: pd.DataFrame, data: Dataset) -> "Figure":
-    """`curves` is a table of return levels at many periods."""
+    """Draw each margin's return levels. `curves` is a table of them at many periods."""
     from copulanet.plots.margins import return_level_figure
 
     panels = []

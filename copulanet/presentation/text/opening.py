@@ -26,7 +26,7 @@ _STRENGTHS = (
 def pair_background(
     fit: PairFit, found: DependenceSummary, covered: str, every_model: bool
 ) -> list[Section]:
-    """`covered` says what the intervals allow for."""
+    """Return a report's sections on a pair. `covered` says what the intervals allow for."""
     return [
         _finding(fit, found),
         _joint_section(fit, found, covered),
@@ -38,13 +38,13 @@ def pair_background(
 
 
 def strength(tau: float) -> str:
-    """As in "move together moderately"."""
+    """Put Kendall's tau into words, as in "move together moderately"."""
     adverb = next(word for most, word in _STRENGTHS if abs(tau) < most)
     return f"move {'together' if tau >= 0 else 'in opposite directions'} {adverb}"
 
 
 def in_words(model: Model) -> str:
-    """A model's name for a reader, with its label."""
+    """Return a model's name for a reader, with its label if it is rotated."""
     turned = "" if not model.flip or model.family.symmetric else ", mirrored"
     return f"{model.family.title}{turned} ({model.label})" if turned else model.family.title
 

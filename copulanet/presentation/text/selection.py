@@ -97,7 +97,7 @@ def _parametric_verdict(fit: PairFit) -> list[str]:
 
 
 def _shared(fit: PairFit) -> str:
-    """The wider families nest, so what they have in common says more than any one's name."""
+    """Say what the plausible models have in common, since the wider families nest."""
     low, high = ("lower_right", "upper_left") if fit.best.model.negative else ("lower", "upper")
     claims = {_EXTREMES[(corner,)]: fit.probability_of_tail(corner) for corner in (high, low)}
     if any(not model.family.exchangeable for model in fit.plan.models):
@@ -134,7 +134,7 @@ def _meaning(fit: PairFit) -> str:
 
 
 def ranked_table(ranking: Sequence[Candidate], selector: Selector) -> list[pd.DataFrame | str]:
-    """The table, and the footnotes that it needs."""
+    """Return the table of ranked models, and the footnotes that it needs."""
     negative = ranking[0].model.negative
     corners = {"lower tail": "lower", "upper tail": "upper"}
     corners = (

@@ -95,7 +95,7 @@ def _document(
 
 
 def rolling_sections(series: SelectionTable, pair: Dataset, window: int, end: str) -> list[Section]:
-    """`end` is what the index holds: "date" or "row"."""
+    """Describe the windows. `end` says whether they are named by "date" or by "row"."""
     table = series.table.rename_axis(end).reset_index()
     about = (
         f"{rows_used(pair)}, in {len(table):,} windows of {window}. "
@@ -192,7 +192,7 @@ def _tails(series: SelectionTable, row: pd.Series, where: str) -> list[str]:
 
 
 def _choices(series: SelectionTable, table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    """Some rows for reading: the `keys`, tau, the model and its weight."""
+    """Return a table for reading, with the `keys`, tau, the chosen model and its weight."""
     shown = table[keys].astype(str)
     if "censored" in table:
         shown["censored"] = table.censored.astype(str)
@@ -206,7 +206,7 @@ def _choices(series: SelectionTable, table: pd.DataFrame, keys: list[str]) -> pd
 
 
 def _tally(table: pd.DataFrame) -> pd.DataFrame:
-    """How often each model is chosen over the windows."""
+    """Count how often each model is chosen over the windows."""
     counts = table.label.replace("", "none").value_counts()
     shares = [f"{count / len(table):.1%}" for count in counts]
     return pd.DataFrame({"model": counts.index, "windows": counts.to_numpy(), "share": shares})

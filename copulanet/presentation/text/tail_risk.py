@@ -31,7 +31,7 @@ def loss_unit(data: Dataset) -> str:
 
 
 def risk_answer(loss: LossDistribution, about: dict[str, Any]) -> Answer:
-    """`about` holds what a measure's table has in `attrs`."""
+    """Word the tail risk of a loss. `about` holds what a measure's table has in `attrs`."""
     data = loss.fit.data
     intervals = loss.intervals
     q = _HEADLINE_LEVEL if tuple(loss.levels) == LEVELS else float(loss.levels.max())

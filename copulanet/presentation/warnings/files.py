@@ -8,7 +8,7 @@ from copulanet.presentation.warnings.words import Words
 
 
 def _rows(numbers: Sequence[int]) -> str:
-    """As in "rows 1-3, 14 and 27"."""
+    """List row numbers, as in "rows 1-3, 14 and 27"."""
     runs = [[*run] for _, run in groupby(enumerate(numbers), lambda item: item[1] - item[0])]
     spans = [str(run[0][1]) + f"-{run[-1][1]}" * (len(run) > 1) for run in runs[:100]]
     if rest := sum(map(len, runs[100:])):

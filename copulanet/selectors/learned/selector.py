@@ -182,7 +182,7 @@ class LearnedSelector(SimulatorSelector, Network):
         return self.infer_from(inputs)
 
     def infer_from(self, inputs: Mapping[str, Array]) -> Inference:
-        """Do as `infer`, for samples that are rendered already."""
+        """Weigh the models for samples that have been rendered already."""
         raw = self.outputs(inputs).reshape(len(inputs["pictures"]), len(self.models), -1)
         unlike = unfamiliar(
             signatures(to_host(inputs["conditions"])), self._file.arrays["references"]

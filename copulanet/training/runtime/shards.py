@@ -56,7 +56,7 @@ def await_file(path: Path) -> bool:
 
 
 def await_cached(path: Path) -> Archive | None:
-    """Do as `read_cached`, for a file that another node has just written."""
+    """Read a cached file, and wait a while for one that another node has only just written."""
     return read_cached(path) if await_file(path) else None
 
 

@@ -177,7 +177,10 @@ def _fit_seasons(
 
 
 def _harmonics_by_bic(values: np.ndarray, cycles: list[serial.Cycle], least: int) -> list[int]:
-    """The previous value is a regressor too, so that autocorrelation does not pass for a cycle."""
+    """Choose each cycle's number of harmonics by BIC.
+
+    The previous value is a regressor too, so that autocorrelation does not pass for a cycle.
+    """
     counts = [least] * len(cycles)
     phases = np.array([cycle.phase[1:] for cycle in cycles])
     for at, cycle in enumerate(cycles):
