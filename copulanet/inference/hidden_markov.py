@@ -18,7 +18,7 @@ _BLOCK = 2000
 def forward(
     state: Array, log_weights: Array, densities: Array, transitions: Sequence[Array]
 ) -> tuple[Array, Array, Array]:
-    """Filter the rows in turn.
+    """Run the forward algorithm over the rows.
 
     Args:
         state: (settings, families, grid): the distribution at the row before the first.
@@ -50,7 +50,7 @@ def forward(
 def smooth(
     initial: Array, densities: Array, transitions: Sequence[Array], families: Array, readout: Array
 ) -> Array:
-    """Return (rows, outputs): linear functions of the states' distribution given all the rows.
+    """Run the forward and backward passes, and return linear functions of each row's state.
 
     Here each model has one setting and one family. `initial` is (models, grid), a transition is
     (models, grid, grid), and `readout` is (models * grid, outputs). The forward pass is kept only

@@ -120,7 +120,7 @@ def _best_loglik(outcomes: np.ndarray) -> float:
 def _value_at_risk(
     fit: Fit, later: Dataset, loss: Loss, signs: np.ndarray, q: float, seed: int
 ) -> np.ndarray:
-    """Return (later rows, 3): the forecasts under our copula, a Gaussian and our constant one."""
+    """Return the forecasts for each later row under the model, a Gaussian and a constant copula."""
     columns, unit = fit.columns.extend(later)
     shifts = np.zeros((later.n if any(columns.filters) or fit.is_changing else 1, len(signs)))
     scales = np.ones(shifts.shape)

@@ -63,7 +63,9 @@ class _Conditioning:
         return self.ranges.get(column, (self.model.each(0.0), self.model.each(1.0)))
 
     def _table(self, column: int) -> np.ndarray:
-        """Return (replicates, scores): the conditional distribution function, as normal scores."""
+        """Tabulate a column's conditional distribution function in each replicate, as normal
+        scores.
+        """
         if column not in self._tables:
             low, high = self._ends(column)
             edges = [low, *(low + (high - low) * share for share in ndtr(_SCORES)), high]

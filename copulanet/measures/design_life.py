@@ -40,7 +40,10 @@ class Span:
 def event_chances(
     model: JointModel, event: np.ndarray, span: Span, level: float, seed: int
 ) -> np.ndarray:
-    """Return (3, figures): for each column of the event, then for all of them and for any."""
+    """Return the chance of each column's event in the span, and then of all and of any of them.
+
+    The three rows are the estimate and the ends of its interval.
+    """
     held = np.flatnonzero(~np.isnan(event)).tolist()
     steps = span.years if span.centred is not None or span.is_changing else 1
 
@@ -62,7 +65,7 @@ def event_chances(
 def _joint(
     model: JointModel, single: dict[int, np.ndarray], span: Span, seed: int
 ) -> Iterator[np.ndarray]:
-    """Yield (2, replicates, 1) for each year: the chance of all the events, and of any."""
+    """Yield, for each year, the chance that all the events happen together, and that any does."""
     levels = even_points(model.ids, 4096 if len(model) == 1 else 128, model.dimension, seed)
     steps = next(iter(single.values())).shape[1]
     dependence = model.dependence
@@ -86,7 +89,10 @@ def _joint(
 def design_levels(
     model: JointModel, probability: float, span: Span, level: float, seed: int
 ) -> np.ndarray:
-    """Return (3, d): the level that each column passes at least once with this probability."""
+    """Return the level that each column passes at least once with this probability.
+
+    The three rows are the estimate and the ends of its interval.
+    """
     chance = -np.expm1(np.log1p(-probability) / (span.years * span.rate))
 
     def measure(own: JointModel) -> np.ndarray:

@@ -70,7 +70,7 @@ def isolines(
 
 
 def _exceedances(model: JointModel, chances: np.ndarray, kind: str) -> np.ndarray:
-    """Return (2, replicates, chances * rays): each variable's own exceedance along the curves."""
+    """Return each variable's own probability of exceedance at each point of the isolines."""
     flip = int((model.signs < 0) @ [1, 2])
     if kind == "and":
         return inside(_level_curves(mirrored(model.pair, flip ^ 3), model.each(chances)))

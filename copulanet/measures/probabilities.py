@@ -71,7 +71,7 @@ def distribution_function(model: JointModel, u: np.ndarray, draws: int, seed: in
 
 
 def _beyond(model: JointModel, chances: dict[int, np.ndarray]) -> Ranges:
-    """Return the range on the copula scale in which each column's adverse tail has a given chance."""
+    """Return each column's adverse tail of a given chance, as a range on the copula scale."""
     return {
         at: (np.minimum(1 - p, 1 - 2**-53), p**0) if model.signs[at] > 0 else (0 * p, p)
         for at, p in chances.items()
@@ -109,7 +109,7 @@ def _draw_any_beyond(
 def _kendall(
     model: JointModel, columns: list[int], either: np.ndarray, levels: np.ndarray
 ) -> np.ndarray:
-    """Return the probability of a point whose own OR probability is below `either`.
+    """Return the probability of Kendall's event: an OR probability that is below `either`.
 
     Every column of such a point is that rare by itself, so only that corner is searched.
     """

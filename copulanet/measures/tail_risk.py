@@ -243,13 +243,13 @@ class LossDistribution:
     def _figures(
         self, model: JointModel, parts: np.ndarray, weights: np.ndarray | None
     ) -> np.ndarray:
-        """Return (replicates, 1 + parts, figures): those of the total, and each part's share."""
+        """Return the value at risk and expected shortfall of the total, and each part's share."""
         totals = risk_measures(parts.sum(axis=-1), self.levels, weights)
         shares = contributions(parts, self.levels, totals, weights)
         return np.where(self._is_infinite(model), np.inf, np.hstack([totals[:, None], shares]))
 
     def _is_infinite(self, model: JointModel) -> np.ndarray:
-        """Return (replicates, 1 + parts, figures): whether a margin makes that figure infinite."""
+        """Mark the figures of the total and of each part that a heavy tail makes infinite."""
         found = []
         for margin in model.margins:
             sign = margin.variable.sign
@@ -266,7 +266,7 @@ class LossDistribution:
         return self._growth(self.signs)
 
     def _growth(self, sides: np.ndarray | int) -> np.ndarray:
-        """Return (d, parts): how the loss grows in one tail of each column that is not held."""
+        """Return how each part of the loss grows in one tail of each column that is not held."""
         centre, spread = self._scales
         growth = self.loss.growth(centre, sides * spread)
         for column, (low, high) in self.condition.ranges(self.model).items():

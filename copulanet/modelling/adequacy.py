@@ -21,7 +21,10 @@ _MISFIT = 0.001
 def check_adequacy(
     data: Observations, against_default: bool, has_kernel: bool = False
 ) -> list[Note]:
-    """Check one sample. `against_default` says that its candidates were the default 18 models."""
+    """Warn if a wider family fits one sample much better, or if no model fits it.
+
+    `against_default` says that its candidates were the default 18 models.
+    """
     if data.n > _MOST_ROWS:
         rows = permutations(0, "wider", np.arange(1), data.n)[:, :_MOST_ROWS]
         data = data.in_order().take(rows).ranked_again()

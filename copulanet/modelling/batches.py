@@ -136,7 +136,10 @@ class Samples:
 
 
 def _for_each(extra: Any, name: str, count: int, dimensions: int) -> Any:
-    """Return one item for each sample. An array of `dimensions` serves them all."""
+    """Turn an argument, such as the weights, into one item for each sample.
+
+    A single array with `dimensions` axes serves them all.
+    """
     if extra is None or getattr(extra, "ndim", None) == dimensions:
         return [extra] * count
     if not isinstance(extra, Sized) or len(extra) != count:

@@ -37,7 +37,10 @@ class ColumnOptions:
 
 @dataclass(frozen=True, eq=False)
 class ColumnModels:
-    """A margin is fitted when first needed, since its family can depend on the adverse tail."""
+    """The data, with each column's filter, covariates and margin.
+
+    A margin is fitted when first needed, since its family can depend on the adverse tail.
+    """
 
     data: Dataset
     """The usable rows. A filtered column holds its shocks."""
@@ -105,7 +108,7 @@ class ColumnModels:
         return replace(self, effects=self.effects.at(values))
 
     def extend(self, rows: Dataset) -> tuple["ColumnModels", np.ndarray]:
-        """Run the filters over later rows. Return too those rows' (2, rows, d) ends as ranks."""
+        """Run the filters over later rows, and also return those rows on the copula scale."""
         filters = tuple(own and own.extend(rows) for own in self.filters)
         ends = np.empty((2, *rows.values.shape))
         for at, own in enumerate(filters):

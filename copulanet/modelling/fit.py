@@ -123,7 +123,7 @@ class Fit(ABC):
 
 
 def choice_uncertainties(weight_name: str | None) -> list[str]:
-    """Say what the replicates of an average vary, when its weights have this name."""
+    """List what the intervals of a model average allow for, given the name of its weights."""
     if weight_name is None:
         return ["the chosen model's parameters"]
     if weight_name == "probability":

@@ -38,7 +38,7 @@ class Judgements:
 
 @dataclass(frozen=True)
 class Fitted:
-    """Maximum pseudo-likelihood on the host: (samples, models), with 2 more for a position."""
+    """The maximum pseudo-likelihood fits of a batch, as (samples, models) arrays on the host."""
 
     loglik: np.ndarray
     parameters: np.ndarray

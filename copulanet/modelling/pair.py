@@ -66,7 +66,7 @@ class PairFit(Fit):
 
     @cached_property
     def parametric_average(self) -> Mixture:
-        """The average over those models, and over the posterior of each one's parameters."""
+        """The average over the weighted models, and over the posterior of their parameters."""
         candidates, weights = zip(*self.weighted_models, strict=True)
         data = self.observations
         posteriors = [

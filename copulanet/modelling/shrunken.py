@@ -303,7 +303,7 @@ def _folds(n: int) -> list[tuple[np.ndarray, np.ndarray]]:
 
 
 def _later_rows(data: Dataset) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Predict the second half from earlier rows: one at a time, or a few if that would be slow."""
+    """Return folds in time, in which each of some later rows is predicted from earlier ones."""
     count = int(np.clip(2000 // min(data.values.shape), 8, 100))
     blocks = np.array_split(np.arange(data.n // 2, data.n), min(count, data.n - data.n // 2))
     return [(np.arange(held[0]), held[:5]) for held in blocks]

@@ -23,7 +23,7 @@ class ReadOptions:
 
 @dataclass(frozen=True)
 class Request:
-    """Which columns are wanted, and what is to be done to them."""
+    """The columns that are wanted from a file, and what is to be done to them."""
 
     columns: Sequence[str] = ()
     transform: str | None = None

@@ -43,7 +43,7 @@ def gradient_and_hessian(
 
 
 def hold(information: Array, free: Array) -> Array:
-    """Give the coordinates that are not `free` the rows and columns of the identity."""
+    """Replace the fixed coordinates' rows and columns of a matrix by those of the identity."""
     xp = namespace(information)
     return xp.where(free[:, :, None] & free[:, None, :], information, xp.eye(free.shape[-1]))
 

@@ -147,7 +147,7 @@ class Lattices:
         symmetric: bool,
         exchangeable: bool = True,
     ) -> list[Array]:
-        """Add up, item by item, what `sums` gives for each lattice."""
+        """Apply a function to each lattice of a long sample, and add up the results."""
         data = self._data
         key = (tuple(flips), symmetric, exchangeable)
         if data.n <= _POINTS:

@@ -14,7 +14,9 @@ _FINER = 5
 
 @cache
 def shape_nodes(count: int, rugged: bool) -> tuple[tuple[float, ...], int]:
-    """Return the nodes along the shape, and how many of them an interpolation uses.
+    """Return the values of the shape at which the likelihood is tabulated.
+
+    The second result is the number of them that an interpolation uses.
 
     A smooth curve takes one polynomial through Chebyshev's nodes, and a rugged one local cubics.
     """
@@ -25,7 +27,10 @@ def shape_nodes(count: int, rugged: bool) -> tuple[tuple[float, ...], int]:
 
 @lru_cache(maxsize=4096)
 def tau_nodes(n: int) -> tuple[float, ...]:
-    """Return even nodes, and one more beside tau = 0, where interpolation is one-sided."""
+    """Return the strengths at which the likelihood is tabulated.
+
+    They are evenly spaced, with one more beside tau = 0, where interpolation is one-sided.
+    """
     # The error of interpolation is proportional to n / steps^8.
     steps = round(20 * max(1, n / 250) ** (1 / 8))
     return tuple(sorted([0.4 / steps, *np.linspace(0, 1, steps + 1).tolist()]))
@@ -33,7 +38,9 @@ def tau_nodes(n: int) -> tuple[float, ...]:
 
 @cache
 def parameter_grid(family: Family, nodes: tuple[float, ...], finer: bool) -> list[np.ndarray]:
-    """Return the parameters at the nodes, without the family's `ends`.
+    """Return the parameters at which the likelihood is tabulated.
+
+    The shapes at which the family reduces to a simpler one are left out.
 
     Each has the shape (shapes or 1, strengths or 1, 1).
     """

@@ -103,7 +103,7 @@ def _profile(curves: Sequence[Array], models: Sequence[Model], n: int) -> Profil
 
 
 def _curves(data: Observations, models: Sequence[Model], nodes: tuple[float, ...]) -> list[Array]:
-    """Return each model's (samples, shapes, strengths), from the table wherever it serves."""
+    """Return each model's log-likelihood on its grid, from the spline table where that serves."""
     xp = namespace(data.lower)
     scores = data.scores
     weights = data.weights
@@ -161,7 +161,7 @@ def _exact_curves(
 def _on_lattice(
     models: Sequence[Model], nodes: tuple[float, ...], search: bool, lattice: Lattice
 ) -> list[Array]:
-    """Return (flips, samples, shapes, strengths) for each family."""
+    """Return each family's exact log-likelihood, as (flips, samples, shapes, strengths)."""
     xp = namespace(lattice.levels)
 
     def evaluate(families: Sequence[Family]) -> dict[Family, Array]:

@@ -130,7 +130,7 @@ PICKANDS = Pickands()
 
 
 def _basis(share: Array) -> Array:
-    """Return (axes, 4, points): the value at each point of the splines that overlap its cell."""
+    """Return the values at each point of the four cubic splines that overlap its cell."""
     xp = namespace(share)
     powers = xp.empty((len(share), 4, share.shape[1]))
     powers[:, 0] = 1.0

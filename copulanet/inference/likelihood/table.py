@@ -137,7 +137,7 @@ def _folded_tables(
 @one_blas_thread()
 @short_buffers()
 def _coefficients(family: Family, nodes: tuple[float, ...]) -> np.ndarray:
-    """Return (splines, shapes * strengths). It is built on first use, in some milliseconds."""
+    """Return the spline coefficients of a family's log density, at each shape and strength."""
     coordinates = DIAGONAL if family.exchangeable else PICKANDS
     u, v = map(inside, coordinates.grid())
     grid = parameter_grid(family, nodes, False)

@@ -13,7 +13,7 @@ from copulanet.measures.losses.loss import Loss
 
 
 class FunctionLoss(Loss):
-    """The function returns a data frame of parts, or else a total.
+    """A loss that the user's function defines, as a data frame of parts or as a total.
 
     A total is allocated to the columns by Aumann and Shapley's (1974) rule, which extends Euler's
     to any function: the columns grow together from 0 to their values, and each is charged with the

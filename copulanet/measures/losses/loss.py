@@ -39,7 +39,7 @@ class Loss(ABC):
         return np.stack([self.total(a + b * shocks) for a, b in zip(shifts, scales, strict=True)])
 
     def growth(self, centre: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        """Say how each part behaves as one column runs off from `centre` in the way of its step.
+        """Say how each part of the loss grows when one column moves far out from `centre`.
 
         The result is (d, parts): 1 if it grows without bound, -1 if it falls so, and otherwise 0.
         """

@@ -156,7 +156,7 @@ class Average:
 
     @cached_property
     def _table(self) -> tuple[np.ndarray, np.ndarray, float, float]:
-        """The distribution function as normal scores, against asinh of the standardised value."""
+        """A table of the distribution function as normal scores, against asinh of the value."""
         some = self.batch.take(np.arange(0, len(self.batch), 10))
         typical = np.median(some.quantile(ndtr(np.linspace(-5, 5, 101))), axis=0)
         centre = float(typical[50])

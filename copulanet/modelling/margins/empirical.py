@@ -19,7 +19,9 @@ _MOST_STEPS = 20_000
 
 
 class Empirical(Margin):
-    """If the outermost values are censored, some mass is known only to lie beyond them.
+    """The empirical distribution of one variable, with weights and censoring.
+
+    If the outermost values are censored, some mass is known only to lie beyond them.
 
     It is placed at that limit, and `unknown` says how much it is.
     """

@@ -25,7 +25,10 @@ class Shape(NamedTuple):
 
 
 class MarginFamily(ABC):
-    """The abstract methods describe the standard member, with loc 0 and scale 1."""
+    """A parametric family of margins.
+
+    Its abstract methods describe the standard member, with location 0 and scale 1.
+    """
 
     name: str
     shapes: tuple[Shape, ...] = ()
@@ -266,7 +269,7 @@ class PearsonIII(MarginFamily):
 
 
 class LogPearsonIII(PearsonIII):
-    """The parameters are those of log10 X, as in Bulletin 17."""
+    """The log-Pearson type III distribution, whose parameters are those of log10 X."""
 
     name = "lp3"
 

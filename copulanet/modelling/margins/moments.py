@@ -12,7 +12,7 @@ from copulanet.modelling.margins.margin import Variable
 
 
 def by_l_moments(family: MarginFamily, variable: Variable, loc: float | None = None) -> np.ndarray:
-    """Return the parameters. Only the generalised Pareto takes a known `loc`."""
+    """Estimate a family's parameters by L-moments. Only the generalised Pareto takes a `loc`."""
     if (family.base if isinstance(family, Mirrored) else family) not in _ESTIMATORS:
         raise InputError(
             f"There is no estimator by L-moments for {family.name}. Choose genextreme, genpareto, "

@@ -70,7 +70,7 @@ def natural_bounds(variable: Variable, stated: Bounds) -> Bounds:
 def likelihood_of(
     family: MarginFamily, observed: Variable, support: Support, stated: Bounds
 ) -> MarginLikelihood:
-    """Hold a positive family's start at 0 or at the stated bound, and a beta's at both bounds."""
+    """Return a family's likelihood, with its end points held at any known bounds."""
     loc = _origin(family, stated) if family is not families.LOG_PEARSON else None
     scale = None
     low, high = stated

@@ -33,7 +33,9 @@ class ParetoTail(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ParetoTails(Margin):
-    """A tail holds the outermost n^(2/3) rows, and at most a third of them.
+    """An empirical distribution with generalised Pareto tails.
+
+    A tail holds the outermost n^(2/3) rows, and at most a third of them.
 
     An end at which a value repeats often, as zeros and caps do, is a true end and gets no tail.
     A tail is truncated at a stated bound. Values that are never negative stay so.

@@ -82,7 +82,7 @@ class SuppliedMargin(Margin):
 
 @dataclass(frozen=True, eq=False)
 class Supply:
-    """What stands in the place of a request to fit a margin."""
+    """A margin that the user has supplied, which takes the place of one that is fitted."""
 
     source: Distribution | Margin
     """A known distribution, or a margin that was fitted to another sample."""

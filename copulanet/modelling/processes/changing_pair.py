@@ -186,7 +186,9 @@ class ChangingPairFit(WeighedFit):
 
     @cached_property
     def _refinement(self) -> tuple[np.ndarray, np.ndarray]:
-        """Many rows pin a constant tau down between two states, so it has a finer grid.
+        """The matrices that map the grid of states onto a finer grid, and back.
+
+        Many rows pin a constant tau down between two states, so the constant copula needs it.
 
         These are the matrices that interpolate the log-likelihood onto it, and share its
         probabilities back among the states.
@@ -202,7 +204,10 @@ class ChangingPairFit(WeighedFit):
         return self._log_densities(np.stack([rows.lower[0].T, rows.upper[0].T]) / rows.top)
 
     def _log_densities(self, ends: np.ndarray) -> Array:
-        """Return (rows, families, grid). A tied or censored row has its rectangle's mean."""
+        """Return each row's log density in each family and state.
+
+        A tied row has its rectangle's.
+        """
         xp = self.xp
         families = self._families[0]
         found = xp.zeros((ends.shape[1], len(families), len(GRID)), dtype=np.float32)

@@ -129,7 +129,7 @@ class CovariateEffects:
     is_last_row: bool = True
 
     def at(self, values: Mapping[str, Any]) -> "CovariateEffects":
-        """Move the point. A covariate that is not named keeps its value."""
+        """Return the effects at other values of the covariates. One that is not named stays."""
         point = self.point.copy()
         for name, value in values.items():
             if name not in self.names:
@@ -141,7 +141,7 @@ class CovariateEffects:
         return np.asarray(np.atleast_2d(points) - self.record.mean(axis=0))
 
     def margin(self, column: int, residual: Margin) -> Margin:
-        """Return a column's margin at the point."""
+        """Return a column's margin at the present values of the covariates."""
         regression = self.regressions[column]
         return MarginAt(residual, regression, self.centred(self.point)) if regression else residual
 

@@ -36,7 +36,10 @@ _PENALTY = 1.5
 
 @dataclass(frozen=True)
 class Regression:
-    """Each row of coefficients is the pivot, then each b, and then each g."""
+    """The fitted effects of covariates on one margin, under each model and in posterior draws.
+
+    A row of coefficients has the pivot, the effects on the location, and those on the log scale.
+    """
 
     estimates: np.ndarray
     """(models, coefficients)."""

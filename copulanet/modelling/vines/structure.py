@@ -13,7 +13,7 @@ from copulanet.notes import Note
 
 
 class Link(NamedTuple):
-    """An edge before it has a copula; first is less than second."""
+    """An edge of a vine before it has a copula. Its first variable is the lesser."""
 
     first: int
     second: int

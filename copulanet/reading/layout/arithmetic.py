@@ -34,7 +34,7 @@ class Runs:
 
     @property
     def terms(self) -> np.ndarray:
-        """Return each run's number of terms, in its fullest column."""
+        """The number of terms in each run's sum, in the column that has the most."""
         return np.maximum(self.nonzero.max(axis=1), 1)
 
     @property
@@ -43,7 +43,7 @@ class Runs:
 
     @property
     def spread(self) -> np.ndarray:
-        """Return the width of a uniform density as high as the peak of the runs' normal one."""
+        """The width of the range in which an ordinary sum of each run would be expected to fall."""
         variance = self.squares / np.maximum(self.count, 1) - self.mean**2
         return 2.5 * np.sqrt(np.maximum(variance, 0.0))
 
@@ -62,19 +62,19 @@ class Numbers:
         self._ordered = np.asfortranarray(np.sort(self.filled, axis=0))
 
     def runs(self, rows: np.ndarray) -> Runs:
-        """Return the runs from the first of `rows` to each of them."""
+        """Return the running sums from the first of `rows` up to each of them."""
         return Runs(*(np.cumsum(part, axis=0) for part in self._parts(rows)))
 
     def whole(self, rows: np.ndarray) -> Runs:
         return Runs(*(np.asfortranarray(part).sum(axis=0)[None] for part in self._parts(rows)))
 
     def others(self, rows: np.ndarray, left_out: np.ndarray) -> Runs:
-        """Return the runs that hold all of `rows` except each of `left_out` in turn."""
+        """Return the sums over all of `rows`, leaving out each of `left_out` in turn."""
         parts = zip(self._parts(rows), self._parts(left_out), strict=True)
         return Runs(*(part.sum(axis=0) - own for part, own in parts))
 
     def chance_of_sum(self, found: np.ndarray, runs: Runs) -> np.ndarray:
-        """Return the chance of matching a sum. It is small if the terms are all positive."""
+        """Return the probability that an ordinary row matches a sum this closely by accident."""
         scale = np.maximum(np.abs(runs.total - runs.mean), runs.spread)
         scale = np.where(runs.nonzero > 1, scale, 0.0)  # a value may simply repeat
         chance = self._chance(found, runs.total, scale, runs.terms[:, None] - 1, _ALONE)
@@ -86,12 +86,12 @@ class Numbers:
         return self._chance(found, runs.mean, runs.spread)
 
     def chance_of(self, found: np.ndarray, expected: np.ndarray) -> np.ndarray:
-        """Return the chance of matching a value that is typical of the table, such as a median."""
+        """Return the probability that an ordinary row matches a typical value, such as a median."""
         scale = np.maximum(np.abs(expected - self._middle), self._spread)
         return self._chance(found, expected, scale)
 
     def chances_of_summary(self, rows: np.ndarray, others: np.ndarray) -> np.ndarray:
-        """Return (rows, statistics): the chances of matching the sum and other statistics."""
+        """Return each row's probability of matching the sum, and each other statistic, by accident."""
         found = self.values[rows]
         of_sum = self.chance_of_sum(found, self.whole(others))
         of_others = self.chance_of(found[:, None], _statistics(self.values[others]))
@@ -113,7 +113,9 @@ class Numbers:
         roundings: np.ndarray | int = 1,
         alone: float = 0.0,
     ) -> np.ndarray:
-        """Return an observation's chance of coming so near. It is 1 unless they agree when rounded.
+        """Return the probability that an ordinary row matches a computed total this closely.
+
+        It is 1 unless the two agree when rounded.
 
         `scale` is how far off an observation would usually be. Half the columns may disagree, as a
         column of ratios does in a row of totals; any number may if the chance of the
@@ -148,7 +150,10 @@ class Numbers:
 
 
 def joint_chance(chances: np.ndarray) -> float:
-    """Combine the chances of several rows, each of which was the best of about ten tried."""
+    """Return the probability that several rows all match by accident.
+
+    It allows for each having been the best of about ten statistics that were tried.
+    """
     return float((10 * chances).clip(max=1).prod())
 
 
@@ -158,7 +163,7 @@ def leading(holds: np.ndarray) -> int:
 
 
 def _of_row(chances: np.ndarray) -> np.ndarray:
-    """Combine the chances of a row's columns, which lie on the last axis."""
+    """Combine the probabilities of an accidental match in a row's columns into one for the row."""
     return np.sort(chances)[..., :_WITNESSES].prod(axis=-1)
 
 
@@ -189,7 +194,7 @@ def _last_place(values: np.ndarray) -> float:
 
 
 def _own_last_place(values: np.ndarray) -> np.ndarray:
-    """Return each value's own last place, since a total may be rounded further."""
+    """Return the last decimal place of each value, since a total may be rounded more coarsely."""
     size = np.abs(np.nan_to_num(values))
     exponent = np.floor(np.log10(np.maximum(size, 1e-200)))
     last = np.zeros(values.shape)

@@ -168,7 +168,7 @@ def _counts_since_1970(column: Column) -> bool:
 
 
 def _order_of(column: Column, unit: str) -> pd.Series:
-    """Return numbers that change when the column's date does, in the table's direction."""
+    """Return numbers that rise or fall with a column's dates, in the direction of the table."""
     if unit == "year":
         years = column.likely_values.dropna()
         return whole_years(years, []) if len(years) and years.max() < 100 else years
@@ -191,7 +191,7 @@ def _as_numbers(column: Column) -> pd.Series | None:
 
 
 def _finer_parts(unit: str, key: pd.Series, columns: Sequence[Column]) -> dict[str, Column]:
-    """Return the columns of the units that follow `unit`, whose order is `key`.
+    """Find the columns that refine a date, such as the month and the day after a year.
 
     Numbers from 1 to 4 may be quarters or months. They are months if days follow them.
     """
@@ -207,7 +207,7 @@ def _finer_parts(unit: str, key: pd.Series, columns: Sequence[Column]) -> dict[s
 
 
 def _readings(unit: str, key: pd.Series, column: Column) -> Iterator[tuple[str, pd.Series]]:
-    """Yield each unit after `unit` that a column could be, and the order that it gives the rows."""
+    """Yield each finer unit of time that a column could hold, and how that would order the rows."""
     name = plain_name(column.name)
     following = _NEXT.get(unit, ())
     repeats = key.nunique() < 0.7 * len(key)

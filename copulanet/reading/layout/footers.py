@@ -18,7 +18,7 @@ _MOST_UNKEYED = 100_000
 
 
 def footer_rows(numbers: Numbers, order: np.ndarray, key: Keys, beside_one: bool) -> np.ndarray:
-    """Find the last rows in this order that hold words, or statistics of all the others.
+    """Find the rows at the foot of a table that hold words, or statistics of all the others.
 
     `beside_one` says that a row beyond them has been set aside already.
     """
@@ -82,7 +82,7 @@ def _nearly_totals(numbers: Numbers, rows: np.ndarray, key: Keys) -> np.ndarray:
 
 
 def _odd_ends(numbers: Numbers, rows: np.ndarray, key: Keys) -> np.ndarray:
-    """Find the rows at either end that have an odd key and agree with some summary."""
+    """Find the rows at either end whose date or label is out of place, and that match a summary."""
     first, last = (end[: leading(key.odd[end[:_MOST_AT_AN_END]])] for end in (rows, rows[::-1]))
     ends = np.union1d(first, last)
     if not len(ends) or len(rows) - len(ends) < 3:

@@ -81,7 +81,7 @@ def _past_preamble(
 
 
 def _with_flawed_rows(head: Cells, own: np.ndarray, start: int, holds_values: np.ndarray) -> int:
-    """Move up over rows of data that have gaps or words: they must not pass for a header."""
+    """Extend the data upward over rows with gaps or words, which must not pass for a header."""
     keys = shapes(head.column(0)).to_numpy()
     while start:
         above = own[start - 1]
@@ -143,7 +143,7 @@ def _header_block(
 def _first_row_names(
     head: Cells, start: int, holds_values: np.ndarray, header: bool | None
 ) -> bool:
-    """Say whether a first row of numbers is the header."""
+    """Say whether a first row that holds only numbers is the header."""
     first = pd.Series(
         (head.row(start) + [""] * len(holds_values))[: len(holds_values)], dtype="str"
     )[holds_values]

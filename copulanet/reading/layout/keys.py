@@ -72,7 +72,7 @@ def read_keys(rows: pd.Index, keys: Sequence[Column], calendar: Calendar) -> Key
 
 
 def _have_their_own(rows: pd.Index, keys: Sequence[pd.Series]) -> np.ndarray:
-    """Say whether each row's key is unlike every other row's."""
+    """Say whether each row's date or label differs from every other row's."""
     if keys:
         repeated = pd.concat(keys, axis=1).duplicated(keep=False).to_numpy()
         if repeated.mean() <= 0.4:  # or else the keys name groups, and say nothing of one row

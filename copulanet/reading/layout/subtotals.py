@@ -64,7 +64,10 @@ def _fill_the_table(blocks: list[_Block], rows: int) -> bool:
 
 
 def _chain(numbers: Numbers, order: np.ndarray, allowed: np.ndarray) -> list[_Block]:
-    """Find successive blocks, stepping over a higher total or a block whose sum is wrong."""
+    """Find successive blocks of rows that each end in their subtotal.
+
+    It steps over a higher-level total, and over a block whose sum is wrong.
+    """
     blocks: list[_Block] = []
     search = partial(_block_from, numbers, order, allowed)
     start = 0
@@ -85,7 +88,7 @@ def _chain(numbers: Numbers, order: np.ndarray, allowed: np.ndarray) -> list[_Bl
 def _next_block(
     search: Callable[[int, int], _Block | None], start: int, reach: int, steps: int
 ) -> _Block | None:
-    """Return the block at `start`, unless it is weak and a far better one starts soon after."""
+    """Return the block with a subtotal that begins at `start`, unless a far clearer one follows."""
     own = search(start, reach) or (search(start, LONGEST_RUN) if reach < LONGEST_RUN else None)
     if own and own.chance < BEYOND_CHANCE:
         return own
@@ -98,7 +101,7 @@ def _next_block(
 def _block_from(
     numbers: Numbers, order: np.ndarray, allowed: np.ndarray, start: int, reach: int
 ) -> _Block | None:
-    """Return the first proved block from `start`, or else the least likely to be chance."""
+    """Return the first block from `start` whose subtotal is certain, or else the likeliest one."""
     rows = order[start : start + reach]
     if len(rows) < 2:
         return None

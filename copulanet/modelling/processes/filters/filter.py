@@ -72,7 +72,7 @@ class Filter(Process):
 
     @property
     def parameters(self) -> dict[str, float]:
-        """Each by its name. A cycle is given by the amplitude of each harmonic."""
+        """The parameters by name. A cycle is given by the amplitude of each harmonic."""
         mean, spread, constant, ar, volatility = self._split(self.coefficients[0])
         found = {"level": self.level} if self.seasons else {}
         for what, values, counts in (("", mean, 1), (" log spread", spread, 2)):

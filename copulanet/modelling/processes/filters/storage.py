@@ -12,7 +12,7 @@ _FIELDS = ("column", "level", "order", "volatility", "first_variance")
 
 
 def stored_filter(found: Filter, prefix: str, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
-    """Return its record, and add its arrays to `arrays` under names that start with `prefix`."""
+    """Describe a filter as JSON, and add its arrays to `arrays` under names with a `prefix`."""
     arrays |= {f"{prefix}/{name}": getattr(found, name) for name in _ARRAYS}
     return {name: getattr(found, name) for name in _FIELDS} | {"seasons": found.seasons}
 
