@@ -91,7 +91,7 @@ class Numbers:
         return self._chance(found, expected, scale)
 
     def chances_of_summary(self, rows: np.ndarray, others: np.ndarray) -> np.ndarray:
-        """Return each row's probability of matching the sum, and each other statistic, by accident."""
+        """Return each row's probability of matching the sum or another statistic by accident."""
         found = self.values[rows]
         of_sum = self.chance_of_sum(found, self.whole(others))
         of_others = self.chance_of(found[:, None], _statistics(self.values[others]))

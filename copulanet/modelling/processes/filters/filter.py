@@ -193,7 +193,7 @@ class Filter(Process):
 
     @cached_property
     def _states(self) -> tuple[State, np.ndarray, np.ndarray]:
-        """Each row's last state, and the shift and factor that turn a fitted shock into its own.
+        """The state from which each set of coefficients forecasts, and how it rescales the shocks.
 
         The margin of the shocks already carries the uncertainty of their mean and spread. So a
         replicate's coefficients may only change how the present compares with the past.
