@@ -51,7 +51,7 @@ class SignedFamily:
     def halves(
         self, states: np.ndarray
     ) -> Iterator[tuple[Model, np.ndarray, tuple[np.ndarray, ...]]]:
-        """Yield the model for negative tau and that for positive, each with its states' parameters."""
+        """Yield the models for negative and for positive tau, with their states' parameters."""
         for model, is_own in zip(self.sides, (GRID[states] < 0, GRID[states] > 0), strict=True):
             if len(places := np.flatnonzero(is_own)):
                 strength = np.maximum(np.abs(np.tanh(GRID[states[places]])), TAU_MIN)

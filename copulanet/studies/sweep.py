@@ -158,7 +158,7 @@ def _planned_jobs(folder: Path) -> list[dict[str, Any]]:
 def _panels(table: pd.DataFrame, keys: list[str]) -> dict[str, pd.DataFrame]:
     """Split the table into a figure's panels. The last swept key runs along the horizontal axis."""
     if len(keys) < 2:
-        return {"": table.set_index(keys or ["selector"], drop=False)}
+        return {"": table.set_index(keys[0] if keys else pd.Index(table.selector.to_numpy()))}
     titles = table[keys[:-1]].apply(
         lambda row: ", ".join(f"{k} = {v}" for k, v in row.items()), axis=1
     )

@@ -116,7 +116,7 @@ def test_evaluate_scores_a_model_beside_aic_and_the_shipped_selector(train, cli,
     [
         ([*jobs.CNN, "trainer.precision=bf16-true"], "trainer.precision"),
         ([*jobs.IMAGE, "encoder.pixels=8"], "pixels"),
-        ([*jobs.CNN, "selector._target_=builtins.dict"], "selector"),
+        (["~selector", "+selector._target_=argparse.Namespace"], "not a Task"),
     ],
 )
 def test_a_setting_that_cannot_work_gets_a_sentence(cli, tmp_path, job, phrase):
