@@ -1,5 +1,5 @@
 site_name: copulanet
-site_description: Return periods and value at risk from a small sample, with intervals that cover
+site_description: Train copula selectors from any simulator, and model dependence from a small sample
 use_directory_urls: false # so that the built site opens from a folder
 
 theme:
@@ -36,24 +36,28 @@ validation:
 
 nav:
   - Home: index.md
-  - Walk-through: walkthrough.md
-  - Tasks:
+  - Gallery: gallery.md
+  - Analysis:
+      - Walk-through: walkthrough.md
       - Use the web page, and hand on a report: reports.md
       - Estimate a return period: return-periods.md
       - Estimate value at risk: risk.md
+      - Model change over time: change.md
       - Choose a copula: choosing.md
       - Model more than two columns: vines.md
       - Use your own margins, copula and prior: own-parts.md
       - Work in Python: python.md
       - Work in R: r.md
-      - Train a selector: training.md
-      - Upgrade: upgrading.md
+  - Training:
+      - Learn from your own simulator: simulators.md
+      - Configs, clusters and sweeps: training.md
   - Reference:
       - Command line: command-line.md
       - Input files: files.md
       - Python API: api.md
       - Method: method.md
       - Architecture: architecture.md
+      - Upgrading: upgrading.md
   - Evidence:
       - Results: results.md
       - The papers: papers.md

@@ -7,13 +7,16 @@ import os
 import sys
 
 import numpy as np
+import torch
 
 from copulanet.samples.heatmaps import Heatmap
 from copulanet.samples.orientation import orient
-from copulanet.samples.recorded import RecordedScenario
+
+from copulanet.samples.padding import padded_pieces
 from copulanet.samples.scenarios import OrientedScenario
 from copulanet.selectors.image.features import describe
-from copulanet.training.tasks.cnn.data import simulate_pictures
+from copulanet.training.costs import SHIPPED, step_costs
+from copulanet.training.tasks.cnn.data import AT_ONCE, simulate_pictures
 from copulanet.training.tasks.cnn.network import CnnSettings
 from copulanet.training.tasks.image.extraction import GPU_BATCH
 from tests import emulator
@@ -36,22 +39,27 @@ def image_stages(xp, samples, scenario, heatmap):
     return rows | {"seed to image": tuple(np.sum(list(rows.values()), axis=0))}
 
 
-def cnn_step(xp, samples):
-    scenario = RecordedScenario((20, 280), wide=0.1, tied=0.25, run_length=1)
-    return counted(lambda: simulate_pictures(scenario, 0, "train", np.arange(samples), 24, xp))[1]
+def cnn_block(xp, ids, scenario=SHIPPED):
+    """The steps of experiment=cnn that one rank simulates at once."""
+    return counted(lambda: simulate_pictures(scenario, 0, "train", ids, 24, xp))[1]
 
 
 def main():
     xp = emulator.install()
     stages = image_stages(xp, GPU_BATCH, OrientedScenario(), Heatmap())
     rows = [(name, GPU_BATCH, *found) for name, found in stages.items()]
-    step = CnnSettings().batch_size
-    rows.append(("a step of the CNN, seed to tensor", step, *cnn_step(xp, step)))
+    ids = 8 * np.arange(AT_ONCE[True])  # those of the first of eight ranks
+    rows.append(("a block of the CNN's steps, seed to tensor", len(ids), *cnn_block(xp, ids)))
     print("| stage | samples | launches | waits | launches a sample | waits a sample |")
     print("| --- | --: | --: | --: | --: | --: |")
     for name, samples, launches, waits in rows:
         shares = f"{launches / samples:.2f} | {waits / samples:.3f}"
         print(f"| {name} | {samples:,} | {launches:,} | {waits} | {shares} |")
+    sizes = np.sort(SHIPPED.sizes(0, "train", ids))
+    padded = sum(sizes[own].max() * len(sizes[own]) for own in padded_pieces(sizes, xp))
+    print(f"\nThe block's padded elements are {padded / sizes.sum():.2f} times its real ones.")
+    step = CnnSettings().batch_size
+    print(f"A step of {step:,} samples, on a CPU: {step_costs(torch.device('cpu'), step, step)}")
 
 
 if __name__ == "__main__":

@@ -21,6 +21,10 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", PAGES[page].read_text(), re.DOTALL)
 
 
+def programs(page, trains):
+    return "\n".join(code for code in blocks(page, "python") if ("cn.train(" in code) == trains)
+
+
 def commands(start, *scripts):
     """The arguments of every command that has `start` in it."""
     lines = "".join(scripts).replace("\\\n", " ").splitlines()
@@ -35,10 +39,17 @@ def in_a_clone(tmp_path, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
+@pytest.mark.parametrize("page", [page for page in PAGES if programs(page, trains=False)])
 def test_python_examples_run(page, capsys):
-    exec("\n".join(blocks(page, "python")), {})
+    exec(programs(page, trains=False), {})
     assert "gdp" in capsys.readouterr().out
+
+
+@pytest.mark.training
+@pytest.mark.parametrize("page", [page for page in PAGES if programs(page, trains=True)])
+def test_python_examples_that_train_run_on_fewer_samples(page, capsys):
+    exec(programs(page, trains=True).replace("samples=50_000", "samples=500"), {})
+    assert re.search("shock|VaR", capsys.readouterr().out)
 
 
 @pytest.mark.parametrize(
@@ -53,7 +64,9 @@ def test_commands_write_their_files_and_print_what_is_shown(page, cli):
             assert outcome.status == 0, outcome.err
             assert all(Path(name).stat().st_size for name in arguments if FILE.search(name))
             printed += outcome.out
-    assert printed and all(shown in printed for shown in blocks(page, "text"))
+    assert printed
+    for shown in blocks(page, "text"):
+        assert shown in printed or "-->" in shown, printed  # An arrow marks a diagram.
 
 
 def test_the_recipe_for_r_gives_the_walk_through_s_return_period(run_r):

@@ -5,6 +5,7 @@ from argparse import Namespace
 from importlib import metadata
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,7 @@ def doctor(options: Namespace) -> int:
     versions = {"copulanet": __version__, "python": platform.python_version()}
     versions |= {name: _version(name) for name in _PACKAGES}
     times: list[tuple[str, ...]] = []
+    costs: list[Section] = []
     devices = [f"CPU: {cores()} cores."]
     weights = [f"Posterior selector: intact, sha256 {shipped_selector().checksum[:12]}."]
     data = Scenario(n=100).draw(0, "doctor", np.arange(20), 100).observed()
@@ -40,6 +42,7 @@ def doctor(options: Namespace) -> int:
 
         from copulanet.training.parity import compare
         from copulanet.training.runtime.devices import cuda_obstacle, namespace_of
+        from copulanet.training.tasks.cnn.data import AT_ONCE
 
         cached = Path(torch.hub.get_dir(), "checkpoints", "alexnet-owt-7be5be79.pth")
         state = "cached at" if cached.is_file() else "not cached; training downloads them to"
@@ -66,6 +69,7 @@ def doctor(options: Namespace) -> int:
                 )
                 for k, v in timed.items()
             ]
+            costs = [cost_section(torch.device("cuda", 0), AT_ONCE[True])]
     else:
         devices.append(
             'GPU: not checked. Training needs pip install ".[train]", and a GPU ".[cuda]".'
@@ -89,8 +93,24 @@ def doctor(options: Namespace) -> int:
             "please send us this whole page."
         )
         sections.append(Section("Speed", [table, about]))
-    print(as_text(sections))
+    print(as_text(sections + costs))
     return int(any(result != "ok" for *_, result in rows))
+
+
+def cost_section(device: Any, simulated: int) -> Section:
+    """Measure on a torch device what the manual's cost model is estimated from."""
+    from copulanet.training.costs import step_costs
+
+    learnt = min(simulated, 1024)
+    rows = [
+        (f"{stage}, {count:,} samples", own.launches, own.waits, own.size, own.operations)
+        + (f"{own.seconds:.4f}",)
+        for (stage, own), count in zip(
+            step_costs(device, simulated, learnt).items(), (simulated, learnt), strict=True
+        )
+    ]
+    columns = ["stage", "launches", "waits", "bytes", "operations", "seconds"]
+    return Section("The cost of training the CNN", [pd.DataFrame(rows, columns=columns)])
 
 
 def _version(package: str) -> str:

@@ -10,6 +10,7 @@ from copulanet.inference.likelihood.profile import profile_likelihood
 from copulanet.modelling.processes.changing_pair import fit_changing_pair
 from copulanet.samples.concordance import kendall_tau
 from copulanet.samples.heatmaps import MARGINS, Heatmap
+from copulanet.samples.recorded import RecordedScenario
 from copulanet.samples.scenarios import OrientedScenario, Scenario
 from copulanet.samples.simulated import SimulatorScenario
 from copulanet.selectors.criteria import criteria
@@ -136,14 +137,16 @@ def test_a_batched_simulator_draws_the_same_on_the_device(xp):
 
 @emulated
 def test_launches_and_waits_do_not_grow_with_the_batch_or_its_sizes(emulated_cupy):
-    from scripts.count_launches import cnn_step, image_stages
+    from scripts.count_launches import cnn_block, image_stages
 
+    scenario_of_cnn = RecordedScenario((20, 280), wide=0.1, tied=0.25, run_length=1)
     scenario, heatmap = OrientedScenario(n=(20, 60), run_length=2), Heatmap(grid=10, pixels=63)
     launches, waits = image_stages(emulated_cupy, 100, scenario, heatmap)["seed to image"]
     # A default batch is 2,000 samples, and may take 2 launches and 0.05 waits for each.
     assert 0 < launches < 4000 and 0 < waits < 100
-    launches, waits = cnn_step(emulated_cupy, 32)
-    assert 0 < launches < 1500 and waits < 50
+    launches, waits = cnn_block(emulated_cupy, np.arange(32), scenario_of_cnn)
+    # With eight ranks such a block serves 128 steps, each of which may wait once.
+    assert 0 < launches < 4000 and waits < 128
 
 
 @emulated

@@ -15,7 +15,7 @@ from copulanet.samples.scenarios import Scenario
 from copulanet.selectors.cnn.pictures import channels, draw_pictures
 from copulanet.training.runtime.devices import namespace_of
 
-_AT_ONCE = {False: 4096, True: 16_384}
+AT_ONCE = {False: 4096, True: 16_384}
 """A rank simulates several steps at once: so many samples, without a GPU and with one."""
 
 
@@ -85,7 +85,7 @@ class _Steps:
         # If the trainer is told to take more steps or epochs, the stream goes on with new samples.
         steps = np.arange(first, (first // self.steps + 1) * self.steps)
         own = np.arange(trainer.global_rank, data.batch_size, trainer.world_size)
-        together = max(1, _AT_ONCE[device.type == "cuda"] // len(own))
+        together = max(1, AT_ONCE[device.type == "cuda"] // len(own))
 
         def simulate(some: slice) -> list[Array]:
             ids = (data.batch_size * steps[some, None] + own).ravel()
