@@ -11,7 +11,6 @@ import torch
 
 from copulanet.samples.heatmaps import Heatmap
 from copulanet.samples.orientation import orient
-
 from copulanet.samples.padding import padded_pieces
 from copulanet.samples.scenarios import OrientedScenario
 from copulanet.selectors.image.features import describe

@@ -15,7 +15,9 @@ from copulanet.training.costs import SHIPPED, step_costs
 
 def scenario_of(experiment):
     with initialize_config_dir(str(config_folder()), version_base="1.3"):
-        return instantiate(compose("config", [f"experiment={experiment}"]).scenario, _convert_="all")
+        return instantiate(
+            compose("config", [f"experiment={experiment}"]).scenario, _convert_="all"
+        )
 
 
 def test_the_measured_workload_is_the_shipped_experiment():

@@ -30,6 +30,8 @@ from copulanet.notes import Note, note
 _SMOOTHED_MODELS = 64
 """The path averages over so many models, which are sampled systematically by their weights."""
 _TAUS = np.linspace(-1, 1, 201)
+_NEGLIGIBLE = 100.0
+"""A log-likelihood that stays this far below that of the changing copulas adds nothing."""
 
 
 @dataclass(frozen=True)
@@ -249,12 +251,15 @@ class ChangingPairFit(WeighedFit):
         start = xp.asarray(before.state), xp.asarray(before.log_weights)
         state, log_weights, totals = forward(*start, xp.exp(log_densities), transitions)
         constant = xp.asarray(before.constant)
+        onto = xp.asarray(self._refinement[0])
         for rows in slices(len(gaps), 500):
-            running = constant + xp.cumsum(
-                log_densities[rows] @ xp.asarray(self._refinement[0]), axis=0
-            )
+            sums = xp.cumsum(log_densities[rows], axis=0, dtype=float)
+            # The fine grid grows with the record, but few of its points ever add to the total.
+            highest = (constant + (sums - totals[rows, None, None]).max(axis=0) @ onto).max(axis=0)
+            kept = highest >= xp.minimum(highest.max(), -_NEGLIGIBLE)
+            running = constant[:, kept] + sums @ onto[:, kept]
             totals[rows] = xp.logaddexp(totals[rows], log_sum(running.reshape(len(running), -1)))
-            constant = running[-1]
+            constant = constant + sums[-1] @ onto
         first = log_sum(np.append(before.log_weights, before.constant))
         scores = np.append(before.log_scores, np.diff(to_host(totals), prepend=first))
         return Filtered(to_host(state), to_host(log_weights), to_host(constant), scores)
