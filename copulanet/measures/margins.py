@@ -25,14 +25,14 @@ def family_comparison(model: JointModel, periods: np.ndarray, chances: np.ndarra
     """Return each fitted family's weight, AIC, Kolmogorov distance, xi and return levels."""
     rows = {}
     for margin in model.margins:
-        for own in margin.each_family():
+        for own, alone in margin.each_family():
             fit = own.fits[0]
             rows[margin.variable.name, own.kind] = [
                 fit.weight,
                 fit.aic,
                 own.kolmogorov_distance,
                 np.nan if own.xi is None else own.xi,
-                *own.return_level(chances),
+                *alone.return_level(chances),
             ]
     index = pd.MultiIndex.from_tuples(list(rows), names=["column", "family"])
     columns = ["weight", "aic", "kolmogorov", "xi", *(f"{period:g}" for period in periods)]

@@ -119,6 +119,8 @@ def test_the_effects_are_those_of_a_literal_likelihood(record):
     later = model.at(time=2010, SOI=0.0).margins[0]
     expected = stats.genextreme.ppf(0.99, shape, intercept + slope * 60, scale)
     assert later.quantile(0.99) == pytest.approx(expected, rel=1e-3)
+    compared = model.at(time=2010, SOI=0.0).compare_margins()
+    assert compared.loc["peak", "100"].item() == pytest.approx(expected, rel=1e-3)
 
     yearly = stats.genextreme(shape, intercept + slope * np.arange(50, 80), scale)
     level = optimize.brentq(lambda x: yearly.cdf(x).prod() - 0.95, 100, 300)

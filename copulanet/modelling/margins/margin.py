@@ -124,8 +124,11 @@ class Margin(ABC):
         """Return the margin at (points, covariates). One without covariates stays as it is."""
         return self
 
-    def each_family(self) -> Sequence[Any]:
-        """Return the margin as each of its fitted parametric families alone would have it."""
+    def each_family(self) -> Sequence[tuple[Any, "Margin"]]:
+        """Return each fitted parametric family, with the margin that it alone would give.
+
+        The two differ only under covariates, where the family is fitted to the residuals.
+        """
         return []
 
     def alternatives(self, count: int, seed: int) -> list["Margin"]:

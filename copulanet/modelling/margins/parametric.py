@@ -131,9 +131,8 @@ class Parametric(Margin):
             return self
         return replace(self, continuous=self.continuous.take(rows), masses=self.masses[:, rows])
 
-    def each_family(self) -> list["Parametric"]:
-        """Return the margin as each of its families alone would have it, at its estimate."""
-        return [
+    def each_family(self) -> list[tuple["Parametric", Margin]]:
+        alone = [
             replace(
                 self,
                 kind=fit.likelihood.family.name,
@@ -142,6 +141,7 @@ class Parametric(Margin):
             )
             for fit in self.fits
         ]
+        return [(own, own) for own in alone]
 
     @cached_property
     def kolmogorov_distance(self) -> float:
@@ -200,7 +200,7 @@ class Parametric(Margin):
     def _disagreement(self, levels: Sequence[float], values: Sequence[float]) -> list[Note]:
         """Warn if families that have some weight differ widely at the rarest value asked about."""
         sign = self.variable.sign
-        leading = [own for own in self.each_family() if own.fits[0].weight >= 0.05]
+        leading = [own for own, _ in self.each_family() if own.fits[0].weight >= 0.05]
         if len(leading) < 2:
             return []
         asked = [value for value in values if np.isfinite(value)]

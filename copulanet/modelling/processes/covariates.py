@@ -267,6 +267,9 @@ class MarginAt(Margin):
     def has_infinite_mean(self, side: int) -> np.ndarray:
         return self.residual.has_infinite_mean(side)
 
+    def each_family(self) -> list[tuple[Any, Margin]]:
+        return [(fit, replace(self, residual=own)) for fit, own in self.residual.each_family()]
+
     def at_covariates(self, centred: np.ndarray) -> "MarginAt":
         return replace(self, centred=centred)
 
