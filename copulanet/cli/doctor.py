@@ -103,8 +103,14 @@ def cost_section(device: Any, simulated: int) -> Section:
 
     learnt = min(simulated, 1024)
     rows = [
-        (f"{stage}, {count:,} samples", own.launches, own.waits, own.size, own.operations)
-        + (f"{own.seconds:.4f}",)
+        (
+            f"{stage}, {count:,} samples",
+            own.launches,
+            own.waits,
+            own.size,
+            own.operations,
+            f"{own.seconds:.4f}",
+        )
         for (stage, own), count in zip(
             step_costs(device, simulated, learnt).items(), (simulated, learnt), strict=True
         )

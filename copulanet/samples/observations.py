@@ -13,7 +13,7 @@ import numpy as np
 
 from copulanet.arrays import Array, holds, namespace, special
 from copulanet.samples.margins import kish_weights, margin_intervals
-from copulanet.samples.ranks import has_ties, rank, rank_bounds, rank_scale, row_counts, to_unit
+from copulanet.samples.ranks import has_ties, rank, rank_scale, row_counts, tie_sizes, to_unit
 
 TIES = ("interval", "midrank")
 _LONG = 3000
@@ -162,8 +162,8 @@ def observe(
         weights = weights if holds(uneven) else None
     lower = upper = ranks
     if ties == "interval" and has_ties(ranks, sizes):
-        below, through = rank_bounds(ranks)
-        reach = xp.where(through - below > 1, through - below, 0)
+        sharing = tie_sizes(ranks)
+        reach = sharing * (sharing > 1)
         if ranks.shape[-1] >= _LONG:
             reach = xp.where(_is_narrow(ranks, reach, sizes), 0, reach)
         lower = ranks - reach

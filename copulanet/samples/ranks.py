@@ -40,6 +40,17 @@ def rank(values: Array) -> Array:
     return below + through + 1
 
 
+def tie_sizes(ranks: Array) -> Array:
+    """Count, for each doubled rank, the values that share it. Counting is faster than sorting."""
+    xp = namespace(ranks)
+    n = ranks.shape[-1]
+    columns = ranks.size // n
+    places = (ranks.reshape(columns, n) // 2 + xp.arange(columns)[:, None] * (n + 1)).ravel()
+    counts = xp.zeros(columns * (n + 1), dtype=np.int32)
+    xp.add.at(counts, places, np.int32(1))
+    return counts.take(places).reshape(ranks.shape)
+
+
 def rank_scale(n: Any) -> Any:
     """Return the doubled rank that stands for u = 1."""
     return 2 * (n + 1)

@@ -13,13 +13,13 @@ from copulanet.arrays import Array, namespace
 from copulanet.copulas.model import FLIPS, Model
 from copulanet.copulas.registry import flipped
 
-Convolution = Callable[[Array, Array], Array]
+Convolution = Callable[[Array, Array, Array], Array]
 
 KERNELS = (4, 3)
 STRIDE = 2
 
 
-def convolve(pictures: Array, kernel: Array) -> Array:
+def convolve(pictures: Array, kernel: Array, bias: Array) -> Array:
     """Convolve (samples, height, width, channels) pictures, by one matrix product.
 
     The kernel is (size, size, channels, filters).
@@ -35,6 +35,7 @@ def convolve(pictures: Array, kernel: Array) -> Array:
     strides = sample, STRIDE * down, STRIDE * depth * across, down, across
     patches = xp.lib.stride_tricks.as_strided(rows, shape, strides)
     product = patches.reshape(-1, size * size * depth) @ kernel.reshape(size * size * depth, -1)
+    product += bias
     return product.reshape(samples, steps, steps, -1)
 
 
@@ -51,9 +52,8 @@ def outputs(
 
     hidden = pictures
     for layer in range(len(KERNELS)):
-        hidden = convolve(hidden, weights[f"kernel{layer}_weight"])
-        hidden += weights[f"kernel{layer}_bias"]
-        hidden = _rectified(hidden)
+        name = f"kernel{layer}"
+        hidden = _rectified(convolve(hidden, weights[f"{name}_weight"], weights[f"{name}_bias"]))
     context = _rectified(dense("context", conditions))
     hidden = _rectified(dense("picture", hidden.reshape(len(hidden), -1)))
     hidden = hidden * (1 + dense("scale", context)) + dense("shift", context)
@@ -63,7 +63,8 @@ def outputs(
 
 
 def _rectified(values: Array) -> Array:
-    return values.clip(0, np.inf)  # NumPy clips at both ends faster than at one
+    """Set negative values to zero, in the way that is fastest for the kind of array."""
+    return values.relu() if hasattr(values, "relu") else values.clip(0, np.inf)
 
 
 @cache

@@ -52,18 +52,29 @@ def draw_pictures(data: Observations, cells: int, largest: int) -> Pictures:
         lower = upper = in_cells(xp.arange(data.top + 1), reach[0, 0])[data.lower]
     else:
         lower = upper = in_cells(data.lower, reach)
+    is_plain = xp.ones(len(data), dtype=bool)
+    places = lower
+    if weights is not None:
+        is_plain &= ((weights == weights[:, :1]) | (weights == 0)).all(axis=1)
+        places = xp.where(weights[:, None] > 0, lower, (cells - 1) / 2 + 1 / _STEPS)
+    if not data.are_points:
+        is_plain &= (data.upper == data.lower).all(axis=(1, 2))
+    # Most samples are points of equal weight, whose shares of the cells can simply be looked up.
+    plain = xp.flatnonzero(is_plain)
+    others = xp.flatnonzero(~is_plain)
     if not data.are_points:
         upper = lower.copy()
-        coarse = xp.flatnonzero((data.upper > data.lower).any(axis=(1, 2)))
-        upper[coarse] = in_cells(data.upper[coarse], reach[coarse])
+        upper[others] = in_cells(data.upper[others], reach[others])
     density = xp.empty((len(data), cells, cells), dtype=np.float32)
-    for block in blocks(xp, len(data), data.n * cells // 8):
-        if data.are_points:
-            kernels = _row_at(constant(xp, _point_shares(cells)), lower[block])
-        else:
-            kernels = _spread(lower[block], upper[block], cells)
-        first = kernels[:, 0] if weights is None else kernels[:, 0] * weights[block, :, None]
-        density[block] = first.swapaxes(1, 2) @ kernels[:, 1]
+    for samples in (plain, others):
+        for block in blocks(xp, len(samples), data.n * cells // 4):
+            own = samples[block]
+            if samples is plain:
+                kernels = _row_at(constant(xp, _point_shares(cells)), places[own])
+            else:
+                kernels = _spread(lower[own], upper[own], cells)
+                kernels[:, 0] *= 1 if weights is None else weights[own][..., None]
+            density[own] = kernels[:, 0].swapaxes(1, 2) @ kernels[:, 1]
     density /= density.mean(axis=(1, 2), keepdims=True)
 
     shares = 1 / data.n if data.weights is None else data.weights[:, None] / size
@@ -114,9 +125,12 @@ def _row_at(table: Array, places: Array) -> Array:
 
 @cache
 def _point_shares(cells: int) -> np.ndarray:
-    """Tabulate the (places, cells) shares that `_spread` gives to a point at each place."""
+    """Tabulate the (places, cells) shares that `_spread` gives to a point at each place.
+
+    One step beyond either end there is a row of zeros, which is the place for padding.
+    """
     places = np.linspace(1 - cells, cells - 1, (cells - 1) * _STEPS + 1) / 2
-    return _spread(places, places, cells)
+    return np.pad(_spread(places, places, cells), ((1, 1), (0, 0)))
 
 
 @cache

@@ -40,7 +40,7 @@ def initial_weights(shapes: Mapping[str, tuple[int, ...]], seed: int) -> dict[st
     return weights
 
 
-def convolve(pictures: torch.Tensor, kernel: torch.Tensor) -> torch.Tensor:
+def convolve(pictures: torch.Tensor, kernel: torch.Tensor, bias: torch.Tensor) -> torch.Tensor:
     """Apply torch's own convolution, with the channels last as NumPy has them."""
     channels_first = pictures.permute(0, 3, 1, 2), kernel.permute(3, 2, 0, 1)
-    return torch.nn.functional.conv2d(*channels_first, stride=STRIDE).permute(0, 2, 3, 1)
+    return torch.nn.functional.conv2d(*channels_first, bias, stride=STRIDE).permute(0, 2, 3, 1)

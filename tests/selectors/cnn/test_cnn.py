@@ -85,9 +85,12 @@ def test_the_convolution_is_torch_s():
     theirs = torch.conv2d(
         torch.tensor(pictures).permute(0, 3, 1, 2),
         torch.tensor(kernel).permute(3, 2, 0, 1),
+        torch.arange(5.0, dtype=float),
         stride=2,
     )
-    np.testing.assert_allclose(convolve(pictures, kernel), theirs.permute(0, 2, 3, 1), atol=1e-12)
+    np.testing.assert_allclose(
+        convolve(pictures, kernel, np.arange(5.0)), theirs.permute(0, 2, 3, 1), atol=1e-12
+    )
 
 
 @pytest.mark.parametrize(("label", "sign"), [("clayton", -1), ("clayton-180", 1)])

@@ -42,9 +42,14 @@ def simulate_pictures(
         flips = drawn.upright.argmax(axis=1)
         return channels(drawn.density, flips), drawn.conditions, flips, batch.model
 
-    parts = map(draw, padded_pieces(sizes[order], xp))
-    back = xp.asarray(np.argsort(order))
-    return [xp.concatenate(column)[back] for column in zip(*parts, strict=True)]
+    columns: list[Array] = []
+    for rows in padded_pieces(sizes[order], xp):
+        parts = draw(rows)
+        columns = columns or [xp.empty((len(ids), *own.shape[1:]), own.dtype) for own in parts]
+        places = xp.asarray(order[rows])
+        for column, part in zip(columns, parts, strict=True):
+            column[places] = part
+    return columns
 
 
 def _ahead(simulate: Callable[[slice], list[Array]], blocks: list[slice]) -> Iterator[list[Array]]:
