@@ -145,10 +145,8 @@ def groups_of(mixture: Mixture) -> Sequence[Members]:
     return mixture._groups
 
 
-def conditionals(
-    mixtures: Sequence[Mixture], u: np.ndarray, v: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return `hfunc2` and `hfunc` of many mixtures, each at its own row of (mixtures, n) points.
+def conditionals(mixtures: Sequence[Mixture], given: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """Return `hfunc2` and `hfunc` of many mixtures, as (mixtures, 2, ...) like the arguments.
 
     On few points an evaluation costs little more than its call, so each family is called once.
     """
@@ -157,23 +155,28 @@ def conditionals(
         for group in mixture._groups:
             for side, model in enumerate((group.model.transposed, group.model)):
                 by_family.setdefault(model.family, []).append((2 * at + side, model.flip, group))
-    given = np.stack([v, u], axis=1).reshape(-1, u.shape[1])
-    free = np.stack([u, v], axis=1).reshape(-1, u.shape[1])
-    totals = np.zeros(given.shape)
+    shape = np.broadcast_shapes(given.shape, free.shape)
+    given = given.reshape(-1, *given.shape[2:])
+    free = free.reshape(-1, *free.shape[2:])
+    totals = np.zeros((len(given), np.prod(shape[2:])))
+    for_points = (..., *[None] * len(shape[2:]))
     for family, entries in by_family.items():
         rows, flips, groups = zip(*entries, strict=True)
         counts = [len(group.weights) for group in groups]
         row = np.repeat(rows, counts)
-        flip = np.repeat(flips, counts)[:, None]
-        parameters = np.hstack([group.parameters for group in groups])[..., None]
+        flip = np.repeat(flips, counts)[for_points]
+        parameters = np.hstack([group.parameters for group in groups])[for_points]
         weights = np.zeros((len(totals), len(row)))
         weights[row, np.arange(len(row))] = np.concatenate([group.weights for group in groups])
-        for some in blocks(np, len(row), u.shape[1]):
+        for some in blocks(np, len(row), totals.shape[1]):
             first = inside(np.where(flip[some] & 1, 1 - given[row[some]], given[row[some]]))
             second = inside(np.where(flip[some] & 2, 1 - free[row[some]], free[row[some]]))
             share = family.hfunc(first, second, *parameters[:, some]).clip(0.0, 1.0)
-            totals += weights[:, some] @ np.where(flip[some] & 2, 1 - share, share)
-    return totals[::2], totals[1::2]
+            share = np.where(flip[some] & 2, 1 - share, share)
+            totals += weights[:, some] @ np.broadcast_to(share, (len(share), *shape[2:])).reshape(
+                len(share), -1
+            )
+    return totals.reshape(shape)
 
 
 def mixture_of(*weighted: tuple[Copula, float]) -> Mixture:

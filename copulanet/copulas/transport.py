@@ -29,7 +29,8 @@ class Transport:
         from scipy.ndimage import spline_filter  # slow to import, and seldom needed
 
         level, other = np.meshgrid(*[ndtr(np.linspace(-_REACH, _REACH, nodes))] * 2, indexing="ij")
-        value = invert_increasing(forward, level, _TOLERANCE, given=other)
+        tolerance = _TOLERANCE * (_NODES / nodes) ** 4  # as the error of a cubic spline grows
+        value = invert_increasing(forward, level, tolerance, given=other)
         self._tables = [
             spline_filter(ndtri(u), mode="nearest") for u in (value, reverse(other, value))
         ]

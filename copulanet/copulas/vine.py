@@ -64,10 +64,9 @@ class Edge:
         groups = groups_of(cast(Mixture, self.copula))
         if not all(group.model.family in ALL_FAMILIES for group in groups):
             return False
-        return bool(
-            sum(np.sum(own.weights * np.abs(own.model.tau(*own.parameters))) for own in groups)
-            < 0.25
-        )
+        leading = [own for own in groups if own.weights.sum() > 0.02]
+        taus = (np.sum(own.weights * np.abs(own.model.tau(*own.parameters))) for own in leading)
+        return bool(sum(taus) < 0.25)
 
     def partner(self, variable: int) -> int:
         return self.second if variable == self.first else self.first
@@ -315,15 +314,14 @@ class RegularVine(SequentialDependence):
         strong = [each for each in todo if not each[1].is_weak]
         list(parallel_map(lambda each: each[1].transport(each[0], _COARSE_NODES), strong))
         todo = [each for each in todo if each[1].is_weak]
-        u, v = ndtr(np.meshgrid(WEAK_SCORES, WEAK_SCORES, indexing="ij")).reshape(2, 1, -1)
 
         def tabulate(some: slice) -> None:
             mixtures = [cast(Mixture, edge.copula) for _, edge in todo[some]]
-            found = conditionals(mixtures, u.repeat(len(mixtures), 0), v.repeat(len(mixtures), 0))
-            squares = np.reshape(found, (2, -1, len(WEAK_SCORES), len(WEAK_SCORES)))
-            for (variable, edge), first, second in zip(todo[some], *squares, strict=True):
-                tables = (first, second) if variable == edge.first else (second.T, first.T)
-                edge._transports[variable] = WeakTransport(*tables)
+            grid = np.tile(ndtr(WEAK_SCORES), (len(mixtures), 2, 1))
+            found = conditionals(mixtures, grid[..., None], grid[..., None, :])
+            for (variable, edge), tables in zip(todo[some], found, strict=True):
+                forward, reverse = tables if variable == edge.first else tables[::-1]
+                edge._transports[variable] = WeakTransport(forward.T, reverse)
 
         list(parallel_map(tabulate, list(slices(len(todo), 16))))
 

@@ -137,7 +137,9 @@ class TreeData:
     def _fill_together(self, edges: Sequence[Edge]) -> dict[Slot, np.ndarray]:
         u = np.array([self.slots[edge.first, edge.given][0] for edge in edges])
         v = np.array([self.slots[edge.second, edge.given][0] for edge in edges])
-        found = conditionals([cast(Mixture, edge.copula) for edge in edges], u, v)
+        free = np.stack([u, v], axis=1)
+        mixtures = [cast(Mixture, edge.copula) for edge in edges]
+        found = conditionals(mixtures, free[:, ::-1], free).swapaxes(0, 1)
         return {
             (end, edge.variables - {end}): np.stack([clipped(values[at])] * 2)
             for at, edge in enumerate(edges)
