@@ -85,13 +85,15 @@ def _in_parts(
     """Draw the rows that each mask marks from its own copula."""
     points = np.empty(levels.shape)
     weights = np.empty(levels.shape[:-1])
+
+    def part(end: np.ndarray, is_own: np.ndarray) -> np.ndarray:
+        """An end that many draws share is not repeated, so that it is transformed only once."""
+        if np.size(end) == 1:
+            return np.ravel(end)
+        shape = is_own.shape + (1,) * (weights.ndim - is_own.ndim)
+        return np.broadcast_to(end, np.broadcast_shapes(shape, end.shape))[is_own]
+
     for is_own, copula in parts:
-        own = {
-            at: (
-                np.broadcast_to(low, weights.shape)[is_own],
-                np.broadcast_to(high, weights.shape)[is_own],
-            )
-            for at, (low, high) in ranges.items()
-        }
+        own = {at: (part(low, is_own), part(high, is_own)) for at, (low, high) in ranges.items()}
         points[is_own], weights[is_own] = copula.draw_within(levels[is_own], own)
     return points, weights

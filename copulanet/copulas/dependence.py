@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -85,6 +86,13 @@ class Dependence(ABC):
         `levels` are (replicates, draws, d) uniform numbers, for a copula that must simulate it.
         """
         return np.asarray(self.draw_within(levels, ranges)[1].mean(axis=1, keepdims=True))
+
+    def cell_probabilities(
+        self, levels: np.ndarray, ranges: Ranges, variable: int, edges: np.ndarray
+    ) -> np.ndarray:
+        """Split `box_probability` by the cells between one variable's (replicates, cells + 1) edges."""
+        boxes = ({**ranges, variable: (low, high)} for low, high in pairwise(edges.T[..., None]))
+        return np.hstack([self.box_probability(levels, box) for box in boxes])
 
     def draw_paths(self, n: int, periods: int, seed: int, ranges: Ranges) -> Draws:
         """Draw (n, periods, d) paths. The ranges hold in the first period."""
@@ -178,6 +186,21 @@ class SequentialDependence(Dependence):
         if len(ends) == 1 or (are_points and self.conditions_exactly(list(ends))):
             return Draws(self._in_pieces(n, seed, ends), n)
         return by_importance(self.draw_within, self.dimension, self.working_size, n, seed, ranges)
+
+    def cell_probabilities(
+        self, levels: np.ndarray, ranges: Ranges, variable: int, edges: np.ndarray
+    ) -> np.ndarray:
+        """Draw for many cells at once, since a call on a few draws is nearly all overhead."""
+        count, draws, _ = levels.shape
+        if self.pair:
+            return super().cell_probabilities(levels, ranges, variable, edges)
+        found = []
+        for some in slices(edges.shape[1] - 1, 20_000_000 // (count * draws * self.working_size)):
+            low, high = (np.repeat(end[:, some], draws, axis=1) for end in (edges, edges[:, 1:]))
+            repeated = np.tile(levels, (1, some.stop - some.start, 1))
+            _, weights = self.draw_within(repeated, {**ranges, variable: (low, high)})
+            found.append(weights.reshape(count, -1, draws).mean(axis=2))
+        return np.hstack(found)
 
     def conditions_exactly(self, variables: list[int]) -> bool:
         """Say whether draws given values of these variables all have the same weight."""

@@ -104,8 +104,8 @@ class EllipticalCopula(SequentialDependence):
         weights = xp.ones(levels.shape[:-1])
         for at, (low, high) in enumerate(ranges.values()):
             df = self.df + at
-            mean = innovations[..., :at] @ root[at, :at]
-            scale = root[at, at] * self._spread(innovations[..., :at])
+            mean = innovations[..., :at] @ root[at, :at] if at else 0.0
+            scale = root[at, at] * (self._spread(innovations[..., :at]) if at else 1.0)
             start, stop = (student_quantile(inside(end), self.df) for end in (low, high))
             below = xp.where(low > 0, student_cdf((start - mean) / scale, df), 0.0)
             through = xp.where(high < 1, student_cdf((stop - mean) / scale, df), 1.0)

@@ -8,7 +8,6 @@ tabulated on the copula scale. A column that is held at one value is left out.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -68,10 +67,9 @@ class _Conditioning:
         """
         if column not in self._tables:
             low, high = self._ends(column)
-            edges = [low, *(low + (high - low) * share for share in ndtr(_SCORES)), high]
-            boxes = ({**self.ranges, column: cell} for cell in pairwise(edges))
-            cells = [self.model.dependence.box_probability(self._levels, box) for box in boxes]
-            masses = np.hstack(cells) + 1e-300
+            edges = np.hstack([low, low + (high - low) * ndtr(_SCORES), high])
+            copula = self.model.dependence
+            masses = copula.cell_probabilities(self._levels, self.ranges, column, edges) + 1e-300
             below = np.cumsum(masses, axis=1)[:, :-1]
             above = np.cumsum(masses[:, ::-1], axis=1)[:, -2::-1]
             # The smaller of the two tails keeps its precision.
