@@ -90,7 +90,7 @@ class Dependence(ABC):
     def cell_probabilities(
         self, levels: np.ndarray, ranges: Ranges, variable: int, edges: np.ndarray
     ) -> np.ndarray:
-        """Split `box_probability` by the cells between one variable's (replicates, cells + 1) edges."""
+        """Split `box_probability` into cells, by a variable's (replicates, cells + 1) edges."""
         boxes = ({**ranges, variable: (low, high)} for low, high in pairwise(edges.T[..., None]))
         return np.hstack([self.box_probability(levels, box) for box in boxes])
 

@@ -19,8 +19,6 @@ from tests import jobs
 images, networks = (pytest.mark.xdist_group(name) for name in ("images", "networks"))
 DRIFT = 0.01
 """Rounding can tip a ReLU, and Adam makes a whole step of that. Training moves weights far more."""
-ROUNDING = 1e-4
-"""The ranks add up the sums of PCA and LDA in another order than one rank does."""
 LONG = [*jobs.POSTERIOR, "selector.epochs=12"]
 
 
@@ -68,7 +66,7 @@ def test_two_nodes_give_the_features_and_model_of_one_rank(one_rank, tmp_path):
     first, second = on_two_nodes(tmp_path, jobs.IMAGE)
     assert "Model:" in first and "Model:" not in second
     assert_same_features(tmp_path, one_rank)
-    jobs.assert_same_model(tmp_path, one_rank, ROUNDING)
+    jobs.assert_same_model(tmp_path, one_rank)
 
 
 @images
@@ -81,7 +79,7 @@ def test_a_killed_run_resumes_on_two_ranks_and_redoes_a_truncated_shard(one_rank
     assert "is damaged" in jobs.finish(jobs.start(tmp_path, *jobs.IMAGE, "trainer.devices=2"))
     assert kept.stat().st_mtime_ns == written
     assert_same_features(tmp_path, one_rank)
-    jobs.assert_same_model(tmp_path, one_rank, ROUNDING)
+    jobs.assert_same_model(tmp_path, one_rank)
 
 
 @images
@@ -100,7 +98,7 @@ def test_sigterm_stops_extraction_and_the_run_resumes_to_the_same_model(
     assert len(jobs.shards(tmp_path)) < 200  # of 2,500
     if devices == 1:
         jobs.finish(jobs.start(tmp_path, *jobs.IMAGE))
-        jobs.assert_same_model(tmp_path, one_rank, ROUNDING)
+        jobs.assert_same_model(tmp_path, one_rank)
 
 
 SLOW_HEAD = [*jobs.IMAGE, "selector.splits=5000"]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from copulanet.arrays import Array, Namespace
+from copulanet.arrays import Array, Namespace, namespace
 from copulanet.selectors.image.features import Description, FeatureSet
 from copulanet.training.runtime.ranks import Rank
 from copulanet.training.tasks.image.discriminant import Moments
@@ -117,12 +117,12 @@ def reductions(
                 columns = xp.concatenate([image @ problem.axes, columns], axis=1)
             for group in range(problem.folds + 1):
                 own = xp.asarray(np.flatnonzero(problem.groups[rows] == group))
-                moments = Moments.of(columns[own], labels[rows][own], classes)
+                moments = map(_in_halves, Moments.of(columns[own], labels[rows][own], classes))
                 sums[at, group] = list(map(xp.add, moments, sums.get((at, group), (0, 0, 0))))
     found = []
     for at, problem in enumerate(problems):
         by_group = zip(*(sums[at, group] for group in range(problem.folds + 1)), strict=True)
-        parts = [rank.total(xp.stack(part)) for part in by_group]
+        parts = [rank.total(xp.stack(part)).sum(axis=1) for part in by_group]
         fits = [Moments(*(part.sum(axis=0) for part in parts))]
         fits += [
             Moments(*(p.sum(axis=0) - p[fold] for p in parts)) for fold in range(problem.folds)
@@ -139,6 +139,16 @@ def reductions(
         image_maps = problem.axes @ maps[:, :components].astype(np.float32)
         found.append(Reduction(image_maps, maps[:, components:], offsets))
     return found
+
+
+def _in_halves(values: Array) -> Array:
+    """Split numbers into a leading and a trailing part, each with the digits of single precision.
+
+    Sums of such parts are exact in double precision, so the order of the shards does not matter.
+    """
+    leading = values.astype(np.float32)
+    trailing = (values - leading).astype(np.float32)
+    return namespace(values).stack([leading, trailing]).astype(float)
 
 
 def projections(
