@@ -18,7 +18,7 @@ from copulanet.errors import InputError
 def own_name(part: Any) -> str | None:
     """Return the name of a class, a function or an instance's class, unless it is one of ours."""
     source = _definition(part)
-    return None if source.__module__.startswith("copulanet.") else str(source.__name__)
+    return None if str(source.__module__).startswith("copulanet.") else str(source.__name__)
 
 
 def fingerprint(part: Any) -> dict[str, str]:

@@ -77,6 +77,6 @@ def _profiled(work: Callable[[], object], device: torch.device) -> tuple[int, in
     events = list(found.events())
     if not is_gpu:
         return sum(not own.cpu_children for own in events), 0, seconds
-    names = [own.name for own in events if own.device_type == torch.autograd.DeviceType.CUDA]
+    names = [own.name for own in events if own.device_type.name == "CUDA"]
     waits = sum("DtoH" in name for name in names)
     return len(names) - waits, waits, seconds

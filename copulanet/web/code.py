@@ -57,7 +57,7 @@ def _measures(form: Form, model: Joint) -> list[str]:
         )
         calls.append(_call("result.design_life_levels", years, **future, **in_years))
     if asking.get("risk"):
-        options = {
+        options: dict[str, Any] = {
             name: asking[name] for name in ("portfolio", "levels", "horizon") if name in asking
         }
         if form.questions.layers(model.columns):

@@ -18,7 +18,7 @@ def numbers_in(value: Any) -> list[float]:
     """
     if not isinstance(value, str):
         return [float(item) for item in value]
-    items = []
+    items: list[str] = []
     for word in re.split(r"[,;]?\s+|;", value.strip(" ,;")):
         is_grouped = _GROUPED.fullmatch(word)
         has_leading_zero = re.search(r",0\d", word)

@@ -78,7 +78,10 @@ def _answered(data: Data, form: Form, folder: Path) -> dict[str, Any]:
         model = model.at(**parse_assignments(form.asking["at"]))
     if form.margin_files:
         model = with_margin_files(model, form.margins_from, form.reading.get("decimal"))
-    signed = {"heading": form.asking.get("title"), "author": form.asking.get("author")}
+    signed: dict[str, Any] = {
+        "heading": form.asking.get("title"),
+        "author": form.asking.get("author"),
+    }
     document = replace(describe(model, asked, form.fitting), **signed)
     report, workbook, scenarios = (folder / name for name in DOWNLOADS)
     write_atomically(report, document.report(form.command))

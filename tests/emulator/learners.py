@@ -9,8 +9,12 @@ from sklearn import decomposition, svm
 
 from tests.emulator.libraries import on_device, view
 
-_USE_THE_DEVICE = ("runtime.run", "image.extraction", "image.sharing", "posterior.data", "cnn.data")
-_HAND_OVER = ("selectors.image.encoder", "training.image.extraction", "training.cnn.data")
+_USE_THE_DEVICE = ("runtime.run", "runtime.ranks", "tasks.image.extraction", "tasks.cnn.data")
+_HAND_OVER = (
+    "selectors.image.encoder",
+    "training.tasks.image.extraction",
+    "training.tasks.cnn.data",
+)
 
 
 def _estimator(host_class):
