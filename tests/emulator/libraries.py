@@ -115,14 +115,14 @@ def replace_the_rest():
         at(order, (n,), "i8")[:] = np.lexsort(at(values, (keys, n), dtype))
 
     def solver(function):
-        def call(*arrays):
-            found = function(*map(view, arrays))
+        def call(*arrays, **options):
+            found = function(*map(view, arrays), **options)
             return tuple(map(on_device, found)) if isinstance(found, tuple) else on_device(found)
 
         return counted(call)
 
     thrust.sort, thrust.argsort, thrust.lexsort = map(counted, (sort, argsort, lexsort))
-    for name in ("solve", "det", "cholesky", "inv", "eigh"):
+    for name in ("solve", "det", "cholesky", "inv", "eigh", "slogdet", "qr", "svd"):
         setattr(cupy.linalg, name, solver(getattr(np.linalg, name)))
     _replace_sparse()
 
