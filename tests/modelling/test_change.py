@@ -133,6 +133,13 @@ def test_the_effects_are_those_of_a_literal_likelihood(record):
         model.design_life_levels(30)
 
 
+def test_the_trends_of_dependent_columns_err_together(record):
+    model = cn.fit(record.drop(columns="SOI"), margins="norm", covariates="time").at(time=2100)
+    margins = model._fit.joint_model(np.ones(2, dtype=int)).replicates(200, 0).margins
+    medians = [own.quantile(np.full((200, 1), 0.5))[:, 0] for own in margins]
+    assert stats.spearmanr(*medians).statistic > 0.3
+
+
 def test_the_design_life_of_a_constant_model_follows_from_its_return_periods():
     model = cn.fit(cn.read(FLOOD), margins="genextreme")
     periods = model.return_periods([700, 180]).estimate[["and", "or"]]

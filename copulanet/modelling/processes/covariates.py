@@ -143,7 +143,9 @@ class CovariateEffects:
     def margin(self, column: int, residual: Margin) -> Margin:
         """Return a column's margin at the present values of the covariates."""
         regression = self.regressions[column]
-        return MarginAt(residual, regression, self.centred(self.point)) if regression else residual
+        if regression is None:
+            return residual
+        return MarginAt(residual, regression, self.centred(self.record), self.centred(self.point))
 
     def notes(self, points: np.ndarray | None = None) -> list[Note]:
         """Warn of a value that lies beyond the record by more than half of its range."""
@@ -221,6 +223,8 @@ class MarginAt(Margin):
 
     residual: Margin
     regression: Regression
+    fitted_at: np.ndarray
+    """(rows, covariates): their centred values in the record."""
     centred: np.ndarray
     """(points, covariates). With several points, each column of an argument has its own."""
     rows: np.ndarray | None = None
@@ -274,9 +278,19 @@ class MarginAt(Margin):
         return replace(self, centred=centred)
 
     def replicates(self, bootstrap: RowBootstrap) -> "MarginAt":
-        return replace(
-            self, residual=self.residual.replicates(bootstrap), rows=np.arange(bootstrap.count)
-        )
+        """Match the effects' draws to the bootstrap, so that the columns' trends err together."""
+        seen = self.residual.variable
+        used = seen.subset(bootstrap.leaders(seen.rows) & (seen.flags == 0))
+        shift, log_factor = self.regression.transform(self.fitted_at[used.rows])
+        observed = shift + np.exp(log_factor) * used.values
+        draws = np.arange(bootstrap.count)
+        shift, log_factor = self.regression.transform(self.fitted_at[used.rows], draws)
+        residuals = (observed - shift) * np.exp(-log_factor)
+        terms = self.residual.log_density(residuals.ravel()).reshape(residuals.shape) - log_factor
+        # A row that some draws put beyond the margin's end must not decide the whole match.
+        terms = np.maximum(terms, terms.max(axis=0) - 5)
+        order = bootstrap.match(terms * used.counts, used.rows)
+        return replace(self, residual=self.residual.replicates(bootstrap), rows=order)
 
     def take(self, rows: np.ndarray) -> "MarginAt":
         return (
