@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtr
+from scipy.special import betaincinv, chdtri, gammainc, gammaincc, stdtr
 
 from copulanet.arrays import Array, constant, holds, inside, namespace, special
 from copulanet.copulas.copula import Copula
@@ -200,7 +200,18 @@ def _spherical(levels: Array, df: float) -> Array:
     scores = special(xp).ndtri(inside(levels))
     if math.isinf(df):
         return scores
-    half = levels.shape[-1] / 2
-    squared = xp.maximum((scores**2).sum(axis=-1, keepdims=True), 1e-300)
-    share = special(xp).betaincinv(df / 2, half, special(xp).gammaincc(half, squared / 2))
-    return scores * xp.sqrt(df * (1 - share) / xp.maximum(share, 1e-150) / squared)
+    radii = xp.sqrt((scores**2).sum(axis=-1, keepdims=True))
+    nodes, stretches = (constant(xp, part) for part in _radius_table(levels.shape[-1], df))
+    return scores * xp.exp(xp.interp(radii, nodes, stretches))
+
+
+@lru_cache(256)
+def _radius_table(dimension: int, df: float) -> tuple[np.ndarray, np.ndarray]:
+    """Tabulate the log of the factor that takes a normal radius to the t's, to about 1e-6."""
+    half = dimension / 2
+    squared = (
+        np.linspace(*np.sqrt([chdtri(dimension, 1 - 1e-9), chdtri(dimension, 1e-30)]), 4000) ** 2
+    )
+    share = betaincinv(df / 2, half, gammaincc(half, squared / 2))
+    rest = np.where(share < 0.5, 1 - share, betaincinv(half, df / 2, gammainc(half, squared / 2)))
+    return np.sqrt(squared), np.log(df * rest / share / squared) / 2

@@ -19,7 +19,7 @@ def qq_figure(margins: Sequence[tuple[str, np.ndarray, np.ndarray, np.ndarray]])
         view = panel.get_ylim()
         panel.fill_between(fitted, *band, color=COLOURS[0], alpha=0.15, linewidth=0)
         panel.set(xlabel="fitted", ylabel="observed", ylim=view)
-        panel.set_title(literal(title), fontsize=11)
+        panel.set_title("\n".join(map(literal, title.rsplit(": ", 1))), fontsize=11)
     return figure
 
 
@@ -43,9 +43,9 @@ def return_level_figure(
 
 
 def _grid(count: int) -> tuple[Figure, Any]:
-    columns = min(2, count)
+    columns = min(2, count) if count < 5 else 3
     rows = -(-count // columns)
-    figure, axes = panels(rows, columns, 6.4, 3.0 * rows)
+    figure, axes = panels(rows, columns, 3.2 * max(columns, 2), 3.0 * rows)
     for panel in axes[count:]:
         panel.set_axis_off()
     return figure, axes

@@ -171,5 +171,9 @@ def _html_table(table: pd.DataFrame) -> str:
         return "<tr>" + "".join(f"<{tag}{a}>{escape(cell)}</{tag}>" for cell, a in pairs) + "</tr>"
 
     rows = "".join(row(cells, "td", labels) for cells in body)
-    opening = '<table class="wide">' if is_wide else "<table>"
+    words = [
+        max(map(len, " ".join(own).split()), default=0) for own in zip(header, *body, strict=True)
+    ]
+    kinds = {"wide": is_wide, "whole-words": sum(words) + 2 * len(words) < 85}
+    opening = f'<table class="{" ".join(kind for kind, is_so in kinds.items() if is_so)}">'
     return f"{opening}<thead>{row(header, 'th', classes)}</thead><tbody>{rows}</tbody></table>"

@@ -152,7 +152,7 @@ class DesignLife(ModelBase):
             for each in setting.about["assumptions"]
             if not each.startswith("The figures apply at")
         ]
-        setting.about["assumptions"] = [*said, f"The span has {', and '.join(ranges)}."]
+        setting.about["assumptions"] = [*said, f"The design life takes {', and '.join(ranges)}."]
         return Span(years, setting.rate, effects.centred(points), self._fit.is_changing)
 
     def _answers(self, asked: Questions) -> Iterator[Answer]:

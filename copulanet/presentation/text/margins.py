@@ -92,7 +92,7 @@ def _comparison(table: pd.DataFrame) -> list[Part]:
     cells.insert(1, "AIC", table.aic.map("{:.1f}".format))
     cells.insert(2, "distance", table.kolmogorov.map("{:.3f}".format))
     about = (
-        "The next table has each family's weight in the average, its fit, and its own return "
+        "The table of families gives each one's weight in the average, its fit, and its own return "
         "levels. The distance is "
         "Kolmogorov's, from the empirical distribution. Weights under 1% are not shown."
     )
