@@ -18,7 +18,7 @@ def _rows(numbers: Sequence[int]) -> str:
 
 def _joined(shared: int, lost: Sequence[tuple[str, int]]) -> str:
     each = listing([f'{count:,} in "{name}"' for name, count in lost])
-    return f"The files share {shared:,} dates. Rows whose date another file lacks are left out: {each}."
+    return f"The files share {shared:,} dates. Rows on other dates are left out: {each}."
 
 
 WORDS = {
