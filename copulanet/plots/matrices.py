@@ -18,6 +18,7 @@ def tau_figure(tau: np.ndarray, names: Sequence[str]) -> Figure:
     order = leaves_list(linkage(distances.clip(0), "average"))
     tau = tau[np.ix_(order, order)]
     figure, (panel,) = panels(1, 1, 6.4, 5.4)
+    figure.set_layout_engine("compressed")  # The usual one clips the labels of a square picture.
     image = panel.imshow(tau, "RdBu_r", vmin=-1, vmax=1)
     ticks = np.arange(0, len(tau), -(-len(tau) // _MOST_LABELS))
     labels = [literal(names[at], 20) for at in order[ticks]]
