@@ -177,7 +177,7 @@ class CovariateEffects:
                         estimate,
                         min(low, estimate),
                         max(high, estimate),
-                        (own.draws[:, at] != 0).mean(),
+                        own.probabilities[at],
                     )
         index = pd.MultiIndex.from_tuples(list(rows), names=["column", "parameter", "covariate"])
         return pd.DataFrame(

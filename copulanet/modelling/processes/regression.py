@@ -32,6 +32,11 @@ _MOST_OPEN = 6
 """Every subset of at most so many effects is fitted."""
 _PENALTY = 1.5
 """For each effect in an average, in log-likelihood. It lies between those of AIC and BIC."""
+_INTERVAL_PENALTY = 0.5
+"""The same for the intervals, which must allow for an effect that the record is too short to show.
+
+It is what an absent effect adds to the log-likelihood, on average.
+"""
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,8 @@ class Regression:
     weights: np.ndarray
     draws: np.ndarray
     """(draws, coefficients), from the posterior of the models and their coefficients."""
+    probabilities: np.ndarray
+    """For each coefficient, the probability that it is present."""
     loglik: float
     """The maximised log-likelihood of the leading model."""
 
@@ -67,9 +74,8 @@ class Regression:
 
     @classmethod
     def restored(cls, record: Mapping[str, Any]) -> "Regression":
-        arrays = (np.array(record[name]) for name in ("estimates", "weights", "draws"))
-        estimates, weights, draws = arrays
-        return cls(estimates, weights, draws, record["loglik"])
+        names = ("estimates", "weights", "draws", "probabilities")
+        return cls(**{name: np.array(record[name]) for name in names}, loglik=record["loglik"])
 
 
 def _transform(coefficients: np.ndarray, centred: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -161,13 +167,15 @@ def fit_regression(
     models, points, heights = zip(*fits, strict=True)
     sizes = np.array([len(point) for point in points])
     weights = softmax(np.array(heights) - (_PENALTY if is_auto else 1.0) * sizes)
-    draws = _draws(models, points, weights, variable.name)
-    if not is_auto:
-        weights = np.eye(len(fits))[np.argmax(np.array(heights) - sizes * (1 + CLEARLY_BETTER / 2))]
+    shares = softmax(np.array(heights) - _INTERVAL_PENALTY * sizes)
+    draws = _draws(models, points, shares, variable.name)
     estimates = np.vstack(
         [model.coefficients(point[None]) for model, point in zip(models, points, strict=True)]
     )
-    return Regression(estimates, weights, draws, float(heights[weights.argmax()]))
+    probabilities = weights @ (estimates != 0)
+    if not is_auto:
+        weights = np.eye(len(fits))[np.argmax(np.array(heights) - sizes * (1 + CLEARLY_BETTER / 2))]
+    return Regression(estimates, weights, draws, probabilities, float(heights[weights.argmax()]))
 
 
 def _starts_at_zero(family: MarginFamily) -> bool:
