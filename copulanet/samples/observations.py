@@ -17,7 +17,7 @@ from copulanet.samples.ranks import has_ties, rank, rank_scale, row_counts, tie_
 
 TIES = ("interval", "midrank")
 _LONG = 3000
-_NARROW = 0.3
+_NARROW = 0.45
 FINE = 2**52
 """The `top` of ends that lie on no lattice of ranks."""
 

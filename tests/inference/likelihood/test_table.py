@@ -46,6 +46,7 @@ def test_the_error_is_bounded_for_every_model(model, tau, n, seed):
 
 
 @settings(max_examples=4)
+@pytest.mark.slow
 @given(model=st.sampled_from(ALL_MODELS[:-1]), tau=st.floats(0.3, 0.99), n=st.just(2000))
 @example(model=MODELS[2], tau=0.6, n=100_000)
 @example(model=MODELS[6], tau=0.99, n=100_000)
