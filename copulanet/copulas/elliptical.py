@@ -209,9 +209,8 @@ def _spherical(levels: Array, df: float) -> Array:
 def _radius_table(dimension: int, df: float) -> tuple[np.ndarray, np.ndarray]:
     """Tabulate the log of the factor that takes a normal radius to the t's, to about 1e-6."""
     half = dimension / 2
-    squared = (
-        np.linspace(*np.sqrt([chdtri(dimension, 1 - 1e-9), chdtri(dimension, 1e-30)]), 4000) ** 2
-    )
+    least, most = np.sqrt(chdtri(dimension, [1 - 1e-9, 1e-30]))
+    squared = np.linspace(least, most, 4000) ** 2
     share = betaincinv(df / 2, half, gammaincc(half, squared / 2))
     rest = np.where(share < 0.5, 1 - share, betaincinv(half, df / 2, gammainc(half, squared / 2)))
     return np.sqrt(squared), np.log(df * rest / share / squared) / 2
