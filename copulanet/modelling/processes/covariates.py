@@ -94,7 +94,7 @@ class Covariates:
 
 def decimal_years(dates: pd.DatetimeIndex) -> np.ndarray:
     """Return each date as its year and the fraction of that year that has passed."""
-    days = dates.dayofyear - 1 + (dates - dates.normalize()) / pd.Timedelta(days=1)
+    days = dates.day_of_year - 1 + (dates - dates.normalize()) / pd.Timedelta(days=1)
     return np.asarray(dates.year + days / (365 + dates.is_leap_year), dtype=float)
 
 
