@@ -17,7 +17,7 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 def uniforms(seed: int, stream: str, ids: Array, *shape: int, sizes: Array | None = None) -> Array:
-    """Independent uniforms strictly between 0 and 1: (len(ids), *shape).
+    """Return (len(ids), *shape) independent uniform numbers, strictly between 0 and 1.
 
     With `sizes`, the last axis is padded: each id has the numbers that it would have if that axis
     were only as long as its size.
@@ -63,12 +63,12 @@ def _mix(state: Array) -> Array:
 
 
 def check_count(name: str, count: int, least: int = 1) -> int:
-    """A number of draws, checked."""
+    """Return a number of draws, or refuse it if it is not a large enough whole number."""
     if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < least:
         raise InputError(f"{name} is {count!r}, but must be a whole number, {least} or more.")
     return int(count)
 
 
 def permutations(seed: int, stream: str, ids: Array, n: int) -> Array:
-    """A random order of 0..n-1 for each id."""
+    """Return a random permutation of 0 to n - 1 for each id."""
     return namespace(ids).argsort(uniforms(seed, stream, ids, n), axis=1)

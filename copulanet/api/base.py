@@ -39,7 +39,7 @@ from copulanet.presentation.warnings import word
 
 @dataclass(frozen=True)
 class Setting:
-    """The model that a question is put to, and what goes with its answer."""
+    """The joint model on which a measure is computed, with the facts and warnings to report."""
 
     model: JointModel
     kept: list[int]
@@ -69,12 +69,12 @@ class Setting:
         return event[self.kept]
 
     def annotated(self, table: pd.DataFrame, notes: Sequence[Note] = ()) -> pd.DataFrame:
-        """Give a table these facts and warnings, and any more."""
+        """Attach this setting's facts and warnings, and any further ones, to a table."""
         return annotated(table, [*self.notes, *notes], **self.about)
 
 
 class ModelBase:
-    """A measure is a subclass of this, with a public method and with `_answers`."""
+    """The base class of every measure, which adds a public method and `_answers`."""
 
     _fit: Fit
     _flags: ClassVar[Mapping[str, Mapping[str, Any]]] = {}

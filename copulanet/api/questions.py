@@ -19,7 +19,7 @@ _RELATIONS = ("at", "above", "below")
 
 @dataclass(frozen=True)
 class Questions:
-    """Each is the flag of the same name."""
+    """The figures that a user asks for. Each field is the command-line flag of the same name."""
 
     event: Sequence[float] | None = None
     periods: Sequence[float] | None = None

@@ -406,7 +406,7 @@ def _risk(parser: ArgumentParser) -> None:
 
 
 def _each(parser: ArgumentParser) -> int | str:
-    """Return the number of values in a flag that has one for each column.
+    """Return argparse's `nargs` for a flag that takes one value for each column.
 
     Before the file, a list of any length would take the file's name for a value.
     """

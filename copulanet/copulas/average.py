@@ -87,7 +87,10 @@ def _in_parts(
     weights = np.empty(levels.shape[:-1])
 
     def part(end: np.ndarray, is_own: np.ndarray) -> np.ndarray:
-        """An end that many draws share is not repeated, so that it is transformed only once."""
+        """Return one end of a range for the marked rows.
+
+        An end that all the draws share is not repeated, so that it is transformed only once.
+        """
         if np.size(end) == 1:
             return np.ravel(end)
         shape = is_own.shape + (1,) * (weights.ndim - is_own.ndim)

@@ -24,7 +24,7 @@ _REVERSIONS = tuple(product(np.linspace(-1.2, 1.2, 11).tolist(), (0.12, 0.22, 0.
 
 
 def tau_prior(grid: np.ndarray) -> np.ndarray:
-    """Return the weights that make tau uniform."""
+    """Return the prior probabilities of a grid of atanh(tau), under which tau is uniform."""
     density = 1 - np.tanh(grid) ** 2
     return np.asarray(density / density.sum())
 
@@ -61,7 +61,10 @@ class Chains:
         return np.asarray(start / start.sum(axis=1, keepdims=True))
 
     def transition(self, gap: float) -> np.ndarray:
-        """Return (settings, from, to) for a gap of so many rows, by scaling and squaring."""
+        """Return the (settings, from, to) transition matrices for a gap of so many rows.
+
+        They are the exponentials of the generators, by scaling and squaring.
+        """
         if gap not in self._transitions:
             halvings = int(np.ceil(np.log2(1 + gap * np.abs(self._generator).max()))) + 3
             matrix = np.eye(len(GRID)) + self._generator * gap / 2**halvings

@@ -36,7 +36,10 @@ class SignedFamily:
     def all_of(
         cls, models: Sequence[Model], prior: np.ndarray
     ) -> tuple[list["SignedFamily"], np.ndarray]:
-        """Pair the candidates, and share their prior. A second parameter takes a few values."""
+        """Pair each candidate with its mirror image, and return the pairs with their prior.
+
+        A family with a second parameter enters once for each of four values of it.
+        """
         weights: dict[SignedFamily, float] = {}
         for model, chance in zip(models, prior, strict=True):
             mirrors = (Model(model.family, model.flip ^ turn) for turn in (1, 2))
@@ -82,7 +85,7 @@ def stack_of(
 
 
 def systematic(weights: np.ndarray, count: int) -> np.ndarray:
-    """Return `count` flat positions that stand for the weights, with equal weights of their own."""
+    """Draw `count` positions in the flattened weights, by systematic sampling."""
     reached = np.cumsum(weights.ravel(), dtype=float)
     return np.searchsorted(reached, (np.arange(count) + 0.5) / count * reached[-1])
 
@@ -105,7 +108,7 @@ class ChangingPair(PairDependence):
     def at(
         cls, chains: Chains, families: Sequence[SignedFamily], belief: np.ndarray
     ) -> "ChangingPair":
-        """Return the average over the states."""
+        """Build the mixture of copulas that these probabilities of the states imply."""
         places, counts = np.unique(systematic(belief.sum(axis=0), _MEMBERS), return_counts=True)
         stack = stack_of(families, *np.divmod(places, len(GRID)))
         mixture = Mixture(

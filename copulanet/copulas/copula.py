@@ -105,7 +105,10 @@ class Copula(Bivariate):
 
     @property
     def tail_dependence(self) -> dict[str, float]:
-        """The coefficients in the corners "lower", "upper", "upper_left" and "lower_right"."""
+        """The coefficients of tail dependence in the four corners of the unit square.
+
+        The keys are "lower", "upper", "upper_left" and "lower_right".
+        """
         corners = self._model.tail_dependence(*self._own())
         return {corner: float(value) for corner, value in corners.items()}
 

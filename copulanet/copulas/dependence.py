@@ -49,7 +49,7 @@ class Dependence(ABC):
 
     @property
     def resolution(self) -> float:
-        """The probability that one draw stands for, or 0 if rare events can be drawn directly."""
+        """The smallest probability that simulation can resolve, or 0 if there is no such limit."""
         return self._pool.resolution
 
     @property
@@ -190,7 +190,10 @@ class SequentialDependence(Dependence):
     def cell_probabilities(
         self, levels: np.ndarray, ranges: Ranges, variable: int, edges: np.ndarray
     ) -> np.ndarray:
-        """Draw for many cells at once, since a call on a few draws is nearly all overhead."""
+        """Return the probability of each cell of one variable, within the others' ranges.
+
+        Many cells are drawn at once, since a call on a few draws is nearly all overhead.
+        """
         count, draws, _ = levels.shape
         if self.pair:
             return super().cell_probabilities(levels, ranges, variable, edges)

@@ -36,7 +36,10 @@ def effective_size(weights: np.ndarray) -> float:
 def by_importance(
     propose: Proposer, dimension: int, working_size: int, n: int, seed: int, ranges: Ranges
 ) -> Draws:
-    """Resample weighted draws. They are added until they are worth 2 n, or the work is spent."""
+    """Return n draws of equal weight, by importance resampling.
+
+    Weighted draws are added until their effective number is 2 n, or the work allowed is spent.
+    """
     ranges = {at: (np.ravel(low), np.ravel(high)) for at, (low, high) in ranges.items()}
     piece = min(20_000, 20_000_000 // working_size)
     most = max(_MOST_WORK // working_size, min(4 * n, MOST_VALUES // dimension), piece)
@@ -95,7 +98,7 @@ class Pool:
 
     @property
     def resolution(self) -> float:
-        """The probability that one draw stands for."""
+        """The smallest probability that the pool can resolve, which is that of one draw."""
         return 1 / self.points.shape[1]
 
     def draw_within(self, levels: np.ndarray, ranges: Ranges) -> tuple[np.ndarray, np.ndarray]:

@@ -56,7 +56,10 @@ class Mixture(Bivariate):
 
     @property
     def tail_dependence(self) -> dict[str, float]:
-        """The coefficients in the corners "lower", "upper", "upper_left" and "lower_right"."""
+        """The coefficients of tail dependence in the four corners of the unit square.
+
+        The keys are "lower", "upper", "upper_left" and "lower_right".
+        """
         each = [(g.weights, g.model.tail_dependence(*g.parameters)) for g in self._groups]
         return {name: float(sum(np.sum(w * tails[name]) for w, tails in each)) for name in CORNERS}
 
@@ -203,7 +206,7 @@ def members_of(mixture: Mixture) -> tuple[list[Copula | Mixture], np.ndarray]:
 
 
 def kernel_members(masses: np.ndarray, weight: float) -> Members:
-    """Return a table of masses as one member of a mixture."""
+    """Wrap a kernel estimate's table of cell probabilities as one member of a mixture."""
     return Members(Model(Checkerboard(masses), 0), np.empty((0, 1)), np.array([weight]))
 
 

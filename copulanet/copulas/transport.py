@@ -36,7 +36,7 @@ class Transport:
         ]
 
     def __call__(self, level: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the variable at this conditional level, and the other's distribution given it.
+        """Return a variable's conditional quantile, and the other's conditional probability.
 
         The arguments and the results are all normal scores.
         """
@@ -61,7 +61,7 @@ class WeakTransport:
     """
 
     def __init__(self, forward: np.ndarray, reverse: np.ndarray) -> None:
-        """Take both h-functions on `WEAK_SCORES`, by the variable's value and then the other's."""
+        """Store both h-functions, as evaluated on a square grid of the scores `WEAK_SCORES`."""
         grid = WEAK_SCORES
         forward, reverse = ndtri(np.clip([forward, reverse], 1e-15, 1 - 1e-15))
         moves = np.empty((len(grid), len(grid)), dtype=np.complex64)
@@ -77,7 +77,7 @@ class WeakTransport:
         ]
 
     def __call__(self, level: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the variable at this conditional level, and the other's distribution given it.
+        """Return a variable's conditional quantile, and the other's conditional probability.
 
         The arguments and the results are all normal scores.
         """

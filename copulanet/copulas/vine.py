@@ -89,7 +89,10 @@ class Edge:
     def invert_quickly(
         self, variable: int, level: np.ndarray, other: np.ndarray, with_partner: bool
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return `inverse`, and if `with_partner` the other end's distribution function given it.
+        """Invert the edge's conditional distribution function by interpolation in a table.
+
+        With `with_partner`, also return the other variable's distribution function given the
+        result.
 
         A mixture has no closed inverse, so it takes both from its tables.
         """
@@ -182,7 +185,7 @@ class RegularVine(SequentialDependence):
         return rectangle_probability(self.pair, *ends)
 
     def rough_draws(self, n: int) -> np.ndarray:
-        """Give each edge one member of its mixture at a time, which needs no tables."""
+        """Return about n draws quickly, by using one member of each edge's mixture at a time."""
         count = 12
         edges = self.edges
         orders = permutations(0, "members", np.arange(len(edges)), count)
@@ -336,7 +339,7 @@ class RegularVine(SequentialDependence):
     def _forward(
         self, u: np.ndarray, density: bool = False, kept: Iterable[Slot] = ()
     ) -> tuple[np.ndarray, dict[Slot, np.ndarray]]:
-        """Pass points up through the trees.
+        """Evaluate the conditional distribution functions of some points, tree by tree.
 
         Return their log density if that is asked for, and the conditional values that `kept` names.
         """
@@ -385,7 +388,7 @@ def _conditional_cdf(
 def _hold(
     variable: int, value: np.ndarray, chain: Sequence[Edge], slots: dict[Slot, np.ndarray]
 ) -> np.ndarray:
-    """Fill the slots of a variable that is held at a point, and return its conditional density."""
+    """Record the conditional values of a variable that is fixed, and return its density."""
     slots[variable, frozenset()] = value
     log_density = np.zeros(value.shape)
     for edge in chain:

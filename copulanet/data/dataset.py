@@ -165,7 +165,7 @@ def usable_rows(data: Dataset, complete: bool = True) -> Dataset:
 
 
 def packed(data: Dataset, whole: bool = False) -> np.ndarray:
-    """Return a pair as one array, for a batch.
+    """Stack a pair's values, censoring flags and weights into one array, for use in a batch.
 
     It is the (2, n) values or, if need be or if `whole`, (5, n): values, flags and weights.
     """
@@ -177,7 +177,7 @@ def packed(data: Dataset, whole: bool = False) -> np.ndarray:
 
 
 def in_time_order(data: AnyDataset) -> AnyDataset:
-    """Check that the rows run oldest first, and add the warnings that this rests on."""
+    """Return the dataset for use as a time series, after checking that its dates rise."""
     if data.source.date_problem:
         raise InputError(data.source.date_problem)
     if data.dates is not None and not data.dates.is_monotonic_increasing:

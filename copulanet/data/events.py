@@ -118,7 +118,10 @@ def _threshold(value: Any, data: Dataset, column: int) -> float:
 
 
 def _rarity(adverse: np.ndarray, is_excess: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Return minus the number of values as extreme as each row's, or NaN for no excess."""
+    """Score each row by how extreme it is, so that different columns can be compared.
+
+    The score is minus the number of values that are as extreme, or NaN below the threshold.
+    """
     ordered = np.sort(adverse[is_excess])
     as_extreme = len(ordered) - np.searchsorted(ordered, adverse[rows])
     return np.where(is_excess[rows], -as_extreme, np.nan)

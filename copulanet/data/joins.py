@@ -52,7 +52,10 @@ def join_by_date(
 
 
 def _on_common_dates(frames: Sequence[pd.DataFrame], names: Sequence[str]) -> list[pd.DataFrame]:
-    """Drop what does not name a row's period: the hour of a day, or the day of a month."""
+    """Round each date to its period, so that tables with different time stamps can be joined.
+
+    Daily rows lose their hour, and monthly rows their day.
+    """
     steps = [sampling_interval(frame.index) if len(frame) > 2 else None for frame in frames]
     if None in steps:
         return list(frames)
@@ -77,7 +80,10 @@ def _on_common_dates(frames: Sequence[pd.DataFrame], names: Sequence[str]) -> li
 
 
 def _shared_year(frames: Sequence[pd.DataFrame]) -> str | None:
-    """Return the kind of year in which each table has one row, and the most rows lie together."""
+    """Return the calendar year or water year by which annual tables should be joined.
+
+    Each table must have one row a year. Among such years, the one that pairs the most rows wins.
+    """
     matched = {}
     for rule in (f"Y-{month}" for month in ("DEC", "SEP", *MONTHS)):
         dated = [pd.Series(days_of(frame.index), frame.index.to_period(rule)) for frame in frames]

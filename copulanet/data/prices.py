@@ -46,7 +46,7 @@ def _jumps(name: str, changes: np.ndarray, labels: pd.Index) -> list[Note]:
 
 
 def _stale(name: str, changes: np.ndarray, labels: pd.Index) -> list[Note]:
-    """Compare the longest run of equal prices with how often a price repeats elsewhere."""
+    """Warn of stale prices, if a run of equal prices is too long to have arisen by chance."""
     edges = np.flatnonzero(np.concatenate([[True], changes != 0, [True]]))
     run = int(np.diff(edges).max()) - 1
     share = ((changes == 0).sum() - run + 1) / (len(changes) - run + 2)

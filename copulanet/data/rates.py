@@ -56,7 +56,10 @@ def rate_of(dates: pd.DatetimeIndex) -> Rate:
 
 
 def rate_of_present(dates: pd.DatetimeIndex, is_present: np.ndarray) -> Rate:
-    """Return the rate of the dates, or that of the rows with values if they are regularly rarer."""
+    """Return the number of rows per year.
+
+    If the values are regularly rarer than the dates, only the rows with values count.
+    """
     if (
         dates.is_unique
         and dates.is_monotonic_increasing
@@ -158,7 +161,7 @@ def _rate_of_series(dates: pd.DatetimeIndex, steps: np.ndarray, step: float) -> 
 
 
 def _share_of_year_sampled(dates: pd.DatetimeIndex, step: float, span: float) -> float:
-    """Return less than 1 if a season is absent every year, as in a record of summers."""
+    """Return the share of the year that is sampled, such as a quarter in a record of summers."""
     if span < 2 * YEAR or step > 1.1 * _MONTH:
         return 1.0
     if step > 27:

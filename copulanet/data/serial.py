@@ -16,7 +16,7 @@ _USUAL_PERIODS = (4.0, 7.0, 12.0, 24.0, YEAR / 7, YEAR)
 
 
 class Cycle(NamedTuple):
-    """A cycle that a series may follow."""
+    """A seasonal cycle, such as a yearly or weekly one, that a series may follow."""
 
     name: str
     phase: np.ndarray

@@ -12,7 +12,7 @@ _LONGEST_HOLIDAY = 11
 
 
 def holidays(frame: pd.DataFrame) -> np.ndarray:
-    """Mark the rows of a daily series in which some column has a short break.
+    """Mark the likely holidays of a daily series, on which some column is briefly missing.
 
     Without those rows, each change runs between two days that every column has. The change across
     a longer gap is not one day's, and stays missing.

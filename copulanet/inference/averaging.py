@@ -60,7 +60,7 @@ class ParameterPosterior:
         return cls(family, mass / mass.sum(), float(evidence))
 
     def nodes(self, count: int) -> np.ndarray:
-        """Return (parameters, count) points of equal weight that stand for the posterior.
+        """Return (parameters, count) equally likely values that represent the posterior.
 
         They are a Fibonacci lattice, mapped through its quantiles.
         """
@@ -144,7 +144,7 @@ def _quantile(mass: np.ndarray, levels: np.ndarray) -> np.ndarray:
 
 @lru_cache(maxsize=16)
 def _strength_grid(n: int, shrinkage: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return a grid of strengths: its interpolation matrix, its values and their prior."""
+    """Return the matrix that interpolates onto a grid of tau, the grid, and its prior."""
     cells = 64 * math.ceil(max(2, math.sqrt(n) / 5))
     centres = (np.arange(cells) + 0.5) / cells
     prior = tau_density(centres) * (1 - tau_at(centres)) ** shrinkage

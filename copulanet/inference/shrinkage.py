@@ -94,7 +94,7 @@ class Correlation:
         return FactorMatrix(loadings, shrinkage * target.uniqueness).standardised()
 
     def copulas(self, chosen: Sequence[Candidate]) -> list[EllipticalCopula]:
-        """Return these candidates. Those that differ only in their tails share a matrix."""
+        """Build the t copula of each candidate. Those with equal shrinkage share a matrix."""
         matrices = {key: self.shrunken(*key) for key in {each[:2] for each in chosen}}
         return [EllipticalCopula(matrices[each[:2]], each.df) for each in chosen]
 

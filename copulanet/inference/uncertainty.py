@@ -29,7 +29,7 @@ def quantities(model: Model, position: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def standard_errors(data: Observations, model: Model, draws: Bootstrap) -> dict[str, float]:
-    """Return the standard errors for one sample. Those that rest on a bound are NaN.
+    """Return one sample's standard errors, with NaN where a parameter is at its bound.
 
     Points of equal weight have the delta method; anything else, the spread of the bootstrap.
     """

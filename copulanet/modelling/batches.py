@@ -89,7 +89,7 @@ class Samples:
         keep_going: bool = False,
         padded: bool = False,
     ) -> Iterator[tuple[np.ndarray, Result]]:
-        """Apply `function` to batches; yield each batch's positions and result.
+        """Apply a function to each batch, and yield the samples' positions with its result.
 
         A sample that has no copula is an error, or with `keep_going` is passed over.
         With `padded`, a batch is filled with samples of other sizes.

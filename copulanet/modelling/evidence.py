@@ -8,7 +8,10 @@ from copulanet.selectors.cnn.selector import CnnSelector, shipped_cnn
 
 
 def explain(fit: PairFit, first: str | None = None, second: str | None = None) -> Evidence:
-    """Explain a choice by the CNN that made it, or else by the one that ships."""
+    """Find the regions of the heatmap that favour one model over another.
+
+    This uses the CNN that made the choice, or else the one that ships.
+    """
     own = fit.plan.selector
     selector = own if isinstance(own, CnnSelector) else shipped_cnn()
     copulas = {each.model: each.copula for each in fit.ranking if each.model in selector.models}

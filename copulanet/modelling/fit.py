@@ -49,11 +49,11 @@ class Fit(ABC):
     @property
     @abstractmethod
     def uncertainties(self) -> list[str]:
-        """What the copula's replicates vary, in words such as "its parameters"."""
+        """The uncertainties that intervals allow for, in words such as "its parameters"."""
 
     @property
     def taken_as_given(self) -> list[str]:
-        """What was chosen from the data or by the user, and is the same in every replicate."""
+        """The choices that the intervals take as given, such as a vine's structure."""
         return []
 
     @property
@@ -86,7 +86,7 @@ class Fit(ABC):
         return self.with_columns(columns).after(unit)
 
     def after(self, unit: np.ndarray) -> Self:
-        """Return the copula after later rows: their (2, rows, d) lower and upper ends."""
+        """Return the fit after its copula has seen later rows, given by (2, rows, d) intervals."""
         return self
 
     def with_supplied(self, supplied: Sequence[Any]) -> Self:

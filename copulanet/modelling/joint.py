@@ -41,7 +41,7 @@ class JointModel:
 
     @property
     def signs(self) -> np.ndarray:
-        """1 for each column whose large values are adverse, and -1 where the small ones are."""
+        """The adverse tail of each column, as 1 for the upper one and -1 for the lower."""
         return np.array([margin.variable.sign for margin in self.margins])
 
     @property

@@ -24,7 +24,10 @@ from copulanet.samples.ranks import has_ties
 
 @dataclass(frozen=True)
 class Judgements:
-    """A selector's verdicts on the host. A sample that was passed over has choice -1 and NaN."""
+    """A selector's choices and scores for many samples, as NumPy arrays.
+
+    A sample for which no copula can be chosen has the choice -1 and NaN for its scores.
+    """
 
     choice: np.ndarray
     scores: np.ndarray

@@ -73,7 +73,10 @@ class Options:
         return replace(Prior.of(self.families), tau=of_tau.tau)
 
     def plan(self, plain: bool) -> Plan:
-        """Find the selector and the models. `plain` says that no row is censored or weighted."""
+        """Resolve the options into a selector and its candidate models.
+
+        `plain` says that no row is censored or weighted.
+        """
         scale = CopulaScale(self.ties, self.uniform)
         prior = self.stated_prior()
         families = self.families

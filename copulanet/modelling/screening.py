@@ -74,7 +74,7 @@ class CopulaScale:
         return self.observe(batch, ranks)
 
     def problem(self, sample: np.ndarray, names: tuple[str, ...]) -> str:
-        """Say why one sample, (2 or 5, n), was passed over."""
+        """Say why no copula can be chosen for one sample, given as a packed (2 or 5, n) array."""
         if sample.shape[1] < MIN_ROWS:
             return f"Only {sample.shape[1]} rows have both values."
         return self.screen(sample[None], rank(sample[None, :2]), names)[0]

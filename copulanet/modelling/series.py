@@ -38,7 +38,7 @@ class SelectionTable:
 
     @property
     def values(self) -> str:
-        """What the models' columns hold."""
+        """The kind of number in the models' columns, such as "probability"."""
         return self.plan.selector.weight_name or self.plan.selector.score_name
 
 

@@ -160,7 +160,7 @@ class ShrunkenFit(Fit):
             )
 
     def _replicates(self, bootstrap: RowBootstrap) -> UnlikeReplicates:
-        """Draw replicates.
+        """Draw replicates of the average by a Bayesian bootstrap.
 
         Each fits one member again, under its own bootstrap weights of the rows.
         """

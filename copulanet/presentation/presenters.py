@@ -179,11 +179,11 @@ class AssembledPresenter(Presenter[AssembledFit]):
 
 
 class WeighedPresenter(Presenter[AnyWeighed]):
-    """A table of the models' probabilities, after what the kind of fit has to say."""
+    """The presenter of a fit that has model probabilities but no maximised likelihood."""
 
     @abstractmethod
     def findings(self) -> list[Part]:
-        """Return what follows the table."""
+        """Return the sentences that follow the table of the models' probabilities."""
 
     def summary(self, in_full: bool) -> list[Section]:
         fit = self.fit

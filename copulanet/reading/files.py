@@ -144,7 +144,9 @@ def _joined(tables: Sequence[Table], names: Sequence[str], request: Request) -> 
 def _columns_of(
     at: int, tables: Sequence[Table], stems: Sequence[str], wanted: Sequence[str]
 ) -> list[Column]:
-    """Find a file's columns. `wanted` has one name for all files, one for each, or any names.
+    """Find the columns that the user asked for in one of several files.
+
+    `wanted` holds one name for all the files, one name for each, or names from any of them.
 
     A name may start with its file's, as those of the joined table do.
     """

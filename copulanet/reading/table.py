@@ -172,7 +172,10 @@ class Table:
         return column_values(column, self._decimal(column), self._options.missing, self.notes)
 
     def censoring(self, column: Column, flags: Column | None, side: int) -> pd.Series | None:
-        """Return 1 where the true value is above and -1 where below, from cells and `flags`."""
+        """Return the censoring flags: 1 where the true value is above, and -1 where it is below.
+
+        They come from signs such as < in the cells, and from the column `flags`.
+        """
         marked = column.numerals.side.astype(float)
         if flags is None:
             return marked if marked.any() else None

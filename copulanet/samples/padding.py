@@ -9,7 +9,7 @@ MOST_PADDING = 1.45
 
 
 def padded_pieces(sizes: np.ndarray, xp: Namespace, columns: int = 2) -> list[slice]:
-    """Cut sorted sizes into the fewest batches that respect that limit, and the device's memory."""
+    """Cut samples, sorted by size, into batches with little padding that fit in memory."""
     most_elements = (2**24 if on_gpu(xp) else 2**17) // columns
     pieces = []
     start = 0

@@ -24,7 +24,7 @@ _GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 @dataclass(frozen=True)
 class Batch:
-    """Simulated samples: of one size or, with `sizes`, padded."""
+    """A batch of simulated samples. If `sizes` is given they differ in size, and are padded."""
 
     ids: Array
     ranks: Array
@@ -90,7 +90,7 @@ class SampleDesign(ABC):
         return list(zip(distinct.tolist(), np.split(ids[order], starts[1:]), strict=True))
 
     def simulate(self, seed: int, stream: str, ids: np.ndarray, xp: Namespace = np) -> list[Batch]:
-        """The samples with these ids, in one batch for each size."""
+        """Simulate the samples with these ids, in one batch for each size."""
         groups = self.by_size(seed, stream, ids)
         return [self.draw(seed, stream, xp.asarray(group), n) for n, group in groups]
 

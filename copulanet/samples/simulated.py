@@ -32,7 +32,10 @@ MOST_COLUMNS = 20
 
 @dataclass(frozen=True, eq=False)
 class SimulatorScenario(SampleDesign):
-    """conf/scenario/simulators.yaml explains the fields. The logarithm of n is uniform."""
+    """A scenario whose models are any simulators, with a log-uniform number of rows.
+
+    conf/scenario/simulators.yaml explains the fields.
+    """
 
     models: Sequence[Simulator | str]
     n: Any = (30, 250)

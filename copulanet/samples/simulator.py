@@ -133,7 +133,9 @@ def parameters_at(priors: Mapping[str, list[float]], scores: np.ndarray) -> dict
 def simulate(
     simulator: Simulator, scores: np.ndarray, sizes: np.ndarray, seed: int, stream: str, ids: Array
 ) -> Array:
-    """Return (samples, d, the largest size) values, where the ids are. Padding is infinite.
+    """Run a simulator, and return (samples, d, rows) values on the device of the ids.
+
+    Shorter samples are padded with infinity.
 
     `scores` are the normal scores of each sample's parameters under their priors.
     """

@@ -44,7 +44,10 @@ def search(
     seed: int,
     params: Mapping[str, str],
 ) -> None:
-    """Launch trials until the study has so many. A sweep on the command line replaces `params`."""
+    """Launch trials until the Optuna study has the number that was asked for.
+
+    A sweep on the command line replaces the search space `params`.
+    """
     folder = Path(sweeper.config.hydra.sweep.dir).resolve()
     write_atomically(folder / "multirun.yaml", OmegaConf.to_yaml(sweeper.config))
     parse = OverridesParser.create().parse_overrides
@@ -89,7 +92,7 @@ def _suggestion(trial: optuna.Trial, override: Override) -> Any:
 
 
 class Pruning(Callback):
-    """Reports each validation loss, and stops the training if Optuna says so."""
+    """A callback that reports each validation loss to Optuna, and stops a pruned trial."""
 
     def __init__(self, folder: str, trial: int) -> None:
         self.folder = Path(folder)

@@ -31,7 +31,10 @@ def map_batches(
     xp: Namespace = np,
     part: slice = slice(None),
 ) -> tuple[Iterator[Result], int]:
-    """Simulate these ids in bounded batches and apply `function`: the results and their number."""
+    """Simulate samples in batches, and apply a function to each batch.
+
+    Return an iterator of the results, and their number.
+    """
     pieces = [
         (n, group[rows])
         for n, group in scenario.by_size(seed, stream, ids)
@@ -106,7 +109,10 @@ def trial(
 
 
 def choices(name: str, log_weights: Array, places: np.ndarray, truth: np.ndarray) -> dict[str, Any]:
-    """Return a selector's columns of a trial, from its weights on the models at `places`."""
+    """Return a selector's choice, confidence and log score for each sample.
+
+    `log_weights` are its weights on the models whose positions are `places`.
+    """
     shares = softmax(to_host(log_weights))
     of_truth = (shares * (places == truth[:, None])).sum(axis=1)
     return {

@@ -55,7 +55,7 @@ def _timed(stage: Stage, xp: Namespace, repeats: int) -> tuple[np.ndarray, float
 
 
 def _stages(count: int) -> dict[str, tuple[Stage, float]]:
-    """Return each stage with its tolerance.
+    """Return the stages of the pipeline to compare between devices, each with its tolerance.
 
     Each starts from the seed, and so includes simulation.
     """

@@ -137,5 +137,5 @@ class Drawing(ModelBase):
         return drawn
 
     def _source(self, source: str) -> tuple[Dependence, str]:
-        """Return the copula to draw from, and its description."""
+        """Return the copula that `simulate` draws from, and the words that describe it."""
         return self._fit.dependence, self._presenter.origin

@@ -114,7 +114,7 @@ class Family(ABC):
         return {}
 
     def needle(self, u: Array, v: Array) -> tuple[Array, Array] | None:
-        """Locate any peak in the likelihood of (samples, n) points that is too narrow for a grid.
+        """Locate any peak in the likelihood of (samples, n) points that a grid would miss.
 
         Strengths and shapes to try, both (places, samples). Most families have no such peak.
         """

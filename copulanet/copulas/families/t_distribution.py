@@ -120,7 +120,7 @@ def _tail_surface() -> np.ndarray:
 def _fit_surface(
     function: Callable[[np.ndarray, np.ndarray], np.ndarray], terms: int
 ) -> np.ndarray:
-    """Return the Chebyshev coefficients that interpolate a function of log nu and of a place."""
+    """Return the Chebyshev coefficients of a function of log nu and of a number from 0 to 1."""
     along_place = chebyshev.chebpts1(terms)
     along_nu = chebyshev.chebpts1(_NU_TERMS)
     nu = 2 * np.exp(_LOG_NU_SPAN * (along_nu[:, None] + 1) / 2)

@@ -115,7 +115,7 @@ def at_bound(position: Array) -> Array:
 
 
 def _newton_step(likelihood: Likelihood, position: Array, height: Array) -> tuple[Array, ...]:
-    """Take one projected Newton step, shortened where it does not climb.
+    """Take one Newton step within the bounds, and shorten it if the likelihood would fall.
 
     Return the position, its height, and the gain that the whole step was predicted to make.
     """

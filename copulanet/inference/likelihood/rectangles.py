@@ -26,7 +26,7 @@ Formula = Callable[..., Array]
 
 @dataclass(frozen=True)
 class _Ends:
-    """The (2, rectangles) ends of some rectangles, and which parameters each one takes."""
+    """The (2, rectangles) ends of some rectangles, and the copula that applies to each."""
 
     lower: Array
     upper: Array

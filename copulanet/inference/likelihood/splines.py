@@ -33,7 +33,7 @@ class Coordinates(ABC):
         """Return the points (u, v) at these grid positions."""
 
     def histogram(self, first: Array, second: Array, weights: Array | None) -> Array:
-        """Return (samples, size): each spline's total over the (samples, n) normal scores."""
+        """Sum each spline over each sample's normal scores, and return (samples, splines)."""
         xp = namespace(first)
         width = self.cells[1] + 3
         positions = xp.stack(fused(self.positions, xp)(first, second)).reshape(2, -1)
@@ -50,7 +50,7 @@ class Coordinates(ABC):
         return totals.reshape(len(first), self.size)
 
     def grid(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return the points at which a function is evaluated for `fit`: two to a cell each way."""
+        """Return the points at which `fit` needs a function's values, four in each cell."""
         along, across = (_nodes(count) for count in self.cells)
         u, v = self.points(along[:, None], across)
         return u.ravel(), v.ravel()

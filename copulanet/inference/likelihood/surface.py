@@ -28,7 +28,10 @@ class Surface:
     n: int
 
     def around_peak(self, depth: float, points: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return the positions and heights of a grid that covers all within `depth` of the peak."""
+        """Return a grid of parameters around the maximum, and the log-likelihood on it.
+
+        The grid covers every point whose log-likelihood is within `depth` of the maximum.
+        """
         low = np.zeros(2)
         high = np.ones(2)
         for _ in range(3):

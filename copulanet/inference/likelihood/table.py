@@ -99,7 +99,7 @@ def _histograms(
 
 @cache
 def _shapes(families: tuple[Family, ...], nodes: tuple[float, ...]) -> dict[Family, slice]:
-    """Return each family's place in the table. Those that are not radially symmetric come first."""
+    """Return each family's columns in the table. Radially symmetric families come last."""
     places = {}
     start = 0
     for family in sorted(families, key=lambda each: each.symmetric):

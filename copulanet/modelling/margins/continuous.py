@@ -63,14 +63,14 @@ class Rows(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Distributions side by side. Arguments broadcast to (distributions, points)."""
+    """Many distributions, evaluated together. Arguments broadcast to (distributions, points)."""
 
     groups: Sequence[Rows]
     bounds: Bounds
 
     @classmethod
     def of(cls, draws: Sequence[tuple[MarginFamily, np.ndarray]], bounds: Bounds) -> "Batch":
-        """Stack each family's (draws, parameters), in turn."""
+        """Build a batch from each family's (draws, parameters) array."""
         ends = np.cumsum([len(parameters) for _, parameters in draws])
         groups = [
             Rows(family, np.arange(end - len(parameters), end), parameters)

@@ -62,12 +62,12 @@ class Empirical(Margin):
         return np.asarray(self.values.take((u * len(self.values)).astype(np.intp), mode="clip"))
 
     def cdf(self, x: Any) -> np.ndarray:
-        """Return the rank over n + 1, joined by straight lines, and level beyond the data."""
+        """Return the distribution function, which interpolates the ranks over n + 1 linearly."""
         levels = self.reached * self.size / (self.size + 1)
         return np.interp(x, self.values, levels, left=min(levels[0], 1 / (self.size + 1)))
 
     def exceedance(self, x: Any) -> np.ndarray:
-        """Return the rows that equal x or are worse, over n + 1, joined by straight lines."""
+        """Return the probability of x or worse, interpolated between the plotting positions."""
         adverse, chances = self._exceedance_curve()
         return np.interp(self.variable.sign * np.asarray(x, dtype=float), adverse, chances)
 
@@ -91,7 +91,7 @@ class Empirical(Margin):
         return np.log(kernels.mean(axis=-1) / (width * np.sqrt(2 * np.pi)))
 
     def replicates(self, bootstrap: RowBootstrap) -> "StepFunctions":
-        """Reweight the rows, and add one row that lies beyond them all.
+        """Draw replicates by a Bayesian bootstrap, with one unseen value beyond all the others.
 
         That row is at the adverse end in half of the replicates, and at the other end in the rest.
         The limits for one variable's probability are then the binomial mid-p limits.

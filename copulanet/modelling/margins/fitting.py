@@ -45,7 +45,7 @@ def maximise(likelihood: MarginLikelihood, penalised: bool = False) -> np.ndarra
 def posterior_draws(
     likelihood: MarginLikelihood, estimate: np.ndarray, count: int, seed: int
 ) -> np.ndarray:
-    """Return (count, parameters), by importance resampling from a t distribution at the estimate.
+    """Draw (count, parameters) from the posterior, by importance resampling from a t density.
 
     Where the posterior is far from that shape, Metropolis steps then separate the repeated draws.
     """
@@ -78,7 +78,7 @@ def _metropolis(
     root: np.ndarray,
     chance: np.ndarray,
 ) -> np.ndarray:
-    """Move each point by the difference between two others (ter Braak 2006), and a little noise."""
+    """Take Metropolis steps with differential evolution proposals (ter Braak 2006)."""
     for own in chance:
         first, second = (own[:, :2].T * len(points)).astype(int)
         moves = 0.8 * (points[first] - points[second]) + 0.1 * ndtri(own[:, 3:]) @ root.T
@@ -115,7 +115,7 @@ def newton(objective: Objective, point: np.ndarray, step: float) -> tuple[np.nda
 def derivatives_at(
     objective: Objective, point: np.ndarray, step: float
 ) -> tuple[float, np.ndarray, np.ndarray] | None:
-    """Return the height, the gradient and minus the Hessian, or None beside a boundary."""
+    """Return a function's value, gradient and negative Hessian, or None beside a boundary."""
     size = len(point)
     offsets = _offsets(size)
     values = objective(point + step * np.vstack([np.zeros(size), offsets, -offsets]))

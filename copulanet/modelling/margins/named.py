@@ -172,7 +172,7 @@ def _with_location_if_clear(fit: FamilyFit) -> FamilyFit:
 
 
 def _facing_the_data(fit: FamilyFit, estimator: str | None, notes: list[Note]) -> FamilyFit:
-    """Mirror a family for maxima if the lower tail is adverse, unless the data speak against it."""
+    """Use the family's version for minima if the lower tail is adverse and the data allow it."""
     likelihood = fit.likelihood
     if likelihood.loc is not None:
         return fit

@@ -179,7 +179,10 @@ class ChangingPairFit(WeighedFit):
 
     @cached_property
     def _gaps(self) -> np.ndarray:
-        """The time before each row, in mean gaps. It is rounded, so that few matrices serve."""
+        """The time from the previous row to each row, as a multiple of the mean gap.
+
+        It is rounded, so that a few transition matrices serve all the rows.
+        """
         if self.data.dates is None:
             return np.ones(self.data.n)
         days = np.diff(days_of(self.data.dates))

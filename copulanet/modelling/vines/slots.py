@@ -174,7 +174,7 @@ def _conditional(edge: Edge, variable: int, own: np.ndarray, other: np.ndarray) 
 
 
 def _made_uniform(ends: np.ndarray) -> np.ndarray:
-    """Map ranges through their own distribution function, each row spread over its range."""
+    """Make intervals uniform, by applying their own empirical distribution function."""
     lower, upper = ends
     n = len(lower)
     is_point = upper - lower < 1e-12

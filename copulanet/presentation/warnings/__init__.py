@@ -45,7 +45,7 @@ def word(notes: Iterable[Note]) -> tuple[Message, ...]:
 
 
 def reworded(warnings: Sequence[str], audience: Audience, merged_from: float = _MANY) -> list[str]:
-    """Word the warnings again. Those of one kind become one, if they concern so many columns."""
+    """Rewrite the warnings for one audience, and merge those of one kind about many columns."""
     notes = _merged((each.note for each in warnings if isinstance(each, Message)), merged_from)
     plain = [each for each in warnings if not isinstance(each, Message)]
     return list(dict.fromkeys([*(_word(each, audience) for each in notes), *plain]))
@@ -83,7 +83,7 @@ def _subject(each: Note) -> str:
 
 
 def _others(notes: Sequence[Note]) -> str:
-    """Say what else the first of some notes stands for."""
+    """Name the other columns to which a merged warning applies."""
     _, *names = dict.fromkeys(map(_subject, notes))
     if len(names) > _MOST_NAMED:
         names[_MOST_NAMED - 1 :] = [f"{len(names) - _MOST_NAMED + 1:,} more"]

@@ -5,7 +5,10 @@ from typing import NamedTuple
 
 
 class Words(NamedTuple):
-    """Templates over a note's facts. A report gives no remedy, since its reader has none."""
+    """The text of one kind of warning, and of its remedy, as templates for the note's facts.
+
+    A report leaves out the remedy, since its reader cannot run the analysis again.
+    """
 
     statement: str | Callable[..., str]
     remedy: str = ""

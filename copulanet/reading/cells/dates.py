@@ -80,7 +80,7 @@ def are_months(cells: pd.Series) -> bool:
 
 
 def whole_years(years: pd.Series, notes: list[Note]) -> pd.Series:
-    """Write two-digit years in full, in the series' order, ending no later than next year."""
+    """Add the century to two-digit years, so that they stay in order and end by next year."""
     known = years.dropna().to_numpy(dtype=int)
     if not len(known):
         return years

@@ -121,7 +121,7 @@ def _only_member(content: bytes, path: str) -> bytes | None:
 
 
 def _within_limit(stream: Any) -> bytes:
-    """Read a piece at a time, and stop as soon as a limit is passed."""
+    """Read a stream in pieces, and refuse it as soon as it passes the limit on size."""
     whole = io.BytesIO()
     lines = 0
     is_text = None

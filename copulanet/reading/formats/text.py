@@ -102,7 +102,7 @@ def _shortened(line: str) -> str:
 
 
 def _check_limits(content: bytes, sample: list[str], delimiter: str, most: int | None) -> None:
-    """Refuse, from the bytes and a few lines, what would only be refused after a long wait."""
+    """Refuse a file with too many cells or columns early, before the slow work of parsing it."""
     rows = max(content.count(b"\n"), content.count(b"\r"))
     last = sample[-1] if sample else ""
     cells = last.split(None if delimiter == " " else delimiter)

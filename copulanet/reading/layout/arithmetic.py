@@ -49,7 +49,7 @@ class Runs:
 
 
 class Numbers:
-    """A table's values, (rows, columns)."""
+    """A table's (rows, columns) numbers, with the tests of whether a row summarises others."""
 
     def __init__(self, values: np.ndarray) -> None:
         self.values = values
@@ -91,7 +91,7 @@ class Numbers:
         return self._chance(found, expected, scale)
 
     def chances_of_summary(self, rows: np.ndarray, others: np.ndarray) -> np.ndarray:
-        """Return each row's probability of matching the sum or another statistic by accident."""
+        """Return the probability that each row matches a statistic of the others by accident."""
         found = self.values[rows]
         of_sum = self.chance_of_sum(found, self.whole(others))
         of_others = self.chance_of(found[:, None], _statistics(self.values[others]))

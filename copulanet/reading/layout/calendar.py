@@ -79,7 +79,7 @@ class Calendar:
         return next(iter(self.parts.values()))
 
     def strays(self) -> tuple[pd.Index, pd.Index]:
-        """Return the rows with an impossible month or quarter, such as 13, and the surplus rows.
+        """Return the rows with an impossible month or quarter, and the surplus ones among them.
 
         A stray may be a month misspelt. It is surplus if a year that has it is whole without it.
         """
@@ -207,7 +207,10 @@ def _finer_parts(unit: str, key: pd.Series, columns: Sequence[Column]) -> dict[s
 
 
 def _readings(unit: str, key: pd.Series, column: Column) -> Iterator[tuple[str, pd.Series]]:
-    """Yield each finer unit of time that a column could hold, and how that would order the rows."""
+    """Yield each unit of time, such as the month, that a column could add to a coarser date.
+
+    Each comes with the order that it would give the rows.
+    """
     name = plain_name(column.name)
     following = _NEXT.get(unit, ())
     repeats = key.nunique() < 0.7 * len(key)

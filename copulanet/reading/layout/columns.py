@@ -63,7 +63,10 @@ class Column:
 
     @cached_property
     def kind(self) -> str:
-        """One of "numbers", "dates", "row numbers", "text" and "empty", from some cells."""
+        """What the column holds: "numbers", "dates", "row numbers", "text" or "empty".
+
+        It is judged from a sample of the cells.
+        """
         if self.some.empty:
             return "empty"
         if are_seasons(self.some).mean() > 0.8 or are_months(self.cells.iloc[:500]):

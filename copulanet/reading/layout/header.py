@@ -81,7 +81,7 @@ def _past_preamble(
 
 
 def _with_flawed_rows(head: Cells, own: np.ndarray, start: int, holds_values: np.ndarray) -> int:
-    """Extend the data upward over rows with gaps or words, which must not pass for a header."""
+    """Move the start of the data up past rows that have gaps or words, but are no header."""
     keys = shapes(head.column(0)).to_numpy()
     while start:
         above = own[start - 1]
@@ -193,7 +193,7 @@ def _are_units(cells: list[str]) -> bool:
 def _names(
     rows: list[list[str]], holds_values: np.ndarray, delimiter: str | None
 ) -> tuple[list[list[str]], list[int], list[str]]:
-    """Return each column's names, the rows that made the first of them, and the units.
+    """Return each column's possible names, the header rows behind the first, and the units.
 
     The top row names the columns. While that leaves two alike, the next row is joined to it.
     """

@@ -98,7 +98,10 @@ def _sums_a_run(numbers: Numbers, row: int, usual: np.ndarray) -> bool:
 
 
 def _grand_totals(numbers: Numbers, rows: np.ndarray, most: float) -> np.ndarray:
-    """Find the rows that add up all the others, with a chance below `most` of coincidence."""
+    """Find the rows that equal the sum of all the others.
+
+    The probability of so close a match by accident must be below `most`.
+    """
     if len(rows) < 4:
         return rows[:0]
     whole = numbers.filled[rows].sum(axis=0)

@@ -69,7 +69,7 @@ def _rectified(values: Array) -> Array:
 
 @cache
 def output_columns(models: tuple[Model, ...]) -> np.ndarray:
-    """Return (flips, models): which output is each model's evidence, after each mirroring.
+    """Return the position of each model's output after each mirroring, as (flips, models).
 
     A picture is added to its transpose, so a model and its transpose share their output.
     """

@@ -106,7 +106,10 @@ def channels(density: Array, flips: Array) -> Array:
 
 
 def _spread(lower: Array, upper: Array, cells: int) -> Array:
-    """Return a row's share of each cell, which is level between its ends and then fades."""
+    """Return the share of each cell of the heatmap that a row's interval covers.
+
+    The share is constant between the interval's ends, and fades smoothly beyond them.
+    """
     xp = namespace(lower)
     edges = constant(xp, _soft_edges(cells))
     centre = (lower + upper) / 2

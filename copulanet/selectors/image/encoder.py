@@ -123,7 +123,7 @@ class Encoder(torch.nn.Module):
         return self.network
 
     def train(self, mode: bool = True) -> "Encoder":
-        """Stay in evaluation mode whoever asks.
+        """Keep the encoder in evaluation mode, even when Lightning switches to training.
 
         Dropout would make the features random, and batch statistics would make a sample's features
         depend on its batch, and so on the number of ranks.

@@ -85,7 +85,9 @@ def platt_shares(decisions: Array, platt: Array, classes: int) -> Array:
 
 
 def temper(shares: Array, sharpness: Array) -> Array:
-    """Raise the shares to a power whose log is linear in the largest of them.
+    """Sharpen or flatten class probabilities, by raising them to a calibrated power.
+
+    The logarithm of the power is linear in the largest probability.
 
     A support vector machine's decision values level off near 1 whether a point is fairly or very
     clear, so coupling is too sure of doubtful samples and too modest about plain ones.

@@ -17,7 +17,7 @@ _LIGHT_TIES = 0.4
 
 
 def signatures(conditions: np.ndarray) -> np.ndarray:
-    """Summarise (samples, pairs, conditions) over the pairs. The last column is log n."""
+    """Summarise each sample's statistics over its pairs of columns. The last one is log n."""
     correlations = conditions[..., 0]
     means = conditions.mean(axis=1)
     return np.column_stack(
@@ -26,7 +26,7 @@ def signatures(conditions: np.ndarray) -> np.ndarray:
 
 
 def unfamiliar(own: np.ndarray, references: np.ndarray) -> list[str | None]:
-    """Name, for each signature, what is unlike the references; or give None.
+    """Name the statistic in which each sample is unlike the training samples, or give None.
 
     A statistic is unlike them if it lies outside their range. The whole shape is, if its fifth
     nearest neighbour is further off than for 99% of the references.

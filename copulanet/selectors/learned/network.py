@@ -27,7 +27,7 @@ def outputs(
     conditions: Array,
     convolve: cnn.Convolution = cnn.convolve,
 ) -> Array:
-    """Return (samples, outputs), from pictures and conditions that are by sample and by pair."""
+    """Run the network on each pair's picture and statistics, and return (samples, outputs)."""
     samples, pairs = conditions.shape[:2]
     flat = pictures.reshape(-1, *pictures.shape[2:]), conditions.reshape(-1, conditions.shape[2])
     codes = cnn.outputs(weights, *flat, convolve)
@@ -60,7 +60,7 @@ class NormalMixture(NamedTuple):
 
     @classmethod
     def of(cls, raw: Array, xp: Namespace) -> "NormalMixture":
-        """Read one model's (samples, outputs), which follow its evidence."""
+        """Build the mixtures from one model's (samples, outputs), skipping its log evidence."""
         size = (raw.shape[1] - 1) // COMPONENTS
         parameters = (math.isqrt(4 * size - 3) - 1) // 2
         own = raw[:, 1:].reshape(len(raw), COMPONENTS, size)
@@ -94,6 +94,9 @@ def _log_sum(terms: Array, xp: Namespace) -> Array:
 
 
 def diagonal_marks(parameters: int) -> np.ndarray:
-    """Mark, among one model's outputs, those that are the logarithms of the diagonals of A."""
+    """Mark the outputs of one model that set the precision of its posterior's components.
+
+    They are the logarithms of the diagonal of A in `NormalMixture`.
+    """
     component = np.append(np.zeros(1 + parameters), np.eye(parameters))
     return np.append(0.0, np.tile(component, COMPONENTS))

@@ -66,7 +66,7 @@ class SimulatedModel:
 
 @dataclass(frozen=True)
 class Inference:
-    """What a selector among simulators says of a batch of samples, on the host."""
+    """The log evidence and the posteriors that a selector finds for a batch of samples."""
 
     log_evidence: np.ndarray
     """(samples, models), up to a constant."""
@@ -143,7 +143,7 @@ class Network:
         return network_inputs(self._rendering, ranks, sizes, self._exchangeable)
 
     def outputs(self, inputs: Mapping[str, Array]) -> np.ndarray:
-        """Return (samples, outputs) on the host."""
+        """Run the network on rendered samples, and return (samples, outputs) as a NumPy array."""
         xp = namespace(inputs["pictures"])
         weights = {name: constant(xp, array) for name, array in self._file.arrays.items()}
         found = []

@@ -33,7 +33,9 @@ class Features(NamedTuple):
 
 @cache
 def flip_columns(models: tuple[Model, ...]) -> np.ndarray:
-    """Return the position in `models` of each family under each flip, as (views, families).
+    """Return the position in `models` of each family under each mirroring.
+
+    The result is (mirror images, families).
 
     If some family is not exchangeable, four more views follow, with its transpose in its place.
     """

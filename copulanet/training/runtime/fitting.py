@@ -58,7 +58,7 @@ def fit_resumably(
     every: int | None = None,
     **options: Any,
 ) -> dict[str, Any]:
-    """Fit about `steps` steps, from the checkpoint under `key`, and return the "objective".
+    """Train a network, resuming from any checkpoint, and return its "objective".
 
     That is the last validation loss. A checkpoint is kept `every` so many steps, or else every
     epoch. The config's own trainer arguments take the place of `options`.
@@ -108,7 +108,10 @@ def _trainer(run: Run, own: list[Callback], interval: int, options: dict[str, An
 
 
 def _whole_key(run: Run, learner: Learner, key: str) -> str:
-    """Add everything else that can change what is learnt. A warm start is applied here too."""
+    """Return the checkpoint's key, which covers every setting that can change what is learnt.
+
+    The weights of a warm start are loaded here too, since their checksum is part of the key.
+    """
     changes: dict[str, Any] = {"trainer": run.cluster.learning_options}
     changes["callbacks"] = {
         name: [node, fingerprint(callback)]

@@ -31,7 +31,10 @@ def whole_families(scenario: Scenario) -> tuple[Model, ...]:
 
 
 def check_positive(settings: Mapping[str, Any], fractions: tuple[str, ...]) -> None:
-    """Refuse a setting that is no positive number; or no whole one, unless among `fractions`."""
+    """Refuse any setting that is not a positive number.
+
+    Only those named in `fractions` may be other than whole numbers.
+    """
     for name, value in settings.items():
         kind = int | float if name in fractions else int
         if not isinstance(value, kind) or value < 0 or (value == 0 and name != "weight_decay"):

@@ -16,7 +16,7 @@ _NOTICES = (
 
 
 def quieten() -> None:
-    """Drop Lightning's notices about what we chose on purpose, and the hub's of each request."""
+    """Silence Lightning's advice about settings that we chose, and the log of hub requests."""
     for name in ("pytorch_lightning", "lightning_fabric", "httpx", "httpx2", "timm"):
         logging.getLogger(name).setLevel(logging.WARNING)
     for notice in _NOTICES:

@@ -90,7 +90,10 @@ class Run:
 
     @contextmanager
     def stage(self, name: str, samples: int) -> Iterator[dict[str, int]]:
-        """Time a stage. Stages of one name add up. The block may correct the count of "samples"."""
+        """Record the time that a stage of the job takes. Stages with the same name add up.
+
+        The block may correct the count of "samples" in the dictionary that it receives.
+        """
         self._wait_for_device()
         start = time.perf_counter()
         work = {"samples": samples}
@@ -115,7 +118,7 @@ class Run:
         return Archive(kind, arrays, metadata)
 
     def publish(self, file: Archive, metrics: dict[str, Any]) -> dict[str, Any]:
-        """Save a model with its diagnostics, which it repeats whenever it is used. Return them."""
+        """Save a model together with its diagnostics, and return the diagnostics."""
         for fault in metrics.get("faults", ()):
             log.warning("The network is poorly calibrated: %s.", fault)
         self.tracker.model(replace(file, metadata=file.metadata | {"diagnostics": metrics}))

@@ -46,7 +46,10 @@ def read_cached(path: Path) -> Archive | None:
 
 
 def await_file(path: Path) -> bool:
-    """Wait for a file that another node has just written, as NFS may lag. Say if it came."""
+    """Wait for a file that another node has just written, and say whether it appeared.
+
+    A network file system may show a new file only after a delay.
+    """
     deadline = time.monotonic() + PATIENCE
     while not path.exists() and time.monotonic() < deadline:
         time.sleep(0.2)

@@ -125,7 +125,10 @@ class _Batches:
             is_own = is_own[size:]
 
     def _windows(self, random: np.random.Generator) -> Iterator[tuple[Rows, np.ndarray]]:
-        """Yield this rank's rows in their shuffled order, and its places among all the rows."""
+        """Yield this rank's samples in shuffled order, a few shards at a time.
+
+        Each group comes with its positions among the samples of all the ranks.
+        """
         pieces = self.shards.pieces()
         at_once = max(1, self.data.window // self.shards.size)
         if self.shuffle and len(pieces) > at_once:

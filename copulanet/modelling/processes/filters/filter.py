@@ -62,7 +62,7 @@ class Filter(Process):
 
     @property
     def kinds(self) -> list[str]:
-        """The parts that it has, by the names that `filters` takes."""
+        """The kinds of filter that this one combines, by the names that `filters` takes."""
         parts = {
             "season": self.seasons,
             "ar": self.order,
@@ -250,6 +250,6 @@ class Filter(Process):
 
 
 def seasonal_terms(phases: np.ndarray, counts: list[int]) -> np.ndarray:
-    """Return (values, terms): so many harmonics of each cycle."""
+    """Return the regressors of the seasonal cycles, which are harmonics, as (values, terms)."""
     terms = [harmonics(phase, count) for phase, count in zip(phases, counts, strict=True)]
     return np.hstack([np.empty((phases.shape[1], 0)), *terms])

@@ -138,7 +138,7 @@ def _fit(
 def _choose_cycles(
     name: str, series: np.ndarray, cycles: list[serial.Cycle], kinds: frozenset[str]
 ) -> list[serial.Cycle]:
-    """Take the clearest cycle, and then any other that is still clear without it."""
+    """Choose the seasonal cycles by forward selection, with the most significant first."""
     if "season" in kinds and not cycles:
         raise InputError(f'"{name}" does not cover two whole cycles, so it has no season to fit.')
     chosen: list[serial.Cycle] = []

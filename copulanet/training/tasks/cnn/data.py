@@ -32,7 +32,10 @@ class PictureBatch:
 def simulate_pictures(
     scenario: Scenario, seed: int, stream: str, ids: np.ndarray, cells: int, xp: Namespace
 ) -> list[Array]:
-    """Return what a `PictureBatch` takes, in the order of the ids."""
+    """Simulate samples, and return their heatmaps, statistics, mirrorings and true models.
+
+    Each array is in the order of the ids.
+    """
     sizes = scenario.sizes(seed, stream, ids)
     order = np.argsort(sizes, kind="stable")
 
@@ -115,7 +118,7 @@ class FreshPictures(LightningDataModule):
     def __init__(
         self, scenario: Scenario, seed: int, cells: int, batch_size: int, steps: int, checks: int
     ) -> None:
-        """Describe the streams.
+        """Store the scenario and the sizes of the training and validation streams.
 
         `steps` and `checks` count the batches for training and validation.
         """

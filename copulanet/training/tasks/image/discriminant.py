@@ -31,7 +31,9 @@ class Moments(NamedTuple):
         return xp.diag(xp.maximum(variance, 1e-12) ** -0.5)
 
     def discriminants(self, dimensions: int) -> Array:
-        """Return the (features, dimensions) map that best parts the classes, with unit spread.
+        """Return Fisher's linear discriminants, as a (features, dimensions) matrix.
+
+        They are scaled to have a within-class standard deviation of 1.
 
         It solves S_between w = lambda S_within w. CuPy has no generalised `eigh`, so the problem is
         whitened by the Cholesky factor of S_within first.

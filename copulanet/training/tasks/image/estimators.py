@@ -60,7 +60,10 @@ def principal_axes(features: Array, components: int, seed: int) -> Array:
 
 
 def fit_machines(points: Array, labels: Array, classes: int, cost: float, gamma: float) -> Machines:
-    """Fit each pair of classes by itself: cuML's multiclass SVC does not give up its vectors."""
+    """Fit one binary SVM for each pair of classes.
+
+    cuML's multiclass SVC does not expose its support vectors, so it could not be saved.
+    """
     xp = namespace(points)
     points = points.astype(np.float32)
     pairs = list(zip(*(side.tolist() for side in class_pairs(classes)), strict=True))
@@ -81,7 +84,7 @@ def fit_machines(points: Array, labels: Array, classes: int, cost: float, gamma:
 
 
 def stratified_folds(labels: np.ndarray, folds: int) -> np.ndarray:
-    """Deal the rows of each class round the folds."""
+    """Assign each row to a fold, so that every fold has the same mix of classes."""
     fold = np.empty(len(labels), dtype=np.int64)
     fold[np.argsort(labels, kind="stable")] = np.arange(len(labels)) % folds
     return fold

@@ -139,7 +139,9 @@ def fit_splits(
     tuned: list[tuple[float, float]],
     rank: Rank,
 ) -> Iterator[tuple[int, list[FittedSplit]]]:
-    """Fit some splits of heads that share their splits and principal axes, on every rank.
+    """Fit classifiers on some training splits, with the work shared among the ranks.
+
+    All the classifiers use the same splits and the same principal axes.
 
     The ranks reduce the features and tune together. Each then yields its own share of the splits.
     `tuned` has each head's cost and gamma. If it is empty, it is filled from the first split.

@@ -154,7 +154,10 @@ def _in_halves(values: Array) -> Array:
 def projections(
     pieces: Pieces, problems: Sequence[Problem], found: Sequence[Reduction], rank: Rank
 ) -> list[Array]:
-    """Return each problem's (maps, samples, dimensions) points, on every rank."""
+    """Project the samples onto each classifier's discriminants, and give every rank the result.
+
+    Each result is (maps, samples, dimensions).
+    """
     xp = rank.xp
     count = len(problems[0].groups)
     points = [

@@ -33,7 +33,10 @@ _PCA_BYTES = 24
 
 @dataclass(frozen=True)
 class Splits:
-    """The splits of some heads. Each is cached as it is fitted, so a killed job resumes."""
+    """The training splits of some image classifiers.
+
+    Each is cached as soon as it is fitted, so that a killed job resumes.
+    """
 
     shards: Shards
     models: Sequence[int]

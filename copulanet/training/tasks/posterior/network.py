@@ -43,7 +43,7 @@ class NetworkSettings(Task):
 
     @property
     def optimisation(self) -> dict[str, Any]:
-        """The settings that leave the features as they are."""
+        """The settings of the network and its optimiser, which leave the cached features valid."""
         return {name: value for name, value in asdict(self).items() if name != "ties"}
 
 
