@@ -47,7 +47,7 @@ def main():
     xp = emulator.install()
     stages = image_stages(xp, GPU_BATCH, OrientedScenario(), Heatmap())
     rows = [(name, GPU_BATCH, *found) for name, found in stages.items()]
-    ids = 8 * np.arange(AT_ONCE[True])  # those of the first of eight ranks
+    ids = 8 * np.arange(AT_ONCE)  # those of the first of eight ranks
     rows.append(("a block of the CNN's steps, seed to tensor", len(ids), *cnn_block(xp, ids)))
     print("| stage | samples | launches | waits | launches a sample | waits a sample |")
     print("| --- | --: | --: | --: | --: | --: |")

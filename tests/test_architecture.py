@@ -14,7 +14,7 @@ from tests import surface
 
 PACKAGE = Path(cn.__file__).parent
 LAYERS = [
-    "startup",
+    *("startup", "fork_server"),
     *("version", "errors", "stopping", "files", "archive", "progress", "arrays", "seeds", "notes"),
     *("quasi_random", "row_bootstrap", "own"),
     *("copulas", "samples", "inference", "selectors", "plots", "training", "studies"),

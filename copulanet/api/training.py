@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from copulanet.errors import InputError, require
+from copulanet.fork_server import start_early
 from copulanet.samples.simulated import SimulatorScenario
 from copulanet.samples.simulator import Simulator
 from copulanet.seeds import check_count
@@ -58,6 +59,7 @@ def train(
     Returns:
         The network. Pass it to `select` or `fit` as `model=`. It has `save` and `diagnostics`.
     """
+    start_early(devices)
     require("pytorch_lightning", "train")
     from copulanet.training import NetworkTask, SimulationTask
     from copulanet.training.runtime.devices import Cluster

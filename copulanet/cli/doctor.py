@@ -69,7 +69,7 @@ def doctor(options: Namespace) -> int:
                 )
                 for k, v in timed.items()
             ]
-            costs = [cost_section(torch.device("cuda", 0), AT_ONCE[True])]
+            costs = [cost_section(torch.device("cuda", 0), AT_ONCE)]
     else:
         devices.append(
             'GPU: not checked. Training needs pip install ".[train]", and a GPU ".[cuda]".'

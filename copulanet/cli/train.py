@@ -22,6 +22,7 @@ from omegaconf.errors import OmegaConfBaseException
 from copulanet.cli.moved import follow_moves
 from copulanet.errors import InputError, unknown
 from copulanet.files import write_atomically
+from copulanet.fork_server import start_early
 
 _SIZES = ("full", "quick")
 _SOLVERS = ("optimiser", "schedule")
@@ -53,6 +54,7 @@ def main(arguments: Sequence[str]) -> None:
 
 def _job(config: DictConfig) -> float | None:
     """Run one job, and return its objective, which a search minimises."""
+    start_early(OmegaConf.select(config, "trainer.devices"))
     # Launchers pickle this function; the heavy imports happen in the process that runs it.
     from copulanet.training.jobs import execute
     from copulanet.training.runtime.devices import choose_device, end_other_ranks

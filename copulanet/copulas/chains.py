@@ -5,14 +5,21 @@ continuous-time chain, so that a gap of any length between two rows has its own 
 """
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import product
 
 import numpy as np
 
 GRID = np.linspace(-1.5, 1.5, 60)
 KINDS = ("constant", "drift", "trend", "breaks", "mean reversion")
+CONSTANT_ODDS = 0.1
+"""Intervals multiply the odds of the constant copula by this.
+
+A short record seldom shows a trend, and the plain posterior then leans on the constant copula.
+Its 90% interval covered the last tau of 60 trending rows only three times in four.
+"""
 _STEP = GRID[1] - GRID[0]
+_UP = np.eye(len(GRID), k=1)
 _DRIFTS = (0.25, 0.5, 1.0, 2.0)
 """The standard deviation of a random walk over the whole record."""
 _TRENDS = (-1.0, -0.6, -0.3, 0.3, 0.6, 1.0)
@@ -61,17 +68,10 @@ class Chains:
         return np.asarray(start / start.sum(axis=1, keepdims=True))
 
     def transition(self, gap: float) -> np.ndarray:
-        """Return the (settings, from, to) transition matrices for a gap of so many rows.
-
-        They are the exponentials of the generators, by scaling and squaring.
-        """
+        """Return the (settings, from, to) transition matrices for a gap of so many rows."""
         if gap not in self._transitions:
-            halvings = int(np.ceil(np.log2(1 + gap * np.abs(self._generator).max()))) + 3
-            matrix = np.eye(len(GRID)) + self._generator * gap / 2**halvings
-            for _ in range(halvings):
-                matrix = matrix @ matrix
-                matrix *= matrix > 1e-14  # Smaller terms would only make slow denormal numbers.
-            self._transitions[gap] = matrix.astype(np.float32)
+            own = _exponential(self._rates * gap)
+            self._transitions[gap] = np.concatenate([own, _reversion_transition(gap)])
         return self._transitions[gap]
 
     def step(
@@ -86,19 +86,37 @@ class Chains:
         )
 
     @cached_property
-    def _generator(self) -> np.ndarray:
-        up = np.eye(len(GRID), k=1)
-        rates = [0 * up]
-        rates += [(up + up.T) * spread**2 / (2 * _STEP**2 * self.length) for spread in _DRIFTS]
-        rates += [(up if by > 0 else up.T) * abs(by) / (_STEP * self.length) for by in _TRENDS]
-        rates += [
-            np.tile(tau_prior(GRID), (len(GRID), 1)) * count / self.length for count in _BREAKS
-        ]
-        for mean, deviation, time in _REVERSIONS:
-            # Barker's acceptance rule gives the chain the normal distribution as its stationary
-            # one.
-            height = -0.5 * ((GRID - mean) / deviation) ** 2
-            acceptance = 1 + np.tanh((height - height[:, None]) / 2)
-            rates.append((up + up.T) * acceptance * deviation**2 / (time * _STEP**2))
-        generator = np.array(rates)
-        return np.asarray(generator - np.eye(len(GRID)) * generator.sum(axis=2, keepdims=True))
+    def _rates(self) -> np.ndarray:
+        """The jump rates of the settings whose pace depends on the length of the record."""
+        drifts = [(_UP + _UP.T) * spread**2 / (2 * _STEP**2) for spread in _DRIFTS]
+        trends = [(_UP if change > 0 else _UP.T) * abs(change) / _STEP for change in _TRENDS]
+        breaks = [np.tile(tau_prior(GRID), (len(GRID), 1)) * count for count in _BREAKS]
+        return np.array([0 * _UP, *drifts, *trends, *breaks]) / self.length
+
+
+def _reversion_rates() -> np.ndarray:
+    """Return the jump rates of the mean-reverting settings.
+
+    Under Barker's acceptance rule, the stationary distribution of each chain is normal.
+    """
+    mean, deviation, time = np.array(_REVERSIONS).T[..., None, None]
+    height = -0.5 * ((GRID - mean) / deviation) ** 2
+    acceptance = 1 + np.tanh((height - height.swapaxes(1, 2)) / 2)
+    return np.asarray((_UP + _UP.T) * acceptance * deviation**2 / (time * _STEP**2))
+
+
+@lru_cache(32)
+def _reversion_transition(gap: float) -> np.ndarray:
+    """Return the transitions of the mean-reverting settings, which all records share."""
+    return _exponential(_reversion_rates() * gap)
+
+
+def _exponential(rates: np.ndarray) -> np.ndarray:
+    """Return the transition matrices that jump rates give in unit time, by scaling and squaring."""
+    generator = rates - np.eye(len(GRID)) * rates.sum(axis=2, keepdims=True)
+    halvings = int(np.ceil(np.log2(1 + np.abs(generator).max()))) + 5
+    matrix = np.eye(len(GRID)) + generator / 2**halvings
+    for _ in range(halvings):
+        matrix = matrix @ matrix
+        matrix *= matrix > 1e-14  # Smaller terms would only make slow denormal numbers.
+    return np.asarray(matrix, dtype=np.float32)

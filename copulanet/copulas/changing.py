@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from copulanet.copulas.chains import GRID, Chains
+from copulanet.copulas.chains import CONSTANT_ODDS, GRID, Chains
 from copulanet.copulas.dependence import Dependence
 from copulanet.copulas.draws import Draws, Ranges
 from copulanet.copulas.families.family import TAU_MIN
@@ -90,6 +90,13 @@ def systematic(weights: np.ndarray, count: int) -> np.ndarray:
     return np.searchsorted(reached, (np.arange(count) + 0.5) / count * reached[-1])
 
 
+def _sample_states(weights: np.ndarray, count: int, seed: int) -> np.ndarray:
+    """Draw (3, count) settings, families and states, by their weights."""
+    order = permutations(seed, "states", np.arange(1), count)[0]
+    by_state = weights.T  # Evenly spread positions are then evenly spread in tau.
+    return np.array(np.unravel_index(systematic(by_state, count)[order], by_state.shape))[::-1]
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ChangingPair(PairDependence):
     """The next period's copula of a pair whose dependence changes.
@@ -126,7 +133,9 @@ class ChangingPair(PairDependence):
         return True
 
     def replicates(self, bootstrap: RowBootstrap) -> "ChangingPair":
-        return self._in_states(self._sample_states(bootstrap.count, bootstrap.seed))
+        odds = np.where(self.chains.kind == 0, CONSTANT_ODDS, 1.0)
+        cautious = odds[:, None, None] * self.belief
+        return self._in_states(_sample_states(cautious, bootstrap.count, bootstrap.seed))
 
     def take(self, rows: np.ndarray) -> "ChangingPair":
         return self if self.drawn is None else self._in_states(self.drawn[:, rows])
@@ -145,9 +154,8 @@ class ChangingPair(PairDependence):
     def draw_paths(self, n: int, periods: int, seed: int, ranges: Ranges) -> Draws:
         if periods == 1:
             return super().draw_paths(n, periods, seed, ranges)
-        paths = self._paths(
-            self._sample_states(n, seed), uniforms(seed, "paths", np.arange(n), periods, 2)
-        )
+        levels = uniforms(seed, "paths", np.arange(n), periods, 2)
+        paths = self._paths(_sample_states(self.belief, n, seed), levels)
         if not ranges:
             return Draws(paths, n)
         first = self.draw_given(n, seed, ranges)
@@ -161,11 +169,6 @@ class ChangingPair(PairDependence):
         paths = self._paths(drawn, levels.reshape(-1, *levels.shape[2:])).reshape(levels.shape)
         paths[:, :, 0], weights = self.draw_within(levels[:, :, 0], ranges)
         return paths, weights
-
-    def _sample_states(self, count: int, seed: int) -> np.ndarray:
-        order = permutations(seed, "states", np.arange(1), count)[0]
-        by_state = self.belief.T  # Evenly spread positions are then evenly spread in tau.
-        return np.array(np.unravel_index(systematic(by_state, count)[order], by_state.shape))[::-1]
 
     def _in_states(self, drawn: np.ndarray) -> "ChangingPair":
         trees: Any = [[Edge(0, 1, frozenset(), stack_of(self.families, *drawn[1:]))]]

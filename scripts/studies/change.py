@@ -9,14 +9,15 @@ import numpy as np
 import pandas as pd
 import runner
 from scipy import stats
+from truths import true_copula
 
 import copulanet as cn
 from copulanet.copulas.registry import find_model
 
 FAMILIES = ("gaussian", "frank", "gumbel", "clayton")
-PATHS = [("constant", n) for n in (60, 150, 500)] + [
-    (k, n) for k in ("break", "trend") for n in (60, 150, 500)
-]
+PATHS = [(kind, n) for kind in ("constant", "break", "trend") for n in (60, 150, 500)]
+GUMBEL = cn.Copula("gumbel", (2.0,))
+MARGIN = stats.genextreme(-0.1, 100, 30)
 
 
 def draw(family: str, tau: np.ndarray, random: np.random.Generator) -> np.ndarray:
@@ -42,9 +43,10 @@ def copula_path(kind: str, n: int, random: np.random.Generator) -> dict[str, Any
     }
 
 
-def floods(growth: float, n: int, random: np.random.Generator) -> pd.DataFrame:
-    unit = draw("gumbel", np.full(n, 0.5), random)
-    values = stats.genextreme(-0.1, 100, 30).ppf(unit) * growth ** np.linspace(0, 1, n)[:, None]
+def floods(growth: float, copula: cn.Copula, n: int, random: np.random.Generator) -> pd.DataFrame:
+    u, w = random.random((2, n))
+    unit = np.column_stack([u, copula.hinv(u, w)])
+    values = MARGIN.ppf(unit) * growth ** np.linspace(0, 1, n)[:, None]
     return pd.DataFrame(values, 1960 + np.arange(n), ["peak", "volume"])
 
 
@@ -52,19 +54,14 @@ def one_sample(task: runner.Task) -> list[dict[str, Any]]:
     seed, kind, n, number = task
     random = np.random.default_rng([seed, n, number, sum(kind.encode())])
     if kind in ("doubling", "independent"):
-        kinds = {
-            each.note.kind
-            for each in cn.select(floods(2.0 if kind == "doubling" else 1.0, n, random)).warnings
-        }
-        found = {
-            "warns": bool(
-                kinds & ({"trend"} if kind == "doubling" else {"trend", "changing dependence"})
-            )
-        }
-    elif kind == "floods":
-        event = [1.7 * stats.genextreme(-0.1, 100, 30).ppf(0.95)] * 2
-        truth = 1 / (1 - 2 * 0.95 + 0.95 ** (2**0.5))
-        model = cn.select(floods(1.7, n, random), margins="auto", covariates="time")
+        model = cn.select(floods(2.0 if kind == "doubling" else 1.0, GUMBEL, n, random))
+        wanted = {"trend"} if kind == "doubling" else {"trend", "changing dependence"}
+        found = {"warns": any(each.note.kind in wanted for each in model.warnings)}
+    elif kind.startswith("floods"):
+        copula = GUMBEL if kind == "floods" else true_copula(random)
+        event = [1.7 * MARGIN.ppf(0.95)] * 2
+        truth = float(copula.return_periods(0.95, 0.95)["and"])
+        model = cn.select(floods(1.7, copula, n, random), margins="auto", covariates="time")
         _, lower, upper = model.return_periods(event, seed=number).loc["and"]
         found = {"covers": bool(lower <= truth <= upper)}
     else:
@@ -74,7 +71,8 @@ def one_sample(task: runner.Task) -> list[dict[str, Any]]:
 
 if __name__ == "__main__":
     options = runner.parser(__doc__, 200).parse_args()
-    cells = [*PATHS, ("doubling", 60), ("independent", 60), ("independent", 250), ("floods", 60)]
+    cells = [*PATHS, ("doubling", 60), ("independent", 60), ("independent", 250)]
+    cells += [("floods", 60), ("floods, any copula", 60)]
     tasks = [(options.seed, *cell, at) for cell in cells for at in range(options.samples)]
     rows = runner.run(one_sample, tasks, options.results).set_index(["case", "n"]).astype(float)
     print(rows.groupby(level=[0, 1], sort=False).mean().round(3).to_string())

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from copulanet.copulas.chains import GRID, Chains
+from copulanet.copulas.chains import GRID, Chains, _reversion_rates
 from copulanet.inference import hidden_markov
 
 ROWS, SETTINGS, FAMILIES, STATES = 5, 2, 2, 3
@@ -45,6 +45,8 @@ def test_both_passes_agree_with_an_enumeration_of_the_paths(monkeypatch, block):
 
 def test_a_gap_has_the_exponential_of_the_chain_s_generator():
     chains = Chains(200)
-    np.testing.assert_allclose(chains.transition(7.0), expm(7 * chains._generator), atol=0.01)
+    rates = np.concatenate([chains._rates, _reversion_rates()])
+    generator = rates - np.eye(len(GRID)) * rates.sum(axis=2, keepdims=True)
+    np.testing.assert_allclose(chains.transition(7.0), expm(7 * generator), atol=0.003)
     drift = chains.transition(200.0)[1, 30]
     assert np.sqrt(drift @ (GRID - GRID[30]) ** 2) == pytest.approx(0.25, rel=0.05)

@@ -148,6 +148,11 @@ class Average:
         return self.quantile(u)
 
     def log_density(self, x: Any) -> np.ndarray:
+        if np.size(x) > 1000:  # Each point costs a density for every member of the batch.
+            ordered = np.sort(x, axis=None)
+            evenly_ranked = ordered[:: len(ordered) // 300]
+            knots = np.union1d(evenly_ranked, np.linspace(ordered[0], ordered[-1], 300))
+            return np.interp(x, knots, self.log_density(knots))
         densities = np.exp(self.batch.log_density(np.ravel(x))).mean(axis=0)
         return np.log(densities + 1e-300).reshape(np.shape(x))
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from copulanet.arrays import Array, Namespace, namespace, search_rows, slices, softmax, to_host
-from copulanet.copulas.chains import GRID, KINDS, Chains, tau_prior
+from copulanet.copulas.chains import CONSTANT_ODDS, GRID, KINDS, Chains, tau_prior
 from copulanet.copulas.changing import ChangingPair, SignedFamily, stack_of, systematic
 from copulanet.copulas.copula import Copula
 from copulanet.copulas.dependence import Dependence, stored_array
@@ -109,8 +109,9 @@ class ChangingPairFit(WeighedFit):
 
     def tau_path(self, level: float) -> pd.DataFrame:
         """Return each fitted row's tau given all the fitted rows, with its credible interval."""
-        shares = self._smoothed[:, :-1]
-        reached = np.cumsum(shares, axis=1)
+        changing, constant, _ = self._smoothed
+        shares = changing + constant
+        reached = np.cumsum(changing + CONSTANT_ODDS * constant, axis=1)
         ends = search_rows(
             reached / reached[:, -1:], np.tile([(1 - level) / 2, (1 + level) / 2], (len(shares), 1))
         )
@@ -126,7 +127,7 @@ class ChangingPairFit(WeighedFit):
     @property
     def likeliest_break(self) -> Any:
         """The first row after the largest expected jump in tau, if the copula has breaks."""
-        return self.data.index[1 + np.abs(np.diff(self._smoothed[:, -1])).argmax()]
+        return self.data.index[1 + np.abs(np.diff(self._smoothed[2])).argmax()]
 
     @cached_property
     def notes(self) -> list[Note]:
@@ -193,9 +194,8 @@ class ChangingPairFit(WeighedFit):
     def _refinement(self) -> tuple[np.ndarray, np.ndarray]:
         """The matrices that map the grid of states onto a finer grid, and back.
 
-        Many rows pin a constant tau down between two states, so the constant copula needs it.
-
-        These are the matrices that interpolate the log-likelihood onto it, and share its
+        Many rows pin a constant tau down between two states, so the constant copula needs a finer
+        grid. The first matrix interpolates the log-likelihood onto it, and the second shares its
         probabilities back among the states.
         """
         points = (len(GRID) - 1) * int(np.ceil(self.data.n**0.5 / 25)) + 1
@@ -297,10 +297,11 @@ class ChangingPairFit(WeighedFit):
         return found
 
     @cached_property
-    def _smoothed(self) -> np.ndarray:
+    def _smoothed(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each row's distribution of tau given the whole record, on a grid of taus.
 
-        A last column has the mean of tau if the copula has breaks.
+        The first array is the part of the changing copulas, and the second that of the constant
+        one. The third has each row's mean of tau if the copula has breaks.
         """
         xp = self.xp
         belief = self._belief_of(self._fitted)
@@ -330,9 +331,9 @@ class ChangingPairFit(WeighedFit):
             xp.asarray(chosen),
             xp.asarray(readout.reshape(-1, readout.shape[2]), dtype=np.float32),
         )
-        return np.asarray(
-            to_host(found) + np.append(np.tensordot(belief[0], spread), 0).astype(np.float32)
-        )
+        found = to_host(found)
+        constant = np.tensordot(belief[0], spread).astype(np.float32)
+        return found[:, :-1], constant, found[:, -1]
 
 
 def fit_changing_pair(still: PairFit, xp: Namespace = np) -> ChangingPairFit:

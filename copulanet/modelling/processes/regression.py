@@ -93,6 +93,12 @@ class _Model:
     present: np.ndarray
     """Marks the effects, those on the location first."""
 
+    @property
+    def only_shifts(self) -> bool:
+        """Whether some covariate acts on the location, and not on the scale."""
+        location, scale = np.split(self.present, 2)
+        return bool((location & ~scale).any())
+
     def coefficients(self, points: np.ndarray) -> np.ndarray:
         count = self.base.dimension
         spread = self.centred.std(axis=0)
@@ -167,7 +173,10 @@ def fit_regression(
     models, points, heights = zip(*fits, strict=True)
     sizes = np.array([len(point) for point in points])
     weights = softmax(np.array(heights) - (_PENALTY if is_auto else 1.0) * sizes)
-    shares = softmax(np.array(heights) - _INTERVAL_PENALTY * sizes)
+    scores = np.array(heights) - _INTERVAL_PENALTY * sizes
+    # A covariate that moves the location may move the scale too, by more than a record can show.
+    only_shifts = np.array([model.only_shifts for model in models])
+    shares = softmax(np.where(only_shifts & ~only_shifts.all(), -np.inf, scores))
     draws = _draws(models, points, shares, variable.name)
     estimates = np.vstack(
         [model.coefficients(point[None]) for model, point in zip(models, points, strict=True)]

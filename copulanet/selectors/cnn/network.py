@@ -63,8 +63,8 @@ def outputs(
 
 
 def _rectified(values: Array) -> Array:
-    """Set negative values to zero, in the way that is fastest for the kind of array."""
-    return values.relu() if hasattr(values, "relu") else values.clip(0, np.inf)
+    """Set negative values to zero, in place."""
+    return values.relu_() if hasattr(values, "relu_") else values.clip(0, np.inf, out=values)
 
 
 @cache

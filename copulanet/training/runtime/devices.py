@@ -1,7 +1,6 @@
 """Where work runs: the kind of device, and the ranks that share it."""
 
 import logging
-import multiprocessing
 import os
 import re
 import shutil
@@ -24,6 +23,7 @@ from pytorch_lightning.strategies import DDPStrategy
 
 from copulanet.arrays import Namespace, gpu_namespace
 from copulanet.errors import InputError, unknown
+from copulanet.fork_server import start_method
 from copulanet.training.runtime.memory import share_memory_pool
 from copulanet.training.runtime.trainers import COSMETIC, FOR_ANY_LOOP, RankTrainer, check_arguments
 
@@ -141,7 +141,7 @@ class Cluster:
         strategy: DDPStrategy | str = "auto"
         where = _environment()
         if self.ranks > 1:
-            start = "popen" if where.creates_processes_externally else _own_launcher()
+            start = "popen" if where.creates_processes_externally else start_method()
             # Other ranks wait at their next barrier for as long as rank 0 takes over its tests.
             strategy = DDPStrategy(start_method=start, timeout=timedelta(days=1))  # type: ignore[arg-type]
         defaults = {"enable_model_summary": False, "enable_progress_bar": self.progress}
@@ -175,24 +175,6 @@ def end_other_ranks() -> None:
     job, step = (os.environ.get(name) for name in ("SLURM_JOB_ID", "SLURM_STEP_ID"))
     if isinstance(_environment(), SLURMEnvironment) and job and step and shutil.which("scancel"):
         subprocess.run(["scancel", "--signal=KILL", f"{job}.{step}"], check=False, timeout=60)
-
-
-def _own_launcher() -> str:
-    """Return the method for starting ranks that neither torchrun nor Slurm has started.
-
-    Lightning's default reruns the script on every rank, and so would replay a whole sweep. These
-    ranks live for one call. A fork server imports torch once for all of them, and never uses CUDA.
-    """
-    if "forkserver" not in multiprocessing.get_all_start_methods():
-        return "spawn"
-    multiprocessing.set_forkserver_preload(
-        [
-            "copulanet.training",
-            "copulanet.training.tasks.cnn.job",
-            "copulanet.training.tasks.image.job",
-        ]
-    )
-    return "forkserver"
 
 
 def _environment() -> ClusterEnvironment:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import torch
@@ -15,8 +15,8 @@ from copulanet.samples.scenarios import Scenario
 from copulanet.selectors.cnn.pictures import channels, draw_pictures
 from copulanet.training.runtime.devices import namespace_of
 
-AT_ONCE = {False: 4096, True: 16_384}
-"""A rank simulates several steps at once: so many samples, without a GPU and with one."""
+AT_ONCE = 16_384
+"""A rank simulates the samples of several steps at once. Similar sizes then share a batch."""
 
 
 class PictureBatch:
@@ -78,6 +78,8 @@ class _Steps:
     data: "FreshPictures"
     stream: str
     steps: int
+    kept: list[list[Array]] = field(default_factory=list)
+    """The validation samples, which are the same at every check."""
 
     def __len__(self) -> int:
         return self.steps
@@ -93,14 +95,17 @@ class _Steps:
         # If the trainer is told to take more steps or epochs, the stream goes on with new samples.
         steps = np.arange(first, (first // self.steps + 1) * self.steps)
         own = np.arange(trainer.global_rank, data.batch_size, trainer.world_size)
-        together = max(1, AT_ONCE[device.type == "cuda"] // len(own))
+        together = max(1, AT_ONCE // len(own))
 
         def simulate(some: slice) -> list[Array]:
             ids = (data.batch_size * steps[some, None] + own).ravel()
             xp = namespace_of(device)  # Each thread must choose its GPU.
             return simulate_pictures(data.scenario, data.seed, self.stream, ids, data.cells, xp)
 
-        for columns in _ahead(simulate, list(slices(len(steps), together))):
+        blocks = list(slices(len(steps), together))
+        if self.stream == "val" and not self.kept:
+            self.kept = list(map(simulate, blocks))
+        for columns in self.kept or _ahead(simulate, blocks):
             for rows in slices(len(columns[0]), len(own)):
                 yield PictureBatch(*(column[rows] for column in columns))
 
@@ -113,7 +118,7 @@ class _Steps:
 
 
 class FreshPictures(LightningDataModule):
-    """A data module that simulates new samples for every step, and keeps none."""
+    """A data module that simulates new samples for every step of training."""
 
     def __init__(
         self, scenario: Scenario, seed: int, cells: int, batch_size: int, steps: int, checks: int

@@ -1,0 +1,34 @@
+"""The process from which the ranks of a job are forked, if neither torchrun nor Slurm starts them.
+
+Lightning's default reruns the script on every rank, and so would replay a whole sweep. Our ranks
+live for one call. The fork server imports torch once for all of them, and never uses CUDA. This
+module imports neither, so that the server can start before the main process has loaded torch.
+"""
+
+import multiprocessing
+import os
+
+_PRELOADED = [
+    "copulanet.training",
+    "copulanet.training.tasks.cnn.job",
+    "copulanet.training.tasks.image.job",
+]
+_SET_BY_LAUNCHERS = ("TORCHELASTIC_RUN_ID", "SLURM_NTASKS")
+
+
+def start_method() -> str:
+    """Start the fork server if this platform has one, and return the method for starting ranks."""
+    if "forkserver" not in multiprocessing.get_all_start_methods():
+        return "spawn"
+    from multiprocessing import forkserver
+
+    forkserver.set_forkserver_preload(_PRELOADED)
+    forkserver.ensure_running()
+    return "forkserver"
+
+
+def start_early(devices: object) -> None:
+    """Let the server import torch while the caller does, if a job will fork its own ranks."""
+    is_launched = any(name in os.environ for name in _SET_BY_LAUNCHERS)
+    if isinstance(devices, int) and devices > 1 and not is_launched:
+        start_method()
