@@ -37,6 +37,12 @@ def find_support(variable: Variable, stated: Bounds, excluded: tuple[float, ...]
     neighbours = np.max([padded[:-4], padded[1:-3], padded[3:-1], padded[4:]], axis=0)
     is_spike = (counts >= max(4, 0.03 * counts.sum())) & (counts >= 4 * neighbours)
     is_spike &= _chance_of_repeats(counts) * len(counts) < 0.02
+    # Where old readings are coarser than new ones, every coarse value stands out from its
+    # neighbours. So a point mass within the range must also stand out from values further off.
+    ordinary = np.pad(counts * ~is_spike, _NEAR)
+    windows = np.lib.stride_tricks.sliding_window_view(ordinary, 2 * _NEAR + 1)
+    inner = np.flatnonzero(is_spike[1:-1]) + 1
+    is_spike[inner] = counts[inner] >= 2 * windows[inner].max(axis=1)
     is_atom = is_spike | np.isin(values, (*excluded, *stated))
     low, high = stated
     if is_spike[0] and not (variable.flags < 0).any() and values[0] <= variable.values.min():
