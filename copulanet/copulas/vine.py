@@ -36,6 +36,8 @@ _FEW_VARIABLES = 8
 _COARSE_NODES = 25
 _EDGE = 1e-10
 """As in vinecopulib, h-functions are held this far inside the unit interval."""
+_FEW_POINTS = 100
+"""On so few points, evaluating an edge costs little more than the call, and a tree is batched."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -348,16 +350,30 @@ class RegularVine(SequentialDependence):
         kept = set(kept)
         for tree in self.trees:
             filled = {slot: values for slot, values in slots.items() if slot in kept}
+            is_batched = 0 < len(u) <= _FEW_POINTS and len(tree) > 2
+            if is_batched:
+                filled |= _conditionals_of_tree(tree, slots)
             for edge in tree:
                 ends = {at: slots[at, edge.given] for at in (edge.first, edge.second)}
                 if density:
                     total += edge.copula._evaluate("log_pdf", *ends.values())
                 for at, values in ends.items():
                     slot = at, edge.variables - {at}
-                    if slot in self._inputs or slot in kept:
+                    if not is_batched and (slot in self._inputs or slot in kept):
                         filled[slot] = edge.conditional(at, values, ends[edge.partner(at)])
             slots = filled
         return total, slots
+
+
+def _conditionals_of_tree(
+    tree: Sequence[Edge], slots: Mapping[Slot, np.ndarray]
+) -> dict[Slot, np.ndarray]:
+    """Return both conditional distribution functions of every edge, with one call per family."""
+    ends = [(at, edge) for edge in tree for at in (edge.first, edge.second)]
+    values = np.reshape([slots[at, edge.given] for at, edge in ends], (len(tree), 2, -1))
+    found = conditionals([cast(Mixture, edge.copula) for edge in tree], values[:, ::-1], values)
+    names = [(at, edge.variables - {at}) for at, edge in ends]
+    return dict(zip(names, clipped(found).reshape(len(ends), -1), strict=True))
 
 
 def _held_scores(

@@ -35,6 +35,8 @@ from copulanet.samples.scenarios import MIN_ROWS
 from copulanet.seeds import permutations, uniforms
 
 VINE_COLUMNS = 30
+_QUICK_VINE_COLUMNS = 15
+_NEGLIGIBLE_WEIGHT = 0.07
 _VINE_WORK = 250_000
 """Past so many rows times edges, the six fits that weigh a vine would be slow."""
 _FOLDS = 5
@@ -213,7 +215,8 @@ def fit_shrunken(
     """Weigh the candidates, and any vine, by their densities at rows that they have not seen."""
     data = columns.data
     _check(data, dynamic)
-    vine = vine_of(columns) if vine_of else None
+    is_quick = len(data.columns) <= _QUICK_VINE_COLUMNS
+    vine = vine_of(columns) if vine_of and is_quick else None
     weights = np.ones(data.n) if data.weights is None else data.weights
     scores = normal_scores(columns)
     if np.isnan(scores).any():
@@ -242,21 +245,46 @@ def fit_shrunken(
     )
     every = [(each, life) for life in half_lives for each in candidates(scores.shape[1])]
     members = [Member(*every[at], float(shares[at])) for at in np.flatnonzero(shares)]
-    if vine is None or vine_of is None:
-        return ShrunkenFit(columns, scores, members, None, 0.0, without_vine, dynamic)
-    grid = (np.arange(200) + 0.5) / 200
-    log_likelihood = -0.5 * np.log(grid * (1 - grid))
-    count = max(1, min(_FOLDS, 2 * _VINE_WORK // (data.n * math.comb(scores.shape[1], 2))))
-    for (train, held), own in zip(folds[:count], densities, strict=False):
+    alone = ShrunkenFit(columns, scores, members, None, 0.0, without_vine, dynamic)
+    if vine_of is None:
+        return alone
+    elliptical = [logsumexp(own, axis=0, b=shares[:, None]) for own in densities]
+    vine_weight = _vine_weight(alone, vine_of, folds, elliptical)
+    if not vine_weight:
+        return replace(alone, without_vine="a vine predicted held-out rows far worse")
+    return replace(alone, vine=vine or vine_of(columns), vine_weight=vine_weight)
+
+
+def _vine_weight(
+    fit: ShrunkenFit,
+    vine_of: Callable[[ColumnModels], VineFit],
+    folds: Sequence[tuple[np.ndarray, np.ndarray]],
+    elliptical: Sequence[np.ndarray],
+) -> float:
+    """Return the posterior mean of the vine's weight, under Jeffreys's prior.
+
+    `elliptical` has the t copulas' log densities at each fold's held-out rows. A large vine is
+    slow to fit, so it gets the weight 0 as soon as the folds so far show that it adds little.
+    """
+    data = fit.data
+    dimension = len(data.columns)
+    weights = fit._row_weights / fit._row_weights.mean()
+    grid = (np.arange(200)[:, None] + 0.5) / 200
+    log_posterior = -0.5 * np.log(grid * (1 - grid))[:, 0]
+    count = max(1, min(_FOLDS, 2 * _VINE_WORK // (data.n * math.comb(dimension, 2))))
+    mean = 0.5
+    trials = zip(folds[:count], elliptical, strict=False)
+    for (train, held), own in progress(trials, count, "Weighing the vine"):
         try:
-            rival = vine_of(replace(columns, data=take_rows(data, train), fitted={}))
+            vine = vine_of(replace(fit.columns, data=take_rows(data, train), fitted={}))
         except InputError:  # A column can be constant in the rows that are left.
             continue
-        ours = logsumexp(own, axis=0, b=shares[:, None])
-        theirs = rival.dependence.log_pdf(ndtr(scores[held]))
-        mixed = np.logaddexp(np.log(grid)[:, None] + theirs, np.log1p(-grid)[:, None] + ours)
-        log_likelihood += mixed @ weights[held] / weights.mean()
-    return ShrunkenFit(columns, scores, members, vine, float(softmax(log_likelihood) @ grid))
+        rival = vine.dependence.log_pdf(ndtr(fit.scores[held]))
+        log_posterior += np.logaddexp(np.log(grid) + rival, np.log1p(-grid) + own) @ weights[held]
+        mean = float(softmax(log_posterior) @ grid[:, 0])
+        if dimension > _QUICK_VINE_COLUMNS and mean < _NEGLIGIBLE_WEIGHT:
+            return 0.0
+    return mean
 
 
 def restored_shrunken(

@@ -16,7 +16,7 @@ from scipy import stats
 
 import copulanet as cn
 
-PORTFOLIOS = {(6, 15): 1.0, (30, 50): 1.0, (200, 250): 0.4, (500, 100): 0.4}
+PORTFOLIOS = {(6, 15): 1.0, (30, 50): 0.8, (200, 250): 0.4, (500, 100): 0.3}
 """By columns and rows, the share of the samples that each gets."""
 
 
@@ -57,7 +57,7 @@ def portfolio(columns: int, rows: int, random: np.random.Generator) -> dict[str,
     truth = stats.t.ppf(0.99, 6) * np.sqrt((loadings.sum(axis=0) ** 2).sum() + own.sum())
     model = cn.fit(values, margins="t")
     estimate, lower, upper = (
-        model.tail_risk(levels=[0.99], draws=10_000).intervals.loc["VaR"].to_numpy()[0]
+        model.tail_risk(levels=[0.99], draws=2048).intervals.loc["VaR"].to_numpy()[0]
     )
     kinds = {each.note.kind for each in model.warnings}
     warns = bool(kinds & {"too little spread", "too few joint extremes"})
@@ -79,7 +79,7 @@ def one_sample(task: runner.Task) -> list[dict[str, Any]]:
 
 
 if __name__ == "__main__":
-    parser = runner.parser(__doc__, 100)
+    parser = runner.parser(__doc__, 60)
     parser.add_argument("folder", type=Path)
     options = parser.parse_args()
     tables = [str(options.folder / f"{name}.csv") for name in ("daxreturns", "uranium")]

@@ -52,6 +52,21 @@ def test_a_constant_copula_shows_no_change():
     assert model.change_probability < 0.5 and np.ptp(model.tau_path.estimate) < 0.05
 
 
+def test_the_interval_allows_for_a_trend_that_a_short_record_cannot_show():
+    rows = broken(0, 60, 0.5, seed=2)
+    model = cn.select(rows, dynamic=True, **FEW)
+    assert model.change_probability < 0.5
+    _, lower, upper = model.tau_path.iloc[-1]
+    constant = cn.select(rows, **FEW).credible_intervals().loc["tau"]
+    assert upper - lower > 1.4 * (constant.upper - constant.lower)
+
+
+def test_an_effect_on_the_location_leaves_that_on_the_scale_in_doubt(record):
+    model = cn.fit(record.drop(columns="SOI"), margins="norm", covariates="time")
+    draws = model._fit.columns.effects.regressions[0].draws
+    assert (draws[:, 2] != 0).all() and draws[:, 2].min() < 0 < draws[:, 2].max()
+
+
 def test_a_log_score_depends_on_no_later_row():
     unit = stats.norm.cdf(broken(60, 60))
     changed = np.vstack([unit[:80], unit[:40]])

@@ -91,3 +91,12 @@ def test_the_output_stays_short_at_500_columns(cli, tmp_path):
     outcome = cli("fit", path, "--figure", tmp_path / "tau.png")
     assert outcome.out.count("Heavy ties") == 1 and "492 more" in outcome.out
     assert len(outcome.out.splitlines()) < 60 and "Common factors" in outcome.out
+
+
+def test_a_large_vine_is_left_out_only_where_it_predicts_far_worse():
+    assert "predicted held-out rows far worse" in repr(cn.fit(equal_normals(40, 18)))
+    random = np.random.default_rng(0)
+    columns = [random.random(40)]
+    for _ in range(15):
+        columns.append(cn.Copula("clayton", (6.0,)).hinv(columns[-1], random.random(40)))
+    assert cn.fit(np.transpose(columns), families=["clayton"]).probabilities["vine"] > 0.5

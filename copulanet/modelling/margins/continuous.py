@@ -1,6 +1,6 @@
 """The continuous part of a parametric margin: one distribution, a batch, or a batch's average."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -14,6 +14,20 @@ from copulanet.modelling.margins.margin import lacks_mean
 
 _SCORES = np.linspace(-5, 5, 81)
 """The normal scores at which a batch tabulates its quantiles for simulation."""
+_FINE_SCORES = np.linspace(-8, 8, 801)
+"""The same for a single distribution, whose draws give the estimates."""
+
+
+def _interpolated(
+    quantile: Callable[[np.ndarray], np.ndarray], scores: np.ndarray, u: np.ndarray
+) -> np.ndarray:
+    """Return (distributions, draws) quantiles, from a table at evenly spaced normal scores."""
+    table = np.atleast_2d(np.clip(quantile(ndtr(scores)), -1e150, 1e150))
+    place = np.clip((ndtri(u) - scores[0]) / (scores[1] - scores[0]), 0, len(scores) - 1.001)
+    cell = place.astype(int)
+    share = place - cell
+    cell += len(scores) * np.arange(len(table))[:, None]
+    return np.asarray((1 - share) * table.take(cell) + share * table.take(cell + 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +48,9 @@ class Truncated:
         return np.clip(self.family.quantile(below + inside * u, *self.parameters), *self.bounds)
 
     def simulate(self, u: np.ndarray) -> np.ndarray:
-        return self.quantile(u)
+        if not self.family.is_slow_to_invert or u.size < 2 * len(_FINE_SCORES):
+            return self.quantile(u)
+        return _interpolated(self.quantile, _FINE_SCORES, u.reshape(1, -1)).reshape(u.shape)
 
     def log_density(self, x: Any) -> np.ndarray:
         return self.family.log_pdf(x, *self.parameters) - np.log(self._masses[1])
@@ -92,14 +108,7 @@ class Batch:
 
     def simulate(self, u: np.ndarray) -> np.ndarray:
         """Interpolate in a table of quantiles, since some families' own are slow to compute."""
-        table = np.clip(self.quantile(ndtr(_SCORES)), -1e150, 1e150)
-        place = np.clip(
-            (ndtri(u) - _SCORES[0]) / (_SCORES[1] - _SCORES[0]), 0, len(_SCORES) - 1.001
-        )
-        cell = place.astype(int)
-        share = place - cell
-        cell += len(_SCORES) * np.arange(len(table))[:, None]
-        return (1 - share) * table.take(cell) + share * table.take(cell + 1)
+        return _interpolated(self.quantile, _SCORES, u)
 
     def has_infinite_mean(self, side: int) -> np.ndarray:
         found = np.empty((len(self), 1), dtype=bool)

@@ -34,6 +34,8 @@ class MarginFamily(ABC):
     shapes: tuple[Shape, ...] = ()
     is_positive = False
     """Whether the standard member starts at 0 and has no upper end."""
+    is_slow_to_invert = False
+    """Whether the quantile function has no closed form, so that many draws should use a table."""
 
     @property
     def parameter_names(self) -> list[str]:
@@ -224,6 +226,7 @@ class Mirrored(MarginFamily):
 
 class Gamma(MarginFamily):
     name = "gamma"
+    is_slow_to_invert = True
     shapes = (Shape("a", 1.0, 3.0, is_positive=True),)
     is_positive = True
 
@@ -244,6 +247,7 @@ class PearsonIII(MarginFamily):
     """A gamma distribution by its skewness, mean (loc) and standard deviation (scale)."""
 
     name = "pearson3"
+    is_slow_to_invert = True
     shapes = (Shape("skew", 0.0, 2.0),)
 
     def standard_log_pdf(self, z: Any, skew: Any) -> Any:
@@ -293,6 +297,7 @@ class LogPearsonIII(PearsonIII):
 class Student(MarginFamily):
     name = "t"
     shapes = (Shape("df", float(np.log(6)), 0.8, is_positive=True),)
+    is_slow_to_invert = True
 
     def standard_log_pdf(self, z: Any, df: Any) -> Any:
         constant = -special.betaln(df / 2, 0.5) - 0.5 * np.log(df)
@@ -310,6 +315,7 @@ class Student(MarginFamily):
 
 class Beta(MarginFamily):
     name = "beta"
+    is_slow_to_invert = True
     shapes = (Shape("a", 1.0, 3.0, is_positive=True), Shape("b", 1.0, 3.0, is_positive=True))
 
     def standard_log_pdf(self, z: Any, a: Any, b: Any) -> Any:

@@ -83,3 +83,21 @@ def test_zeros_keep_their_mass_and_negative_values_refuse_a_positive_family():
 
 def test_margins_do_not_sway_the_choice():
     assert cn.select(UNIT, margins="genextreme").probabilities == cn.select(UNIT).probabilities
+
+
+@pytest.mark.parametrize(("name", "shape"), [("t", 3), ("gamma", 0.8)])
+def test_many_draws_from_a_table_are_scipy_s_quantiles(name, shape):
+    family = getattr(stats, name)
+    margin = first_margin(family.ppf(UNIT[:, 0], shape), name)
+    u = stats.norm.cdf(np.linspace(-3, 5, 3000))
+    expected = family.ppf(u, **margin.parameters)
+    np.testing.assert_allclose(margin.simulate(u), expected, rtol=2e-3, atol=1e-4)
+
+
+def test_a_mixture_of_coarse_and_fine_readings_has_no_point_mass():
+    """Most levels were read in tenths of a foot, and the latest in centimetres."""
+    coarse = np.repeat(np.arange(134, 172, 3), [3, 4, 4, 6, 12, 6, 5, 4, 5, 11, 3, 2, 2])
+    fine = [119, 128, 150, 151, 156, 157, 159, 160, 162, 163, 167, 174, 177, 180, 186, 192]
+    values = np.append(coarse, fine) / 100
+    found = first_margin(values, "genextreme").parameters
+    np.testing.assert_allclose(list(found.values()), stats.genextreme.fit(values), rtol=2e-3)

@@ -185,3 +185,10 @@ def test_the_command(cli, tmp_path):
         len(answer["tail_risk"]["contributions"]) == 24
         and len(answer["conditional"]["quantiles"]) == 9
     )
+
+
+def test_a_few_points_get_the_density_that_they_have_among_many():
+    rows = np.random.default_rng(0).gamma(1.0, size=(60, 5)).cumsum(axis=1) * [1, -1, 1, 1, -1]
+    fitted = cn.vine(rows)
+    u = np.random.default_rng(1).random((150, 5))
+    np.testing.assert_allclose(fitted.log_pdf(u[:9]), fitted.log_pdf(u)[:9], rtol=1e-6)
