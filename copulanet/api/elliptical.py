@@ -89,9 +89,8 @@ def _checked(given: Any) -> tuple[np.ndarray, tuple[str, ...] | None]:
         elif not given.index.equals(pd.RangeIndex(len(given))):
             stranger = min(set(rows) ^ set(labels), default=labels[0])
             raise InputError(
-                f'The labels of the correlation matrix do not match: "{stranger}" is not both '
-                f"a row "
-                "and a column."
+                f'The labels of the correlation matrix do not match: "{stranger}" is not both a '
+                "row and a column."
             )
     matrix = numbers(given, "The correlation matrix")
     if matrix.ndim == 0:

@@ -32,8 +32,8 @@ class OwnDependence(Dependence):
         if points.shape != (n, self.dimension) or not ((points >= 0) & (points <= 1)).all():
             raise InputError(
                 f"{type(self._source).__name__}.draw({n}, seed) must return ({n}, "
-                f"{self.dimension}) "
-                f"values from 0 to 1. It returned the shape {points.shape}, or other values."
+                f"{self.dimension}) values from 0 to 1. It returned the shape {points.shape}, or "
+                "other values."
             )
         return inside(points)
 

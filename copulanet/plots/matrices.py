@@ -17,7 +17,8 @@ def tau_figure(tau: np.ndarray, names: Sequence[str]) -> Figure:
     distances = 1 - np.abs(np.nan_to_num(tau))[np.triu_indices(len(tau), 1)]
     order = leaves_list(linkage(distances.clip(0), "average"))
     tau = tau[np.ix_(order, order)]
-    figure, (panel,) = panels(1, 1, 6.4, 5.4)
+    height = min(2.0 + 0.4 * len(tau), 5.4)
+    figure, (panel,) = panels(1, 1, 6.4, height)
     figure.set_layout_engine("compressed")  # The usual one clips the labels of a square picture.
     image = panel.imshow(tau, "RdBu_r", vmin=-1, vmax=1)
     ticks = np.arange(0, len(tau), -(-len(tau) // _MOST_LABELS))

@@ -27,7 +27,7 @@ from copulanet.presentation.text.filters import FORECAST
 from copulanet.presentation.text.findings import r_call
 from copulanet.presentation.text.margins import margins_sentence
 from copulanet.presentation.text.numbers import percent, with_range
-from copulanet.presentation.text.opening import pair_background
+from copulanet.presentation.text.opening import LABEL_KEY, pair_background
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -250,7 +250,7 @@ class LearnedPresenter(WeighedPresenter[LearnedFit]):
 
 class ChangingPairPresenter(WeighedPresenter[ChangingPairFit]):
     def findings(self) -> list[Part]:
-        return []
+        return [LABEL_KEY]
 
     def summary(self, in_full: bool) -> list[Section]:
         (models,) = super().summary(in_full)

@@ -106,8 +106,7 @@ class WithPrior(Selector):
         if selector.weight_name is None:
             raise InputError(
                 f"The method {selector.name} gives scores and no weights, so it cannot use a "
-                f"prior. "
-                "Use the default method, or leave out the weights."
+                "prior. Use the default method, or leave out the weights."
             )
         self._selector = selector
         self._prior = prior

@@ -87,7 +87,7 @@ def test_a_report_on_returns_faces_the_falls_and_gives_dates_counts_and_a_baseli
     page = report.read_text()
     assert "large falls of both" in page and "January 1959 to July 2009" in page
     assert (
-        "4 of 202" in page and "expected if unrelated" in page and "- 1 x &quot;gdp&quot;" in page
+        "4 of 202" in page and "expected if unrelated" in page and "fall in &quot;gdp&quot;" in page
     )
     observed = [
         [r["value"] for r in a["tail_risk"]["total"] if r["model"] == "observed"]

@@ -152,7 +152,8 @@ class DesignLife(ModelBase):
             for each in setting.about["assumptions"]
             if not each.startswith("The figures apply at")
         ]
-        setting.about["assumptions"] = [*said, f"The design life takes {', and '.join(ranges)}."]
+        future = f"Over the design life, the figures assume {', and '.join(ranges)}."
+        setting.about["assumptions"] = [*said, future]
         return Span(years, setting.rate, effects.centred(points), self._fit.is_changing)
 
     def _answers(self, asked: Questions) -> Iterator[Answer]:

@@ -74,11 +74,14 @@ class Portfolio(Loss):
 
     @property
     def formula(self) -> str:
-        terms = [
-            f'{"-" if factor < 0 else "+"} {abs(factor):g} x "{name}"'
-            for factor, name in zip(self.factors, self.names, strict=True)
-        ]
-        return " ".join(terms[:6]).removeprefix("+ ") + " ..." * (len(terms) > 6)
+        is_negated = all(factor < 0 for factor in self.factors)
+        terms = []
+        for factor, name in zip(self.factors[:6], self.names, strict=False):
+            sign = "-" if factor < 0 and not is_negated else "+"
+            size = "" if abs(factor) == 1 else f"{abs(factor):g} x "
+            terms.append(f'{sign} {size}"{name}"')
+        total = " ".join(terms).removeprefix("+ ") + " ..." * (len(self.names) > 6)
+        return f"the fall in {total}" if is_negated else total
 
 
 @dataclass(frozen=True)
@@ -144,8 +147,8 @@ class NetOfLayers(Loss):
     def formula(self) -> str:
         covers = [
             f"{100 * layer.share:g}% of "
-            f"{'everything' if np.isinf(layer.limit) else f'{layer.limit:g}'} "
-            f"in excess of {layer.attachment:g} on {self._subject(layer)}"
+            f"{'everything' if np.isinf(layer.limit) else f'{layer.limit:g}'} in excess of "
+            f"{layer.attachment:g} on {self._subject(layer)}"
             for layer in self._layers
         ]
         return f"{self._gross.formula}, net of {' and of '.join(covers)}"

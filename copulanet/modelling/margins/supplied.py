@@ -145,9 +145,8 @@ def _distribution(margin: Any) -> Distribution:
     """
     if isinstance(margin, str) or is_family(margin):
         raise InputError(
-            f'is the family "{getattr(margin, "name", margin)}", and nothing is fitted here. '
-            f"Give a "
-            "distribution with its parameters, a sample, or a table of quantiles."
+            f'is the family "{getattr(margin, "name", margin)}", and nothing is fitted here. Give '
+            "a distribution with its parameters, a sample, or a table of quantiles."
         )
     if quantile_method(margin):
         return FromObject(margin)

@@ -32,9 +32,9 @@ def change_parts(fit: ChangingPairFit, level: float) -> list[str | pd.DataFrame]
     kinds = fit.kind_probabilities
     said = (
         f"The probability that the dependence has changed is {percent(fit.change_probability)}. "
-        f"Kendall's tau is {with_interval(path.iloc[-1], level, digits=2)} at the last row, "
-        f"and was "
-        f"{with_interval(path.iloc[0], level, digits=2)} at the first."
+        f"Kendall's tau is {with_interval(path.iloc[-1], level, digits=2)} at the last row, and "
+        f"was {with_interval(path.iloc[0], level, digits=2)} at the first. Tau runs from -1 to 1, "
+        "where 0 is unrelated and 1 is in lockstep."
     )
     if kinds["breaks"] >= 0.05:
         said += f" If it had a break, the likeliest is at {row_name(fit.likeliest_break)}."
@@ -63,9 +63,10 @@ def effects_answers(columns: ColumnModels, level: float = 0.9) -> list[Answer]:
     keys = {str(name): list(table.index.get_level_values(name)) for name in table.index.names}
     shown = with_range(table, keys).assign(probability=list(map(percent, table.probability)))
     about = (
-        f"Each effect is for one unit of its covariate, with a {level_in_words(level)} "
-        f"interval and the "
-        "probability that it is present. The copula is that of the residuals."
+        f"Each effect is for one unit of its covariate, with a {level_in_words(level)} interval "
+        "and the probability that it is present. An effect on the log scale widens the "
+        "distribution, and may raise all its values in proportion. The copula is that of the "
+        "residuals."
     )
     point = {"at": dict(zip(effects.names, effects.point.tolist(), strict=True)), "level": level}
     section = Section("Covariates", [about, shown, *covariate_sentences(columns)])

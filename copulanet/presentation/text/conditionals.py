@@ -95,12 +95,11 @@ def covar_answer(table: pd.DataFrame, data: Dataset, q: float) -> Answer:
     }
     meaning = (
         f"This is each variable's value at risk (VaR) at {level_in_words(q)}, alone and with the "
-        "other in "
-        f"distress. {' '.join(about['assumptions'])}"
+        f"other in distress. {' '.join(about['assumptions'])}"
     )
     headline = [
-        f"{opening(about, 'with')} the other beyond its own, the {level_in_words(q)} value at "
-        f'risk of "{name}" is '
+        f"{opening(about, 'with')} the other beyond its own, the {level_in_words(q)} value at risk "
+        f'of "{name}" is '
         f"{with_interval(row, about['level'], unit_named(data, name), 4)}."
         for name, row in table.xs("beyond", level="other").iterrows()
     ]

@@ -89,7 +89,7 @@ def source_sentences(data: Dataset) -> str:
     elif known:
         said.append(f"{'; '.join(known[:8])}.")
     else:
-        said.append("The file gives no units; figures are in its own.")
+        said.append("The file states no units, so the figures carry none.")
     return " ".join(said)
 
 

@@ -36,7 +36,8 @@ def filter_answers(columns: ColumnModels) -> list[Answer]:
         "The copula joins the shocks, which are the filters' standardised residuals. Figures on "
         "the data's scale are forecasts from the last observation.",
         values.assign(value=values.value.map(lambda value: figure(value, 4))),
-        "These p-values test for dependence that remains in the shocks. A small one is a fault.",
+        "These p-values test for patterns over time that remain in the shocks. A small one means "
+        "that the filter has not removed the pattern.",
         p_values.set_index("column").map("{:.3f}".format).reset_index(),
     ]
     tables = {"Filters": values, "Tests of the shocks": p_values}

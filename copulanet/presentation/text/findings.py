@@ -109,9 +109,8 @@ def evidence_answer(found: Evidence, names: Sequence[str]) -> Answer:
         return f'"{names[0]}" is {ends[0]} and "{names[1]}" is {ends[1]}'
 
     parts: list[Part] = [
-        "To the convolutional network, "
-        f"what speaks most for {found.first} against {found.second} is the "
-        f"region where {place(found.support)} (log odds {found.support.max():+.2f}).",
+        f"To the convolutional network, what speaks most for {found.first} against {found.second} "
+        f"is the region where {place(found.support)} (log odds {found.support.max():+.2f}).",
         f"What speaks most for {found.second} is where {place(-found.support)} "
         f"({found.support.min():+.2f}).",
         Picture(lambda: evidence_figure(found, names), "The regions that sway the network"),
@@ -172,8 +171,8 @@ def prior_section(plan: Plan) -> Section:
     )
     text = {
         "probability": "The probabilities assume that the true copula is among the candidates, "
-        f"{even}and that "
-        "the rows are independent. They rank the models, and do not show that the best one fits.",
+        f"{even}and that the rows are independent. They rank the models, and do not show that the "
+        "best one fits.",
         None: "The scores rank the models. They are not probabilities, and do not show that the "
         "best model fits.",
     }
@@ -187,8 +186,8 @@ def estimate_document(found: Estimate, pair: Dataset, level: float) -> Document:
     values = ", ".join(f"{value:.4g}" for value in found.parameters)
     parts = [
         f"{rows_used(pair)}. Estimator: {found.estimator}.",
-        f"{found.copula.label}: parameter "
-        f"{values}{' (at its bound)' * found.at_bound}, tau {found.copula.tau:z.3f}.",
+        f"{found.copula.label}: parameter {values}{' (at its bound)' * found.at_bound}, tau "
+        f"{found.copula.tau:z.3f}.",
     ]
     if found.interval:
         low, high = found.interval

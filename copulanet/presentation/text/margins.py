@@ -31,7 +31,7 @@ def margins_sentence(margins: Sequence[Margin]) -> str:
         return "The margins are empirical, so no estimate passes the values observed."
     if len(kinds) > 1:
         return (
-            f"Some margins are "
+            "Some margins are "
             f"{listing([kinds[0], *(f'others are {kind}' for kind in kinds[1:])])}."
         )
     return f"The margins are {kinds[0]}."
@@ -93,8 +93,8 @@ def _comparison(table: pd.DataFrame) -> list[Part]:
     cells.insert(2, "distance", table.kolmogorov.map("{:.3f}".format))
     about = (
         "The table of families gives each one's weight in the average, its fit, and its own return "
-        "levels. The distance is "
-        "Kolmogorov's, from the empirical distribution. Weights under 1% are not shown."
+        "levels. The distance is Kolmogorov's, from the empirical distribution. Weights under 1% "
+        "are not shown."
     )
     return [
         about,

@@ -14,6 +14,10 @@ from copulanet.presentation.text.data import adverse_sentence, extremes, rows_us
 from copulanet.presentation.text.numbers import figure, percent
 from copulanet.presentation.text.selection import model_table, verdict
 
+LABEL_KEY = (
+    "A model of dependence is called a copula. -180 after a name turns it upside down, and -90, "
+    "-270 or -neg makes its dependence negative."
+)
 _STRENGTHS = (
     (0.1, "barely"),
     (0.3, "weakly"),
@@ -166,9 +170,8 @@ def _evidence_sections(fit: PairFit, every_model: bool) -> list[Section]:
         lambda: pictures.heatmap_figure(fit), "Heatmaps of the data and of the leading models"
     )
     key = (
-        "A model of dependence is called a copula. -180 after a name turns it upside down, "
-        "and -90, -270 or -neg makes its dependence negative. Tau is the strength, from -1 to 1. "
-        "AIC measures the fit, with a penalty for each parameter; lower is better."
+        f"{LABEL_KEY} Tau is the strength, from -1 to 1. AIC measures the fit, with a penalty for "
+        "each parameter; lower is better."
     )
     _, *table = model_table(fit, every_model)
     return [

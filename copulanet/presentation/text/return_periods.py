@@ -109,9 +109,8 @@ def isolines_answer(
             f'"{name}" {with_interval(row, design.attrs["level"], unit_of(data, at), 4)}'
         )
     headline = (
-        f"{opening(design.attrs)} most likely {design.index.max():g}-year event, counted "
-        f"until {KINDS_OF_EVENT[kind]}, "
-        f"is {listing(longest)}."
+        f"{opening(design.attrs)} most likely {design.index.max():g}-year event, counted until "
+        f"{KINDS_OF_EVENT[kind]}, is {listing(longest)}."
     )
     about = (
         f"Many events share a return period, counted until {KINDS_OF_EVENT[kind]}. "

@@ -134,11 +134,10 @@ def rolling_finding(series: SelectionTable, pair: Dataset, window: int) -> list[
         return f"{end:%Y-%m-%d}" if isinstance(end, pd.Timestamp) else f"row {end}"
 
     sentences = [
-        f"In the latest {window} rows, "
-        f'"{pair.columns[0]}" and "{pair.columns[1]}" {strength(last.tau)}: '
-        f"{last.tau:z.2f} (90% interval {last.tau_lower:z.2f} to {last.tau_upper:z.2f}) on a scale "
-        "from -1 to 1, where 0 is unrelated. "
-        f"In the earliest it was {first.tau:z.2f}.",
+        f'In the latest {window} rows, "{pair.columns[0]}" and "{pair.columns[1]}" '
+        f"{strength(last.tau)}: {last.tau:z.2f} (90% interval {last.tau_lower:z.2f} to "
+        f"{last.tau_upper:z.2f}) on a scale from -1 to 1, where 0 is unrelated. In the earliest "
+        f"it was {first.tau:z.2f}.",
         f"It was lowest, {tau.min():z.2f}, in the window to {when(tau.idxmin())}, and highest, "
         f"{tau.max():z.2f}, in that to {when(tau.idxmax())}.",
     ]

@@ -45,9 +45,8 @@ def risk_answer(loss: LossDistribution, about: dict[str, Any]) -> Answer:
             " in the next period" if loss.horizon == 1 else f" over the next {loss.horizon} periods"
         )
     headline = (
-        f"{opening(about)} {level_in_words(q)} value at risk{when} is {at_risk}, and the "
-        f"expected shortfall is "
-        f"{shortfall}."
+        f"{opening(about)} {level_in_words(q)} value at risk{when} is {at_risk}, and the expected "
+        f"shortfall is {shortfall}."
     )
     definition = f"The loss is {loss.loss.formula}{when}."
     meaning = (
@@ -187,9 +186,9 @@ def _comparison(loss: LossDistribution) -> list[Part]:
     if loss.fit.alternative_weights is not None:
         about = (
             f"This is the loss under each plausible model at its estimate, from {loss.draws:,} "
-            "draws. The "
-            "pooled row weights those models by their probabilities. The estimate above differs a "
-            "little, since it also averages over the other models and over the parameters."
+            "draws. The pooled row weights those models by their probabilities. The estimate above "
+            "differs a little, since it also averages over the other models and over the "
+            "parameters."
         )
     return [about, _shown(loss.total.dropna().map(figure, digits=4))]
 

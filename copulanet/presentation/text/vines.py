@@ -127,11 +127,10 @@ def _finding(vine: VineFit) -> Section:
             f"strongest pairs."
         )
     parts: list[Part] = [
-        f"Of these {len(names)} columns, "
-        f'"{names[closest.edge.first]}" and "{names[closest.edge.second]}" are the '
-        f"closest: they {strength(closest.best.tau)}, "
-        f"at {max(taus):.2f} on a scale from 0 (unrelated) "
-        f"to 1 (in lockstep); the weakest of the main links is {min(taus):.2f}.",
+        f'Of these {len(names)} columns, "{names[closest.edge.first]}" and '
+        f'"{names[closest.edge.second]}" are the closest: they {strength(closest.best.tau)}, at '
+        f"{max(taus):.2f} on a scale from 0 (unrelated) to 1 (in lockstep); the weakest of the "
+        f"main links is {min(taus):.2f}.",
         f"{identified} Every figure averages over the models by their probabilities.",
         Picture(
             lambda: trees_figure(vine, 1),

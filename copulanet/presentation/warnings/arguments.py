@@ -8,9 +8,8 @@ def _simulation_error(figure: str, level: float, error: float, column: str | Non
     name = {"VaR": "value at risk", "ES": "expected shortfall"}[figure]
     cause = f'"{column}" has so heavy a tail' if column else "So few draws reach that level"
     return (
-        f"The {100 * level:g}% {name} is unreliable. {cause} that a handful of draws decide "
-        f"it, and "
-        f"its error of simulation may be {error:.0%}."
+        f"The {100 * level:g}% {name} is unreliable. {cause} that a handful of draws decide it, "
+        f"and its error of simulation may be {error:.0%}."
     )
 
 

@@ -31,15 +31,13 @@ def _rows(numbers: tuple[int, ...]) -> str:
 
 WORDS = {
     "price off by a power of ten": Words(
-        'At {when}, "{column}" changes by a factor of about {factor:,}, as it would by a '
-        "slip in its "
-        "unit or its decimal point. That one change can multiply a measure of risk.",
+        'At {when}, "{column}" changes by a factor of about {factor:,}, as it would by a slip in '
+        "its unit or its decimal point. That one change can multiply a measure of risk.",
         "Check that price.",
     ),
     "price split": Words(
-        'At {when}, "{column}" changes by a factor of about {factor} in an otherwise calm '
-        "period, as "
-        "it would by a share split. It was counted as a real gain or loss.",
+        'At {when}, "{column}" changes by a factor of about {factor} in an otherwise calm period, '
+        "as it would by a share split. It was counted as a real gain or loss.",
         "If it is a split, use adjusted prices.",
     ),
     "stale prices": Words(

@@ -23,9 +23,8 @@ def _disagreement(
     )
     return (
         f'The families that fit "{column}" disagree at {figure(value, 4)}: the '
-        f"{textbook_name(severe[0])} reaches it "
-        f"{severe_rate}, and the {textbook_name(mild[0])} {mild_rate}. The estimate averages them, "
-        "so go by its interval."
+        f"{textbook_name(severe[0])} reaches it {severe_rate}, and the {textbook_name(mild[0])} "
+        f"{mild_rate}. The estimate averages them, so go by its interval."
     )
 
 
@@ -38,9 +37,8 @@ WORDS = {
         "only as being below {threshold:g}."
     ),
     "low outliers matter": Words(
-        '"{column}" has {count} low outliers, below {threshold:g}, that bend its fitted '
-        "upper tail. "
-        "Censoring them would change the 100-year level by {change:+.0%}.",
+        '"{column}" has {count} low outliers, below {threshold:g}, that bend its fitted upper '
+        "tail. Censoring them would change the 100-year level by {change:+.0%}.",
         'Use margin_estimator="grubbs-beck".',
     ),
     "unknown margin": Words(_unknown_margin),
@@ -56,9 +54,8 @@ WORDS = {
         _FURTHER,
     ),
     "value beyond margin": Words(
-        'The {margin} margin of "{column}" ends short of {value:g}, '
-        "and so takes it to be impossible. "
-        "A fitted end point is very uncertain."
+        'The {margin} margin of "{column}" ends short of {value:g}, and so takes it to be '
+        "impossible. A fitted end point is very uncertain."
     ),
     "no finite mean": Words(
         'The {margin} margin of "{column}" has so heavy a tail that it has no finite mean. '

@@ -57,10 +57,9 @@ WORDS = {
     ),
     "better if shifted": Words(
         '"{first}" and "{second}" move together far more when one is shifted by a row (a rank '
-        "correlation of {shifted:.2f} against {same:.2f}), so the rows may be paired "
-        "wrongly. Their "
-        "dates may be in different time zones, or label a week by different days, such as Sunday "
-        "and Monday.",
+        "correlation of {shifted:.2f} against {same:.2f}), so the rows may be paired wrongly. "
+        "Their dates may be in different time zones, or label a week by different days, such as "
+        "Sunday and Monday.",
         "Check the dates, or use a longer period with resample=.",
     ),
     "gaps": Words(

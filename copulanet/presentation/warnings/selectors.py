@@ -22,8 +22,7 @@ WORDS = {
     ),
     "tau outside prior": Words(
         "The sample's Kendall's tau is {tau:.2f}, which is far outside the prior's range of "
-        "{low:g} "
-        "to {high:g}. The data contradict the prior, and every figure follows the prior."
+        "{low:g} to {high:g}. The data contradict the prior, and every figure follows the prior."
     ),
     "poorly calibrated": Words(
         lambda faults: f"This network is poorly calibrated. On fresh samples, {listing(faults)}.",

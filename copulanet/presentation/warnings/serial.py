@@ -30,9 +30,8 @@ WORDS = {
         "dependence may be understated."
     ),
     "far from the record": Words(
-        '"{covariate}" is {value:g}, and the record runs only from {low:g} to {high:g}. The '
-        "figures "
-        "assume that its effect carries on unchanged so far beyond it."
+        'The figures take "{covariate}" as far as {value:g}, but the record runs only from {low:g} '
+        "to {high:g}. They assume that its effect carries on unchanged beyond the record."
     ),
     "season": Words(
         '"{column}" follows a seasonal cycle (length: {cycle}). '
