@@ -177,6 +177,21 @@ def test_a_covariate_that_cannot_serve_is_refused(record, change, phrase):
         cn.fit(change(record), margins="auto", covariates=["time", "SOI"])
 
 
+@pytest.mark.parametrize("margin", ["auto", "gamma"])
+def test_dry_days_stay_zero_while_the_rain_grows(margin):
+    random = np.random.default_rng(0)
+    growth = 3 ** np.linspace(0, 1, 400)[:, None]
+    rain = random.gamma(2.0, size=(400, 2)) * growth * (random.random((400, 2)) > 0.3)
+    table = pd.DataFrame(rain, 1600 + np.arange(400))
+    model = cn.fit(table, margins=margin, covariates="time")
+    assert model.margins[0].quantile([0.01, 0.2]).tolist() == [0, 0]
+    estimate, lower, upper = model.return_levels([10]).iloc[0]
+    truth = stats.gamma(2, scale=3).isf(0.1 / 0.7)
+    assert estimate == pytest.approx(truth, rel=0.15) and lower < truth < upper
+    with pytest.raises(cn.InputError, match="point mass at 5"):
+        cn.fit(table.clip(upper=5), margins=margin, covariates="time")
+
+
 def test_a_trend_is_named_unless_the_rows_are_sorted(record):
     table = record[["peak", "volume"]]
     assert any('covariates="time"' in each for each in cn.select(table).warnings)

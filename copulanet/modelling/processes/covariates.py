@@ -280,7 +280,8 @@ class MarginAt(Margin):
     def replicates(self, bootstrap: RowBootstrap) -> "MarginAt":
         """Match the effects' draws to the bootstrap, so that the columns' trends err together."""
         seen = self.residual.variable
-        used = seen.subset(bootstrap.leaders(seen.rows) & (seen.flags == 0))
+        is_continuous = (seen.flags == 0) & (seen.values != 0)
+        used = seen.subset(bootstrap.leaders(seen.rows) & is_continuous)
         shift, log_factor = self.regression.transform(self.fitted_at[used.rows])
         observed = shift + np.exp(log_factor) * used.values
         draws = np.arange(bootstrap.count)

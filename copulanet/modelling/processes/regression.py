@@ -3,7 +3,8 @@
     x = pivot + b c + exp(g c) (z - pivot)
 
 The covariates c are centred, and the residual z has the margin's own distribution. The pivot is
-that distribution's location. A family that starts at zero has the pivot 0, and no effect b.
+that distribution's location. A family that starts at zero has the pivot 0, and no effect b. A
+point mass at zero then stays where it is, and keeps its probability.
 """
 
 from collections.abc import Mapping
@@ -24,6 +25,7 @@ from copulanet.modelling.margins.fitting import derivatives_at, maximise, newton
 from copulanet.modelling.margins.likelihood import MarginLikelihood
 from copulanet.modelling.margins.margin import Variable
 from copulanet.modelling.margins.named import CLEARLY_BETTER
+from copulanet.modelling.margins.support import find_support
 from copulanet.seeds import permutations, uniforms
 
 EFFECTS = ("location", "scale")
@@ -146,20 +148,15 @@ def fit_regression(
     if request.bounds != UNBOUNDED or request.estimator not in (None, "ml"):
         raise InputError("covariates= takes no bounds=, and is fitted by maximum likelihood alone.")
     count = centred.shape[1]
-    if isinstance(request.family, str):
-        extremes = families.GEV if variable.sign > 0 else families.GEV_MIN
-        tried = [extremes, families.STUDENT, families.GENERALISED_NORMAL]
-        fits = [
-            own
-            for family in tried
-            for own in _fits(
-                variable, family, centred, [_effects(family, count, stated, True)[-1]], True
-            )
-        ]
-        chosen = [max(fits, key=lambda fit: fit[2])[0].base.family] if fits else []
-        chosen += [families.LOG_PEARSON] * bool(variable.values.min() > 0 and stated is None)
-    else:
+    if has_zeros := _has_mass_at_zero(variable, request.family):
+        centred = centred[variable.values > 0]
+        variable = variable.subset(variable.values > 0)
+    if not isinstance(request.family, str):
         chosen = [request.family]
+    elif has_zeros:
+        chosen = [families.GAMMA, families.LOGNORMAL]
+    else:
+        chosen = _suitable_families(variable, centred, stated)
     is_auto = request.family == "auto"
     fits = [
         own
@@ -185,6 +182,32 @@ def fit_regression(
     if not is_auto:
         weights = np.eye(len(fits))[np.argmax(np.array(heights) - sizes * (1 + CLEARLY_BETTER / 2))]
     return Regression(estimates, weights, draws, probabilities, float(heights[weights.argmax()]))
+
+
+def _has_mass_at_zero(variable: Variable, family: MarginFamily | str) -> bool:
+    """Say whether zeros must be set aside, and refuse any point mass that an effect would move."""
+    keeps_zero = isinstance(family, str) or _starts_at_zero(family)
+    atoms = find_support(variable, UNBOUNDED, ()).atoms
+    is_lowest_zero = bool(variable.values.min() == 0)
+    for value in atoms[(atoms != 0) | (not (keeps_zero and is_lowest_zero))]:
+        raise InputError(
+            f'"{variable.name}" has a point mass at {value:g}, which covariates would move. Mark '
+            'capped values with censored=. For zeros, use margins="auto" or "gamma".'
+        )
+    return keeps_zero and is_lowest_zero and (len(atoms) > 0 or not isinstance(family, str))
+
+
+def _suitable_families(
+    variable: Variable, centred: np.ndarray, stated: np.ndarray | None
+) -> list[MarginFamily]:
+    """Return the family that fits best with every effect, and one for proportional change."""
+    extremes = families.GEV if variable.sign > 0 else families.GEV_MIN
+    fits = []
+    for family in (extremes, families.STUDENT, families.GENERALISED_NORMAL):
+        fullest = _effects(family, centred.shape[1], stated, True)[-1]
+        fits += _fits(variable, family, centred, [fullest], True)
+    chosen = [max(fits, key=lambda fit: fit[2])[0].base.family] if fits else []
+    return chosen + [families.LOG_PEARSON] * bool(variable.values.min() > 0 and stated is None)
 
 
 def _starts_at_zero(family: MarginFamily) -> bool:
