@@ -17,7 +17,9 @@ def loss_figure(
     finite = losses[np.isfinite(losses)]
     low, high = np.quantile(finite, [0.001, 0.99])
     high = max([high, *marks.values()])
-    high += 0.2 * (high - low) or 1.0
+    if high - low <= 1e-9 * abs(high):  # Reinsurance can leave a loss that never varies.
+        low -= 0.1 * abs(high) or 1.0
+    high += 0.2 * (high - low)
     figure, (panel,) = panels(1, 1, 6.4, 2.8)
     counts, edges = np.histogram(finite, 80, (low, high))
     panel.stairs(counts / len(losses), edges, fill=True, color="0.75")

@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import openpyxl
+import pandas as pd
 import pytest
 
 from copulanet.notes import note
@@ -73,6 +74,14 @@ def test_a_capital_report_opens_with_its_figure_and_moves_long_tables_to_the_end
     body = rest.split("<h2>Appendix 1")[0]
     assert max(table.count("<tr>") for table in body.split("</table>")) <= 15
     assert not re.search("genextreme|lognorm\\b|weibull_min", re.sub("<img.*?>", "", page))
+
+
+def test_a_loss_that_reinsurance_makes_constant_has_a_report(cli, csv_file, tmp_path):
+    flags = ["--portfolio", 3, 7, "--total-layer", 0.001, "none", "--levels", 0.99]
+    found = cli("fit", csv_file, *flags, "--json", "--report", tmp_path / "x.html").json
+    figures = pd.DataFrame(found["tail_risk"]["intervals"]).set_index("figure")
+    assert figures.estimate["VaR"] == pytest.approx(0.001)
+    assert "<img" in (tmp_path / "x.html").read_text()
 
 
 def test_a_workbook_starts_with_its_summary_and_has_units_and_formats(cli, tmp_path):
