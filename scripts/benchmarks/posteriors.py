@@ -1,14 +1,18 @@
 """Posteriors from a simulator, beside sbi's on the same samples. It needs the `peers` extra.
 
 The score is the mean log posterior density of the true parameters, less the prior's, on fresh
-samples. Times are CPU seconds on one thread. Ours include the simulation and the diagnostics.
+samples. Times are CPU seconds on one thread, and each core takes the next run in turn. Our times
+include the simulation and the diagnostics.
 """
 
 import contextlib
 import io
+import multiprocessing
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
+from itertools import islice
 
 import numpy as np
 from scipy import special, stats
@@ -16,6 +20,7 @@ from scipy import special, stats
 import copulanet as cn
 from benchmarks.release import CHECKOUT
 from benchmarks.timing import one_thread
+from copulanet.arrays import cores
 from copulanet.samples.simulated import SimulatorScenario
 
 sys.path.append(str(CHECKOUT / "examples"))
@@ -64,20 +69,27 @@ def peer(scenario, model, width, batch, rate):
     return float((densities - stats.norm.logpdf(truth).sum(axis=1)).mean()), spent
 
 
+def scored(task):
+    """Return the score, the CPU seconds and the diagnostics: of sbi's settings, or else ours."""
+    model, settings = task
+    with one_thread():
+        if settings:
+            return *peer(SimulatorScenario([model], 100), **settings), None
+        cn.train("clayton", n=100, samples=200, epochs=1, progress=False)  # Imports are not timed.
+        start = time.process_time()
+        found = cn.train(model, 100, SAMPLES, SEED, progress=False).diagnostics
+        return *found["posterior_score"].values(), time.process_time() - start, found
+
+
 def posteriors():
-    cn.train("clayton", n=100, samples=200, epochs=1, progress=False)  # Imports are not timed.
-    for model in (marshall_olkin, common_shock, "clayton"):
-        with one_thread():
-            start = time.process_time()
-            found = cn.train(model, 100, SAMPLES, SEED, progress=False).diagnostics
-            spent = time.process_time() - start
-            rivals = [peer(SimulatorScenario([model], 100), **own) for own in SETTINGS]
-        ((name, score),) = found["posterior_score"].items()
-        covers = " and ".join(f"{own['coverage_90']:.1%}" for own in found["parameters"].values())
-        theirs = " and ".join(f"{own:.2f} in {seconds:.0f} s" for own, seconds in rivals)
-        yield (
-            f"{name}: score {score:.2f}, covers {covers} (sbi: {theirs})",
-            spent,
-            max(rivals)[1],
-            5,
-        )
+    models = (marshall_olkin, common_shock, "clayton")
+    tasks = [(model, settings) for model in models for settings in (*SETTINGS, None)]
+    with ProcessPoolExecutor(cores(), multiprocessing.get_context("spawn")) as pool:
+        results = pool.map(scored, tasks)
+        for _ in models:
+            *rivals, (score, spent, found) = islice(results, len(SETTINGS) + 1)
+            (name,) = found["posterior_score"]
+            covers = [f"{own['coverage_90']:.1%}" for own in found["parameters"].values()]
+            theirs = " and ".join(f"{own:.2f} in {seconds:.0f} s" for own, seconds, _ in rivals)
+            work = f"{name}: score {score:.2f}, covers {' and '.join(covers)} (sbi: {theirs})"
+            yield work, spent, max(rivals)[1], 5

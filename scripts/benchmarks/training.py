@@ -6,15 +6,19 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import cache, partial
 from pathlib import Path
 
 from benchmarks.release import CHECKOUT
+from benchmarks.timing import in_turn
 
 RELEASE = "460c9a6"
-CNN = ["experiment=cnn", "samples.train=800000", "samples.test=4000"]
-IMAGE = ["experiment=demo", "samples.train=8000", "selector.splits=6"]
+CNN = ("experiment=cnn", "samples.train=400000", "samples.test=3000")
+IMAGE = ("experiment=demo", "samples.train=3000", "samples.test=1000", "selector.splits=4")
+PRODUCTS = "import numpy as np\na = np.ones((300, 300), np.float32)\nfor _ in range(3000): a @ a"
 
 
+@cache
 def job(overrides, checkout=CHECKOUT):
     """Run a job with one thread for each rank, and return its seconds and its metrics."""
     with tempfile.TemporaryDirectory() as folder:
@@ -37,16 +41,32 @@ def job(overrides, checkout=CHECKOUT):
 
 def ranks():
     for name, overrides in (("CNN", CNN), ("image", IMAGE)):
-        two, one = (job([*overrides, f"trainer.devices={count}"])[0] for count in (2, 1))
-        yield f"a whole {name} job on two ranks (peer: one rank)", two, one, 1.7
+        two, one = (job((*overrides, f"trainer.devices={count}")) for count in (2, 1))
+        yield f"a whole {name} job on two ranks (peer: one rank)", two[0], one[0], 1.7
+        staged = [sum(own["seconds"] for own in run[1]["stages"].values()) for run in (two, one)]
+        yield "the same, without starting Python and writing the results", *staged, 1.7
+    yield "the machine's own limit: matrix products in two processes (peer: one)", *products(), 1.7
+
+
+def products():
+    """Return the seconds for two lots of matrix products, side by side and one after the other."""
+
+    def at_once(count):
+        environment = os.environ | {"OMP_NUM_THREADS": "1"}
+        command = [sys.executable, "-c", PRODUCTS]
+        for process in [subprocess.Popen(command, env=environment) for _ in range(count)]:
+            process.wait()
+
+    two, one = in_turn([partial(at_once, 2), partial(at_once, 1)], 2)
+    return two, 2 * one
 
 
 def cnn_training():
-    overrides = ["experiment=cnn", "samples.train=300000", "samples.test=3000"]
+    overrides = (*CNN, "trainer.devices=1")
     with tempfile.TemporaryDirectory() as earlier:
         archive = subprocess.check_output(["git", "archive", RELEASE], cwd=CHECKOUT)
         subprocess.run(["tar", "-x"], input=archive, cwd=earlier, check=True)
-        found = [job(overrides, checkout)[1] for checkout in (CHECKOUT, earlier)]
+        found = [job(overrides)[1], job(overrides, earlier)[1]]
     right = " and ".join(f"{metrics['accuracy']['cnn']:.3f}" for metrics in found)
     times = [metrics["stages"]["simulate and train"]["seconds"] for metrics in found]
     yield f"training the CNN on one core, right on {right} (peer: {RELEASE})", *times, 1.5
