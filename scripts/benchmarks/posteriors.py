@@ -24,7 +24,7 @@ from copulanet.arrays import cores
 from copulanet.samples.simulated import SimulatorScenario
 
 sys.path.append(str(CHECKOUT / "examples"))
-from simulators import common_shock, marshall_olkin  # isort: skip
+from simulators import marshall_olkin  # isort: skip
 
 SEED = 2026
 SAMPLES = 20_000
@@ -33,6 +33,16 @@ SETTINGS = (
     {"model": "mdn", "width": 64, "batch": 100, "rate": 2e-3},
 )
 """sbi is given each. Its score is the better one, and its time is that of that run alone."""
+
+
+def draw_fixed_shock(n, rng, rate, size):
+    """Unlike the example's shock, whose size is exponential, this one is always the same."""
+    return rng.gamma(2.0, size=(n, 2)) + size * (rng.random((n, 1)) < rate)
+
+
+fixed_shock = cn.Simulator(
+    "fixed shock", draw_fixed_shock, {"rate": (0.05, 0.55), "size": (0.5, 8.0)}
+)
 
 
 def tensors(scenario, stream, count):
@@ -48,6 +58,7 @@ def peer(scenario, model, width, batch, rate):
     import torch
     from sbi.inference import NPE
     from sbi.neural_nets import embedding_nets, posterior_nn
+    from sbi.utils.tracking import TensorBoardTracker
     from torch.utils.tensorboard import SummaryWriter
 
     torch.manual_seed(SEED)
@@ -58,9 +69,9 @@ def peer(scenario, model, width, batch, rate):
     start = time.process_time()
     with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()):
         builder = posterior_nn(model, z_score_x="none", embedding_net=embedding)
-        learner = NPE(density_estimator=builder, summary_writer=SummaryWriter(folder))
+        learner = NPE(density_estimator=builder, tracker=TensorBoardTracker(SummaryWriter(folder)))
         estimator = learner.append_simulations(*training).train(
-            batch, rate, stop_after_epochs=6, max_num_epochs=40
+            training_batch_size=batch, learning_rate=rate, stop_after_epochs=6, max_num_epochs=40
         )
     spent = time.process_time() - start
     truth, rows = tensors(scenario, "test", 2000)
@@ -82,7 +93,7 @@ def scored(task):
 
 
 def posteriors():
-    models = (marshall_olkin, common_shock, "clayton")
+    models = (marshall_olkin, fixed_shock, "clayton")
     tasks = [(model, settings) for model in models for settings in (*SETTINGS, None)]
     with ProcessPoolExecutor(cores(), multiprocessing.get_context("spawn")) as pool:
         results = pool.map(scored, tasks)
