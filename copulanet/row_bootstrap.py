@@ -6,7 +6,7 @@ parametric part keeps its own posterior draws, and gives each replicate the draw
 favour most.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -43,6 +43,14 @@ class RowBootstrap:
         """
         half = -(-self.count // 2)
         return -np.log((np.arange(self.count) // 2 + 0.5) / half)
+
+    @cached_property
+    def for_matching(self) -> "RowBootstrap":
+        """A bootstrap that begins with these replicates, and has enough for a close `match`.
+
+        A loose match makes the columns' errors too independent, so that they cancel in a sum.
+        """
+        return self if self.count >= 100 else replace(self, count=200)
 
     def leaders(self, rows: np.ndarray) -> np.ndarray:
         """Mark one of these rows in each cluster. Only they are used in `match`."""

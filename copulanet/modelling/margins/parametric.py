@@ -106,15 +106,17 @@ class Parametric(Margin):
         tempered = [
             replace(fit, likelihood=replace(fit.likelihood, power=power)) for fit in self.fits
         ]
-        batch = draw_batch(tempered, self.bounds, bootstrap.count, bootstrap.seed)
+        larger = bootstrap.for_matching
+        batch = draw_batch(tempered, self.bounds, larger.count, bootstrap.seed)
         observed = self.fits[0].likelihood.variable
         used = observed.subset(bootstrap.leaders(observed.rows))
-        terms = np.empty((bootstrap.count, len(used.values)))
+        terms = np.empty((larger.count, len(used.values)))
         likelihoods = {fit.likelihood.family: fit.likelihood for fit in self.fits}
         for family, rows, parameters in batch.groups:
             likelihood = likelihoods[family]
             terms[rows] = likelihood.terms(parameters, used.values, likelihood.flags_of(used))
-        order = bootstrap.match(np.maximum(terms, terms.max(axis=0) - 50) * used.counts, used.rows)
+        terms = np.maximum(terms, terms.max(axis=0) - 50) * used.counts
+        order = larger.match(terms, used.rows)[: bootstrap.count]
         variable = self.variable
         is_at = (variable.values == self.atoms[:, None]) & (variable.flags == 0)
         clusters = bootstrap.cluster[variable.rows]
