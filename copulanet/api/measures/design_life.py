@@ -152,8 +152,8 @@ class DesignLife(ModelBase):
             for each in setting.about["assumptions"]
             if not each.startswith("The figures apply at")
         ]
-        future = f"Over the design life, the figures assume {', and '.join(ranges)}."
-        setting.about["assumptions"] = [*said, future]
+        assumed = f"Over the design life, the figures assume {', and '.join(ranges)}."
+        setting.about["assumptions"] = [*said, assumed]
         return Span(years, setting.rate, effects.centred(points), self._fit.is_changing)
 
     def _answers(self, asked: Questions) -> Iterator[Answer]:
