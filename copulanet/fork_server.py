@@ -1,4 +1,4 @@
-"""The process from which the ranks of a job are forked, if neither torchrun nor Slurm starts them.
+"""Starting the worker processes (ranks) of a training job, when torchrun or Slurm does not.
 
 Lightning's default reruns the script on every rank, and so would replay a whole sweep. Our ranks
 live for one call. The fork server imports torch once for all of them, and never uses CUDA. This

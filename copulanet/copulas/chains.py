@@ -87,7 +87,10 @@ class Chains:
 
     @cached_property
     def _rates(self) -> np.ndarray:
-        """The jump rates of the settings whose pace depends on the length of the record."""
+        """The rates of moving between values of tau, under no change, drift, trends and breaks.
+
+        Each of these is stated for the whole record, so its rates fall with the record's length.
+        """
         drifts = [(_UP + _UP.T) * spread**2 / (2 * _STEP**2) for spread in _DRIFTS]
         trends = [(_UP if change > 0 else _UP.T) * abs(change) / _STEP for change in _TRENDS]
         breaks = [np.tile(tau_prior(GRID), (len(GRID), 1)) * count for count in _BREAKS]

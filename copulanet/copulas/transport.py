@@ -36,7 +36,9 @@ class Transport:
         ]
 
     def __call__(self, level: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return a variable's conditional quantile, and the other's conditional probability.
+        """Invert the h-function at `level`, given the value `other` of the second variable.
+
+        Also return the second variable's distribution function, given that result.
 
         The arguments and the results are all normal scores.
         """
@@ -77,7 +79,9 @@ class WeakTransport:
         ]
 
     def __call__(self, level: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return a variable's conditional quantile, and the other's conditional probability.
+        """Invert the h-function at `level`, given the value `other` of the second variable.
+
+        Also return the second variable's distribution function, given that result.
 
         The arguments and the results are all normal scores.
         """

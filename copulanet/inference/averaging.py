@@ -144,7 +144,11 @@ def _quantile(mass: np.ndarray, levels: np.ndarray) -> np.ndarray:
 
 @lru_cache(maxsize=16)
 def _strength_grid(n: int, shrinkage: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the matrix that interpolates onto a grid of tau, the grid, and its prior."""
+    """Prepare a fine grid of Kendall's tau, on which the posterior is evaluated.
+
+    Return the matrix that interpolates the log-likelihood onto the grid, the grid's values, and
+    their prior.
+    """
     cells = 64 * math.ceil(max(2, math.sqrt(n) / 5))
     centres = (np.arange(cells) + 0.5) / cells
     prior = tau_density(centres) * (1 - tau_at(centres)) ** shrinkage

@@ -37,6 +37,7 @@ from copulanet.seeds import permutations, uniforms
 VINE_COLUMNS = 30
 _QUICK_VINE_COLUMNS = 15
 _NEGLIGIBLE_WEIGHT = 0.07
+"""A vine with more columns than `_QUICK_VINE_COLUMNS` is left out if its weight is below this."""
 _VINE_WORK = 250_000
 """Past so many rows times edges, the six fits that weigh a vine would be slow."""
 _FOLDS = 5

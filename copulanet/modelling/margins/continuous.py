@@ -15,7 +15,7 @@ from copulanet.modelling.margins.margin import lacks_mean
 _SCORES = np.linspace(-5, 5, 81)
 """The normal scores at which a batch tabulates its quantiles for simulation."""
 _FINE_SCORES = np.linspace(-8, 8, 801)
-"""The same for a single distribution, whose draws give the estimates."""
+"""The normal scores at which a single distribution tabulates its quantiles for simulation."""
 
 
 def _interpolated(

@@ -278,7 +278,11 @@ class MarginAt(Margin):
         return replace(self, centred=centred)
 
     def replicates(self, bootstrap: RowBootstrap) -> "MarginAt":
-        """Match the effects' draws to the bootstrap, so that the columns' trends err together."""
+        """Draw replicates of the margin, each with the effects that its bootstrap weights favour.
+
+        The columns share those weights, so the errors of their trends are correlated as in the
+        data.
+        """
         seen = self.residual.variable
         is_continuous = (seen.flags == 0) & (seen.values != 0)
         used = seen.subset(bootstrap.leaders(seen.rows) & is_continuous)

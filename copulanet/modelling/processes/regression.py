@@ -186,15 +186,16 @@ def fit_regression(
 
 def _has_mass_at_zero(variable: Variable, family: MarginFamily | str) -> bool:
     """Say whether zeros must be set aside, and refuse any point mass that an effect would move."""
-    keeps_zero = isinstance(family, str) or _starts_at_zero(family)
+    scales_from_zero = isinstance(family, str) or _starts_at_zero(family)
+    keeps_zeros = scales_from_zero and bool(variable.values.min() == 0)
     atoms = find_support(variable, UNBOUNDED, ()).atoms
-    is_lowest_zero = bool(variable.values.min() == 0)
-    for value in atoms[(atoms != 0) | (not (keeps_zero and is_lowest_zero))]:
+    moved = atoms[atoms != 0] if keeps_zeros else atoms
+    if len(moved):
         raise InputError(
-            f'"{variable.name}" has a point mass at {value:g}, which covariates would move. Mark '
-            'capped values with censored=. For zeros, use margins="auto" or "gamma".'
+            f'"{variable.name}" has a point mass at {moved[0]:g}, which covariates would move. '
+            'Mark capped values with censored=. For zeros, use margins="auto" or "gamma".'
         )
-    return keeps_zero and is_lowest_zero and (len(atoms) > 0 or not isinstance(family, str))
+    return keeps_zeros and (len(atoms) > 0 or not isinstance(family, str))
 
 
 def _suitable_families(

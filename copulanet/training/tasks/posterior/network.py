@@ -43,7 +43,7 @@ class NetworkSettings(Task):
 
     @property
     def optimisation(self) -> dict[str, Any]:
-        """The settings of the network and its optimiser, which leave the cached features valid."""
+        """The settings that can change without the cached features being computed again."""
         return {name: value for name, value in asdict(self).items() if name != "ties"}
 
 
