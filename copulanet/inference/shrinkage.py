@@ -6,7 +6,7 @@ and no step costs more than d n^2. The functions take NumPy or CuPy arrays.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 from typing import NamedTuple
@@ -38,7 +38,7 @@ def candidates(dimension: int) -> list[Candidate]:
 
 @dataclass(frozen=True, eq=False)
 class Correlation:
-    """The weighted correlation of (n, d) normal scores."""
+    """The weighted correlation matrix of (n, d) scores."""
 
     scores: Array
     weights: Array
@@ -135,6 +135,45 @@ class Correlation:
                         - margins[at]
                     )
         return xp.stack(found)
+
+
+@dataclass(frozen=True, eq=False)
+class RobustScores:
+    """Scores and weights of the rows, whose correlation estimates that of a t copula.
+
+    Under a t copula a few rows are extreme in every column, and they would decide the plain
+    correlation of the normal scores. One step of the EM algorithm gives them less weight.
+    """
+
+    scores: Array
+    """(n, d) quantiles of the t distribution."""
+    weights: Array
+    df: float
+
+    @classmethod
+    def of(cls, normal: Array, weights: Array) -> "RobustScores":
+        """Take the step from a factor model, with the likeliest degrees of freedom."""
+        dimension = normal.shape[1]
+        unit = special(namespace(normal)).ndtr(normal)
+        model = Correlation(normal, weights).target(3 if dimension > 6 else 1)
+
+        def trial(df: float) -> tuple[float, RobustScores]:
+            scores = student_quantile(unit, df)
+            distances = model.mahalanobis(scores)
+            margins = log_density(scores**2, 1, df).sum(axis=1)
+            log_likelihood = (log_density(distances, dimension, df) - margins) @ weights
+            return float(log_likelihood), cls(scores, weights / (1 + distances / df), df)
+
+        return max(map(trial, DEGREES_OF_FREEDOM), key=lambda found: found[0])[1]
+
+    def resampled(self, bootstrap_weights: Array) -> "RobustScores":
+        """Return the rows under the (n,) exponential weights of a Bayesian bootstrap.
+
+        The weights of the EM step are held fixed. That would understate the standard error by the
+        factor (df + d) / (df + d + 2), so the bootstrap's weights are spread by as much.
+        """
+        power = 1 + 2 / (self.df + self.scores.shape[1])
+        return replace(self, weights=self.weights * bootstrap_weights**power)
 
 
 def stacking_weights(

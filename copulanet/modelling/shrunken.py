@@ -19,6 +19,7 @@ from copulanet.errors import InputError
 from copulanet.inference.shrinkage import (
     Candidate,
     Correlation,
+    RobustScores,
     candidates,
     imputed,
     stacking_weights,
@@ -82,7 +83,7 @@ class ShrunkenFit(Fit):
 
     @cached_property
     def dependence(self) -> AveragedDependence:
-        copulas: list[Dependence] = [*self._copulas(self.members, self._row_weights)]
+        copulas: list[Dependence] = [*_copulas(self.members, self._robust)]
         return AveragedDependence(
             copulas + ([self.vine.dependence] if self.vine else []), self._weights, self._replicates
         )
@@ -105,8 +106,8 @@ class ShrunkenFit(Fit):
 
     @cached_property
     def correlation(self) -> Correlation:
-        """The correlation of the normal scores, with every row at its own weight."""
-        return Correlation(self.scores, self._row_weights)
+        """The correlation before any shrinkage, and with no extra weight on recent rows."""
+        return Correlation(self._robust.scores, self._robust.weights)
 
     @cached_property
     def notes(self) -> list[Note]:
@@ -151,16 +152,9 @@ class ShrunkenFit(Fit):
     def _row_weights(self) -> np.ndarray:
         return np.ones(len(self.scores)) if self.data.weights is None else self.data.weights
 
-    def _copulas(self, members: Sequence[Member], weights: np.ndarray) -> Iterator[Dependence]:
-        """Fit the members' copulas.
-
-        Those with the same half-life share their correlation matrix.
-        """
-        for half_life in dict.fromkeys(each.half_life for each in members):
-            correlation = Correlation(self.scores, weights * _decay(len(weights), half_life))
-            yield from correlation.copulas(
-                [each.candidate for each in members if each.half_life == half_life]
-            )
+    @cached_property
+    def _robust(self) -> RobustScores:
+        return RobustScores.of(self.scores, self._row_weights)
 
     def _replicates(self, bootstrap: RowBootstrap) -> UnlikeReplicates:
         """Draw replicates of the average by a Bayesian bootstrap.
@@ -184,10 +178,19 @@ class ShrunkenFit(Fit):
             if vine and chosen[at] == len(self.members):
                 return vine
             weights = np.append(bootstrap.weights[at, bootstrap.cluster], later[at])
-            return next(self._copulas([self.members[chosen[at]]], self._row_weights * weights))
+            return next(_copulas([self.members[chosen[at]]], self._robust.resampled(weights)))
 
         return UnlikeReplicates(
             list(parallel_map(replicate, range(bootstrap.count))), np.arange(bootstrap.count)
+        )
+
+
+def _copulas(members: Sequence[Member], rows: RobustScores) -> Iterator[Dependence]:
+    """Fit the members' copulas. Those with the same half-life share their correlation matrix."""
+    for half_life in dict.fromkeys(each.half_life for each in members):
+        correlation = Correlation(rows.scores, rows.weights * _decay(len(rows.scores), half_life))
+        yield from correlation.copulas(
+            [each.candidate for each in members if each.half_life == half_life]
         )
 
 
@@ -228,12 +231,13 @@ def fit_shrunken(
         )
     half_lives = [each for each in _HALF_LIVES if math.isinf(each) or (dynamic and each < data.n)]
     folds = _later_rows(data) if dynamic else _folds(data.n)
+    robust = RobustScores.of(scores, weights)
 
     def held_out(fold: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
         train, held = fold
-        rows = xp.asarray(scores[train])
+        rows = xp.asarray(robust.scores[train])
         fits = (
-            Correlation(rows, xp.asarray(weights[train] * _decay(len(train), life)))
+            Correlation(rows, xp.asarray(robust.weights[train] * _decay(len(train), life)))
             for life in half_lives
         )
         return np.vstack([to_host(own.log_densities(xp.asarray(scores[held]))) for own in fits])

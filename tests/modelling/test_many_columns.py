@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import copulanet as cn
-from copulanet.inference.shrinkage import Correlation, candidates, stacking_weights
+from copulanet.inference.shrinkage import Correlation, RobustScores, candidates, stacking_weights
 
 
 def equal_normals(rows, columns, rho=0.3, seed=0):
@@ -100,3 +100,43 @@ def test_a_large_vine_is_left_out_only_where_it_predicts_far_worse():
     for _ in range(15):
         columns.append(cn.Copula("clayton", (6.0,)).hinv(columns[-1], random.random(40)))
     assert cn.fit(np.transpose(columns), families=["clayton"]).probabilities["vine"] > 0.5
+
+
+def t_normal_scores(random, rows, columns, rho=0.5, df=4):
+    values = equal_normals(rows, columns, rho, random) / np.sqrt(
+        random.chisquare(df, (rows, 1)) / df
+    )
+    return stats.norm.ppf(stats.t.cdf(values, df))
+
+
+def mean_correlation(rows):
+    root = Correlation(rows.scores, rows.weights).root
+    return (root @ root.T)[np.triu_indices(len(root), 1)].mean()
+
+
+def test_the_em_step_estimates_a_t_copula_s_correlation_better_than_the_normal_scores_do():
+    scores = t_normal_scores(np.random.default_rng(0), 400, 30)
+    robust = RobustScores.of(scores, np.ones(400))
+    root = Correlation(robust.scores, robust.weights).root
+    pairs = np.triu_indices(30, 1)
+    assert robust.df == 4
+    assert mean_correlation(robust) == pytest.approx(0.5, abs=0.04)
+    assert (root @ root.T)[pairs].std() < 0.9 * np.corrcoef(scores.T)[pairs].std()
+
+
+def test_the_em_step_leaves_gaussian_rows_as_they_are():
+    scores = equal_normals(500, 20)
+    robust = RobustScores.of(scores, np.ones(500))
+    np.testing.assert_allclose(robust.scores, scores, atol=1e-6)
+    np.testing.assert_array_equal(robust.weights, 1)
+
+
+def test_the_bootstrap_of_the_em_step_spreads_as_fresh_samples_do():
+    random = np.random.default_rng(0)
+    fits = [RobustScores.of(t_normal_scores(random, 100, 4), np.ones(100)) for _ in range(300)]
+    variances = [
+        np.var([mean_correlation(fit.resampled(random.exponential(size=100))) for _ in range(20)])
+        for fit in fits
+    ]
+    spread = np.std([mean_correlation(fit) for fit in fits])
+    assert np.mean(variances) ** 0.5 / spread == pytest.approx(1, abs=0.12)
