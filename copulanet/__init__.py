@@ -11,7 +11,8 @@ with _collector_paused():
     from copulanet.api.many import Fits, Selections, fit_many, select_many
     from copulanet.api.model import Joint
     from copulanet.api.results import Isolines, TailRisk
-    from copulanet.api.selection import Selection, select
+    from copulanet.api.select import select
+    from copulanet.api.selection import Selection
     from copulanet.api.series import pairs, rolling
     from copulanet.api.training import load_selector, train
     from copulanet.api.vine import Vine, vine

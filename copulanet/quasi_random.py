@@ -1,4 +1,4 @@
-"""Evenly spread points in the unit cube, for simulation within each replicate of a model."""
+"""Draws that are spread evenly: points in the unit cube, and positions by their weights."""
 
 from functools import cache
 
@@ -27,6 +27,12 @@ def stretched(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     scores = ndtri(points)
     weights = np.exp(-0.5 * (stretch**2 - 1) * (scores**2).sum(axis=-1))
     return inside(ndtr(stretch * scores)), weights / weights.sum(axis=-1, keepdims=True)
+
+
+def systematic(weights: np.ndarray, count: int) -> np.ndarray:
+    """Draw `count` positions in the flattened weights, by systematic sampling."""
+    reached = np.cumsum(weights.ravel(), dtype=float)
+    return np.searchsorted(reached, (np.arange(count) + 0.5) / count * reached[-1])
 
 
 @cache

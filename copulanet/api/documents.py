@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from copulanet.api.model import MEASURES, FittedModel
+from copulanet.api.measures.registry import MEASURES
+from copulanet.api.model import FittedModel
 from copulanet.api.questions import Questions
 from copulanet.inference.bootstrap import replicate_batches
 from copulanet.inference.uncertainty import check_level

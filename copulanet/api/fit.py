@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from copulanet.api.model import Joint
-from copulanet.api.selection import select
+from copulanet.api.select import select
 from copulanet.api.vine import VineRequest, vine
 from copulanet.archive import is_archive
 from copulanet.data.alignment import as_table

@@ -1,21 +1,13 @@
-"""The model that a user holds: its measures, its file, its plots and its printed form."""
+"""The model that a user holds: how it is built, changed, saved and loaded."""
 
-from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from copulanet.api.base import ModelBase
 from copulanet.api.defaults import ONE_A_YEAR, UPPER
+from copulanet.api.display import DisplayedModel
 from copulanet.api.elliptical import Elliptical
-from copulanet.api.measures.conditionals import ConditionalMeasures
-from copulanet.api.measures.copula import CopulaFunctions
-from copulanet.api.measures.design_life import DesignLife
-from copulanet.api.measures.draws import Drawing
-from copulanet.api.measures.return_periods import ReturnPeriodMeasures
-from copulanet.api.measures.tail_risk import TailRiskMeasure
-from copulanet.api.questions import Questions
 from copulanet.api.results import Simulated
 from copulanet.copulas.copula import Copula
 from copulanet.copulas.dependence import Dependence
@@ -24,7 +16,7 @@ from copulanet.copulas.pair import PairDependence
 from copulanet.copulas.supplied import OwnDependence
 from copulanet.data.alignment import later_rows
 from copulanet.data.columns import Tail
-from copulanet.errors import InputError, unknown
+from copulanet.errors import InputError
 from copulanet.modelling.assembled import assemble
 from copulanet.modelling.fit import Fit
 from copulanet.modelling.learned import LearnedFit
@@ -32,13 +24,6 @@ from copulanet.modelling.margins.supplied import margins_by_column
 from copulanet.modelling.processes.changing_pair import ChangingPairFit
 from copulanet.modelling.storage import load_model, save_model
 from copulanet.notes import Note
-from copulanet.presentation.answer import Answer
-from copulanet.presentation.reports import pictures
-from copulanet.presentation.reports.document import RESULT_FORMAT
-from copulanet.presentation.sections import Section, as_html, as_text
-from copulanet.presentation.text.change import effects_answers
-from copulanet.presentation.text.filters import filter_answers
-from copulanet.presentation.warnings import warning_sections
 from copulanet.seeds import check_count
 from copulanet.selectors.registry import FilePath
 
@@ -46,9 +31,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class FittedModel(
-    ReturnPeriodMeasures, DesignLife, ConditionalMeasures, TailRiskMeasure, Drawing, CopulaFunctions
-):
+class FittedModel(DisplayedModel):
     """A joint distribution: a copula, its margins and filters, and their posterior.
 
     A table of figures has the columns "estimate", "lower" and "upper". Like every result it has
@@ -149,7 +132,7 @@ class FittedModel(
     @property
     def tau_path(self) -> pd.DataFrame | None:
         """For a pair with `dynamic=True`: Kendall's tau at each row, with its 90% interval."""
-        return self._fit.tau_path(0.9) if isinstance(self._fit, ChangingPairFit) else None
+        return self._fit.hidden.tau_path(0.9) if isinstance(self._fit, ChangingPairFit) else None
 
     @property
     def log_scores(self) -> np.ndarray | None:
@@ -163,72 +146,6 @@ class FittedModel(
             path: The file. It will hold the data too, on which the margins and intervals rest.
         """
         save_model(self._fit, path)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return what `--json` prints."""
-        data = self._fit.data
-        record = {
-            "format": RESULT_FORMAT,
-            "columns": list(data.columns),
-            "n": data.n,
-            "dropped": data.dropped,
-            "effective_size": data.effective_size,
-            "censored": list(data.censored_counts),
-            **self._presenter.record(),
-            "warnings": list(map(str, self.warnings)),
-        }
-        if self._shows_margins:
-            record["margins"] = [margin.record() for margin in self.margins]
-        for answer in self._column_answers():
-            record |= answer.record
-        return record
-
-    def __repr__(self) -> str:
-        return as_text(self._sections())
-
-    def _repr_html_(self) -> str:
-        return as_html(self._sections())
-
-    _shows_margins = True
-
-    def _sections(self) -> list[Section]:
-        filters = [answer.section for answer in self._column_answers()]
-        return [*self._presenter.summary(False), *warning_sections(self.warnings), *filters]
-
-    def _column_answers(self, level: float = 0.9) -> list[Answer]:
-        """Return the descriptions of any filters and covariates."""
-        return [*filter_answers(self._fit.columns), *effects_answers(self._fit.columns, level)]
-
-    def _evidence(self, asked: Questions, options: Mapping[str, Any]) -> Iterator[Answer]:
-        """Yield the answers that bear on the choice of copula."""
-        yield from ()
-
-    def _plot(
-        self, what: str, events_per_year: float, tail: Tail, **own: Callable[[], "Figure"]
-    ) -> "Figure":
-        """Draw one of the plots that every model has, or one of its `own`."""
-        figures = own | {
-            "tau": lambda: pictures.tau_figure(self._fit),
-            "margins": lambda: pictures.margins_figure(
-                self._fit.columns.margins(self._signs(tail, []))
-            ),
-            "return_levels": lambda: self._return_level_figure(events_per_year, tail),
-        }
-        if what not in figures:
-            raise unknown("plot", what, figures)
-        return figures[what]()
-
-
-MEASURES: list[type[ModelBase]] = list(FittedModel.__bases__)
-"""In the order of their answers. A new measure is registered by being one of those bases."""
-
-
-def register_measure(measure: type[ModelBase]) -> None:
-    """Give every model the methods of a measure that is defined outside the package."""
-    MEASURES.append(measure)
-    for name, member in vars(measure).items():
-        if not hasattr(FittedModel, name):
-            setattr(FittedModel, name, member)
 
 
 class Joint(FittedModel):

@@ -1,6 +1,6 @@
-"""`select`, and its result."""
+"""The result of `select`: the chosen copula, its rivals, and the tests of the choice."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -16,21 +16,15 @@ from copulanet.copulas.copula import Copula
 from copulanet.copulas.dependence import Dependence
 from copulanet.copulas.mixture import Mixture
 from copulanet.copulas.pair import PairDependence
-from copulanet.data.alignment import as_pair, as_table
 from copulanet.data.columns import Tail
-from copulanet.data.dataset import in_time_order
 from copulanet.errors import InputError
 from copulanet.measures.dependence import Credible, credible, credible_table
 from copulanet.measures.tail_risk import LEVELS
 from copulanet.modelling import goodness_of_fit
-from copulanet.modelling.columns import ColumnModels, ColumnOptions
 from copulanet.modelling.comparison import Comparison, compare
 from copulanet.modelling.evidence import explain
-from copulanet.modelling.learned import fit_simulators, simulator_selector
 from copulanet.modelling.options import Options
-from copulanet.modelling.pair import PairFit, choose_copula, fit_pair
-from copulanet.modelling.processes.changing_pair import fit_changing_pair
-from copulanet.modelling.processes.covariates import Covariates
+from copulanet.modelling.pair import PairFit, choose_copula
 from copulanet.modelling.weighed import WeighedFit
 from copulanet.notes import Note, note
 from copulanet.presentation.answer import Answer
@@ -42,7 +36,7 @@ from copulanet.presentation.text.data import rows_used
 from copulanet.presentation.warnings import word
 from copulanet.progress import stage
 from copulanet.selectors.cnn.evidence import Evidence
-from copulanet.selectors.registry import READY_METHODS, FilePath
+from copulanet.selectors.registry import READY_METHODS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -112,7 +106,8 @@ class Selection(FittedModel):
         Returns:
             (mean, lower, upper).
 
-        >>> result = select(Copula("gumbel", (2.0,)).sample(100))
+        >>> import copulanet as cn
+        >>> result = cn.select(cn.Copula("gumbel", (2.0,)).sample(100))
         >>> mean, lower, upper = result.credible(lambda copula: copula.tau)
         >>> lower < 0.5 < upper
         True
@@ -129,7 +124,9 @@ class Selection(FittedModel):
         Returns:
             "estimate", "lower" and "upper" for each quantity.
 
-        >>> select(Copula("gumbel", (2.0,)).sample(100)).credible_intervals().index[:2].tolist()
+        >>> import copulanet as cn
+        >>> result = cn.select(cn.Copula("gumbel", (2.0,)).sample(100))
+        >>> result.credible_intervals().index[:2].tolist()
         ['tau', 'lower tail']
         """
         self._require_probabilities()
@@ -148,7 +145,8 @@ class Selection(FittedModel):
         Returns:
             A row for each parameter, for tau and for each dependent tail.
 
-        >>> result = select(Copula("frank", (5.0,)).sample(100), families=["frank"])
+        >>> import copulanet as cn
+        >>> result = cn.select(cn.Copula("frank", (5.0,)).sample(100), families=["frank"])
         >>> result.intervals(replicates=100).columns.tolist()
         ['estimate', 'standard_error', 'lower', 'upper']
         """
@@ -166,8 +164,9 @@ class Selection(FittedModel):
         Returns:
             The Cramér-von Mises statistic, its p-value, and the p-value of independence.
 
-        >>> data = Copula("clayton", (4.0,)).sample(200)
-        >>> result = select(data, families=["gumbel"], rotations=False)
+        >>> import copulanet as cn
+        >>> data = cn.Copula("clayton", (4.0,)).sample(200)
+        >>> result = cn.select(data, families=["gumbel"], rotations=False)
         >>> result.goodness_of_fit(replicates=100).rejected
         True
         """
@@ -184,7 +183,9 @@ class Selection(FittedModel):
         Returns:
             The statistics and their p-values, with a warning if the models are nested.
 
-        >>> select(Copula("clayton", (4.0,)).sample(200)).compare("clayton", "gumbel").vuong > 2
+        >>> import copulanet as cn
+        >>> result = cn.select(cn.Copula("clayton", (4.0,)).sample(200))
+        >>> result.compare("clayton", "gumbel").vuong > 2
         True
         """
         found, notes = compare(self._pair, first, second, correction)
@@ -223,7 +224,8 @@ class Selection(FittedModel):
         Returns:
             The figures with their `intervals`, and the same under each plausible model.
 
-        >>> select(Copula("gumbel", (2.0,)).sample(100)).tail_risk().total.index[-2:].tolist()
+        >>> import copulanet as cn
+        >>> cn.select(cn.Copula("gumbel", (2.0,)).sample(100)).tail_risk().total.index[-2:].tolist()
         ['average', 'observed']
         """
         return super().tail_risk(
@@ -248,7 +250,8 @@ class Selection(FittedModel):
         Returns:
             The picture, and the `support` of each of its cells. `plot("evidence")` draws it.
 
-        >>> select(Copula("gumbel", (2.0,)).sample(100)).explain("gumbel", "frank").second
+        >>> import copulanet as cn
+        >>> cn.select(cn.Copula("gumbel", (2.0,)).sample(100)).explain("gumbel", "frank").second
         'frank'
         """
         return explain(self._pair, first, second)
@@ -267,7 +270,8 @@ class Selection(FittedModel):
         Returns:
             A matplotlib figure.
 
-        >>> select(Copula("gumbel", (2.0,)).sample(100)).plot().axes[0].get_title()
+        >>> import copulanet as cn
+        >>> cn.select(cn.Copula("gumbel", (2.0,)).sample(100)).plot().axes[0].get_title()
         'The data'
         """
         return self._plot(
@@ -364,106 +368,6 @@ class Selection(FittedModel):
                 f"The method {self.method} gives scores and no probabilities, so there is nothing "
                 "to average by. Use the default method."
             )
-
-
-def select(
-    data: Any,
-    y: Any = None,
-    *,
-    method: str | None = None,
-    model: Any = None,
-    families: Iterable[str] | None = None,
-    rotations: bool = True,
-    seed: int = 0,
-    splits: int | None = None,
-    weights: FilePath | None = None,
-    ties: str = "interval",
-    censored: Any = None,
-    sample_weight: Any = None,
-    uniform: bool = False,
-    margins: Any = None,
-    bounds: Any = None,
-    margin_estimator: str | None = None,
-    filters: Any = None,
-    nonparametric: bool = False,
-    prior: Any = None,
-    dynamic: bool = False,
-    covariates: Any = None,
-) -> Selection:
-    """Choose a copula for two variables.
-
-    `margins`, `bounds` and `filters` take one value for both columns, or one for each, in order or
-    by name.
-
-    Args:
-        data: An (n, 2) array or table, what `read` returns, or the first column. Rows with a
-            missing value are dropped.
-        y: The second column, if `data` is the first.
-        method: "posterior" (the default), "cnn", "aic", "bic", "xv1", "xvcic", "xvnv", "kfold"
-            or "cvm".
-        model: A trained model file, which the methods "image" and "combined" need; or a network
-            from `train` or `load_selector`, which may take more than two columns.
-        families: The names of the families, or labels of the models, to choose among; or "all".
-            A mapping gives them prior weights, as `prior` does.
-        rotations: False keeps only unrotated models, and both signs of the symmetric ones.
-        seed: Random seed of the splits of "xvnv" and "kfold".
-        splits: The number of those splits.
-        weights: The path of an image model's encoder weights, if they have moved since training.
-        ties: "interval" takes a tied value as the range of its ranks, and "midrank" as their mean.
-        censored: (n, 2) flags: 0 for an exact value, 1 if the true one is above, -1 if below.
-        sample_weight: (n,) weights of the rows. Only their ratios matter.
-        uniform: Take values that are on the copula scale as they are, and do not rank them.
-        margins: Each column's distribution, for figures on the data's scale: "empirical" (the
-            default), "auto", "gpd", "lp3", "glo", or a SciPy distribution, by name or frozen; or
-            any margin that `Joint` takes. It never affects the choice of copula.
-        bounds: The (lower, upper) limits of the possible values, with None for an open end.
-        margin_estimator: "ml" or "lmoments", for a named family.
-        filters: "auto", "ar", "garch", "gjr", "season", or several as in "ar+garch". The copula is
-            then that of the filters' shocks, and tail risk is a forecast.
-        nonparametric: Add a kernel estimate to `average`, and so to every figure.
-        prior: Weights on families or models, as in {"gumbel": 0.9, "t": 0.1}. A family's weight is
-            shared among its rotations. The key "tau" gives a range, as in {"tau": (0.2, 0.5)}.
-        dynamic: Let the copula change over the rows, which must be oldest first. Every figure then
-            describes the next period.
-        covariates: Columns of `data`, or "time" for its dates, that act on the location and log
-            scale of parametric margins. A mapping, as in {"location": ["time"]}, fixes the effects.
-
-    Returns:
-        The chosen copula beside its rivals. Print it for the full answer.
-
-    >>> points = Copula("clayton", (4.0,)).sample(200, seed=1)
-    >>> select(points, families=["gaussian", "gumbel", "clayton"]).label
-    'clayton'
-    """
-    stage("Choosing the copula")
-    options = Options(
-        method, model, families, rotations, seed, splits, weights, ties, uniform, prior
-    )
-    data, split = Covariates.split(data, covariates)
-    columns = ColumnOptions(margins, bounds, margin_estimator, filters, split)
-    if network := simulator_selector(options):
-        if dynamic or nonparametric:
-            raise InputError(
-                "A network that was trained on simulators takes neither dynamic=True nor "
-                "nonparametric=True."
-            )
-        is_pair = network.scenario["columns"] == 2 or y is not None
-        table = (
-            as_pair(data, y, censored, sample_weight)
-            if is_pair
-            else as_table(data, censored, sample_weight)
-        )
-        return Selection._of(fit_simulators(ColumnModels.of(table, columns), network))
-    pair = as_pair(data, y, censored, sample_weight)
-    if not dynamic:
-        return Selection._of(fit_pair(pair, options, columns, nonparametric))
-    if method not in (None, "posterior") or model is not None:
-        raise InputError(
-            "A copula that changes is weighed by its likelihood, so it takes no method= or model=."
-        )
-    return Selection._of(
-        fit_changing_pair(fit_pair(in_time_order(pair), options, columns, nonparametric))
-    )
 
 
 def _every_selector(model: Selection, options: Mapping[str, Any]) -> Answer:

@@ -17,7 +17,7 @@ from copulanet.api.fit import fit, is_saved_model
 from copulanet.api.margin_files import with_margin_files
 from copulanet.api.model import FittedModel, Joint
 from copulanet.api.questions import Questions, parse_assignments, parse_conditions, parse_prior
-from copulanet.api.selection import select
+from copulanet.api.select import select
 from copulanet.api.series import describe_pairs, describe_rolling
 from copulanet.api.training import load_selector
 from copulanet.api.vine import vine

@@ -9,13 +9,13 @@ import numpy as np
 from copulanet.copulas.chains import CONSTANT_ODDS, GRID, Chains
 from copulanet.copulas.dependence import Dependence
 from copulanet.copulas.draws import Draws, Ranges
+from copulanet.copulas.edge import Edge
 from copulanet.copulas.families.family import TAU_MIN
 from copulanet.copulas.mixture import Members, Mixture
 from copulanet.copulas.model import Model
 from copulanet.copulas.pair import PairDependence
 from copulanet.copulas.stack import CopulaStack, Rows
-from copulanet.copulas.vine import Edge
-from copulanet.quasi_random import spare_uniform
+from copulanet.quasi_random import spare_uniform, systematic
 from copulanet.row_bootstrap import RowBootstrap
 from copulanet.seeds import permutations, uniforms
 
@@ -82,12 +82,6 @@ def stack_of(
             )
             groups.append(Rows(model, rows[places], parameters))
     return CopulaStack(groups, len(chosen))
-
-
-def systematic(weights: np.ndarray, count: int) -> np.ndarray:
-    """Draw `count` positions in the flattened weights, by systematic sampling."""
-    reached = np.cumsum(weights.ravel(), dtype=float)
-    return np.searchsorted(reached, (np.arange(count) + 0.5) / count * reached[-1])
 
 
 def _sample_states(weights: np.ndarray, count: int, seed: int) -> np.ndarray:

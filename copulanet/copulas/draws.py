@@ -8,6 +8,7 @@ from scipy.special import ndtr, ndtri
 
 from copulanet.arrays import inside, search_rows
 from copulanet.errors import InputError
+from copulanet.quasi_random import systematic
 from copulanet.seeds import permutations, uniforms
 
 Ranges = Mapping[int, tuple[np.ndarray, np.ndarray]]
@@ -62,7 +63,7 @@ def _resampled(points: np.ndarray, weights: np.ndarray, n: int, seed: int) -> Dr
             f"only {worth:.0f} independent ones, and {LEAST_EFFECTIVE} are needed. Widen it or, "
             "for a vine, name its columns in given= when you fit it."
         )
-    chosen = np.searchsorted(np.cumsum(weights), (np.arange(n) + 0.5) / n * weights.sum())
+    chosen = systematic(weights, n)
     order = permutations(seed, "resampled", np.arange(1), n)[0]
     return Draws(points[chosen[order]], min(effective_size(np.bincount(chosen) * 1.0), worth))
 

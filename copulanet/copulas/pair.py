@@ -9,10 +9,11 @@ import numpy as np
 from copulanet.copulas.copula import Copula
 from copulanet.copulas.dependence import Dependence
 from copulanet.copulas.draws import Draws, Ranges
+from copulanet.copulas.edge import Edge
 from copulanet.copulas.families.checkerboard import CELLS, WIDTHS, cell_of, with_uniform_margins
 from copulanet.copulas.mixture import Mixture, kernel_members, mixture_of
 from copulanet.copulas.stack import CopulaStack, Rows
-from copulanet.copulas.vine import Edge, RegularVine
+from copulanet.copulas.vine import RegularVine
 from copulanet.quasi_random import even_points, stretched
 from copulanet.row_bootstrap import RowBootstrap
 from copulanet.seeds import uniforms

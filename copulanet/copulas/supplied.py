@@ -11,9 +11,10 @@ from copulanet.copulas.copula import Copula
 from copulanet.copulas.correlation import FactorMatrix
 from copulanet.copulas.dependence import Dependence, PooledDependence
 from copulanet.copulas.draws import Pool
+from copulanet.copulas.edge import restored_edge
 from copulanet.copulas.elliptical import EllipticalCopula
 from copulanet.copulas.pair import PairDependence
-from copulanet.copulas.vine import RegularVine, restored_edge
+from copulanet.copulas.vine import RegularVine
 from copulanet.errors import InputError
 
 

@@ -7,7 +7,7 @@ next tree (Aas, Czado, Frigessi and Bakken 2009).
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
@@ -17,16 +17,13 @@ from copulanet.arrays import parallel_map, slices
 from copulanet.copulas.bivariate import rectangle_probability
 from copulanet.copulas.dependence import Dependence, SequentialDependence
 from copulanet.copulas.draws import Ranges
+from copulanet.copulas.edge import Edge, clipped, stored_edge
 from copulanet.copulas.mixture import (
     Mixture,
     conditionals,
-    groups_of,
-    restored_mixture,
-    stored_mixture,
 )
-from copulanet.copulas.registry import ALL_FAMILIES
 from copulanet.copulas.stack import CopulaStack
-from copulanet.copulas.transport import WEAK_SCORES, Transport, WeakTransport
+from copulanet.copulas.transport import WEAK_SCORES, WeakTransport
 from copulanet.row_bootstrap import RowBootstrap
 from copulanet.seeds import permutations, uniforms
 
@@ -34,108 +31,8 @@ Slot = tuple[int, frozenset[int]]
 
 _FEW_VARIABLES = 8
 _COARSE_NODES = 25
-_EDGE = 1e-10
-"""As in vinecopulib, h-functions are held this far inside the unit interval."""
 _FEW_POINTS = 100
 """On so few points, evaluating an edge costs little more than the call, and a tree is batched."""
-
-
-@dataclass(frozen=True, eq=False)
-class Edge:
-    first: int
-    second: int
-    given: frozenset[int]
-    copula: Mixture | CopulaStack
-    """Of (first, second)."""
-
-    @property
-    def variables(self) -> frozenset[int]:
-        return self.given | {self.first, self.second}
-
-    @cached_property
-    def is_independent(self) -> bool:
-        groups = self.copula.groups if isinstance(self.copula, CopulaStack) else None
-        models = [group.model for group in groups or groups_of(cast(Mixture, self.copula))]
-        return all(model.label == "independence" for model in models)
-
-    @cached_property
-    def is_weak(self) -> bool:
-        """Whether this is a conditional edge with a small Kendall's tau, on average."""
-        if not self.given or self.is_independent:
-            return False
-        groups = groups_of(cast(Mixture, self.copula))
-        if not all(group.model.family in ALL_FAMILIES for group in groups):
-            return False
-        leading = [own for own in groups if own.weights.sum() > 0.02]
-        taus = (np.sum(own.weights * np.abs(own.model.tau(*own.parameters))) for own in leading)
-        return bool(sum(taus) < 0.25)
-
-    def partner(self, variable: int) -> int:
-        return self.second if variable == self.first else self.first
-
-    def conditional(self, variable: int, own: np.ndarray, other: np.ndarray) -> np.ndarray:
-        """Return the distribution function of one end of the edge, given the other end."""
-        arguments = ("hfunc2", own, other) if variable == self.first else ("hfunc", other, own)
-        return clipped(self.copula._evaluate(*arguments))
-
-    def inverse(self, variable: int, level: np.ndarray, other: np.ndarray) -> np.ndarray:
-        """Return the value of one end of the edge at which `conditional` equals `level`."""
-        arguments = ("hinv2", level, other) if variable == self.first else ("hinv", other, level)
-        return clipped(self.copula._evaluate(*arguments))
-
-    def log_density(self, variable: int, own: np.ndarray, other: np.ndarray) -> np.ndarray:
-        """Return the log density of the edge's copula, at the values of its two ends."""
-        ends = (own, other) if variable == self.first else (other, own)
-        return self.copula._evaluate("log_pdf", *ends)
-
-    def invert_quickly(
-        self, variable: int, level: np.ndarray, other: np.ndarray, with_partner: bool
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Invert the edge's conditional distribution function by interpolation in a table.
-
-        With `with_partner`, also return the other variable's distribution function given the
-        result.
-
-        A mixture has no closed inverse, so it takes both from its tables.
-        """
-        if self.is_independent:
-            return level, other
-        if isinstance(self.copula, Mixture):
-            value, partner = self.transport(variable)(ndtri(level), ndtri(other))
-            return clipped(ndtr(value)), clipped(ndtr(partner))
-        value = self.inverse(variable, level, other)
-        if not with_partner:
-            return value, other
-        return value, self.conditional(self.partner(variable), other, value)
-
-    def transport(self, variable: int, *nodes: int) -> Transport | WeakTransport:
-        if variable not in self._transports:
-            ends = variable, self.partner(variable)
-            self._transports[variable] = Transport(
-                partial(self.conditional, ends[0]), partial(self.conditional, ends[1]), *nodes
-            )
-        return self._transports[variable]
-
-    @cached_property
-    def _transports(self) -> dict[int, Transport | WeakTransport]:
-        return {}
-
-
-def stored_edge(edge: Edge, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
-    """Describe an edge as JSON, and add any kernel estimate to `arrays`."""
-    copula = stored_mixture(cast(Mixture, edge.copula), f"kernel{edge.first}-{edge.second}", arrays)
-    return {"ends": [edge.first, edge.second, sorted(edge.given)], **copula}
-
-
-def restored_edge(record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Edge:
-    """Invert `stored_edge`."""
-    first, second, given = record["ends"]
-    copula = restored_mixture(record, f"kernel{first}-{second}", arrays)
-    return Edge(first, second, frozenset(given), copula)
-
-
-def clipped(u: np.ndarray) -> np.ndarray:
-    return np.clip(u, _EDGE, 1 - _EDGE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -267,7 +164,10 @@ class RegularVine(SequentialDependence):
         scores: dict[Slot, np.ndarray] = {}
         for variable, chain in self.order(held):
             if variable in held:
-                scores |= _held_scores(variable, clipped(held[variable]), chain, scores)
+                inputs = [(edge.partner(variable), edge.given) for edge in chain]
+                slots = {slot: clipped(ndtr(scores[slot])) for slot in inputs}
+                _hold(variable, clipped(held[variable]), chain, slots)
+                scores = {slot: ndtri(values) for slot, values in slots.items()} | scores
                 continue
             score = ndtri(levels[:, variable])
             for edge in chain[::-1]:
@@ -287,7 +187,8 @@ class RegularVine(SequentialDependence):
             level = levels[..., variable]
             low, high = ranges.get(variable, (np.zeros(1), np.ones(1)))
             if np.all(low == high):
-                weights = weights * _hold(variable, clipped(low + 0 * level), chain, slots)
+                _hold(variable, clipped(low + 0 * level), chain, slots)
+                weights = weights * _conditional_density(variable, chain, slots)
                 continue
             if variable in ranges:
                 below = _conditional_cdf(variable, low + 0 * level, chain, slots)
@@ -314,7 +215,7 @@ class RegularVine(SequentialDependence):
             (variable, edge)
             for variable, chain in self.order(leading)
             for edge in chain
-            if variable not in edge._transports and not edge.is_independent
+            if variable not in edge.transports and not edge.is_independent
         ]
         strong = [each for each in todo if not each[1].is_weak]
         list(parallel_map(lambda each: each[1].transport(each[0], _COARSE_NODES), strong))
@@ -326,7 +227,7 @@ class RegularVine(SequentialDependence):
             found = conditionals(mixtures, grid[..., None], grid[..., None, :])
             for (variable, edge), tables in zip(todo[some], found, strict=True):
                 forward, reverse = tables if variable == edge.first else tables[::-1]
-                edge._transports[variable] = WeakTransport(forward.T, reverse)
+                edge.transports[variable] = WeakTransport(forward.T, reverse)
 
         list(parallel_map(tabulate, list(slices(len(todo), 16))))
 
@@ -376,19 +277,6 @@ def _conditionals_of_tree(
     return dict(zip(names, clipped(found).reshape(len(ends), -1), strict=True))
 
 
-def _held_scores(
-    variable: int, value: np.ndarray, chain: Sequence[Edge], scores: Mapping[Slot, np.ndarray]
-) -> dict[Slot, np.ndarray]:
-    """Return, as normal scores, the conditional values that follow from a given variable."""
-    slots = {(variable, frozenset[int]()): value}
-    for edge in chain:
-        partner = edge.partner(variable)
-        other = clipped(ndtr(scores[partner, edge.given]))
-        slots[partner, edge.given | {variable}] = edge.conditional(partner, other, value)
-        slots[variable, edge.given | {partner}] = value = edge.conditional(variable, value, other)
-    return {slot: ndtri(values) for slot, values in slots.items()}
-
-
 def _conditional_cdf(
     variable: int, value: np.ndarray, chain: Sequence[Edge], slots: Mapping[Slot, np.ndarray]
 ) -> np.ndarray:
@@ -403,15 +291,25 @@ def _conditional_cdf(
 
 def _hold(
     variable: int, value: np.ndarray, chain: Sequence[Edge], slots: dict[Slot, np.ndarray]
-) -> np.ndarray:
-    """Record the conditional values of a variable that is fixed, and return its density."""
+) -> None:
+    """Fill the slots that follow from a variable whose value is given."""
     slots[variable, frozenset()] = value
-    log_density = np.zeros(value.shape)
     for edge in chain:
         partner = edge.partner(variable)
         other = slots[partner, edge.given]
-        log_density += edge.log_density(variable, value, other)
         slots[partner, edge.given | {variable}] = edge.conditional(partner, other, value)
         value = edge.conditional(variable, value, other)
         slots[variable, edge.given | {partner}] = value
-    return np.exp(log_density)
+
+
+def _conditional_density(
+    variable: int, chain: Sequence[Edge], slots: Mapping[Slot, np.ndarray]
+) -> np.ndarray:
+    """Return the density of a variable that is held, given those that were drawn before it."""
+    terms = (
+        edge.log_density(
+            variable, slots[variable, edge.given], slots[edge.partner(variable), edge.given]
+        )
+        for edge in chain
+    )
+    return np.exp(sum(terms, np.zeros(1)))

@@ -91,6 +91,11 @@ class Dataset:
         return self.censored is None and self.weights is None
 
     @property
+    def row_weights(self) -> np.ndarray:
+        """The weight of each row, which is 1 if none were given."""
+        return np.ones(self.n) if self.weights is None else self.weights
+
+    @property
     def effective_size(self) -> float:
         """Kish's effective number of rows, which is n without weights."""
         return float(self.n if self.weights is None else kish_weights(self.weights[None]).sum())
@@ -172,7 +177,7 @@ def packed(data: Dataset, whole: bool = False) -> np.ndarray:
     if data.is_plain and not whole:
         return data.values.T
     flags = np.zeros_like(data.values) if data.censored is None else data.censored
-    weights = np.ones(data.n) if data.weights is None else data.weights
+    weights = data.row_weights
     return np.vstack([data.values.T, flags.T, weights])
 
 

@@ -75,7 +75,10 @@ def possible_cycles(index: pd.Index) -> list[Cycle]:
 
 
 def phase_of(cycle: str, dates: pd.DatetimeIndex, rows: float) -> np.ndarray:
-    """Return the number of years, days or weeks up to each date. One cycle has so many `rows`."""
+    """Return the time of each date, in units of the cycle: a year, a week or a day.
+
+    The fractional part is the date's place in the cycle. `rows` is the number of rows in a cycle.
+    """
     if cycle == "year" and rows < YEAR / 27:
         return np.asarray(dates.year + (dates.month - 1) / 12)
     return days_of(dates) / _DAYS[cycle]

@@ -43,7 +43,7 @@ def cell_test(data: Observations, copula: Bivariate) -> float:
 
     The grid's lines fall between blocks of ties, and at the sample's own marginal shares.
     """
-    weights = np.ones(data.n) if data.weights is None else data.weights[0]
+    weights = data.row_weights[0]
     bands = int(np.clip(math.sqrt(weights.sum() / 6), 3, 6))
     cells = []
     lines = []

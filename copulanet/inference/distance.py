@@ -42,7 +42,7 @@ def _on_grid(data: Observations, model: Model, position: Array) -> Array:
     """
     xp = namespace(position)
     shape = data.ranks.shape
-    weights = xp.ones((len(data), data.n)) if data.weights is None else data.weights
+    weights = data.row_weights
     parameters = parameters_at(model.family, position)
     whole = Likelihood.of(model, data).terms(position)
     total = 0.0

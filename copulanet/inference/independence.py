@@ -47,7 +47,7 @@ def component_p_values(data: Observations) -> np.ndarray:
     """
     lower = data.lower[0] / data.top
     upper = data.upper[0] / data.top
-    weights = np.ones(data.n) if data.weights is None else data.weights[0]
+    weights = data.row_weights[0]
     # The means of 1, u and u^2 over each row's interval.
     powers = [lower**0, (lower + upper) / 2, (lower**2 + lower * upper + upper**2) / 3]
     moments = np.stack(powers, axis=-1) * np.sqrt(weights)[:, None]

@@ -52,7 +52,7 @@ class KernelEstimate:
     def fit(cls, data: Observations, average: Mixture) -> "KernelEstimate":
         """Choose the weights for one sample, by leave-one-out likelihood."""
         members = CopulaStack.of(average, _MEMBERS)
-        weights = np.ones(data.n) if data.weights is None else data.weights[0]
+        weights = data.row_weights[0]
         bandwidths = tuple(h for h, least in _BANDWIDTHS.items() if data.size[0] >= least)
         prior = np.array([_PARAMETRIC_PRIOR, *[_KERNEL_PRIOR / len(bandwidths)] * len(bandwidths)])
         estimate = cls(_imputed(data, members), weights, bandwidths, prior / prior.sum())

@@ -298,7 +298,7 @@ class LossDistribution:
         is_forecast = any(self.model.filters) or self.horizon > 1 or self.condition
         if data.censored is not None or is_forecast or not self.fit.columns.is_observed:
             return np.full(len(self.figures), np.nan)
-        weights = np.ones(data.n) if data.weights is None else data.weights
+        weights = data.row_weights
         return np.asarray(
             risk_measures(self.loss.total(data.values)[None], self.levels, weights[None])[0]
         )

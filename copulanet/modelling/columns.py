@@ -197,7 +197,7 @@ class ColumnModels:
     def variable(self, column: int, sign: int = 1) -> Variable:
         data = self.data
         flags = np.zeros(data.n) if data.censored is None else data.censored[:, column]
-        weights = np.ones(data.n) if data.weights is None else data.weights
+        weights = data.row_weights
         values = data.values[:, column]
         whole = Variable(data.columns[column], values, flags, weights, np.arange(data.n), sign)
         return whole.subset(~np.isnan(values))

@@ -3,8 +3,6 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from copulanet.copulas.registry import find_model, flipped
 from copulanet.errors import InputError, unknown
 from copulanet.inference.comparison import are_nested, clarke, vuong
@@ -51,7 +49,7 @@ def compare(
     extra = len(models[0].family.parameter_names) - len(models[1].family.parameter_names)
     price = {"none": 0.0, "aic": 1.0, "bic": math.log(size) / 2}[correction]
     differences = own - other - extra * price / size
-    weights = np.ones(data.n) if data.weights is None else data.weights[0]
+    weights = data.row_weights[0]
     labels = models[0].label, models[1].label
     found = Comparison(
         *labels,

@@ -36,8 +36,7 @@ def gaussian_copula(columns: ColumnModels) -> EllipticalCopula:
     if np.isnan(scores).any():
         correlation = pd.DataFrame(scores).corr(min_periods=MIN_ROWS).fillna(0).to_numpy()
     elif len(scores) < scores.shape[1]:
-        weights = np.ones(len(scores)) if columns.data.weights is None else columns.data.weights
-        root = Correlation(scores, weights).root
+        root = Correlation(scores, columns.data.row_weights).root
         return EllipticalCopula(FactorMatrix(root, np.full(len(root), 1e-6)).standardised())
     else:
         covariance = np.cov(scores.T, aweights=columns.data.weights)
@@ -58,7 +57,7 @@ def check_joint_spread(columns: ColumnModels, dependence: Dependence) -> list[No
     """
     data = columns.data
     scores = np.nan_to_num(normal_scores(columns))
-    weights = np.ones(data.n) if data.weights is None else data.weights
+    weights = data.row_weights
     drawn = ndtri(dependence.rough_draws(2400))
     signs = np.sign(Correlation(drawn, np.ones(len(drawn))).root[:, 0])
     seen = scores / np.sqrt(np.average(scores**2, 0, weights)) @ signs

@@ -31,7 +31,7 @@ class CopulaPosterior:
             return stack
         used = bootstrap.leaders(self.rows)
         unit = inside(data.centres[0][:, used])
-        weights = np.ones(used.sum()) if data.weights is None else data.weights[0, used]
+        weights = data.row_weights[0, used]
         log_densities = evaluate(stack, "log_pdf", *unit)
         if data.ranked:
             log_densities = log_densities + _effect_through_ranks(

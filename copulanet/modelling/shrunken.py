@@ -11,7 +11,6 @@ from scipy.special import logsumexp, ndtr, ndtri
 
 from copulanet.arrays import Namespace, inside, one_blas_thread, parallel_map, softmax, to_host
 from copulanet.copulas.average import AveragedDependence, UnlikeReplicates
-from copulanet.copulas.changing import systematic
 from copulanet.copulas.dependence import Dependence, stored_array
 from copulanet.data.checks import check_values
 from copulanet.data.dataset import Dataset, take_rows
@@ -31,6 +30,7 @@ from copulanet.modelling.screening import check_rows
 from copulanet.modelling.vines.fitting import VineFit, restored_vine
 from copulanet.notes import Note, note
 from copulanet.progress import progress
+from copulanet.quasi_random import systematic
 from copulanet.row_bootstrap import RowBootstrap
 from copulanet.samples.scenarios import MIN_ROWS
 from copulanet.seeds import permutations, uniforms
@@ -148,13 +148,10 @@ class ShrunkenFit(Fit):
         own = [each.weight * (1 - self.vine_weight) for each in self.members]
         return np.array(own + [self.vine_weight] * bool(self.vine))
 
-    @property
-    def _row_weights(self) -> np.ndarray:
-        return np.ones(len(self.scores)) if self.data.weights is None else self.data.weights
-
     @cached_property
     def _robust(self) -> RobustScores:
-        return RobustScores.of(self.scores, self._row_weights)
+        later = np.ones(len(self.scores) - self.data.n)
+        return RobustScores.of(self.scores, np.append(self.data.row_weights, later))
 
     def _replicates(self, bootstrap: RowBootstrap) -> UnlikeReplicates:
         """Draw replicates of the average by a Bayesian bootstrap.
@@ -221,7 +218,7 @@ def fit_shrunken(
     _check(data, dynamic)
     is_quick = len(data.columns) <= _QUICK_VINE_COLUMNS
     vine = vine_of(columns) if vine_of and is_quick else None
-    weights = np.ones(data.n) if data.weights is None else data.weights
+    weights = data.row_weights
     scores = normal_scores(columns)
     if np.isnan(scores).any():
         scores = imputed(
@@ -273,7 +270,7 @@ def _vine_weight(
     """
     data = fit.data
     dimension = len(data.columns)
-    weights = fit._row_weights / fit._row_weights.mean()
+    weights = data.row_weights / data.row_weights.mean()
     grid = (np.arange(200)[:, None] + 0.5) / 200
     log_posterior = -0.5 * np.log(grid * (1 - grid))[:, 0]
     count = max(1, min(_FOLDS, 2 * _VINE_WORK // (data.n * math.comb(dimension, 2))))

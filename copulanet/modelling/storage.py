@@ -71,7 +71,7 @@ def _stored_data(data: Dataset, arrays: dict[str, np.ndarray]) -> dict[str, Any]
     flags = np.zeros_like(data.values) if data.censored is None else data.censored
     arrays["values"] = data.values.T
     arrays["flags"] = flags.T.astype(np.int8)
-    arrays["weights"] = np.ones(data.n) if data.weights is None else data.weights
+    arrays["weights"] = data.row_weights
     if data.dates is not None:
         arrays["dates"] = data.dates.as_unit("ms").to_numpy("datetime64[ms]").astype(np.int64)
     rate = data.rate

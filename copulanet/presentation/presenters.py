@@ -264,19 +264,19 @@ class ChangingPairPresenter(WeighedPresenter[ChangingPairFit]):
         return super().record() | {
             "change_probability": fit.change_probability,
             "kinds_of_change": fit.kind_probabilities,
-            "likeliest_break": str(fit.likeliest_break),
-            "tau_path": records(fit.tau_path(0.9).rename(str).reset_index(names="row")),
+            "likeliest_break": str(fit.hidden.likeliest_break),
+            "tau_path": records(fit.hidden.tau_path(0.9).rename(str).reset_index(names="row")),
         }
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return super().tables() | {
-            "Path of tau": self.fit.tau_path(0.9).rename(str).reset_index(names="row")
+            "Path of tau": self.fit.hidden.tau_path(0.9).rename(str).reset_index(names="row")
         }
 
     def figure(self) -> "Figure":
         from copulanet.plots.paths import tau_path_figure
 
-        return tau_path_figure(self.fit.tau_path(0.9))
+        return tau_path_figure(self.fit.hidden.tau_path(0.9))
 
     def background(self, signs: np.ndarray, level: float, in_full: bool) -> list[Section]:
         caption = "Kendall's tau at each row, given the whole record, with its 90% interval."

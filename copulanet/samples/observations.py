@@ -56,6 +56,13 @@ class Observations:
         return self.upper is self.lower
 
     @property
+    def row_weights(self) -> Array:
+        """The (samples, n) weights of the rows, which are 1 if none were given."""
+        if self.weights is None:
+            return namespace(self.ranks).ones((len(self), self.n))
+        return self.weights
+
+    @property
     def size(self) -> Array:
         """Each sample's effective number of rows."""
         if self.weights is None:

@@ -39,7 +39,7 @@ def test_after_a_break_the_figures_describe_the_present():
     rows = broken(750, 250)
     assert "changing dependence" in kinds(cn.select(rows))
     model = cn.select(rows, margins=stats.norm(), dynamic=True)
-    assert model.change_probability > 0.99 and abs(model._fit.likeliest_break - 750) < 25
+    assert model.change_probability > 0.99 and abs(model._fit.hidden.likeliest_break - 750) < 25
     first, last = model.tau_path.iloc[[100, -1]].to_numpy()
     assert first[1] < 0 < first[2] and last[1] < 2 / np.pi * np.arcsin(0.85) < last[2]
     estimate, lower, upper = model.tail_risk(levels=[0.99]).intervals.loc["VaR"].iloc[0]

@@ -24,7 +24,7 @@ import pandas as pd
 
 import copulanet as cn
 from copulanet.api.base import ModelBase
-from copulanet.api.model import register_measure
+from copulanet.api.measures.registry import register_measure
 from copulanet.cli.main import main
 from copulanet.measures.intervals import interval_table, with_interval
 from copulanet.presentation.answer import Answer, tabled

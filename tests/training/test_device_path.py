@@ -115,7 +115,7 @@ def test_many_columns_and_a_changing_copula_agree_with_numpy(xp, points):
     ours, theirs = (fit_changing_pair(still, lib) for lib in (xp, np))
     np.testing.assert_allclose(ours.log_scores, theirs.log_scores, atol=1e-4)
     np.testing.assert_allclose(
-        ours.tau_path(0.9).estimate, theirs.tau_path(0.9).estimate, atol=1e-3
+        ours.hidden.tau_path(0.9).estimate, theirs.hidden.tau_path(0.9).estimate, atol=1e-3
     )
 
 

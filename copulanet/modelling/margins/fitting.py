@@ -11,6 +11,7 @@ from scipy.special import ndtri
 
 from copulanet.modelling.margins.families import LOG_PEARSON, FromScipy
 from copulanet.modelling.margins.likelihood import MarginLikelihood
+from copulanet.quasi_random import systematic
 from copulanet.seeds import uniforms
 
 Objective = Callable[[np.ndarray], np.ndarray]
@@ -62,8 +63,7 @@ def posterior_draws(
     weights = np.exp(log_weights - log_weights.max())
     # In the order of the first shape, systematic resampling also stratifies the tail's weight.
     order = np.argsort(proposals[:, 0])
-    reached = np.cumsum(weights[order])
-    chosen = order[np.searchsorted(reached, (np.arange(count) + 0.5) / count * reached[-1])]
+    chosen = order[systematic(weights[order], count)]
     points = proposals[chosen]
     if count > 8 and weights.sum() ** 2 / (weights**2).sum() < count / 2:
         chance = uniforms(seed, f"{stream}/moves", np.arange(60), count, size + 3)

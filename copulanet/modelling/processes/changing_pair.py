@@ -1,49 +1,28 @@
 """A copula that changes: an average over families and kinds of change, by the forward algorithm."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from copulanet.arrays import Array, Namespace, namespace, search_rows, slices, softmax, to_host
-from copulanet.copulas.chains import CONSTANT_ODDS, GRID, KINDS, Chains, tau_prior
-from copulanet.copulas.changing import ChangingPair, SignedFamily, stack_of, systematic
+from copulanet.arrays import Namespace, softmax
+from copulanet.copulas.chains import GRID, KINDS
+from copulanet.copulas.changing import ChangingPair, stack_of
 from copulanet.copulas.copula import Copula
 from copulanet.copulas.dependence import Dependence, stored_array
 from copulanet.copulas.mixture import Mixture
 from copulanet.copulas.registry import find_model
 from copulanet.data.checks import check_values
-from copulanet.data.rates import days_of
 from copulanet.errors import InputError
-from copulanet.inference.hidden_markov import forward, log_sum, smooth
-from copulanet.inference.likelihood.interpolation import interpolation_matrix
-from copulanet.inference.likelihood.rectangles import Rectangles
 from copulanet.modelling.columns import ColumnModels
 from copulanet.modelling.pair import PairFit, restored_pair
+from copulanet.modelling.processes.hidden_tau import Filtered, HiddenTau
 from copulanet.modelling.weighed import WeighedFit
 from copulanet.notes import Note, note
-
-_SMOOTHED_MODELS = 64
-"""The path averages over so many models, which are sampled systematically by their weights."""
-_TAUS = np.linspace(-1, 1, 201)
-_NEGLIGIBLE = 100.0
-"""A log-likelihood that stays this far below that of the changing copulas adds nothing."""
-
-
-@dataclass(frozen=True)
-class Filtered:
-    """The forward pass after some rows."""
-
-    state: np.ndarray
-    """(settings, families, grid), for the kinds that change."""
-    log_weights: np.ndarray
-    constant: np.ndarray
-    """(families, fine grid): the constant copula's log prior and log-likelihood."""
-    log_scores: np.ndarray
+from copulanet.quasi_random import systematic
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,13 +32,9 @@ class ChangingPairFit(WeighedFit):
     omission = "A copula that changes has no one set of parameters"
 
     columns: ColumnModels
-    still: PairFit
-    """The constant copula, which also holds the candidates and the rows on the copula scale."""
-    prior: np.ndarray
-    """The prior probability of each candidate."""
+    hidden: HiddenTau
     later: np.ndarray
     """(2, rows, 2): the lower and upper ends of any rows that `extend` has added."""
-    xp: Namespace = np
 
     @property
     def is_changing(self) -> bool:
@@ -67,12 +42,12 @@ class ChangingPairFit(WeighedFit):
 
     @property
     def constant_dependence(self) -> Dependence:
-        return self.still.dependence
+        return self.hidden.still.dependence
 
     @cached_property
     def dependence(self) -> ChangingPair:
-        belief = self._belief @ self._chains.transition(1.0)
-        return ChangingPair.at(self._chains, self._families[0], belief)
+        belief = self._belief @ self.hidden.chains.transition(1.0)
+        return ChangingPair.at(self.hidden.chains, self.hidden.families[0], belief)
 
     @property
     def copula(self) -> Mixture:
@@ -82,7 +57,7 @@ class ChangingPairFit(WeighedFit):
 
     @property
     def alternatives(self) -> dict[str, Dependence]:
-        return {"changing": self.dependence, "constant": self.still.dependence}
+        return {"changing": self.dependence, "constant": self.hidden.still.dependence}
 
     @property
     def uncertainties(self) -> list[str]:
@@ -95,7 +70,7 @@ class ChangingPairFit(WeighedFit):
     @property
     def kind_probabilities(self) -> dict[str, float]:
         """The probability of each kind of change."""
-        totals = np.bincount(self._chains.kind, self._belief.sum(axis=(1, 2)))
+        totals = np.bincount(self.hidden.chains.kind, self._belief.sum(axis=(1, 2)))
         return dict(zip(KINDS, (totals / totals.sum()).tolist(), strict=True))
 
     @property
@@ -107,34 +82,12 @@ class ChangingPairFit(WeighedFit):
         """Each row's log copula density, given the rows before it."""
         return self._filtered.log_scores
 
-    def tau_path(self, level: float) -> pd.DataFrame:
-        """Return each fitted row's tau given all the fitted rows, with its credible interval."""
-        changing, constant, _ = self._smoothed
-        shares = changing + constant
-        reached = np.cumsum(changing + CONSTANT_ODDS * constant, axis=1)
-        ends = search_rows(
-            reached / reached[:, -1:], np.tile([(1 - level) / 2, (1 + level) / 2], (len(shares), 1))
-        )
-        mean = shares @ _TAUS / shares.sum(axis=1)
-        lower, upper = _TAUS[np.minimum(ends, len(_TAUS) - 1)].T
-        columns = {
-            "estimate": mean,
-            "lower": np.minimum(lower, mean),
-            "upper": np.maximum(upper, mean),
-        }
-        return pd.DataFrame(columns, self.data.index)
-
-    @property
-    def likeliest_break(self) -> Any:
-        """The first row after the largest expected jump in tau, if the copula has breaks."""
-        return self.data.index[1 + np.abs(np.diff(self._smoothed[2])).argmax()]
-
     @cached_property
     def notes(self) -> list[Note]:
         data = self.data
         is_at_edge = self._belief[..., [0, -1]].sum() > 0.5
         return [
-            *check_values(data, self.still.plan.scale.ties_as_points),
+            *check_values(data, self.hidden.still.plan.scale.ties_as_points),
             *self.serial_notes,
             *[note("tau beyond the grid", most=float(np.tanh(GRID[-1])))] * bool(is_at_edge),
             *data.notes,
@@ -145,7 +98,7 @@ class ChangingPairFit(WeighedFit):
         chosen = weights.sum(axis=1).argmax(keepdims=True)
         model = find_model(label)
         state = systematic(weights[chosen], 1)
-        parameters = stack_of(self._families[0], chosen, state).groups[0].parameters[:, 0]
+        parameters = stack_of(self.hidden.families[0], chosen, state).groups[0].parameters[:, 0]
         return Copula(label, tuple(map(float, model.signed(list(parameters)))))
 
     def parameters(self, label: str) -> tuple[float, ...]:
@@ -160,180 +113,31 @@ class ChangingPairFit(WeighedFit):
         for name in ("dependence", "log_posterior", "_belief", "_by_model"):
             vars(changed).pop(name, None)
         vars(changed)["later"] = np.concatenate([self.later, unit], axis=1)
-        vars(changed)["_filtered"] = self._advance(
-            self._filtered, self._log_densities(unit), np.ones(unit.shape[1])
-        )
-        vars(changed)["_fitted"] = self._fitted
+        vars(changed)["_filtered"] = self.hidden.after(self._filtered, unit)
         return changed
 
     def to_record(self, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
-        own = {"model_prior": self.prior.tolist(), "later": stored_array(self.later, arrays)}
-        return self.still.to_record(arrays) | own
-
-    @cached_property
-    def _chains(self) -> Chains:
-        return Chains(self.data.n)
-
-    @cached_property
-    def _families(self) -> tuple[list[SignedFamily], np.ndarray]:
-        return SignedFamily.all_of(self.still.plan.models, self.prior)
-
-    @cached_property
-    def _gaps(self) -> np.ndarray:
-        """The time from the previous row to each row, as a multiple of the mean gap.
-
-        It is rounded, so that a few transition matrices serve all the rows.
-        """
-        if self.data.dates is None:
-            return np.ones(self.data.n)
-        days = np.diff(days_of(self.data.dates))
-        gaps = np.append(1.0, np.maximum(days / max(days.mean(), 1e-300), 1 / 64))
-        return np.asarray(2 ** (np.rint(2 * np.log2(gaps)) / 2))
-
-    @cached_property
-    def _refinement(self) -> tuple[np.ndarray, np.ndarray]:
-        """The matrices that map the grid of states onto a finer grid, and back.
-
-        Many rows pin a constant tau down between two states, so the constant copula needs a finer
-        grid. The first matrix interpolates the log-likelihood onto it, and the second shares its
-        probabilities back among the states.
-        """
-        points = (len(GRID) - 1) * int(np.ceil(self.data.n**0.5 / 25)) + 1
-        onto = interpolation_matrix(tuple(np.linspace(0, 1, len(GRID))), points, 4)
-        places = np.linspace(0, len(GRID) - 1, points)[:, None]
-        return onto, np.maximum(1 - np.abs(places - np.arange(len(GRID))), 0)
-
-    @cached_property
-    def _own_log_densities(self) -> Array:
-        rows = self.still.observations
-        return self._log_densities(np.stack([rows.lower[0].T, rows.upper[0].T]) / rows.top)
-
-    def _log_densities(self, ends: np.ndarray) -> Array:
-        """Return each row's log density in each family and state.
-
-        A tied row has its rectangle's.
-        """
-        xp = self.xp
-        families = self._families[0]
-        found = xp.zeros((ends.shape[1], len(families), len(GRID)), dtype=np.float32)
-        for rows in slices(ends.shape[1], 5000):
-            turned = {}
-            for flip in {model.flip for family in families for model in family.sides}:
-                own = np.where([flip & 1, flip & 2], 1 - ends[::-1, rows], ends[:, rows])
-                turned[flip] = Rectangles(xp.asarray(own[0].T), xp.asarray(own[1].T))
-            for at, family in enumerate(families):
-                for model, places, parameters in family.halves(np.arange(len(GRID))):
-                    if parameters:
-                        columns = [xp.asarray(each).reshape(-1, 1) for each in parameters]
-                        states = slice(places[0], places[-1] + 1)
-                        found[rows, at, states] = (
-                            turned[model.flip].log_density(model.family, columns).clip(-30, 30)
-                        )
-        return found
-
-    @cached_property
-    def _fitted(self) -> Filtered:
-        chains = self._chains
-        prior = np.log(chains.prior[:, None] * self._families[1])
-        state = np.repeat(chains.initial[1:, None], prior.shape[1], axis=1).astype(np.float32)
-        constant = prior[0, :, None] + np.log(tau_prior(self._refinement[1] @ GRID))
-        start = Filtered(state, prior[1:], constant, np.empty(0))
-        return self._advance(start, self._own_log_densities, self._gaps)
+        own = {"model_prior": self.hidden.prior.tolist(), "later": stored_array(self.later, arrays)}
+        return self.hidden.still.to_record(arrays) | own
 
     @cached_property
     def _filtered(self) -> Filtered:
-        if not self.later.size:
-            return self._fitted
-        return self._advance(
-            self._fitted, self._log_densities(self.later), np.ones(self.later.shape[1])
-        )
-
-    def _advance(self, before: Filtered, log_densities: Array, gaps: np.ndarray) -> Filtered:
-        xp = namespace(log_densities)
-        transitions = self._transitions(gaps, slice(1, None))
-        start = xp.asarray(before.state), xp.asarray(before.log_weights)
-        state, log_weights, totals = forward(*start, xp.exp(log_densities), transitions)
-        constant = xp.asarray(before.constant)
-        onto = xp.asarray(self._refinement[0])
-        for rows in slices(len(gaps), 500):
-            sums = xp.cumsum(log_densities[rows], axis=0, dtype=float)
-            # The fine grid grows with the record, but few of its points ever add to the total.
-            highest = (constant + (sums - totals[rows, None, None]).max(axis=0) @ onto).max(axis=0)
-            kept = highest >= xp.minimum(highest.max(), -_NEGLIGIBLE)
-            running = constant[:, kept] + sums @ onto[:, kept]
-            totals[rows] = xp.logaddexp(totals[rows], log_sum(running.reshape(len(running), -1)))
-            constant = constant + sums[-1] @ onto
-        first = log_sum(np.append(before.log_weights, before.constant))
-        scores = np.append(before.log_scores, np.diff(to_host(totals), prepend=first))
-        return Filtered(to_host(state), to_host(log_weights), to_host(constant), scores)
-
-    def _transitions(self, gaps: np.ndarray, settings: Any) -> Sequence[Array]:
-        matrices = {
-            gap: self.xp.asarray(self._chains.transition(gap)[settings])
-            for gap in set(gaps.tolist())
-        }
-        return [matrices[gap] for gap in gaps.tolist()]
-
-    def _belief_of(self, found: Filtered) -> np.ndarray:
-        total = log_sum(np.append(found.log_weights, found.constant))
-        constant = np.exp(found.constant - total) @ self._refinement[1]
-        return np.concatenate(
-            [constant[None], np.exp(found.log_weights - total)[..., None] * found.state]
-        )
+        fitted = self.hidden.fitted
+        return self.hidden.after(fitted, self.later) if self.later.size else fitted
 
     @cached_property
     def _belief(self) -> np.ndarray:
-        """The (settings, families, grid) probability of each state at the last row."""
-        return self._belief_of(self._filtered)
+        return self.hidden.belief_of(self._filtered)
 
     @cached_property
     def _by_model(self) -> dict[str, np.ndarray]:
         """Each candidate's part of the next period's (families, grid) probabilities."""
         shares = self.dependence.belief.sum(axis=0)
-        found = {model.label: np.zeros(shares.shape) for model in self.still.plan.models}
-        for at, family in enumerate(self._families[0]):
+        found = {model.label: np.zeros(shares.shape) for model in self.hidden.still.plan.models}
+        for at, family in enumerate(self.hidden.families[0]):
             for model, places, _ in family.halves(np.arange(len(GRID))):
                 found[model.label][at, places] = shares[at, places] + 1e-200
         return found
-
-    @cached_property
-    def _smoothed(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each row's distribution of tau given the whole record, on a grid of taus.
-
-        The first array is the part of the changing copulas, and the second that of the constant
-        one. The third has each row's mean of tau if the copula has breaks.
-        """
-        xp = self.xp
-        belief = self._belief_of(self._fitted)
-        weights = belief.sum(axis=2)
-        log_weights = np.vstack([np.full(weights.shape[1], -np.inf), self._fitted.log_weights])
-        is_break = self._chains.kind[:, None] == KINDS.index("breaks")
-        changing = systematic(softmax(log_weights.ravel()), _SMOOTHED_MODELS)
-        broken = systematic(softmax(np.where(is_break, log_weights, -np.inf).ravel()), 4)
-        models = np.union1d(changing, broken)
-        settings, chosen = np.divmod(models, weights.shape[1])
-        taus = np.array([family.tau for family in self._families[0]])
-        # A state stands for the range of tau that is nearest to it.
-        reach = np.maximum(np.abs(np.gradient(taus, axis=1)), 0.01)[..., None]
-        spread = np.maximum(1 - np.abs(_TAUS - taus[..., None]) / reach, 0) ** 2
-        spread /= spread.sum(axis=2, keepdims=True)
-        shares, break_shares = (
-            (own == models[:, None]).mean(axis=1)[:, None, None] for own in (changing, broken)
-        )
-        readout = np.concatenate(
-            [weights[1:].sum() * shares * spread[chosen], break_shares * taus[chosen, :, None]],
-            axis=2,
-        )
-        found = smooth(
-            xp.asarray(self._chains.initial[settings], dtype=np.float32),
-            xp.exp(self._own_log_densities),
-            self._transitions(self._gaps, settings),
-            xp.asarray(chosen),
-            xp.asarray(readout.reshape(-1, readout.shape[2]), dtype=np.float32),
-        )
-        found = to_host(found)
-        constant = np.tensordot(belief[0], spread).astype(np.float32)
-        return found[:, :-1], constant, found[:, -1]
 
 
 def fit_changing_pair(still: PairFit, xp: Namespace = np) -> ChangingPairFit:
@@ -346,12 +150,13 @@ def fit_changing_pair(still: PairFit, xp: Namespace = np) -> ChangingPairFit:
     }
     for name in (name for name, is_given in refused.items() if is_given):
         raise InputError(f"A copula that changes takes no {name}. Leave out that, or dynamic=True.")
-    return ChangingPairFit(still.columns, still, softmax(plan.log_prior()), np.empty((2, 0, 2)), xp)
+    hidden = HiddenTau(still, softmax(plan.log_prior()), xp)
+    return ChangingPairFit(still.columns, hidden, np.empty((2, 0, 2)))
 
 
 def restored_changing_pair(
     columns: ColumnModels, record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
 ) -> ChangingPairFit:
     """Invert `ChangingPairFit.to_record`. The forward pass is run again."""
-    still = restored_pair(columns, record, arrays)
-    return ChangingPairFit(columns, still, np.array(record["model_prior"]), arrays[record["later"]])
+    hidden = HiddenTau(restored_pair(columns, record, arrays), np.array(record["model_prior"]))
+    return ChangingPairFit(columns, hidden, arrays[record["later"]])

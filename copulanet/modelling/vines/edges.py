@@ -8,10 +8,10 @@ import numpy as np
 
 from copulanet.arrays import softmax, to_host
 from copulanet.copulas.copula import Copula
+from copulanet.copulas.edge import Edge, restored_edge, stored_edge
 from copulanet.copulas.mixture import Mixture, groups_of, mixture_of
 from copulanet.copulas.model import Model
 from copulanet.copulas.registry import find_model
-from copulanet.copulas.vine import Edge, restored_edge, stored_edge
 from copulanet.inference.averaging import ParameterPosterior, average
 from copulanet.inference.kernel import KernelEstimate
 from copulanet.inference.likelihood.coordinates import parameters_at

@@ -10,8 +10,9 @@ import numpy as np
 
 from copulanet.arrays import Namespace, one_blas_thread, parallel_map
 from copulanet.copulas.dependence import Dependence
+from copulanet.copulas.edge import Edge
 from copulanet.copulas.mixture import Mixture, mixture_of
-from copulanet.copulas.vine import Edge, RegularVine
+from copulanet.copulas.vine import RegularVine
 from copulanet.data.checks import check_values, looks_uniform
 from copulanet.data.dataset import Dataset, check_distinct_names, packed, take_columns, usable_rows
 from copulanet.errors import InputError, unknown

@@ -13,8 +13,9 @@ import numpy as np
 
 from copulanet.arrays import Namespace, parallel_map, slices, to_host
 from copulanet.copulas.bivariate import evaluate
+from copulanet.copulas.edge import Edge, clipped
 from copulanet.copulas.mixture import Mixture, conditionals
-from copulanet.copulas.vine import Edge, Slot, clipped
+from copulanet.copulas.vine import Slot
 from copulanet.data.dataset import Dataset, packed, take_columns, take_rows
 from copulanet.inference.likelihood.lattice import batch_size
 from copulanet.modelling.screening import CopulaScale

@@ -28,7 +28,7 @@ def row_name(label: object) -> str:
 
 def change_parts(fit: ChangingPairFit, level: float) -> list[str | pd.DataFrame]:
     """Say how likely a change is, where tau stands, and what kind of change the data favour."""
-    path = fit.tau_path(level)
+    path = fit.hidden.tau_path(level)
     kinds = fit.kind_probabilities
     said = (
         f"The probability that the dependence has changed is {percent(fit.change_probability)}. "
@@ -37,7 +37,7 @@ def change_parts(fit: ChangingPairFit, level: float) -> list[str | pd.DataFrame]
         "where 0 is unrelated and 1 is in lockstep."
     )
     if kinds["breaks"] >= 0.05:
-        said += f" If it had a break, the likeliest is at {row_name(fit.likeliest_break)}."
+        said += f" If it had a break, the likeliest is at {row_name(fit.hidden.likeliest_break)}."
     shown = {
         "kind of change": [_KINDS[kind] for kind in kinds],
         "probability": map(percent, kinds.values()),

@@ -22,7 +22,10 @@ _WITNESSES = 3
 
 @dataclass(frozen=True)
 class Runs:
-    """The (runs, columns) sums over some runs of consecutive rows."""
+    """Sums over blocks of consecutive rows, with which a suspected row of totals is compared.
+
+    Each array has a row for each block, and a column for each column of the table.
+    """
 
     total: np.ndarray
     squares: np.ndarray
