@@ -16,8 +16,9 @@ from scipy import stats
 
 import copulanet as cn
 
-PORTFOLIOS = {(6, 15): 1.0, (30, 50): 0.8, (200, 250): 0.4, (500, 100): 0.3}
-"""By columns and rows, the share of the samples that each gets."""
+PORTFOLIOS = {(30, 50): 3.0, (200, 250): 1.0, (500, 100): 0.8, (6, 15): 1.0}
+"""By columns and rows, the multiple of `--samples` that each gets."""
+SPLITS = 10
 
 
 def held_out(train: np.ndarray, test: np.ndarray, with_peer: bool) -> dict[str, float]:
@@ -79,11 +80,12 @@ def one_sample(task: runner.Task) -> list[dict[str, Any]]:
 
 
 if __name__ == "__main__":
-    parser = runner.parser(__doc__, 60)
+    parser = runner.parser(__doc__, 100)
     parser.add_argument("folder", type=Path)
     options = parser.parse_args()
     tables = [str(options.folder / f"{name}.csv") for name in ("daxreturns", "uranium")]
-    cells = [(table, n, 3) for table in tables for n in (40, 100, 250)] + [("asymmetric", 500, 3)]
+    cells = [(table, n, SPLITS) for table in tables for n in (40, 100, 250)]
+    cells += [("asymmetric", 500, SPLITS)]
     cells += [(*size, round(share * options.samples)) for size, share in PORTFOLIOS.items()]
     tasks = [(options.seed, case, n, at) for case, n, count in cells for at in range(count)]
     groups = (
