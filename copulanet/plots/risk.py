@@ -19,12 +19,16 @@ def loss_figure(
     high = max([high, *marks.values()])
     if high - low <= 1e-9 * abs(high):  # Reinsurance can leave a loss that never varies.
         low -= 0.1 * abs(high) or 1.0
-    high += 0.2 * (high - low)
+    # The whole interval is shown, unless that would squeeze the histogram to a third of the axis.
+    is_in_reach = interval[1] - low <= 3 * (high - low)
+    high = max(high, interval[1]) if is_in_reach else high
+    high += 0.1 * (high - low)
     figure, (panel,) = panels(1, 1, 6.4, 2.8)
     counts, edges = np.histogram(finite, 80, (low, high))
     panel.stairs(counts / len(losses), edges, fill=True, color="0.75")
     shaded = np.clip(interval, low, high)
-    panel.axvspan(*shaded, color=COLOURS[1], alpha=0.15, linewidth=0, label="interval of the VaR")
+    band = "interval of the VaR" if is_in_reach else "interval of the VaR, cut off"
+    panel.axvspan(*shaded, color=COLOURS[1], alpha=0.15, linewidth=0, label=band)
     for (name, value), colour in zip(marks.items(), (1, 0, 6), strict=False):
         panel.axvline(value, color=COLOURS[colour], label=name)
     panel.set(xlabel=literal(label), ylabel="share of the draws", xlim=(low, high))

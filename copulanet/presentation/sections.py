@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _MOST_ROWS = 14
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_FLAG = re.compile(r"(?<!\S)--?[a-z][a-z-]*")
 _NUMERIC = re.compile(r"[-+<>]?\d[\d.,e+-]*%?\*?|-?|never|unbounded")
 
 
@@ -63,19 +64,22 @@ def said_once(sections: Iterable[Section]) -> list[Section]:
     return shortened
 
 
-def with_appendix(sections: Iterable[Section]) -> list[Section]:
-    """Move each long table to an appendix at the end, and leave a reference in its place."""
+def with_appendix(sections: Iterable[Section], last: Iterable[Section] = ()) -> list[Section]:
+    """Move each long table to an appendix, and leave a reference in its place.
+
+    The sections of `last` become the final appendices.
+    """
     kept = []
     appendix: list[Section] = []
     for section in sections:
         parts = list(section.parts)
         for at, part in enumerate(parts):
             if isinstance(part, pd.DataFrame) and len(part) > _MOST_ROWS:
-                name = f"Appendix {len(appendix) + 1}"
-                appendix.append(Section(f"{name}. {section.title}", [part]))
-                parts[at] = f"{name} has this table, of {len(part):,} rows."
+                appendix.append(Section(section.title, [part]))
+                parts[at] = f"The table has {len(part):,} rows, and is in Appendix {len(appendix)}."
         kept.append(replace(section, parts=parts))
-    return kept + appendix
+    numbered = enumerate([*appendix, *last], 1)
+    return kept + [replace(each, title=f"Appendix {at}. {each.title}") for at, each in numbered]
 
 
 def printable(text: str) -> str:
@@ -125,15 +129,20 @@ def as_html(sections: Iterable[Section], anchor: str = "") -> str:
                 lines.append(f'<img alt="{escape(part.description)}" src="{source}">')
                 lines += [f"<p>{escape(part.caption)}</p>"] * bool(part.caption)
             elif isinstance(part, Code):
-                lines.append(f"<pre>{escape(part.text)}</pre>")
+                lines.append(f"<pre>{with_whole_flags(part.text)}</pre>")
             else:
-                lines.append(f"<p>{escape(part)}</p>")
+                lines.append(f"<p>{with_whole_flags(part)}</p>")
         lines.append("</section>")
     return "\n".join(lines)
 
 
 def escape(text: str) -> str:
     return html.escape(printable(text))
+
+
+def with_whole_flags(text: str) -> str:
+    """Escape some text, and keep a browser from breaking a line at the hyphen of a flag."""
+    return _FLAG.sub(r'<span class="unbroken">\g<0></span>', escape(text))
 
 
 def _grid(table: pd.DataFrame) -> tuple[list[list[str]], list[bool]]:
@@ -156,24 +165,20 @@ def _text_table(table: pd.DataFrame) -> list[str]:
 def _html_table(table: pd.DataFrame) -> str:
     (header, *body), numeric = _grid(table)
     classes = [' class="number"' if right else "" for right in numeric]
-    # A narrow screen shows a wide table's rows as cards, in which each cell carries its heading.
-    labels = [
-        f'{own} data-label="{escape(title)}"' for own, title in zip(classes, header, strict=True)
-    ]
-    longest = (
-        max(len(word) for cell in column for word in [*cell.split(), ""])
-        for column in zip(header, *body, strict=True)
-    )
-    is_wide = len(header) > 4 or sum(length + 2 for length in longest) > 44
+    columns = list(zip(header, *body, strict=True))
+    labels = []
+    for own, (title, *cells) in zip(classes, columns, strict=True):
+        is_short = all(cell[:1].isdigit() and len(cell) <= 20 for cell in cells)
+        unbroken = ' class="unbroken"' if is_short else ""
+        # A narrow screen shows a wide table's rows as cards, whose cells carry their headings.
+        labels.append(f'{own or unbroken} data-label="{escape(title)}"')
+    least_width = sum(2 + max(map(len, " ".join(own).split()), default=0) for own in columns)
 
     def row(cells: list[str], tag: str, attributes: list[str]) -> str:
         pairs = zip(cells, attributes, strict=True)
         return "<tr>" + "".join(f"<{tag}{a}>{escape(cell)}</{tag}>" for cell, a in pairs) + "</tr>"
 
     rows = "".join(row(cells, "td", labels) for cells in body)
-    words = [
-        max(map(len, " ".join(own).split()), default=0) for own in zip(header, *body, strict=True)
-    ]
-    kinds = {"wide": is_wide, "whole-words": sum(words) + 2 * len(words) < 85}
+    kinds = {"wide": len(header) > 4 or least_width > 44, "whole-words": least_width < 85}
     opening = f'<table class="{" ".join(kind for kind, is_so in kinds.items() if is_so)}">'
     return f"{opening}<thead>{row(header, 'th', classes)}</thead><tbody>{rows}</tbody></table>"

@@ -60,9 +60,8 @@ def test_auto_finds_the_filter_and_the_shocks_copula_and_its_absence_is_warned_o
     assert [own.kinds for own in filtered.filters] == [kinds] * 2 and not filtered.warnings
     assert filtered.label == ("gaussian" if data is VOLATILE else "clayton")
     assert any(phrase in each and "filters=" in each for each in cn.select(data).warnings)
-    assert filtered.to_dict()["filters"][0]["volatility_p_value"] > 0.01 and kinds[0] in repr(
-        filtered
-    )
+    assert filtered.to_dict()["filters"][0]["volatility_p_value"] > 0.01
+    assert {"garch": " GARCH ", "ar": " AR ", "season": " seasonal "}[kinds[0]] in repr(filtered)
 
 
 def test_auto_combines_filters_and_leaves_independent_rows_alone():

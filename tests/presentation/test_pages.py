@@ -46,7 +46,7 @@ FITS = (
 
 @pytest.mark.parametrize(
     ("command", "pictures"),
-    [(["predict", *ASKED], 6), (["rolling", "--window", 40], 1), (["pairs"], 1), (["vine"], 1)],
+    [(["predict", *ASKED], 5), (["rolling", "--window", 40], 1), (["pairs"], 1), (["vine"], 1)],
 )
 def test_a_report_is_whole_inert_and_fits_the_screen(
     cli, awkward_file, tmp_path, browser, command, pictures

@@ -7,11 +7,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 
 from copulanet.notes import note
+from copulanet.plots.risk import loss_figure
 from copulanet.presentation.warnings import reworded, word
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -61,7 +63,8 @@ def test_a_capital_report_opens_with_its_figure_and_moves_long_tables_to_the_end
     assert cli(*CAPITAL, "--report", report, "--author", "A <b> C").status == 0
     page = report.read_text()
     first, rest = page.split("<nav>")
-    assert "<h1>99.5% value at risk of 6 columns</h1>" in first and "A &lt;b&gt; C" in first
+    assert "<h1>99.5% value at risk of motor, property, liability, marine, wc and cat</h1>" in first
+    assert "A &lt;b&gt; C" in first
     assert "The 99.5% value at risk is" in first and first.count("<img") == 1
     assert first.count("A similar warning applies") >= 1 and first.count("disagree at") <= 1
     for phrase in (
@@ -74,6 +77,20 @@ def test_a_capital_report_opens_with_its_figure_and_moves_long_tables_to_the_end
     body = rest.split("<h2>Appendix 1")[0]
     assert max(table.count("<tr>") for table in body.split("</table>")) <= 15
     assert not re.search("genextreme|lognorm\\b|weibull_min", re.sub("<img.*?>", "", page))
+
+
+@pytest.mark.parametrize(("upper", "is_whole"), [(2.0, True), (50.0, False), (np.inf, False)])
+def test_the_loss_chart_shows_the_whole_interval_or_says_that_it_is_cut_off(upper, is_whole):
+    (panel,) = loss_figure(np.linspace(0, 1, 1000), {"VaR": 0.99}, (0.9, upper), "loss").axes
+    assert (panel.get_xlim()[1] > upper) == is_whole
+    assert ("cut off" in panel.get_legend_handles_labels()[1][0]) != is_whole
+
+
+def test_a_flood_report_shows_no_chart_twice(cli, tmp_path):
+    flags = ["--margins", "gumbel_r", "--event", 600, 120, "--periods", 10]
+    assert cli("fit", EXAMPLES / "flood.csv", *flags, "--report", tmp_path / "x.html").status == 0
+    charts = re.findall('<img .*?src="(.*?)"', (tmp_path / "x.html").read_text())
+    assert len(set(charts)) == len(charts) > 2
 
 
 def test_a_loss_that_reinsurance_makes_constant_has_a_report(cli, csv_file, tmp_path):

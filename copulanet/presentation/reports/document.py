@@ -92,9 +92,8 @@ class Document:
         rest = [*(answer.section for answer in asked), *background]
         rest += [section for section in others if not section.alert]
         shown = Section("", [part for part in opening[0].parts if isinstance(part, Picture)])
-        rest = with_appendix(said_once([shown, *rest])[1:])
-        if (each := self._every_warning) != merged:
-            rest.append(Section("Appendix. The warnings, column by column", each, listed=True))
+        unmerged = Section("The warnings, column by column", self._every_warning, listed=True)
+        rest = with_appendix(said_once([shown, *rest])[1:], [unmerged] * (unmerged.parts != merged))
         return page(self._full_title, self.author, opening, rest, self.data.source.files, command)
 
     def sheets(self, command: str, kind: str) -> dict[str, pd.DataFrame]:

@@ -5,7 +5,7 @@ from datetime import date
 from importlib import resources
 from string import Template
 
-from copulanet.presentation.sections import Section, as_html, escape
+from copulanet.presentation.sections import Section, as_html, escape, with_whole_flags
 from copulanet.version import __version__
 
 
@@ -33,7 +33,7 @@ def page(
         style=style(),
         opening=as_html(opening),
         provenance=provenance,
-        command=escape(command),
+        command=with_whole_flags(command),
         contents=contents,
         rest=as_html(rest, anchor="part"),
     )

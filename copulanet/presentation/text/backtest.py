@@ -12,7 +12,8 @@ from copulanet.presentation.reports.document import Document
 from copulanet.presentation.sections import Picture, Section, listing
 from copulanet.presentation.text.data import source_sentences
 from copulanet.presentation.text.margins import margins_sentence
-from copulanet.presentation.text.numbers import level_in_words
+from copulanet.presentation.text.names import filter_name
+from copulanet.presentation.text.numbers import level_in_words, p_value
 from copulanet.presentation.warnings import Message
 
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ def backtest_document(
         f"The loss is {loss.formula}. Each forecast uses only earlier rows: "
         f"the model is fitted to the last {found.window:,}, and refitted every {found.refit:,}."
     )
-    cells = found.tests[list(_COLUMNS)].map("{:.3f}".format).rename(columns=_COLUMNS)
+    cells = found.tests[list(_COLUMNS)].map(p_value).rename(columns=_COLUMNS)
     cells.insert(0, "exceedances", found.tests.exceedances.map("{:,}".format))
     key = (
         "Kupiec's test is of the number of exceedances, the independence test of whether they come "
@@ -81,7 +82,7 @@ def backtest_document(
 
 
 def _filters_sentence(model: JointModel) -> str:
-    kinds = list(dict.fromkeys("+".join(own.kinds) for own in model.filters if own))
+    kinds = list(dict.fromkeys(filter_name(own.kinds) for own in model.filters if own))
     if not kinds:
         return "No column is filtered, so the rows are taken to be independent."
     return f"The filters of the last fit are {listing(kinds)}."

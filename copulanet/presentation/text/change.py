@@ -86,7 +86,7 @@ def design_life_answer(
     probability: float,
     data: Dataset,
 ) -> Answer:
-    """Word the levels of a design life, and the chances of any event in it."""
+    """Describe the design-life levels, and the probability of any event that was given."""
     level = levels.attrs["level"]
     headline = [
         f'In {years} years, "{name}" passes {with_interval(row, level, unit_named(data, name))} '

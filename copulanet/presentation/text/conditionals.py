@@ -47,7 +47,7 @@ def quantiles_answer(
     free: Sequence[str],
     of_pair: bool,
 ) -> Answer:
-    """Word conditional quantiles. `table` is by q for a pair, and otherwise by column and q."""
+    """Describe conditional quantiles. `table` is by q for a pair, and otherwise by column and q."""
     about = table.attrs
     conditions = about["given"]
     by_column = table if table.index.nlevels == 2 else pd.concat({free[0]: table}, names=["column"])

@@ -7,7 +7,7 @@ from copulanet.presentation.text.numbers import level_in_words
 
 
 def coverage_sentence(fit: Fit, level: float, model: JointModel | None = None) -> str:
-    """Say what the replicates vary. `model` is given if the figure is on the data's scale."""
+    """Say what the intervals allow for. `model` is given if the figure is on the data's scale."""
     covered = list(fit.uncertainties)
     given = [f"{what} is taken as given." for what in fit.taken_as_given]
     if model is not None:

@@ -48,7 +48,7 @@ def axis_labels(data: Dataset) -> list[str]:
 
 
 def extremes(data: Dataset, sign: int) -> str:
-    """Say what the values at one end are."""
+    """Name the values in one tail, as in "high values"."""
     if data.transform:
         return f"large {_CHANGES[data.transform][1 if sign > 0 else 2]}"
     return "high values" if sign > 0 else "low values"
@@ -107,9 +107,11 @@ def data_summary(data: Dataset) -> Section:
 
 
 def subject_of(data: Dataset) -> str:
-    """Name the columns for a title, or count them if there are many."""
+    """Name the columns for a title. Of a long list, name the first two and count the rest."""
     names = data.columns
-    return listing(names) if len(names) <= 3 else f"{len(names):,} columns"
+    if len(names) <= 3 or len(listing(names)) <= 60:
+        return listing(names)
+    return listing([*names[:2], f"{len(names) - 2:,} other columns"])
 
 
 def units_by_row(table: pd.DataFrame, data: Dataset) -> list[str]:

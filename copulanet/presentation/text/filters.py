@@ -8,7 +8,8 @@ from copulanet.modelling.columns import ColumnModels
 from copulanet.modelling.processes.filters.fitting import residual_tests
 from copulanet.presentation.answer import Answer
 from copulanet.presentation.sections import Part, Section
-from copulanet.presentation.text.numbers import figure
+from copulanet.presentation.text.names import filter_name
+from copulanet.presentation.text.numbers import figure, p_value
 
 FORECAST = "The columns are filtered, so this is a forecast from the last observation."
 
@@ -33,12 +34,16 @@ def filter_answers(columns: ColumnModels) -> list[Answer]:
     values = pd.DataFrame(parameters, columns=["column", "filter", "parameter", "value"])
     p_values = pd.DataFrame(tests, columns=["column", "autocorrelation", "clustered volatility"])
     parts: list[Part] = [
-        "The copula joins the shocks, which are the filters' standardised residuals. Figures on "
-        "the data's scale are forecasts from the last observation.",
-        values.assign(value=values.value.map(lambda value: figure(value, 4))),
+        "A filter removes the patterns over time in a column, such as seasons or calm and volatile "
+        "spells. The copula joins what is left, which is called the shocks. Figures on the data's "
+        "scale are forecasts from the last observation. The table gives the filters' parameters.",
+        values.assign(
+            filter=values["filter"].str.split("+").map(filter_name),
+            value=values.value.map(lambda value: figure(value, 4)),
+        ),
         "These p-values test for patterns over time that remain in the shocks. A small one means "
         "that the filter has not removed the pattern.",
-        p_values.set_index("column").map("{:.3f}".format).reset_index(),
+        p_values.set_index("column").map(p_value).reset_index(),
     ]
     tables = {"Filters": values, "Tests of the shocks": p_values}
     return [Answer({"filters": described}, Section("Filters", parts), tables=tables)]

@@ -49,6 +49,7 @@ def margins_answer(
     parts: list[Part] = [margins_sentence(margins)]
     tables = {}
     if rows:
+        parts.append("The table gives the parameters of each margin.")
         parts.append(
             parameters.assign(
                 margin=parameters.margin.map(textbook_name),

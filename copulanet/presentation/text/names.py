@@ -1,4 +1,6 @@
-"""The names that textbooks give to the distributions that SciPy abbreviates."""
+"""The names that textbooks give to the distributions and the filters."""
+
+from collections.abc import Iterable
 
 _NAMES = {
     "auto": "averaged",
@@ -27,6 +29,12 @@ _NAMES = {
     "t": "Student's t",
     "weibull_min": "Weibull",
 }
+_FILTERS = {"season": "seasonal", "ar": "AR", "garch": "GARCH", "gjr": "GJR-GARCH"}
+
+
+def filter_name(kinds: Iterable[str]) -> str:
+    """Return the usual name of a filter, as in "AR + GARCH"."""
+    return " + ".join(_FILTERS.get(kind, kind) for kind in kinds)
 
 
 def textbook_name(kind: str) -> str:

@@ -21,6 +21,11 @@ def percent(share: float) -> str:
     return "<0.1%" if share < 0.0005 else ">99.9%" if share > 0.9995 else f"{share:.1%}"
 
 
+def p_value(p: float) -> str:
+    """Write a p-value to three decimals. It is never shown as 0."""
+    return "<0.001" if p < 0.0005 else f"{p:.3f}"
+
+
 def level_in_words(level: float) -> str:
     """Write a level in full, so that 0.975 is 97.5%."""
     return f"{100 * level:.10g}%"

@@ -15,8 +15,8 @@ from copulanet.presentation.text.numbers import figure, percent
 from copulanet.presentation.text.selection import model_table, verdict
 
 LABEL_KEY = (
-    "A model of dependence is called a copula. -180 after a name turns it upside down, and -90, "
-    "-270 or -neg makes its dependence negative."
+    "A model of dependence is called a copula. The ending -180 turns one upside down, and the "
+    "endings -90, -270 and -neg make its dependence negative."
 )
 _STRENGTHS = (
     (0.1, "barely"),

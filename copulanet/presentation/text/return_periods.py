@@ -21,6 +21,7 @@ KINDS_OF_EVENT = {
     "and": "both are worse",
     "kendall": "the event is rarer overall (Kendall)",
 }
+_CURVES = "Return periods, with their bands, over the observations"
 _OF_MANY = {"or": "any is worse", "and": "all are worse"}
 
 
@@ -47,7 +48,7 @@ def event_answer(
         headline = (
             f"{opening(table.attrs)} event {values[0]} is reached once in {every} on average."
         )
-    rule = "A value that equals the event's counts as worse, in either tail."
+    rule = 'Here "worse" includes a value that is equal to that of the event.'
     shown = with_range(table, {"years until": rows}, infinite="never")
     shown = shown.tail(1) if len(held) == 1 else shown
     stated = [None if np.isnan(value) else value for value in event]
@@ -59,7 +60,7 @@ def event_answer(
         [headline],
         table.attrs["assumptions"],
         "return periods",
-        Picture(draw, "Return periods, with their bands, over the observations"),
+        Picture(draw, _CURVES),
     )
 
 
@@ -114,11 +115,9 @@ def isolines_answer(
     )
     about = (
         f"Many events share a return period, counted until {KINDS_OF_EVENT[kind]}. "
-        "These are the most likely of them."
+        "These are the most likely of them, which the chart marks with diamonds."
     )
-    drawn = Picture(
-        draw, "Curves of equal return period over the data; a diamond marks each design event"
-    )
+    drawn = Picture(draw, _CURVES)
     parts: list[Part] = [about, table, drawn, *_context(design)]
     return Answer(
         tabled(

@@ -11,6 +11,14 @@ from copulanet.presentation.text.data import row_counts
 from copulanet.presentation.text.numbers import percent
 from copulanet.presentation.text.vines import vine_summary
 
+_MEMBERS_KEY = (
+    "With fewer degrees of freedom, extremes come together more often. Shrinkage moves the "
+    "observed correlations towards the pattern, since a small sample measures each one poorly."
+)
+_FACTORS_KEY = (
+    "A factor is a driver that the columns share, and a loading is a column's correlation with it."
+)
+
 
 def member_table(fit: ShrunkenFit) -> pd.DataFrame:
     """Return the t copulas, with their weights in the whole average, largest first."""
@@ -52,8 +60,11 @@ def summary(fit: ShrunkenFit, in_full: bool) -> list[Section]:
         shown["half-life in rows"] = [
             "none" if math.isinf(life) else f"{life:g}" for life in table.half_life
         ]
-    parts: list[Part] = [said, shown]
-    sections = [Section("", parts), Section("Common factors", [_factors(fit)])]
+    parts: list[Part] = [said, shown, _MEMBERS_KEY]
+    if others := len(fit.members) - len(table):
+        rest = percent(1 - fit.vine_weight - table.weight.sum())
+        parts.insert(2, f"The t copulas that are not shown, {others} in all, have {rest}.")
+    sections = [Section("", parts), Section("Common factors", [_factors(fit), _FACTORS_KEY])]
     return sections + (
         [Section("The vine", vine_summary(fit.vine, True).parts)] if fit.vine and in_full else []
     )

@@ -31,7 +31,7 @@ def loss_unit(data: Dataset) -> str:
 
 
 def risk_answer(loss: LossDistribution, about: dict[str, Any]) -> Answer:
-    """Word the tail risk of a loss. `about` holds what a measure's table has in `attrs`."""
+    """Describe the tail risk of a loss. `about` holds the assumptions and the interval's level."""
     data = loss.fit.data
     intervals = loss.intervals
     q = _HEADLINE_LEVEL if tuple(loss.levels) == LEVELS else float(loss.levels.max())

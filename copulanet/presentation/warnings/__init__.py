@@ -29,14 +29,14 @@ Audience = Literal["python", "command line", "report"]
 
 
 class Message(str):
-    """A warning for a Python user. It keeps its note, so that it can be worded for others."""
+    """A warning for a Python user. It keeps its facts, so that it can be rewritten with flags."""
 
     __slots__ = ("note",)
     note: Note
 
 
 def word(notes: Iterable[Note]) -> tuple[Message, ...]:
-    """Word some notes for a Python user."""
+    """Turn notes into the sentences that a Python user sees."""
     messages = []
     for each in _merged(notes, _MANY):
         messages.append(Message(_word(each, "python")))
