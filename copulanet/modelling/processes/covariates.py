@@ -10,6 +10,7 @@ import pandas as pd
 from copulanet.data.conversion import as_pandas, numbers
 from copulanet.data.dataset import Dataset, take_columns
 from copulanet.errors import InputError, unknown
+from copulanet.inference.uncertainty import central_interval
 from copulanet.modelling.margins.margin import Margin, Variable
 from copulanet.modelling.processes.regression import EFFECTS, Regression
 from copulanet.notes import Note, note
@@ -172,7 +173,7 @@ class CovariateEffects:
             for at, key in enumerate(keys, 1):
                 if own and (own.estimates[:, at] != 0).any():
                     estimate = own.weights @ own.estimates[:, at]
-                    low, high = np.quantile(own.draws[:, at], [(1 - level) / 2, (1 + level) / 2])
+                    low, high = central_interval(own.draws[:, at], level)
                     rows[key] = (
                         estimate,
                         min(low, estimate),
@@ -232,7 +233,7 @@ class MarginAt(Margin):
 
     @property
     def variable(self) -> Variable:  # type: ignore[override]
-        """The observed values, as they would have been at this point."""
+        """The observed values, adjusted to the present values of the covariates."""
         seen = self.residual.variable
         shift, log_factor = self.regression.transform(self.centred[:1])
         return replace(seen, values=shift.item() + np.exp(log_factor.item()) * seen.values)
