@@ -38,7 +38,7 @@ _constants: dict[tuple[int, Namespace], tuple[np.ndarray, Array]] = {}
 
 
 def namespace(*arrays: object) -> Namespace:
-    """CuPy if any of the arrays is on a GPU, else NumPy."""
+    """Return CuPy if any of the arrays is on a GPU, and otherwise NumPy."""
     cupy = sys.modules.get("cupy")
     if cupy is not None:
         for array in arrays:
@@ -49,14 +49,14 @@ def namespace(*arrays: object) -> Namespace:
 
 
 def gpu_namespace(index: int) -> Namespace:
-    """CuPy, with GPU `index` made current."""
+    """Make the GPU with this index the current one, and return CuPy."""
     cupy = require("cupy", "cuda")
     cupy.cuda.Device(index).use()
     return cupy
 
 
 def device_namespace(device: str) -> Namespace:
-    """NumPy for "cpu", and CuPy on its current GPU for "cuda"."""
+    """Return NumPy for "cpu", and CuPy for "cuda"."""
     if not isinstance(device, str) or device not in ("cpu", "cuda"):
         raise unknown("device", device, ("cpu", "cuda"))
     if device == "cpu":
@@ -76,17 +76,17 @@ def on_gpu(xp: Namespace) -> bool:
 
 
 def special(xp: Namespace) -> Any:
-    """The special functions that go with `xp`."""
+    """Return `scipy.special`, or CuPy's version of it."""
     return importlib.import_module("cupyx.scipy.special") if on_gpu(xp) else scipy.special
 
 
 def sparse(xp: Namespace) -> Any:
-    """The sparse matrices that go with `xp`."""
+    """Return `scipy.sparse`, or CuPy's version of it."""
     return importlib.import_module("cupyx.scipy.sparse" if on_gpu(xp) else "scipy.sparse")
 
 
 def fused(function: Function, xp: Namespace) -> Function:
-    """An elementwise function of arrays; on a GPU, as one kernel in place of one an operation."""
+    """Compile an elementwise function into a single kernel, when it runs on a GPU."""
     return _fuse(function, xp) if on_gpu(xp) else function
 
 
@@ -102,7 +102,7 @@ def _fuse(function: Any, xp: Namespace) -> Any:
 
 
 def constant(xp: Namespace, table: np.ndarray) -> Array:
-    """A table that lives as long as the process and never changes, copied to a GPU only once."""
+    """Return a table that never changes, on the device of `xp`. It is copied to a GPU only once."""
     if not on_gpu(xp):
         return table
     if (key := (id(table), xp)) not in _constants:
@@ -111,20 +111,20 @@ def constant(xp: Namespace, table: np.ndarray) -> Array:
 
 
 def to_host(array: Array) -> np.ndarray:
-    """The one way off the device."""
+    """Return an array as a NumPy array, by copying it from the GPU if it is there."""
     xp = namespace(array)
     return np.asarray(xp.asnumpy(array) if on_gpu(xp) else array)
 
 
 def at_least(values: Array, floor: float) -> Array:
-    """`maximum` against a number. NumPy's own has no vector loop for that, and its `clip` has."""
+    """Raise the values that are below a number to it. In NumPy, `clip` is faster than `maximum`."""
     if type(values) is np.ndarray and values.size > _MANY:
         return values.clip(floor, np.inf)
     return namespace(values).maximum(values, floor)
 
 
 def at_most(values: Array, ceiling: float) -> Array:
-    """`minimum` against a number, as `at_least`."""
+    """Lower the values that are above a number to it."""
     if type(values) is np.ndarray and values.size > _MANY:
         return values.clip(-np.inf, ceiling)
     return namespace(values).minimum(values, ceiling)
@@ -136,12 +136,12 @@ def inside(u: Array) -> Array:
 
 
 def holds(condition: Array) -> bool:
-    """Whether the condition holds anywhere. On a GPU this waits for the device."""
+    """Say whether the condition holds for any element. On a GPU this waits for the device."""
     return bool(condition.any())
 
 
 def distinct(keys: Array, limit: int) -> tuple[Array, Array]:
-    """The sorted distinct keys, all below `limit`, and the place of each key among them."""
+    """Return the sorted distinct keys, and each key's place among them. All are below `limit`."""
     xp = namespace(keys)
     if limit > 64 * len(keys):
         found, places = xp.unique(keys, return_inverse=True)
@@ -175,7 +175,7 @@ def short_buffers() -> Iterator[None]:
 
 
 def cores() -> int:
-    """The cores that this process may use; OMP_NUM_THREADS lowers it."""
+    """Return the number of cores that this process may use. OMP_NUM_THREADS can lower it."""
     usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     limit = os.environ.get("OMP_NUM_THREADS", "")
     return max(1, min(usable or 1, int(limit) if limit.isdigit() else sys.maxsize))
@@ -190,7 +190,7 @@ def shares_of_cores(length: int) -> Iterator[slice]:
 def parallel_map(
     function: Callable[[Item], Result], items: Sequence[Item], xp: Namespace = np
 ) -> Iterator[Result]:
-    """`map`, on every core: NumPy releases the interpreter lock. A GPU takes items in turn."""
+    """Apply a function to each item, in a thread on each core. A GPU takes the items in turn."""
     # Each thread holds a batch, so the cap on threads is also the bound on memory.
     threads = min(cores(), len(items), 16)
     if on_gpu(xp) or threads < 2 or threading.current_thread().name.startswith(_WORKER):
@@ -206,7 +206,7 @@ def parallel_map(
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """On small matrices BLAS's threads cost more than they save, above all on a busy machine."""
+    """Limit BLAS to one thread, since on small matrices its threads cost more than they save."""
     if threading.current_thread().name.startswith(_WORKER):  # its caller has set the limit
         yield
         return
@@ -216,12 +216,12 @@ def one_blas_thread() -> Iterator[None]:
 
 @lru_cache(maxsize=1)
 def _libraries(modules: int) -> ThreadpoolController:
-    """Finding the BLAS libraries takes milliseconds, and only an import can change them."""
+    """Find the BLAS libraries. That takes milliseconds, so it is repeated only after an import."""
     return ThreadpoolController()
 
 
 def softmax(values: Array) -> Array:
-    """Weights proportional to exp(values) over the last axis; -inf gets none."""
+    """Return weights proportional to exp(values), which sum to 1 over the last axis."""
     weights = namespace(values).exp(values - values.max(axis=-1, keepdims=True))
     return weights / weights.sum(axis=-1, keepdims=True)
 

@@ -23,7 +23,7 @@ class MissingExtraError(InputError):
 
 
 def unknown(kind: str, name: object, valid: Iterable[object]) -> InputError:
-    """The error for a name that is not among the valid ones."""
+    """Return the error for a name that is not among the valid ones."""
     return InputError(f'Unknown {kind} "{name}". Choose from: {", ".join(map(str, valid))}.')
 
 

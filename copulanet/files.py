@@ -38,7 +38,7 @@ def write_atomically(path: str | os.PathLike[str], content: bytes | str | Iterab
 
 
 def _rename(source: Path, target: Path) -> None:
-    """Windows refuses to replace a file while it is being read, so a refusal is tried again."""
+    """Rename a file, and try again if that fails. Windows refuses while a file is being read."""
     for _ in range(20):
         with suppress(PermissionError):
             source.replace(target)

@@ -6,7 +6,7 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Note:
-    """`presentation/warnings/` has the sentence for each kind."""
+    """A warning, as its kind and its facts. `presentation/warnings/` has each kind's sentence."""
 
     kind: str
     facts: tuple[tuple[str, Any], ...] = ()

@@ -19,7 +19,7 @@ def even_points(ids: np.ndarray, count: int, dimension: int, seed: int) -> np.nd
 
 
 def stretched(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Move points towards the tails, and return them with the weights that undo that.
+    """Move points towards the tails, and return them with their importance weights.
 
     The stretch falls with the dimension, so that the weights stay within reason.
     """

@@ -26,18 +26,18 @@ class RowBootstrap:
 
     @cached_property
     def weights(self) -> np.ndarray:
-        """(count, clusters): independent standard exponential variables (Rubin 1981)."""
+        """Independent standard exponential weights (Rubin 1981), as (count, clusters)."""
         clusters = min(self.n, MOST_ROWS)
         return -np.log(uniforms(self.seed, "margins", np.arange(self.count), clusters))
 
     @cached_property
     def cluster(self) -> np.ndarray:
-        """(n,): the cluster of each row. In a short sample, each row is its own."""
+        """The cluster of each row. In a short sample, each row is a cluster by itself."""
         return self._places % MOST_ROWS
 
     @cached_property
     def unseen_weight(self) -> np.ndarray:
-        """(count,): the weight of one further row, which lies beyond all that were observed.
+        """Each replicate's weight for one further row, which lies beyond all that were observed.
 
         The weights are stratified, since the ends of an interval can turn on them alone.
         """
@@ -53,11 +53,11 @@ class RowBootstrap:
         return self if self.count >= 100 else replace(self, count=200)
 
     def leaders(self, rows: np.ndarray) -> np.ndarray:
-        """Mark one of these rows in each cluster. Only they are used in `match`."""
+        """Mark one row of each cluster, among these rows. Only those are used in `match`."""
         return self._places[rows] < MOST_ROWS
 
     def deviations(self, rows: np.ndarray) -> np.ndarray:
-        """(count, rows): the weights of these rows, scaled to a mean of 1, less 1."""
+        """Return (count, rows): each row's bootstrap weight over the mean weight, less 1."""
         weights = self.weights[:, self.cluster[rows]]
         return weights / weights.mean(axis=1, keepdims=True) - 1
 

@@ -56,7 +56,7 @@ def _unit(start: Array, place: Array) -> Array:
 
 
 def _mix(state: Array) -> Array:
-    """The output function of SplitMix64 (Steele, Lea and Flood 2014)."""
+    """Scramble integers by the output function of SplitMix64 (Steele, Lea and Flood 2014)."""
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return state ^ (state >> np.uint64(31))

@@ -55,7 +55,7 @@ class Setting:
         return self.about["events_per_year"]
 
     def event(self, values: Any, whole: Dataset) -> np.ndarray:
-        """Read an event on the columns of the `whole` data. NaN leaves a column free."""
+        """Return an event's value in each column of the data. NaN means that any value will do."""
         event = np.atleast_1d(numbers_by_column(values, whole, "event", self.notes, np.nan))
         is_whole = event.shape == (len(whole.columns),) and not np.isinf(event).any()
         if not is_whole or np.isnan(event[self.kept]).all():
@@ -69,12 +69,12 @@ class Setting:
         return event[self.kept]
 
     def annotated(self, table: pd.DataFrame, notes: Sequence[Note] = ()) -> pd.DataFrame:
-        """Attach this setting's facts and warnings, and any further ones, to a table."""
+        """Return a table of results, with the warnings and assumptions in its `attrs`."""
         return annotated(table, [*self.notes, *notes], **self.about)
 
 
 class ModelBase:
-    """The base class of every measure, which adds a public method and `_answers`."""
+    """The base class of measures. Each adds a public method, and words its result in `_answers`."""
 
     _fit: Fit
     _flags: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
@@ -123,7 +123,7 @@ class ModelBase:
         return presenter_of(self._fit)
 
     def _setting(self, tail: Tail, given: Any, level: float, seed: int) -> Setting:
-        """Return the model of one period under a condition, and what its figures rest on."""
+        """Return the model for the next period, under any condition, and its assumptions."""
         data = self._fit.data
         notes: list[Note] = []
         whole = self._fit.joint_model(self._signs(tail, notes))
@@ -137,7 +137,7 @@ class ModelBase:
     def _setting_in_years(
         self, events_per_year: float, tail: Tail, given: Any, level: float, seed: int
     ) -> Setting:
-        """Return the setting of a question that counts in years, with its rows per year."""
+        """Return what `_setting` does, together with the number of rows in a year."""
         data = self._fit.data
         setting = self._setting(tail, given, level, seed)
         return_periods.check_unfiltered(setting.model)
@@ -151,7 +151,7 @@ class ModelBase:
     def _about(
         self, model: JointModel, level: float, tail: Tail, condition: Condition
     ) -> dict[str, Any]:
-        """Return what a table on the data's scale has in `attrs`."""
+        """Return the assumptions and the interval's level, which go in a result's `attrs`."""
         tail = self._tail(tail)
         ends: Tail = ["upper" if sign > 0 else "lower" for sign in self._signs(tail, [])]
         if isinstance(tail, str | list):

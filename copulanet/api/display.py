@@ -64,7 +64,7 @@ class DisplayedModel(AllMeasures):
     def _plot(
         self, what: str, events_per_year: float, tail: Tail, **own: Callable[[], "Figure"]
     ) -> "Figure":
-        """Draw one of the plots that every model has, or one of its `own`."""
+        """Draw the plot that `what` names. `own` adds the plots of one kind of model."""
         figures = own | {
             "tau": lambda: pictures.tau_figure(self._fit),
             "margins": lambda: pictures.margins_figure(

@@ -25,7 +25,10 @@ from copulanet.progress import stage
 
 
 def describe(model: FittedModel, asked: Questions, options: Mapping[str, Any]) -> Document:
-    """Answer every question. `options` are the arguments with which the model was fitted."""
+    """Compute every figure that was asked for, and return the document that presents them.
+
+    `options` are the arguments with which the model was fitted.
+    """
     check_level(asked.level)
     fit = model._fit
     presenter = model._presenter

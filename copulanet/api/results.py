@@ -21,7 +21,10 @@ if TYPE_CHECKING:
 
 
 def annotated(table: pd.DataFrame, notes: Iterable[Note] = (), **facts: Any) -> pd.DataFrame:
-    """Give a table `warnings`. They are in `attrs` too, which pandas carries on to its copies."""
+    """Attach warnings to a table, as its attribute `warnings`.
+
+    They go in `attrs` too, which pandas passes on to the table's copies.
+    """
     messages = word(notes)
     table.attrs |= facts | {"warnings": list(messages)}
     object.__setattr__(table, "warnings", messages)

@@ -342,7 +342,7 @@ class Selection(FittedModel):
         return dependence, f"{labels}, fitted to {rows_used(self._fit.data)}"
 
     def _loss_tail(self, tail: Tail, weights: np.ndarray, notes: list[Note]) -> Tail:
-        """Return the adverse tail.
+        """Return the tail, upper or lower, in which the losses lie.
 
         Released programs turn log-returns into losses by negative weights.
         """

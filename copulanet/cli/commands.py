@@ -84,7 +84,7 @@ def fit_vine(options: Namespace) -> Delivery:
 
 
 def _questioned(model: FittedModel, options: Namespace) -> Delivery:
-    """Answer the questions, and write any scenarios and the model itself."""
+    """Compute the figures that the flags ask for, and write any scenarios and the model file."""
     model = _with_margins_asked(model, options)
     asked = _questions(options)
     # With --output, the horizon is that of the paths, and does not ask for tail risk by itself.

@@ -20,7 +20,7 @@ from copulanet.stopping import exit_on_sigterm
 
 @dataclass
 class Delivery:
-    """What a command has to deliver."""
+    """The results of a command: the text to print, and the files to write."""
 
     document: Document
     table: Document | None = None

@@ -98,7 +98,7 @@ def doctor(options: Namespace) -> int:
 
 
 def cost_section(device: Any, simulated: int) -> Section:
-    """Measure on a torch device what the manual's cost model is estimated from."""
+    """Measure a training step on a torch device, for the manual's estimates of cost."""
     from copulanet.training.costs import step_costs
 
     learnt = min(simulated, 1024)

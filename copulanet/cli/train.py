@@ -29,7 +29,7 @@ _SOLVERS = ("optimiser", "schedule")
 
 
 class _Refusal(BaseException):
-    """Carries an InputError past Hydra, which would put a line of its own before the sentence."""
+    """An InputError in disguise, since Hydra would print a line of its own before the message."""
 
 
 def config_folder() -> Path:

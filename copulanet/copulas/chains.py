@@ -77,7 +77,7 @@ class Chains:
     def step(
         self, settings: np.ndarray, states: np.ndarray, chance: np.ndarray, gap: float = 1.0
     ) -> np.ndarray:
-        """Move each state on by a gap, with one uniform number each."""
+        """Draw the next state of each chain, `gap` rows later, from one uniform number each."""
         reached = np.cumsum(self.transition(gap), axis=2, dtype=float).reshape(-1, len(GRID))
         ladder = (reached / reached[:, -1:] + np.arange(len(reached))[:, None]).ravel()
         return np.asarray(
@@ -87,7 +87,7 @@ class Chains:
 
     @cached_property
     def _rates(self) -> np.ndarray:
-        """The rates of moving between values of tau, under no change, drift, trends and breaks.
+        """The jump rates between values of tau, under no change, drift, trends and breaks.
 
         Each of these is stated for the whole record, so its rates fall with the record's length.
         """

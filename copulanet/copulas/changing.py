@@ -24,7 +24,7 @@ _MEMBERS = 400
 
 @dataclass(frozen=True)
 class SignedFamily:
-    """A family over the whole grid: one model for negative tau, and one for positive.
+    """A family for both signs of tau: one rotation for negative tau, and one for positive.
 
     If the candidates have only one sign, both are that model, and the grid is folded over.
     """
@@ -36,7 +36,7 @@ class SignedFamily:
     def all_of(
         cls, models: Sequence[Model], prior: np.ndarray
     ) -> tuple[list["SignedFamily"], np.ndarray]:
-        """Pair each candidate with its mirror image, and return the pairs with their prior.
+        """Pair each model with its rotation of opposite sign, and return the pairs and their prior.
 
         A family with a second parameter enters once for each of four values of it.
         """
@@ -109,7 +109,7 @@ class ChangingPair(PairDependence):
     def at(
         cls, chains: Chains, families: Sequence[SignedFamily], belief: np.ndarray
     ) -> "ChangingPair":
-        """Build the mixture of copulas that these probabilities of the states imply."""
+        """Return the mixture of copulas that has these probabilities of family and of tau."""
         places, counts = np.unique(systematic(belief.sum(axis=0), _MEMBERS), return_counts=True)
         stack = stack_of(families, *np.divmod(places, len(GRID)))
         mixture = Mixture(

@@ -129,7 +129,7 @@ class Copula(Bivariate):
         return find_model(self.label)
 
     def _own(self) -> list[np.ndarray]:
-        """Return the family's own parameters, moved just inside bounds where a formula is 0/0."""
+        """Return the unsigned parameters, moved just inside any bound at which a formula is 0/0."""
         pairs = zip(self.parameters, self._model.family.bounds, strict=True)
         return [np.array(max(abs(value), low + TAU_MIN * (low < 2))) for value, (low, _) in pairs]
 

@@ -92,7 +92,7 @@ class Pool:
 
     @classmethod
     def of(cls, values: np.ndarray) -> "Pool":
-        """Make a pool from (replicates, draws, d) values on any margins."""
+        """Make a pool from (replicates, draws, d) values, whatever their margins are."""
         points = uniform_ranks(values)
         order = np.argsort(ndtri(points).sum(axis=-1), axis=1)
         return cls(np.take_along_axis(points, order[..., None], axis=1))
@@ -126,7 +126,7 @@ class Pool:
         return Draws(_clipped(drawn.values[None], ranges)[0], drawn.effective)
 
     def _within(self, ranges: Ranges, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """Mark the rows within the ranges. A point stands for a narrow window around it.
+        """Mark the draws that meet a condition. An exact value is widened to a narrow window.
 
         The second array is the volume of those windows, which turns a probability into a density.
         """
@@ -146,7 +146,7 @@ class Pool:
 
 
 def _clipped(points: np.ndarray, ranges: Ranges) -> np.ndarray:
-    """Move (replicates, n, d) points onto the values that are held."""
+    """Move (replicates, n, d) draws to the nearest values that meet the condition exactly."""
     for column, ends in ranges.items():
         low, high = (np.reshape(end, (-1, 1)) for end in ends)
         points[..., column] = np.clip(points[..., column], low, high)

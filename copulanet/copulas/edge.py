@@ -113,7 +113,7 @@ def stored_edge(edge: Edge, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
 
 
 def restored_edge(record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Edge:
-    """Invert `stored_edge`."""
+    """Rebuild an edge from its record in a model file."""
     first, second, given = record["ends"]
     copula = restored_mixture(record, f"kernel{first}-{second}", arrays)
     return Edge(first, second, frozenset(given), copula)

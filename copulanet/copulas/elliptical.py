@@ -94,7 +94,7 @@ class EllipticalCopula(SequentialDependence):
         }
 
     def _in_turn(self, root: Array, levels: Array, ranges: Ranges) -> tuple[Array, Array, Array]:
-        """Draw the held variables one after another, each within its range.
+        """Draw the conditioned variables one after another, each within its range.
 
         Return their values, their uncorrelated innovations, and the weight of each row.
         """
@@ -122,7 +122,7 @@ class EllipticalCopula(SequentialDependence):
         return points, innovations, weights
 
     def _spread(self, innovations: Array) -> Array:
-        """Return the factor by which (..., k) earlier innovations widen the later ones."""
+        """Return the conditional scale of a multivariate t, given (..., k) uncorrelated values."""
         squares = (innovations**2).sum(axis=-1)
         return ((1 + squares / self.df) / (1 + innovations.shape[-1] / self.df)) ** 0.5
 

@@ -134,7 +134,7 @@ class Mixture(Bivariate):
         return np.searchsorted(np.cumsum(self._weights)[:-1], chance)
 
     def _dealt(self, member: np.ndarray) -> Iterator[tuple[Model, np.ndarray, np.ndarray]]:
-        """Yield, for each model, the rows assigned to its members, and their parameters."""
+        """Yield each model, the draws that were assigned to it, and those draws' parameters."""
         start = 0
         for group in self._groups:
             rows = np.flatnonzero((member >= start) & (member < start + len(group.weights)))
@@ -226,7 +226,7 @@ def stored_mixture(mixture: Mixture, name: str, arrays: dict[str, np.ndarray]) -
 def restored_mixture(
     record: Mapping[str, Any], name: str, arrays: Mapping[str, np.ndarray]
 ) -> Mixture:
-    """Invert `stored_mixture`."""
+    """Rebuild a mixture from its record in a model file."""
     groups = [
         Members(
             find_model(label),

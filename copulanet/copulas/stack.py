@@ -30,7 +30,7 @@ class CopulaStack(Bivariate):
 
     @classmethod
     def of(cls, mixture: Mixture, count: int) -> "CopulaStack":
-        """Take `count` members that stand for the mixture with equal weights."""
+        """Approximate a mixture by `count` of its members with equal weights."""
         members = groups_of(mixture)
         reached = np.cumsum(np.concatenate([group.weights for group in members]))
         chosen = np.searchsorted(reached[:-1], (np.arange(count) + 0.5) / count)

@@ -43,7 +43,7 @@ class OwnDependence(Dependence):
 
 
 def restored_dependence(record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Dependence:
-    """Invert `Dependence.to_record`."""
+    """Rebuild a copula from its record in a model file."""
     kind = record["kind"]
     if kind == "draws":
         return PooledDependence(Pool(arrays[record["points"]]))

@@ -208,7 +208,7 @@ class RegularVine(SequentialDependence):
         return np.stack(points, axis=-1), weights
 
     def _tabulate_edges(self, leading: Iterable[int]) -> None:
-        """Give a large vine coarser tables, and make those of its many weak edges together."""
+        """Build the interpolation tables of a large vine's edges, on coarse grids to save time."""
         if self.dimension <= _FEW_VARIABLES or not isinstance(self.trees[0][0].copula, Mixture):
             return
         todo = [
@@ -292,7 +292,7 @@ def _conditional_cdf(
 def _hold(
     variable: int, value: np.ndarray, chain: Sequence[Edge], slots: dict[Slot, np.ndarray]
 ) -> None:
-    """Fill the slots that follow from a variable whose value is given."""
+    """Store the conditional distribution functions that one variable's given value determines."""
     slots[variable, frozenset()] = value
     for edge in chain:
         partner = edge.partner(variable)

@@ -8,7 +8,7 @@ from copulanet.samples.ranks import rank, rank_bounds
 
 
 def record_alike(data: Observations, unit: np.ndarray, chance: np.ndarray) -> Observations:
-    """Give (replicates, 2, n) draws the ties, weights and censoring of the (1, 2, n) data.
+    """Give (replicates, 2, n) draws the same ties, weights and censoring as the (1, 2, n) data.
 
     `chance` holds the (replicates, n) uniform numbers from which limits of censoring are drawn.
 

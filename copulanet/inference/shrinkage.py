@@ -152,7 +152,7 @@ class RobustScores:
 
     @classmethod
     def of(cls, normal: Array, weights: Array) -> "RobustScores":
-        """Take the step from a factor model, with the likeliest degrees of freedom."""
+        """Take one EM step from a factor model, at the likeliest degrees of freedom."""
         dimension = normal.shape[1]
         unit = special(namespace(normal)).ndtr(normal)
         model = Correlation(normal, weights).target(3 if dimension > 6 else 1)

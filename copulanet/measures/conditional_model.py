@@ -128,7 +128,7 @@ class _ConditionalMargin(Margin):
         return self.given.model.margins[self.column]
 
     def _turned(self, chance: Any) -> np.ndarray:
-        """Turn the probability of a worse value into a level, or a level into that probability."""
+        """Convert between the probability of a more adverse value and the distribution function."""
         return 1 - np.asarray(chance) if self.variable.sign > 0 else np.asarray(chance)
 
 

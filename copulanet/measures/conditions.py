@@ -34,7 +34,7 @@ class Condition:
 
     @classmethod
     def of(cls, given: Any, data: Dataset, scale: str, notes: list[Note]) -> "Condition":
-        """Read a mapping from columns to values or ranges, or a list with None for free columns."""
+        """Read the argument `given`, which has a value or a range for some of the columns."""
         check_scale(scale)
         if given is None:
             return cls()
@@ -101,7 +101,7 @@ class Condition:
         }
 
     def replicate_ranges(self, model: JointModel) -> Ranges:
-        """Return `ranges`, with any that lies beyond a replicate's margin held just within it."""
+        """Return the condition on the copula scale, so that it is possible in every replicate."""
         ranges = dict(self.ranges(model))
         for column, (low, high) in ranges.items():
             if (low != high).any():

@@ -79,7 +79,7 @@ def _beyond(model: JointModel, chances: dict[int, np.ndarray]) -> Ranges:
 
 
 def _rarities(model: JointModel, points: np.ndarray, columns: list[int]) -> np.ndarray:
-    """Return each point's chance of a value at least as adverse, for each of these columns."""
+    """Return, for each point and column, the probability of a value at least as adverse."""
     return np.where(model.signs > 0, 1 - points, points)[..., columns]
 
 
@@ -109,7 +109,9 @@ def _draw_any_beyond(
 def _kendall(
     model: JointModel, columns: list[int], either: np.ndarray, levels: np.ndarray
 ) -> np.ndarray:
-    """Return the probability of Kendall's event: an OR probability that is below `either`.
+    """Return the probability of Kendall's event, which is a point whose OR event is rarer.
+
+    `either` is the probability of the OR event with which it is compared.
 
     Every column of such a point is that rare by itself, so only that corner is searched.
     """

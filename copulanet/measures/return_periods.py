@@ -106,7 +106,7 @@ def events_per_year(data: Dataset, stated: float | None, notes: list[Note]) -> f
 
 
 def threshold_notes(data: Dataset, event: np.ndarray) -> list[Note]:
-    """Warn if the rows are peaks, and some values as adverse as the event's are not among them."""
+    """Warn if an event lies below the peaks' threshold, so that its frequency is understated."""
     thresholds = {name: (limit, sign) for name, limit, sign in data.source.thresholds}
     notes = []
     for name, value in zip(data.columns, event, strict=True):
@@ -120,7 +120,7 @@ def threshold_notes(data: Dataset, event: np.ndarray) -> list[Note]:
 
 
 def level_notes(data: Dataset, levels: pd.DataFrame) -> list[Note]:
-    """Warn if the rows are peaks, and a column's return levels are not all among them."""
+    """Warn if a return level lies below the threshold by which the peaks were chosen."""
     thresholds = {name: (limit, sign) for name, limit, sign in data.source.thresholds}
     notes = []
     for name in data.columns if thresholds else ():
@@ -131,7 +131,7 @@ def level_notes(data: Dataset, levels: pd.DataFrame) -> list[Note]:
 
 
 def _event_notes(data: Dataset) -> list[Note]:
-    """Warn if successive rows belong to one event, so that it is counted several times."""
+    """Warn if successive rows seem to belong to one event, which would be counted several times."""
     columns = [values[~np.isnan(values)] for values in data.values.T]
     if any((np.diff(own) >= 0).all() or (np.diff(own) <= 0).all() for own in columns):
         return []

@@ -89,5 +89,5 @@ def assemble(
 def restored_parts(
     columns: ColumnModels, record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
 ) -> AssembledFit:
-    """Invert `AssembledFit.to_record`."""
+    """Rebuild a model that was assembled from supplied parts, from its record in a model file."""
     return AssembledFit(columns, restored_dependence(record["copula"], arrays), record["title"])

@@ -86,7 +86,7 @@ class Fit(ABC):
         return self.with_columns(columns).after(unit)
 
     def after(self, unit: np.ndarray) -> Self:
-        """Return the fit after its copula has seen later rows, given by (2, rows, d) intervals."""
+        """Return the fit after its copula is updated with later rows, as (2, rows, d) intervals."""
         return self
 
     def with_supplied(self, supplied: Sequence[Any]) -> Self:

@@ -182,7 +182,7 @@ def check_sample(selector: SimulatorSelector, data: Dataset) -> None:
 
 
 def fit_simulators(columns: ColumnModels, selector: SimulatorSelector) -> LearnedFit:
-    """Weigh the selector's models for these columns."""
+    """Fit a model to these columns with a network that was trained on simulators."""
     data = columns.data
     check_sample(selector, data)
     sizes = np.array([data.n])
@@ -228,7 +228,7 @@ def infer_many(
 def restored_learned(
     columns: ColumnModels, record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
 ) -> LearnedFit:
-    """Invert `LearnedFit.to_record`."""
+    """Rebuild the fit of a network for simulators, from its record in a model file."""
     scenario = record["scenario"]
     models = SimulatedModel.all_of(scenario, ())
     posteriors = arrays.get(record["posteriors"])

@@ -54,7 +54,7 @@ class Fitted:
 
 
 def judge_many(samples: Samples, plan: Plan, keep_going: bool = False) -> Judgements:
-    """Choose a copula for each sample. With `keep_going`, one that has none is passed over."""
+    """Choose a copula for each sample. With `keep_going`, an unusable sample is skipped."""
     count = len(samples.n)
     selector = plan.selector
     selector.check_size(int(samples.n.max()))

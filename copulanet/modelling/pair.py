@@ -202,7 +202,7 @@ class PairFit(Fit):
 def restored_pair(
     columns: ColumnModels, record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
 ) -> PairFit:
-    """Invert `PairFit.to_record`. The selector is not run again, and need not be at hand."""
+    """Rebuild a pair's fit from a model file. The selector is not run again, and is not needed."""
     models = tuple(map(find_model, record["models"]))
     selector = RecordedSelector(record["selector"], record["ranking"])
     prior = record["prior"] and Prior.of(record["prior"])

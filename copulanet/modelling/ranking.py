@@ -38,7 +38,7 @@ class MaximumLikelihood:
 
 @dataclass(frozen=True, eq=False)
 class _Batch:
-    """Models that are fitted together, when one of them is first asked for."""
+    """Models that are all fitted together, as soon as any one of them is needed."""
 
     data: Observations
     models: Sequence[Model]

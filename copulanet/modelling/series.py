@@ -91,7 +91,7 @@ def over_pairs(data: Dataset, options: Options, filters: Any, xp: Namespace) -> 
 
 @dataclass(frozen=True)
 class _Pairs:
-    """A table's pairs of columns, cut out when asked for. All at once, they might not fit."""
+    """The pairs of a table's columns, made one at a time, since all might not fit in memory."""
 
     data: Dataset
     places: list[tuple[int, int]]

@@ -292,7 +292,7 @@ def _vine_weight(
 def restored_shrunken(
     columns: ColumnModels, record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
 ) -> ShrunkenFit:
-    """Invert `ShrunkenFit.to_record`."""
+    """Rebuild the fit from its record in a model file."""
     members = [
         Member(Candidate(int(factors), shrinkage, df), half_life, weight)
         for factors, shrinkage, df, half_life, weight in arrays[record["members"]].tolist()

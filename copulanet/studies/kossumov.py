@@ -26,7 +26,7 @@ def kossumov(
     taus: Sequence[float],
     coincidence_replications: int,
 ) -> dict[str, Any]:
-    """Reproduce Kossumov's tables. `replications` counts for each criterion and true family."""
+    """Reproduce Kossumov's tables, with `replications` samples for each criterion and family."""
     if not run.cluster.is_main:
         return {}
     hits = {

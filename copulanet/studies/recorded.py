@@ -45,7 +45,7 @@ def _by_kind_and_size(
     counts: Mapping[int, int],
     judge: Callable[[Batch], pd.DataFrame],
 ) -> Any:
-    """Score the samples, and group them by kind and by size, and pooled over either."""
+    """Score the samples by kind of data and by size, and also pooled over each of the two."""
     frames = []
     for kind in kinds:
         for n, count in counts.items():

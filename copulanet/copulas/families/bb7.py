@@ -73,7 +73,7 @@ class BB7(Archimedean):
 
 
 def _inner(log_t: Array, delta: Array) -> tuple[Array, Array]:
-    """Return the log of log(1 + t) / delta, which is the argument of Joe's psi, and log(1 + t)."""
+    """Return log(s / delta) and s, where s = log(1 + t). Joe's psi is applied to s / delta."""
     xp = namespace(log_t)
     floored = at_least(log_t, _LINEAR)
     log_sum = log1p_exp(floored)

@@ -47,9 +47,10 @@ def t_quantile(u: Array, nu: Array) -> Array:
 
 
 def _log_tail(x: Array, nu: Array) -> Array:
-    """Return log P(T > |x|), from the form (1 - y^2)^(nu / 2) / (2 + y r).
+    """Return log P(T > |x|), where T has Student's t distribution with nu degrees of freedom.
 
-    Here y = |x| / sqrt(nu + x^2), and r is a smooth function that is interpolated.
+    With y = |x| / sqrt(nu + x^2), the probability is (1 - y^2)^(nu / 2) / (2 + y r), where r is a
+    smooth function that is interpolated.
     """
     xp = namespace(x)
     squared = x * x / nu

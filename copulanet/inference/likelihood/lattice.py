@@ -163,7 +163,7 @@ class Lattices:
 
 
 def _on_levels(data: Observations) -> tuple[Array, Array, Array]:
-    """Code the rows' lower and upper ends as positions in a list of levels, and return that too.
+    """Return the ends of each row's rectangle as positions in a list of values, and that list.
 
     The list is symmetric about 1/2, so mirroring a row only reverses its positions.
     """

@@ -51,5 +51,5 @@ def parameter_grid(family: Family, nodes: tuple[float, ...], finer: bool) -> lis
 
 
 def parts_of(family: Family) -> Sequence[Family]:
-    """Return the families whose grids, in turn, make up all the shapes of this one."""
+    """Return a family, and the simpler ones that it becomes at the ends of its shape's range."""
     return [part for part in (family.ends[0], family, family.ends[1]) if part]

@@ -177,7 +177,7 @@ def _on_lattice(
 def _with_ends(
     models: Sequence[Model], evaluate: Callable[[Sequence[Family]], dict[Family, Array]]
 ) -> dict[Family, Array]:
-    """Evaluate the models' families. Where one reduces to a simpler family, reuse that one."""
+    """Evaluate each family on its grid. Where one reduces to a simpler family, reuse the result."""
     families = dict.fromkeys(model.family for model in models if model.family.parameter_names)
     parts = {family: parts_of(family) for family in families}
     found = evaluate(list(dict.fromkeys(part for own in parts.values() for part in own)))

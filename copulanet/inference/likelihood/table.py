@@ -99,7 +99,7 @@ def _histograms(
 
 @cache
 def _shapes(families: tuple[Family, ...], nodes: tuple[float, ...]) -> dict[Family, slice]:
-    """Return each family's columns in the table. Radially symmetric families come last."""
+    """Return each family's columns in the table of splines. Radially symmetric ones come last."""
     places = {}
     start = 0
     for family in sorted(families, key=lambda each: each.symmetric):
@@ -113,7 +113,7 @@ def _shapes(families: tuple[Family, ...], nodes: tuple[float, ...]) -> dict[Fami
 def _folded_tables(
     families: tuple[Family, ...], nodes: tuple[float, ...]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the parts of the coefficients that are even and odd along the diagonal.
+    """Split the spline coefficients into their even and odd parts along the diagonal.
 
     Each needs only half of the splines, and a radially symmetric family has no odd part.
     """

@@ -160,7 +160,7 @@ def quantile_method(source: Any) -> str | None:
 def restored_distribution(
     record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
 ) -> Distribution:
-    """Invert `Distribution.to_record`. A name is only looked up among SciPy's distributions."""
+    """Rebuild a distribution from a model file. A name is only looked up among SciPy's."""
     if record["form"] == "scipy":
         import scipy.stats  # slow to import
 

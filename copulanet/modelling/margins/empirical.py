@@ -151,7 +151,7 @@ class Empirical(Margin):
         return notes
 
     def _exceedance_curve(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return the values, with their sign turned so that large is adverse, and their chances.
+        """Return the values, signed so that large is adverse, and their exceedance probabilities.
 
         Just past a tied value the curve drops at once, by all of its rows but one.
         """

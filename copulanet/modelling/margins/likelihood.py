@@ -137,7 +137,7 @@ class MarginLikelihood:
         return np.column_stack(columns)
 
     def _standard_spread(self, shapes: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        """Return the standard member's median and quartile range, or 0 and 1 where loc is central.
+        """Return the median and interquartile range at unit scale, or 0 and 1 if not needed.
 
         The end point and the scale of a positive family are nearly collinear with its shape.
         """

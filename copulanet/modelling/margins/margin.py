@@ -40,7 +40,7 @@ class Variable:
         return cls(name, np.empty(0), np.empty(0), np.empty(0), np.empty(0, dtype=int), sign)
 
     def bootstrap(self, shared: RowBootstrap) -> RowBootstrap:
-        """Return the bootstrap of this variable's rows. A separate sample has one of its own."""
+        """Return the bootstrap weights for this variable, which are shared if its rows are."""
         if not self.is_separate:
             return shared
         seed = shared.seed + zlib.crc32(self.values.tobytes())

@@ -159,7 +159,7 @@ def _has_collapsed(likelihood: MarginLikelihood, parameters: np.ndarray) -> bool
 
 
 def _with_location_if_clear(fit: FamilyFit) -> FamilyFit:
-    """Estimate where a positive family starts, if the data clearly start above zero."""
+    """Add a location parameter to a positive family, if AIC shows that it starts above zero."""
     from_zero = replace(fit.likelihood, censor_extremes=True)
     located = replace(from_zero, loc=None)
     parameters = maximise(located, penalised=True)
@@ -172,7 +172,7 @@ def _with_location_if_clear(fit: FamilyFit) -> FamilyFit:
 
 
 def _facing_the_data(fit: FamilyFit, estimator: str | None, notes: list[Note]) -> FamilyFit:
-    """Use the family's version for minima if the lower tail is adverse and the data allow it."""
+    """Use the family's version for minima, if small values are adverse and the data allow it."""
     likelihood = fit.likelihood
     if likelihood.loc is not None:
         return fit

@@ -105,7 +105,7 @@ class Supply:
 
 
 def restored_supply(record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Supply:
-    """Invert `Supply.to_record`."""
+    """Rebuild a supplied margin from its record in a model file."""
     if record["form"] != "fitted":
         return Supply(restored_distribution(record, arrays))
     values, flags, weights, rows = (arrays[name] for name in record["arrays"])

@@ -131,7 +131,7 @@ class ChangingPairFit(WeighedFit):
 
     @cached_property
     def _by_model(self) -> dict[str, np.ndarray]:
-        """Each candidate's part of the next period's (families, grid) probabilities."""
+        """The probability of each model at each value of tau, for the next period."""
         shares = self.dependence.belief.sum(axis=0)
         found = {model.label: np.zeros(shares.shape) for model in self.hidden.still.plan.models}
         for at, family in enumerate(self.hidden.families[0]):
@@ -157,6 +157,6 @@ def fit_changing_pair(still: PairFit, xp: Namespace = np) -> ChangingPairFit:
 def restored_changing_pair(
     columns: ColumnModels, record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
 ) -> ChangingPairFit:
-    """Invert `ChangingPairFit.to_record`. The forward pass is run again."""
+    """Rebuild a changing copula from a model file. The forward algorithm is run again."""
     hidden = HiddenTau(restored_pair(columns, record, arrays), np.array(record["model_prior"]))
     return ChangingPairFit(columns, hidden, arrays[record["later"]])

@@ -172,7 +172,7 @@ class HiddenTau:
         return [matrices[gap] for gap in gaps.tolist()]
 
     def belief_of(self, found: Filtered) -> np.ndarray:
-        """Return the (settings, families, grid) probability of each state at the last row."""
+        """Return the last row's probability of each kind of change, family and tau."""
         total = log_sum(np.append(found.log_weights, found.constant))
         constant = np.exp(found.constant - total) @ self._refinement[1]
         return np.concatenate(

@@ -11,7 +11,7 @@ from copulanet.modelling.vines.fitting import VineFit
 
 
 def to_pyvinecopulib(fit: VineFit) -> Any:
-    """Export each edge's best model. The peer's matrix lists the variables last first."""
+    """Export each edge's best model. vinecopulib's matrix lists the variables in reverse order."""
     peer = require("pyvinecopulib", "vine")
     dimension = len(fit.data.columns)
     best = {each.edge.variables: each.best for tree in fit.trees for each in tree}

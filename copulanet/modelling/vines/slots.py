@@ -89,7 +89,7 @@ class TreeData:
         return [found.get(link, -1.0) for link in links]
 
     def following(self, edges: Sequence[Edge]) -> "TreeData":
-        """Return the data of the next tree, which the edges' h-functions give."""
+        """Return the inputs of the next tree, which are the h-functions of this tree's edges."""
         # Edges whose inputs are a few points, in every row, are evaluated together.
         is_quick = self._is_complete and self.data.n <= _FEW_ROWS
         quick = [edge for edge in edges if is_quick and self._has_points(edge)]
@@ -175,7 +175,7 @@ def _conditional(edge: Edge, variable: int, own: np.ndarray, other: np.ndarray) 
 
 
 def _made_uniform(ends: np.ndarray) -> np.ndarray:
-    """Make intervals uniform, by applying their own empirical distribution function."""
+    """Make intervals uniform, by transforming them with their empirical distribution function."""
     lower, upper = ends
     n = len(lower)
     is_point = upper - lower < 1e-12

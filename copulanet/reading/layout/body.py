@@ -194,7 +194,7 @@ def _remarks(body: Cells, kinds: np.ndarray, holds_values: np.ndarray) -> np.nda
 def _aligned(
     names: list[list[str]], body: Cells, kinds: np.ndarray, delimiter: str | None, notes: list[Note]
 ) -> tuple[list[list[str]], Cells]:
-    """Return a name for each column, after checking that the rows line up under them."""
+    """Return a name for each column, after checking that every row has as many cells."""
     if not len(body):
         return names, body
     counts = np.bincount(body.widths)
@@ -229,7 +229,7 @@ def _has_row_names(body: Cells, kinds: np.ndarray, usual: int, delimiter: str | 
 def _without_flags(
     body: Cells, kinds: np.ndarray, expected: int, delimiter: str | None, notes: list[Note]
 ) -> Cells:
-    """Remove the words that make some rows too long, such as "Provisional"."""
+    """Remove trailing words, such as "Provisional", that give some rows too many cells."""
     within = np.minimum(body.widths, expected)
     beyond = Cells(body.text, body.starts + within, body.widths - within, body.numbers)
     is_filled = (body.text != "").to_numpy()

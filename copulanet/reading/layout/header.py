@@ -193,7 +193,7 @@ def _are_units(cells: list[str]) -> bool:
 def _names(
     rows: list[list[str]], holds_values: np.ndarray, delimiter: str | None
 ) -> tuple[list[list[str]], list[int], list[str]]:
-    """Return each column's possible names, the header rows behind the first, and the units.
+    """Return each column's possible names, the header rows that give the first name, and the units.
 
     The top row names the columns. While that leaves two alike, the next row is joined to it.
     """

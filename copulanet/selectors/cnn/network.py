@@ -45,7 +45,7 @@ def outputs(
     conditions: Array,
     convolve: Convolution = convolve,
 ) -> Array:
-    """Return the network's (samples, outputs), for upright (samples, cells, cells, 2) pictures."""
+    """Return the network's (samples, outputs), for (samples, cells, cells, 2) mirrored pictures."""
 
     def dense(name: str, values: Array) -> Array:
         return values @ weights[f"{name}_weight"] + weights[f"{name}_bias"]

@@ -138,7 +138,10 @@ def _point_shares(cells: int) -> np.ndarray:
 
 @cache
 def _soft_edges(cells: int) -> np.ndarray:
-    """Tabulate a smoothed step function over the cells, for each place across the picture."""
+    """Return (places, cells): a smooth step from -1 to 1 along the cells, at each of many places.
+
+    The difference of two such steps is an interval with blurred ends.
+    """
     places = np.linspace(-cells / 2, cells / 2, cells * _STEPS + 1)
     centres = np.arange(cells) - (cells - 1) / 2
     return np.tanh(_SOFTNESS * (centres - places[:, None])).astype(np.float32)

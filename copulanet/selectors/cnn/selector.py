@@ -53,7 +53,7 @@ class CnnSelector(TrainedSelector):
         return evidence - evidence.max(axis=1, keepdims=True)
 
     def outputs(self, pictures: Array, conditions: Array) -> Array:
-        """Run the network on upright pictures."""
+        """Run the network on pictures that have been mirrored to positive dependence."""
         xp = namespace(pictures)
         weights = {name: constant(xp, array) for name, array in self._weights.items()}
         return outputs(weights, pictures, conditions)

@@ -137,7 +137,7 @@ class Cluster:
         ) == 0
 
     def trainer(self, device: str, callbacks: Sequence[Callback] = (), **options: Any) -> Trainer:
-        """Return a trainer on these ranks. Of the config's options, it gets those for any loop."""
+        """Return a Lightning trainer on these ranks, with the options that suit any loop."""
         strategy: DDPStrategy | str = "auto"
         where = _environment()
         if self.ranks > 1:

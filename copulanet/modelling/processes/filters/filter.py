@@ -193,7 +193,7 @@ class Filter(Process):
 
     @cached_property
     def _states(self) -> tuple[State, np.ndarray, np.ndarray]:
-        """The state from which each set of coefficients forecasts, and how it rescales the shocks.
+        """The final state, and the rescaling of the shocks, under each set of coefficients.
 
         The margin of the shocks already carries the uncertainty of their mean and spread. So a
         replicate's coefficients may only change how the present compares with the past.

@@ -73,7 +73,7 @@ class CnnSettings(StreamSettings):
 
 
 class PictureLearner(FamilyLearner):
-    """A network that reads upright pictures. `columns` turns its outputs back to the models."""
+    """A network that reads mirrored pictures. `columns` undoes the mirroring of its outputs."""
 
     columns: torch.Tensor
 

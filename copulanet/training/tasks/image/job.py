@@ -275,7 +275,7 @@ def _show_heatmaps(run: Run) -> None:
 
 
 def _keep_weights(encoder: Encoder, folder: Path) -> None:
-    """Put a file of weights beside the model, which records only its name."""
+    """Copy the encoder's file of weights beside the model file, which records only its name."""
     source = Path(encoder.identity["weights"])
     if source.is_absolute() and not (folder / source.name).exists():
         try:
