@@ -12,6 +12,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
+import copulanet as cn
 from copulanet.notes import note
 from copulanet.plots.risk import loss_figure
 from copulanet.presentation.warnings import reworded, word
@@ -86,11 +87,18 @@ def test_the_loss_chart_shows_the_whole_interval_or_says_that_it_is_cut_off(uppe
     assert ("cut off" in panel.get_legend_handles_labels()[1][0]) != is_whole
 
 
-def test_a_flood_report_shows_no_chart_twice(cli, tmp_path):
-    flags = ["--margins", "gumbel_r", "--event", 600, 120, "--periods", 10]
+def test_a_flood_report_draws_the_periods_that_were_asked_for_once(cli, tmp_path, monkeypatch):
+    drawn = []
+    plot = cn.Isolines.plot
+
+    def record(self, event):
+        drawn.append((self.design.index.tolist(), event))
+        return plot(self, event)
+
+    monkeypatch.setattr(cn.Isolines, "plot", record)
+    flags = ["--margins", "gumbel_r", "--event", 600, 120, "--periods", 50]
     assert cli("fit", EXAMPLES / "flood.csv", *flags, "--report", tmp_path / "x.html").status == 0
-    charts = re.findall('<img .*?src="(.*?)"', (tmp_path / "x.html").read_text())
-    assert len(set(charts)) == len(charts) > 2
+    assert drawn == [([50], [600, 120])]
 
 
 def test_a_loss_that_reinsurance_makes_constant_has_a_report(cli, csv_file, tmp_path):

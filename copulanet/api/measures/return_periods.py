@@ -188,26 +188,25 @@ class ReturnPeriodMeasures(ModelBase):
         data = self._fit.data
         given = asked.condition(data.columns)
         options: dict[str, Any] = asked.in_years | {"given": given}
+
+        def chart() -> "Figure":
+            """Draw the isolines that were asked for, with any event, or else the event alone."""
+            if not asked.periods:
+                return self._event_figure(asked, table)
+            shown = [data.columns.index(name) for name in found._data.columns]
+            return found.plot([asked.event[at] for at in shown] if asked.event else None)
+
         if asked.event:
             table = self.return_periods(asked.event, **options)
-            yield event_answer(table, data, asked.event, lambda: self._event_figure(asked, table))
+            yield event_answer(table, data, asked.event, chart)
         if asked.return_levels:
-            table = self.return_levels(asked.return_levels, **options)
+            levels = self.return_levels(asked.return_levels, **options)
             yield levels_answer(
-                table, data, lambda: self._return_level_figure(asked.rate, asked.tail, given)
+                levels, data, lambda: self._return_level_figure(asked.rate, asked.tail, given)
             )
         if asked.periods:
             found = self.isolines(asked.periods, asked.period_kind, **options)
-            star = asked.event and [
-                asked.event[data.columns.index(name)] for name in found._data.columns
-            ]
-            yield isolines_answer(
-                found.curves,
-                found.design,
-                found.kind,
-                found._data,
-                lambda: found.plot(star or None),
-            )
+            yield isolines_answer(found.curves, found.design, found.kind, found._data, chart)
 
     def _event_figure(self, asked: Questions, periods: pd.DataFrame) -> "Figure":
         """Draw an event among the isolines of a pair, or else each column's return levels."""
