@@ -1,7 +1,7 @@
 """Standard errors and intervals for what a fitted model says: parameters, tau, tail dependence."""
 
 import numpy as np
-from scipy.special import chdtri
+from scipy.special import chdtri, ndtr, ndtri
 
 from copulanet.copulas.model import Model
 from copulanet.errors import InputError
@@ -82,3 +82,22 @@ def central_interval(draws: np.ndarray, level: float) -> np.ndarray:
     """Return the lower and upper ends of a central interval over the last axis, as (2, ...)."""
     shares = [(1 - check_level(level)) / 2, (1 + level) / 2]
     return np.quantile(draws, shares, axis=-1, method="weibull")
+
+
+def widened_interval(draws: np.ndarray, estimate: np.ndarray, level: float) -> np.ndarray:
+    """Return the union of two intervals, as (2, ...): the central one, and that of the same draws
+    when their median is moved to the estimate.
+
+    The second comes from shifting the percentiles on the normal scale (compare Efron 1981), so its
+    ends are values that the figure can take.
+    """
+    count = draws.shape[-1]
+    balance = ((draws < estimate[..., None]) * 1 - (draws > estimate[..., None])).sum(axis=-1)
+    bias = ndtri(0.5 + 0.5 * balance / (count + 1))
+    reach = ndtri((1 + check_level(level)) / 2)
+    shares = ndtr(np.stack([np.minimum(bias, 0) - reach, np.maximum(bias, 0) + reach]))
+    place = np.clip(shares * (count + 1) - 1, 0, count - 1)[..., None]
+    ordered = np.sort(draws, axis=-1)[None]
+    below = np.take_along_axis(ordered, np.floor(place).astype(int), axis=-1)
+    above = np.take_along_axis(ordered, np.ceil(place).astype(int), axis=-1)
+    return np.asarray((below + place % 1 * (above - below))[..., 0])

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from copulanet.arrays import parallel_map, slices
-from copulanet.inference.uncertainty import central_interval, check_level
+from copulanet.inference.uncertainty import central_interval, check_level, widened_interval
 from copulanet.modelling.joint import JointModel
 from copulanet.notes import Note
 from copulanet.progress import progress
@@ -17,6 +17,7 @@ Measure = Callable[[JointModel], np.ndarray]
 
 COLUMNS = ["estimate", "lower", "upper"]
 REPLICATES = 200
+_MANY_COLUMNS = 10
 _HUGE = 1e300
 
 
@@ -57,7 +58,13 @@ def with_interval(
     values = parallel_map(lambda some: measure(replicates[some]), batches)
     draws = np.concatenate(list(progress(values, len(batches), "Intervals")))
     # The quantiles interpolate between draws, which they cannot do with an infinite one.
-    ends = central_interval(np.moveaxis(np.clip(draws, -_HUGE, _HUGE), 0, -1), level)
+    draws = np.moveaxis(np.clip(draws, -_HUGE, _HUGE), 0, -1)
+    if model.dimension <= _MANY_COLUMNS:
+        ends = central_interval(draws, level)
+    else:
+        # Each margin's posterior is skewed, and over many columns those skews add up to a shift.
+        # It is real if the columns' tails differ, and spurious if they are alike, so both count.
+        ends = widened_interval(draws, np.clip(estimate, -_HUGE, _HUGE), level)
     lower, upper = np.where(np.abs(ends) > _HUGE**0.9, np.copysign(np.inf, ends), ends)
     return np.stack([estimate, np.minimum(lower, estimate), np.maximum(upper, estimate)])
 
@@ -69,5 +76,5 @@ def interval_table(ends: np.ndarray, index: pd.Index) -> pd.DataFrame:
 
 def replicates_at_once(model: JointModel, draws: int) -> tuple[int, int]:
     """Return how many replicates a simulated measure takes, and how many of them fit in memory."""
-    count = 200 if model.dimension <= 2 else 100 if model.dimension <= 10 else 40
+    count = 200 if model.dimension <= 2 else 100 if model.dimension <= _MANY_COLUMNS else 40
     return count, max(1, min(count // 2, 20_000_000 // (draws * model.dependence.working_size)))

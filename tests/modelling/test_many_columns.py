@@ -7,6 +7,7 @@ from scipy import stats
 
 import copulanet as cn
 from copulanet.inference.shrinkage import Correlation, RobustScores, candidates, stacking_weights
+from copulanet.inference.uncertainty import widened_interval
 
 
 def equal_normals(rows, columns, rho=0.3, seed=0):
@@ -140,3 +141,13 @@ def test_the_bootstrap_of_the_em_step_spreads_as_fresh_samples_do():
     ]
     spread = np.std([mean_correlation(fit) for fit in fits])
     assert np.mean(variances) ** 0.5 / spread == pytest.approx(1, abs=0.12)
+
+
+@pytest.mark.parametrize(
+    ("estimate", "ends"), [(0.0, [-1.645, 1.645]), (-0.5, [-2.145, 1.645]), (0.8, [-1.645, 2.445])]
+)
+def test_a_widened_interval_also_holds_the_one_that_is_centred_on_the_estimate(estimate, ends):
+    normal = stats.norm.ppf(np.arange(1, 10_000) / 10_000)
+    draws = np.stack([normal, np.exp(normal[::-1]), np.full(len(normal), 3.0)])
+    found = widened_interval(draws, np.array([estimate, np.exp(estimate), 3.0]), 0.9)
+    np.testing.assert_allclose(found.T, [ends, np.exp(ends), [3, 3]], rtol=2e-3)
