@@ -10,6 +10,7 @@ import numpy as np
 from copulanet.api.data import find_name
 from copulanet.api.defaults import ONE_A_YEAR, UPPER
 from copulanet.data.columns import Tail
+from copulanet.data.conversion import is_number_or_quantile, number_in
 from copulanet.errors import InputError, unknown
 from copulanet.measures.losses.loss import Layer
 from copulanet.seeds import check_count
@@ -108,15 +109,11 @@ def parse_conditions(given: Sequence[Sequence[str]], names: Sequence[str]) -> di
     for wanted, relation, text in given:
         if relation not in _RELATIONS:
             raise unknown("relation in given=", relation, _RELATIONS)
-        try:
-            number = float(text.removesuffix("%"))
-        except ValueError:
-            number = math.nan
-        if not (0 < number < 100 if text.endswith("%") else math.isfinite(number)):
+        if not is_number_or_quantile(text):
             raise InputError(
                 f'given= has "{text}", which is neither a number nor a quantile such as 95%.'
             )
-        value = text if text.endswith("%") else number
+        value = text if text.endswith("%") else float(text)
         held = {"at": value, "above": (value, math.inf), "below": (-math.inf, value)}[relation]
         name = find_name(wanted, names)
         if name in conditions:
@@ -146,7 +143,7 @@ def _layer(terms: Sequence[str], column: int | None) -> Layer:
         return Layer(
             float(attachment),
             math.inf if limit.lower() in ("none", "unlimited") else float(limit),
-            float(share[:-1]) / 100 if share.endswith("%") else float(share),
+            number_in(share),
             column,
         )
     except InputError:
@@ -164,10 +161,7 @@ def parse_prior(items: Sequence[str] | None) -> dict[str, Any] | None:
     for item in items or ():
         name, _, text = item.partition("=")
         try:
-            values = [
-                float(each.removesuffix("%")) / (100 if "%" in each else 1)
-                for each in text.split(":")
-            ]
+            values = [number_in(each) for each in text.split(":")]
         except ValueError:
             values = []
         if len(values) != 1 + (name == "tau") or name in prior:

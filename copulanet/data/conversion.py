@@ -50,3 +50,17 @@ def probability_levels(levels: Any, least: float = 0.0) -> np.ndarray:
     if not (q.size and ((q > least) & (q < 1)).all()):
         raise InputError(f"Each level must lie between {least:g} and 1, as in 0.99.")
     return q
+
+
+def number_in(text: str) -> float:
+    """Read a number, or a percentage as a fraction. Other text raises ValueError."""
+    return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+
+
+def is_number_or_quantile(text: str) -> bool:
+    """Say whether text is a finite number, or a percentage strictly between 0% and 100%."""
+    try:
+        number = number_in(text)
+    except ValueError:
+        return False
+    return 0 < number < 1 if text.endswith("%") else bool(np.isfinite(number))

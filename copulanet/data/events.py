@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from copulanet.data.conversion import is_number_or_quantile, number_in
 from copulanet.data.dataset import AnyDataset, Dataset, in_time_order, take_rows
 from copulanet.data.rates import Rate, days_of, interval_in_words, rate_of, rate_of_present
 from copulanet.errors import InputError
@@ -103,18 +104,14 @@ def _check_record(data: Dataset) -> Rate:
 def _threshold(value: Any, data: Dataset, column: int) -> float:
     """Read a threshold: a number, or a quantile such as "98%"."""
     text = str(value).strip()
-    try:
-        number = float(text.removesuffix("%"))
-    except ValueError:
-        number = np.nan
-    if not (0 < number < 100 if text.endswith("%") else np.isfinite(number)):
+    if not is_number_or_quantile(text):
         raise InputError(
             f'The threshold of "{data.columns[column]}" is {value!r}, but must be a number or a '
             'quantile such as "98%".'
         )
     if text.endswith("%"):
-        return float(np.nanquantile(data.values[:, column], number / 100))
-    return number
+        return float(np.nanquantile(data.values[:, column], number_in(text)))
+    return float(text)
 
 
 def _rarity(adverse: np.ndarray, is_excess: np.ndarray, rows: np.ndarray) -> np.ndarray:

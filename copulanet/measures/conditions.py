@@ -10,7 +10,7 @@ import pandas as pd
 
 from copulanet.copulas.draws import Ranges
 from copulanet.data.columns import find_column, for_each_column
-from copulanet.data.conversion import numbers
+from copulanet.data.conversion import number_in, numbers
 from copulanet.data.dataset import Dataset
 from copulanet.errors import InputError, unknown
 from copulanet.modelling.joint import JointModel
@@ -161,7 +161,7 @@ def _end(item: Any, scale: str) -> End:
     if isinstance(item, str):
         if not re.fullmatch(r"\d*\.?\d+(e-?\d+)?%", item):
             raise InputError(f'given= has "{item}". Write a number, or a quantile such as "95%".')
-        return End(float(item[:-1]) / 100, "quantile")
+        return End(number_in(item), "quantile")
     number = numbers(item, "A condition")
     if number.ndim:
         raise InputError("A condition is a value or a range (low, high), and not a list of them.")

@@ -12,7 +12,7 @@ from copulanet.errors import InputError, unknown
 from copulanet.own import find_supplied, fingerprint, own_name
 from copulanet.selectors.image.alexnet import MEAN, SPREAD, WIDTHS, alexnet
 from copulanet.selectors.image.timm_models import TimmNetwork
-from copulanet.selectors.image.weights import digest, misfits, read_weights
+from copulanet.selectors.image.weights import digest, load_weights
 
 PRECISIONS = ("auto", "float32", "bfloat16")
 _MOST_PIXELS = 1024
@@ -209,8 +209,5 @@ def _own_network(build: Callable[[], torch.nn.Module], weights: str, seed: int) 
         torch.manual_seed(seed)
         network = build()
     if weights != "random":
-        found = read_weights(Path(weights))
-        for wrong in misfits(found, network.state_dict())[:1]:
-            raise InputError(f'"{weights}" does not fit your encoder: see {wrong}.')
-        network.load_state_dict({key: found[key] for key in network.state_dict()})
+        load_weights(network, weights, "your encoder")
     return network

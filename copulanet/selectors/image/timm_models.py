@@ -1,13 +1,12 @@
 """Any of timm's networks, up to one of its stages."""
 
 import re
-from pathlib import Path
 from typing import Any
 
 import torch
 
 from copulanet.errors import InputError, require, unknown
-from copulanet.selectors.image.weights import REMEDY, misfits, read_weights
+from copulanet.selectors.image.weights import REMEDY, load_weights
 
 POOLED = "pooled"
 """The layer that a classifier would read: the last stage, averaged over the picture."""
@@ -68,8 +67,5 @@ def _create(timm: Any, name: str, weights: str, options: dict[str, int]) -> Any:
             ) from error
     model = timm.create_model(name, pretrained=False, num_classes=0, **options)
     if weights != "random":
-        found = read_weights(Path(weights))
-        for wrong in misfits(found, model.state_dict())[:1]:
-            raise InputError(f'"{weights}" is not timm\'s {name}: {wrong} does not fit.')
-        model.load_state_dict({key: found[key] for key in model.state_dict()})
+        load_weights(model, weights, f"timm's {name}")
     return model

@@ -33,6 +33,15 @@ def misfits(found: Mapping[str, Any], needed: Mapping[str, torch.Tensor]) -> lis
     return [name for name in needed if getattr(found.get(name), "shape", 0) != needed[name].shape]
 
 
+def load_weights(network: torch.nn.Module, path: str, name: str) -> None:
+    """Give a network the weights in a file. `name` is what an error calls the network."""
+    found = read_weights(Path(path))
+    needed = network.state_dict()
+    if wrong := misfits(found, needed):
+        raise InputError(f'"{path}" is not {name}: {wrong[0]} does not fit.')
+    network.load_state_dict({key: found[key] for key in needed})
+
+
 def digest(state: Mapping[str, torch.Tensor]) -> str:
     hashed = hashlib.sha256()
     for name in sorted(state):
