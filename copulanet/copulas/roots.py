@@ -45,7 +45,8 @@ def invert_increasing(
         else:
             reached[~settled] = logit(function(v[~settled], given[~settled]))
         miss = reached - goal
-        settled = (xp.abs(miss) < tolerance) | (high - low < tolerance)
+        spacing = 2.0**-52 * xp.exp(low)  # near 1, no float lies inside a narrower bracket
+        settled = (xp.abs(miss) < tolerance) | (high - low < tolerance + spacing)
         if not holds(~settled):
             break
         rises = miss < 0

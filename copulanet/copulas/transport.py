@@ -66,12 +66,14 @@ class WeakTransport:
         """Store both h-functions, as evaluated on a square grid of the scores `WEAK_SCORES`."""
         grid = WEAK_SCORES
         forward, reverse = ndtri(np.clip([forward, reverse], 1e-15, 1 - 1e-15))
-        moves = np.empty((len(grid), len(grid)), dtype=np.complex64)
-        for at, other in enumerate(grid):
-            scores = np.maximum.accumulate(forward[:, at])
-            moves[:, at] = np.interp(grid, scores, grid - scores + 1j * (reverse[:, at] - other))
-        # A cell's value is a + b x + (c + d x) y. Real parts move the variable, and imaginary the
-        # other.
+        scores = np.maximum.accumulate(forward.T, axis=1)
+        # Real parts move the variable, and imaginary parts move the other one.
+        known = grid - scores + 1j * (reverse.T - grid[:, None])
+        # The rows are laid end to end, far apart, so that one call interpolates in all of them.
+        offsets = 100.0 * np.arange(len(grid))[:, None]
+        wanted = grid.clip(scores[:, :1], scores[:, -1:]) + offsets
+        moves = np.interp(wanted.T, (scores + offsets).ravel(), known.ravel()).astype(np.complex64)
+        # A cell's value is a + b x + (c + d x) y.
         down = np.diff(moves, axis=0)
         self._terms = [
             part[:, : len(grid) - 1].ravel()

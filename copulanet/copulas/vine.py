@@ -217,8 +217,9 @@ class RegularVine(SequentialDependence):
             for edge in chain
             if variable not in edge.transports and not edge.is_independent
         ]
-        strong = [each for each in todo if not each[1].is_weak]
-        list(parallel_map(lambda each: each[1].transport(each[0], _COARSE_NODES), strong))
+        for variable, edge in todo:
+            if not edge.is_weak:  # the arrays are so small that threads would slow it down
+                edge.transport(variable, _COARSE_NODES)
         todo = [each for each in todo if each[1].is_weak]
 
         def tabulate(some: slice) -> None:
