@@ -14,8 +14,6 @@ import sys
 from itertools import combinations
 from pathlib import Path
 
-os.environ["OMP_NUM_THREADS"] = "1"  # there is a process on each core
-
 import numpy as np
 import pandas as pd
 import pyvinecopulib as pv
@@ -85,6 +83,7 @@ def run(score, data, repeats):
         for seed in range(repeats)
         if len(table) >= n + 70
     ]
+    os.environ["OMP_NUM_THREADS"] = "1"  # there is a process on each core
     with multiprocessing.get_context("spawn").Pool() as pool:
         return pd.DataFrame(pool.map(score, tasks, 1)).groupby(["data", "n"], sort=False).mean()
 

@@ -2,6 +2,7 @@
 
 import json
 import multiprocessing
+import os
 import warnings
 from argparse import ArgumentParser
 from collections.abc import Callable, Sequence
@@ -39,5 +40,6 @@ def run(
 
 
 def _prepare() -> None:
+    os.environ["OMP_NUM_THREADS"] = "1"  # there is a process on each core
     threadpool_limits(1)
     warnings.simplefilter("ignore", UserWarning)
