@@ -13,6 +13,7 @@ from scipy import stats
 
 import copulanet as cn
 from copulanet.plots.heatmaps import smoothed_density
+from copulanet.presentation.text.numbers import p_equals
 
 FLOOD = Path(__file__).parents[2] / "examples/flood.csv"
 READERS = {
@@ -122,3 +123,8 @@ def test_a_slow_command_shows_progress_on_a_terminal_only():
     subprocess.run(command, stdout=subprocess.DEVNULL, stderr=terminal, check=True)
     assert re.search(rb"\(\d+ s\)", os.read(screen, 10_000))
     assert not subprocess.run(command, capture_output=True, check=True).stderr
+
+
+def test_a_p_value_in_a_sentence_has_no_exponent_and_is_never_zero():
+    written = [p_equals(p) for p in (0.0, 1e-5, 0.0042, 0.5)]
+    assert written == ["p < 0.001", "p < 0.001", "p = 0.004", "p = 0.500"]

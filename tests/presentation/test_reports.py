@@ -155,3 +155,14 @@ def test_a_measure_from_one_file_reaches_python_json_and_the_report(tmp_path):
     median = json.loads(record)["medians"]["rows"][0]
     assert median["lower"] < median["estimate"] == float(in_python) < median["upper"]
     assert f"The first median is {float(in_python):.0f}." in (tmp_path / "report.html").read_text()
+
+
+def test_an_event_in_three_columns_does_not_repeat_the_chart_of_return_levels(cli, tmp_path):
+    columns = ["--columns", "gdp", "income", "investment", "--transform", "log-loss"]
+    flags = [*columns, "--event", 0.01, 0.01, 0.05, "--return-levels", 10]
+    report = tmp_path / "x.html"
+    assert cli("fit", EXAMPLES / "us-macro.csv", *flags, "--report", report).status == 0
+    descriptions = re.findall(r'<img[^>]* alt="([^"]*)"', html.unescape(report.read_text()))
+    assert [each for each in descriptions if "over the observations" in each] == [
+        "Each column's return levels with their band, over the observations"
+    ]

@@ -188,9 +188,15 @@ class ReturnPeriodMeasures(ModelBase):
         data = self._fit.data
         given = asked.condition(data.columns)
         options: dict[str, Any] = asked.in_years | {"given": given}
+        has_isolines = bool(asked.periods) or (len(data.columns) == 2 and not given)
+
+        def levels_chart() -> "Figure":
+            return self._return_level_figure(asked.rate, asked.tail, given)
 
         def chart() -> "Figure":
             """Draw the isolines that were asked for, with any event, or else the event alone."""
+            if not has_isolines:
+                return levels_chart()
             if not asked.periods:
                 return self._event_figure(asked, table)
             shown = [data.columns.index(name) for name in found._data.columns]
@@ -198,26 +204,20 @@ class ReturnPeriodMeasures(ModelBase):
 
         if asked.event:
             table = self.return_periods(asked.event, **options)
-            yield event_answer(table, data, asked.event, chart)
+            yield event_answer(table, data, asked.event, chart, has_isolines)
         if asked.return_levels:
             levels = self.return_levels(asked.return_levels, **options)
-            yield levels_answer(
-                levels, data, lambda: self._return_level_figure(asked.rate, asked.tail, given)
-            )
+            yield levels_answer(levels, data, levels_chart)
         if asked.periods:
             found = self.isolines(asked.periods, asked.period_kind, **options)
             yield isolines_answer(found.curves, found.design, found.kind, found._data, chart)
 
     def _event_figure(self, asked: Questions, periods: pd.DataFrame) -> "Figure":
         """Draw an event among the isolines of a pair, or else each column's return levels."""
-        given = asked.condition(self._fit.data.columns)
-        if len(self._fit.data.columns) == 2 and not given:
-            years = np.array([10, 100]) / 10 ** np.floor(
-                np.log10(periods.attrs["events_per_year"]) / 2
-            )
-            with suppress(InputError):  # Some models and some rates have no such isolines.
-                return self.isolines(years.tolist(), **asked.in_years).plot(asked.event)
-        return self._return_level_figure(asked.rate, asked.tail, given)
+        years = np.array([10, 100]) / 10 ** np.floor(np.log10(periods.attrs["events_per_year"]) / 2)
+        with suppress(InputError):  # Some models and some rates have no such isolines.
+            return self.isolines(years.tolist(), **asked.in_years).plot(asked.event)
+        return self._return_level_figure(asked.rate, asked.tail)
 
     def _return_level_figure(
         self, events_per_year: float, tail: Tail, given: Any = None

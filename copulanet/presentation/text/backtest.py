@@ -13,7 +13,7 @@ from copulanet.presentation.sections import Picture, Section, listing
 from copulanet.presentation.text.data import source_sentences
 from copulanet.presentation.text.margins import margins_sentence
 from copulanet.presentation.text.names import filter_name
-from copulanet.presentation.text.numbers import level_in_words, p_value
+from copulanet.presentation.text.numbers import level_in_words, p_equals, p_value
 from copulanet.presentation.warnings import Message
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ def backtest_document(
     headline = (
         f"In {len(found.forecasts):,} forecasts, the loss exceeded the {level_in_words(q)} value "
         f"at risk {own.exceedances:.0f} times, where {own.expected:.1f} were expected. "
-        f"Christoffersen's test {outcome} the model (p = {own.conditional_coverage_p_value:.2g})."
+        f"Christoffersen's test {outcome} the model ({p_equals(own.conditional_coverage_p_value)})."
     )
     method = (
         f"The loss is {loss.formula}. Each forecast uses only earlier rows: "

@@ -19,7 +19,7 @@ from copulanet.presentation.reports.document import Document
 from copulanet.presentation.reports.pictures import evidence_figure
 from copulanet.presentation.sections import Code, Part, Picture, Section
 from copulanet.presentation.text.data import rows_used
-from copulanet.presentation.text.numbers import level_in_words, percent
+from copulanet.presentation.text.numbers import level_in_words, p_equals, percent
 from copulanet.presentation.text.selection import prior_sentences
 from copulanet.presentation.warnings import reworded
 from copulanet.selectors.cnn.evidence import Evidence
@@ -33,7 +33,7 @@ _CORNERS = {
 
 
 def fit_answer(test: GoodnessOfFit) -> Answer:
-    detail = f"Cramér-von Mises test, p = {test.p_value:.3g}, {test.replicates:,} replicates"
+    detail = f"Cramér-von Mises test, {p_equals(test.p_value)}, {test.replicates:,} replicates"
     if test.rejected:
         fit = (
             f"The data reject {test.label} at the 5% level ({detail}). It is the best of the "
@@ -42,7 +42,7 @@ def fit_answer(test: GoodnessOfFit) -> Answer:
     else:
         fit = f"The data do not reject {test.label} ({detail})."
     outcome = "is rejected" if test.independence_p_value < 0.05 else "is not rejected"
-    independence = f"Independence {outcome} (p = {test.independence_p_value:.3g})."
+    independence = f"Independence {outcome} ({p_equals(test.independence_p_value)})."
     record = {name: value for name, value in asdict(test).items() if name != "warnings"}
     return Answer(
         {"goodness_of_fit": record},
@@ -83,7 +83,7 @@ def credible_answer(table: pd.DataFrame) -> Answer:
 def versus_answer(found: Comparison) -> Answer:
     def outcome(favours_first: bool, p: float) -> str:
         closer = found.first if favours_first else found.second
-        return f"p = {p:.3g}: " + (
+        return f"{p_equals(p)}: " + (
             "neither is clearly closer" if p >= 0.05 else f"{closer} is closer"
         )
 

@@ -26,6 +26,11 @@ def p_value(p: float) -> str:
     return "<0.001" if p < 0.0005 else f"{p:.3f}"
 
 
+def p_equals(p: float) -> str:
+    """Write a p-value for a sentence, as "p = 0.042" or "p < 0.001"."""
+    return f"p = {p_value(p)}".replace("= <", "< ")
+
+
 def level_in_words(level: float) -> str:
     """Write a level in full, so that 0.975 is 97.5%."""
     return f"{100 * level:.10g}%"

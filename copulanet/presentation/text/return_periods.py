@@ -22,6 +22,7 @@ KINDS_OF_EVENT = {
     "kendall": "the event is rarer overall (Kendall)",
 }
 _CURVES = "Return periods, with their bands, over the observations"
+_LEVELS = "Each column's return levels with their band, over the observations"
 _OF_MANY = {"or": "any is worse", "and": "all are worse"}
 
 
@@ -31,7 +32,11 @@ def rate_sentence(per_year: float, from_dates: bool) -> str:
 
 
 def event_answer(
-    table: pd.DataFrame, data: Dataset, event: Sequence[float], draw: Callable[[], "Figure"]
+    table: pd.DataFrame,
+    data: Dataset,
+    event: Sequence[float],
+    draw: Callable[[], "Figure"],
+    has_isolines: bool,
 ) -> Answer:
     held = table.attrs["event_columns"]
     kinds = KINDS_OF_EVENT | (_OF_MANY if len(held) > 2 else {})
@@ -60,7 +65,7 @@ def event_answer(
         [headline],
         table.attrs["assumptions"],
         "return periods",
-        Picture(draw, _CURVES),
+        Picture(draw, _CURVES if has_isolines else _LEVELS),
     )
 
 
@@ -79,7 +84,7 @@ def levels_answer(table: pd.DataFrame, data: Dataset, draw: Callable[[], "Figure
         "A return level is the value that a column reaches or passes, in its bad tail, once in so "
         "many years."
     )
-    drawn = Picture(draw, "Each column's return levels with their band, over the observations")
+    drawn = Picture(draw, _LEVELS)
     return Answer(
         tabled("return_levels", _about(table), levels=table),
         Section("Return levels", [about, with_range(table, keys, 4), drawn, *_context(table)]),

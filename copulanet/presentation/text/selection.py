@@ -9,7 +9,7 @@ from copulanet.modelling.pair import PairFit
 from copulanet.modelling.ranking import PLAUSIBLE_SHARE, Candidate
 from copulanet.presentation.sections import Section, listing
 from copulanet.presentation.text.data import rows_used
-from copulanet.presentation.text.numbers import percent
+from copulanet.presentation.text.numbers import p_equals, percent
 from copulanet.selectors.prior import Prior
 from copulanet.selectors.selector import Selector
 
@@ -122,7 +122,7 @@ def _meaning(fit: PairFit) -> str:
     if not fit.shows_dependence:
         return (
             "The data show no clear dependence at all (rank correlation, "
-            f"p = {fit.p_values[0, 0]:.2f}), so the choice of model says little: independence "
+            f"{p_equals(fit.p_values[0, 0])}), so the choice of model says little: independence "
             "would serve as well."
         )
     if fit.is_u_shaped:

@@ -1,5 +1,6 @@
 """The warnings about fitted copulas."""
 
+from copulanet.presentation.text.numbers import p_equals
 from copulanet.presentation.warnings.words import Words
 
 WORDS = {
@@ -34,8 +35,10 @@ WORDS = {
         'families="all" takes it in.',
     ),
     "nothing fits": Words(
-        "No parametric model describes these data well: even the best, {label}, puts the rows in "
-        "the wrong parts of the square (p = {p:.1g}). Take every figure as rough.",
+        lambda label, p: (
+            f"No parametric model describes these data well: even the best, {label}, puts the rows "
+            f"in the wrong parts of the square ({p_equals(p)}). Take every figure as rough."
+        ),
         "nonparametric=True adds a kernel estimate.",
     ),
     "nearly perfect edge": Words(

@@ -1,5 +1,6 @@
 """The warnings about dependence between the rows, and about filters."""
 
+from copulanet.presentation.text.numbers import p_equals
 from copulanet.presentation.warnings.words import Words
 
 _FILTER = 'filters="auto" allows for that.'
@@ -55,8 +56,10 @@ WORDS = {
         "Model its changes instead, with transform=.",
     ),
     "dependence remains": Words(
-        'The shocks of "{column}" still show {what} (p = {p:.1g}), so the answer is less sure than '
-        "it looks.",
+        lambda column, what, p: (
+            f'The shocks of "{column}" still show {what} ({p_equals(p)}), so the answer is less '
+            "sure than it looks."
+        ),
         'Try another of the filters=, or combine them as in "ar+garch".',
     ),
     "independent periods": Words(
