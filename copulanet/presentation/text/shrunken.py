@@ -16,7 +16,8 @@ _MEMBERS_KEY = (
     "observed correlations towards the pattern, since a small sample measures each one poorly."
 )
 _FACTORS_KEY = (
-    "A factor is a driver that the columns share, and a loading is a column's correlation with it."
+    "A factor is a driver that the columns share, and a loading is a column's correlation with it. "
+    "These come from the observed correlations, before any shrinkage."
 )
 
 
