@@ -95,3 +95,5 @@ if __name__ == "__main__":
         .groupby(level=[0, 1], sort=False)
     )
     print(groups.mean().assign(ratio=groups.median().ratio).round(3).to_string())
+    gains = groups["over the vine"].agg(["sem", "min"]).dropna()
+    print(gains.set_axis(["standard error of the gain", "least gain"], axis=1).round(3).to_string())
