@@ -76,12 +76,12 @@ def on_gpu(xp: Namespace) -> bool:
 
 
 def special(xp: Namespace) -> Any:
-    """Return `scipy.special`, or CuPy's version of it."""
+    """Return the module of special functions: SciPy's on a CPU, and CuPy's on a GPU."""
     return importlib.import_module("cupyx.scipy.special") if on_gpu(xp) else scipy.special
 
 
 def sparse(xp: Namespace) -> Any:
-    """Return `scipy.sparse`, or CuPy's version of it."""
+    """Return the module of sparse matrices: SciPy's on a CPU, and CuPy's on a GPU."""
     return importlib.import_module("cupyx.scipy.sparse" if on_gpu(xp) else "scipy.sparse")
 
 
@@ -117,14 +117,14 @@ def to_host(array: Array) -> np.ndarray:
 
 
 def at_least(values: Array, floor: float) -> Array:
-    """Raise the values that are below a number to it. In NumPy, `clip` is faster than `maximum`."""
+    """Return the maximum of each value and the floor. NumPy's `clip` does that fastest."""
     if type(values) is np.ndarray and values.size > _MANY:
         return values.clip(floor, np.inf)
     return namespace(values).maximum(values, floor)
 
 
 def at_most(values: Array, ceiling: float) -> Array:
-    """Lower the values that are above a number to it."""
+    """Return the minimum of each value and the ceiling."""
     if type(values) is np.ndarray and values.size > _MANY:
         return values.clip(-np.inf, ceiling)
     return namespace(values).minimum(values, ceiling)

@@ -38,7 +38,7 @@ def write_atomically(path: str | os.PathLike[str], content: bytes | str | Iterab
 
 
 def _rename(source: Path, target: Path) -> None:
-    """Rename a file, and try again if that fails. Windows refuses while a file is being read."""
+    """Rename a file, with retries, since Windows cannot replace a file that is being read."""
     for _ in range(20):
         with suppress(PermissionError):
             source.replace(target)

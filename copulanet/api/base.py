@@ -137,7 +137,7 @@ class ModelBase:
     def _setting_in_years(
         self, events_per_year: float, tail: Tail, given: Any, level: float, seed: int
     ) -> Setting:
-        """Return what `_setting` does, together with the number of rows in a year."""
+        """Return the model for the next period, its assumptions, and the rows in a year."""
         data = self._fit.data
         setting = self._setting(tail, given, level, seed)
         return_periods.check_unfiltered(setting.model)

@@ -203,7 +203,7 @@ def risk(parser: ArgumentParser) -> None:
 
 
 def _each(parser: ArgumentParser) -> int | str:
-    """Return argparse's `nargs` for a flag that takes one value for each column.
+    """Return how many values a flag takes if it has one for each column: 2, or "+" for any.
 
     Before the file, a list of any length would take the file's name for a value.
     """

@@ -29,7 +29,7 @@ _SOLVERS = ("optimiser", "schedule")
 
 
 class _Refusal(BaseException):
-    """An InputError in disguise, since Hydra would print a line of its own before the message."""
+    """An error in the user's input. Hydra does not catch this type, so only our message shows."""
 
 
 def config_folder() -> Path:

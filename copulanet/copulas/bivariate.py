@@ -233,7 +233,7 @@ def conditional_quantile(copula: Bivariate, axis: int, low: Array, high: Array, 
 def rectangle_probability(
     copula: Bivariate, left: Array, right: Array, bottom: Array, top: Array
 ) -> Array:
-    """Return the probability of (replicates, 1) rectangles.
+    """Return each replicate's probability of a rectangle, whose ends are (replicates, 1).
 
     A side of no length holds its variable at a point, and the result is then a density in it.
     """

@@ -144,7 +144,7 @@ class Dependence(ABC):
         raise InputError(_NO_ROSENBLATT)
 
     def inverse_rosenblatt(self, levels: np.ndarray) -> np.ndarray:
-        """Invert `rosenblatt`."""
+        """Turn independent uniform numbers into points from the copula."""
         raise InputError(_NO_ROSENBLATT)
 
     def to_record(self, arrays: dict[str, np.ndarray]) -> dict[str, Any]:

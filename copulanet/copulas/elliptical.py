@@ -180,7 +180,7 @@ def _tail_table(df: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def student_quantile(u: Array, df: float) -> Array:
-    """Invert `student_cdf`."""
+    """Return the t quantile for any degrees of freedom, or the normal one."""
     xp = namespace(u)
     if math.isinf(df):
         return special(xp).ndtri(u)

@@ -61,7 +61,7 @@ def find_model(label: str) -> Model:
 
 
 def flip_table(models: Sequence[Model]) -> np.ndarray:
-    """Return, as (models, flips), the position in ALL_MODELS of each model after each flip."""
+    """Return (models, 4): where in ALL_MODELS each model's four mirror images are."""
     return _flip_table(tuple(models))
 
 

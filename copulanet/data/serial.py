@@ -75,7 +75,7 @@ def possible_cycles(index: pd.Index) -> list[Cycle]:
 
 
 def phase_of(cycle: str, dates: pd.DatetimeIndex, rows: float) -> np.ndarray:
-    """Return the time of each date, in units of the cycle: a year, a week or a day.
+    """Convert each date to a number of years, weeks or days, whichever `cycle` names.
 
     The fractional part is the date's place in the cycle. `rows` is the number of rows in a cycle.
     """

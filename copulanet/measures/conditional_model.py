@@ -52,7 +52,7 @@ class _Conditioning:
         return np.where(share <= 0, 0.0, np.where(share >= 1, 1.0, ndtr(scores)))
 
     def inverse(self, column: int, level: Any) -> np.ndarray:
-        """Invert `forward`."""
+        """Return a column's conditional quantiles, on the copula scale."""
         low, high = self._ends(column)
         level = np.atleast_2d(level) + 0 * low
         share = ndtr(_interpolate(ndtri(inside(level)), self._table(column), _SCORES))

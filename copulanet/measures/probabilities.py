@@ -109,9 +109,10 @@ def _draw_any_beyond(
 def _kendall(
     model: JointModel, columns: list[int], either: np.ndarray, levels: np.ndarray
 ) -> np.ndarray:
-    """Return the probability of Kendall's event, which is a point whose OR event is rarer.
+    """Return the probability behind Kendall's return period.
 
-    `either` is the probability of the OR event with which it is compared.
+    That is the probability of drawing a point whose own OR probability, that any column is more
+    adverse than the point's, is below `either`.
 
     Every column of such a point is that rare by itself, so only that corner is searched.
     """

@@ -228,7 +228,7 @@ def infer_many(
 def restored_learned(
     columns: ColumnModels, record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
 ) -> LearnedFit:
-    """Rebuild the fit of a network for simulators, from its record in a model file."""
+    """Load from a model file a fit that was made by a network trained on simulators."""
     scenario = record["scenario"]
     models = SimulatedModel.all_of(scenario, ())
     posteriors = arrays.get(record["posteriors"])

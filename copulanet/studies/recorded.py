@@ -45,7 +45,10 @@ def _by_kind_and_size(
     counts: Mapping[int, int],
     judge: Callable[[Batch], pd.DataFrame],
 ) -> Any:
-    """Score the samples by kind of data and by size, and also pooled over each of the two."""
+    """Score a selector on simulated samples, and group the scores by kind of data and by n.
+
+    Further groups, labelled "all", pool every n of one kind, and every kind at one n.
+    """
     frames = []
     for kind in kinds:
         for n, count in counts.items():

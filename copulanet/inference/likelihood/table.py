@@ -29,8 +29,9 @@ _building = threading.Lock()
 def tabulated(
     families: Sequence[Family], nodes: tuple[float, ...], scores: Array, weights: Array | None
 ) -> dict[Family, Array]:
-    """Return each family's log-likelihood: (4 flips, samples, shapes, strengths).
+    """Return each family's log-likelihood on its grid of parameters, in all four rotations.
 
+    Each array is (rotations, samples, shapes, strengths).
     `scores` are the (samples, 2, n) normal scores, all within the splines' reach.
     """
     xp = namespace(scores)

@@ -160,7 +160,10 @@ def quantile_method(source: Any) -> str | None:
 def restored_distribution(
     record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
 ) -> Distribution:
-    """Rebuild a distribution from a model file. A name is only looked up among SciPy's."""
+    """Rebuild a distribution from a model file.
+
+    A name in the file must be that of a SciPy distribution, so the file cannot run other code.
+    """
     if record["form"] == "scipy":
         import scipy.stats  # slow to import
 

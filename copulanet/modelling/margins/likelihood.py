@@ -125,7 +125,7 @@ class MarginLikelihood:
         return np.column_stack([*shapes, loc, scale])
 
     def coordinates(self, parameters: np.ndarray) -> np.ndarray:
-        """Invert `parameters`."""
+        """Convert the shapes, location and scale to the unconstrained scale of the search."""
         *shapes, loc, scale = parameters.T
         median, spread = self._standard_spread(shapes)
         origin, unit = self._units
@@ -137,9 +137,10 @@ class MarginLikelihood:
         return np.column_stack(columns)
 
     def _standard_spread(self, shapes: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        """Return the median and interquartile range at unit scale, or 0 and 1 if not needed.
+        """Return the median and interquartile range of the family at location 0 and scale 1.
 
-        The end point and the scale of a positive family are nearly collinear with its shape.
+        The end point and the scale of a positive family are nearly collinear with its shape, so
+        it is parameterised by these two instead. Where that is not needed, they are 0 and 1.
         """
         is_slow = isinstance(self.family, FromScipy)
         if not self.family.is_positive or self.loc is not None or is_slow or not shapes:

@@ -92,7 +92,7 @@ class Margin(ABC):
         return 1 - self.below(x) if self.variable.sign > 0 else self.cdf(x)
 
     def return_level(self, probability: Any) -> np.ndarray:
-        """Invert `exceedance`."""
+        """Return the value that is reached or passed, in the adverse tail, with a probability."""
         probability = np.asarray(probability, dtype=float)
         return self.quantile(1 - probability if self.variable.sign > 0 else probability)
 

@@ -63,7 +63,7 @@ class EdgeFit:
     def restored(
         cls, record: Mapping[str, Any], arrays: Mapping[str, np.ndarray], n: int
     ) -> "EdgeFit":
-        """Rebuild an edge from a model file. An older one has no number of rows, and gets `n`."""
+        """Rebuild an edge from a model file. If the file omits its sample size, that is `n`."""
         edge = restored_edge(record, arrays)
         return cls(edge, dict(record["probabilities"]), Copula(*record["best"]), record.get("n", n))
 

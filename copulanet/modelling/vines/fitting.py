@@ -187,7 +187,7 @@ def fit_vine(
 def restored_vine(
     columns: ColumnModels, record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
 ) -> VineFit:
-    """Rebuild a vine from a model file. The keys that are optional are absent from older files."""
+    """Rebuild a fitted vine from a model file. Entries that an older file lacks get defaults."""
     is_uniform = any(kind == "taken as uniform" for kind, _ in record["notes"])
     scale = CopulaScale(*record.get("scale", ("interval", is_uniform)))
     n = columns.data.n

@@ -36,7 +36,7 @@ class Message(str):
 
 
 def word(notes: Iterable[Note]) -> tuple[Message, ...]:
-    """Turn notes into the sentences that a Python user sees."""
+    """Write each warning as a sentence, with its remedy in terms of Python's arguments."""
     messages = []
     for each in _merged(notes, _MANY):
         messages.append(Message(_word(each, "python")))

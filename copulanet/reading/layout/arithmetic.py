@@ -22,7 +22,7 @@ _WITNESSES = 3
 
 @dataclass(frozen=True)
 class Runs:
-    """Sums over blocks of consecutive rows, with which a suspected row of totals is compared.
+    """The column sums of blocks of rows, used to tell whether another row is their total.
 
     Each array has a row for each block, and a column for each column of the table.
     """

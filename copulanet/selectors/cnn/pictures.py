@@ -19,7 +19,7 @@ _SOFTNESS = 1.4
 """With the half cell that a point spans, this blurs it by a standard deviation of 0.7 cells."""
 _UNDECIDED = 1e-9
 _SIGNS = np.array([[1, 1], [-1, 1], [1, -1], [-1, -1]])
-"""Of the two variables, under each flip."""
+"""The signs of the two variables in each of a sample's four mirror images."""
 
 
 class Pictures(NamedTuple):

@@ -151,5 +151,5 @@ class Head:
 
 
 def majority(votes: Array, probabilities: Array) -> Array:
-    """Return the class with the most votes. Its probability settles a draw."""
+    """Return the class with the most votes. A tie goes to the more probable class."""
     return (votes + probabilities / 2).argmax(axis=1)
