@@ -79,7 +79,8 @@ class _Sites:
     def tabulate(
         self, family: Family, formula: Formula, parameters: Sequence[Array], bottom: float = 0.0
     ) -> Array:
-        """Evaluate a formula at every point, for each of some parameters.
+        """Evaluate a function of the copula, with a row for each point and a column for each
+        set of parameters.
 
         Two further rows hold its values on the square's edges: `bottom` at v = 0, and 0 on the
         others.
