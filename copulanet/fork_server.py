@@ -16,6 +16,20 @@ _PRELOADED = [
 _SET_BY_LAUNCHERS = ("TORCHELASTIC_RUN_ID", "SLURM_NTASKS")
 
 
+class InheritedEnvironment:
+    """The process that receives this adopts the environment variables of the one that sent it.
+
+    A rank would otherwise have those of the moment when the server started. They lack any that
+    were set later, such as the address of the service through which W&B logs.
+    """
+
+    def __getstate__(self) -> dict[str, str]:
+        return dict(os.environ)
+
+    def __setstate__(self, variables: dict[str, str]) -> None:
+        os.environ.update(variables)
+
+
 def start_method() -> str:
     """Start the fork server if this platform has one, and return the method for starting ranks."""
     if "forkserver" not in multiprocessing.get_all_start_methods():

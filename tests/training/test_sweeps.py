@@ -13,7 +13,8 @@ from tests import jobs
 SWEEP = ["-m", "experiment=fixed", *jobs.LIGHT, "scenario.n=30"]
 
 
-def test_a_two_rank_sweep_makes_one_tracked_run_a_job(tmp_path, cli, wandb_folders):
+def test_a_two_rank_sweep_makes_one_tracked_run_a_job(tmp_path, cli, wandb_folders, monkeypatch):
+    monkeypatch.delenv("WANDB_SERVICE", raising=False)  # as a user has no service running yet
     options = ["scenario.tau=0.3,0.7", "trainer.devices=2", "logger=wandb", "logger.offline=true"]
     jobs.finish(jobs.start(tmp_path, *SWEEP, *options))
     sweep = tmp_path / "run"

@@ -8,6 +8,7 @@ from pytorch_lightning import Trainer
 from pytorch_lightning.trainer.connectors.signal_connector import _SignalConnector
 
 from copulanet.errors import InputError, unknown
+from copulanet.fork_server import InheritedEnvironment
 from copulanet.training.runtime.logs import LogSettings
 
 FOR_ANY_LOOP = ("deterministic", "profiler", "detect_anomaly", "inference_mode")
@@ -60,9 +61,10 @@ class _UntouchedSignals(_SignalConnector):
 
 
 class RankTrainer(Trainer):
-    """This trainer leaves signals alone, and passes our log settings to the ranks it starts."""
+    """This trainer leaves signals alone, and gives its ranks our log settings and environment."""
 
     def __init__(self, **arguments: Any) -> None:
         super().__init__(**arguments)
         self._signal_connector = _UntouchedSignals(self)
         self.log_settings = LogSettings()
+        self.environment_variables = InheritedEnvironment()
