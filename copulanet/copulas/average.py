@@ -1,4 +1,4 @@
-"""A weighted average of copulas of any number of variables, and a batch of unlike replicates."""
+"""A weighted average of copulas of any number of variables, and its replicates."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -55,7 +55,7 @@ class AveragedDependence(SequentialDependence):
 
 @dataclass(frozen=True, eq=False)
 class UnlikeReplicates(SequentialDependence):
-    """A batch of replicates that need not share a family or a structure.
+    """A batch of replicates of a copula, which may differ in family or in structure.
 
     Each is a copula of its own, or one row of a batch that several of them share.
     """
@@ -82,12 +82,12 @@ class UnlikeReplicates(SequentialDependence):
 def _in_parts(
     parts: Sequence[tuple[np.ndarray, Dependence]], levels: np.ndarray, ranges: Ranges
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Draw the rows that each mask marks from its own copula."""
+    """Draw from several copulas, each of which fills the rows that its mask marks."""
     points = np.empty(levels.shape)
     weights = np.empty(levels.shape[:-1])
 
     def part(end: np.ndarray, is_own: np.ndarray) -> np.ndarray:
-        """Return one end of a range for the marked rows.
+        """Select the marked rows from the lower or the upper ends of a condition's range.
 
         An end that all the draws share is not repeated, so that it is transformed only once.
         """

@@ -208,9 +208,10 @@ def evaluate(copula: Bivariate, method: str, u: Array, v: Array) -> Array:
 
 
 def conditional_quantile(copula: Bivariate, axis: int, low: Array, high: Array, q: Array) -> Array:
-    """Return quantiles of one variable when that on `axis` lies between `low` and `high`.
+    """Return conditional quantiles of one variable, given that the other lies in a range.
 
-    The three arrays broadcast together. Equal ends hold the variable at a point.
+    The condition is that the variable on `axis` lies between `low` and `high`. The three arrays
+    broadcast together. Equal ends hold the variable at a point.
     """
     xp = namespace(q)
     low, high, q = xp.broadcast_arrays(xp.asarray(low), xp.asarray(high), q)
@@ -233,9 +234,10 @@ def conditional_quantile(copula: Bivariate, axis: int, low: Array, high: Array, 
 def rectangle_probability(
     copula: Bivariate, left: Array, right: Array, bottom: Array, top: Array
 ) -> Array:
-    """Return each replicate's probability of a rectangle, whose ends are (replicates, 1).
+    """Return the probability of a rectangle in the unit square, under each replicate.
 
-    A side of no length holds its variable at a point, and the result is then a density in it.
+    Each of the rectangle's four ends is (replicates, 1). A side of no length holds its variable at
+    a point, and the result is then a density in it.
     """
     xp = namespace(left)
     u = xp.hstack([right, left, right, left])

@@ -38,9 +38,10 @@ def tau_prior(grid: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Chains:
-    """The Markov chains of tau under every setting of every kind of change.
+    """The Markov chains that Kendall's tau may follow, for each kind of change.
 
-    They suit a record of `length` rows. The first setting is the constant copula.
+    A setting is one kind of change, with one choice of its speed or other parameters. Each setting
+    has a chain that suits a record of `length` rows. The first is the constant copula.
     """
 
     length: float
@@ -48,12 +49,12 @@ class Chains:
 
     @cached_property
     def kind(self) -> np.ndarray:
-        """The position in KINDS of each setting's kind of change."""
+        """The kind of change that each Markov chain describes, as a position in KINDS."""
         return np.repeat(np.arange(5), [1, *map(len, (_DRIFTS, _TRENDS, _BREAKS, _REVERSIONS))])
 
     @cached_property
     def prior(self) -> np.ndarray:
-        """Each setting's prior probability. The constant copula has one half."""
+        """Each Markov chain's prior probability. The constant copula has one half."""
         weights = np.ones(len(self.kind))
         weights[self.kind == 4] = tau_prior(np.array(_REVERSIONS)[:, 0])
         shares = np.where(self.kind == 0, 1 / 2, 1 / 8)
@@ -61,14 +62,14 @@ class Chains:
 
     @cached_property
     def initial(self) -> np.ndarray:
-        """The (settings, states) distribution of the state before the first row."""
+        """Each Markov chain's distribution of tau before the first row, as (chains, states)."""
         start = np.tile(tau_prior(GRID), (len(self.kind), 1))
         mean, deviation, _ = np.array(_REVERSIONS).T[..., None]
         start[self.kind == 4] = np.exp(-0.5 * ((GRID - mean) / deviation) ** 2)
         return np.asarray(start / start.sum(axis=1, keepdims=True))
 
     def transition(self, gap: float) -> np.ndarray:
-        """Return the (settings, from, to) transition matrices for a gap of so many rows."""
+        """Return each Markov chain's transition matrix over a gap of so many rows."""
         if gap not in self._transitions:
             own = _exponential(self._rates * gap)
             self._transitions[gap] = np.concatenate([own, _reversion_transition(gap)])
@@ -98,7 +99,7 @@ class Chains:
 
 
 def _reversion_rates() -> np.ndarray:
-    """Return the jump rates of the mean-reverting settings.
+    """Return the transition rates of the Markov chains in which tau reverts to a mean.
 
     Under Barker's acceptance rule, the stationary distribution of each chain is normal.
     """
@@ -110,7 +111,7 @@ def _reversion_rates() -> np.ndarray:
 
 @lru_cache(32)
 def _reversion_transition(gap: float) -> np.ndarray:
-    """Return the transitions of the mean-reverting settings, which all records share."""
+    """Return the transition matrices of the mean-reverting chains over a gap of `gap` rows."""
     return _exponential(_reversion_rates() * gap)
 
 

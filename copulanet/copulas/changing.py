@@ -85,7 +85,7 @@ def stack_of(
 
 
 def _sample_states(weights: np.ndarray, count: int, seed: int) -> np.ndarray:
-    """Draw (3, count) settings, families and states, by their weights."""
+    """Draw `count` combinations of Markov chain, family and tau, as a (3, count) array."""
     order = permutations(seed, "states", np.arange(1), count)[0]
     by_state = weights.T  # Evenly spread positions are then evenly spread in tau.
     return np.array(np.unravel_index(systematic(by_state, count)[order], by_state.shape))[::-1]

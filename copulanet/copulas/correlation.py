@@ -67,7 +67,10 @@ class FactorMatrix:
 
     @cached_property
     def _spectrum(self) -> tuple[Array, Array]:
-        """The leading eigenvectors and eigenvalues of I + B B', where B = A / sqrt(D)."""
+        """The leading eigenvectors and eigenvalues of the matrix, once D is scaled to 1.
+
+        That matrix is I + B B', where B = A / sqrt(D).
+        """
         scaled = self.loadings / self.uniqueness[:, None] ** 0.5
         if not scaled.size:
             return scaled, scaled.sum(axis=0)

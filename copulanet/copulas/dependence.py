@@ -81,16 +81,20 @@ class Dependence(ABC):
         return self._pool.draw_given(n, seed, ranges)
 
     def box_probability(self, levels: np.ndarray, ranges: Ranges) -> np.ndarray:
-        """Return (replicates, 1): the probability that each variable lies within its range.
+        """Return the probability that all variables lie within their ranges, by replicate.
 
-        `levels` are (replicates, draws, d) uniform numbers, for a copula that must simulate it.
+        The result is (replicates, 1). `levels` are (replicates, draws, d) uniform numbers, for a
+        copula that must simulate it.
         """
         return np.asarray(self.draw_within(levels, ranges)[1].mean(axis=1, keepdims=True))
 
     def cell_probabilities(
         self, levels: np.ndarray, ranges: Ranges, variable: int, edges: np.ndarray
     ) -> np.ndarray:
-        """Split `box_probability` into cells, by a variable's (replicates, cells + 1) edges."""
+        """Return the joint probability of the ranges, with one variable cut into intervals.
+
+        `edges` are the ends of the intervals, as (replicates, intervals + 1).
+        """
         boxes = ({**ranges, variable: (low, high)} for low, high in pairwise(edges.T[..., None]))
         return np.hstack([self.box_probability(levels, box) for box in boxes])
 

@@ -146,7 +146,10 @@ class Pool:
 
 
 def _clipped(points: np.ndarray, ranges: Ranges) -> np.ndarray:
-    """Move (replicates, n, d) draws to the nearest values that meet the condition exactly."""
+    """Clip draws to the ranges of a condition, so that they meet it exactly.
+
+    The draws are (replicates, n, d).
+    """
     for column, ends in ranges.items():
         low, high = (np.reshape(end, (-1, 1)) for end in ends)
         points[..., column] = np.clip(points[..., column], low, high)

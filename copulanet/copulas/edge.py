@@ -92,7 +92,7 @@ class Edge:
         return value, self.conditional(self.partner(variable), other, value)
 
     def transport(self, variable: int, *nodes: int) -> Transport | WeakTransport:
-        """Return the tables that invert one end's conditional distribution function."""
+        """Return the interpolation table that inverts one variable's h-function on this edge."""
         if variable not in self.transports:
             ends = variable, self.partner(variable)
             self.transports[variable] = Transport(
@@ -102,7 +102,7 @@ class Edge:
 
     @cached_property
     def transports(self) -> dict[int, Transport | WeakTransport]:
-        """The tables that have been made so far, by variable."""
+        """The interpolation tables of inverse h-functions that have been built, by variable."""
         return {}
 
 

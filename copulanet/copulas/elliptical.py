@@ -122,13 +122,19 @@ class EllipticalCopula(SequentialDependence):
         return points, innovations, weights
 
     def _spread(self, innovations: Array) -> Array:
-        """Return the conditional scale of a multivariate t, given (..., k) uncorrelated values."""
+        """Return the factor by which conditioning rescales the other variables of a t vector.
+
+        `innovations` are the (..., k) values that are conditioned on, made uncorrelated.
+        """
         squares = (innovations**2).sum(axis=-1)
         return ((1 + squares / self.df) / (1 + innovations.shape[-1] / self.df)) ** 0.5
 
     def _given(self, held: tuple[int, ...]) -> tuple[Array, Array, FactorMatrix]:
-        """Return the held variables' Cholesky factor, and the others' regression on their
-        innovations with its residual covariance."""
+        """Return the conditional distribution of the free variables, given the held ones.
+
+        The result is the held variables' Cholesky factor, the regression of the free variables on
+        their innovations, and the residual covariance of that regression.
+        """
         if held not in self._regressions:
             xp = namespace(self.correlation.loadings)
             own = self.correlation.subset(list(held))

@@ -11,7 +11,10 @@ AnyCopula = TypeVar("AnyCopula", bound=Mixture | CopulaStack)
 
 
 def mirrored(copula: AnyCopula, flip: int) -> AnyCopula:
-    """Mirror the first variable if bit 1 of `flip` is set, and the second if bit 2 is."""
+    """Return the copula after one or both of its variables have changed sign.
+
+    The first variable does so if bit 1 of `flip` is set, and the second if bit 2 is.
+    """
     if isinstance(copula, CopulaStack):
         groups = [group._replace(model=flipped(group.model, flip)) for group in copula.groups]
         return cast(AnyCopula, CopulaStack(groups, copula.count))

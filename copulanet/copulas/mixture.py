@@ -73,8 +73,9 @@ class Mixture(Bivariate):
         return np.concatenate([group.weights for group in self._groups])
 
     def _by_group(self, method: str, u: Array, v: Array) -> Iterator[tuple[Array, Array]]:
-        """Yield, for each model, its members' weights and their (members, points) values of a
-        method.
+        """Evaluate a method, such as `cdf`, for every member of the mixture.
+
+        Yield, for each model, its members' weights and their values as (members, points).
         """
         xp = namespace(u)
         for group in self._groups:

@@ -22,7 +22,7 @@ _DEGREES = (0, 90, 270, 180)
 
 
 def mirror(first: Array, second: Array, flip: int, top: int = 1) -> tuple[Array, Array]:
-    """Reflect two variables on the scale from 0 to `top`."""
+    """Reflect one or both of two variables, which lie from 0 to `top`, as `flip` says."""
     return top - first if flip & 1 else first, top - second if flip & 2 else second
 
 
@@ -52,7 +52,7 @@ class Model:
 
     @property
     def sign(self) -> int:
-        """The sign that users see on the first parameter."""
+        """The sign of the first parameter as users see it, which is -1 for a negative rho."""
         return -1 if self.family.symmetric and self.negative else 1
 
     @property

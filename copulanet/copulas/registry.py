@@ -29,7 +29,7 @@ ALL_FAMILIES = (*FAMILIES, BB1(), BB6(), BB7(), BB8(), TAWN1, TAWN2, Independenc
 
 
 def flipped(model: Model, flip: int) -> Model:
-    """Return the model that describes data from `model` once they are mirrored by `flip`."""
+    """Return the model of data from `model` after one or both variables change sign."""
     family = model.family
     turned = Model(model.family, model.flip ^ flip)
     if not family.symmetric:
@@ -61,7 +61,7 @@ def find_model(label: str) -> Model:
 
 
 def flip_table(models: Sequence[Model]) -> np.ndarray:
-    """Return (models, 4): where in ALL_MODELS each model's four mirror images are."""
+    """Return the positions in ALL_MODELS of each model's four reflections, as (models, 4)."""
     return _flip_table(tuple(models))
 
 

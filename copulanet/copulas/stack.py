@@ -13,7 +13,7 @@ from copulanet.copulas.model import Model
 
 
 class Rows(NamedTuple):
-    """The copulas of a stack that share one model."""
+    """The copulas within a `CopulaStack` that have the same family and rotation."""
 
     model: Model
     rows: np.ndarray

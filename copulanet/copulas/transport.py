@@ -1,4 +1,4 @@
-"""One step of drawing from a vine, by table.
+"""The inverse of an edge's h-function by interpolation, for drawing quickly from a vine.
 
 A mixture's h-function has no closed inverse, and finding its root for every draw on every edge is
 slow. In normal scores the inverse is smooth, and for a Gaussian pair it is a plane; so a cubic
@@ -57,9 +57,10 @@ WEAK_SCORES = np.linspace(-5, 5, 19)
 
 
 class WeakTransport:
-    """A cheaper approximation to `Transport`, for a copula that is near independence.
+    """A cheaper table of the inverse h-function, for a copula that is near independence.
 
-    Those small moves are interpolated linearly, so one evaluation on a coarse grid is enough.
+    Such a copula moves a normal score only a little. The move is interpolated linearly, so one
+    evaluation on a coarse grid is enough.
     """
 
     def __init__(self, forward: np.ndarray, reverse: np.ndarray) -> None:

@@ -106,7 +106,7 @@ class RegularVine(SequentialDependence):
         return {"kind": "vine", "trees": trees}
 
     def conditions_exactly(self, variables: Iterable[int]) -> bool:
-        """Say whether these variables make a vine of their own, and so can come first."""
+        """Say whether these variables form a sub-vine, so that conditioning on them is exact."""
         own = frozenset(variables)
         return len(own) < 2 or any(edge.variables == own for edge in self.trees[len(own) - 2])
 
@@ -130,9 +130,7 @@ class RegularVine(SequentialDependence):
         return self._forward(u, density=True)[0]
 
     def rosenblatt(self, u: np.ndarray) -> np.ndarray:
-        """Return each variable's distribution function, given those before it in the order of
-        drawing.
-        """
+        """Return the Rosenblatt transform, with the variables in the order of drawing."""
         wanted = {
             (at, chain[-1].variables - {at} if chain else frozenset())
             for at, chain in self.order(self.leading)

@@ -54,7 +54,7 @@ class Archimedean(Family):
         return self.log_joint(x, y, *parameters) - margins
 
     def log_joint(self, x: Array, y: Array, *parameters: Any) -> Array:
-        """Return the log of the density's numerator, psi''(t)."""
+        """Return log psi''(t), which is the log of the numerator of the copula density."""
         log_t = log_add(x, y)
         log_slope, elasticity = self.derivatives(log_t, *parameters)
         return log_slope + namespace(x).log(at_least(elasticity, 1e-300)) - log_t
@@ -114,7 +114,7 @@ def outer_power_draw(
 
 
 def split_strength(strength: Array, shape: Array) -> tuple[Array, Array]:
-    """Split a strength into the base copula's tau and the outer power delta.
+    """Split the strength of a BB copula into its base family's tau and its outer power.
 
     They satisfy 1 - strength = (1 - the base copula's tau) / delta.
 

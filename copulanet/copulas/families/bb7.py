@@ -73,7 +73,10 @@ class BB7(Archimedean):
 
 
 def _inner(log_t: Array, delta: Array) -> tuple[Array, Array]:
-    """Return log(s / delta) and s, where s = log(1 + t). Joe's psi is applied to s / delta."""
+    """Return the argument at which BB7 applies Joe's inverse generator, in two forms.
+
+    With s = log(1 + t), that argument is s / delta. The result is log(s / delta) and s.
+    """
     xp = namespace(log_t)
     floored = at_least(log_t, _LINEAR)
     log_sum = log1p_exp(floored)

@@ -88,7 +88,7 @@ class BB8(Archimedean):
 
 
 def _cut_exponent(theta: Array, delta: Array) -> Array:
-    """Return -theta log(1 - delta)."""
+    """Return the exponent of Joe's generator at the cut-off, -theta log(1 - delta)."""
     xp = namespace(theta)
     return -theta * xp.log(xp.maximum(1 - delta, _LEAST_CUT))
 

@@ -45,7 +45,10 @@ class Clayton(TauFamily):
 
 
 def log_remainder(x: Array, y: Array, theta: Array) -> Array:
-    """Return log(e^(theta x) + e^(theta y) - 1) - theta max(x, y), without overflow."""
+    """Return the log of the sum in Clayton's formula, less its largest exponent.
+
+    That is log(e^(theta x) + e^(theta y) - 1) - theta max(x, y), which cannot overflow.
+    """
     xp = namespace(x)
     return xp.log1p(-fading_exp(-theta * xp.abs(x - y)) * xp.expm1(-theta * xp.minimum(x, y)))
 

@@ -78,11 +78,14 @@ class Family(ABC):
         """Return log c(u, v) from the `scores` of u and v. It must be elementwise throughout."""
 
     def log_joint(self, x: Array, y: Array, /, *parameters: Any) -> Array:
-        """Return the log density before the `log_margin` of each score is subtracted."""
+        """Return the part of the log density that depends on both variables.
+
+        The log density is this, less the `log_margin` of each score.
+        """
         return self.log_density(x, y, *parameters)
 
     def log_margin(self, x: Array, /, *parameters: Any) -> Array | None:
-        """Return the log of a divisor of the density that depends on one score alone.
+        """Return the term of the log density that depends on one variable, to be subtracted.
 
         It is kept apart if it is costly, so that it can be computed once for each rank.
         """
@@ -97,10 +100,10 @@ class Family(ABC):
 
     @abstractmethod
     def shortfall(self, x: Array, y: Array, /, *parameters: Any) -> Array:
-        """Return min(u, v) - C(u, v) from the `scores`. It is the mass of a quadrant off the
-        diagonal.
+        """Return the gap between the copula and perfect dependence, min(u, v) - C(u, v).
 
-        It must keep its relative precision where it is tiny, which differences of C would lose.
+        It is computed from the `scores`, and is the mass of a quadrant off the diagonal. It must
+        keep its relative precision where it is tiny, which differences of C would lose.
         """
 
     @abstractmethod
@@ -108,15 +111,17 @@ class Family(ABC):
         """Return Kendall's tau."""
 
     def tail_dependence(self, *parameters: Any) -> dict[str, Array]:
-        """Return the non-zero coefficients of tail dependence, by "lower", "upper" and "opposite"
-        corner.
+        """Return the coefficients of tail dependence that are not zero, by corner.
+
+        The corners are "lower", "upper" and "opposite".
         """
         return {}
 
     def needle(self, u: Array, v: Array) -> tuple[Array, Array] | None:
-        """Locate any peak in the likelihood of (samples, n) points that a grid would miss.
+        """Locate any peak in the likelihood that is so narrow that a grid would miss it.
 
-        Strengths and shapes to try, both (places, samples). Most families have no such peak.
+        The points are (samples, n). The result is the strengths and the shapes to try, both as
+        (places, samples). Most families have no such peak.
         """
         return None
 

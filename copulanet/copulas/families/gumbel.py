@@ -40,9 +40,10 @@ class Gumbel(TauFamily):
         return -xp.exp(-larger) * xp.expm1(-larger * xp.expm1(growth))
 
     def hinv(self, u: Array, w: Array, theta: Array) -> Array:
-        """Solve x expm1(g) + (theta - 1) g = -log w for the growth g of `log_conditional`.
+        """Invert the conditional distribution function, by Newton's method.
 
-        The left side is convex, so Newton's method falls steadily from an upper bound.
+        It solves x expm1(g) + (theta - 1) g = -log w for the growth g of `log_conditional`. The
+        left side is convex, so Newton's method falls steadily from an upper bound.
         """
         xp = namespace(u)
         x = -xp.log(u)

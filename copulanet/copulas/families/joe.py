@@ -75,8 +75,9 @@ class Joe(TauFamily):
         return u, v
 
     def tau(self, theta: Array) -> Array:
-        """Return Kendall's tau, 1 - 2 (digamma(2 + x) - digamma(2)) / (theta x), with x = 2 / theta
-        - 1.
+        """Return Kendall's tau, in closed form from the digamma function.
+
+        With x = 2 / theta - 1, it is 1 - 2 (digamma(2 + x) - digamma(2)) / (theta x).
         """
         xp = namespace(theta)
         digamma = special(xp).digamma

@@ -110,8 +110,9 @@ class Tawn(Family):
         return -xp.exp(-larger) * xp.expm1(-_excess(larger, xp.minimum(x, y), own, other, theta))
 
     def sample(self, seeds: Sequence[Array], psi: Array, theta: Array) -> tuple[Array, Array]:
-        """Draw by Khoudraji's device: the larger of a Gumbel draw and a uniform one, each to a
-        power.
+        """Draw from the copula by Khoudraji's device.
+
+        Each variable is the larger of a Gumbel draw and a uniform one, each raised to a power.
         """
         xp = namespace(seeds[0])
         (joint, whole) = GUMBEL.sample(seeds[:4], theta)
@@ -120,8 +121,9 @@ class Tawn(Family):
         return (shared, whole) if self._is_first else (whole, shared)
 
     def tau(self, psi: Array, theta: Array) -> Array:
-        """Return Kendall's tau, 1 less the integral of l_x l_y / l^2 along x + y = 1, for l = -log
-        C.
+        """Return Kendall's tau, by numerical integration.
+
+        For l = -log C, it is 1 less the integral of l_x l_y / l^2 along x + y = 1.
         """
         xp = namespace(psi)
         psi = psi[..., None]
@@ -156,7 +158,10 @@ class Tawn(Family):
 
 
 def _excess(x: Array, y: Array, own: Array, other: Array, theta: Array) -> Array:
-    """Return -log C - x, where `own` and `other` are the asymmetry parameters of x and of y."""
+    """Return -log(C(u, v) / u), from x = -log u and y = -log v.
+
+    `own` and `other` are the asymmetry parameters of x and of y.
+    """
     return (1 - other) * y + own * x * namespace(x).expm1(log_growth(own * x, other * y, theta))
 
 
