@@ -46,23 +46,24 @@ class RowBootstrap:
 
     @cached_property
     def for_matching(self) -> "RowBootstrap":
-        """A bootstrap that begins with these replicates, and has enough for a close `match`.
+        """A bootstrap with enough replicates for `match` to pair them closely with draws.
 
-        A loose match makes the columns' errors too independent, so that they cancel in a sum.
+        It begins with these replicates. A loose match makes the columns' errors too independent, so
+        that they cancel in a sum.
         """
         return self if self.count >= 100 else replace(self, count=200)
 
     def leaders(self, rows: np.ndarray) -> np.ndarray:
-        """Mark one row of each cluster, among these rows. Only those are used in `match`."""
+        """Mark the one row that represents each cluster of rows in `match`."""
         return self._places[rows] < MOST_ROWS
 
     def deviations(self, rows: np.ndarray) -> np.ndarray:
-        """Return (count, rows): each row's bootstrap weight over the mean weight, less 1."""
+        """Return each row's bootstrap weight over the mean weight, less 1, as (count, rows)."""
         weights = self.weights[:, self.cluster[rows]]
         return weights / weights.mean(axis=1, keepdims=True) - 1
 
     def match(self, log_densities: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """Return the posterior draw that each replicate takes.
+        """Assign each bootstrap replicate the posterior draw that its row weights favour.
 
         The assignment maximises the total of sum_i (w_i - 1) log f(x_i).
 

@@ -54,7 +54,10 @@ def fixed_point(t: Array, seed: int, ids: Array) -> Array:
 
 
 def population(t: Array, alpha: Array, seed: int, ids: Array) -> Array:
-    """Draw (samples, STEPS) values of alpha that are compatible with each sample's statistics."""
+    """Draw values of Clayton's alpha from Apolloni's distribution for each sample.
+
+    The result is (samples, STEPS). Each value is compatible with the sample's statistics.
+    """
     xp = namespace(t)
     t = floored(t)
     seeds = (uniforms(seed, f"population/{step}", ids, t.shape[-1]) for step in range(STEPS))

@@ -41,10 +41,10 @@ class ParameterPosterior:
         shrinkage: float = 0.0,
         allowed: tuple[float, float] | None = None,
     ) -> "ParameterPosterior":
-        """Make the posterior from one sample's `curves` in a `Profile`.
+        """Make the posterior from one sample's log-likelihood on a grid of parameters.
 
-        The prior of the strength is proportional to (1 - strength)^shrinkage. With `allowed`, it
-        is cut to that range of Kendall's tau.
+        `curves` are those of a `Profile`. The prior of the strength is proportional to
+        (1 - strength)^shrinkage. With `allowed`, it is cut to that range of Kendall's tau.
         """
         along, tau, prior = _strength_grid(n, shrinkage)
         heights = curves @ along
@@ -76,7 +76,7 @@ class ParameterPosterior:
 def log_share_within(
     family: Family, curves: Array, n: int, allowed: tuple[float, float] | None
 ) -> Array:
-    """Return (samples,): the change in a model's log evidence when its tau is cut to a range.
+    """Return the change in a model's log evidence when its tau is restricted to a range.
 
     It is the log of the range's posterior probability over its prior probability.
     """
@@ -101,7 +101,10 @@ def log_share_within(
 def _is_within(
     family: Family, shape: tuple[int, ...], n: int, allowed: tuple[float, float]
 ) -> np.ndarray:
-    """Mark the (shapes, strengths) cells whose tau is in the range, or else is nearest to it."""
+    """Mark the cells of the parameter grid whose tau is in the allowed range.
+
+    If there are none, the nearest cells are marked. The grid is (shapes, strengths).
+    """
     shapes = (np.arange(shape[0])[:, None] + 0.5) / shape[0]
     strengths, shapes = np.broadcast_arrays(_strength_grid(n, 0.0)[1], shapes)
     tau = family.tau(*family.at(strengths, shapes))
@@ -115,7 +118,10 @@ def average(
     posteriors: Sequence[ParameterPosterior | None],
     members: int,
 ) -> Mixture:
-    """Return the model average, as about `members` copulas that the models share by probability."""
+    """Return the model average, as a mixture of about `members` copulas.
+
+    Each model gets a number of them in proportion to its probability.
+    """
     groups = []
     total = sum(probabilities)
     for model, probability, posterior in zip(models, probabilities, posteriors, strict=True):

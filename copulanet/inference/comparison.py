@@ -11,8 +11,9 @@ from copulanet.samples.observations import Observations
 
 
 def vuong(differences: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
-    """Return Vuong's statistic and its two-sided p-value, from the rows' differences in log
-    density.
+    """Return Vuong's statistic and its two-sided p-value.
+
+    They are computed from the differences between the two models' log densities at the rows.
     """
     size = weights.sum()
     mean = np.average(differences, weights=weights)

@@ -1,7 +1,8 @@
-"""How each point sways the estimate, directly and through the ranks: xv-CIC and standard errors.
+"""Each row's influence on the estimate, from which come xv-CIC and the standard errors.
 
-In the symbols of Gronneberg and Hjort (2014): `score` is phi, `through_ranks` is z, and
-`information` is J. Derivatives are taken in the unit coordinates.
+A row acts on the estimate directly, and through the ranks of the other rows. In the symbols of
+Gronneberg and Hjort (2014): `score` is phi, `through_ranks` is z, and `information` is J.
+Derivatives are taken in the unit coordinates.
 """
 
 from collections.abc import Sequence

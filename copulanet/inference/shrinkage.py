@@ -46,7 +46,10 @@ class Correlation:
 
     @cached_property
     def root(self) -> Array:
-        """The (d, rank) principal axes, largest first, each times the root of its eigenvalue."""
+        """The principal component loadings A, for which A A' is the correlation matrix.
+
+        They are (d, rank), with the largest component first.
+        """
         xp = namespace(self.scores)
         shares = self.weights[:, None] / self.weights.sum()
         rows = (self.scores - (shares * self.scores).sum(axis=0)) * shares**0.5
@@ -57,7 +60,10 @@ class Correlation:
         return (axes * xp.sqrt(xp.maximum(values, 0)))[:, ::-1]
 
     def target(self, factors: int) -> FactorMatrix:
-        """Return a factor model by principal axis factoring, which keeps the mean correlation."""
+        """Return the factor model towards which the correlation matrix is shrunk.
+
+        It is fitted by principal axis factoring, which keeps the mean correlation.
+        """
         if factors not in self._targets:
             xp = namespace(self.scores)
             root = self.root
@@ -85,7 +91,7 @@ class Correlation:
         return self._targets[factors]
 
     def shrunken(self, factors: int, shrinkage: float) -> FactorMatrix:
-        """Return the weighted mean of this correlation and a target."""
+        """Return the correlation matrix after it is shrunk towards a factor model."""
         target = self.target(factors)
         parts = [self.root * (1 - shrinkage) ** 0.5] * (shrinkage < 1) + [
             target.loadings * shrinkage**0.5

@@ -85,11 +85,11 @@ def central_interval(draws: np.ndarray, level: float) -> np.ndarray:
 
 
 def widened_interval(draws: np.ndarray, estimate: np.ndarray, level: float) -> np.ndarray:
-    """Return the union of two intervals, as (2, ...): the central one, and that of the same draws
-    when their median is moved to the estimate.
+    """Return a central interval, widened where the draws are not centred on the estimate.
 
-    The second comes from shifting the percentiles on the normal scale (compare Efron 1981), so its
-    ends are values that the figure can take.
+    It is the union of two intervals, as (2, ...): the central one, and that of the same draws when
+    their median is moved to the estimate. The second comes from shifting the percentiles on the
+    normal scale (compare Efron 1981), so its ends are values that the figure can take.
     """
     count = draws.shape[-1]
     balance = ((draws < estimate[..., None]) * 1 - (draws > estimate[..., None])).sum(axis=-1)

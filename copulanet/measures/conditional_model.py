@@ -62,8 +62,9 @@ class _Conditioning:
         return self.ranges.get(column, (self.model.each(0.0), self.model.each(1.0)))
 
     def _table(self, column: int) -> np.ndarray:
-        """Tabulate a column's conditional distribution function in each replicate, as normal
-        scores.
+        """Tabulate a column's conditional distribution function in each replicate.
+
+        The table holds normal scores.
         """
         if column not in self._tables:
             low, high = self._ends(column)

@@ -19,7 +19,10 @@ _REPLICATE_DRAWS = 2048
 def conditional_quantiles(
     model: JointModel, q: np.ndarray, condition: Condition, scale: str, level: float, seed: int
 ) -> Figures:
-    """Return the free columns' quantiles on `scale`: by q, or for a vine by column and q."""
+    """Return the quantiles of the free columns under a condition, with their intervals.
+
+    They are on `scale`. The table is by q for a pair, and otherwise by column and q.
+    """
     free = [at for at in range(model.dimension) if at not in condition.ends]
     if not (free and condition.ends):
         raise InputError(
@@ -84,7 +87,10 @@ def covar(model: JointModel, q: float, stress: float, level: float, seed: int) -
 def _levels(
     model: JointModel, q: np.ndarray, condition: Condition, free: list[int], seed: int
 ) -> np.ndarray:
-    """Return the conditional quantiles on the copula scale: (replicates, free columns, q)."""
+    """Return the free columns' conditional quantiles on the copula scale.
+
+    The result is (replicates, free columns, q).
+    """
     if pair := model.dependence.pair:
         ((held, (low, high)),) = condition.ranges(model).items()
         return conditional_quantile(pair, held, low, high, model.each(q))[:, None]

@@ -20,7 +20,7 @@ SCALES = ("copula", "data")
 
 
 class End(NamedTuple):
-    """A value, or one end of a range."""
+    """One value in a condition, or one end of its range, with the scale that it is on."""
 
     number: float
     scale: str
@@ -101,7 +101,10 @@ class Condition:
         }
 
     def replicate_ranges(self, model: JointModel) -> Ranges:
-        """Return the condition on the copula scale, so that it is possible in every replicate."""
+        """Return the condition's ranges on the copula scale, widened where one is nearly empty.
+
+        Every replicate then gives the condition a positive probability.
+        """
         ranges = dict(self.ranges(model))
         for column, (low, high) in ranges.items():
             if (low != high).any():

@@ -26,13 +26,16 @@ class Span:
     """Whether the copula changes from year to year."""
 
     def margins(self, model: JointModel) -> list[Margin]:
-        """Return margins that take one value for each year."""
+        """Return the margins in each year of the span, at that year's values of the covariates."""
         if self.centred is None:
             return list(model.margins)
         return [own.at_covariates(self.centred) for own in model.margins]
 
     def at_least_once(self, chances: np.ndarray) -> np.ndarray:
-        """Turn (..., years or 1) chances for one row into the chance for the whole span."""
+        """Return the probability that an event happens at least once in the span of years.
+
+        `chances` are its probabilities in one row, as (..., years or 1).
+        """
         yearly = np.log1p(-np.minimum(chances, 1 - 1e-16))
         return np.asarray(-np.expm1(self.rate * self.years * yearly.mean(axis=-1)))
 

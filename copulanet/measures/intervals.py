@@ -38,7 +38,9 @@ def with_interval(
     at_once: int = REPLICATES,
     estimate: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Return (3, ...): the estimate, and the ends of a central interval that includes it.
+    """Return a measure's estimate, and the ends of a central interval that includes it.
+
+    The result is (3, ...), with the estimate first.
 
     Args:
         model: The fitted model.
@@ -70,7 +72,7 @@ def with_interval(
 
 
 def interval_table(ends: np.ndarray, index: pd.Index) -> pd.DataFrame:
-    """Lay out what `with_interval` returns, with one row for each figure."""
+    """Return a table of estimates and their intervals, with one row for each figure."""
     return pd.DataFrame(ends.reshape(3, -1).T, index, COLUMNS)
 
 

@@ -86,7 +86,10 @@ def _exceedances(model: JointModel, chances: np.ndarray, kind: str) -> np.ndarra
 
 
 def _level_curves(copula: Bivariate, levels: np.ndarray) -> np.ndarray:
-    """Find where C has each level along each ray (s^a, s^(1 - a)), for a from 0 to 1."""
+    """Find points on the copula's level curves, where C(u, v) equals each of the levels.
+
+    The search runs along the paths (s^a, s^(1 - a)), for values of a from 0 to 1.
+    """
     powers = np.tile(_RAYS, levels.shape[1])
 
     def along(s: np.ndarray) -> np.ndarray:

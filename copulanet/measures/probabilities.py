@@ -17,7 +17,7 @@ _FEW_HITS = 400
 def event_probabilities(
     model: JointModel, chances: dict[int, np.ndarray], draws: int, seed: int
 ) -> np.ndarray:
-    """Return (replicates, 3): the probabilities of the OR, AND and Kendall events.
+    """Return the probabilities of the OR, AND and Kendall events, as (replicates, 3).
 
     `chances` holds, for each of the event's columns, the (replicates, 1) chance of being at least
     as adverse.
@@ -42,10 +42,11 @@ def event_probabilities(
 
 
 def distribution_function(model: JointModel, u: np.ndarray, draws: int, seed: int) -> np.ndarray:
-    """Return (2, m): C at (m, d) points, and its standard error of simulation.
+    """Return the copula's distribution function, and its standard error of simulation.
 
-    One set of draws serves all the points. A point with few draws on either side of it has
-    importance sampling of its own. The model's adverse tails must be the upper ones.
+    The points are (m, d), and the result is (2, m). One set of draws serves all the points. A point
+    with few draws on either side of it has importance sampling of its own. The model's adverse
+    tails must be the upper ones.
     """
     dependence = model.dependence
     if dependence.pair:
@@ -71,7 +72,10 @@ def distribution_function(model: JointModel, u: np.ndarray, draws: int, seed: in
 
 
 def _beyond(model: JointModel, chances: dict[int, np.ndarray]) -> Ranges:
-    """Return each column's adverse tail of a given chance, as a range on the copula scale."""
+    """Return the range on the copula scale of each column's adverse tail.
+
+    `chances` holds the probability of each column's tail.
+    """
     return {
         at: (np.minimum(1 - p, 1 - 2**-53), p**0) if model.signs[at] > 0 else (0 * p, p)
         for at, p in chances.items()
@@ -86,10 +90,10 @@ def _rarities(model: JointModel, points: np.ndarray, columns: list[int]) -> np.n
 def _draw_any_beyond(
     model: JointModel, chances: dict[int, np.ndarray], levels: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Draw where some column is beyond its level. The weights sum to the probability of that.
+    """Draw, by importance sampling, points at which at least one column is extreme.
 
-    Each column in turn is held beyond its level, and a draw is shared among all the columns that
-    are beyond theirs (Owen, Maximov and Chertkov 2019).
+    The weights sum to the probability of that. Each column in turn is held beyond its level, and a
+    draw is shared among all the columns that are beyond theirs (Owen, Maximov and Chertkov 2019).
     """
     columns = list(chances)
     limits = np.stack([chances[at] for at in columns], axis=-1)

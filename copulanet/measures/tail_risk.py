@@ -27,7 +27,10 @@ _UNRELIABLE = 0.05
 
 @dataclass(frozen=True, eq=False)
 class LossDistribution:
-    """The loss of the columns' sums over `horizon` periods. Each table is computed when needed."""
+    """The simulated distribution of a loss, with its risk measures and their allocation.
+
+    Each column is summed over `horizon` periods. Each table is computed when it is needed.
+    """
 
     fit: Fit
     loss: Loss
@@ -67,7 +70,7 @@ class LossDistribution:
 
     @cached_property
     def total(self) -> pd.DataFrame:
-        """The figures under each of the fit's alternative copulas."""
+        """The risk measures of the total loss, under each of the fit's alternative copulas."""
         weights = self.fit.alternative_weights
         losses = {name: self._totals(own)[None] for name, own in self.fit.alternatives.items()}
         rows = {name: risk_measures(own, self.levels)[0] for name, own in losses.items()}
@@ -92,7 +95,7 @@ class LossDistribution:
 
     @cached_property
     def stand_alone(self) -> pd.DataFrame:
-        """The figures of each part by itself."""
+        """The value at risk and the expected shortfall of each part of the loss by itself."""
         own = parallel_map(
             lambda part: risk_measures(part[None], self.levels)[0], list(self._parts[0].T)
         )
@@ -112,8 +115,9 @@ class LossDistribution:
 
     @cached_property
     def relative_error(self) -> pd.Series:
-        """The error of simulation as a share of each figure, or of the loss's spread if that is
-        larger.
+        """The standard error of simulation, relative to each figure.
+
+        It is relative to the spread of the loss where that is larger.
         """
         spread = np.ptp(np.quantile(self.losses, [0.05, 0.95]))
         return self.simulation_error / np.maximum(np.abs(self._estimate[0]), spread + 1e-300)
@@ -177,10 +181,11 @@ class LossDistribution:
         )
 
     def _draw(self, dependence: Dependence) -> tuple[np.ndarray, float]:
-        """Return (draws, d) sums over the horizon, and the number of draws that they are worth.
+        """Draw each column's sum over the horizon, and return the effective number of draws too.
 
-        Under a heavy tail a few draws decide the expected shortfall. Every copula then gets the
-        same evenly spaced values of each margin, and only pairs them in its own way.
+        The sums are (draws, d). Under a heavy tail a few draws decide the expected shortfall. Every
+        copula then gets the same evenly spaced values of each margin, and only pairs them in its
+        own way.
         """
         model = self.model
         drawn = dependence.draw_paths(

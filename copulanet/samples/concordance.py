@@ -1,4 +1,4 @@
-"""Counts of the points below and to the left of each point, and what rests on them.
+"""Kendall's tau and the empirical copula, from counts of the points below each point.
 
 All take O(n log n) a sample, with no loop over samples.
 """

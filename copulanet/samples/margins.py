@@ -1,4 +1,4 @@
-"""Each value's place in its own margin, when rows have weights or are censored.
+"""Pseudo-observations for rows that have weights or are censored.
 
 With weights that sum to W, an untied value is the point (W F(x) - w / 2 + 1 / 2) / (W + 1),
 where F is the weighted Kaplan-Meier estimate and w the row's weight. With equal weights that is

@@ -110,7 +110,7 @@ class Observations:
         return self.take(xp.argsort(key, axis=-1))
 
     def mirrored(self, flips: Sequence[int]) -> "Observations":
-        """Return each sample under each of the flips in turn, as (samples * flips, 2, n)."""
+        """Return each sample in each of these reflections, as (samples * flips, 2, n)."""
         xp = namespace(self.ranks)
         lower, upper = (
             end.reshape(-1, 2, self.n)
@@ -135,7 +135,10 @@ class Observations:
 
 
 def mirror_ends(lower: Array, upper: Array, flips: Sequence[int], top: int) -> tuple[Array, Array]:
-    """Mirror (samples, 2, n) lower and upper ends by each flip, giving (samples, flips, 2, n)."""
+    """Reflect the rows' rectangles in each of the ways that `flips` lists.
+
+    The lower and upper ends are (samples, 2, n), and the results are (samples, flips, 2, n).
+    """
     xp = namespace(lower)
     turned = xp.asarray([[[flip & 1 > 0], [flip & 2 > 0]] for flip in flips])
     low = xp.where(turned, top - upper[:, None], lower[:, None])

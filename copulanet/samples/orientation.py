@@ -12,9 +12,10 @@ PAPER_MODELS = tuple(find_model(name) for name in PAPER_NAMES)
 
 
 def flip_each(values: Array, flips: Array, top: Array | int) -> Array:
-    """Mirror each of (samples, 2, n) by its own flip, on the scale from 0 to `top`.
+    """Reflect one or both columns of each sample, as its own entry in `flips` says.
 
-    Padding, which is at the top or above it, stays there.
+    The values are (samples, 2, n), and lie from 0 to `top`. Padding, which is at the top or above
+    it, stays there.
     """
     xp = namespace(values)
     mirrored = (flips[:, None, None] & xp.arange(1, 3)[:, None]) > 0
@@ -26,7 +27,10 @@ def flip_each(values: Array, flips: Array, top: Array | int) -> Array:
 def orient(
     ranks: Array, skewness_power: float = 3.0, sizes: Array | None = None
 ) -> tuple[Array, Array]:
-    """Mirror samples until tau and skewness are positive. Return the ranks, and each one's flip."""
+    """Reflect each sample so that its Kendall's tau and its skewness are positive.
+
+    Return the new ranks, and the reflection that was applied to each sample.
+    """
     xp = namespace(ranks)
     top = rank_scale(row_counts(ranks, sizes, 3))
     flips = xp.where(kendall_tau(ranks, sizes) < 0, 2, 0)

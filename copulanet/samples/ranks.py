@@ -41,7 +41,10 @@ def rank(values: Array) -> Array:
 
 
 def tie_sizes(ranks: Array) -> Array:
-    """Count, for each doubled rank, the values that share it. Counting is faster than sorting."""
+    """Return, for each rank, the number of values that are tied at it.
+
+    They are counted, which is faster than sorting.
+    """
     xp = namespace(ranks)
     n = ranks.shape[-1]
     columns = ranks.size // n
@@ -52,12 +55,15 @@ def tie_sizes(ranks: Array) -> Array:
 
 
 def rank_scale(n: Any) -> Any:
-    """Return the doubled rank that stands for u = 1."""
+    """Return 2 (n + 1), which divides twice the rank to give a pseudo-observation."""
     return 2 * (n + 1)
 
 
 def row_counts(ranks: Array, sizes: Array | None, axes: int = 1) -> Any:
-    """Return each sample's size, as a number or with `axes` axes that broadcast with a batch."""
+    """Return each sample's number of rows, in a shape that broadcasts with the batch.
+
+    It is one number if all the sizes are equal, and otherwise has `axes` axes.
+    """
     return ranks.shape[-1] if sizes is None else sizes.reshape(-1, *[1] * (axes - 1))
 
 

@@ -1,4 +1,4 @@
-"""The scenario of the shipped selectors: samples as people record them."""
+"""The training design of the shipped selectors, which includes ties, censoring and weights."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -19,10 +19,11 @@ _WEIGHTS_SHARE = 0.06
 
 @dataclass(frozen=True)
 class RecordedScenario(BroadScenario):
-    """A share `tied` of the runs is coarsened, censored or weighted; in one column, or in both.
+    """A scenario in which a share `tied` of the samples is rounded, censored or weighted.
 
-    With `kind`, every such sample is of that one kind. Without it the two columns mostly share
-    their kind, and a censored or weighted sample may be coarsened as well.
+    One column or both may be affected. With `kind`, every such sample is of that one kind. Without
+    it the two columns mostly share their kind, and a censored or weighted sample may be coarsened
+    as well.
     """
 
     tied: float = 0.22

@@ -67,7 +67,10 @@ class SampleDesign(ABC):
 
     @abstractmethod
     def draw(self, seed: int, stream: str, ids: Array, n: int | np.ndarray) -> Batch:
-        """Return the samples with these ids, on their device. `n` is their size, or each one's."""
+        """Simulate the samples with these ids, on the ids' device.
+
+        `n` is one size for them all, or a size for each.
+        """
 
     @abstractmethod
     def _size(self, chance: np.ndarray) -> np.ndarray:
@@ -75,7 +78,7 @@ class SampleDesign(ABC):
 
     @property
     def identity(self) -> list[Any]:
-        """What a cache's key holds of the scenario."""
+        """The description of the scenario that goes into the key of its cached samples."""
         return [type(self).__name__, self.design(), *fingerprint(self).values()]
 
     def sizes(self, seed: int, stream: str, ids: np.ndarray) -> np.ndarray:
@@ -158,9 +161,10 @@ class Scenario(SampleDesign):
     def _true_values(
         self, seed: int, stream: str, ids: Array, n: int | np.ndarray
     ) -> tuple[Array, Batch]:
-        """Return (samples, 2, n) draws on the copula scale, and a batch that lacks only ranks.
+        """Draw the samples on the copula scale, before any rounding, and record their models.
 
-        The few numbers that design a sample are worked out on the host, so a GPU never waits.
+        Return the (samples, 2, n) draws, and a batch that lacks only their ranks. The few numbers
+        that design a sample are worked out on the host, so a GPU never waits.
         """
         xp = namespace(ids)
         longest = int(np.max(n))
@@ -254,7 +258,7 @@ class OrientedScenario(Scenario):
 
 @dataclass(frozen=True)
 class BroadScenario(Scenario):
-    """The prior of the selector that serves `ties="midrank"`.
+    """The wide training design of the selector that is used with `ties="midrank"`.
 
     Most samples have the paper's tau and nu. A share `wide` has tau anywhere in `tau` and nu
     log-uniform from 2 to 30. A share `tied` of the runs is rounded, or floored at a common value.

@@ -118,7 +118,10 @@ def is_batched(simulator: Simulator) -> bool:
 
 
 def parameters_at(priors: Mapping[str, list[float]], scores: np.ndarray) -> dict[str, np.ndarray]:
-    """Turn (samples, parameters or more) normal scores into quantiles of the priors."""
+    """Convert standard normal scores to values of the parameters, through their priors.
+
+    The scores are (samples, parameters or more).
+    """
     values = {}
     for (name, prior), score in zip(priors.items(), scores.T, strict=False):
         if len(prior) == 2:

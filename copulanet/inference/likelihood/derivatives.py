@@ -43,7 +43,10 @@ def gradient_and_hessian(
 
 
 def hold(information: Array, free: Array) -> Array:
-    """Replace the fixed coordinates' rows and columns of a matrix by those of the identity."""
+    """Remove the fixed parameters from an information matrix, so that it can be inverted.
+
+    Their rows and columns are replaced by those of the identity.
+    """
     xp = namespace(information)
     return xp.where(free[:, :, None] & free[:, None, :], information, xp.eye(free.shape[-1]))
 

@@ -35,8 +35,9 @@ class Likelihood:
         return cls(model.family, data.mirrored([model.flip]))
 
     def subset(self, samples: Array) -> "Likelihood":
-        """Return the likelihood of some of the samples, whose positions must be distinct and in
-        order.
+        """Return the likelihood of some of the samples.
+
+        Their positions must be distinct and in order.
         """
         whole = len(samples) == len(self.data)
         return self if whole else Likelihood(self.family, self.data[samples])
@@ -47,7 +48,10 @@ class Likelihood:
         return (terms if self.data.weights is None else terms * self.data.weights).sum(axis=-1)
 
     def terms(self, position: Array) -> Array:
-        """Return the log of the mean density over each row's rectangle, as (..., samples, n)."""
+        """Return each row's term of the log-likelihood, as (..., samples, n).
+
+        For a tied or censored row, it is the log of the mean density over the row's rectangle.
+        """
         xp = namespace(position)
         data = self.data
         parameters = parameters_at(self.family, position[..., None, :])

@@ -1,4 +1,4 @@
-"""Maximum pseudo-likelihood: start from the profile, evaluate exactly, polish where they differ."""
+"""Maximum pseudo-likelihood, by Newton's method from the peak of the interpolated profile."""
 
 from collections.abc import Sequence
 from functools import cache

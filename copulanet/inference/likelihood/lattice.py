@@ -1,4 +1,4 @@
-"""Sums over each sample's rows, as one sparse product.
+"""Sums of a function over each sample's rows, with each distinct point evaluated once.
 
 Ranks lie on a lattice, so the samples of a batch visit the same cells again and again, and tied
 rows share their rectangles. A function is tabulated on the visited cells only, and a sparse matrix
@@ -86,11 +86,12 @@ class Lattice:
         scores: Array,
         margin: Array | None = None,
     ) -> Array:
-        """Add up `function` over each sample's points: (flips, samples, width).
+        """Add up a function over each sample's points, for each reflection of the sample.
 
-        scores: (..., levels) is a transform of `levels`. `function` maps two selections of them,
-        (..., cells), to `width` values for each cell. `margin`, (..., levels) with `width` values
-        for each level, is taken off for each of a point's two.
+        `scores` are a transform of `levels`, as (..., levels). `function` maps two selections of
+        them, (..., cells), to `width` values for each cell. `margin` has `width` values for each
+        level, and is subtracted for both of a point's coordinates. The result is
+        (flips, samples, width).
         """
         xp = namespace(scores)
         if not len(self._first):
@@ -107,10 +108,10 @@ class Lattice:
         return (self._visits @ table).reshape(*self._shape, width)
 
     def log_likelihood(self, family: Family, grid: Sequence[Array]) -> Array:
-        """Return the log-likelihood on a grid of parameters, as (flips, samples, shapes,
-        strengths).
+        """Return each sample's log-likelihood on a grid of parameters, in each reflection.
 
-        Each parameter is (shapes or 1, strengths or 1, 1).
+        The result is (flips, samples, shapes, strengths). Each parameter is (shapes or 1, strengths
+        or 1, 1).
         """
         xp = namespace(self.levels)
         shapes, strengths, _ = np.broadcast_shapes(*(parameter.shape for parameter in grid))
@@ -133,7 +134,7 @@ class Lattice:
 
 
 class Lattices:
-    """The lattices of one batch. Only a very long sample needs more than one to hold its rows."""
+    """The distinct points of a batch, kept in several parts if a sample is very long."""
 
     def __init__(self, data: Observations) -> None:
         # In order, equal rows fall in one part, and are evaluated once.
@@ -181,7 +182,10 @@ def _on_levels(data: Observations) -> tuple[Array, Array, Array]:
 
 
 def _chosen(values: Array, rows: Array | None) -> Array:
-    """Flatten (flips, samples, n) values, keeping those that the (samples, n) mask `rows` marks."""
+    """Flatten an array of values, keeping only the rows that the mask `rows` marks.
+
+    The values are (flips, samples, n), and the mask is (samples, n).
+    """
     return values.ravel() if rows is None else values[:, rows].ravel()
 
 
@@ -206,7 +210,10 @@ def _distinct_rectangles(
 
 
 def _visits(data: Observations, flips: int, rows: Array | None, cell: Array, cells: int) -> Array:
-    """Return the (flips * samples, cells) matrix of each sample's weight in each cell."""
+    """Return the sparse matrix of each sample's total weight at each distinct point.
+
+    It has a row for each reflection of each sample.
+    """
     xp = namespace(cell)
     if rows is None:
         starts = xp.arange(0, len(cell) + 1, data.n, dtype=np.int32)

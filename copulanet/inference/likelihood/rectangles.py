@@ -49,10 +49,10 @@ class _Sites:
     """The points (u, v) at which a formula is needed. Each distinct one is evaluated once."""
 
     def __init__(self, u: Array, v: Array, owner: Array | None, edges: bool = False) -> None:
-        """Collect the points at which a formula is needed, from (sides, rectangles) values of u and
-        v.
+        """Collect the distinct points at which a formula is needed.
 
-        With `edges`, a point on the edge of the unit square is left out.
+        u and v are (sides, rectangles). With `edges`, a point on the edge of the unit square is
+        left out.
         """
         xp = namespace(u)
         shape = u.shape
@@ -79,11 +79,10 @@ class _Sites:
     def tabulate(
         self, family: Family, formula: Formula, parameters: Sequence[Array], bottom: float = 0.0
     ) -> Array:
-        """Evaluate a function of the copula, with a row for each point and a column for each
-        set of parameters.
+        """Evaluate a function of the copula at each distinct point.
 
-        Two further rows hold its values on the square's edges: `bottom` at v = 0, and 0 on the
-        others.
+        The result has a row for each point, and a column for each set of parameters. Two further
+        rows hold its values on the square's edges: `bottom` at v = 0, and 0 on the others.
         """
         xp = namespace(self._levels)
         width = max([1, *map(len, parameters)])

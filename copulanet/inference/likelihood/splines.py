@@ -33,7 +33,10 @@ class Coordinates(ABC):
         """Return the points (u, v) at these grid positions."""
 
     def histogram(self, first: Array, second: Array, weights: Array | None) -> Array:
-        """Sum each spline over each sample's normal scores, and return (samples, splines)."""
+        """Sum each B-spline over each sample's normal scores, which gives a smooth histogram.
+
+        The result is (samples, splines).
+        """
         xp = namespace(first)
         width = self.cells[1] + 3
         positions = xp.stack(fused(self.positions, xp)(first, second)).reshape(2, -1)
@@ -56,7 +59,10 @@ class Coordinates(ABC):
         return u.ravel(), v.ravel()
 
     def fit(self, values: np.ndarray) -> np.ndarray:
-        """Return (size, functions) least-squares coefficients, from (functions, points) values."""
+        """Approximate functions by the splines, and return the least-squares coefficients.
+
+        The values are (functions, points), and the coefficients are (splines, functions).
+        """
         along, across = (_least_squares(count) for count in self.cells)
         on_grid = values.reshape(len(values), along.shape[1], across.shape[1])
         return np.ascontiguousarray((along @ on_grid @ across.T).reshape(len(values), -1).T)

@@ -1,4 +1,4 @@
-"""One sample's log-likelihood under one model, anywhere in the unit coordinates."""
+"""One sample's log-likelihood under one model, interpolated to any values of the parameters."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""Every model's log-likelihood at every parameter node, as one matrix product.
+"""Every model's log-likelihood on its grid of parameters, computed as one matrix product.
 
 Each log density is approximated by a spline. Its sum over a sample is then the sample's spline
 histogram times a table of coefficients, whatever the sample's size and weights.

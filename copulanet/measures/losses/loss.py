@@ -35,7 +35,10 @@ class Loss(ABC):
     def totals_after(
         self, shifts: np.ndarray, scales: np.ndarray, shocks: np.ndarray
     ) -> np.ndarray:
-        """Return (m, draws) totals, for (m, d) shifts and scales of the same (draws, d) shocks."""
+        """Return the total loss when the same shocks are shifted and scaled in each of m ways.
+
+        The shifts and the scales are (m, d), the shocks (draws, d), and the totals (m, draws).
+        """
         return np.stack([self.total(a + b * shocks) for a, b in zip(shifts, scales, strict=True)])
 
     def growth(self, centre: np.ndarray, steps: np.ndarray) -> np.ndarray:

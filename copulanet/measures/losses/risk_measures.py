@@ -6,7 +6,7 @@ from copulanet.arrays import search_rows
 
 
 def weighted_quantiles(values: np.ndarray, weights: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """Return (rows, levels): the least value that reaches each level, within each row of draws."""
+    """Return the weighted quantiles of each row of draws, as (rows, levels)."""
     order = np.argsort(values, axis=1)
     reached = np.cumsum(np.take_along_axis(weights, order, axis=1), axis=1)
     places = search_rows(reached[:, :-1] / reached[:, -1:], levels - 1e-10)
@@ -16,9 +16,10 @@ def weighted_quantiles(values: np.ndarray, weights: np.ndarray, levels: np.ndarr
 def risk_measures(
     losses: np.ndarray, levels: np.ndarray, weights: np.ndarray | None = None
 ) -> np.ndarray:
-    """Return (rows, 2 levels): value at risk, then expected shortfall, from (rows, draws) losses.
+    """Return the value at risk and then the expected shortfall of each row of losses.
 
-    The shortfall has the form that is right even where the loss has a point mass.
+    The losses are (rows, draws), and the result is (rows, 2 levels). The shortfall has the form
+    that is right even where the loss has a point mass.
     """
     if weights is None:
         at_risk = np.quantile(losses, levels, axis=1, method="inverted_cdf").T
@@ -31,10 +32,10 @@ def risk_measures(
 def contributions(
     parts: np.ndarray, levels: np.ndarray, totals: np.ndarray, weights: np.ndarray | None = None
 ) -> np.ndarray:
-    """Return (rows, d, 2 levels): each part's share of the `totals`, by Euler's rule.
+    """Allocate the value at risk and the expected shortfall to the parts, by Euler's rule.
 
-    That is the mean of (rows, draws, d) parts over the draws near the value at risk, and over
-    those beyond it.
+    A part's share is its mean over the draws near the value at risk, or over those beyond it.
+    The parts are (rows, draws, d). The result is (rows, d, 2 levels), and adds up to the `totals`.
     """
     order = np.argsort(parts.sum(axis=-1), axis=1)
     shares = np.ones(order.shape) if weights is None else np.take_along_axis(weights, order, axis=1)
