@@ -1,1 +1,1 @@
-"""Selectors: ranks in, a verdict on each candidate model out."""
+"""Selectors, which score each candidate copula model from the ranks of a sample."""

@@ -1,4 +1,4 @@
-"""The verdict that a selector once gave on one sample, as a saved model holds it."""
+"""A selector's scores for one sample, as they are stored in a saved model."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

@@ -16,7 +16,10 @@ from copulanet.samples.observations import Observations
 
 @dataclass(frozen=True)
 class Verdict:
-    """A selector's (samples, models) scores and weights for a batch, and its choices."""
+    """A selector's choice for each sample of a batch, with each model's score and weight.
+
+    The scores and the weights are (samples, models).
+    """
 
     choice: Array
     """The chosen model's position among the candidates."""
@@ -68,7 +71,7 @@ class Selector(ABC):
         return []
 
     def kind_caveats(self, tied: bool, plain: bool, as_points: bool, uniform: bool) -> list[Note]:
-        """Return the warnings about using it on a kind of data.
+        """Return the warnings about using this selector on tied, censored or weighted data.
 
         `plain` data have no censoring or weights.
         """

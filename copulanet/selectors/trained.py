@@ -1,4 +1,4 @@
-"""What the two networks share: a model file that records the prior they were trained under."""
+"""The base class of the trained selectors, whose model files record their training prior."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""Do the goodness-of-fit test and the confidence intervals keep their promises?"""
+"""Studies of the level of the goodness-of-fit test, and of the coverage of the intervals."""
 
 from functools import partial
 from typing import Any

@@ -120,7 +120,10 @@ def _rows(runs: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 
 def _between_seeds(scores: np.ndarray) -> float:
-    """Return half the width of an interval from the seeds alone, which also covers the training."""
+    """Return the half-width of a 95% interval for the mean score, from runs with several seeds.
+
+    Unlike an interval from the test samples, it includes the randomness of training.
+    """
     return float(1.96 * stats.sem(scores.mean(axis=1))) if len(scores) > 1 else 0.0
 
 

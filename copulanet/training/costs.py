@@ -1,4 +1,4 @@
-"""What one rank spends on a step of the shipped CNN: launches, waits, bytes and arithmetic."""
+"""The cost of one training step: kernel launches, waits for the GPU, memory and arithmetic."""
 
 import time
 from collections.abc import Callable

@@ -48,7 +48,7 @@ def map_batches(
 
 
 def trial_labels(scenario: SampleDesign, selectors: Iterable[Any] = ()) -> list[str]:
-    """Return the names to which a trial's positions refer: the built-in models, and then others."""
+    """Return the names of the models that an evaluation can refer to, the built-in ones first."""
     own = [m.name for each in selectors if isinstance(each, SimulatorSelector) for m in each.models]
     return list(dict.fromkeys([*ALL_LABELS, *scenario.labels, *own]))
 

@@ -45,7 +45,10 @@ def outputs(
     conditions: Array,
     convolve: Convolution = convolve,
 ) -> Array:
-    """Return the network's (samples, outputs), for (samples, cells, cells, 2) mirrored pictures."""
+    """Run the network on heatmaps, and return its outputs as (samples, outputs).
+
+    The heatmaps are (samples, cells, cells, 2), and have been reflected already.
+    """
 
     def dense(name: str, values: Array) -> Array:
         return values @ weights[f"{name}_weight"] + weights[f"{name}_bias"]
@@ -69,9 +72,10 @@ def _rectified(values: Array) -> Array:
 
 @cache
 def output_columns(models: tuple[Model, ...]) -> np.ndarray:
-    """Return the position of each model's output after each mirroring, as (flips, models).
+    """Return the network's output that belongs to each model, under each reflection.
 
-    A picture is added to its transpose, so a model and its transpose share their output.
+    The positions are (flips, models). A picture is added to its transpose, so a model and its
+    transpose share their output.
     """
     shared = {model: min(models.index(model), models.index(model.transposed)) for model in models}
     places = sorted(set(shared.values()))

@@ -1,4 +1,4 @@
-"""What the convolutional network sees: a small heatmap of the normal scores, turned upright.
+"""The input of the convolutional network: a small heatmap of the normal scores.
 
 The picture is mirrored until its correlation and its skewness are positive, and added to its
 transpose. So one pass of the network serves all eight images of a sample.
@@ -93,7 +93,7 @@ def draw_pictures(data: Observations, cells: int, largest: int) -> Pictures:
 
 
 def channels(density: Array, flips: Array) -> Array:
-    """Mirror each heatmap by its flip and make it symmetric, and return it with its square root.
+    """Return the network's two channels: the reflected, symmetric heatmap and its square root.
 
     The result is (samples, cells, cells, 2).
     """
@@ -121,14 +121,17 @@ def _spread(lower: Array, upper: Array, cells: int) -> Array:
 
 
 def _row_at(table: Array, places: Array) -> Array:
-    """Look up the row of a table that is nearest to each place. Its middle row is the centre."""
+    """Return the row of a lookup table that is nearest to each position on the heatmap.
+
+    The table's middle row is for the centre of the heatmap.
+    """
     steps = namespace(places).rint(places * _STEPS).astype(np.int64)
     return table.take(steps + len(table) // 2, axis=0)
 
 
 @cache
 def _point_shares(cells: int) -> np.ndarray:
-    """Tabulate the (places, cells) shares that `_spread` gives to a point at each place.
+    """Tabulate how a point at each position is spread over the cells of the heatmap.
 
     One step beyond either end there is a row of zeros, which is the place for padding.
     """
@@ -138,7 +141,7 @@ def _point_shares(cells: int) -> np.ndarray:
 
 @cache
 def _soft_edges(cells: int) -> np.ndarray:
-    """Return (places, cells): a smooth step from -1 to 1 along the cells, at each of many places.
+    """Tabulate a smooth step from -1 to 1 along the heatmap's cells, for many positions.
 
     The difference of two such steps is an interval with blurred ends.
     """

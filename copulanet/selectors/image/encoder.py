@@ -155,9 +155,7 @@ class Encoder(torch.nn.Module):
         return images.permute(0, 3, 1, 2).float().sub_(self.mean).div_(self.spread)
 
     def features(self, images: torch.Tensor) -> torch.Tensor:
-        """Return the images' features as `forward` does, but in the present precision and with
-        gradients.
-        """
+        """Return the images' features for training, with gradients and in the present precision."""
         pictures = self.normalise(images)
         if self.pixels and self.pixels != images.shape[1]:
             pictures = torch.nn.functional.interpolate(
@@ -174,8 +172,9 @@ class Encoder(torch.nn.Module):
             ) from error
 
     def forward(self, images: torch.Tensor) -> torch.Tensor:
-        """Turn (samples, height, width, 3) images of uint8 into (samples, width) features of
-        float16.
+        """Return the images' features, as (samples, features) of float16.
+
+        The images are (samples, height, width, 3) of uint8.
         """
         kind = images.device.type
         features = images.new_empty((len(images), self.width), dtype=torch.float16)

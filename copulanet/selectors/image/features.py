@@ -29,7 +29,7 @@ class FeatureSet:
     """Each AIC less the best, through asinh. Raw AICs mostly measure n and tau, not the family."""
 
     def numbers(self, described: Description) -> Array:
-        """Return the (samples, count) features that bypass the PCA."""
+        """Return the summary statistics and AICs, which join the image's features after the PCA."""
         parts = [described.statistics[:, : self.statistics]]
         xp = namespace(*parts)
         scores = described.aic

@@ -99,7 +99,10 @@ def temper(shares: Array, sharpness: Array) -> Array:
 
 @dataclass(frozen=True)
 class Member(Machines):
-    """The classifier of one split. PCA and LDA are both affine, so they are stored as one map."""
+    """The classifier of one training split: its PCA, its LDA and its SVMs.
+
+    PCA and LDA are both affine, so they are stored as one map.
+    """
 
     image_map: Array
     number_map: Array

@@ -64,7 +64,7 @@ class ImageSelector(Selector):
                 )
 
     def classify(self, ranks: Array, sizes: Array | None = None) -> tuple[Array, Array]:
-        """Return the votes and the probabilities of the classes, for ranks as they stand."""
+        """Classify samples without reflecting them, and return the votes and the probabilities."""
         xp = namespace(ranks)
         described = describe(ranks, self._about["skewness_power"], sizes)
         image = None

@@ -17,7 +17,10 @@ _LIGHT_TIES = 0.4
 
 
 def signatures(conditions: np.ndarray) -> np.ndarray:
-    """Summarise each sample's statistics over its pairs of columns. The last one is log n."""
+    """Return the statistics by which a sample is compared with the training samples.
+
+    They summarise those of its pairs of columns. The last one is log n.
+    """
     correlations = conditions[..., 0]
     means = conditions.mean(axis=1)
     return np.column_stack(

@@ -47,7 +47,10 @@ def output_count(models: int, parameters: int) -> int:
 
 
 class NormalMixture(NamedTuple):
-    """For each sample, a mixture in which A (z - mean) is standard normal, with A triangular."""
+    """Each sample's posterior, as a mixture of multivariate normal distributions.
+
+    In each component, A (z - mean) is standard normal for a triangular matrix A.
+    """
 
     logits: Array
     """(samples, components)."""
@@ -69,9 +72,10 @@ class NormalMixture(NamedTuple):
         return cls(own[..., 0], own[..., 1 : 1 + parameters], diagonal, xp.tril(square, -1))
 
     def log_density(self, scores: Array, used: Array, xp: Namespace) -> Array:
-        """Return the log of the posterior density over the prior's, at (samples, parameters).
+        """Return the log of the ratio of the posterior density to the prior density.
 
-        `used` is 1 for a model's own parameters, which come first, and 0 for the rest.
+        The parameters are given as normal scores, (samples, parameters). `used` is 1 for a model's
+        own parameters, which come first, and 0 for the rest.
         """
         gaps = scores[:, None] - self.means
         standard = xp.exp(self.log_diagonal) * (gaps + (self.lower * gaps[:, :, None]).sum(-1))

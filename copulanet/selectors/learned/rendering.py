@@ -49,14 +49,20 @@ class PairHeatmaps:
 
 
 def pair_ranks(ranks: Array, sizes: Array) -> tuple[Array, Array]:
-    """Turn (samples, d, n) ranks into (samples * pairs, 2, n), with the size of each."""
+    """Split each sample's ranks into all its pairs of columns, and return their sizes too.
+
+    The ranks are (samples, d, n), and the pairs are (samples * pairs, 2, n).
+    """
     xp = namespace(ranks)
     pairs = xp.asarray(list(combinations(range(ranks.shape[1]), 2)))
     return ranks[:, pairs].reshape(-1, 2, ranks.shape[-1]), xp.repeat(sizes, len(pairs))
 
 
 def pair_statistics(ranks: Array, sizes: Array) -> Array:
-    """Return (samples, statistics) for (samples, 2, n) ranks. Each is of order 1."""
+    """Return summary statistics of each pair's ranks, scaled to suit a network's inputs.
+
+    The ranks are (samples, 2, n), and the result is (samples, statistics).
+    """
     xp = namespace(ranks)
     unit = to_unit(ranks, sizes)
     scores = special(xp).ndtri(xp.where(unit < 1, unit, 0.5))
@@ -84,10 +90,11 @@ def pair_statistics(ranks: Array, sizes: Array) -> Array:
 def network_inputs(
     rendering: PairHeatmaps, ranks: Array, sizes: Array, exchangeable: bool
 ) -> dict[str, Array]:
-    """Return the "pictures" and the "conditions" of each sample, by pair of columns.
+    """Return the network's inputs, which are a heatmap and some statistics of each pair.
 
-    The conditions are the statistics, and then log n. If the scenario declares its columns
-    exchangeable, neither depends on the order of a pair's two columns.
+    Their keys are "pictures" and "conditions". The conditions are the statistics, and then log n.
+    If the scenario declares its columns exchangeable, neither depends on the order of a pair's two
+    columns.
     """
     xp = namespace(ranks)
     paired, counts = pair_ranks(ranks, sizes)

@@ -1,4 +1,4 @@
-"""What the posterior network sees: the sample from each of its four flips.
+"""The inputs of the default selector's network, for each of a sample's four reflections.
 
 Every feature is the same when the columns are swapped, up to exchanging flips 1 and 2.
 """

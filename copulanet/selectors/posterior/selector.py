@@ -26,7 +26,10 @@ _FADE = 4
 
 
 def pooling_matrix(models: tuple[Model, ...]) -> np.ndarray:
-    """Return the (views * families, models) matrix that averages the outputs of each model."""
+    """Return the matrix that averages the network's outputs over a sample's reflections.
+
+    It is (reflections * families, models).
+    """
     members = flip_columns(models).reshape(-1, 1) == np.arange(len(models))
     return np.asarray(members / members.sum(axis=0))
 

@@ -116,7 +116,7 @@ class Cluster:
 
     @property
     def share(self) -> tuple[int, int]:
-        """This process's place among those that run the whole job, and their number."""
+        """This process's index among those that torchrun or Slurm started, and their number."""
         where = _environment()
         return (
             (where.global_rank(), self.ranks)

@@ -92,7 +92,10 @@ def _write(describe: Describer, shards: Shards, ids: slice, xp: Namespace = np) 
 
 @dataclass
 class _Batches:
-    """This rank's rows of each global batch. A batch depends on the seed and the epoch alone."""
+    """The part of each training batch that belongs to this process.
+
+    A batch depends on the seed and the epoch alone.
+    """
 
     data: ShardData
     shards: Shards

@@ -123,7 +123,7 @@ class NetworkTask(Task):
 
     @property
     def supplied(self) -> list[Any]:
-        """The parts of the user's own that the model file will name."""
+        """The user's own rendering and network, if any, which the model file records by name."""
         return [part for part in (self.rendering, self.network) if part and own_name(part)]
 
     def _finish(
@@ -134,7 +134,7 @@ class NetworkTask(Task):
 
     @property
     def _own_settings(self) -> dict[str, Any]:
-        """What a subclass's targets may depend on: its source, and the fields that it adds."""
+        """A subclass's source and added fields, which go into the key of its cached targets."""
         shared = {each.name for each in fields(NetworkTask)}
         added = {name: repr(value) for name, value in vars(self).items() if name not in shared}
         return added | fingerprint(self)

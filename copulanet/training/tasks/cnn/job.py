@@ -24,9 +24,10 @@ _CHECKS = 8
 def fit_on_pictures(
     run: Run, network: PictureLearner, **identity: Any
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Fit a network on fresh pictures. Return its objective, and what its model file must say.
+    """Train a network on freshly simulated heatmaps.
 
-    `identity` is whatever else sets the network's start, and so the checkpoint that it resumes.
+    Return its objective, and the description of the training for its model file. `identity` is
+    whatever else sets the network's start, and so the checkpoint that it resumes.
     """
     settings = run.selector
     scenario = run.scenario

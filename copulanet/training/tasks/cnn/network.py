@@ -73,7 +73,10 @@ class CnnSettings(StreamSettings):
 
 
 class PictureLearner(FamilyLearner):
-    """A network that reads mirrored pictures. `columns` undoes the mirroring of its outputs."""
+    """A network that reads heatmaps after they are reflected to show positive dependence.
+
+    `columns` maps its outputs back to the models of the original samples.
+    """
 
     columns: torch.Tensor
 

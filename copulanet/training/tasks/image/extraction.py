@@ -32,7 +32,10 @@ GPU_BATCH = 2000
 
 
 class HeatmapBatch:
-    """Images as a tensor, with the arrays that describe them. Lightning leaves it where it is."""
+    """A batch of heatmaps as a tensor, with their samples' ids and statistics.
+
+    Lightning does not move it between devices.
+    """
 
     def __init__(
         self, ids: np.ndarray, columns: dict[str, Array], images: torch.Tensor | None

@@ -132,9 +132,10 @@ class Recognition:
         return self.encoder.provenance if self.encoder else {"encoder_weights": "none"}
 
     def heads(self, settings: Sequence[HeadSettings], together: bool = False) -> list[FittedHead]:
-        """Fit heads that share their splits and components, or read them from the cache.
+        """Fit the PCA, LDA and SVM classifiers for several settings, or read them from the cache.
 
-        With `together`, every rank must call this, and only the main one gets the heads.
+        The settings share their training splits and their principal components. With `together`,
+        every rank must call this, and only the main one gets the heads.
         """
         run = self.run
         classes = len(self.names)
@@ -180,8 +181,9 @@ class Recognition:
         return pd.DataFrame(dict(sorted(file.arrays.items())))
 
     def classify(self, head: Head, features: str, data: dict[str, np.ndarray]) -> pd.DataFrame:
-        """Return each sample's choice as a position in MODELS, its confidence, and each class's
-        votes.
+        """Return each sample's chosen model, its confidence, and the votes for each class.
+
+        The chosen model is a position in MODELS.
         """
         found = Features.of(data, self.run.xp)
         wanted = feature_set(features)

@@ -38,10 +38,11 @@ Pieces = Callable[[], Iterable[tuple[slice, Features]]]
 def streamed_axes(
     pieces: Pieces, trains: Sequence[np.ndarray], width: int, components: int, seed: int, rank: Rank
 ) -> Array:
-    """Return (splits, width, components) principal axes, of the rows that each of `trains` marks.
+    """Compute the principal axes of each training split, reading one shard at a time.
 
     This is the subspace iteration of Halko, Martinsson and Tropp (2011). Each pass adds up the
-    covariance matrix times the axes, so that the matrix itself is never formed.
+    covariance matrix times the axes, so that the matrix itself is never formed. `trains` marks
+    each split's rows. The result is (splits, width, components).
     """
     xp = rank.xp
     means = xp.zeros((len(trains), width))
@@ -73,7 +74,7 @@ def streamed_axes(
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The inputs for fitting one head on one split of the samples."""
+    """The features and the principal axes from which one split's classifier is fitted."""
 
     features: FeatureSet
     axes: Array

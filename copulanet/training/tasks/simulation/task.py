@@ -101,7 +101,7 @@ def _temperature(logits: np.ndarray, truth: np.ndarray) -> float:
 
 
 def _widening(raw: np.ndarray, truth: dict[str, np.ndarray], model: int) -> np.ndarray:
-    """Return the offsets to the outputs that calibrate the width of one model's posteriors.
+    """Return the adjustment to the network's outputs that calibrates a posterior's width.
 
     A network that has seen each sample many times is a little too sure of new ones.
     """
