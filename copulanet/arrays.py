@@ -168,7 +168,7 @@ def blocks(xp: Namespace, length: int, width: int) -> Iterator[slice]:
 
 @contextmanager
 def short_buffers() -> Iterator[None]:
-    """Keep NumPy from copying broadcast rows into a long buffer, which costs more than it saves."""
+    """Shorten NumPy's internal buffers within a block, which makes broadcasting faster."""
     with np.errstate():  # which also restores the buffer's size
         np.setbufsize(1024)
         yield

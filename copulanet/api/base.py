@@ -1,4 +1,4 @@
-"""What the methods of a model share: its fit, its adverse tails, and the setting of a question."""
+"""The base class of a model's methods, which holds its fit and prepares it for each measure."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Defaults that give way to what the data say. Each equals the value that holds for plain data."""
+"""Default arguments that the data may override, such as the adverse tail of log-returns."""
 
 from copulanet.data.columns import Tail
 

@@ -248,7 +248,7 @@ class Joint(FittedModel):
     def plot(
         self, what: str = "dependence", *, events_per_year: float = ONE_A_YEAR, tail: Tail = UPPER
     ) -> "Figure":
-        """Draw the model.
+        """Plot the model's dependence, its margins or its return levels.
 
         Args:
             what: "dependence" for the picture that suits the model, "tau" for the matrix of

@@ -137,7 +137,10 @@ def _between(first: Any, second: Any, name: str) -> tuple[Any, Any]:
 
 
 def _layer(terms: Sequence[str], column: int | None) -> Layer:
-    """Read an attachment, a limit that may be "none", and a share that may be a percentage."""
+    """Read a reinsurance layer from its attachment point, its limit and any share.
+
+    The limit may be "none", and the share may be a percentage.
+    """
     try:
         attachment, limit, share = [*terms, "1"] if len(terms) == 2 else terms
         return Layer(

@@ -81,7 +81,7 @@ class Vine(FittedModel):
 
     @property
     def best(self) -> "Vine":
-        """The same structure, with only the most probable model on each edge."""
+        """The same vine, with only the most probable model on each edge in place of an average."""
         return Vine(replace(self._fit, averaged=False))
 
     def plot(

@@ -166,7 +166,7 @@ def _questions(options: Namespace) -> Questions:
 
 
 def _keywords(function: Callable[..., Any], options: Namespace) -> dict[str, Any]:
-    """Return the flags that were given and are arguments of the function."""
+    """Return the flags that the user gave and that `function` accepts, as keyword arguments."""
     names = inspect.signature(function).parameters
     return {
         name: value for name, value in vars(options).items() if name in names and value is not None

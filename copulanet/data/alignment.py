@@ -80,7 +80,7 @@ def _dataset(
 
 
 def _with_extras(data: Dataset, has_index: bool, censored: Any, sample_weight: Any) -> Dataset:
-    """Add the caller's flags and weights. They take the place of any that the dataset has."""
+    """Add the caller's censoring flags and weights, in place of any that the dataset has."""
     index = data.index if has_index else None
     if censored is not None:
         notes: list[Note] = []

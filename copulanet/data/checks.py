@@ -16,7 +16,10 @@ _MOST_ROWS = 50_000
 
 
 def heavily_tied(ranks: Array, sizes: Array | None = None) -> Array:
-    """Say of each column whether half its rows repeat a value, or one value holds a fifth."""
+    """Say whether each column is heavily tied.
+
+    It is if half its rows repeat a value, or if one value holds a fifth of the rows.
+    """
     below, through = rank_bounds(ranks)
     n = row_counts(ranks, sizes, 2)
     run = through - below

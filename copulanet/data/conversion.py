@@ -11,7 +11,10 @@ _NUMERIC_KINDS = ("floating", "integer", "mixed-integer-float", "decimal", "bool
 
 
 def as_pandas(data: Any) -> Any:
-    """Turn a Polars or Arrow table, or a structured array, into a data frame. Leave the rest."""
+    """Turn a Polars or Arrow table, or a structured array, into a data frame.
+
+    Anything else is returned as it is.
+    """
     library = type(data).__module__.partition(".")[0]
     if library in ("polars", "pyarrow") and hasattr(data, "to_pandas"):
         return data.to_pandas()

@@ -85,7 +85,10 @@ def phase_of(cycle: str, dates: pd.DatetimeIndex, rows: float) -> np.ndarray:
 
 
 def harmonics(phase: np.ndarray, count: int) -> np.ndarray:
-    """Return (rows, 2 count): the cosine and the sine of each harmonic in turn."""
+    """Return the Fourier terms of a cycle: the cosine and the sine of each harmonic.
+
+    The result is (rows, 2 count).
+    """
     angles = 2 * np.pi * (phase[:, None] % 1) * np.arange(1, count + 1)
     return np.stack([np.cos(angles), np.sin(angles)], axis=-1).reshape(len(phase), 2 * count)
 

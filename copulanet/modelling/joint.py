@@ -19,7 +19,7 @@ from copulanet.row_bootstrap import RowBootstrap
 
 @dataclass(frozen=True, eq=False)
 class JointModel:
-    """One model, or a batch of replicates of it.
+    """A joint distribution, or a batch of replicates of it that are drawn from its posterior.
 
     Arrays have one row for each replicate along their first axis, and the fitted model has one
     row. So a measure is written once, and serves both. With filters, the values on the data's
@@ -96,12 +96,12 @@ class JointModel:
         )
 
     def each(self, values: Any) -> np.ndarray:
-        """Broadcast a number or a vector to (replicates, points)."""
+        """Repeat a number or a vector for every replicate, giving (replicates, points)."""
         values = np.atleast_2d(values)
         return np.broadcast_to(values, (len(self), values.shape[1]))
 
     def quantile(self, column: int, u: Any) -> np.ndarray:
-        """Turn levels on the copula scale into values on the data's."""
+        """Return a column's quantiles on the data's scale, at the levels u."""
         values = self.margins[column].quantile(self.each(u))
         if own := self.filters[column]:
             shift, factor = own.next_moments()
@@ -109,9 +109,9 @@ class JointModel:
         return values
 
     def span(self, column: int, value: float) -> tuple[np.ndarray, np.ndarray]:
-        """Return a value on the copula scale, as the ends of a range: (replicates, 1) each.
+        """Convert a column's value to the copula scale, as the two ends of a range.
 
-        They are equal unless the value has a mass of its own.
+        Each end is (replicates, 1). They are equal unless the value has a mass of its own.
         """
         margin = self.margins[column]
         if own := self.filters[column]:

@@ -198,7 +198,10 @@ def fit_simulators(columns: ColumnModels, selector: SimulatorSelector) -> Learne
 def infer_many(
     samples: Any, selector: SimulatorSelector, xp: Namespace
 ) -> tuple[np.ndarray, np.ndarray, Inference]:
-    """Return each sample's size, its number of dropped rows, and what the network says of it."""
+    """Apply a network that was trained on simulators to each of many samples.
+
+    Return the samples' sizes, their numbers of dropped rows, and the network's inference.
+    """
     if isinstance(samples, str) or not np.iterable(samples) or not len(samples := list(samples)):
         raise InputError("The samples must be a (samples, n, d) array, or a list of (n, d) arrays.")
     tables = []

@@ -157,7 +157,7 @@ class PairFit(Fit):
         return {each.label: each.weight for each in self.ranking if each.weight is not None} or None
 
     def estimate(self, label: str) -> Copula:
-        """Return one model at its estimate."""
+        """Return the copula of one model, at its estimated parameters."""
         return next(each.copula for each in self.ranking if each.label == label)
 
     def choice(self) -> dict[str, Any]:

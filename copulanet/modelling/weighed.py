@@ -34,7 +34,7 @@ class WeighedFit(Fit):
 
     @abstractmethod
     def estimate(self, label: str) -> Copula:
-        """Return one model at its estimate."""
+        """Return the copula of one model, at its estimated parameters."""
 
     @abstractmethod
     def parameters(self, label: str) -> tuple[float, ...]:

@@ -21,7 +21,10 @@ class Points(NamedTuple):
 
 
 def corner_figure(points: Points, limits: Sequence[float], signs: np.ndarray, title: str) -> Figure:
-    """Draw the data, and shade the corner beyond `limits` on the side of `signs`."""
+    """Draw the data, and shade the corner in which both values are adverse.
+
+    The corner lies beyond `limits`, on the side that `signs` gives.
+    """
     figure, (panel,) = panels(1, 1, 5.2, 4.4)
     _scatter(panel, points)
     if points.censored is not None:

@@ -79,7 +79,10 @@ def bar_figure(table: pd.DataFrame, label: str) -> Figure:
 
 
 def rank_figure(counts: Mapping[str, Sequence[int]]) -> Figure:
-    """Draw each parameter's ranks among its posterior draws. Calibrated ones are flat."""
+    """Draw a histogram of each true parameter's rank among its posterior draws.
+
+    The histogram of a calibrated posterior is flat.
+    """
     figure, axes = _grid(len(counts))
     for panel, (title, own) in zip(axes, counts.items(), strict=True):
         expected = np.mean(own)

@@ -43,7 +43,7 @@ def tabled(key: str, about: dict[str, Any], **tables: pd.DataFrame) -> dict[str,
 
 
 def in_units(table: pd.DataFrame, unit: str | Sequence[str]) -> pd.DataFrame:
-    """Return a table as a sheet, with the unit of its figures, or that of each row."""
+    """Prepare a table for a workbook, by attaching the unit of its figures or of each row."""
     sheet = table.reset_index()
     sheet.attrs = {"unit": unit}
     return sheet

@@ -11,7 +11,7 @@ _GROUPED = re.compile(r"-?[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
 
 
 def numbers_in(value: Any) -> list[float]:
-    """Read a list of numbers. A comma parts them, unless it can only group thousands.
+    """Read a list of numbers. A comma separates them, unless it can only group thousands.
 
     >>> numbers_in("10,50, 1,000")
     [10.0, 50.0, 1000.0]

@@ -1,4 +1,4 @@
-"""The copula of any model, evaluated at points."""
+"""The distribution function, density and Rosenblatt transform of any model's copula."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any

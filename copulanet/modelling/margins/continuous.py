@@ -107,7 +107,7 @@ class Batch:
         return self._each("log_density", x)
 
     def simulate(self, u: np.ndarray) -> np.ndarray:
-        """Interpolate in a table of quantiles, since some families' own are slow to compute."""
+        """Return quantiles for many draws quickly, by interpolating in a table."""
         return _interpolated(self.quantile, _SCORES, u)
 
     def has_infinite_mean(self, side: int) -> np.ndarray:

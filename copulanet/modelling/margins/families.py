@@ -15,7 +15,7 @@ _LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
 
 
 class Shape(NamedTuple):
-    """A shape parameter, and its weak normal prior."""
+    """A shape parameter, with the centre and the spread of its weak prior."""
 
     name: str
     centre: float

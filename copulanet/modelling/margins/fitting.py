@@ -150,7 +150,10 @@ def _covariance_root(likelihood: MarginLikelihood, centre: np.ndarray) -> np.nda
 
 
 def _starts(likelihood: MarginLikelihood) -> np.ndarray:
-    """Return (starts, parameters): a grid of shapes, each matched to quantiles of the data."""
+    """Return starting values for the search for the maximum likelihood, one in each row.
+
+    They are a grid of shapes, each with a location and a scale that match the data's quantiles.
+    """
     family = likelihood.family
     values = likelihood.variable.values
     if isinstance(family, FromScipy):

@@ -49,7 +49,7 @@ class MarginLikelihood:
         return float(self.variable.counts.sum())
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        """Return the log-likelihood at (m, dimension) coordinates."""
+        """Return the log-likelihood at each of (m, dimension) points of the search space."""
         values, flags, counts = self._grouped
         parameters = self.parameters(points)
         with np.errstate(all="ignore"):
@@ -71,7 +71,7 @@ class MarginLikelihood:
         return total
 
     def terms(self, parameters: np.ndarray, values: np.ndarray, flags: np.ndarray) -> np.ndarray:
-        """Return each value's log-likelihood under (m, parameters): (m, values)."""
+        """Return each value's log-likelihood under each of m sets of parameters, as (m, values)."""
         family = self.family
         own = parameters.T[..., None]
         if self.low_threshold is not None:
@@ -107,7 +107,10 @@ class MarginLikelihood:
         return flags
 
     def parameters(self, points: np.ndarray) -> np.ndarray:
-        """Turn (m, dimension) coordinates into (m, parameters)."""
+        """Convert points of the unconstrained search space to shapes, location and scale.
+
+        The points are (m, dimension), and the result is (m, parameters).
+        """
         count = len(self.family.shapes)
         shapes = [
             np.exp(np.clip(column, -14, 14)) if shape.is_positive else column
@@ -158,7 +161,7 @@ class MarginLikelihood:
 
     @cached_property
     def _grouped(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The values, flags and counts. The body of a long sample is put in narrow classes."""
+        """The values with their censoring flags and counts, grouped if the sample is long."""
         variable = self.variable
         flags = self.flags_of(variable)
         if len(flags) <= _MOST_ROWS:

@@ -40,7 +40,10 @@ class Variable:
         return cls(name, np.empty(0), np.empty(0), np.empty(0), np.empty(0, dtype=int), sign)
 
     def bootstrap(self, shared: RowBootstrap) -> RowBootstrap:
-        """Return the bootstrap weights for this variable, which are shared if its rows are."""
+        """Return this variable's bootstrap weights.
+
+        They are those of the other columns, unless it was observed on rows of its own.
+        """
         if not self.is_separate:
             return shared
         seed = shared.seed + zlib.crc32(self.values.tobytes())
@@ -132,7 +135,7 @@ class Margin(ABC):
         return []
 
     def alternatives(self, count: int, seed: int) -> list["Margin"]:
-        """Return `count` draws from the margin's posterior, each by itself."""
+        """Return `count` draws from the margin's posterior, as a list of separate margins."""
         batch = self.replicates(RowBootstrap(int(self.variable.rows.max()) + 1, count, seed))
         return [batch.take(np.array([at])) for at in range(count)]
 
@@ -141,7 +144,7 @@ class Margin(ABC):
         return []
 
     def record(self) -> dict[str, Any]:
-        """Describe it for JSON."""
+        """Describe the margin for JSON, by its column, its kind and its parameters."""
         about = {"column": self.variable.name, "kind": self.kind, "parameters": self.parameters}
         return about | {"fitted": self.is_fitted}
 

@@ -131,7 +131,7 @@ class ChangingPairFit(WeighedFit):
 
     @cached_property
     def _by_model(self) -> dict[str, np.ndarray]:
-        """The probability of each model at each value of tau, for the next period."""
+        """The next period's joint probability of each model and each value of tau."""
         shares = self.dependence.belief.sum(axis=0)
         found = {model.label: np.zeros(shares.shape) for model in self.hidden.still.plan.models}
         for at, family in enumerate(self.hidden.families[0]):

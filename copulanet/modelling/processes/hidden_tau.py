@@ -137,7 +137,7 @@ class HiddenTau:
 
     @cached_property
     def fitted(self) -> Filtered:
-        """The forward pass over the rows of the fit."""
+        """The state of the forward algorithm after all the rows that were fitted."""
         chains = self.chains
         prior = np.log(chains.prior[:, None] * self.families[1])
         state = np.repeat(chains.initial[1:, None], prior.shape[1], axis=1).astype(np.float32)

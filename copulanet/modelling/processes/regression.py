@@ -88,7 +88,10 @@ def _transform(coefficients: np.ndarray, centred: np.ndarray) -> tuple[np.ndarra
 
 @dataclass(frozen=True, eq=False)
 class _Model:
-    """One family with some of the effects. Its coordinates are the family's, and then theirs."""
+    """A regression of one margin, with one family and one choice of covariate effects.
+
+    Its parameters are those of the family, followed by the effects.
+    """
 
     base: MarginLikelihood
     centred: np.ndarray
@@ -218,7 +221,7 @@ def _starts_at_zero(family: MarginFamily) -> bool:
 def _effects(
     family: MarginFamily, count: int, stated: np.ndarray | None, is_auto: bool
 ) -> list[np.ndarray]:
-    """Return the sets of effects to be fitted, with the fullest last."""
+    """Return the combinations of covariate effects to be fitted, with the fullest last."""
     if stated is not None:
         if _starts_at_zero(family) and stated[:count].any():
             raise InputError(

@@ -74,7 +74,10 @@ class TreeData:
         return self.scale.observe(batch, rank(batch[:, :2]))
 
     def strengths(self, links: Sequence[Link], xp: Namespace) -> list[float]:
-        """Return |Kendall's tau| of each edge. One with fewer rows counts for less."""
+        """Return each edge's weight for the spanning tree, which is its absolute Kendall's tau.
+
+        An edge that has fewer rows counts for less.
+        """
 
         def of_batch(batch: list[Link]) -> np.ndarray:
             rows = self.rows(batch[0])
@@ -116,7 +119,7 @@ class TreeData:
         return None if weights is None else xp.asarray(np.tile(weights[rows], (count, 1)))
 
     def _ends(self, link: Link, rows: np.ndarray) -> list[np.ndarray]:
-        """Return an edge's two inputs on its own rows.
+        """Return the pseudo-observations of an edge's two variables, on the rows that have both.
 
         An input that has more rows than the edge need not be uniform on these, as when they are
         the calm years. It is then taken through its empirical distribution function on them.

@@ -42,7 +42,7 @@ def with_range(
     digits: int = 3,
     infinite: str = "unbounded",
 ) -> pd.DataFrame:
-    """Show "estimate", "lower" and "upper", after some columns that name the rows."""
+    """Format estimates and their intervals for display, after columns that name the rows."""
     cells = table[["estimate", "lower", "upper"]].map(lambda v: figure(v, digits, infinite))
     shown = cells.rename(columns={"lower": "from", "upper": "to"}).reset_index(drop=True)
     return pd.concat([pd.DataFrame({name: list(key) for name, key in keys.items()}), shown], axis=1)

@@ -137,7 +137,7 @@ def _axis(loss: LossDistribution, name: str) -> str:
 
 
 def _by_cell(table: pd.DataFrame) -> pd.DataFrame:
-    """Give each cell a row, in a table whose columns are (figure, level)."""
+    """Reshape a table with a column for each figure and level to have one value in each row."""
     return table.stack([0, 1]).to_frame("value")
 
 

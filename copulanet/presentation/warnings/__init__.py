@@ -63,7 +63,10 @@ def _merged(notes: Iterable[Note], least: float) -> list[Note]:
 
 
 def _unmerged(notes: Iterable[Note]) -> Iterator[Note]:
-    """Yield the single notes. A column's families may disagree at many values; one is enough."""
+    """Yield the warnings one by one, after unpacking any that had been merged.
+
+    If a column's families disagree at many values, only the first such warning is kept.
+    """
     seen = set()
     for outer in notes:
         for each in dict(outer.facts)["notes"] if outer.kind == "several" else [outer]:

@@ -54,7 +54,7 @@ class Cells:
         return np.where(np.arange(width) < self.widths[:, None], flat[places], 0)
 
     def count(self, flat: np.ndarray) -> np.ndarray:
-        """Count, for each row, the cells that are true in `flat`."""
+        """Count the marked cells in each row. `flat` has a mark for every cell of the table."""
         running = np.concatenate([[0], np.cumsum(flat, dtype=np.int32)])
         return running[self.starts + self.widths] - running[self.starts]
 

@@ -37,7 +37,7 @@ class Runs:
 
     @property
     def terms(self) -> np.ndarray:
-        """The number of terms in each run's sum, in the column that has the most."""
+        """The number of non-zero values in each block of rows, in the column that has the most."""
         return np.maximum(self.nonzero.max(axis=1), 1)
 
     @property
@@ -46,7 +46,7 @@ class Runs:
 
     @property
     def spread(self) -> np.ndarray:
-        """The width of the range in which an ordinary sum of each run would be expected to fall."""
+        """How widely the sum of each block of rows would be expected to vary by chance."""
         variance = self.squares / np.maximum(self.count, 1) - self.mean**2
         return 2.5 * np.sqrt(np.maximum(variance, 0.0))
 
@@ -65,7 +65,7 @@ class Numbers:
         self._ordered = np.asfortranarray(np.sort(self.filled, axis=0))
 
     def runs(self, rows: np.ndarray) -> Runs:
-        """Return the running sums from the first of `rows` up to each of them."""
+        """Return the column sums of the blocks that run from the first of `rows` to each one."""
         return Runs(*(np.cumsum(part, axis=0) for part in self._parts(rows)))
 
     def whole(self, rows: np.ndarray) -> Runs:
@@ -101,7 +101,10 @@ class Numbers:
         return np.column_stack([of_sum, of_others])
 
     def _parts(self, rows: np.ndarray) -> Iterator[np.ndarray]:
-        """Yield what each field of `Runs` adds up, one at a time, since a table may be long."""
+        """Yield the values, their squares, and the marks of present and of non-zero cells.
+
+        Those are what `Runs` adds up. They come one at a time, since a table may be long.
+        """
         filled = self.filled[rows]
         yield filled
         yield filled**2
@@ -171,7 +174,10 @@ def _of_row(chances: np.ndarray) -> np.ndarray:
 
 
 def _statistics(values: np.ndarray) -> np.ndarray:
-    """Return (statistics, columns): the moments, the quartiles, the extremes and the count."""
+    """Return the summary statistics of each column that a footer of a table might hold.
+
+    They are the moments, the quartiles, the extremes and the count, as (statistics, columns).
+    """
     values = np.asfortranarray(values)  # sums down a column are then several times faster
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a column may be empty

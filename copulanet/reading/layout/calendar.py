@@ -79,9 +79,10 @@ class Calendar:
         return next(iter(self.parts.values()))
 
     def strays(self) -> tuple[pd.Index, pd.Index]:
-        """Return the rows with an impossible month or quarter, and the surplus ones among them.
+        """Find the rows whose month or quarter is impossible, and those that can be dropped.
 
-        A stray may be a month misspelt. It is surplus if a year that has it is whole without it.
+        Such a row may be a misspelt month. It can be dropped if a year that has it is complete
+        without it.
         """
         unit = next((unit for unit in ("month", "quarter") if unit in self.parts), None)
         if unit is None or (values := _as_numbers(self.parts[unit])) is None:

@@ -81,7 +81,10 @@ def _past_preamble(
 
 
 def _with_flawed_rows(head: Cells, own: np.ndarray, start: int, holds_values: np.ndarray) -> int:
-    """Move the start of the data up past rows that have gaps or words, but are no header."""
+    """Include the first rows of data that have gaps or words, but are not part of a header.
+
+    Return the position at which the data then start.
+    """
     keys = shapes(head.column(0)).to_numpy()
     while start:
         above = own[start - 1]
@@ -161,7 +164,10 @@ def _first_row_names(
 
 
 def _commented(grid: Grid, first_row: int, width: int) -> dict[int, list[str]]:
-    """Return the comments just above the data that have a word for each column."""
+    """Return the comment lines just above the data that could be a header.
+
+    Such a line has a word for each column.
+    """
     found: dict[int, list[str]] = {}
     for number in range(first_row - 1, first_row - _MOST_HEADER_ROWS, -1):
         cells = [cell.strip() for cell in grid.comments.get(number, [])]

@@ -1,4 +1,4 @@
-"""What a table's dates, names and numbers of rows say of each row: is it one of the series?"""
+"""Whether each row belongs to the series, as its date, label or row number shows."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

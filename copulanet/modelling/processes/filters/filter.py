@@ -23,7 +23,7 @@ VOLATILITY = ("omega", "alpha", "gamma", "beta")
 
 
 class Season(NamedTuple):
-    """One cycle of a filter."""
+    """One seasonal cycle, with its numbers of harmonics in the mean and in the spread."""
 
     name: str
     mean_harmonics: int
@@ -104,7 +104,10 @@ class Filter(Process):
         return cycle + spread * mean, spread * np.sqrt(variance)
 
     def next_moments(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return the shift and the factor that turn a shock into the next value: (rows, 1) each."""
+        """Return the shift and the factor that turn a shock into the next period's value.
+
+        Each is a column, with one row for each set of coefficients.
+        """
         shift, one = self.simulate_paths(np.array([[[0.0], [1.0]]]))[..., 0].T
         return shift[:, None], (one - shift)[:, None]
 
@@ -210,7 +213,10 @@ class Filter(Process):
         return State(table[:, 3:], table[:, :1]), table[:, 1:2], table[:, 2:3]
 
     def _recursion(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return x, and the conditional mean and variance of each x and of the next."""
+        """Run the autoregression and the GARCH recursion over the seasonally adjusted series.
+
+        Return that series, and the conditional mean and variance of each value and of the next.
+        """
         from scipy.signal import lfilter  # slow to import
 
         _, _, constant, ar, (omega, alpha, gamma, beta) = self._split(coefficients)
@@ -229,7 +235,11 @@ class Filter(Process):
         return x, mean, np.append(np.full(self.order, np.nan), variance)
 
     def _split(self, coefficients: np.ndarray) -> tuple[Any, ...]:
-        """Cut the coefficients, along their first axis, into their five kinds."""
+        """Split the coefficients into their five groups, along the first axis.
+
+        The groups are the seasonal mean, the seasonal spread, the constant, the autoregression and
+        the GARCH parameters.
+        """
         means = 2 * sum(season.mean_harmonics for season in self.seasons)
         both = means + 2 * sum(season.spread_harmonics for season in self.seasons)
         parts = np.split(coefficients, [means, both, both + 1, both + 1 + self.order])
