@@ -132,6 +132,8 @@ def at_most(values: Array, ceiling: float) -> Array:
 
 def inside(u: Array) -> Array:
     """Move 0 and 1 just inside the unit interval, where every formula is finite."""
+    if type(u) is np.ndarray and u.size > _MANY:
+        return u.clip(2.0**-53, 1 - 2.0**-53)
     return at_most(at_least(u, 2.0**-53), 1 - 2.0**-53)
 
 
@@ -228,6 +230,29 @@ def softmax(values: Array) -> Array:
 
 def search_rows(table: np.ndarray, u: Any) -> np.ndarray:
     """Count the entries at or below each u, in its own row of a table of probabilities."""
-    offsets = 2.0 * np.arange(len(table))[:, None]
-    places = np.searchsorted((table + offsets).ravel(), u + offsets, side="right")
-    return places - table.shape[1] * np.arange(len(table))[:, None]
+    rows = np.arange(len(table))[:, None]
+    # With these offsets, the rows make one increasing sequence.
+    entries = (table + 2.0 * rows).ravel()
+    wanted = u + 2.0 * rows
+    if wanted.size > max(_MANY, 4 * entries.size) and entries.size:
+        places = _indexed_search(entries, wanted)
+    else:
+        places = np.searchsorted(entries, wanted, side="right")
+    return places - table.shape[1] * rows
+
+
+def _indexed_search(entries: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Count the sorted entries at or below each value, by a guide table (Chen and Asau 1974).
+
+    The table counts the entries below each cell of an even grid. One comparison then settles most
+    values, and only the others need a binary search.
+    """
+    cells = 8 * len(entries)
+    scale = cells / (entries[-1] + 1)
+    guide = np.bincount((entries * scale).astype(np.intp) + 1, minlength=cells).cumsum()
+    places = guide.take((wanted * scale).astype(np.intp), mode="clip")
+    following = np.append(entries, np.inf)
+    places += following.take(places) <= wanted
+    is_open = following.take(places, mode="clip") <= wanted
+    places[is_open] = np.searchsorted(entries, wanted[is_open], side="right")
+    return places

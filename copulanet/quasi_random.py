@@ -15,7 +15,9 @@ def even_points(ids: np.ndarray, count: int, dimension: int, seed: int) -> np.nd
     With one shift for all the replicates, its error would move a whole interval.
     """
     shifts = uniforms(seed, "shifts", ids, 1, dimension)
-    return inside((np.arange(count)[:, None] * _generator(dimension) + shifts) % 1)
+    points = np.arange(count)[:, None] * _generator(dimension) + shifts
+    points -= np.floor(points)  # This is several times faster than the remainder.
+    return inside(points)
 
 
 def stretched(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
