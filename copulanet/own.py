@@ -22,7 +22,7 @@ def own_name(part: Any) -> str | None:
 
 
 def fingerprint(part: Any) -> dict[str, str]:
-    """Return what a cache's key gains from a user's part: its name and a hash of its source."""
+    """Return the name and a hash of the source of a user's class or function, for a cache key."""
     if (name := own_name(part)) is None:
         return {}
     source = _definition(part)
@@ -54,7 +54,10 @@ def _definition(part: Any) -> Any:
 def restored_part(
     record: Mapping[str, Any], stock: type, supplied: Sequence[Any], what: str
 ) -> Any:
-    """Rebuild a rendering from its fields. A class of the user's own must be among `supplied`."""
+    """Rebuild the object that renders heatmaps, from its fields in a model file.
+
+    A class of the user's own must be among `supplied`.
+    """
     fields = {name: value for name, value in record.items() if name != "own"}
     if "own" not in record:
         return stock(**fields)

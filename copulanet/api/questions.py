@@ -71,7 +71,7 @@ class Questions:
         return self.of_intervals | {"events_per_year": self.rate, "tail": self.tail}
 
     def condition(self, names: Sequence[str]) -> dict[str, Any]:
-        """Return the argument `given`, for a model with these columns."""
+        """Return the stress condition that the flags state, in the form of the argument `given`."""
         return parse_conditions(self.given or (), names)
 
     def layers(self, names: Sequence[str]) -> list[Layer]:

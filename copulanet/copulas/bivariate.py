@@ -25,7 +25,7 @@ class Bivariate(ABC):
 
     @abstractmethod
     def _evaluate(self, method: str, u: Array, v: Array) -> Array:
-        """Apply one of `Model`'s methods to points that have already been checked."""
+        """Evaluate the named function of the copula, such as "cdf", at points already checked."""
 
     @abstractmethod
     def _draw(self, ids: np.ndarray, seed: int) -> np.ndarray:
@@ -193,9 +193,10 @@ class Bivariate(ABC):
         return np.stack([free, held] if axis else [held, free], axis=1)
 
     def _draw_other(self, axis: int, held: Array, chance: Array, spare: Array) -> Array:
-        """Draw one variable given the value `held` of the variable on `axis`.
+        """Draw one variable from its conditional distribution, given the other's value.
 
-        It inverts the conditional distribution at `chance`. A mixture picks its member by `spare`.
+        The variable on `axis` has the value `held`. It inverts the conditional distribution at
+        `chance`. A mixture picks its member by `spare`.
         """
         return (
             self._evaluate("hinv2", chance, held) if axis else self._evaluate("hinv", held, chance)

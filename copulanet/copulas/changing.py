@@ -72,7 +72,7 @@ class SignedFamily:
 def stack_of(
     families: Sequence[SignedFamily], chosen: np.ndarray, states: np.ndarray
 ) -> CopulaStack:
-    """Return the copulas of these families in these states."""
+    """Return a stack of copulas, each with a chosen family and a value of tau from the grid."""
     groups = []
     for at in np.unique(chosen).tolist():
         rows = np.flatnonzero(chosen == at)
@@ -169,7 +169,10 @@ class ChangingPair(PairDependence):
         return replace(self, trees=trees, drawn=drawn)
 
     def _paths(self, drawn: np.ndarray, levels: np.ndarray) -> np.ndarray:
-        """Turn (paths, periods, 2) uniform numbers into draws. Each path has its own chain."""
+        """Simulate the pair over several periods, with tau moving at random along each path.
+
+        `levels` are (paths, periods, 2) uniform numbers.
+        """
         settings, chosen, states = drawn
         paths = levels.copy()
         for period in range(levels.shape[1]):

@@ -99,7 +99,10 @@ class Dependence(ABC):
         return np.hstack([self.box_probability(levels, box) for box in boxes])
 
     def draw_paths(self, n: int, periods: int, seed: int, ranges: Ranges) -> Draws:
-        """Draw (n, periods, d) paths. The ranges hold in the first period."""
+        """Draw n paths over several periods, with any condition holding in the first period.
+
+        The paths are (n, periods, d).
+        """
         if not ranges:
             return Draws(self.draw(n * periods, seed).reshape(n, periods, -1), n)
         first = self.draw_given(n, seed, ranges)
@@ -108,9 +111,9 @@ class Dependence(ABC):
         return Draws(paths, first.effective)
 
     def paths_within(self, levels: np.ndarray, ranges: Ranges) -> tuple[np.ndarray, np.ndarray]:
-        """Draw paths from (replicates, paths, periods, d) uniform numbers, with their weights.
+        """Draw paths by importance sampling, under a condition on their first period.
 
-        The ranges hold in the first period, and each path has one weight.
+        `levels` are (replicates, paths, periods, d) uniform numbers. Each path has one weight.
         """
         first, weights = self.draw_within(levels[:, :, 0], ranges)
         if levels.shape[2] == 1:
@@ -194,7 +197,7 @@ class SequentialDependence(Dependence):
     def cell_probabilities(
         self, levels: np.ndarray, ranges: Ranges, variable: int, edges: np.ndarray
     ) -> np.ndarray:
-        """Return the probability of each cell of one variable, within the others' ranges.
+        """Return the joint probability of the ranges, with one variable cut into intervals.
 
         Many cells are drawn at once, since a call on a few draws is nearly all overhead.
         """
@@ -210,7 +213,7 @@ class SequentialDependence(Dependence):
         return np.hstack(found)
 
     def conditions_exactly(self, variables: list[int]) -> bool:
-        """Say whether draws given values of these variables all have the same weight."""
+        """Say whether conditioning on these variables is exact, with no importance weights."""
         return False
 
     def from_uniform(

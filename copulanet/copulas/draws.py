@@ -103,7 +103,10 @@ class Pool:
         return 1 / self.points.shape[1]
 
     def draw_within(self, levels: np.ndarray, ranges: Ranges) -> tuple[np.ndarray, np.ndarray]:
-        """Pick rows that lie within the ranges, by the first of the (..., d) uniform numbers."""
+        """Resample the pool's draws that lie within the ranges of a condition.
+
+        Each is picked by the first of its d uniform numbers in `levels`.
+        """
         picks = levels[..., 0].reshape(len(levels) if levels.ndim > 2 else 1, -1)
         size = self.points.shape[1]
         rows = (picks * size).astype(int)

@@ -57,17 +57,17 @@ class Edge:
         return self.second if variable == self.first else self.first
 
     def conditional(self, variable: int, own: np.ndarray, other: np.ndarray) -> np.ndarray:
-        """Return the distribution function of one end of the edge, given the other end."""
+        """Return the h-function: one variable's distribution function, given the other."""
         arguments = ("hfunc2", own, other) if variable == self.first else ("hfunc", other, own)
         return clipped(self.copula._evaluate(*arguments))
 
     def inverse(self, variable: int, level: np.ndarray, other: np.ndarray) -> np.ndarray:
-        """Return the value of one end of the edge at which `conditional` equals `level`."""
+        """Return the inverse h-function: one variable's quantile at `level`, given the other."""
         arguments = ("hinv2", level, other) if variable == self.first else ("hinv", other, level)
         return clipped(self.copula._evaluate(*arguments))
 
     def log_density(self, variable: int, own: np.ndarray, other: np.ndarray) -> np.ndarray:
-        """Return the log density of the edge's copula, at the values of its two ends."""
+        """Return the log density of the edge's copula, at the values of its two variables."""
         ends = (own, other) if variable == self.first else (other, own)
         return self.copula._evaluate("log_pdf", *ends)
 

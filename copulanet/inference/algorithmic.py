@@ -16,7 +16,7 @@ SMOOTHING = 0.1
 
 
 def compatible_alpha(t: Array, seeds: Array, alpha: Array) -> Array:
-    """Solve Apolloni's equation 13 for alpha.
+    """Return the value of Clayton's alpha that solves equation 13 of Apolloni (2021).
 
     `t` and its seeds' roots t* = K^-1(u) are (samples, n), and `alpha` is (samples,).
     """

@@ -142,7 +142,7 @@ def _lattice(count: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _quantile(mass: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """Return quantiles on 0 to 1 of a distribution that is even within each of its cells."""
+    """Return quantiles of a histogram on the unit interval, whose equal bins have this mass."""
     reached = np.zeros(len(mass) + 1)
     mass.cumsum(out=reached[1:])
     return np.asarray(np.interp(levels * reached[-1], reached, np.arange(len(reached))) / len(mass))

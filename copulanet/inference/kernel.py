@@ -50,7 +50,11 @@ class KernelEstimate:
 
     @classmethod
     def fit(cls, data: Observations, average: Mixture) -> "KernelEstimate":
-        """Choose the weights for one sample, by leave-one-out likelihood."""
+        """Fit the kernel estimate, and weigh it against the parametric average.
+
+        The weights of that average and of each bandwidth maximise the leave-one-out likelihood,
+        under a weak prior.
+        """
         members = CopulaStack.of(average, _MEMBERS)
         weights = data.row_weights[0]
         bandwidths = tuple(h for h, least in _BANDWIDTHS.items() if data.size[0] >= least)

@@ -8,9 +8,10 @@ from copulanet.samples.ranks import rank, rank_bounds
 
 
 def record_alike(data: Observations, unit: np.ndarray, chance: np.ndarray) -> Observations:
-    """Give (replicates, 2, n) draws the same ties, weights and censoring as the (1, 2, n) data.
+    """Give simulated samples the same ties, weights and censoring as the observed one.
 
-    `chance` holds the (replicates, n) uniform numbers from which limits of censoring are drawn.
+    The draws are (replicates, 2, n), and the data are (1, 2, n). `chance` holds the (replicates, n)
+    uniform numbers from which limits of censoring are drawn.
 
     A replicate's k-th smallest value takes the k-th smallest rank of the data, and so its ties
     (Kojadinovic 2017). Its i-th row takes the weight of the i-th row.

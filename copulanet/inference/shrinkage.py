@@ -200,7 +200,7 @@ def stacking_weights(
 
 
 def imputed(scores: np.ndarray, weights: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """Fill the missing normal scores with draws from a factor model, which is fitted in turn.
+    """Impute missing normal scores, by alternately fitting a factor model and drawing from it.
 
     Their conditional means alone would have too little spread. `noise` is (n, 2 d) and normal.
     """

@@ -15,9 +15,10 @@ from copulanet.samples.observations import Observations
 
 
 def quantities(model: Model, position: np.ndarray) -> dict[str, np.ndarray]:
-    """Return a model's parameters, tau and tail dependence by name, at (points, 2) positions.
+    """Return a model's parameters, tau and tail dependence, by name.
 
-    Corners in which the model has no tail dependence are left out.
+    They are evaluated at (points, 2) coordinates of the parameters. Corners in which the model has
+    no tail dependence are left out.
     """
     own = parameters_at(model.family, position)
     corners = model.tail_dependence(*own)

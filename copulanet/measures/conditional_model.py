@@ -188,7 +188,7 @@ class _ConditionalModel(JointModel):
 
 
 def conditional_model(model: JointModel, condition: Condition, seed: int) -> JointModel:
-    """Return the model of the columns that the condition does not hold at one value."""
+    """Return the conditional joint distribution, without the columns that are fixed at a value."""
     if not condition:
         return model
     given = _Conditioning(model, condition, seed)

@@ -115,7 +115,10 @@ class Condition:
         return ranges
 
     def enforce(self, values: np.ndarray, scale: str) -> None:
-        """Move (..., d) draws on this scale into the condition, which rounding may have missed."""
+        """Clip draws to the ranges of the condition, which rounding may have made them miss.
+
+        The draws are (..., d), on the scale that `scale` names.
+        """
         for column, (low, high) in self.ends.items():
             least = low.number if low.scale == scale else -np.inf
             most = high.number if high.scale == scale else np.inf

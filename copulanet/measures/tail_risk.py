@@ -222,7 +222,7 @@ class LossDistribution:
 
     @cached_property
     def _ends(self) -> np.ndarray:
-        """The estimate, lower end and upper end of the total and of each contribution.
+        """The risk measures of the total and of each part, with the ends of their intervals.
 
         The array is (3, 1 + parts, figures).
         """
@@ -298,7 +298,10 @@ class LossDistribution:
         return np.asarray(is_moved | self._adverse_growth.any(axis=1))
 
     def _observed(self) -> np.ndarray:
-        """Return the observed rows' figures, or NaN if they are censored or not comparable."""
+        """Return the data's own value at risk and expected shortfall, or NaN if not comparable.
+
+        They are not comparable if rows are censored, or if the figure is a forecast or conditional.
+        """
         data = self.fit.data
         is_forecast = any(self.model.filters) or self.horizon > 1 or self.condition
         if data.censored is not None or is_forecast or not self.fit.columns.is_observed:

@@ -86,7 +86,10 @@ class Fit(ABC):
         return self.with_columns(columns).after(unit)
 
     def after(self, unit: np.ndarray) -> Self:
-        """Return the fit after its copula is updated with later rows, as (2, rows, d) intervals."""
+        """Return the fit after its copula has been updated with later rows.
+
+        The rows are intervals on the copula scale, as (2, rows, d).
+        """
         return self
 
     def with_supplied(self, supplied: Sequence[Any]) -> Self:

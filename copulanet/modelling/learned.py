@@ -134,7 +134,7 @@ class LearnedFit(WeighedFit):
     def _simulate(
         self, weights: np.ndarray, ids: np.ndarray, count: int, n: int, seed: int
     ) -> np.ndarray:
-        """Simulate from the posterior, with draws for each model by its probability."""
+        """Simulate from the posterior predictive distribution, which averages over the models."""
         chosen = np.searchsorted(np.cumsum(weights)[:-1], (ids + 0.5) / count)
         values = np.empty((len(ids), len(self.data.columns), n))
         for at in np.unique(chosen).tolist():

@@ -24,7 +24,7 @@ _LONG = 50_000
 
 @dataclass(frozen=True)
 class MaximumLikelihood:
-    """One model at its maximum likelihood."""
+    """One model fitted by maximum likelihood."""
 
     copula: Copula
     position: np.ndarray

@@ -128,7 +128,7 @@ def _tau_by_pairs(ranks: np.ndarray) -> np.ndarray:
 
 
 def empirical_copula(ranks: Array) -> tuple[Array, Array]:
-    """Return the largest rank of each value, and the empirical copula at each point."""
+    """Return the ranks, with ties at their maximum, and the empirical copula at each point."""
     n = ranks.shape[-1]
     through = rank_bounds(ranks)[1]
     strictly_above = strictly_below(rank_scale(n) - ranks)

@@ -90,11 +90,11 @@ class Observations:
         return special(xp).ndtri(self.centres)
 
     def rows(self, rows: slice) -> "Observations":
-        """Return some rows of each sample, which keep the rectangles that they had."""
+        """Return a slice of the rows of each sample, without ranking them again."""
         return self.with_arrays(lambda array: array[..., rows])
 
     def take(self, rows: Array) -> "Observations":
-        """Return each sample's own choice of rows, from (samples, m) positions."""
+        """Select different rows from each sample, by their (samples, m) positions."""
         xp = namespace(rows)
 
         def gather(array: Array) -> Array:

@@ -59,7 +59,7 @@ class SampleDesign(ABC):
 
     @abstractmethod
     def design(self) -> dict[str, Any]:
-        """Return the fields, as caches and model files record them."""
+        """Return the scenario's settings, in the form that caches and model files record."""
 
     @abstractmethod
     def model_prior(self) -> dict[str, float]:
@@ -135,7 +135,7 @@ class Scenario(SampleDesign):
             object.__setattr__(self, "prior", weights)
 
     def design(self) -> dict[str, Any]:
-        """Return the fields, as caches and model files record them."""
+        """Return the scenario's settings, in the form that caches and model files record."""
         fields = asdict(self)
         return fields if self.prior else {k: v for k, v in fields.items() if k != "prior"}
 

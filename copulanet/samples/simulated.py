@@ -119,7 +119,10 @@ class SimulatorScenario(SampleDesign):
         }
 
     def design(self) -> dict[str, Any]:
-        """Return the names and priors. A simulator is known by hashes of its source and output."""
+        """Return the scenario's settings, with the name and the priors of each of its models.
+
+        A simulator is identified by hashes of its source and of its output.
+        """
         models = []
         for given, simulator in zip(self.models, self.simulators, strict=True):
             model: dict[str, Any] = {

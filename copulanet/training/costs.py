@@ -34,7 +34,7 @@ class Cost:
 
 
 def step_costs(device: torch.device, simulated: int, learnt: int) -> dict[str, Cost]:
-    """Measure the simulation of so many samples at once, and a step that learns from some."""
+    """Measure the cost of simulating a block of samples, and that of one training step."""
     settings = CnnSettings()
     xp = namespace_of(device)
     network = ConvolutionalNetwork(settings, SHIPPED, 0).to(device)

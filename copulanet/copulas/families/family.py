@@ -70,7 +70,7 @@ class Family(ABC):
         return u
 
     def score_parameters(self, parameters: Sequence[Array]) -> Sequence[Array]:
-        """Return the parameters on which `scores` depends."""
+        """Return those of the family's parameters that its transform of one margin needs."""
         return ()
 
     @abstractmethod

@@ -43,7 +43,10 @@ class Likelihood:
         return self if whole else Likelihood(self.family, self.data[samples])
 
     def __call__(self, position: Array) -> Array:
-        """Return the (..., samples) log-likelihoods at these positions."""
+        """Return each sample's log-likelihood at given coordinates of the parameters.
+
+        The result is (..., samples).
+        """
         terms = self.terms(position)
         return (terms if self.data.weights is None else terms * self.data.weights).sum(axis=-1)
 

@@ -26,7 +26,10 @@ Formula = Callable[..., Array]
 
 @dataclass(frozen=True)
 class _Ends:
-    """The (2, rectangles) ends of some rectangles, and the copula that applies to each."""
+    """The lower and upper corners of some rectangles, and the copula that applies to each.
+
+    The corners are (2, rectangles).
+    """
 
     lower: Array
     upper: Array
@@ -186,10 +189,11 @@ class _Boxes:
 
 
 class Rectangles:
-    """Rectangles with ends `lower` and `upper`: (2, rectangles), on the copula scale.
+    """The rectangles in the unit square within which tied or censored rows are known to lie.
 
-    Without `owner` they all share their parameters, each of which is (width, 1) or (1, 1). With
-    it, each parameter is (width, owners), and a rectangle takes its owner's column.
+    Their corners `lower` and `upper` are (2, rectangles). Without `owner` they all share their
+    parameters, each of which is (width, 1) or (1, 1). With it, each parameter is (width, owners),
+    and a rectangle takes its owner's column.
     """
 
     def __init__(
@@ -219,7 +223,7 @@ class Rectangles:
                 self._parts.append((rows, _Lines(ends[rows], axis=index % 2, across=index > 3)))
 
     def log_density(self, family: Family, parameters: Sequence[Array]) -> Array:
-        """Return the log of the mean density over each rectangle, for each of some parameters."""
+        """Return the log of a family's mean density over each rectangle, by parameter value."""
         xp = namespace(self._parts[0][0])
         values = xp.empty((self._count, max([1, *map(len, parameters)])))
         for rows, part in self._parts:

@@ -147,7 +147,10 @@ def _basis(share: Array) -> Array:
 
 
 def _nodes(cells: int) -> np.ndarray:
-    """Return the two Gauss-Legendre nodes of each cell, at which a fit's error averages to zero."""
+    """Return the points at which the splines are fitted: two Gauss-Legendre nodes a cell.
+
+    The error of a fit at these points averages to zero over the cell.
+    """
     return (np.arange(cells)[:, None] + 0.5 + np.array([-1, 1]) / 12**0.5).ravel()
 
 

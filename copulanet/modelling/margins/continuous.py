@@ -21,7 +21,10 @@ _FINE_SCORES = np.linspace(-8, 8, 801)
 def _interpolated(
     quantile: Callable[[np.ndarray], np.ndarray], scores: np.ndarray, u: np.ndarray
 ) -> np.ndarray:
-    """Return (distributions, draws) quantiles, from a table at evenly spaced normal scores."""
+    """Interpolate quantiles in a table that is evenly spaced in normal scores.
+
+    The result is (distributions, draws).
+    """
     table = np.atleast_2d(np.clip(quantile(ndtr(scores)), -1e150, 1e150))
     place = np.clip((ndtri(u) - scores[0]) / (scores[1] - scores[0]), 0, len(scores) - 1.001)
     cell = place.astype(int)

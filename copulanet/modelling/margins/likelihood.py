@@ -99,7 +99,7 @@ class MarginLikelihood:
             return np.where(inside > 0.02, terms - np.log(inside), -np.inf)
 
     def flags_of(self, variable: Variable) -> np.ndarray:
-        """Return the censoring flags of some of the values, as this likelihood takes them."""
+        """Return the censoring flags, with the extremes censored too if this fit requires it."""
         flags = variable.flags.copy()
         if self.censor_extremes and not self.resolution:
             for side, end in ((-1, self.variable.values.min()), (1, self.variable.values.max())):

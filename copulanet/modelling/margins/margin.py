@@ -100,7 +100,7 @@ class Margin(ABC):
         return self.quantile(1 - probability if self.variable.sign > 0 else probability)
 
     def span(self, x: float) -> tuple[np.ndarray, np.ndarray]:
-        """Return a value on the copula scale: a point, or a range if it has a mass of its own."""
+        """Return P(X < x) and P(X <= x), which differ at a value that has a mass of its own."""
         return self.below(x), self.cdf(x)
 
     def log_density(self, x: np.ndarray) -> np.ndarray:

@@ -88,7 +88,7 @@ class Supply:
     """A known distribution, or a margin that was fitted to another sample."""
 
     def fit(self, variable: Variable) -> Margin:
-        """Return the margin under this variable's name and adverse tail. Its values are unused."""
+        """Return the supplied margin under this variable's name and tail, without fitting it."""
         if isinstance(self.source, Distribution):
             return SuppliedMargin(Variable.unobserved(variable.name, variable.sign), self.source)
         own = replace(

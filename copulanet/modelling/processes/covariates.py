@@ -279,10 +279,10 @@ class MarginAt(Margin):
         return replace(self, centred=centred)
 
     def replicates(self, bootstrap: RowBootstrap) -> "MarginAt":
-        """Draw replicates of the margin, each with the effects that its bootstrap weights favour.
+        """Draw bootstrap replicates of the margin, each with its own covariate effects.
 
-        The columns share those weights, so the errors of their trends are correlated as in the
-        data.
+        Each takes the effects that its bootstrap weights favour. The columns share those weights,
+        so the errors of their trends are correlated as in the data.
         """
         seen = self.residual.variable
         is_continuous = (seen.flags == 0) & (seen.values != 0)

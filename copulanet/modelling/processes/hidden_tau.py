@@ -70,7 +70,10 @@ class HiddenTau:
         return self.still.data.index[1 + np.abs(np.diff(self._smoothed[2])).argmax()]
 
     def after(self, before: Filtered, ends: np.ndarray) -> Filtered:
-        """Continue the forward pass over later rows, given their (2, rows, 2) ends."""
+        """Continue the forward algorithm over later rows.
+
+        The rows are intervals on the copula scale, as (2, rows, 2).
+        """
         return self._advance(before, self._log_densities(ends), np.ones(ends.shape[1]))
 
     @cached_property
@@ -113,7 +116,7 @@ class HiddenTau:
         return self._log_densities(np.stack([rows.lower[0].T, rows.upper[0].T]) / rows.top)
 
     def _log_densities(self, ends: np.ndarray) -> Array:
-        """Return each row's log density in each family and state.
+        """Return each row's log density under each family and each value of tau on the grid.
 
         A tied row takes the mean density over its rectangle.
         """

@@ -61,9 +61,10 @@ class Regression:
     def transform(
         self, centred: np.ndarray, rows: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the shift and the log of the factor that turn z into x, at (points, covariates).
+        """Return the shift and the log scale factor that the covariates give the margin.
 
-        They are (1, points) for the estimate, or have one row for each of some posterior draws.
+        They turn a residual z into a value x. The covariates are (points, covariates). Each result
+        is (1, points) for the estimate, or has one row for each of some posterior draws.
         """
         own = self.estimates if rows is None else self.draws[rows % len(self.draws)]
         shift, log_factor = _transform(own, centred)
@@ -204,7 +205,7 @@ def _has_mass_at_zero(variable: Variable, family: MarginFamily | str) -> bool:
 def _suitable_families(
     variable: Variable, centred: np.ndarray, stated: np.ndarray | None
 ) -> list[MarginFamily]:
-    """Return the family that fits best with every effect, and one for proportional change."""
+    """Choose the margin's families for a regression: the best fit, and a proportional one."""
     extremes = families.GEV if variable.sign > 0 else families.GEV_MIN
     fits = []
     for family in (extremes, families.STUDENT, families.GENERALISED_NORMAL):

@@ -125,9 +125,10 @@ def fit_edges(
 def edge_posteriors(
     fits: Sequence[EdgeFit], data: Observations, rows: np.ndarray, averaged: bool
 ) -> list[CopulaPosterior]:
-    """Return the posteriors of one batch of edges, with more members than their averages have.
+    """Return the posterior distribution of the pair copula on each edge of a batch.
 
-    Unless `averaged`, each is that of the best model's parameters.
+    Each has more members than the edge's model average has. Unless `averaged`, each is that of the
+    best model's parameters.
     """
     weights = [
         {g.model: g.weights.sum() for g in groups_of(_mixture(each)) if g.model.label != "kernel"}

@@ -64,7 +64,7 @@ class TreeData:
                 yield from (group[some] for some in slices(len(group), batch_size(n, xp) // 2))
 
     def observe(self, links: Sequence[Link], xp: Namespace) -> Observations:
-        """Return the samples of one batch of edges."""
+        """Return the pseudo-observations to which the edges of one batch are fitted."""
         rows = self.rows(links[0])
         if links[0].given:
             ends = xp.asarray(np.array([self._ends(link, rows) for link in links]))

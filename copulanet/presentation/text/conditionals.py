@@ -37,7 +37,7 @@ def condition_in_words(condition: Condition, names: Sequence[str]) -> list[str]:
 
 
 def opening(about: Mapping[str, Any], word: str = "the") -> str:
-    """Start a headline with this word, after the condition if the figure has one."""
+    """Return the first words of a headline, which state any condition, as in "When ..., the"."""
     return f"When {listing(about['given'])}, {word}" if about["given"] else word.capitalize()
 
 

@@ -30,7 +30,10 @@ def cell_kinds(text: pd.Series, missing: frozenset[str] = frozenset()) -> np.nda
 
 
 def shapes(cells: pd.Series) -> pd.Series:
-    """Return each cell's pattern: "Jan 2015" is "a 9". A whole number keeps its length."""
+    """Reduce each cell to its pattern of letters and digits, so that like cells can be matched.
+
+    "Jan 2015" becomes "a 9". A whole number keeps its length.
+    """
     pattern = substitute(cells, PLAIN_SPACES, ("[^\\x00-\\x40]+\\.?", "a"), ("a(?:-a)+", "a"))
     lengths = substitute(pattern, ("[0-9]", "9"))
     return lengths.where(matches(cells, "[0-9]{4,}"), substitute(lengths, ("9+", "9")))

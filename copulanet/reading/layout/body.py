@@ -138,7 +138,7 @@ def _tables(cells: Cells, kinds: np.ndarray) -> tuple[list[slice], list[int]]:
 
 
 def _names_columns(cells: Cells, kinds: np.ndarray, row: int, data_row: int) -> bool:
-    """Say whether a row has different words above the numbers of a row of data."""
+    """Say whether a row could be a header, with a distinct word above each column of numbers."""
     words = cells.row(row)
     start = cells.starts[data_row]
     below = kinds[start : start + cells.widths[data_row]]

@@ -88,7 +88,10 @@ def _chain(numbers: Numbers, order: np.ndarray, allowed: np.ndarray) -> list[_Bl
 def _next_block(
     search: Callable[[int, int], _Block | None], start: int, reach: int, steps: int
 ) -> _Block | None:
-    """Return the block with a subtotal that begins at `start`, unless a far clearer one follows."""
+    """Find the block of rows with a subtotal that begins at `start`.
+
+    It is passed over if a far clearer one follows.
+    """
     own = search(start, reach) or (search(start, LONGEST_RUN) if reach < LONGEST_RUN else None)
     if own and own.chance < BEYOND_CHANCE:
         return own

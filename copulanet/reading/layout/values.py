@@ -49,7 +49,7 @@ def column_values(
 
 
 def _unexplained_letters(column: Column, values: pd.Series, notes: list[Note]) -> pd.Series:
-    """Mark the cells whose letters are not a multiple, a flag or a common unit."""
+    """Mark the cells whose letters are not a multiplier such as k, a flag or a common unit."""
     letters = column.numerals.letters
     cells = column.cells
     is_multiple = letters.isin(MULTIPLES)

@@ -22,7 +22,7 @@ from copulanet.selectors.selector import Selector, Verdict, calibration_notes, o
 
 
 def unorient(values: Array, flips: Array, classes: Sequence[Model]) -> Array:
-    """Undo each sample's mirroring, which turns scores by class into scores by model."""
+    """Convert the scores of reflected samples to scores for the original samples' models."""
     xp = namespace(values)
     spread = xp.zeros((len(values), len(MODELS)))
     spread[xp.arange(len(values))[:, None], xp.asarray(flip_table(classes).T)[flips]] = values

@@ -139,7 +139,7 @@ class Network:
         return self.outputs(self.inputs(rank(values.T[None]), np.array([len(values)])))[0]
 
     def inputs(self, ranks: Array, sizes: Array) -> dict[str, Array]:
-        """Return what the network sees of (samples, d, n) padded ranks."""
+        """Return the network's inputs for a batch, from its (samples, d, n) padded ranks."""
         return network_inputs(self._rendering, ranks, sizes, self._exchangeable)
 
     def outputs(self, inputs: Mapping[str, Array]) -> np.ndarray:

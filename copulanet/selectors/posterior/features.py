@@ -33,7 +33,7 @@ class Features(NamedTuple):
 
 @cache
 def flip_columns(models: tuple[Model, ...]) -> np.ndarray:
-    """Return the position in `models` of each family under each mirroring.
+    """Return the position in `models` of each family, under each reflection of the data.
 
     The result is (mirror images, families).
 

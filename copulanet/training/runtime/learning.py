@@ -159,7 +159,7 @@ class FamilyLearner(Learner):
         self.register_buffer("place", torch.tensor(place), persistent=False)
 
     def evidence(self, batch: Any) -> tuple[torch.Tensor, torch.Tensor, float]:
-        """Return the log evidence, the true models, and the weight of one sample."""
+        """Return a batch's log evidence, its true models, and each sample's weight in the loss."""
         raise NotImplementedError
 
     def scores(self, batch: Any) -> dict[str, torch.Tensor]:

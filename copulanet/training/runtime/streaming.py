@@ -37,7 +37,7 @@ class ShardData(LightningDataModule):
         window: int = WINDOW,
         workers: int | None = 1,
     ) -> None:
-        """Take the shards for training, for validation, and then any others to simulate."""
+        """Store the caches of samples: that for training, that for validation, and any others."""
         super().__init__()
         self.shards = shards
         self.describe = describe

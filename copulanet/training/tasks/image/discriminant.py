@@ -6,7 +6,7 @@ from copulanet.arrays import Array, namespace
 
 
 class Moments(NamedTuple):
-    """The sums that LDA needs of some points. Those of two sets of points add up."""
+    """The sufficient statistics for LDA, which can be added up over sets of points."""
 
     counts: Array
     """(classes,)."""

@@ -208,7 +208,7 @@ class Recognition:
         return pd.DataFrame(columns, index=data["id"])
 
     def validation(self, rivals: pd.DataFrame) -> dict[str, list[float]]:
-        """Return each rival's accuracy on the validation rows of each split."""
+        """Return the validation accuracy of AIC, BIC and the shipped selector, by split."""
         right = rivals[["aic", "bic", "posterior"]].eq(rivals.truth, axis=0)
         splits = [self.held_out(split) for split in range(self.run.selector.splits)]
         return {name: [float(right[name][held].mean()) for held in splits] for name in right}

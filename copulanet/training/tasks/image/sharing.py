@@ -33,7 +33,7 @@ _PCA_BYTES = 24
 
 @dataclass(frozen=True)
 class Splits:
-    """The training splits of some image classifiers.
+    """The random splits into training and validation rows, and the classifiers fitted to them.
 
     Each is cached as soon as it is fitted, so that a killed job resumes.
     """
