@@ -116,25 +116,31 @@ def to_host(array: Array) -> np.ndarray:
     return np.asarray(xp.asnumpy(array) if on_gpu(xp) else array)
 
 
+def _is_quicker_to_clip(values: Array) -> bool:
+    """Say whether `clip` beats `maximum` and `minimum`, as it does on a large NumPy array."""
+    return type(values) is np.ndarray and values.size > _MANY
+
+
 def at_least(values: Array, floor: float) -> Array:
-    """Return the maximum of each value and the floor. NumPy's `clip` does that fastest."""
-    if type(values) is np.ndarray and values.size > _MANY:
+    """Return the maximum of each value and the floor."""
+    if _is_quicker_to_clip(values):
         return values.clip(floor, np.inf)
     return namespace(values).maximum(values, floor)
 
 
 def at_most(values: Array, ceiling: float) -> Array:
     """Return the minimum of each value and the ceiling."""
-    if type(values) is np.ndarray and values.size > _MANY:
+    if _is_quicker_to_clip(values):
         return values.clip(-np.inf, ceiling)
     return namespace(values).minimum(values, ceiling)
 
 
 def inside(u: Array) -> Array:
     """Move 0 and 1 just inside the unit interval, where every formula is finite."""
-    if type(u) is np.ndarray and u.size > _MANY:
-        return u.clip(2.0**-53, 1 - 2.0**-53)
-    return at_most(at_least(u, 2.0**-53), 1 - 2.0**-53)
+    gap = 2.0**-53
+    if _is_quicker_to_clip(u):
+        return u.clip(gap, 1 - gap)
+    return at_most(at_least(u, gap), 1 - gap)
 
 
 def holds(condition: Array) -> bool:
