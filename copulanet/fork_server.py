@@ -17,7 +17,7 @@ _SET_BY_LAUNCHERS = ("TORCHELASTIC_RUN_ID", "SLURM_NTASKS")
 
 
 class InheritedEnvironment:
-    """The process that receives this adopts the environment variables of the one that sent it.
+    """An object that copies the environment variables to a worker process when sent to it.
 
     A rank would otherwise have those of the moment when the server started. They lack any that
     were set later, such as the address of the service through which W&B logs.

@@ -1,4 +1,7 @@
-"""Default arguments that the data may override, such as the adverse tail of log-returns."""
+"""Default arguments that the data may override, such as the adverse tail of log-returns.
+
+Each compares equal to the value that applies when the data say nothing.
+"""
 
 from copulanet.data.columns import Tail
 

@@ -55,7 +55,7 @@ class AveragedDependence(SequentialDependence):
 
 @dataclass(frozen=True, eq=False)
 class UnlikeReplicates(SequentialDependence):
-    """A batch of replicates of a copula, which may differ in family or in structure.
+    """Bootstrap replicates of a model average, each of which may be a different model.
 
     Each is a copula of its own, or one row of a batch that several of them share.
     """

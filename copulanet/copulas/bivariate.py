@@ -195,7 +195,7 @@ class Bivariate(ABC):
     def _draw_other(self, axis: int, held: Array, chance: Array, spare: Array) -> Array:
         """Draw one variable from its conditional distribution, given the other's value.
 
-        The variable on `axis` has the value `held`. It inverts the conditional distribution at
+        The variable on `axis` has the value `held`, and the draw is the conditional quantile at
         `chance`. A mixture picks its member by `spare`.
         """
         return (

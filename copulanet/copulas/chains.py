@@ -69,7 +69,10 @@ class Chains:
         return np.asarray(start / start.sum(axis=1, keepdims=True))
 
     def transition(self, gap: float) -> np.ndarray:
-        """Return each Markov chain's transition matrix over a gap of so many rows."""
+        """Return each Markov chain's transition matrix over a gap of so many rows.
+
+        The result is (chains, from, to).
+        """
         if gap not in self._transitions:
             own = _exponential(self._rates * gap)
             self._transitions[gap] = np.concatenate([own, _reversion_transition(gap)])

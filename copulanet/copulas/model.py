@@ -52,7 +52,7 @@ class Model:
 
     @property
     def sign(self) -> int:
-        """The sign of the first parameter as users see it, which is -1 for a negative rho."""
+        """The sign of the first parameter: -1 for a symmetric family with negative dependence."""
         return -1 if self.family.symmetric and self.negative else 1
 
     @property

@@ -38,9 +38,10 @@ def with_interval(
     at_once: int = REPLICATES,
     estimate: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Return a measure's estimate, and the ends of a central interval that includes it.
+    """Return a measure's estimate, and the ends of an interval that includes it.
 
-    The result is (3, ...), with the estimate first.
+    The interval is the central one of the replicates, widened if there are many columns. The
+    result is (3, ...), with the estimate first.
 
     Args:
         model: The fitted model.

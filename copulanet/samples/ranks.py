@@ -62,7 +62,7 @@ def rank_scale(n: Any) -> Any:
 def row_counts(ranks: Array, sizes: Array | None, axes: int = 1) -> Any:
     """Return each sample's number of rows, in a shape that broadcasts with the batch.
 
-    It is one number if all the sizes are equal, and otherwise has `axes` axes.
+    Without `sizes` it is one number, and otherwise it has `axes` axes.
     """
     return ranks.shape[-1] if sizes is None else sizes.reshape(-1, *[1] * (axes - 1))
 

@@ -19,7 +19,7 @@ _WEIGHTS_SHARE = 0.06
 
 @dataclass(frozen=True)
 class RecordedScenario(BroadScenario):
-    """A scenario in which a share `tied` of the samples is rounded, censored or weighted.
+    """A scenario in which a share `tied` of the samples has ties, censoring or weights.
 
     One column or both may be affected. With `kind`, every such sample is of that one kind. Without
     it the two columns mostly share their kind, and a censored or weighted sample may be coarsened

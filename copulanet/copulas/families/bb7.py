@@ -73,9 +73,9 @@ class BB7(Archimedean):
 
 
 def _inner(log_t: Array, delta: Array) -> tuple[Array, Array]:
-    """Return the argument at which BB7 applies Joe's inverse generator, in two forms.
+    """Return log(s / delta) and s, where s = log(1 + t).
 
-    With s = log(1 + t), that argument is s / delta. The result is log(s / delta) and s.
+    BB7's inverse generator at t is Joe's inverse generator at s / delta.
     """
     xp = namespace(log_t)
     floored = at_least(log_t, _LINEAR)

@@ -134,7 +134,7 @@ class Lattice:
 
 
 class Lattices:
-    """The distinct points of a batch, kept in several parts if a sample is very long."""
+    """The distinct pseudo-observations of some samples, split into parts if they are many."""
 
     def __init__(self, data: Observations) -> None:
         # In order, equal rows fall in one part, and are evaluated once.
@@ -212,7 +212,7 @@ def _distinct_rectangles(
 def _visits(data: Observations, flips: int, rows: Array | None, cell: Array, cells: int) -> Array:
     """Return the sparse matrix of each sample's total weight at each distinct point.
 
-    It has a row for each reflection of each sample.
+    It is (flips * samples, cells), with a row for each reflection of each sample.
     """
     xp = namespace(cell)
     if rows is None:

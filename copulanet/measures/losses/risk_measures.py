@@ -6,7 +6,10 @@ from copulanet.arrays import search_rows
 
 
 def weighted_quantiles(values: np.ndarray, weights: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """Return the weighted quantiles of each row of draws, as (rows, levels)."""
+    """Return the weighted quantiles of each row of draws, as (rows, levels).
+
+    Each is the least value at which the cumulative weight reaches its level.
+    """
     order = np.argsort(values, axis=1)
     reached = np.cumsum(np.take_along_axis(weights, order, axis=1), axis=1)
     places = search_rows(reached[:, :-1] / reached[:, -1:], levels - 1e-10)

@@ -110,7 +110,10 @@ class Batch:
         return self._each("log_density", x)
 
     def simulate(self, u: np.ndarray) -> np.ndarray:
-        """Return quantiles for many draws quickly, by interpolating in a table."""
+        """Return quantiles for many draws quickly, by interpolating in a table.
+
+        Some families' own quantile functions are slow to compute.
+        """
         return _interpolated(self.quantile, _SCORES, u)
 
     def has_infinite_mean(self, side: int) -> np.ndarray:

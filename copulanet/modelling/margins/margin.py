@@ -144,7 +144,7 @@ class Margin(ABC):
         return []
 
     def record(self) -> dict[str, Any]:
-        """Describe the margin for JSON, by its column, its kind and its parameters."""
+        """Return the margin's column name, kind and parameters, for the JSON output."""
         about = {"column": self.variable.name, "kind": self.kind, "parameters": self.parameters}
         return about | {"fitted": self.is_fitted}
 

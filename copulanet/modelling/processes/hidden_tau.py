@@ -140,7 +140,7 @@ class HiddenTau:
 
     @cached_property
     def fitted(self) -> Filtered:
-        """The state of the forward algorithm after all the rows that were fitted."""
+        """The filtered distribution of the hidden Markov model, at the last row of the data."""
         chains = self.chains
         prior = np.log(chains.prior[:, None] * self.families[1])
         state = np.repeat(chains.initial[1:, None], prior.shape[1], axis=1).astype(np.float32)

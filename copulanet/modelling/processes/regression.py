@@ -61,7 +61,7 @@ class Regression:
     def transform(
         self, centred: np.ndarray, rows: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the shift and the log scale factor that the covariates give the margin.
+        """Return the covariates' effects on the margin's location and on its log scale.
 
         They turn a residual z into a value x. The covariates are (points, covariates). Each result
         is (1, points) for the estimate, or has one row for each of some posterior draws.
@@ -205,7 +205,10 @@ def _has_mass_at_zero(variable: Variable, family: MarginFamily | str) -> bool:
 def _suitable_families(
     variable: Variable, centred: np.ndarray, stated: np.ndarray | None
 ) -> list[MarginFamily]:
-    """Choose the margin's families for a regression: the best fit, and a proportional one."""
+    """Choose the families of distributions in which a margin's regression is fitted.
+
+    They are the family that fits best with every effect, and one for proportional change.
+    """
     extremes = families.GEV if variable.sign > 0 else families.GEV_MIN
     fits = []
     for family in (extremes, families.STUDENT, families.GENERALISED_NORMAL):

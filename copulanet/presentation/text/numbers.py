@@ -42,7 +42,10 @@ def with_range(
     digits: int = 3,
     infinite: str = "unbounded",
 ) -> pd.DataFrame:
-    """Format estimates and their intervals for display, after columns that name the rows."""
+    """Return a table of estimates and their intervals, with the numbers written as text.
+
+    `keys` are the columns of labels, which come first.
+    """
     cells = table[["estimate", "lower", "upper"]].map(lambda v: figure(v, digits, infinite))
     shown = cells.rename(columns={"lower": "from", "upper": "to"}).reset_index(drop=True)
     return pd.concat([pd.DataFrame({name: list(key) for name, key in keys.items()}), shown], axis=1)

@@ -46,7 +46,7 @@ class Runs:
 
     @property
     def spread(self) -> np.ndarray:
-        """How widely the sum of each block of rows would be expected to vary by chance."""
+        """The spread of the values in each block of rows, taken as 2.5 standard deviations."""
         variance = self.squares / np.maximum(self.count, 1) - self.mean**2
         return 2.5 * np.sqrt(np.maximum(variance, 0.0))
 

@@ -72,7 +72,7 @@ def _rectified(values: Array) -> Array:
 
 @cache
 def output_columns(models: tuple[Model, ...]) -> np.ndarray:
-    """Return the network's output that belongs to each model, under each reflection.
+    """Return the position of each model among the network's outputs, under each reflection.
 
     The positions are (flips, models). A picture is added to its transpose, so a model and its
     transpose share their output.

@@ -28,7 +28,7 @@ _FADE = 4
 def pooling_matrix(models: tuple[Model, ...]) -> np.ndarray:
     """Return the matrix that averages the network's outputs over a sample's reflections.
 
-    It is (reflections * families, models).
+    It has a row for each entry of `flip_columns`, and a column for each model.
     """
     members = flip_columns(models).reshape(-1, 1) == np.arange(len(models))
     return np.asarray(members / members.sum(axis=0))

@@ -61,7 +61,10 @@ class _UntouchedSignals(_SignalConnector):
 
 
 class RankTrainer(Trainer):
-    """This trainer leaves signals alone, and gives its ranks our log settings and environment."""
+    """A Lightning trainer whose worker processes inherit our logging and environment.
+
+    It also installs no signal handlers, so that a job can stop promptly on SIGTERM.
+    """
 
     def __init__(self, **arguments: Any) -> None:
         super().__init__(**arguments)

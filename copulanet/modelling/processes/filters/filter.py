@@ -23,7 +23,7 @@ VOLATILITY = ("omega", "alpha", "gamma", "beta")
 
 
 class Season(NamedTuple):
-    """One seasonal cycle, with its numbers of harmonics in the mean and in the spread."""
+    """A seasonal cycle, and how many Fourier harmonics model its mean and its spread."""
 
     name: str
     mean_harmonics: int
