@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import copulanet as cn
-from tests import surface
+from tests import stored, surface
 
 FIXTURES = Path(__file__).parent / "fixtures"
 PROMISED = json.loads((FIXTURES / "public-surface.json").read_text())
@@ -163,3 +163,36 @@ def test_a_vine_of_format_2_answers_as_it_did(load):
     vine = load(FIXTURES / "460c9a6/vine.safetensors")
     np.testing.assert_allclose(vine.log_pdf(expected["points"]), expected["log_pdf"], atol=1e-8)
     np.testing.assert_allclose(vine.sample(6, 1, scale="data"), expected["data"], rtol=1e-6)
+
+
+LATEST = FIXTURES / "546cfad"
+ANSWERS = json.loads((LATEST / "answers.json").read_text())
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", ANSWERS["joints"])
+def test_a_joint_model_of_format_1_answers_as_it_did(name):
+    supplied = [stored.LINKED] if name == "learned" else []
+    found = stored.answers_of_joint(cn.Joint.load(LATEST / f"{name}.safetensors", *supplied))
+    for key, expected in ANSWERS["joints"][name].items():
+        np.testing.assert_allclose(found[key], expected, rtol=1e-5, err_msg=key)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("name", "columns"),
+    [
+        ("pair-network", 2),
+        ("three-network", 3),
+        pytest.param("finetuned", 2, marks=pytest.mark.training),
+    ],
+)
+def test_a_stored_network_answers_as_it_did(name, columns):
+    found = stored.answers_of_network(LATEST / f"{name}.safetensors", columns)
+    for key, expected in ANSWERS["networks"][name].items():
+        np.testing.assert_allclose(found[key], expected, atol=1e-4, err_msg=key)
+
+
+def test_a_stored_network_of_a_user_s_task_predicts_as_it_did():
+    network = cn.load_selector(LATEST / "task.safetensors")
+    np.testing.assert_allclose(network.predict(stored.table(2)), ANSWERS["task"], atol=1e-4)
