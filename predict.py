@@ -2,7 +2,7 @@
 
 import sys
 
-from copulanet.cli.main import main
+from copulanet.app.cli.main import main
 
 if __name__ == "__main__":
     sys.exit(main(["predict", *sys.argv[1:]]))

@@ -33,7 +33,7 @@ samples:
   batch: null # 128 on a CPU, and 2000 on a GPU
 
 heatmap:
-  _target_: copulanet.samples.heatmaps.Heatmap
+  _target_: copulanet.simulation.heatmaps.Heatmap
   margin: normal # or laplace, cauchy, uniform
   colouring: paper # R's 12 colours; or sqrt, 256 colours by the root of the density
   grid: 100

@@ -1,6 +1,6 @@
 """Model dependence from a small sample, and know how sure you can be of the result."""
 
-from copulanet.startup import collector_paused as _collector_paused
+from copulanet.core.startup import collector_paused as _collector_paused
 
 with _collector_paused():
     from copulanet.api.backtest import Backtest, backtest
@@ -18,11 +18,11 @@ with _collector_paused():
     from copulanet.api.vine import Vine, vine
     from copulanet.copulas.copula import Copula
     from copulanet.copulas.mixture import Mixture
-    from copulanet.errors import InputError
-    from copulanet.modelling.comparison import Comparison
-    from copulanet.modelling.estimation import Estimate
-    from copulanet.modelling.goodness_of_fit import GoodnessOfFit
-    from copulanet.samples.simulator import Simulator
+    from copulanet.core.errors import InputError
+    from copulanet.models.comparison import Comparison
+    from copulanet.models.estimation import Estimate
+    from copulanet.models.goodness_of_fit import GoodnessOfFit
+    from copulanet.simulation.simulator import Simulator
     from copulanet.version import __version__
 
 __all__ = [

@@ -17,7 +17,7 @@ from benchmarks.release import release
 from benchmarks.selection import batches, resampling, rolling, sampling, single, tied, vines, wide
 from benchmarks.training import cnn_training, ranks
 
-from copulanet.arrays import cores
+from copulanet.core.arrays import cores
 
 CASES = {
     case.__name__: case

@@ -10,8 +10,8 @@ cd "$scratch"
 "${PYTHON:-python3}" -m pip wheel --quiet --no-deps --wheel-dir . "$checkout"
 wheel=$(echo "$scratch"/copulanet-*.whl)
 contents=$("${PYTHON:-python3}" -m zipfile --list "$wheel")
-for part in conf/config.yaml selectors/posterior/{interval,midrank,wide}.safetensors selectors/cnn/cnn.safetensors \
-  presentation/reports/page.{html,css} web/{index.html,form.css,page.js} py.typed; do
+for part in conf/config.yaml networks/posterior/{interval,midrank,wide}.safetensors networks/cnn/cnn.safetensors \
+  presentation/reports/page.{html,css} app/web/{index.html,form.css,page.js} py.typed; do
   grep -q "copulanet/$part" <<<"$contents" || { echo "The wheel lacks $part." >&2; exit 1; }
 done
 

@@ -9,15 +9,15 @@ import sys
 import numpy as np
 import torch
 
-from copulanet.samples.heatmaps import Heatmap
-from copulanet.samples.orientation import orient
-from copulanet.samples.padding import padded_pieces
-from copulanet.samples.scenarios import OrientedScenario
-from copulanet.selectors.image.features import describe
+from copulanet.networks.image.features import describe
+from copulanet.simulation.heatmaps import Heatmap
+from copulanet.simulation.orientation import orient
+from copulanet.simulation.padding import padded_pieces
+from copulanet.simulation.scenarios import OrientedScenario
 from copulanet.training.costs import SHIPPED, step_costs
+from copulanet.training.paper.extraction import GPU_BATCH
 from copulanet.training.tasks.cnn.data import AT_ONCE, simulate_pictures
 from copulanet.training.tasks.cnn.network import CnnSettings
-from copulanet.training.tasks.image.extraction import GPU_BATCH
 from tests import emulator
 from tests.emulator import runtime
 

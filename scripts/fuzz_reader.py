@@ -12,7 +12,7 @@ from pathlib import Path
 
 import atheris
 
-with atheris.instrument_imports(include=["copulanet.reading", "copulanet.samples.codes"]):
+with atheris.instrument_imports(include=["copulanet.data.reading", "copulanet.data.codes"]):
     import copulanet as cn
 
 OPTIONS = [

@@ -6,8 +6,8 @@ set -euo pipefail
 # These cannot be imported without the train extra. Single tests elsewhere are marked `training`,
 # and the longest tests of data analysis are marked `slow`.
 training=(
-  tests/{training,studies,selectors/image,emulator,jobs.py}
-  copulanet/{training,studies,selectors/image,selectors/cnn/finetuned.py,selectors/learned/own_network.py,cli/train.py}
+  tests/{training,networks/image,emulator,jobs.py}
+  copulanet/{training,networks/image,networks/cnn/finetuned.py,networks/learned/own_network.py,app/cli/train.py}
 )
 analysis=("${training[@]/#/--ignore=}")
 

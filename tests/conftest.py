@@ -15,7 +15,7 @@ from hypothesis import settings
 from playwright.sync_api import sync_playwright
 
 from copulanet import Copula
-from copulanet.cli.main import main
+from copulanet.app.cli.main import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from wandb.proto import wandb_internal_pb2
 
-from copulanet.archive import Archive
+from copulanet.core.archive import Archive
 
 ROOT = Path(__file__).parents[1]
 LIGHT = [

@@ -11,7 +11,7 @@ import sys
 from pathlib import Path
 
 import copulanet as cn
-from copulanet.cli.arguments import build_parser
+from copulanet.app.cli.arguments import build_parser
 
 
 def signature(function):

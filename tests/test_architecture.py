@@ -14,19 +14,22 @@ from tests import surface
 
 PACKAGE = Path(cn.__file__).parent
 LAYERS = [
-    *("startup", "fork_server"),
-    *("version", "errors", "stopping", "files", "archive", "progress", "arrays", "seeds", "notes"),
-    *("quasi_random", "row_bootstrap", "own"),
-    *("copulas", "samples", "inference", "selectors", "plots", "training", "studies"),
-    *("data", "reading", "modelling", "measures", "presentation", "api", "web", "cli"),
-    *("__main__", "__init__"),
+    *("version", "core", "copulas", "simulation", "copulas.likelihood", "copulas.inference"),
+    *("networks", "plots", "training", "data", "columns", "models", "measures", "presentation"),
+    *("api", "app", "__main__", "__init__"),
 ]
 FLAG = re.compile(r"(?<![\w-])--[a-z]")
 
 
+def layer_of(parts):
+    """The layer of a module, from the parts of its name below the package."""
+    names = ".".join(parts[:2]), ".".join(parts[:1]), "__init__"
+    return next(name for name in names if name in LAYERS)
+
+
 def modules():
     for path in sorted(PACKAGE.rglob("*.py")):
-        yield path, path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        yield path, layer_of(path.relative_to(PACKAGE).with_suffix("").parts)
 
 
 def imported_layers(source):
@@ -37,7 +40,7 @@ def imported_layers(source):
             names = [f"{node.module}.{alias.name}" for alias in node.names]
         for parts in (name.split(".") for name in names):
             if parts[0] == "copulanet":
-                yield parts[1] if parts[1:] and parts[1] in LAYERS else "__init__"
+                yield layer_of(parts[1:])
 
 
 def texts(source):
@@ -59,8 +62,8 @@ def public_callables():
 
 
 def test_every_form_of_import_is_seen():
-    source = "import copulanet.cli.main\nfrom copulanet import api, select\nimport copulanet"
-    assert list(imported_layers(source)) == ["cli", "api", "__init__", "__init__"]
+    source = "import copulanet.app.cli.main\nfrom copulanet import api, select\nimport copulanet"
+    assert list(imported_layers(source)) == ["app", "api", "__init__", "__init__"]
 
 
 def test_a_module_imports_only_from_its_own_layer_and_those_before_it():
@@ -70,26 +73,16 @@ def test_a_module_imports_only_from_its_own_layer_and_those_before_it():
 
 
 def test_the_command_line_and_the_web_page_compute_only_through_the_api():
-    allowed = {
-        "version",
-        "errors",
-        "stopping",
-        "files",
-        "progress",
-        "presentation",
-        "api",
-        "web",
-        "cli",
-    }
+    allowed = {"version", "core", "presentation", "api", "app"}
     for path, own in modules():
-        if own in ("cli", "web") and path.stem not in ("train", "summarise", "doctor"):
+        if own == "app" and path.stem not in ("train", "summarise", "doctor"):
             assert set(imported_layers(path.read_text())) <= allowed, path
 
 
 def test_no_message_for_python_names_a_flag():
     for_terminal = {words.command_line for words in WORDS.values()}
     for path, own in modules():
-        if own not in ("cli", "web"):
+        if own != "app":
             for text in (
                 set(texts(path.read_text())) - for_terminal - {"--signal=KILL"}
             ):  # that is Slurm's

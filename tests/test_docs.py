@@ -97,7 +97,7 @@ def test_training_commands_name_real_keys(line):
     """They need hours, a GPU or a cluster; tests/training runs each kind of job at a small size."""
     from hydra import compose, initialize_config_dir
 
-    from copulanet.cli.train import _with_open_choices, config_folder
+    from copulanet.app.cli.train import _with_open_choices, config_folder
 
     overrides = [re.sub(r",.*", "", word) for word in shlex.split(line) if word != "-m"]
     overrides = _with_open_choices(overrides)

@@ -5,7 +5,7 @@ sizes:
   quick: { samples: 30, v_samples: 5 }
 scenario: { tau: [0.1, 0.8] }
 job:
-  _target_: copulanet.studies.bootstrap.bootstrap_study
+  _target_: copulanet.training.studies.bootstrap.bootstrap_study
   n: 100
   samples: ${sizes.${size}.samples}
   replicates: 199

@@ -5,7 +5,7 @@ sizes:
   quick: { samples: 4 }
 scenario: { tau: [0.1, 0.8] }
 job:
-  _target_: copulanet.studies.bootstrap.coverage_study
+  _target_: copulanet.training.studies.bootstrap.coverage_study
   n: 80
   samples: ${sizes.${size}.samples}
   replicates: 99

@@ -4,7 +4,7 @@ sizes:
   full: { cheap: 5000, refitting: 1000, coincidence: 100 }
   quick: { cheap: 100, refitting: 4, coincidence: 2 }
 job:
-  _target_: copulanet.studies.kossumov.kossumov
+  _target_: copulanet.training.studies.kossumov.kossumov
   hit_cells: [[100, 0.1], [200, 0.2]]
   replications:
     aic: ${sizes.${size}.cheap}

@@ -4,6 +4,6 @@ sizes:
   full: { counts: { 150: 50000 } }
   quick: { counts: { 150: 10 } }
 job:
-  _target_: copulanet.studies.recorded.recorded_pictures
+  _target_: copulanet.training.studies.recorded.recorded_pictures
   kinds: [zeros, caps, counts, grades, censoring, weights]
   counts: ${sizes.${size}.counts}

@@ -4,7 +4,7 @@ sizes:
   full: { test: 100000 }
 scenario: { n: [25, 250] }
 job:
-  _target_: copulanet.studies.shipped.shipped
+  _target_: copulanet.training.studies.shipped.shipped
   cases:
     n 25-100: { share: 1, n: [25, 100] }
     n 100-250: { share: 1, n: [100, 250] }

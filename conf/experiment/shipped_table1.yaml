@@ -3,7 +3,7 @@
 sizes:
   full: { test: 10000 }
 job:
-  _target_: copulanet.studies.shipped.shipped
+  _target_: copulanet.training.studies.shipped.shipped
   cases:
     n 25-100: { share: 1, stream: test, n: [25, 100] }
     n 100-250: { share: 1, stream: test, n: [100, 250] }

@@ -7,4 +7,4 @@ sizes:
   full: { test: 6000 }
 scenario: { n: [25, 250], run_length: 100 }
 job:
-  _target_: copulanet.studies.shipped.wide
+  _target_: copulanet.training.studies.shipped.wide

@@ -1,6 +1,6 @@
 # Any simulators, beside built-in models. A model of your own is written as
 #   {_target_: hydra.utils.get_object, path: my_module.my_simulator}
-_target_: copulanet.samples.simulated.SimulatorScenario
+_target_: copulanet.simulation.simulated.SimulatorScenario
 models: [gaussian, gumbel, clayton, frank]
 n: [30, 250] # a value, or a range in which the logarithm is uniform
 prior: null # a weight for each model

@@ -9,6 +9,6 @@ weight_decay: 0.3
 validation_samples: 2000
 workers: null # processes that simulate for each rank; by default, every core if it is slow
 rendering:
-  _target_: copulanet.selectors.learned.rendering.PairHeatmaps
+  _target_: copulanet.networks.learned.rendering.PairHeatmaps
   cells: 24
 network: null # or {_target_: my_module.MyNetwork, _partial_: true}

@@ -9,16 +9,16 @@ import pandas as pd
 from copulanet.api.defaults import UPPER, is_stated
 from copulanet.api.fit import fit
 from copulanet.api.losses import make_loss
+from copulanet.core.errors import InputError
+from copulanet.core.notes import Note, note
 from copulanet.data.alignment import as_table
 from copulanet.data.checks import looks_like_returns
 from copulanet.data.columns import Tail, default_tail, tail_signs
 from copulanet.data.conversion import probability_levels
 from copulanet.data.dataset import Dataset, usable_rows
-from copulanet.errors import InputError
 from copulanet.measures import backtest as measure
 from copulanet.measures.losses.loss import portfolio_weights
-from copulanet.modelling.fit import Fit
-from copulanet.notes import Note, note
+from copulanet.models.fit import Fit
 from copulanet.presentation.reports.document import Document
 from copulanet.presentation.sections import as_text
 from copulanet.presentation.text.backtest import backtest_document

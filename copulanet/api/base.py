@@ -11,19 +11,19 @@ import pandas as pd
 from copulanet.api.defaults import UPPER, is_stated
 from copulanet.api.questions import Questions
 from copulanet.api.results import annotated
+from copulanet.columns.filters.filter import Filter
+from copulanet.columns.margins.margin import Margin
+from copulanet.copulas.inference.uncertainty import check_level
+from copulanet.core.errors import InputError
+from copulanet.core.notes import Note, note
 from copulanet.data.checks import looks_like_returns
 from copulanet.data.columns import Tail, default_tail, numbers_by_column, tail_signs
 from copulanet.data.dataset import Dataset, take_columns
-from copulanet.errors import InputError
-from copulanet.inference.uncertainty import check_level
 from copulanet.measures import return_periods
 from copulanet.measures.conditional_model import conditional_model
 from copulanet.measures.conditions import Condition
-from copulanet.modelling.fit import Fit
-from copulanet.modelling.joint import JointModel
-from copulanet.modelling.margins.margin import Margin
-from copulanet.modelling.processes.filters.filter import Filter
-from copulanet.notes import Note, note
+from copulanet.models.fit import Fit
+from copulanet.models.joint import JointModel
 from copulanet.presentation.answer import Answer
 from copulanet.presentation.presenters import Presenter, presenter_of
 from copulanet.presentation.text.assumptions import assumptions

@@ -1,16 +1,16 @@
 """The values that some arguments may take, for the command line and the web page to offer."""
 
+from copulanet.columns.margins.choosing import ESTIMATORS as MARGIN_ESTIMATORS
+from copulanet.data.reading.cells import grid
+from copulanet.data.reading.cells.dates import ORDERS
 from copulanet.data.resampling import AGGREGATES, PERIODS
 from copulanet.data.transforms import TRANSFORMS
 from copulanet.measures.conditions import SCALES
 from copulanet.measures.return_periods import KINDS
-from copulanet.modelling.comparison import CORRECTIONS
-from copulanet.modelling.estimation import ESTIMATORS
-from copulanet.modelling.margins.choosing import ESTIMATORS as MARGIN_ESTIMATORS
-from copulanet.reading.cells import grid
-from copulanet.reading.cells.dates import ORDERS
-from copulanet.samples.observations import TIES
-from copulanet.selectors.registry import METHODS
+from copulanet.models.comparison import CORRECTIONS
+from copulanet.models.estimation import ESTIMATORS
+from copulanet.networks.registry import METHODS
+from copulanet.simulation.observations import TIES
 
 MOST_BYTES = grid.MOST_BYTES
 """The size of the largest file that the reader takes."""

@@ -6,22 +6,22 @@ from dataclasses import fields
 from typing import Any
 
 from copulanet.api.defaults import UPPER, is_stated
+from copulanet.core.errors import InputError, unknown
+from copulanet.core.notes import Note
+from copulanet.core.progress import stage
 from copulanet.data.alignment import as_table
 from copulanet.data.columns import Tail, default_tail, find_column, plain_name, tail_signs
 from copulanet.data.dataset import Dataset
 from copulanet.data.events import extract_events
 from copulanet.data.historic import with_historic_period
+from copulanet.data.reading.cells.dates import ORDERS
+from copulanet.data.reading.files import read_files
+from copulanet.data.reading.options import ReadOptions, Request
 from copulanet.data.resampling import MONTHS
-from copulanet.errors import InputError, unknown
-from copulanet.notes import Note
+from copulanet.networks.registry import FilePath
 from copulanet.presentation.sections import Section, as_html, as_text
 from copulanet.presentation.text.data import data_summary
 from copulanet.presentation.warnings import warning_sections, word
-from copulanet.progress import stage
-from copulanet.reading.cells.dates import ORDERS
-from copulanet.reading.files import read_files
-from copulanet.reading.options import ReadOptions, Request
-from copulanet.selectors.registry import FilePath
 
 
 class Data(Dataset):

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from copulanet.api.measures.registry import AllMeasures
 from copulanet.api.questions import Questions
+from copulanet.core.errors import unknown
 from copulanet.data.columns import Tail
-from copulanet.errors import unknown
 from copulanet.presentation.answer import Answer
 from copulanet.presentation.reports import pictures
 from copulanet.presentation.reports.document import RESULT_FORMAT

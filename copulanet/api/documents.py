@@ -12,8 +12,9 @@ import pandas as pd
 from copulanet.api.measures.registry import MEASURES
 from copulanet.api.model import FittedModel
 from copulanet.api.questions import Questions
-from copulanet.inference.bootstrap import replicate_batches
-from copulanet.inference.uncertainty import check_level
+from copulanet.copulas.inference.bootstrap import replicate_batches
+from copulanet.copulas.inference.uncertainty import check_level
+from copulanet.core.progress import stage
 from copulanet.measures.margins import family_comparison
 from copulanet.presentation.answer import Answer
 from copulanet.presentation.reports import pictures
@@ -21,7 +22,6 @@ from copulanet.presentation.reports.document import Document
 from copulanet.presentation.sections import Section
 from copulanet.presentation.text import margins
 from copulanet.presentation.text.filters import FORECAST
-from copulanet.progress import stage
 
 
 def describe(model: FittedModel, asked: Questions, options: Mapping[str, Any]) -> Document:

@@ -15,8 +15,8 @@ from copulanet.copulas.correlation import (
     nearest_correlation,
 )
 from copulanet.copulas.elliptical import EllipticalCopula
+from copulanet.core.errors import InputError, unknown
 from copulanet.data.conversion import as_pandas, numbers
-from copulanet.errors import InputError, unknown
 
 _KINDS = ("pearson", "kendall", "spearman")
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from copulanet.copulas.inference import kendall
+from copulanet.core.errors import InputError
 from copulanet.data.alignment import as_pair
 from copulanet.data.conversion import numbers
 from copulanet.data.dataset import Dataset, usable_rows
-from copulanet.errors import InputError
-from copulanet.inference import kendall
-from copulanet.modelling.estimation import Estimate, estimate_model
-from copulanet.modelling.screening import CopulaScale
+from copulanet.models.estimation import Estimate, estimate_model
+from copulanet.models.screening import CopulaScale
 from copulanet.presentation.reports.document import Document
 from copulanet.presentation.text.findings import estimate_document
 from copulanet.presentation.warnings import word

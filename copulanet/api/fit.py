@@ -7,16 +7,16 @@ from typing import Any
 from copulanet.api.model import Joint
 from copulanet.api.select import select
 from copulanet.api.vine import VineRequest, vine
-from copulanet.archive import is_archive
+from copulanet.columns.covariates import Covariates
+from copulanet.core.archive import is_archive
+from copulanet.core.errors import InputError, unknown
 from copulanet.data.alignment import as_table
 from copulanet.data.conversion import as_pandas
 from copulanet.data.dataset import in_time_order
-from copulanet.errors import InputError, unknown
-from copulanet.modelling.learned import simulator_selector
-from copulanet.modelling.options import Options
-from copulanet.modelling.processes.covariates import Covariates
-from copulanet.modelling.shrunken import fit_shrunken, vine_obstacle
-from copulanet.selectors.registry import FilePath
+from copulanet.models.learned import simulator_selector
+from copulanet.models.options import Options
+from copulanet.models.shrunken import fit_shrunken, vine_obstacle
+from copulanet.networks.registry import FilePath
 
 _OF_EDGES = (
     *("families", "rotations", "ties", "uniform", "truncation", "structure", "method"),

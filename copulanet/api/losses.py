@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from copulanet.core.errors import InputError
 from copulanet.data.dataset import Dataset
-from copulanet.errors import InputError
 from copulanet.measures.losses.function import FunctionLoss
 from copulanet.measures.losses.loss import Layer, Loss, NetOfLayers, Portfolio
 

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 from scipy.special import log_softmax
 
-from copulanet.arrays import Namespace, device_namespace
 from copulanet.copulas.registry import ALL_LABELS, LABELS, are_default, candidates
-from copulanet.errors import InputError
-from copulanet.modelling.batches import Samples
-from copulanet.modelling.learned import infer_many, simulator_selector
-from copulanet.modelling.many import fit_samples, judge_many
-from copulanet.modelling.options import Options
-from copulanet.modelling.screening import CopulaScale
+from copulanet.core.arrays import Namespace, device_namespace
+from copulanet.core.errors import InputError
+from copulanet.models.batches import Samples
+from copulanet.models.learned import infer_many, simulator_selector
+from copulanet.models.many import fit_samples, judge_many
+from copulanet.models.options import Options
+from copulanet.models.screening import CopulaScale
+from copulanet.networks.learned.selector import SimulatorSelector
+from copulanet.networks.registry import FilePath
 from copulanet.presentation.warnings import word
-from copulanet.selectors.learned.selector import SimulatorSelector
-from copulanet.selectors.registry import FilePath
 
 
 class _EqualByValue:

@@ -9,12 +9,12 @@ import pandas as pd
 
 from copulanet.api.data import find_name
 from copulanet.api.model import FittedModel, Joint
+from copulanet.columns.margins.tables import probability_column
+from copulanet.core.errors import InputError
+from copulanet.core.notes import Note, note
 from copulanet.data.columns import plain_name
-from copulanet.errors import InputError
-from copulanet.modelling.margins.tables import probability_column
-from copulanet.notes import Note, note
-from copulanet.reading.options import ReadOptions
-from copulanet.reading.table import Table
+from copulanet.data.reading.options import ReadOptions
+from copulanet.data.reading.table import Table
 
 
 def margin_path(item: str) -> str:

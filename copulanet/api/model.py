@@ -9,23 +9,23 @@ from copulanet.api.defaults import ONE_A_YEAR, UPPER
 from copulanet.api.display import DisplayedModel
 from copulanet.api.elliptical import Elliptical
 from copulanet.api.results import Simulated
+from copulanet.columns.margins.supplied import margins_by_column
 from copulanet.copulas.copula import Copula
 from copulanet.copulas.dependence import Dependence
 from copulanet.copulas.mixture import Mixture
 from copulanet.copulas.pair import PairDependence
 from copulanet.copulas.supplied import OwnDependence
+from copulanet.core.errors import InputError
+from copulanet.core.notes import Note
+from copulanet.core.seeds import check_count
 from copulanet.data.alignment import later_rows
 from copulanet.data.columns import Tail
-from copulanet.errors import InputError
-from copulanet.modelling.assembled import assemble
-from copulanet.modelling.fit import Fit
-from copulanet.modelling.learned import LearnedFit
-from copulanet.modelling.margins.supplied import margins_by_column
-from copulanet.modelling.processes.changing_pair import ChangingPairFit
-from copulanet.modelling.storage import load_model, save_model
-from copulanet.notes import Note
-from copulanet.seeds import check_count
-from copulanet.selectors.registry import FilePath
+from copulanet.models.assembled import assemble
+from copulanet.models.changing_pair import ChangingPairFit
+from copulanet.models.fit import Fit
+from copulanet.models.learned import LearnedFit
+from copulanet.models.storage import load_model, save_model
+from copulanet.networks.registry import FilePath
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,11 +9,11 @@ import numpy as np
 
 from copulanet.api.data import find_name
 from copulanet.api.defaults import ONE_A_YEAR, UPPER
+from copulanet.core.errors import InputError, unknown
+from copulanet.core.seeds import check_count
 from copulanet.data.columns import Tail
 from copulanet.data.conversion import is_number_or_quantile, number_in
-from copulanet.errors import InputError, unknown
 from copulanet.measures.losses.loss import Layer
-from copulanet.seeds import check_count
 
 _RELATIONS = ("at", "above", "below")
 

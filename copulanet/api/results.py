@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from copulanet.core.notes import Note
 from copulanet.data.dataset import Dataset
 from copulanet.measures.tail_risk import LossDistribution
-from copulanet.notes import Note
 from copulanet.presentation.answer import Answer
 from copulanet.presentation.reports.pictures import isoline_figure
 from copulanet.presentation.sections import as_text

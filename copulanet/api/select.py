@@ -4,17 +4,17 @@ from collections.abc import Iterable
 from typing import Any
 
 from copulanet.api.selection import Selection
+from copulanet.columns.columns import ColumnModels, ColumnOptions
+from copulanet.columns.covariates import Covariates
+from copulanet.core.errors import InputError
+from copulanet.core.progress import stage
 from copulanet.data.alignment import as_pair, as_table
 from copulanet.data.dataset import in_time_order
-from copulanet.errors import InputError
-from copulanet.modelling.columns import ColumnModels, ColumnOptions
-from copulanet.modelling.learned import fit_simulators, simulator_selector
-from copulanet.modelling.options import Options
-from copulanet.modelling.pair import fit_pair
-from copulanet.modelling.processes.changing_pair import fit_changing_pair
-from copulanet.modelling.processes.covariates import Covariates
-from copulanet.progress import stage
-from copulanet.selectors.registry import FilePath
+from copulanet.models.changing_pair import fit_changing_pair
+from copulanet.models.learned import fit_simulators, simulator_selector
+from copulanet.models.options import Options
+from copulanet.models.pair import fit_pair
+from copulanet.networks.registry import FilePath
 
 
 def select(

@@ -16,17 +16,20 @@ from copulanet.copulas.copula import Copula
 from copulanet.copulas.dependence import Dependence
 from copulanet.copulas.mixture import Mixture
 from copulanet.copulas.pair import PairDependence
+from copulanet.core.errors import InputError
+from copulanet.core.notes import Note, note
+from copulanet.core.progress import stage
 from copulanet.data.columns import Tail
-from copulanet.errors import InputError
 from copulanet.measures.dependence import Credible, credible, credible_table
 from copulanet.measures.tail_risk import LEVELS
-from copulanet.modelling import goodness_of_fit
-from copulanet.modelling.comparison import Comparison, compare
-from copulanet.modelling.evidence import explain
-from copulanet.modelling.options import Options
-from copulanet.modelling.pair import PairFit, choose_copula
-from copulanet.modelling.weighed import WeighedFit
-from copulanet.notes import Note, note
+from copulanet.models import goodness_of_fit
+from copulanet.models.comparison import Comparison, compare
+from copulanet.models.evidence import explain
+from copulanet.models.options import Options
+from copulanet.models.pair import PairFit, choose_copula
+from copulanet.models.weighed import WeighedFit
+from copulanet.networks.cnn.evidence import Evidence
+from copulanet.networks.registry import READY_METHODS
 from copulanet.presentation.answer import Answer
 from copulanet.presentation.reports import pictures
 from copulanet.presentation.sections import Section
@@ -34,9 +37,6 @@ from copulanet.presentation.text import findings
 from copulanet.presentation.text.coverage import coverage_sentence
 from copulanet.presentation.text.data import rows_used
 from copulanet.presentation.warnings import word
-from copulanet.progress import stage
-from copulanet.selectors.cnn.evidence import Evidence
-from copulanet.selectors.registry import READY_METHODS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,12 +6,12 @@ from typing import Any
 import pandas as pd
 
 from copulanet.api.results import annotated
-from copulanet.arrays import device_namespace
+from copulanet.core.arrays import device_namespace
+from copulanet.core.errors import unknown
 from copulanet.data.alignment import as_pair, as_table
 from copulanet.data.dataset import Dataset, check_distinct_names
-from copulanet.errors import unknown
-from copulanet.modelling.options import Options
-from copulanet.modelling.series import SelectionTable, over_pairs, over_windows
+from copulanet.models.options import Options
+from copulanet.models.series import SelectionTable, over_pairs, over_windows
 from copulanet.presentation.reports.document import Document
 from copulanet.presentation.text.filters import filter_answers
 from copulanet.presentation.text.series import pairs_document, rolling_document

@@ -5,13 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from copulanet.errors import InputError, require
-from copulanet.fork_server import start_early
-from copulanet.samples.simulated import SimulatorScenario
-from copulanet.samples.simulator import Simulator
-from copulanet.seeds import check_count
-from copulanet.selectors import registry
-from copulanet.selectors.registry import FilePath
+from copulanet.core.errors import InputError, require
+from copulanet.core.fork_server import start_early
+from copulanet.core.seeds import check_count
+from copulanet.networks import registry
+from copulanet.networks.registry import FilePath
+from copulanet.simulation.simulated import SimulatorScenario
+from copulanet.simulation.simulator import Simulator
 
 _TAU = (0.05, 0.85)
 

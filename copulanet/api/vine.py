@@ -9,22 +9,22 @@ import pandas as pd
 
 from copulanet.api.defaults import ONE_A_YEAR, UPPER
 from copulanet.api.model import FittedModel
-from copulanet.arrays import device_namespace
+from copulanet.columns.columns import ColumnModels, ColumnOptions
+from copulanet.columns.covariates import Covariates
+from copulanet.core.arrays import device_namespace
+from copulanet.core.notes import Note, note
+from copulanet.core.progress import stage
+from copulanet.core.seeds import check_count
 from copulanet.data.alignment import as_table
 from copulanet.data.columns import Tail, find_column
-from copulanet.modelling.columns import ColumnModels, ColumnOptions
-from copulanet.modelling.options import Options
-from copulanet.modelling.processes.covariates import Covariates
-from copulanet.modelling.storage import load_model
-from copulanet.modelling.vines import export
-from copulanet.modelling.vines.fitting import VineFit, VineOptions, fit_vine, table_columns
-from copulanet.modelling.vines.structure import given_links
-from copulanet.notes import Note, note
+from copulanet.models.options import Options
+from copulanet.models.storage import load_model
+from copulanet.models.vines import export
+from copulanet.models.vines.fitting import VineFit, VineOptions, fit_vine, table_columns
+from copulanet.models.vines.structure import given_links
+from copulanet.networks.registry import FilePath
 from copulanet.presentation.text.vines import edge_record, trees_figure
 from copulanet.presentation.warnings import word
-from copulanet.progress import stage
-from copulanet.seeds import check_count
-from copulanet.selectors.registry import FilePath
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,11 +7,11 @@ from functools import cache, partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from copulanet.arrays import Array, inside, namespace, parallel_map, shares_of_cores
 from copulanet.copulas.points import as_floats, on_unit_square
 from copulanet.copulas.roots import invert_increasing
-from copulanet.errors import InputError
-from copulanet.seeds import check_count, uniforms
+from copulanet.core.arrays import Array, inside, namespace, parallel_map, shares_of_cores
+from copulanet.core.errors import InputError
+from copulanet.core.seeds import check_count, uniforms
 
 Held = float | tuple[float, float] | None
 """A variable is free, fixed at a value, or held between two values."""

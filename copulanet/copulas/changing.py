@@ -15,9 +15,9 @@ from copulanet.copulas.mixture import Members, Mixture
 from copulanet.copulas.model import Model
 from copulanet.copulas.pair import PairDependence
 from copulanet.copulas.stack import CopulaStack, Rows
-from copulanet.quasi_random import spare_uniform, systematic
-from copulanet.row_bootstrap import RowBootstrap
-from copulanet.seeds import permutations, uniforms
+from copulanet.core.quasi_random import spare_uniform, systematic
+from copulanet.core.row_bootstrap import RowBootstrap
+from copulanet.core.seeds import permutations, uniforms
 
 _MEMBERS = 400
 

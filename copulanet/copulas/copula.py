@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from copulanet.arrays import Array, namespace
 from copulanet.copulas import export
 from copulanet.copulas.bivariate import Bivariate
 from copulanet.copulas.families.family import TAU_MAX, TAU_MIN, TauFamily
@@ -14,8 +13,9 @@ from copulanet.copulas.model import Model
 from copulanet.copulas.points import as_floats
 from copulanet.copulas.registry import find_model, flipped
 from copulanet.copulas.roots import invert_increasing
-from copulanet.errors import InputError
-from copulanet.seeds import uniforms
+from copulanet.core.arrays import Array, namespace
+from copulanet.core.errors import InputError
+from copulanet.core.seeds import uniforms
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import gammaincinv
 
-from copulanet.arrays import Array, namespace
-from copulanet.quasi_random import even_points
+from copulanet.core.arrays import Array, namespace
+from copulanet.core.quasi_random import even_points
 
 LEAST_EIGENVALUE = 1e-10
 

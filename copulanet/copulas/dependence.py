@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from copulanet.arrays import parallel_map, slices
 from copulanet.copulas.draws import Draws, Pool, Ranges, by_importance
 from copulanet.copulas.mixture import Mixture
 from copulanet.copulas.stack import CopulaStack
-from copulanet.errors import InputError
-from copulanet.progress import progress
-from copulanet.row_bootstrap import RowBootstrap
-from copulanet.seeds import uniforms
+from copulanet.core.arrays import parallel_map, slices
+from copulanet.core.errors import InputError
+from copulanet.core.progress import progress
+from copulanet.core.row_bootstrap import RowBootstrap
+from copulanet.core.seeds import uniforms
 
 POOL_SIZE = 200_000
 

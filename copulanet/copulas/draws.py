@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from copulanet.arrays import inside, search_rows
-from copulanet.errors import InputError
-from copulanet.quasi_random import systematic
-from copulanet.seeds import permutations, uniforms
+from copulanet.core.arrays import inside, search_rows
+from copulanet.core.errors import InputError
+from copulanet.core.quasi_random import systematic
+from copulanet.core.seeds import permutations, uniforms
 
 Ranges = Mapping[int, tuple[np.ndarray, np.ndarray]]
 """For some variables, the two ends on the copula scale: (replicates, 1) each."""

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.special import betaincinv, chdtri, gammainc, gammaincc, stdtr
 
-from copulanet.arrays import Array, constant, holds, inside, namespace, special
 from copulanet.copulas.copula import Copula
 from copulanet.copulas.correlation import FactorMatrix
 from copulanet.copulas.dependence import SequentialDependence, stored_array
 from copulanet.copulas.draws import Ranges
 from copulanet.copulas.families.t_distribution import t_cdf, t_quantile
 from copulanet.copulas.mixture import Mixture, mixture_of
+from copulanet.core.arrays import Array, constant, holds, inside, namespace, special
 
 _WORTH_A_TABLE = 50_000
 _TABLE_STEP = 1e-3

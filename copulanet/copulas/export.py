@@ -11,7 +11,7 @@ import numpy as np
 
 from copulanet.copulas.families.family import Family
 from copulanet.copulas.model import Model
-from copulanet.errors import InputError, require
+from copulanet.core.errors import InputError, require
 
 _VINECOPULA_OFFSETS = {0: 0, 180: 10, 90: 20, 270: 30}
 _STILL_WORKS = "This Copula's own methods still work."

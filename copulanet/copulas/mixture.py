@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from copulanet.arrays import Array, blocks, inside, namespace
 from copulanet.copulas.bivariate import Bivariate
 from copulanet.copulas.copula import Copula
 from copulanet.copulas.families.checkerboard import Checkerboard
@@ -15,7 +14,8 @@ from copulanet.copulas.families.family import Family
 from copulanet.copulas.model import CORNERS, Model
 from copulanet.copulas.registry import ALL_FAMILIES, find_model
 from copulanet.copulas.roots import invert_increasing
-from copulanet.seeds import uniforms
+from copulanet.core.arrays import Array, blocks, inside, namespace
+from copulanet.core.seeds import uniforms
 
 _MOST_SEEDS = max(family.seeds for family in ALL_FAMILIES)
 

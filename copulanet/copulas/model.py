@@ -11,8 +11,8 @@ from typing import cast
 
 import numpy as np
 
-from copulanet.arrays import Array, fused, inside, namespace
 from copulanet.copulas.families.family import Family
+from copulanet.core.arrays import Array, fused, inside, namespace
 
 FLIPS = (0, 1, 2, 3)
 CORNERS = ("lower", "lower_right", "upper_left", "upper")

@@ -14,9 +14,9 @@ from copulanet.copulas.families.checkerboard import CELLS, WIDTHS, cell_of, with
 from copulanet.copulas.mixture import Mixture, kernel_members, mixture_of
 from copulanet.copulas.stack import CopulaStack, Rows
 from copulanet.copulas.vine import RegularVine
-from copulanet.quasi_random import even_points, stretched
-from copulanet.row_bootstrap import RowBootstrap
-from copulanet.seeds import uniforms
+from copulanet.core.quasi_random import even_points, stretched
+from copulanet.core.row_bootstrap import RowBootstrap
+from copulanet.core.seeds import uniforms
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from copulanet.arrays import Array, Namespace, holds, namespace
-from copulanet.errors import InputError
+from copulanet.core.arrays import Array, Namespace, holds, namespace
+from copulanet.core.errors import InputError
 
 
 def as_floats(xp: Namespace, values: ArrayLike, what: str) -> Array:

@@ -20,7 +20,7 @@ from copulanet.copulas.families.joe import JOE
 from copulanet.copulas.families.student import Student
 from copulanet.copulas.families.tawn import TAWN1, TAWN2
 from copulanet.copulas.model import FLIPS, Model
-from copulanet.errors import InputError, unknown
+from copulanet.core.errors import InputError, unknown
 
 FAMILIES: tuple[Family, ...] = (Gaussian(), Student(), FRANK, GUMBEL, JOE, CLAYTON)
 """Those on offer by default."""

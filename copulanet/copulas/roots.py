@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from copulanet.arrays import Array, holds, namespace
+from copulanet.core.arrays import Array, holds, namespace
 
 _LOW = -60.0
 _HIGH = 36.7

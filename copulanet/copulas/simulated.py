@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from copulanet.arrays import slices
 from copulanet.copulas.dependence import Dependence, PooledDependence
 from copulanet.copulas.draws import Pool, uniform_ranks
-from copulanet.progress import progress
-from copulanet.row_bootstrap import RowBootstrap
-from copulanet.seeds import permutations, uniforms
+from copulanet.core.arrays import slices
+from copulanet.core.progress import progress
+from copulanet.core.row_bootstrap import RowBootstrap
+from copulanet.core.seeds import permutations, uniforms
 
 _POSTERIOR_DRAWS = 200
 _ROWS = 5000

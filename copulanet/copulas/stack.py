@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from copulanet.arrays import Array, blocks
 from copulanet.copulas.bivariate import Bivariate
 from copulanet.copulas.mixture import Mixture, groups_of
 from copulanet.copulas.model import Model
+from copulanet.core.arrays import Array, blocks
 
 
 class Rows(NamedTuple):

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from copulanet.arrays import inside
 from copulanet.copulas.copula import Copula
 from copulanet.copulas.correlation import FactorMatrix
 from copulanet.copulas.dependence import Dependence, PooledDependence
@@ -15,7 +14,8 @@ from copulanet.copulas.edge import restored_edge
 from copulanet.copulas.elliptical import EllipticalCopula
 from copulanet.copulas.pair import PairDependence
 from copulanet.copulas.vine import RegularVine
-from copulanet.errors import InputError
+from copulanet.core.arrays import inside
+from copulanet.core.errors import InputError
 
 
 class OwnDependence(Dependence):

@@ -13,7 +13,6 @@ from typing import Any, cast
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from copulanet.arrays import parallel_map, slices
 from copulanet.copulas.bivariate import rectangle_probability
 from copulanet.copulas.dependence import Dependence, SequentialDependence
 from copulanet.copulas.draws import Ranges
@@ -24,8 +23,9 @@ from copulanet.copulas.mixture import (
 )
 from copulanet.copulas.stack import CopulaStack
 from copulanet.copulas.transport import WEAK_SCORES, WeakTransport
-from copulanet.row_bootstrap import RowBootstrap
-from copulanet.seeds import permutations, uniforms
+from copulanet.core.arrays import parallel_map, slices
+from copulanet.core.row_bootstrap import RowBootstrap
+from copulanet.core.seeds import permutations, uniforms
 
 Slot = tuple[int, frozenset[int]]
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from copulanet.core.errors import InputError
+from copulanet.core.notes import Note
 from copulanet.data.columns import positions_of_labels
 from copulanet.data.conversion import as_pandas, numbers
 from copulanet.data.dataset import Dataset, check_column_count, in_time_order, take_columns
 from copulanet.data.rates import days_of
-from copulanet.errors import InputError
-from copulanet.notes import Note
 
 
 def as_pair(data: Any, y: Any = None, censored: Any = None, sample_weight: Any = None) -> Dataset:

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from copulanet.arrays import Array
+from copulanet.core.arrays import Array
+from copulanet.core.notes import Note, note
 from copulanet.data import serial
+from copulanet.data.codes import missing_codes
 from copulanet.data.dataset import Dataset
 from copulanet.data.historic import check_early_rows
-from copulanet.notes import Note, note
-from copulanet.samples.codes import missing_codes
-from copulanet.samples.ranks import rank, rank_bounds, row_counts
+from copulanet.simulation.ranks import rank, rank_bounds, row_counts
 
 _MOST_ROWS = 50_000
 """The serial checks look at the first so many rows."""

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from copulanet.core.errors import InputError, unknown
+from copulanet.core.notes import Note, note
 from copulanet.data.conversion import numbers
 from copulanet.data.dataset import Dataset
-from copulanet.errors import InputError, unknown
-from copulanet.notes import Note, note
 
 Tail = str | Sequence[str] | Mapping[Any, str]
 """The adverse tail, "upper" or "lower": one for all the columns, or one for each."""

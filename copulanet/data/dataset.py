@@ -8,11 +8,11 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
+from copulanet.core.errors import InputError
+from copulanet.core.notes import Note
 from copulanet.data.rates import Rate
-from copulanet.errors import InputError
-from copulanet.notes import Note
-from copulanet.samples.margins import kish_weights
-from copulanet.samples.ranks import rank
+from copulanet.simulation.margins import kish_weights
+from copulanet.simulation.ranks import rank
 
 MOST_COLUMNS = 2000
 AnyDataset = TypeVar("AnyDataset", bound="Dataset")

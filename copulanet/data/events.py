@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from copulanet.core.errors import InputError
+from copulanet.core.notes import note
 from copulanet.data.conversion import is_number_or_quantile, number_in
 from copulanet.data.dataset import AnyDataset, Dataset, in_time_order, take_rows
 from copulanet.data.rates import Rate, days_of, interval_in_words, rate_of, rate_of_present
-from copulanet.errors import InputError
-from copulanet.notes import note
 
 _INSTANT = 1e-7
 """In days. Times are compared with this slack, since hours are not exact in binary."""

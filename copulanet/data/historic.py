@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from copulanet.core.errors import InputError
+from copulanet.core.notes import Note, note
 from copulanet.data.dataset import AnyDataset, Dataset, HistoricPeriod, take_rows
 from copulanet.data.rates import YEAR, days_of, rate_of
-from copulanet.errors import InputError
-from copulanet.notes import Note, note
 
 
 def with_historic_period(data: AnyDataset, column: int, terms: Sequence[str]) -> AnyDataset:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from copulanet.notes import Note, note
+from copulanet.core.notes import Note, note
 
 _SPLITS = np.array([2, 3, 4, 5, 6, 7, 8, 15, 20, 25, 50])
 _LEAST_RUN = 8

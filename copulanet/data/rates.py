@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from copulanet.notes import Note, note
+from copulanet.core.notes import Note, note
 
 YEAR = 365.25
 _MONTH = YEAR / 12

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from copulanet.core.errors import InputError, unknown
+from copulanet.core.notes import Note, note
 from copulanet.data.rates import sampling_interval
 from copulanet.data.transforms import without_rounding_error
-from copulanet.errors import InputError, unknown
-from copulanet.notes import Note, note
 
 PERIODS = ("day", "week", "month", "year")
 AGGREGATES = ("last", "sum", "mean", "max", "min")

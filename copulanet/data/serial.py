@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import chdtrc, ndtr, ndtri
 
 from copulanet.data.rates import YEAR, days_of
-from copulanet.samples.ranks import rank, to_unit
+from copulanet.simulation.ranks import rank, to_unit
 
 _DECAY = 0.9 ** np.arange(1, 26)
 """The weight of each lag in the test of clustered volatility."""

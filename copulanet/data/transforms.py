@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from copulanet.core.errors import InputError, unknown
 from copulanet.data.rates import days_of
-from copulanet.errors import InputError, unknown
 
 TRANSFORMS = ("log-return", "log-loss", "difference")
 _LONGEST_HOLIDAY = 11

@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, xlogy
 
-from copulanet.arrays import slices
 from copulanet.copulas.dependence import Dependence
+from copulanet.core.arrays import slices
+from copulanet.core.errors import InputError
+from copulanet.core.notes import Note, note
+from copulanet.core.progress import progress
+from copulanet.core.seeds import check_count
 from copulanet.data.dataset import Dataset, in_time_order, take_rows, usable_rows
-from copulanet.errors import InputError
 from copulanet.measures.losses.loss import Loss
-from copulanet.modelling.fit import Fit
-from copulanet.modelling.joint import JointModel
-from copulanet.modelling.normal_scores import gaussian_copula
-from copulanet.notes import Note, note
-from copulanet.progress import progress
-from copulanet.seeds import check_count
+from copulanet.models.fit import Fit
+from copulanet.models.joint import JointModel
+from copulanet.models.normal_scores import gaussian_copula
 
 FORECASTS = ("model", "gaussian", "historical")
 _DRAWS = 20_000

@@ -13,15 +13,15 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from copulanet.arrays import inside
+from copulanet.columns.margins.margin import Margin, Variable
 from copulanet.copulas.dependence import SequentialDependence
 from copulanet.copulas.draws import Ranges
-from copulanet.errors import InputError
+from copulanet.core.arrays import inside
+from copulanet.core.errors import InputError
+from copulanet.core.notes import Note
+from copulanet.core.quasi_random import even_points, spare_uniform
 from copulanet.measures.conditions import Condition
-from copulanet.modelling.joint import JointModel
-from copulanet.modelling.margins.margin import Margin, Variable
-from copulanet.notes import Note
-from copulanet.quasi_random import even_points, spare_uniform
+from copulanet.models.joint import JointModel
 
 _SCORES = np.linspace(-5.25, 5.25, 43)
 """The normal scores at which a conditional distribution function is tabulated."""

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from copulanet.copulas.bivariate import conditional_quantile
-from copulanet.errors import InputError
+from copulanet.core.errors import InputError
+from copulanet.core.quasi_random import even_points
 from copulanet.measures.conditions import Condition
 from copulanet.measures.intervals import Figures, interval_table, replicates_at_once, with_interval
 from copulanet.measures.losses.risk_measures import weighted_quantiles
 from copulanet.measures.scenarios import scenarios
-from copulanet.modelling.joint import JointModel
-from copulanet.quasi_random import even_points
+from copulanet.models.joint import JointModel
 
 _DRAWS = 20_000
 _REPLICATE_DRAWS = 2048

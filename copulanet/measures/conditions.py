@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from copulanet.copulas.draws import Ranges
+from copulanet.core.errors import InputError, unknown
+from copulanet.core.notes import Note
 from copulanet.data.columns import find_column, for_each_column
 from copulanet.data.conversion import number_in, numbers
 from copulanet.data.dataset import Dataset
-from copulanet.errors import InputError, unknown
-from copulanet.modelling.joint import JointModel
-from copulanet.notes import Note
+from copulanet.models.joint import JointModel
 
 SCALES = ("copula", "data")
 

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from copulanet.copulas.dependence import Dependence
+from copulanet.copulas.inference.uncertainty import check_level
 from copulanet.copulas.mirrored import mirrored
 from copulanet.copulas.mixture import Mixture, members_of
 from copulanet.copulas.model import CORNERS
-from copulanet.errors import InputError
-from copulanet.inference.uncertainty import check_level
+from copulanet.core.errors import InputError
 from copulanet.measures.intervals import COLUMNS
-from copulanet.modelling.pair import PairFit
+from copulanet.models.pair import PairFit
 
 SHARES = (0.25, 0.1, 0.05, 0.01)
 HEADLINE_SHARE = 0.05

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from copulanet.columns.margins.margin import Margin
+from copulanet.core.quasi_random import even_points
 from copulanet.measures.intervals import with_interval
-from copulanet.modelling.joint import JointModel
-from copulanet.modelling.margins.margin import Margin
-from copulanet.quasi_random import even_points
+from copulanet.models.joint import JointModel
 
 
 @dataclass(frozen=True)

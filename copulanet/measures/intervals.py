@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from copulanet.arrays import parallel_map, slices
-from copulanet.inference.uncertainty import central_interval, check_level, widened_interval
-from copulanet.modelling.joint import JointModel
-from copulanet.notes import Note
-from copulanet.progress import progress
+from copulanet.copulas.inference.uncertainty import central_interval, check_level, widened_interval
+from copulanet.core.arrays import parallel_map, slices
+from copulanet.core.notes import Note
+from copulanet.core.progress import progress
+from copulanet.models.joint import JointModel
 
 Measure = Callable[[JointModel], np.ndarray]
 """From a model to an array whose first axis has one row for each of its replicates."""

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from copulanet.arrays import inside
 from copulanet.copulas.bivariate import Bivariate, evaluate, kendall_exceedance
 from copulanet.copulas.mirrored import mirrored
 from copulanet.copulas.roots import invert_increasing
-from copulanet.errors import InputError, unknown
+from copulanet.core.arrays import inside
+from copulanet.core.errors import InputError, unknown
+from copulanet.core.notes import Note, note
 from copulanet.measures.intervals import with_interval
 from copulanet.measures.return_periods import KINDS, check_periods, check_unfiltered
-from copulanet.modelling.joint import JointModel
-from copulanet.notes import Note, note
+from copulanet.models.joint import JointModel
 
 _RAYS = 1 / (1 + np.exp(-np.linspace(-4.5, 4.5, 61)))
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv
 
-from copulanet.modelling.joint import JointModel
-from copulanet.modelling.margins.empirical import Empirical
-from copulanet.modelling.margins.margin import Margin
+from copulanet.columns.margins.empirical import Empirical
+from copulanet.columns.margins.margin import Margin
+from copulanet.models.joint import JointModel
 
 
 @dataclass(frozen=True)

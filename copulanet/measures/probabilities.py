@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from copulanet.arrays import inside, slices
 from copulanet.copulas.bivariate import evaluate, kendall_exceedance
 from copulanet.copulas.draws import Ranges
 from copulanet.copulas.mirrored import mirrored
-from copulanet.modelling.joint import JointModel
-from copulanet.quasi_random import even_points
+from copulanet.core.arrays import inside, slices
+from copulanet.core.quasi_random import even_points
+from copulanet.models.joint import JointModel
 
 _SHIFTS = 8
 """Independent repeats of a simulation, from which its error is estimated."""

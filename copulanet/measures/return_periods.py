@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from copulanet.core.errors import InputError
+from copulanet.core.notes import Note, note
 from copulanet.data.checks import is_strongly_autocorrelated, lag_one_correlation
 from copulanet.data.conversion import numbers
 from copulanet.data.dataset import Dataset
-from copulanet.errors import InputError
 from copulanet.measures.intervals import Figures, interval_table, replicates_at_once, with_interval
 from copulanet.measures.probabilities import event_probabilities
-from copulanet.modelling.joint import JointModel
-from copulanet.notes import Note, note
+from copulanet.models.joint import JointModel
 
 KINDS = ("or", "and", "kendall")
 _NEVER = 1e-14

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from copulanet.arrays import parallel_map
 from copulanet.copulas.dependence import Dependence
 from copulanet.copulas.draws import MOST_VALUES, Draws
-from copulanet.errors import InputError
+from copulanet.core.arrays import parallel_map
+from copulanet.core.errors import InputError
+from copulanet.core.notes import Note, note
+from copulanet.core.seeds import check_count
 from copulanet.measures.conditions import Condition, check_scale
-from copulanet.modelling.joint import JointModel
-from copulanet.notes import Note, note
-from copulanet.seeds import check_count
+from copulanet.models.joint import JointModel
 
 
 @dataclass(frozen=True)

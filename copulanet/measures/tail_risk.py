@@ -6,17 +6,17 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from copulanet.arrays import parallel_map
 from copulanet.copulas.dependence import Dependence
 from copulanet.copulas.draws import uniform_ranks
+from copulanet.core.arrays import parallel_map
+from copulanet.core.notes import Note, note
+from copulanet.core.quasi_random import even_points, stretched
 from copulanet.measures.conditions import Condition
 from copulanet.measures.intervals import interval_table, replicates_at_once, with_interval
 from copulanet.measures.losses.loss import Loss
 from copulanet.measures.losses.risk_measures import contributions, risk_measures, simulation_errors
-from copulanet.modelling.fit import Fit
-from copulanet.modelling.joint import JointModel
-from copulanet.notes import Note, note
-from copulanet.quasi_random import even_points, stretched
+from copulanet.models.fit import Fit
+from copulanet.models.joint import JointModel
 
 LEVELS = (0.95, 0.99, 0.995)
 _HEAVY = 0.25

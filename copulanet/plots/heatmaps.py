@@ -10,8 +10,8 @@ from scipy.special import ndtr, ndtri
 
 from copulanet.copulas.copula import Copula
 from copulanet.plots.style import literal, panels
-from copulanet.samples.heatmaps import Heatmap, palette
-from copulanet.samples.ranks import to_unit
+from copulanet.simulation.heatmaps import Heatmap, palette
+from copulanet.simulation.ranks import to_unit
 
 
 def gallery(

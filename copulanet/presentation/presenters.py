@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from copulanet.measures.dependence import summarise_dependence
-from copulanet.modelling.assembled import AssembledFit
-from copulanet.modelling.fit import Fit
-from copulanet.modelling.learned import LearnedFit
-from copulanet.modelling.pair import PairFit
-from copulanet.modelling.processes.changing_pair import ChangingPairFit
-from copulanet.modelling.shrunken import ShrunkenFit
-from copulanet.modelling.vines.fitting import VineFit
-from copulanet.modelling.weighed import WeighedFit
+from copulanet.models.assembled import AssembledFit
+from copulanet.models.changing_pair import ChangingPairFit
+from copulanet.models.fit import Fit
+from copulanet.models.learned import LearnedFit
+from copulanet.models.pair import PairFit
+from copulanet.models.shrunken import ShrunkenFit
+from copulanet.models.vines.fitting import VineFit
+from copulanet.models.weighed import WeighedFit
 from copulanet.presentation.answer import records
 from copulanet.presentation.reports import pictures
 from copulanet.presentation.sections import Part, Picture, Section, listing

@@ -10,7 +10,7 @@ from pytorch_lightning import Trainer
 from torch.profiler import ProfilerActivity, profile
 from torch.utils.flop_counter import FlopCounterMode
 
-from copulanet.samples.recorded import RecordedScenario
+from copulanet.simulation.recorded import RecordedScenario
 from copulanet.training.runtime.devices import namespace_of
 from copulanet.training.runtime.logs import quieten
 from copulanet.training.tasks.cnn.data import PictureBatch, simulate_pictures

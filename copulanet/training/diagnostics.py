@@ -9,13 +9,13 @@ import pandas as pd
 
 from copulanet.copulas.model import Model
 from copulanet.copulas.registry import ALL_LABELS, MODELS, are_default, find_model
-from copulanet.errors import InputError
+from copulanet.core.errors import InputError
+from copulanet.networks.learned.selector import SimulatorSelector
+from copulanet.networks.posterior.selector import shipped_selector
+from copulanet.networks.registry import load_selector
+from copulanet.networks.selector import Selector
+from copulanet.networks.trained import TrainedSelector
 from copulanet.plots.evaluation import calibration_figure, confusion_figure
-from copulanet.selectors.learned.selector import SimulatorSelector
-from copulanet.selectors.posterior.selector import shipped_selector
-from copulanet.selectors.registry import load_selector
-from copulanet.selectors.selector import Selector
-from copulanet.selectors.trained import TrainedSelector
 from copulanet.training.evaluation import calibration, confusion, scorecard, trial, trial_labels
 from copulanet.training.runtime.ranks import on_every_rank
 from copulanet.training.runtime.run import Run

@@ -6,17 +6,17 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from copulanet.arrays import Array, Namespace, parallel_map, slices, softmax, to_host
+from copulanet.copulas.inference.information import aic, bic
+from copulanet.copulas.likelihood.fitting import fit
+from copulanet.copulas.likelihood.lattice import batch_size
+from copulanet.copulas.likelihood.profile import profile_likelihood
 from copulanet.copulas.model import Model
 from copulanet.copulas.registry import ALL_LABELS, are_default
-from copulanet.inference.information import aic, bic
-from copulanet.inference.likelihood.fitting import fit
-from copulanet.inference.likelihood.lattice import batch_size
-from copulanet.inference.likelihood.profile import profile_likelihood
-from copulanet.progress import progress
-from copulanet.samples.scenarios import Batch, SampleDesign
-from copulanet.selectors.learned.selector import SimulatorSelector
-from copulanet.selectors.selector import Selector
+from copulanet.core.arrays import Array, Namespace, parallel_map, slices, softmax, to_host
+from copulanet.core.progress import progress
+from copulanet.networks.learned.selector import SimulatorSelector
+from copulanet.networks.selector import Selector
+from copulanet.simulation.scenarios import Batch, SampleDesign
 from copulanet.training.runtime.ranks import Rank
 
 Result = TypeVar("Result")

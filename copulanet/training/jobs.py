@@ -7,8 +7,8 @@ from typing import Any
 
 from torch.multiprocessing.spawn import ProcessRaisedException
 
-from copulanet.errors import InputError
-from copulanet.stopping import exit_on_sigterm
+from copulanet.core.errors import InputError
+from copulanet.core.stopping import exit_on_sigterm
 from copulanet.training.runtime.run import PARTS, Run
 from copulanet.training.runtime.trainers import FOR_ANY_LOOP
 from copulanet.training.task import Task

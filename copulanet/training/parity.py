@@ -6,21 +6,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from copulanet.arrays import Array, Namespace, to_host
+from copulanet.copulas.likelihood.fitting import fit
+from copulanet.copulas.likelihood.profile import profile_likelihood
 from copulanet.copulas.registry import MODELS
-from copulanet.inference.likelihood.fitting import fit
-from copulanet.inference.likelihood.profile import profile_likelihood
-from copulanet.samples.heatmaps import Heatmap
-from copulanet.samples.observations import Observations
-from copulanet.samples.recorded import RecordedScenario
-from copulanet.samples.scenarios import Batch, OrientedScenario, Scenario
-from copulanet.samples.statistics import summary_statistics
-from copulanet.selectors.cnn.selector import shipped_cnn
-from copulanet.selectors.image.encoder import Encoder
-from copulanet.selectors.image.features import describe, feature_set
-from copulanet.selectors.posterior.selector import shipped_selector
-from copulanet.training.tasks.image.heads import HeadSettings, fit_heads
-from copulanet.training.tasks.image.reduction import Features
+from copulanet.core.arrays import Array, Namespace, to_host
+from copulanet.networks.cnn.selector import shipped_cnn
+from copulanet.networks.image.encoder import Encoder
+from copulanet.networks.image.features import describe, feature_set
+from copulanet.networks.posterior.selector import shipped_selector
+from copulanet.simulation.heatmaps import Heatmap
+from copulanet.simulation.observations import Observations
+from copulanet.simulation.recorded import RecordedScenario
+from copulanet.simulation.scenarios import Batch, OrientedScenario, Scenario
+from copulanet.simulation.statistics import summary_statistics
+from copulanet.training.paper.heads import HeadSettings, fit_heads
+from copulanet.training.paper.reduction import Features
 
 Stage = Callable[[Namespace], Array]
 

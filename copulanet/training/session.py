@@ -7,10 +7,10 @@ from typing import Any
 
 from pytorch_lightning.loggers import CSVLogger, WandbLogger
 
-from copulanet.errors import InputError, unknown
-from copulanet.samples.heatmaps import Heatmap
-from copulanet.samples.simulated import SimulatorScenario
-from copulanet.selectors.registry import load_selector
+from copulanet.core.errors import InputError, unknown
+from copulanet.networks.registry import load_selector
+from copulanet.simulation.heatmaps import Heatmap
+from copulanet.simulation.simulated import SimulatorScenario
 from copulanet.training.jobs import execute
 from copulanet.training.runtime.devices import Cluster, choose_device
 from copulanet.training.runtime.logs import quieten
@@ -67,6 +67,6 @@ def train_on(
 
 
 def _alexnet() -> Any:
-    from copulanet.selectors.image.encoder import Encoder
+    from copulanet.networks.image.encoder import Encoder
 
     return Encoder()

@@ -38,6 +38,6 @@ class OptunaSearch(Sweeper):
         )
 
     def sweep(self, arguments: list[str]) -> None:
-        from copulanet.studies.search import search
+        from copulanet.training.studies.search import search
 
         search(self, arguments, **self.settings)

@@ -15,7 +15,7 @@ from benchmarks.timing import process, seconds
 
 PREDICT = """
 import sys
-from copulanet.cli.main import main
+from copulanet.app.cli.main import main
 sys.argv.insert(1, "predict")
 assert not main()"""
 
@@ -58,7 +58,7 @@ def scaling():
 
 TRAIN = """
 import sys
-from copulanet.cli.main import main
+from copulanet.app.cli.main import main
 small = ["samples.test=10", "selector.validation_samples=256", "selector.batch_size=256"]
 assert not main(["train", "experiment=cnn", "device=cpu", "trainer.progress=false", *small,
                  *sys.argv[1:]])"""
@@ -81,7 +81,7 @@ def memory():
 REFUSE = """
 import resource, sys
 resource.setrlimit(resource.RLIMIT_DATA, (2 * 10**9,) * 2)
-from copulanet.cli.main import main
+from copulanet.app.cli.main import main
 assert main(sys.argv[1:]) == int("stray" not in sys.argv[2]) * 2"""
 
 

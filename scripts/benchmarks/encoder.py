@@ -7,10 +7,10 @@ import numpy as np
 
 from benchmarks.selection import peer_select, simulated
 from benchmarks.timing import seconds
-from copulanet.arrays import to_host
-from copulanet.samples.heatmaps import Heatmap, palette
-from copulanet.samples.ranks import rank
-from copulanet.samples.scenarios import OrientedScenario
+from copulanet.core.arrays import to_host
+from copulanet.simulation.heatmaps import Heatmap, palette
+from copulanet.simulation.ranks import rank
+from copulanet.simulation.scenarios import OrientedScenario
 
 
 def features():
@@ -20,10 +20,10 @@ def features():
     from matplotlib.figure import Figure
     from PIL import Image
 
-    from copulanet.selectors.image.encoder import Encoder
+    from copulanet.networks.image.encoder import Encoder
+    from copulanet.training.paper.extraction import FeatureExtractor, HeatmapData
     from copulanet.training.runtime.devices import choose_device, namespace_of
     from copulanet.training.runtime.shards import Shards
-    from copulanet.training.tasks.image.extraction import FeatureExtractor, HeatmapData
 
     device = torch.device(choose_device("auto"))
     xp, encoder, count = namespace_of(device), Encoder("random").to(device), 300

@@ -9,7 +9,7 @@ from scipy import stats
 import copulanet as cn
 from benchmarks.selection import FACTORS
 from benchmarks.timing import in_turn, peak_megabytes, process, seconds
-from copulanet.arrays import cores
+from copulanet.core.arrays import cores
 
 
 def changing_rows(n):

@@ -20,8 +20,8 @@ from scipy import special, stats
 import copulanet as cn
 from benchmarks.release import CHECKOUT
 from benchmarks.timing import one_thread
-from copulanet.arrays import cores
-from copulanet.samples.simulated import SimulatorScenario
+from copulanet.core.arrays import cores
+from copulanet.simulation.simulated import SimulatorScenario
 
 sys.path.append(str(CHECKOUT / "examples"))
 from simulators import marshall_olkin  # isort: skip

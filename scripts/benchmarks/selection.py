@@ -8,14 +8,14 @@ from scipy.stats import rankdata
 
 import copulanet as cn
 from benchmarks.timing import in_turn, one_at_a_time, peer_batch, seconds
-from copulanet.arrays import cores
+from copulanet.copulas.inference.bootstrap import bootstrap
+from copulanet.copulas.likelihood.fitting import fit
 from copulanet.copulas.registry import ALL_FAMILIES, FAMILIES, find_model
-from copulanet.inference.bootstrap import bootstrap
-from copulanet.inference.likelihood.fitting import fit
-from copulanet.samples.observations import observe
-from copulanet.samples.ranks import rank
-from copulanet.samples.recorded import RecordedScenario
-from copulanet.samples.scenarios import Scenario
+from copulanet.core.arrays import cores
+from copulanet.simulation.observations import observe
+from copulanet.simulation.ranks import rank
+from copulanet.simulation.recorded import RecordedScenario
+from copulanet.simulation.scenarios import Scenario
 
 PEER_FAMILIES = [getattr(pv.BicopFamily, family.vinecopulib_name) for family in FAMILIES]
 

@@ -13,7 +13,7 @@ from unittest import mock
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from copulanet.arrays import cores
+from copulanet.core.arrays import cores
 
 
 def seconds(work, repeats=1):

@@ -17,9 +17,9 @@ import pyvinecopulib as pv
 
 import copulanet as cn
 from copulanet.copulas.registry import ALL_FAMILIES, ALL_MODELS, FAMILIES, MODELS, log_prior
-from copulanet.modelling.adequacy import check_adequacy
-from copulanet.samples.observations import observe
-from copulanet.samples.ranks import rank
+from copulanet.models.adequacy import check_adequacy
+from copulanet.simulation.observations import observe
+from copulanet.simulation.ranks import rank
 from copulanet.training.evaluation import calibration_error
 
 SEED = int(os.environ.get("SEED", 0))

@@ -11,7 +11,7 @@ import numpy as np
 
 import copulanet as cn
 from copulanet.copulas.registry import find_model
-from copulanet.samples.simulated import SimulatorScenario
+from copulanet.simulation.simulated import SimulatorScenario
 
 sys.path.append(str(Path(__file__).parents[2] / "examples"))
 from simulators import common_shock, draw_common_shock  # isort: skip

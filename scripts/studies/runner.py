@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from copulanet.arrays import cores
+from copulanet.core.arrays import cores
 
 Task = Sequence[Any]
 

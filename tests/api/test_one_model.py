@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import copulanet as cn
-from copulanet import progress
+from copulanet.core import progress
 from copulanet.presentation.warnings import reworded
 
 ROOT = Path(__file__).parents[2]

@@ -107,7 +107,7 @@ def test_threads_give_what_one_thread_gives(points, monkeypatch):
     samples = [points[:n] for n in range(20, 32)]
     results = []
     for threads in (1, 3):
-        monkeypatch.setattr("copulanet.arrays.cores", lambda threads=threads: threads)
+        monkeypatch.setattr("copulanet.core.arrays.cores", lambda threads=threads: threads)
         results.append(cn.select_many(samples).probabilities)
     np.testing.assert_array_equal(*results)
 

@@ -43,7 +43,7 @@ def serve(cupy, monkeypatch):
         return torch.from_numpy(view(array).copy() if isinstance(array, cupy.ndarray) else array)
 
     monkeypatch.setattr(cupy, "from_dlpack", lambda tensor: on_device(tensor.numpy()))
-    monkeypatch.setattr("copulanet.training.tasks.image.sharing._device_memory", lambda: 2**34)
+    monkeypatch.setattr("copulanet.training.paper.sharing._device_memory", lambda: 2**34)
     for module in _HAND_OVER:
         monkeypatch.setattr(f"copulanet.{module}.from_dlpack", as_tensor)
     for module in _USE_THE_DEVICE:

@@ -117,7 +117,7 @@ def test_the_band_of_rolling_tau_covers():
 
 
 def test_a_slow_command_shows_progress_on_a_terminal_only():
-    script = "from copulanet.cli import main, ticker; ticker.DELAY = 0; main.main()"
+    script = "from copulanet.app.cli import main, ticker; ticker.DELAY = 0; main.main()"
     command = [sys.executable, "-c", script, "predict", FLOOD, "--risk", "--margins", "auto"]
     screen, terminal = os.openpty()
     subprocess.run(command, stdout=subprocess.DEVNULL, stderr=terminal, check=True)

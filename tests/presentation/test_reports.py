@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import copulanet as cn
-from copulanet.notes import note
+from copulanet.core.notes import note
 from copulanet.plots.risk import loss_figure
 from copulanet.presentation.warnings import reworded, word
 
@@ -28,7 +28,7 @@ import pandas as pd
 import copulanet as cn
 from copulanet.api.base import ModelBase
 from copulanet.api.measures.registry import register_measure
-from copulanet.cli.main import main
+from copulanet.app.cli.main import main
 from copulanet.measures.intervals import interval_table, with_interval
 from copulanet.presentation.answer import Answer, tabled
 from copulanet.presentation.sections import Section

@@ -6,10 +6,10 @@ import torch
 from hydra import compose, initialize_config_dir
 from hydra.utils import instantiate
 
-from copulanet.cli.doctor import cost_section
-from copulanet.cli.train import config_folder
-from copulanet.samples.padding import padded_pieces
-from copulanet.selectors.cnn.selector import shipped_cnn
+from copulanet.app.cli.doctor import cost_section
+from copulanet.app.cli.train import config_folder
+from copulanet.networks.cnn.selector import shipped_cnn
+from copulanet.simulation.padding import padded_pieces
 from copulanet.training.costs import SHIPPED, step_costs
 
 
@@ -27,7 +27,7 @@ def test_the_measured_workload_is_the_shipped_experiment():
 @pytest.mark.parametrize("experiment", ["cnn", "finetune", "insurer", "simulators"])
 @pytest.mark.parametrize("is_gpu", [False, True])
 def test_little_is_padding(experiment, is_gpu, monkeypatch):
-    monkeypatch.setattr("copulanet.samples.padding.on_gpu", lambda xp: is_gpu)
+    monkeypatch.setattr("copulanet.simulation.padding.on_gpu", lambda xp: is_gpu)
     sizes = np.sort(scenario_of(experiment).sizes(0, "train", np.arange(16_384)))
     pieces = [sizes[own] for own in padded_pieces(sizes, np)]
     assert np.array_equal(np.concatenate(pieces), sizes)

@@ -4,20 +4,20 @@ import numpy as np
 import pytest
 
 import copulanet as cn
-from copulanet.arrays import gpu_namespace, to_host
+from copulanet.copulas.likelihood.profile import profile_likelihood
 from copulanet.copulas.registry import MODELS, candidates
-from copulanet.inference.likelihood.profile import profile_likelihood
-from copulanet.modelling.processes.changing_pair import fit_changing_pair
-from copulanet.samples.concordance import kendall_tau
-from copulanet.samples.heatmaps import MARGINS, Heatmap
-from copulanet.samples.recorded import RecordedScenario
-from copulanet.samples.scenarios import OrientedScenario, Scenario
-from copulanet.samples.simulated import SimulatorScenario
-from copulanet.selectors.criteria import criteria
-from copulanet.selectors.learned.rendering import PairHeatmaps, network_inputs
-from copulanet.selectors.registry import find_selector
+from copulanet.core.arrays import gpu_namespace, to_host
+from copulanet.models.changing_pair import fit_changing_pair
+from copulanet.networks.criteria import criteria
+from copulanet.networks.learned.rendering import PairHeatmaps, network_inputs
+from copulanet.networks.registry import find_selector
+from copulanet.simulation.concordance import kendall_tau
+from copulanet.simulation.heatmaps import MARGINS, Heatmap
+from copulanet.simulation.recorded import RecordedScenario
+from copulanet.simulation.scenarios import OrientedScenario, Scenario
+from copulanet.simulation.simulated import SimulatorScenario
+from copulanet.training.paper.discriminant import Moments
 from copulanet.training.parity import compare
-from copulanet.training.tasks.image.discriminant import Moments
 from tests import jobs
 
 emulated = pytest.mark.emulated

@@ -9,8 +9,8 @@ import timm
 import torch
 
 import copulanet as cn
-from copulanet.archive import Archive
-from copulanet.selectors.image.encoder import Encoder
+from copulanet.core.archive import Archive
+from copulanet.networks.image.encoder import Encoder
 from copulanet.training.runtime.devices import choose_device
 from tests import jobs
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from copulanet.archive import Archive
-from copulanet.cli.train import config_folder
+from copulanet.app.cli.train import config_folder
+from copulanet.core.archive import Archive
 from tests import jobs
 
 ELSEWHERE = {"experiment", "hydra", "search"}

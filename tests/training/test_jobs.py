@@ -6,10 +6,10 @@ import torch
 from omegaconf import OmegaConf
 
 import copulanet as cn
-from copulanet.archive import Archive
 from copulanet.copulas.registry import LABELS, MODELS, flip_table
-from copulanet.samples.scenarios import Scenario
-from copulanet.selectors.image.encoder import Encoder
+from copulanet.core.archive import Archive
+from copulanet.networks.image.encoder import Encoder
+from copulanet.simulation.scenarios import Scenario
 from tests import jobs
 
 

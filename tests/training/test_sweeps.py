@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from hydra import compose, initialize_config_dir
 
-from copulanet.cli.train import config_folder
+from copulanet.app.cli.train import config_folder
 from tests import jobs
 
 SWEEP = ["-m", "experiment=fixed", *jobs.LIGHT, "scenario.n=30"]

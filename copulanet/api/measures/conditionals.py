@@ -9,11 +9,11 @@ from copulanet.api.base import ModelBase
 from copulanet.api.defaults import UPPER
 from copulanet.api.questions import Questions
 from copulanet.api.results import annotated
+from copulanet.core.notes import Note
 from copulanet.data.columns import Tail
 from copulanet.data.conversion import probability_levels
 from copulanet.measures import conditionals
 from copulanet.measures.conditions import Condition
-from copulanet.notes import Note
 from copulanet.presentation.answer import Answer
 from copulanet.presentation.text.assumptions import assumptions
 from copulanet.presentation.text.conditionals import (

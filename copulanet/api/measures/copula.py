@@ -8,9 +8,9 @@ import pandas as pd
 
 from copulanet.api.base import ModelBase
 from copulanet.api.results import Simulated
-from copulanet.arrays import parallel_map, slices
+from copulanet.core.arrays import parallel_map, slices
+from copulanet.core.errors import InputError
 from copulanet.data.conversion import numbers
-from copulanet.errors import InputError
 from copulanet.measures import probabilities, scenarios
 
 if TYPE_CHECKING:

@@ -9,15 +9,15 @@ import pandas as pd
 from copulanet.api.base import ModelBase, Setting
 from copulanet.api.defaults import ONE_A_YEAR, UPPER
 from copulanet.api.questions import Questions
+from copulanet.columns.covariates import TIME
+from copulanet.core.errors import InputError, unknown
+from copulanet.core.seeds import check_count
 from copulanet.data.columns import Tail
 from copulanet.data.conversion import numbers
-from copulanet.errors import InputError, unknown
 from copulanet.measures.design_life import Span, design_levels, event_chances
 from copulanet.measures.intervals import interval_table
-from copulanet.modelling.processes.covariates import TIME
 from copulanet.presentation.answer import Answer
 from copulanet.presentation.text.change import design_life_answer
-from copulanet.seeds import check_count
 
 
 class DesignLife(ModelBase):

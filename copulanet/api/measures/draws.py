@@ -11,12 +11,12 @@ from copulanet.api.base import ModelBase
 from copulanet.api.defaults import UPPER
 from copulanet.api.results import Simulated
 from copulanet.copulas.dependence import Dependence
+from copulanet.core.errors import InputError
+from copulanet.core.notes import Note
 from copulanet.data.conversion import as_pandas, numbers
-from copulanet.errors import InputError
 from copulanet.measures import scenarios
 from copulanet.measures.conditions import Condition
-from copulanet.modelling.joint import JointModel
-from copulanet.notes import Note
+from copulanet.models.joint import JointModel
 from copulanet.presentation.warnings import word
 
 if TYPE_CHECKING:

@@ -11,12 +11,12 @@ from copulanet.api.base import ModelBase
 from copulanet.api.defaults import ONE_A_YEAR, UPPER, is_stated
 from copulanet.api.questions import Questions
 from copulanet.api.results import Isolines, annotated
+from copulanet.core.errors import InputError
+from copulanet.core.notes import Note
 from copulanet.data.columns import Tail
 from copulanet.data.dataset import take_rows
-from copulanet.errors import InputError
 from copulanet.measures import isolines, return_periods
 from copulanet.measures.margins import family_comparison
-from copulanet.notes import Note
 from copulanet.presentation.answer import Answer
 from copulanet.presentation.reports import pictures
 from copulanet.presentation.text.return_periods import (

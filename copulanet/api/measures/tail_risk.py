@@ -11,17 +11,17 @@ from copulanet.api.losses import make_loss
 from copulanet.api.questions import Questions
 from copulanet.api.results import TailRisk
 from copulanet.copulas.draws import MOST_VALUES
+from copulanet.copulas.inference.uncertainty import check_level
+from copulanet.core.notes import Note
+from copulanet.core.seeds import check_count
 from copulanet.data.columns import Tail
 from copulanet.data.conversion import probability_levels
-from copulanet.inference.uncertainty import check_level
 from copulanet.measures import scenarios
 from copulanet.measures.conditions import Condition
 from copulanet.measures.losses.loss import portfolio_weights
 from copulanet.measures.tail_risk import LEVELS, LossDistribution
-from copulanet.notes import Note
 from copulanet.presentation.answer import Answer
 from copulanet.presentation.warnings import word
-from copulanet.seeds import check_count
 
 if TYPE_CHECKING:
     pass

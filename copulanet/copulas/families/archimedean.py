@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from copulanet.arrays import Array, at_least, constant, namespace
 from copulanet.copulas.families.family import Family
 from copulanet.copulas.families.logarithms import fading_exp, log1p_exp, log_add
+from copulanet.core.arrays import Array, at_least, constant, namespace
 
 _SMALL_STEP = 1e-3
 """Of the generator's log: across less, a difference cancels and the midpoint rule is exact."""

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from copulanet.arrays import Array, namespace
 from copulanet.copulas.families.archimedean import Archimedean, outer_power_draw, split_strength
 from copulanet.copulas.families.clayton import CLAYTON
 from copulanet.copulas.families.gumbel import GUMBEL
 from copulanet.copulas.families.logarithms import fading_exp, log1p_exp, log_add, log_expm1
+from copulanet.core.arrays import Array, namespace
 
 
 class BB1(Archimedean):

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from copulanet.arrays import Array, namespace
 from copulanet.copulas.families import joe_generator as joe
 from copulanet.copulas.families.archimedean import Archimedean, outer_power_draw, split_strength
 from copulanet.copulas.families.gumbel import GUMBEL
 from copulanet.copulas.families.joe import JOE
+from copulanet.core.arrays import Array, namespace
 
 
 class BB6(Archimedean):

@@ -6,12 +6,12 @@ theta sets the upper tail, and delta the lower.
 import math
 from collections.abc import Sequence
 
-from copulanet.arrays import Array, at_least, namespace
 from copulanet.copulas.families import joe_generator as joe
 from copulanet.copulas.families.archimedean import Archimedean
 from copulanet.copulas.families.clayton import CLAYTON
 from copulanet.copulas.families.joe import JOE
 from copulanet.copulas.families.logarithms import fading_exp, log1p_exp, log_expm1_exp
+from copulanet.core.arrays import Array, at_least, namespace
 
 _LINEAR = -36.0
 """Below this log of t, log(1 + t) is t itself, which may be too small to hold."""

@@ -5,12 +5,12 @@ It is Joe's at delta = 1, and tends to Frank's as delta falls. Only Joe's has ta
 
 from collections.abc import Sequence
 
-from copulanet.arrays import Array, namespace
 from copulanet.copulas.families import joe_generator as joe
 from copulanet.copulas.families.archimedean import Archimedean
 from copulanet.copulas.families.frank import FRANK
 from copulanet.copulas.families.joe import JOE
 from copulanet.copulas.families.logarithms import fading_exp, log1m_exp, log1p_exp, log_add
+from copulanet.core.arrays import Array, namespace
 
 _LEAST_CUT = 1e-100
 

@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from copulanet.arrays import Array, namespace, special
 from copulanet.copulas.families.family import Family
+from copulanet.core.arrays import Array, namespace, special
 
 CELLS = 128
 REACH = 3.84

@@ -1,8 +1,8 @@
 """The Clayton copula: C = (u^-theta + v^-theta - 1)^(-1 / theta). Lower tail dependent."""
 
-from copulanet.arrays import Array, namespace
 from copulanet.copulas.families.family import TauFamily
 from copulanet.copulas.families.logarithms import fading_exp, log1p_exp, log_expm1
+from copulanet.core.arrays import Array, namespace
 
 
 class Clayton(TauFamily):

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from copulanet.arrays import Array, namespace
 from copulanet.copulas.families.family import TauFamily
+from copulanet.core.arrays import Array, namespace
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
 # The integrand of `shortfall` turns on sharply at an angle near |x - y|; a cube crowds nodes there.

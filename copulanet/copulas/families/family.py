@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from copulanet.arrays import Array, constant, namespace
 from copulanet.copulas.roots import invert_increasing
+from copulanet.core.arrays import Array, constant, namespace
 
 TAU_MIN = 1e-10
 """Stands for independence, where several families' formulae are 0 / 0."""

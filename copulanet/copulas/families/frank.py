@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from copulanet.arrays import Array, constant, namespace
 from copulanet.copulas.families.family import TauFamily
+from copulanet.core.arrays import Array, constant, namespace
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
 

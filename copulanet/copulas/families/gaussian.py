@@ -1,7 +1,7 @@
 """The Gaussian copula: that of a bivariate normal with correlation rho. No tail dependence."""
 
-from copulanet.arrays import Array, at_least, namespace, special
 from copulanet.copulas.families.elliptical import Elliptical, quadratic_form
+from copulanet.core.arrays import Array, at_least, namespace, special
 
 
 class Gaussian(Elliptical):

@@ -5,9 +5,9 @@ Upper tail dependent.
 
 from collections.abc import Sequence
 
-from copulanet.arrays import Array, namespace
 from copulanet.copulas.families.family import NEWTON_STEPS, TauFamily
 from copulanet.copulas.families.logarithms import log1p_exp, log_expm1
+from copulanet.core.arrays import Array, namespace
 
 
 class Gumbel(TauFamily):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from copulanet.arrays import Array, namespace
 from copulanet.copulas.families.family import Family
+from copulanet.core.arrays import Array, namespace
 
 
 class Independence(Family):

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 
 from scipy.special import zeta
 
-from copulanet.arrays import Array, namespace, special
 from copulanet.copulas.families.clayton import log_remainder
 from copulanet.copulas.families.family import NEWTON_STEPS, TauFamily
 from copulanet.copulas.families.joe_generator import log_complement, log_sibuya
 from copulanet.copulas.families.logarithms import fading_exp, log1m_exp, log1p_exp, log_expm1
+from copulanet.core.arrays import Array, namespace, special
 
 _DIGAMMA_OF_2 = 0.42278433509846713
 _DIGAMMA_SERIES = [float(zeta(power) - 1) for power in (2, 3, 4)]

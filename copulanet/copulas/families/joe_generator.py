@@ -3,8 +3,8 @@
 Its inverse is psi(t) = 1 - (1 - e^-t)^(1 / theta). Functions of t take its log.
 """
 
-from copulanet.arrays import Array, at_least, at_most, namespace, special
 from copulanet.copulas.families.logarithms import UNDERFLOW, log1m_exp
+from copulanet.core.arrays import Array, at_least, at_most, namespace, special
 
 _LINEAR = 36.0
 """Below e^-36, 1 - e^-t is t itself, which may be too small to hold."""

@@ -1,6 +1,6 @@
 """Logs of sums and differences of exponentials, without overflow or cancellation."""
 
-from copulanet.arrays import Array, at_least, namespace
+from copulanet.core.arrays import Array, at_least, namespace
 
 UNDERFLOW = -700.0
 """exp is many times slower below this, where it gives denormals."""

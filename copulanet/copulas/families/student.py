@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from copulanet.arrays import Array, namespace, special
 from copulanet.copulas.families.elliptical import Elliptical, quadratic_form
 from copulanet.copulas.families.family import TAU_MAX
 from copulanet.copulas.families.t_distribution import t_cdf, t_log_cdf, t_quantile
+from copulanet.core.arrays import Array, namespace, special
 
 _FEW = 4096
 

@@ -12,8 +12,8 @@ import numpy as np
 import scipy.special
 from numpy.polynomial import chebyshev
 
-from copulanet.arrays import Array, constant, fused, namespace, on_gpu, special
 from copulanet.copulas.families.logarithms import fading_exp
+from copulanet.core.arrays import Array, constant, fused, namespace, on_gpu, special
 
 _Z_MAX = 8.3  # the normal quantile of 5e-17
 _LOG_NU_SPAN = math.log(52 / 2)

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from copulanet.arrays import Array, at_least, constant, namespace
 from copulanet.copulas.families.family import Family
 from copulanet.copulas.families.gumbel import GUMBEL, log_growth
 from copulanet.copulas.families.logarithms import fading_exp
+from copulanet.core.arrays import Array, at_least, constant, namespace
 
 _LEAST_SHARE = 0.02
 _NEEDLE_PLACES = np.reshape(np.meshgrid([100.0, 50.0, 25.0], [0.0, 1.0, 2.0]), (2, -1, 1))

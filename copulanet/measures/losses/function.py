@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from copulanet.core.errors import InputError
 from copulanet.data.conversion import numbers
-from copulanet.errors import InputError
 from copulanet.measures.losses.loss import Loss
 
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from copulanet.core.errors import InputError
+from copulanet.core.notes import Note
 from copulanet.data.columns import numbers_by_column
 from copulanet.data.dataset import Dataset
-from copulanet.errors import InputError
-from copulanet.notes import Note
 
 
 class Loss(ABC):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from copulanet.arrays import search_rows
+from copulanet.core.arrays import search_rows
 
 
 def weighted_quantiles(values: np.ndarray, weights: np.ndarray, levels: np.ndarray) -> np.ndarray:

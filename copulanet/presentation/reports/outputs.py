@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from copulanet.arrays import parallel_map, slices
-from copulanet.errors import InputError
-from copulanet.files import check_writable
+from copulanet.core.arrays import parallel_map, slices
+from copulanet.core.errors import InputError
+from copulanet.core.files import check_writable
 from copulanet.presentation.answer import records
 
 if TYPE_CHECKING:

@@ -6,20 +6,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from copulanet.columns.margins.empirical import Empirical
+from copulanet.columns.margins.margin import Margin
+from copulanet.core.errors import InputError
 from copulanet.data.dataset import Dataset
-from copulanet.errors import InputError
 from copulanet.measures.dependence import model_tau
 from copulanet.measures.margins import quantile_plot
-from copulanet.modelling.fit import Fit
-from copulanet.modelling.margins.empirical import Empirical
-from copulanet.modelling.margins.margin import Margin
-from copulanet.modelling.pair import PairFit
+from copulanet.models.fit import Fit
+from copulanet.models.pair import PairFit
+from copulanet.networks.cnn.evidence import Evidence
 from copulanet.presentation.sections import Picture
 from copulanet.presentation.text.data import axis_labels
 from copulanet.presentation.text.names import textbook_name
 from copulanet.presentation.text.numbers import percent
 from copulanet.presentation.text.return_periods import KINDS_OF_EVENT
-from copulanet.selectors.cnn.evidence import Evidence
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,7 +10,7 @@ import pandas as pd
 import xlsxwriter
 from xlsxwriter.exceptions import XlsxWriterException
 
-from copulanet.errors import InputError
+from copulanet.core.errors import InputError
 
 _MOST_ROWS = 1_048_575
 _MOST_COLUMNS = 16_384

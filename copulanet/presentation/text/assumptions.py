@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from copulanet.modelling.fit import Fit
-from copulanet.modelling.joint import JointModel
+from copulanet.models.fit import Fit
+from copulanet.models.joint import JointModel
 from copulanet.presentation.presenters import presenter_of
 from copulanet.presentation.text.data import adverse_sentence
 from copulanet.presentation.text.margins import margins_sentence

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from copulanet.data.dataset import Dataset
 from copulanet.measures.backtest import FORECASTS, BacktestTables
 from copulanet.measures.losses.loss import Loss
-from copulanet.modelling.joint import JointModel
+from copulanet.models.joint import JointModel
 from copulanet.presentation.answer import Answer, records
 from copulanet.presentation.reports.document import Document
 from copulanet.presentation.sections import Picture, Section, listing

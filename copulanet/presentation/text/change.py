@@ -2,9 +2,9 @@
 
 import pandas as pd
 
+from copulanet.columns.columns import ColumnModels
 from copulanet.data.dataset import Dataset
-from copulanet.modelling.columns import ColumnModels
-from copulanet.modelling.processes.changing_pair import ChangingPairFit
+from copulanet.models.changing_pair import ChangingPairFit
 from copulanet.presentation.answer import Answer, in_units, tabled
 from copulanet.presentation.sections import Section, listing
 from copulanet.presentation.text.data import unit_named, units_by_row

@@ -1,7 +1,7 @@
 """Which uncertainty an interval covers."""
 
-from copulanet.modelling.fit import Fit
-from copulanet.modelling.joint import JointModel
+from copulanet.models.fit import Fit
+from copulanet.models.joint import JointModel
 from copulanet.presentation.sections import listing
 from copulanet.presentation.text.numbers import level_in_words
 

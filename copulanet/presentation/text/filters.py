@@ -4,8 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from copulanet.modelling.columns import ColumnModels
-from copulanet.modelling.processes.filters.fitting import residual_tests
+from copulanet.columns.columns import ColumnModels
+from copulanet.columns.filters.fitting import residual_tests
 from copulanet.presentation.answer import Answer
 from copulanet.presentation.sections import Part, Section
 from copulanet.presentation.text.names import filter_name

@@ -6,13 +6,14 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 
+from copulanet.core.errors import InputError
 from copulanet.data.dataset import Dataset
-from copulanet.errors import InputError
-from copulanet.modelling.comparison import Comparison
-from copulanet.modelling.estimation import Estimate
-from copulanet.modelling.goodness_of_fit import GoodnessOfFit
-from copulanet.modelling.options import Plan
-from copulanet.modelling.pair import PairFit
+from copulanet.models.comparison import Comparison
+from copulanet.models.estimation import Estimate
+from copulanet.models.goodness_of_fit import GoodnessOfFit
+from copulanet.models.options import Plan
+from copulanet.models.pair import PairFit
+from copulanet.networks.cnn.evidence import Evidence
 from copulanet.presentation.answer import Answer, records, tabled
 from copulanet.presentation.flags import with_flags
 from copulanet.presentation.reports.document import Document
@@ -22,7 +23,6 @@ from copulanet.presentation.text.data import rows_used
 from copulanet.presentation.text.numbers import level_in_words, p_equals, percent
 from copulanet.presentation.text.selection import prior_sentences
 from copulanet.presentation.warnings import reworded
-from copulanet.selectors.cnn.evidence import Evidence
 
 _CORNERS = {
     "lower": "both low",

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from copulanet.modelling.margins.margin import Margin
+from copulanet.columns.margins.margin import Margin
 from copulanet.presentation.answer import Answer, records
 from copulanet.presentation.sections import Part, Picture, Section, listing
 from copulanet.presentation.text.names import textbook_name

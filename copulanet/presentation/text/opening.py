@@ -6,7 +6,7 @@ import pandas as pd
 from copulanet.copulas.model import Model
 from copulanet.data.dataset import Dataset
 from copulanet.measures.dependence import HEADLINE_SHARE, DependenceSummary
-from copulanet.modelling.pair import PairFit
+from copulanet.models.pair import PairFit
 from copulanet.presentation.reports import pictures
 from copulanet.presentation.sections import Part, Picture, Section
 from copulanet.presentation.text import findings

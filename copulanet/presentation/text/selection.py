@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import pandas as pd
 
 from copulanet.copulas.registry import ALIASES, are_default
-from copulanet.modelling.pair import PairFit
-from copulanet.modelling.ranking import PLAUSIBLE_SHARE, Candidate
+from copulanet.models.pair import PairFit
+from copulanet.models.ranking import PLAUSIBLE_SHARE, Candidate
+from copulanet.networks.prior import Prior
+from copulanet.networks.selector import Selector
 from copulanet.presentation.sections import Section, listing
 from copulanet.presentation.text.data import rows_used
 from copulanet.presentation.text.numbers import p_equals, percent
-from copulanet.selectors.prior import Prior
-from copulanet.selectors.selector import Selector
 
 _EXTREMES = {
     ("upper",): "high values of both tend to come together",

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from copulanet.data.dataset import Dataset
-from copulanet.modelling.series import SelectionTable
+from copulanet.models.series import SelectionTable
 from copulanet.presentation.answer import records
 from copulanet.presentation.reports.document import Document
 from copulanet.presentation.sections import Part, Picture, Section

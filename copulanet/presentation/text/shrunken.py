@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from copulanet.modelling.shrunken import ShrunkenFit
+from copulanet.models.shrunken import ShrunkenFit
 from copulanet.presentation.sections import Part, Section
 from copulanet.presentation.text.data import row_counts
 from copulanet.presentation.text.numbers import percent

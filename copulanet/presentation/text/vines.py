@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from copulanet.modelling.vines.edges import EdgeFit
-from copulanet.modelling.vines.fitting import VineFit
+from copulanet.models.vines.edges import EdgeFit
+from copulanet.models.vines.fitting import VineFit
 from copulanet.presentation.sections import Part, Picture, Section
 from copulanet.presentation.text.data import row_counts, source_sentences
 from copulanet.presentation.text.numbers import percent

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Literal
 
-from copulanet.notes import Note, note
+from copulanet.core.notes import Note, note
 from copulanet.presentation.flags import with_flags
 from copulanet.presentation.sections import Section, listing
 from copulanet.presentation.text.names import textbook_name

@@ -21,9 +21,9 @@ from pytorch_lightning import Trainer
 from pytorch_lightning.callbacks import Callback, Checkpoint, ProgressBar
 from pytorch_lightning.strategies import DDPStrategy
 
-from copulanet.arrays import Namespace, gpu_namespace
-from copulanet.errors import InputError, unknown
-from copulanet.fork_server import start_method
+from copulanet.core.arrays import Namespace, gpu_namespace
+from copulanet.core.errors import InputError, unknown
+from copulanet.core.fork_server import start_method
 from copulanet.training.runtime.memory import share_memory_pool
 from copulanet.training.runtime.trainers import COSMETIC, FOR_ANY_LOOP, RankTrainer, check_arguments
 

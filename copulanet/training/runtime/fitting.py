@@ -9,9 +9,9 @@ import numpy as np
 from pytorch_lightning import LightningDataModule, LightningModule, Trainer, callbacks
 from pytorch_lightning.callbacks import Callback, ModelCheckpoint, ProgressBar, TQDMProgressBar
 
-from copulanet.archive import Archive
-from copulanet.errors import InputError
-from copulanet.own import fingerprint
+from copulanet.core.archive import Archive
+from copulanet.core.errors import InputError
+from copulanet.core.supplied import fingerprint
 from copulanet.training.runtime.learning import Learner
 from copulanet.training.runtime.run import Run
 from copulanet.training.runtime.shards import await_cached, cache_key, read_cached

@@ -12,8 +12,8 @@ from pytorch_lightning import LightningModule
 
 from copulanet.copulas.model import Model
 from copulanet.copulas.registry import ALL_FAMILIES, ALL_LABELS, find_model, models_of
-from copulanet.errors import InputError
-from copulanet.samples.scenarios import Scenario
+from copulanet.core.errors import InputError
+from copulanet.simulation.scenarios import Scenario
 from copulanet.training.runtime.run import Learning
 
 CHECKPOINT_FORMAT = 1

@@ -9,7 +9,7 @@ from typing import Any
 
 import torch
 
-from copulanet.errors import require
+from copulanet.core.errors import require
 
 
 @cache

@@ -14,8 +14,8 @@ import torch
 from pytorch_lightning import LightningModule, Trainer
 from torch.utils.dlpack import from_dlpack
 
-from copulanet.arrays import Array, Namespace
-from copulanet.errors import InputError
+from copulanet.core.arrays import Array, Namespace
+from copulanet.core.errors import InputError
 from copulanet.training.runtime.devices import namespace_of
 from copulanet.training.runtime.run import Run
 

@@ -13,15 +13,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import torch
 
-from copulanet.archive import Archive
-from copulanet.arrays import Namespace
-from copulanet.errors import InputError
-from copulanet.samples.heatmaps import Heatmap
+from copulanet.core.archive import Archive
+from copulanet.core.arrays import Namespace
+from copulanet.core.errors import InputError
+from copulanet.simulation.heatmaps import Heatmap
 from copulanet.training.runtime.devices import Cluster, namespace_of
 from copulanet.training.runtime.tracking import Tracker
 
 if TYPE_CHECKING:
-    from copulanet.selectors.image.encoder import Encoder
+    from copulanet.networks.image.encoder import Encoder
 
 log = logging.getLogger(__name__)
 

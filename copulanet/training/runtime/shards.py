@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 import safetensors
 
-from copulanet.archive import Archive
-from copulanet.arrays import Array, slices, to_host
-from copulanet.errors import InputError
-from copulanet.samples.scenarios import SampleDesign
+from copulanet.core.archive import Archive
+from copulanet.core.arrays import Array, slices, to_host
+from copulanet.core.errors import InputError
+from copulanet.simulation.scenarios import SampleDesign
 
 log = logging.getLogger(__name__)
 

@@ -9,8 +9,8 @@ import torch
 from joblib import Parallel, delayed
 from pytorch_lightning import LightningDataModule
 
-from copulanet.arrays import Array, Namespace, cores, slices
-from copulanet.progress import progress
+from copulanet.core.arrays import Array, Namespace, cores, slices
+from copulanet.core.progress import progress
 from copulanet.training.runtime.ranks import Rank
 from copulanet.training.runtime.shards import Shards
 

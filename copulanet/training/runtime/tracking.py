@@ -14,9 +14,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 from pytorch_lightning.loggers import Logger, WandbLogger
 
-from copulanet.archive import Archive
-from copulanet.errors import require
-from copulanet.files import write_atomically, write_json
+from copulanet.core.archive import Archive
+from copulanet.core.errors import require
+from copulanet.core.files import write_atomically, write_json
 from copulanet.plots.style import save_figure
 from copulanet.training.runtime.shards import cache_key
 

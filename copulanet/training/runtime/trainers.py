@@ -7,8 +7,8 @@ from typing import Any
 from pytorch_lightning import Trainer
 from pytorch_lightning.trainer.connectors.signal_connector import _SignalConnector
 
-from copulanet.errors import InputError, unknown
-from copulanet.fork_server import InheritedEnvironment
+from copulanet.core.errors import InputError, unknown
+from copulanet.core.fork_server import InheritedEnvironment
 from copulanet.training.runtime.logs import LogSettings
 
 FOR_ANY_LOOP = ("deterministic", "profiler", "detect_anomaly", "inference_mode")

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import torch
 
-from copulanet.selectors.cnn.network import KERNELS, STRIDE
+from copulanet.networks.cnn.network import KERNELS, STRIDE
 
 
 def layer_shapes(

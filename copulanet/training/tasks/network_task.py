@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import torch
 
-from copulanet.archive import Archive
-from copulanet.arrays import Array, Namespace, to_host
-from copulanet.errors import InputError
-from copulanet.own import fingerprint, own_name, recorded_part
-from copulanet.samples.padding import padded_pieces
-from copulanet.samples.scenarios import Batch, SampleDesign
-from copulanet.selectors.learned import network
-from copulanet.selectors.learned.rendering import PairHeatmaps, network_inputs
-from copulanet.selectors.learned.selector import Network
+from copulanet.core.archive import Archive
+from copulanet.core.arrays import Array, Namespace, to_host
+from copulanet.core.errors import InputError
+from copulanet.core.supplied import fingerprint, own_name, recorded_part
+from copulanet.networks.learned import network
+from copulanet.networks.learned.rendering import PairHeatmaps, network_inputs
+from copulanet.networks.learned.selector import Network
+from copulanet.simulation.padding import padded_pieces
+from copulanet.simulation.scenarios import Batch, SampleDesign
 from copulanet.training.runtime.fitting import fit_resumably
 from copulanet.training.runtime.learning import Learner, check_positive
 from copulanet.training.runtime.ranks import Rank

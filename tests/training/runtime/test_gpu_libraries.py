@@ -9,8 +9,8 @@ import pytest
 import torch
 
 import copulanet as cn
+from copulanet.training.paper import estimators
 from copulanet.training.runtime import memory
-from copulanet.training.tasks.image import estimators
 
 
 def test_cuml_takes_our_arguments_and_has_the_attributes_that_we_read(monkeypatch):

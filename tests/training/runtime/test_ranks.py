@@ -10,8 +10,8 @@ import psutil
 import pytest
 from pytorch_lightning import Callback
 
-from copulanet.archive import Archive
-from copulanet.samples.scenarios import Scenario
+from copulanet.core.archive import Archive
+from copulanet.simulation.scenarios import Scenario
 from copulanet.training.runtime.devices import end_other_ranks
 from copulanet.training.runtime.shards import Shards
 from tests import jobs

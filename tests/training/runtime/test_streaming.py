@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from copulanet.samples.scenarios import Scenario
+from copulanet.simulation.scenarios import Scenario
 from copulanet.training.runtime.shards import Shards
 from copulanet.training.runtime.streaming import ShardData
 

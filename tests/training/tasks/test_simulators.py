@@ -10,9 +10,9 @@ import pytest
 from scipy import stats
 
 import copulanet as cn
-from copulanet.archive import Archive
-from copulanet.samples.heatmaps import Heatmap
-from copulanet.samples.scenarios import Scenario
+from copulanet.core.archive import Archive
+from copulanet.simulation.heatmaps import Heatmap
+from copulanet.simulation.scenarios import Scenario
 from tests import jobs
 
 pytestmark = pytest.mark.xdist_group("simulators")
@@ -23,7 +23,7 @@ from dataclasses import dataclass
 import torch
 
 import copulanet as cn
-from copulanet.selectors.learned.rendering import PairHeatmaps
+from copulanet.networks.learned.rendering import PairHeatmaps
 
 assert "site" in cn.__file__
 
@@ -143,9 +143,7 @@ def test_a_saved_network_needs_neither_torch_nor_the_simulator(network, rows, tm
     network.save(model := tmp_path / "network.safetensors")
     assert b"draw_normal" not in model.read_bytes() and b"test_simulators" not in model.read_bytes()
     np.savetxt(data := tmp_path / "x.csv", rows, delimiter=",", header="a,b", comments="")
-    code = (
-        "import sys; from copulanet.cli.main import main; main(); assert 'torch' not in sys.modules"
-    )
+    code = "import sys; from copulanet.app.cli.main import main; main(); assert 'torch' not in sys.modules"
     found = json.loads(
         subprocess.check_output(
             [sys.executable, "-c", code, "predict", data, "--model", model, "--json"]

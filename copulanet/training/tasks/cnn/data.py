@@ -9,10 +9,10 @@ import torch
 from pytorch_lightning import LightningDataModule
 from torch.utils.dlpack import from_dlpack
 
-from copulanet.arrays import Array, Namespace, slices
-from copulanet.samples.padding import padded_pieces
-from copulanet.samples.scenarios import Scenario
-from copulanet.selectors.cnn.pictures import channels, draw_pictures
+from copulanet.core.arrays import Array, Namespace, slices
+from copulanet.networks.cnn.pictures import channels, draw_pictures
+from copulanet.simulation.padding import padded_pieces
+from copulanet.simulation.scenarios import Scenario
 from copulanet.training.runtime.devices import namespace_of
 
 AT_ONCE = 16_384

@@ -5,10 +5,10 @@ from typing import Any
 
 import torch
 
-from copulanet.errors import InputError
-from copulanet.samples.scenarios import Scenario
-from copulanet.selectors.cnn.finetuned import EncoderClassifier, FinetunedSelector
-from copulanet.selectors.image.encoder import Encoder
+from copulanet.core.errors import InputError
+from copulanet.networks.cnn.finetuned import EncoderClassifier, FinetunedSelector
+from copulanet.networks.image.encoder import Encoder
+from copulanet.simulation.scenarios import Scenario
 from copulanet.training.diagnostics import assess_network
 from copulanet.training.runtime.run import Run
 from copulanet.training.tasks.cnn.data import PictureBatch

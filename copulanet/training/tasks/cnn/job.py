@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from copulanet.copulas.registry import ALL_LABELS
-from copulanet.errors import InputError
-from copulanet.own import fingerprint
+from copulanet.core.errors import InputError
+from copulanet.core.supplied import fingerprint
+from copulanet.networks.cnn.selector import CnnSelector
 from copulanet.plots.heatmaps import gallery
-from copulanet.selectors.cnn.selector import CnnSelector
 from copulanet.training.diagnostics import assess_network
 from copulanet.training.runtime.fitting import fit_resumably
 from copulanet.training.runtime.run import Run

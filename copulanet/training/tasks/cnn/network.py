@@ -6,10 +6,10 @@ from typing import Any
 
 import torch
 
-from copulanet.errors import InputError, unknown
-from copulanet.samples.scenarios import Scenario
-from copulanet.selectors.cnn.network import output_columns, outputs
-from copulanet.selectors.cnn.pictures import CONDITIONS
+from copulanet.core.errors import InputError, unknown
+from copulanet.networks.cnn.network import output_columns, outputs
+from copulanet.networks.cnn.pictures import CONDITIONS
+from copulanet.simulation.scenarios import Scenario
 from copulanet.training.runtime.learning import FamilyLearner, check_positive
 from copulanet.training.runtime.run import Run
 from copulanet.training.task import Task

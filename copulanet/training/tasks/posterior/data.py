@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from copulanet.arrays import Array, Namespace
 from copulanet.copulas.model import Model
 from copulanet.copulas.registry import find_model
-from copulanet.samples.scenarios import Batch
-from copulanet.selectors.posterior.features import posterior_features
+from copulanet.core.arrays import Array, Namespace
+from copulanet.networks.posterior.features import posterior_features
+from copulanet.simulation.scenarios import Batch
 from copulanet.training.evaluation import map_batches
 from copulanet.training.runtime.shards import Shards
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from copulanet.errors import InputError
-from copulanet.selectors.posterior.selector import PosteriorSelector
+from copulanet.core.errors import InputError
+from copulanet.networks.posterior.selector import PosteriorSelector
 from copulanet.training.diagnostics import assess_network
 from copulanet.training.runtime.fitting import fit_resumably
 from copulanet.training.runtime.learning import whole_families

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import torch
 
-from copulanet.errors import unknown
-from copulanet.samples.observations import TIES
-from copulanet.samples.scenarios import Scenario
-from copulanet.selectors.posterior.features import Features
-from copulanet.selectors.posterior.selector import log_evidence, pooling_matrix
+from copulanet.core.errors import unknown
+from copulanet.networks.posterior.features import Features
+from copulanet.networks.posterior.selector import log_evidence, pooling_matrix
+from copulanet.simulation.observations import TIES
+from copulanet.simulation.scenarios import Scenario
 from copulanet.training.runtime.learning import FamilyLearner, check_positive
 from copulanet.training.runtime.run import Run
 from copulanet.training.runtime.streaming import Rows

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from copulanet.arrays import slices
+from copulanet.core.arrays import slices
+from copulanet.core.seeds import uniforms
+from copulanet.networks.learned.network import NormalMixture
+from copulanet.networks.learned.selector import SimulatedModel
 from copulanet.plots.evaluation import rank_figure, recovery_figure
-from copulanet.samples.simulator import parameters_at
-from copulanet.seeds import uniforms
-from copulanet.selectors.learned.network import NormalMixture
-from copulanet.selectors.learned.selector import SimulatedModel
+from copulanet.simulation.simulator import parameters_at
 from copulanet.training.runtime.run import Run
 
 _DRAWS = 199

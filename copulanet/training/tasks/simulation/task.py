@@ -9,14 +9,14 @@ import torch
 from scipy.optimize import minimize_scalar
 from scipy.special import log_softmax
 
-from copulanet.archive import Archive
-from copulanet.arrays import Array, namespace
-from copulanet.errors import InputError
-from copulanet.samples.scenarios import Batch
-from copulanet.samples.simulated import SimulatorScenario
-from copulanet.selectors.learned.familiarity import REFERENCES, signatures
-from copulanet.selectors.learned.network import NormalMixture, diagonal_marks, output_count
-from copulanet.selectors.learned.selector import Network, SimulatedModel
+from copulanet.core.archive import Archive
+from copulanet.core.arrays import Array, namespace
+from copulanet.core.errors import InputError
+from copulanet.networks.learned.familiarity import REFERENCES, signatures
+from copulanet.networks.learned.network import NormalMixture, diagonal_marks, output_count
+from copulanet.networks.learned.selector import Network, SimulatedModel
+from copulanet.simulation.scenarios import Batch
+from copulanet.simulation.simulated import SimulatorScenario
 from copulanet.training.diagnostics import diagnose
 from copulanet.training.evaluation import choices
 from copulanet.training.runtime.run import Run

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 import copulanet as cn
-from copulanet.archive import Archive
-from copulanet.samples.recorded import RecordedScenario
-from copulanet.selectors.cnn.pictures import draw_pictures
-from copulanet.selectors.image.encoder import Encoder
+from copulanet.core.archive import Archive
+from copulanet.networks.cnn.pictures import draw_pictures
+from copulanet.networks.image.encoder import Encoder
+from copulanet.simulation.recorded import RecordedScenario
 from tests import jobs
 
 LONG = [*jobs.CNN, "samples.train=3200"]

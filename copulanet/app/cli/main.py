@@ -1,0 +1,52 @@
+"""The `copulanet` command."""
+
+import gc
+import json
+import os
+import sys
+from collections.abc import Sequence
+from importlib.util import find_spec
+
+from copulanet.app.cli.arguments import build_parser
+from copulanet.core.errors import InputError, require
+from copulanet.presentation.flags import with_flags
+from copulanet.presentation.sections import printable
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status: 2 for bad input."""
+    if arguments is None:
+        gc.freeze()  # the collector need not search all that the imports made, now or at exit
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if hasattr(sys.stdout, "reconfigure"):  # a column's name may be beyond the terminal's code page
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        if arguments[:1] == ["evaluate"] and len(arguments) > 1 and arguments[1][:1] != "-":
+            job = ["job._target_=copulanet.training.diagnostics.evaluate"]
+            arguments = [
+                "train",
+                *arguments[2:],
+                *job,
+                f"+job.model={json.dumps(arguments[1], ensure_ascii=False)}",
+            ]
+        if arguments[:1] == ["train"]:  # Hydra parses its own arguments
+            for module in ("hydra", "torchvision", "pytorch_lightning", "sklearn"):
+                if not find_spec(module):  # importing them all would keep --help waiting
+                    require(module, "train")
+            from copulanet.app.cli import train
+
+            train.main(arguments[1:])
+            return 0
+        options = build_parser().parse_args(arguments)
+        options.arguments = arguments
+        return int(options.run(options) or 0)
+    except InputError as error:
+        # The arguments of train are Hydra's, which are written as name=value.
+        message = str(error) if arguments[:1] == ["train"] else with_flags(str(error))
+        print(f"copulanet: {printable(message)}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0

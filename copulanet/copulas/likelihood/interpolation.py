@@ -1,0 +1,79 @@
+"""From a smooth curve's values on a coarse grid to its peak and its integral."""
+
+from functools import cache
+
+import numpy as np
+
+from copulanet.core.arrays import Array, at_least, constant, fused, namespace
+
+_STENCIL = np.arange(-2, 3)
+_TO_QUARTIC = np.linalg.inv(np.vander(_STENCIL, increasing=True)).T
+
+
+@cache
+def interpolation_matrix(nodes: tuple[float, ...], points: int, order: int) -> np.ndarray:
+    """Return the weights of Lagrange interpolation from some nodes onto an even grid."""
+    return lagrange_weights(nodes, np.linspace(0, 1, points), order)
+
+
+def lagrange_weights(nodes: tuple[float, ...], grid: np.ndarray, order: int) -> np.ndarray:
+    """Return (nodes, points) weights that interpolate each point from its `order` nearest nodes."""
+    known = np.array(nodes)
+    points = len(grid)
+    first = np.clip(np.searchsorted(known, grid) - order // 2, 0, len(known) - order)
+    used = first[:, None] + np.arange(order)
+    near = known[used]
+    itself = np.eye(order, dtype=bool)
+    gaps = np.where(itself, 1, near[:, :, None] - near[:, None, :])
+    factors = np.where(itself, 1, (grid[:, None] - near)[:, None, :] / gaps)
+    matrix = np.zeros((len(known), points))
+    matrix[used, np.arange(points)[:, None]] = factors.prod(axis=-1)
+    return matrix
+
+
+@cache
+def quadrature_weights(points: int) -> np.ndarray:
+    """Return the trapezoid rule's weights on an even grid of [0, 1], with Gregory's corrections."""
+    weights = np.ones(points)
+    weights[:3] = weights[:-4:-1] = 3 / 8, 7 / 6, 23 / 24
+    return weights / (points - 1)
+
+
+def summarise(curves: Array, weights: Array) -> tuple[Array, Array, Array]:
+    """Return each curve's peak on [0, 1], its height, and the log of the integral of exp(curve).
+
+    curves: (curves, points), on an even grid.
+    """
+    xp = namespace(curves)
+    points = curves.shape[-1]
+    best = curves.argmax(axis=-1)
+    centre = xp.clip(best, 2, points - 3)
+    rows = xp.arange(len(curves))
+    near = curves[rows[:, None], centre[:, None] + constant(xp, _STENCIL)]
+    offset, height = _quartic_peak(near, best - centre)
+    # Terms below e^-50 add nothing, and exp is many times slower where it underflows.
+    mass = xp.exp(at_least(curves - height[:, None], -50.0)) @ weights
+    return (centre + offset) / (points - 1), height, height + xp.log(mass)
+
+
+def _quartic_peak(near: Array, start: Array) -> tuple[Array, Array]:
+    """Return the place and height of the peak of a quartic through five values, near `start`.
+
+    Places count steps from the middle value.
+    """
+    xp = namespace(near)
+    return fused(_climb, xp)(start, *(near @ constant(xp, _TO_QUARTIC)).T)
+
+
+def _climb(
+    start: Array, c0: Array, c1: Array, c2: Array, c3: Array, c4: Array
+) -> tuple[Array, Array]:
+    xp = namespace(start)
+    low = xp.maximum(start - 1.0, -2.0)
+    high = xp.minimum(start + 1.0, 2.0)
+    x = start * 1.0
+    for _ in range(3):
+        slope = c1 + x * (2 * c2 + x * (3 * c3 + x * 4 * c4))
+        bend = xp.minimum(2 * c2 + x * (6 * c3 + x * 12 * c4), -1e-12)
+        x = xp.minimum(xp.maximum(x - slope / bend, low), high)
+    return x, c0 + x * (c1 + x * (c2 + x * (c3 + x * c4)))

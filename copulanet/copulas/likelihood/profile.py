@@ -1,0 +1,245 @@
+"""Every model's pseudo-likelihood over its whole parameter range.
+
+Untied rows go through the spline table. Ties, censored rows, the outermost scores and samples of
+very strong dependence are evaluated exactly, on the lattice.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
+
+import numpy as np
+
+from copulanet.copulas.families.family import Family
+from copulanet.copulas.likelihood.coordinates import tau_density, tau_position
+from copulanet.copulas.likelihood.interpolation import (
+    interpolation_matrix,
+    quadrature_weights,
+    summarise,
+)
+from copulanet.copulas.likelihood.lattice import Lattice, Lattices
+from copulanet.copulas.likelihood.nodes import parameter_grid, parts_of, shape_nodes, tau_nodes
+from copulanet.copulas.likelihood.splines import REACH
+from copulanet.copulas.likelihood.table import tabulated
+from copulanet.copulas.model import Model
+from copulanet.core.arrays import Array, blocks, constant, holds, namespace, short_buffers
+from copulanet.simulation.observations import Observations
+
+_CONTENDER = 12.0
+"""A model whose log-likelihood is further than this below the best has no say in the result. The
+margin grows with n, as the table's error does."""
+
+
+@dataclass(frozen=True)
+class Profile:
+    """Each model's interpolated log-likelihood, with its maximum and its integral.
+
+    Arrays are (samples, models).
+    """
+
+    loglik: Array
+    """The maximum of the pseudo-log-likelihood."""
+    integrated: Array
+    """The log of its mean, with the strength and the shape uniform."""
+    position: Array
+    """Where the maximum is, in unit coordinates: (samples, models, 2)."""
+    curves: Sequence[Array]
+    """For each model, the log-likelihood at the nodes: (samples, shape nodes, tau nodes)."""
+    exact: bool = False
+    """Whether `fit` has made the maximum exact."""
+
+    def subset(self, models: Sequence[int]) -> "Profile":
+        columns = namespace(self.loglik).asarray(models)
+        arrays = (array[:, columns] for array in (self.loglik, self.integrated, self.position))
+        loglik, integrated, position = arrays
+        return Profile(loglik, integrated, position, [self.curves[at] for at in models], self.exact)
+
+
+def profile_likelihood(
+    data: Observations, models: Sequence[Model], exactly: bool = False, search: bool = False
+) -> Profile:
+    """Return each model's profile likelihood, for a batch of at most about `batch_size` samples.
+
+    With `exactly` the table is not used. With `search`, rugged families get finer nodes as well.
+    """
+    xp = namespace(data.lower)
+    nodes = tau_nodes(data.n)
+    if exactly or search:
+        return _profile(_exact_curves(data, models, nodes, search), models, data.n)
+    curves = _curves(data, models, nodes)
+    found = _profile(curves, models, data.n)
+    limits = constant(xp, _limits(tuple(models)))
+    is_contender = (
+        found.loglik > found.loglik.max(axis=1, keepdims=True) - _CONTENDER - data.n / 500
+    )
+    is_beyond = is_contender & (found.position[..., 0] > limits)
+    if not holds(is_beyond):
+        return found
+    samples = xp.flatnonzero(is_beyond.any(axis=1))
+    columns = xp.flatnonzero(is_beyond.any(axis=0)).tolist()
+    own = [models[at] for at in columns]
+    exact = _profile(_exact_curves(data[samples], own, nodes, False), own, data.n)
+    used, place = xp.nonzero(is_beyond[samples][:, xp.asarray(columns)])
+    for name in ("loglik", "integrated", "position"):
+        getattr(found, name)[samples[used], xp.asarray(columns)[place]] = getattr(exact, name)[
+            used, place
+        ]
+    for at, curve in zip(columns, exact.curves, strict=True):
+        curves[at][samples] = xp.where(
+            is_beyond[samples, at][:, None, None], curve, curves[at][samples]
+        )
+    return found
+
+
+@cache
+def _limits(models: tuple[Model, ...]) -> np.ndarray:
+    return tau_position(np.array([model.family.tabulated_to for model in models]))
+
+
+def _profile(curves: Sequence[Array], models: Sequence[Model], n: int) -> Profile:
+    table = _summarise(curves, models, n)
+    return Profile(table[..., 0], table[..., 1], table[..., 2:], curves)
+
+
+def _curves(data: Observations, models: Sequence[Model], nodes: tuple[float, ...]) -> list[Array]:
+    """Return each model's log-likelihood on its grid, from the spline table where that serves."""
+    xp = namespace(data.lower)
+    scores = data.scores
+    weights = data.weights
+    is_exact = None
+    if not (data.are_points and data.ranked and data.n < 10_000 and weights is None):
+        is_exact = ((xp.abs(scores) >= REACH) | (data.lower != data.upper)).any(axis=1)
+        # The table saves nothing on a sample that is nearly all ties.
+        is_exact |= is_exact.mean(axis=1, keepdims=True) > 0.9
+        most = int(is_exact.sum(axis=1).max())
+        if most == data.n and len(data) == 1:
+            return _exact_curves(data, models, nodes, False)
+        scores = xp.where(is_exact[:, None], 0.0, scores)
+        weights = ~is_exact * (1.0 if weights is None else weights)
+    tables = _with_ends(models, partial(tabulated, nodes=nodes, scores=scores, weights=weights))
+    curves = [
+        tables[m.family][m.flip]
+        if m.family.parameter_names
+        else xp.zeros((len(data), 1, len(nodes)))
+        for m in models
+    ]
+    if is_exact is None or not most:
+        return curves
+    samples = xp.flatnonzero(is_exact.any(axis=1))
+    rows = xp.argsort(~is_exact[samples], axis=1)[:, :most]
+    rest = data[samples].take(rows)
+    is_kept = xp.take_along_axis(is_exact[samples], rows, axis=1)
+    rest = replace(rest, weights=is_kept * (1.0 if rest.weights is None else rest.weights))
+    for curve, part in zip(curves, _exact_curves(rest, models, nodes, False), strict=True):
+        curve[samples] += part
+    return curves
+
+
+def _exact_curves(
+    data: Observations, models: Sequence[Model], nodes: tuple[float, ...], search: bool
+) -> list[Array]:
+    xp = namespace(data.lower)
+    lattices = Lattices(data)
+    curves = {
+        m: xp.zeros((len(data), 1, len(nodes))) for m in models if not m.family.parameter_names
+    }
+    groups: dict[tuple[bool, bool], list[Model]] = {}
+    for model in models:
+        if model not in curves:
+            groups.setdefault((model.family.symmetric, model.family.exchangeable), []).append(model)
+    for symmetries, group in groups.items():
+        flips = sorted({model.flip for model in group})
+        families = list(dict.fromkeys(model.family for model in group))
+        totals = lattices.total(partial(_on_lattice, group, nodes, search), flips, *symmetries)
+        for family, found in zip(families, totals, strict=True):
+            curves |= {Model(family, flip): curve for flip, curve in zip(flips, found, strict=True)}
+    return [curves[model] for model in models]
+
+
+@short_buffers()
+def _on_lattice(
+    models: Sequence[Model], nodes: tuple[float, ...], search: bool, lattice: Lattice
+) -> list[Array]:
+    """Return each family's exact log-likelihood, as (flips, samples, shapes, strengths)."""
+    xp = namespace(lattice.levels)
+
+    def evaluate(families: Sequence[Family]) -> dict[Family, Array]:
+        grids = {each: parameter_grid(each, nodes, search and each.rugged) for each in families}
+        return {
+            f: lattice.log_likelihood(f, [constant(xp, p) for p in grid])
+            for f, grid in grids.items()
+        }
+
+    return list(_with_ends(models, evaluate).values())
+
+
+def _with_ends(
+    models: Sequence[Model], evaluate: Callable[[Sequence[Family]], dict[Family, Array]]
+) -> dict[Family, Array]:
+    """Evaluate each family on its grid. Where one reduces to a simpler family, reuse the result."""
+    families = dict.fromkeys(model.family for model in models if model.family.parameter_names)
+    parts = {family: parts_of(family) for family in families}
+    found = evaluate(list(dict.fromkeys(part for own in parts.values() for part in own)))
+    return {
+        family: namespace(found[family]).concatenate([found[part] for part in own], axis=2)
+        if own[1:]
+        else found[family]
+        for family, own in parts.items()
+    }
+
+
+def _summarise(curves: Sequence[Array], models: Sequence[Model], n: int) -> Array:
+    """Return each profile's maximum, its integral, and the maximum's two coordinates.
+
+    The result is (samples, models, 4).
+    """
+    xp = namespace(curves[0])
+    samples = len(curves[0])
+    # The likelihood narrows as 1 / sqrt(n); a step is at most two of its standard deviations.
+    points = 32 * math.ceil(max(1.5, math.sqrt(n) / 5))
+    fine = constant(xp, interpolation_matrix(tau_nodes(n), points, 8))
+    weights = constant(xp, _strength_weights(points))
+    along = xp.concatenate(curves, axis=1).reshape(-1, len(fine))
+    parts = [summarise(along[rows] @ fine, weights) for rows in blocks(xp, len(along), points // 4)]
+    found = xp.stack([xp.concatenate(part) for part in zip(*parts, strict=True)]).reshape(
+        3, samples, -1
+    )
+
+    starts = np.cumsum([0, *(curve.shape[1] for curve in curves)])
+    where, height, mass = found[:, :, xp.asarray(starts[:-1])]
+    table = xp.stack([height, mass, where, xp.zeros_like(where)], axis=-1)
+    kinds: dict[tuple[int, bool], list[int]] = {}
+    for at, model in enumerate(models):
+        if model.family.has_shape:
+            kinds.setdefault((curves[at].shape[1], model.family.rugged), []).append(at)
+        elif not model.family.parameter_names:
+            table[:, at] = 0.0
+    for (count, rugged), own in kinds.items():
+        nodes = found[:, :, xp.asarray(starts[own, None] + np.arange(count))].reshape(3, -1, count)
+        across = _across_shapes(nodes, *shape_nodes(count, rugged), max(points // 2, 4 * count))
+        table[:, xp.asarray(own)] = across.reshape(samples, len(own), 4)
+    return table
+
+
+def _across_shapes(found: Array, nodes: tuple[float, ...], order: int, points: int) -> Array:
+    """Maximise and integrate over the second parameter, once that is done for the first.
+
+    `found` holds the peak, height and integral at each shape, as (3, curves, shapes). The result is
+    (curves, 4).
+    """
+    xp = namespace(found)
+    ridge, heights, masses = found @ constant(xp, interpolation_matrix(nodes, points, order))
+    weights = constant(xp, quadrature_weights(points))
+    across, height, mass = summarise(xp.concatenate([heights, masses]), weights)
+    across = across[: len(ridge)]
+    height = height[: len(ridge)]
+    mass = mass[len(ridge) :]
+    nearness = xp.maximum(1 - xp.abs(xp.arange(points) - across[:, None] * (points - 1)), 0.0)
+    where = xp.clip((ridge * nearness).sum(axis=-1), 0.0, 1.0)
+    return xp.stack([height, mass, where, across], axis=-1)
+
+
+@cache
+def _strength_weights(points: int) -> np.ndarray:
+    return quadrature_weights(points) * tau_density(np.linspace(0, 1, points))

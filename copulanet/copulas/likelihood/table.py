@@ -1,0 +1,150 @@
+"""Every model's log-likelihood on its grid of parameters, computed as one matrix product.
+
+Each log density is approximated by a spline. Its sum over a sample is then the sample's spline
+histogram times a table of coefficients, whatever the sample's size and weights.
+"""
+
+import threading
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from copulanet.copulas.families.family import Family
+from copulanet.copulas.likelihood.nodes import parameter_grid
+from copulanet.copulas.likelihood.splines import DIAGONAL, PICKANDS, Coordinates
+from copulanet.core.arrays import (
+    Array,
+    blocks,
+    constant,
+    inside,
+    namespace,
+    one_blas_thread,
+    short_buffers,
+)
+
+_building = threading.Lock()
+
+
+def tabulated(
+    families: Sequence[Family], nodes: tuple[float, ...], scores: Array, weights: Array | None
+) -> dict[Family, Array]:
+    """Return each family's log-likelihood on its grid of parameters, in all four rotations.
+
+    Each array is (rotations, samples, shapes, strengths).
+    `scores` are the (samples, 2, n) normal scores, all within the splines' reach.
+    """
+    xp = namespace(scores)
+    samples = len(scores)
+    first, second = scores.swapaxes(0, 1)
+    found: dict[Family, Array] = {}
+    if exchangeable := tuple(family for family in families if family.exchangeable):
+        # Mirroring both variables only reverses the diagonal, so two histograms serve four flips.
+        totals = _histograms(
+            DIAGONAL, xp.stack([first, -first]), xp.stack([second, second]), weights
+        )
+        totals = totals.reshape(2 * samples, DIAGONAL.cells[0] + 3, -1)
+        middle = (totals.shape[1] + 1) // 2
+        near = totals[:, :middle]
+        far = totals[:, ::-1][:, :middle]
+        with _building:
+            even_table, odd_table = _folded_tables(exchangeable, nodes)
+        even = (near + far).reshape(2 * samples, -1) @ constant(xp, even_table)
+        odd = (near - far).reshape(2 * samples, -1) @ constant(xp, odd_table)
+        values = xp.concatenate([even, even[samples:], even[:samples]])
+        values[: 2 * samples, : odd.shape[1]] += odd
+        values[2 * samples : 3 * samples, : odd.shape[1]] -= odd[samples:]
+        values[3 * samples :, : odd.shape[1]] -= odd[:samples]
+        values = values.reshape(4, samples, -1, len(nodes))
+        found |= {family: values[:, :, own] for family, own in _shapes(exchangeable, nodes).items()}
+    for family in (family for family in families if not family.exchangeable):
+        views = [
+            xp.stack([first, -first, first, -first]),
+            xp.stack([second, second, -second, -second]),
+        ]
+        # A family is its transpose with the variables exchanged, so the two share a table.
+        own = min(family, family.transposed, key=lambda each: each.name)
+        with _building:
+            table = _coefficients(own, nodes)
+        totals = _histograms(PICKANDS, views[own is not family], views[own is family], weights)
+        found[family] = (totals @ constant(xp, table)).reshape(4, samples, -1, len(nodes))
+    return found
+
+
+def _histograms(
+    coordinates: Coordinates, first: Array, second: Array, weights: Array | None
+) -> Array:
+    """Return each sample's spline histogram: the sum of each basis function over its points.
+
+    `first` and `second` are the normal scores of the two variables, with shape (views, samples, n).
+    A view is one mirror image of the samples. The result has shape (views * samples, splines).
+    """
+    xp = namespace(first)
+    views, _, n = first.shape
+    first = first.reshape(-1, n)
+    second = second.reshape(-1, n)
+    weights = None if weights is None else xp.tile(weights, (views, 1))
+    totals = []
+    for rows in blocks(xp, len(first), 4 * n):
+        parts = [
+            coordinates.histogram(
+                first[rows, some],
+                second[rows, some],
+                None if weights is None else weights[rows, some],
+            )
+            for some in blocks(xp, n, 8)
+        ]
+        totals.append(sum(parts[1:], parts[0]))
+    return xp.concatenate(totals) if totals[1:] else totals[0]
+
+
+@cache
+def _shapes(families: tuple[Family, ...], nodes: tuple[float, ...]) -> dict[Family, slice]:
+    """Return each family's columns in the table of splines. Radially symmetric ones come last."""
+    places = {}
+    start = 0
+    for family in sorted(families, key=lambda each: each.symmetric):
+        count = max(map(len, parameter_grid(family, nodes, False)))
+        places[family] = slice(start, start + count)
+        start += count
+    return places
+
+
+@cache
+def _folded_tables(
+    families: tuple[Family, ...], nodes: tuple[float, ...]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Split the spline coefficients into their even and odd parts along the diagonal.
+
+    Each needs only half of the splines, and a radially symmetric family has no odd part.
+    """
+    ordered = list(_shapes(families, nodes))
+    tables = [_coefficients(family, nodes) for family in ordered]
+    whole = np.hstack(tables).reshape(DIAGONAL.cells[0] + 3, DIAGONAL.cells[1] + 3, -1)
+    middle = (len(whole) + 1) // 2
+    near = whole[:middle]
+    far = whole[::-1][:middle]
+    even = (near + far) / 2
+    even[-1] /= 2  # the middle splines are their own mirror images, so they are counted twice
+    width = sum(
+        own.shape[1] for family, own in zip(ordered, tables, strict=True) if not family.symmetric
+    )
+    odd = (near - far)[..., :width] / 2
+    rows = middle * whole.shape[1]
+    return even.reshape(rows, -1), np.ascontiguousarray(odd.reshape(rows, width))
+
+
+@cache
+@one_blas_thread()
+@short_buffers()
+def _coefficients(family: Family, nodes: tuple[float, ...]) -> np.ndarray:
+    """Return the spline coefficients of a family's log density, at each shape and strength."""
+    coordinates = DIAGONAL if family.exchangeable else PICKANDS
+    u, v = map(inside, coordinates.grid())
+    grid = parameter_grid(family, nodes, False)
+    parts = []
+    for shape in range(max(map(len, grid))):
+        own = [parameter[min(shape, len(parameter) - 1)] for parameter in grid]
+        pieces = [family.log_pdf(u[some], v[some], *own) for some in blocks(np, len(u), len(nodes))]
+        parts.append(coordinates.fit(np.hstack(pieces)))
+    return np.hstack(parts)

@@ -1,0 +1,142 @@
+"""Tell a file's format from its first bytes, and turn it into a grid."""
+
+import io
+import re
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from copulanet.core.errors import InputError
+from copulanet.data.reading.cells.grid import Grid, check_size, from_columns
+from copulanet.data.reading.formats.containers import foreign
+from copulanet.data.reading.formats.records import looks_like_json, read_json
+from copulanet.data.reading.formats.text import read_text
+from copulanet.data.reading.options import ReadOptions
+
+_OLE = b"\xd0\xcf\x11\xe0"
+_STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01")
+
+
+def read_grid(
+    content: bytes, path: str, options: ReadOptions, most_columns: int | None = None
+) -> Grid:
+    """Read a file's cells. A text file with more than `most_columns` of numbers is refused."""
+    is_workbook = content.startswith((b"PK\x03\x04", _OLE))
+    if options.sheet is not None and not is_workbook:
+        raise InputError(f'"{path}" is not a workbook, so it has no sheets. Leave out sheet=.')
+    if content.startswith(_OLE) and not re.search(b"(?:W\0o\0r\0k\0b|B)\0o\0o\0k\0", content):
+        raise foreign(path, "an Office document or a workbook with a password")
+    reader: Callable[[bytes], Grid]
+    if is_workbook:
+        from copulanet.data.reading.formats.workbooks import read_workbook  # seldom needed
+
+        kind = "workbook"
+        reader = partial(read_workbook, sheet=options.sheet)
+    elif content.startswith(b"PAR1"):
+        kind = "Parquet file"
+        reader = _parquet
+    elif content.startswith(b"\x93NUMPY"):
+        kind = "npy file"
+        reader = _npy
+    elif _STATA.match(content):
+        kind = "Stata file"
+        reader = _stata
+    elif looks_like_json(content):
+        return read_json(content)
+    else:
+        return read_text(content, options, most_columns)
+    try:
+        return reader(content)
+    except (InputError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # each library has its own errors, and Rust's are no Exception
+        raise InputError(f'"{path}" is a damaged {kind}, or holds no table: {error}') from error
+
+
+def _parquet(content: bytes) -> Grid:
+    import pyarrow.parquet
+
+    file = pyarrow.parquet.ParquetFile(io.BytesIO(content))
+    check_size(file.metadata.num_rows, file.metadata.num_rows * file.metadata.num_columns)
+    table = file.read()
+    # pandas stores its index as columns. Dates are kept, but any other index is not data.
+    for name in (table.schema.pandas_metadata or {}).get("index_columns", ()):
+        if isinstance(name, str) and name in table.column_names:
+            column = table.column(name)
+            table = table.drop_columns(name)
+            is_unnamed = name.startswith("__index_level_")
+            is_number = pyarrow.types.is_integer(column.type) or pyarrow.types.is_floating(
+                column.type
+            )
+            if not (is_unnamed and is_number) or _could_be_years(column):
+                table = table.add_column(0, "" if is_unnamed else name, column)
+    return _from_arrow(table, named=True)
+
+
+def _could_be_years(column: Any) -> bool:
+    values = column.to_numpy()
+    return bool(len(values) and values.min() >= 1500 and values.max() <= 2200)
+
+
+def _npy(content: bytes) -> Grid:
+    import pyarrow
+
+    if re.search(rb"'\|O'", content[:4096]):
+        raise InputError(
+            "The array holds Python objects, which only allow_pickle could load, and a pickle can "
+            "run code. Save it as an array of numbers."
+        )
+    array = np.load(io.BytesIO(content), allow_pickle=False)
+    if array.ndim != (1 if array.dtype.names else 2) or (
+        array.ndim == 2 and array.shape[1] > len(array)
+    ):
+        raise InputError(
+            f"The array has shape {array.shape}, and must have one row for each observation."
+        )
+    check_size(len(array), len(array) * len(array.dtype.names or array[0]))
+    columns = {name: array[name] for name in array.dtype.names or ()} or dict(enumerate(array.T))
+    native = {str(name): _for_arrow(column) for name, column in columns.items()}
+    return _from_arrow(pyarrow.table(native), named=bool(array.dtype.names))
+
+
+def _for_arrow(column: np.ndarray) -> np.ndarray:
+    """Convert an array to the byte order and the unit of time that Arrow accepts."""
+    if column.dtype.kind == "M":
+        return column.astype("M8[s]")
+    return column.astype(column.dtype.newbyteorder("="))
+
+
+def _stata(content: bytes) -> Grid:
+    import pyarrow
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        with pd.read_stata(io.BytesIO(content), convert_categoricals=False, iterator=True) as file:
+            width = len(file.variable_labels())
+            rows = min(getattr(file, "_nobs", len(content)), len(content))
+            check_size(rows, rows * width)
+            frame = file.read(rows)
+    return _from_arrow(pyarrow.Table.from_pandas(frame, preserve_index=False), named=True)
+
+
+def _from_arrow(table: Any, named: bool) -> Grid:
+    """Turn numbers into their shortest exact text, so that one reader serves every format."""
+    import pyarrow
+
+    columns = []
+    names = []
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        # A geometry, a UUID, an interval or a list has no text, and is no variable.
+        with suppress(pyarrow.ArrowInvalid, pyarrow.ArrowNotImplementedError):
+            stored = getattr(column.type, "storage_type", column.type)
+            if getattr(column.type, "extension_name", "") == "pandas.period":
+                column = pyarrow.array(pd.PeriodIndex(column.to_pandas()).to_timestamp())
+            if not pyarrow.types.is_nested(stored):
+                columns.append(column.cast(pyarrow.large_string()))
+                names.append(name if named else "")
+    return Grid(from_columns(columns, len(table)), names)

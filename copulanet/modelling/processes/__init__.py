@@ -1,1 +1,0 @@
-"""Models that change over time: filters, margins with covariates, and changing copulas."""

@@ -1,0 +1,162 @@
+"""A copula that changes: an average over families and kinds of change, by the forward algorithm."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from copulanet.columns.columns import ColumnModels
+from copulanet.copulas.chains import GRID, KINDS
+from copulanet.copulas.changing import ChangingPair, stack_of
+from copulanet.copulas.copula import Copula
+from copulanet.copulas.dependence import Dependence, stored_array
+from copulanet.copulas.mixture import Mixture
+from copulanet.copulas.registry import find_model
+from copulanet.core.arrays import Namespace, softmax
+from copulanet.core.errors import InputError
+from copulanet.core.notes import Note, note
+from copulanet.core.quasi_random import systematic
+from copulanet.data.checks import check_values
+from copulanet.models.hidden_tau import Filtered, HiddenTau
+from copulanet.models.pair import PairFit, restored_pair
+from copulanet.models.weighed import WeighedFit
+
+
+@dataclass(frozen=True, eq=False)
+class ChangingPairFit(WeighedFit):
+    kind = "changing pair"
+    method = "dynamic"
+    omission = "A copula that changes has no one set of parameters"
+
+    columns: ColumnModels
+    hidden: HiddenTau
+    later: np.ndarray
+    """(2, rows, 2): the lower and upper ends of any rows that `extend` has added."""
+
+    @property
+    def is_changing(self) -> bool:
+        return True
+
+    @property
+    def constant_dependence(self) -> Dependence:
+        return self.hidden.still.dependence
+
+    @cached_property
+    def dependence(self) -> ChangingPair:
+        belief = self._belief @ self.hidden.chains.transition(1.0)
+        return ChangingPair.at(self.hidden.chains, self.hidden.families[0], belief)
+
+    @property
+    def copula(self) -> Mixture:
+        pair = self.dependence.pair
+        assert isinstance(pair, Mixture)
+        return pair
+
+    @property
+    def alternatives(self) -> dict[str, Dependence]:
+        return {"changing": self.dependence, "constant": self.hidden.still.dependence}
+
+    @property
+    def uncertainties(self) -> list[str]:
+        return ["which model is right", "how it changes", "its present strength"]
+
+    @cached_property
+    def log_posterior(self) -> dict[str, float]:
+        return {label: float(np.log(own.sum() + 1e-300)) for label, own in self._by_model.items()}
+
+    @property
+    def kind_probabilities(self) -> dict[str, float]:
+        """The probability of each kind of change."""
+        totals = np.bincount(self.hidden.chains.kind, self._belief.sum(axis=(1, 2)))
+        return dict(zip(KINDS, (totals / totals.sum()).tolist(), strict=True))
+
+    @property
+    def change_probability(self) -> float:
+        return 1 - self.kind_probabilities["constant"]
+
+    @property
+    def log_scores(self) -> np.ndarray:
+        """Each row's log copula density, given the rows before it."""
+        return self._filtered.log_scores
+
+    @cached_property
+    def notes(self) -> list[Note]:
+        data = self.data
+        is_at_edge = self._belief[..., [0, -1]].sum() > 0.5
+        return [
+            *check_values(data, self.hidden.still.plan.scale.ties_as_points),
+            *self.serial_notes,
+            *[note("tau beyond the grid", most=float(np.tanh(GRID[-1])))] * bool(is_at_edge),
+            *data.notes,
+        ]
+
+    def estimate(self, label: str) -> Copula:
+        weights = self._by_model[label]
+        chosen = weights.sum(axis=1).argmax(keepdims=True)
+        model = find_model(label)
+        state = systematic(weights[chosen], 1)
+        parameters = stack_of(self.hidden.families[0], chosen, state).groups[0].parameters[:, 0]
+        return Copula(label, tuple(map(float, model.signed(list(parameters)))))
+
+    def parameters(self, label: str) -> tuple[float, ...]:
+        return self.estimate(label).parameters
+
+    def choice(self) -> dict[str, Any]:
+        best = self.estimate(self.plausible[0])
+        return super().choice() | {"family": best.family, "rotation": best.rotation}
+
+    def after(self, unit: np.ndarray) -> "ChangingPairFit":
+        changed = copy.copy(self)
+        for name in ("dependence", "log_posterior", "_belief", "_by_model"):
+            vars(changed).pop(name, None)
+        vars(changed)["later"] = np.concatenate([self.later, unit], axis=1)
+        vars(changed)["_filtered"] = self.hidden.after(self._filtered, unit)
+        return changed
+
+    def to_record(self, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
+        own = {"model_prior": self.hidden.prior.tolist(), "later": stored_array(self.later, arrays)}
+        return self.hidden.still.to_record(arrays) | own
+
+    @cached_property
+    def _filtered(self) -> Filtered:
+        fitted = self.hidden.fitted
+        return self.hidden.after(fitted, self.later) if self.later.size else fitted
+
+    @cached_property
+    def _belief(self) -> np.ndarray:
+        return self.hidden.belief_of(self._filtered)
+
+    @cached_property
+    def _by_model(self) -> dict[str, np.ndarray]:
+        """The next period's joint probability of each model and each value of tau."""
+        shares = self.dependence.belief.sum(axis=0)
+        found = {model.label: np.zeros(shares.shape) for model in self.hidden.still.plan.models}
+        for at, family in enumerate(self.hidden.families[0]):
+            for model, places, _ in family.halves(np.arange(len(GRID))):
+                found[model.label][at, places] = shares[at, places] + 1e-200
+        return found
+
+
+def fit_changing_pair(still: PairFit, xp: Namespace = np) -> ChangingPairFit:
+    """Let the copula of a pair change. Its rows must be in the order of time."""
+    plan = still.plan
+    refused = {
+        "sample_weight=": still.data.weights is not None,
+        "nonparametric=True": still.nonparametric,
+        "range for tau": plan.prior and plan.prior.tau,
+    }
+    for name in (name for name, is_given in refused.items() if is_given):
+        raise InputError(f"A copula that changes takes no {name}. Leave out that, or dynamic=True.")
+    hidden = HiddenTau(still, softmax(plan.log_prior()), xp)
+    return ChangingPairFit(still.columns, hidden, np.empty((2, 0, 2)))
+
+
+def restored_changing_pair(
+    columns: ColumnModels, record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
+) -> ChangingPairFit:
+    """Rebuild a changing copula from a model file. The forward algorithm is run again."""
+    hidden = HiddenTau(restored_pair(columns, record, arrays), np.array(record["model_prior"]))
+    return ChangingPairFit(columns, hidden, arrays[record["later"]])

@@ -1,0 +1,135 @@
+"""Every candidate model of one sample, fitted and put in order."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from copulanet.copulas.copula import Copula
+from copulanet.copulas.inference.information import aic
+from copulanet.copulas.likelihood.fitting import fit
+from copulanet.copulas.likelihood.profile import Profile
+from copulanet.copulas.model import Model
+from copulanet.models.many import fit_batch
+from copulanet.networks.selector import Selector
+from copulanet.simulation.observations import Observations
+
+PLAUSIBLE_SHARE = 0.9
+
+_LONG = 50_000
+"""In a longer sample, fitting models together saves nothing, so each is fitted when needed."""
+
+
+@dataclass(frozen=True)
+class MaximumLikelihood:
+    """One model fitted by maximum likelihood."""
+
+    copula: Copula
+    position: np.ndarray
+    loglik: float
+    aic: float
+    bic: float
+    at_bound: bool
+    curves: np.ndarray
+    """The log-likelihood at the nodes of its profile."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Batch:
+    """Models that are all fitted together, as soon as any one of them is needed."""
+
+    data: Observations
+    models: Sequence[Model]
+    start: Profile | None
+
+    @cached_property
+    def fits(self) -> dict[Model, MaximumLikelihood]:
+        profile = fit(self.data, self.models, self.start)
+        found = fit_batch(self.data, self.models, profile)
+        fits = {}
+        for at, model in enumerate(self.models):
+            parameters = found.parameters[0, at, : len(model.family.parameter_names)]
+            fits[model] = MaximumLikelihood(
+                copula=Copula(model.label, tuple(parameters.tolist())),
+                position=found.position[0, at],
+                loglik=float(found.loglik[0, at]),
+                aic=float(found.aic[0, at]),
+                bic=float(found.bic[0, at]),
+                at_bound=bool(found.at_bound[0, at]),
+                curves=profile.curves[at][0],
+            )
+        return fits
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    model: Model
+    weight: float | None
+    score: float
+    _batch: _Batch
+
+    @property
+    def label(self) -> str:
+        return self.model.label
+
+    @property
+    def fit(self) -> MaximumLikelihood:
+        return self._batch.fits[self.model]
+
+    @property
+    def copula(self) -> Copula:
+        return self.fit.copula
+
+    def record(self) -> dict[str, Any]:
+        return {
+            "label": self.label,
+            "family": self.copula.family,
+            "rotation": self.copula.rotation,
+            "parameters": list(self.copula.parameters),
+            "probability": self.weight,
+            "score": self.score,
+            "tau": self.copula.tau,
+            **{f"{name}_tail": value for name, value in self.copula.tail_dependence.items()},
+            **{name: getattr(self.fit, name) for name in ("loglik", "aic", "bic", "at_bound")},
+        }
+
+
+def rank_candidates(
+    data: Observations, selector: Selector, models: Sequence[Model]
+) -> list[Candidate]:
+    """Rank the models for one sample: the chosen one, then the others from best to worst."""
+    verdict = selector.judge(data, models)
+    profile = verdict.profile
+    chosen = int(verdict.choice[0])
+    merit = verdict.scores[0] * (-1 if selector.lower_is_better else 1)
+    weights = np.zeros_like(merit) if verdict.weights is None else verdict.weights[0]
+    if selector.weight_name == "probability" and profile:
+        merit = -aic(profile.loglik, models)[0].round(2)  # no training orders the hopeless models
+    order = np.lexsort((-merit, -weights.round(9), np.arange(len(models)) != chosen)).tolist()
+
+    def candidates(places: list[int]) -> list[Candidate]:
+        batch = _Batch(data, [models[at] for at in places], profile and profile.subset(places))
+        shares = [None if verdict.weights is None else float(weights[at]) for at in places]
+        return [
+            Candidate(models[at], share, float(verdict.scores[0, at]), batch)
+            for at, share in zip(places, shares, strict=True)
+        ]
+
+    # A caller who wants only the chosen copula does not pay for its rivals' exact maxima.
+    if data.n > _LONG:
+        return [candidate for at in order for candidate in candidates([at])]
+    return candidates(order[:1]) + (candidates(order[1:]) if order[1:] else [])
+
+
+def plausible(ranking: Sequence[Candidate]) -> list[tuple[Candidate, float]]:
+    """Return the fewest leading models that hold 90%, with weights rescaled to sum to 1.
+
+    A method with no weights has only its choice.
+    """
+    if ranking[0].weight is None:
+        return [(ranking[0], 1.0)]
+    weights = np.array([candidate.weight for candidate in ranking])
+    count = int(np.searchsorted(np.cumsum(weights), PLAUSIBLE_SHARE)) + 1
+    return list(zip(ranking, (weights[:count] / weights[:count].sum()).tolist(), strict=False))

@@ -1,0 +1,339 @@
+"""Many columns from few rows: the average of a vine and of shrunken t copulas."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import logsumexp, ndtr, ndtri
+
+from copulanet.columns.columns import ColumnModels
+from copulanet.copulas.average import AveragedDependence, UnlikeReplicates
+from copulanet.copulas.dependence import Dependence, stored_array
+from copulanet.copulas.inference.shrinkage import (
+    Candidate,
+    Correlation,
+    RobustScores,
+    candidates,
+    imputed,
+    stacking_weights,
+)
+from copulanet.core.arrays import Namespace, inside, one_blas_thread, parallel_map, softmax, to_host
+from copulanet.core.errors import InputError
+from copulanet.core.notes import Note, note
+from copulanet.core.progress import progress
+from copulanet.core.quasi_random import systematic
+from copulanet.core.row_bootstrap import RowBootstrap
+from copulanet.core.seeds import permutations, uniforms
+from copulanet.data.checks import check_values
+from copulanet.data.dataset import Dataset, take_rows
+from copulanet.models.fit import Fit
+from copulanet.models.normal_scores import benchmark_copulas, check_joint_spread, normal_scores
+from copulanet.models.screening import check_rows
+from copulanet.models.vines.fitting import VineFit, restored_vine
+from copulanet.simulation.scenarios import MIN_ROWS
+
+VINE_COLUMNS = 30
+_QUICK_VINE_COLUMNS = 15
+_NEGLIGIBLE_WEIGHT = 0.07
+"""A vine with more columns than `_QUICK_VINE_COLUMNS` is left out if its weight is below this."""
+_VINE_WORK = 250_000
+"""Past so many rows times edges, the six fits that weigh a vine would be slow."""
+_FOLDS = 5
+_MOST_HELD = 400
+_HALF_LIVES = (math.inf, 500.0, 120.0, 40.0, 15.0)
+
+
+@dataclass(frozen=True)
+class Member:
+    """One t copula of the average. Its rows lose half their weight in `half_life` rows."""
+
+    candidate: Candidate
+    half_life: float
+    weight: float
+
+
+@dataclass(frozen=True, eq=False)
+class ShrunkenFit(Fit):
+    kind = "shrunken"
+
+    columns: ColumnModels
+    scores: np.ndarray
+    """(rows, d) normal scores, with any gaps filled and with any rows that `extend` has added."""
+    members: Sequence[Member]
+    """Their weights sum to 1."""
+    vine: VineFit | None = None
+    vine_weight: float = 0.0
+    without_vine: str = ""
+    """Why there is no vine, if there is none."""
+    dynamic: bool = False
+
+    @property
+    def is_changing(self) -> bool:
+        return self.dynamic
+
+    @property
+    def probabilities(self) -> dict[str, float]:
+        weights = {"elliptical": 1 - self.vine_weight} | (
+            {"vine": self.vine_weight} if self.vine else {}
+        )
+        return dict(sorted(weights.items(), key=lambda item: -item[1]))
+
+    @cached_property
+    def dependence(self) -> AveragedDependence:
+        copulas: list[Dependence] = [*_copulas(self.members, self._robust)]
+        return AveragedDependence(
+            copulas + ([self.vine.dependence] if self.vine else []), self._weights, self._replicates
+        )
+
+    @property
+    def constant_dependence(self) -> Dependence:
+        return (
+            fit_shrunken(self.columns, None, "", False, np).dependence
+            if self.dynamic
+            else self.dependence
+        )
+
+    @property
+    def alternatives(self) -> dict[str, Dependence]:
+        return {"model": self.dependence, **benchmark_copulas(self.columns)}
+
+    @property
+    def uncertainties(self) -> list[str]:
+        return ["which model is right", "its parameters"]
+
+    @cached_property
+    def correlation(self) -> Correlation:
+        """The correlation before any shrinkage, and with no extra weight on recent rows."""
+        return Correlation(self._robust.scores, self._robust.weights)
+
+    @cached_property
+    def notes(self) -> list[Note]:
+        data = self.data
+        own = (
+            self.vine.fit_notes
+            if self.vine
+            else [note("pairwise")] * bool(np.isnan(data.values).any())
+        )
+        spread = [] if self.dynamic else check_joint_spread(self.columns, self.dependence)
+        return list(
+            dict.fromkeys(
+                [*check_values(data, False), *self.serial_notes, *own, *spread, *data.notes]
+            )
+        )
+
+    def after(self, unit: np.ndarray) -> "ShrunkenFit":
+        if not self.dynamic:
+            return self
+        changed = replace(self, scores=np.vstack([self.scores, ndtri(inside(unit.mean(axis=0)))]))
+        vars(changed).update({name: vars(self)[name] for name in vars(self).keys() & {"notes"}})
+        return changed
+
+    def to_record(self, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
+        members = np.array(
+            [[*each.candidate, each.half_life, each.weight] for each in self.members]
+        )
+        return (self.vine.to_record(arrays) if self.vine else {}) | {
+            "scores": stored_array(self.scores, arrays),
+            "members": stored_array(members, arrays),
+            "vine_weight": self.vine_weight,
+            "without_vine": self.without_vine,
+            "dynamic": self.dynamic,
+        }
+
+    @property
+    def _weights(self) -> np.ndarray:
+        own = [each.weight * (1 - self.vine_weight) for each in self.members]
+        return np.array(own + [self.vine_weight] * bool(self.vine))
+
+    @cached_property
+    def _robust(self) -> RobustScores:
+        later = np.ones(len(self.scores) - self.data.n)
+        return RobustScores.of(self.scores, np.append(self.data.row_weights, later))
+
+    def _replicates(self, bootstrap: RowBootstrap) -> UnlikeReplicates:
+        """Draw replicates of the average by a Bayesian bootstrap.
+
+        Each fits one member again, under its own bootstrap weights of the rows.
+        """
+        order = permutations(bootstrap.seed, "members", np.arange(1), bootstrap.count)[0]
+        chosen = systematic(self._weights, bootstrap.count)[order]
+        vine = (
+            self.vine.dependence.replicates(bootstrap)
+            if self.vine and chosen.max() == len(self.members)
+            else None
+        )
+        later = -np.log(
+            uniforms(
+                bootstrap.seed, "later", np.arange(bootstrap.count), len(self.scores) - self.data.n
+            )
+        )
+
+        def replicate(at: int) -> Dependence:
+            if vine and chosen[at] == len(self.members):
+                return vine
+            weights = np.append(bootstrap.weights[at, bootstrap.cluster], later[at])
+            return next(_copulas([self.members[chosen[at]]], self._robust.resampled(weights)))
+
+        return UnlikeReplicates(
+            list(parallel_map(replicate, range(bootstrap.count))), np.arange(bootstrap.count)
+        )
+
+
+def _copulas(members: Sequence[Member], rows: RobustScores) -> Iterator[Dependence]:
+    """Fit the members' copulas. Those with the same half-life share their correlation matrix."""
+    for half_life in dict.fromkeys(each.half_life for each in members):
+        correlation = Correlation(rows.scores, rows.weights * _decay(len(rows.scores), half_life))
+        yield from correlation.copulas(
+            [each.candidate for each in members if each.half_life == half_life]
+        )
+
+
+def vine_obstacle(data: Dataset, dynamic: bool) -> str:
+    """Say why a vine cannot join the average, or return nothing if it can."""
+    dimension = len(data.columns)
+    if dynamic:
+        return "a vine cannot change over time"
+    if dimension > VINE_COLUMNS:
+        return f"a vine of more than {VINE_COLUMNS} columns is slow, and gains little"
+    if data.n * (1 - 1 / _FOLDS) < max(dimension + 2, 2 * MIN_ROWS):
+        return "there are too few rows to test a vine of so many columns"
+    if data.n * math.comb(dimension, 2) > 4 * _VINE_WORK:
+        return "a vine of so many rows and columns would be slow"
+    return ""
+
+
+@one_blas_thread()
+def fit_shrunken(
+    columns: ColumnModels,
+    vine_of: Callable[[ColumnModels], VineFit] | None,
+    without_vine: str,
+    dynamic: bool,
+    xp: Namespace,
+) -> ShrunkenFit:
+    """Weigh the candidates, and any vine, by their densities at rows that they have not seen."""
+    data = columns.data
+    _check(data, dynamic)
+    is_quick = len(data.columns) <= _QUICK_VINE_COLUMNS
+    vine = vine_of(columns) if vine_of and is_quick else None
+    weights = data.row_weights
+    scores = normal_scores(columns)
+    if np.isnan(scores).any():
+        scores = imputed(
+            scores,
+            weights,
+            ndtri(uniforms(0, "imputation", np.arange(data.n), 2 * scores.shape[1])),
+        )
+    half_lives = [each for each in _HALF_LIVES if math.isinf(each) or (dynamic and each < data.n)]
+    folds = _later_rows(data) if dynamic else _folds(data.n)
+    robust = RobustScores.of(scores, weights)
+
+    def held_out(fold: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+        train, held = fold
+        rows = xp.asarray(robust.scores[train])
+        fits = (
+            Correlation(rows, xp.asarray(robust.weights[train] * _decay(len(train), life)))
+            for life in half_lives
+        )
+        return np.vstack([to_host(own.log_densities(xp.asarray(scores[held]))) for own in fits])
+
+    densities = list(
+        progress(parallel_map(held_out, folds, xp), len(folds), "Weighing the copulas")
+    )
+    shares = stacking_weights(
+        np.hstack(densities), np.concatenate([weights[held] for _, held in folds])
+    )
+    every = [(each, life) for life in half_lives for each in candidates(scores.shape[1])]
+    members = [Member(*every[at], float(shares[at])) for at in np.flatnonzero(shares)]
+    alone = ShrunkenFit(columns, scores, members, None, 0.0, without_vine, dynamic)
+    if vine_of is None:
+        return alone
+    elliptical = [logsumexp(own, axis=0, b=shares[:, None]) for own in densities]
+    vine_weight = _vine_weight(alone, vine_of, folds, elliptical)
+    if not vine_weight:
+        return replace(alone, without_vine="a vine predicted held-out rows far worse")
+    return replace(alone, vine=vine or vine_of(columns), vine_weight=vine_weight)
+
+
+def _vine_weight(
+    fit: ShrunkenFit,
+    vine_of: Callable[[ColumnModels], VineFit],
+    folds: Sequence[tuple[np.ndarray, np.ndarray]],
+    elliptical: Sequence[np.ndarray],
+) -> float:
+    """Return the posterior mean of the vine's weight, under Jeffreys's prior.
+
+    `elliptical` has the t copulas' log densities at each fold's held-out rows. A large vine is
+    slow to fit, so it gets the weight 0 as soon as the folds so far show that it adds little.
+    """
+    data = fit.data
+    dimension = len(data.columns)
+    weights = data.row_weights / data.row_weights.mean()
+    grid = (np.arange(200)[:, None] + 0.5) / 200
+    log_posterior = -0.5 * np.log(grid * (1 - grid))[:, 0]
+    count = max(1, min(_FOLDS, 2 * _VINE_WORK // (data.n * math.comb(dimension, 2))))
+    mean = 0.5
+    trials = zip(folds[:count], elliptical, strict=False)
+    for (train, held), own in progress(trials, count, "Weighing the vine"):
+        try:
+            vine = vine_of(replace(fit.columns, data=take_rows(data, train), fitted={}))
+        except InputError:  # A column can be constant in the rows that are left.
+            continue
+        rival = vine.dependence.log_pdf(ndtr(fit.scores[held]))
+        log_posterior += np.logaddexp(np.log(grid) + rival, np.log1p(-grid) + own) @ weights[held]
+        mean = float(softmax(log_posterior) @ grid[:, 0])
+        if dimension > _QUICK_VINE_COLUMNS and mean < _NEGLIGIBLE_WEIGHT:
+            return 0.0
+    return mean
+
+
+def restored_shrunken(
+    columns: ColumnModels, record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
+) -> ShrunkenFit:
+    """Rebuild the fit from its record in a model file."""
+    members = [
+        Member(Candidate(int(factors), shrinkage, df), half_life, weight)
+        for factors, shrinkage, df, half_life, weight in arrays[record["members"]].tolist()
+    ]
+    vine = restored_vine(columns, record, arrays) if "trees" in record else None
+    rest = (record[name] for name in ("vine_weight", "without_vine", "dynamic"))
+    return ShrunkenFit(columns, arrays[record["scores"]], members, vine, *rest)
+
+
+def _check(data: Dataset, dynamic: bool) -> None:
+    check_rows(data.n, data.dropped)
+    if dynamic and (data.weights is not None or data.n < 2 * MIN_ROWS):
+        raise InputError(
+            f"A copula that changes needs {2 * MIN_ROWS} rows, and takes no sample_weight=."
+        )
+    for name, values in zip(data.columns, data.values.T, strict=True):
+        seen = values[~np.isnan(values)]
+        if len(seen) < MIN_ROWS or not np.ptp(seen):
+            raise InputError(
+                f'"{name}" needs {MIN_ROWS} values that are not all the same. Leave it out.'
+            )
+
+
+def _decay(n: int, half_life: float) -> np.ndarray:
+    return np.asarray(0.5 ** (np.arange(n)[::-1] / half_life))
+
+
+def _folds(n: int) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Return the training rows and the held-out rows of each fold."""
+    fold = permutations(0, "folds", np.arange(1), n)[0]
+    return [
+        (
+            np.flatnonzero(fold % _FOLDS != at),
+            np.flatnonzero((fold % _FOLDS == at) & (fold < _FOLDS * _MOST_HELD)),
+        )
+        for at in range(_FOLDS)
+    ]
+
+
+def _later_rows(data: Dataset) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Return folds in time, in which each of some later rows is predicted from earlier ones."""
+    count = int(np.clip(2000 // min(data.values.shape), 8, 100))
+    blocks = np.array_split(np.arange(data.n // 2, data.n), min(count, data.n - data.n // 2))
+    return [(np.arange(held[0]), held[:5]) for held in blocks]

@@ -1,0 +1,94 @@
+"""The interface that every selector shares."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from copulanet.copulas.likelihood.profile import Profile
+from copulanet.copulas.model import Model
+from copulanet.core.arrays import Array, namespace
+from copulanet.core.notes import Note, note
+from copulanet.simulation.observations import Observations
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A selector's choice for each sample of a batch, with each model's score and weight.
+
+    The scores and the weights are (samples, models).
+    """
+
+    choice: Array
+    """The chosen model's position among the candidates."""
+    scores: Array
+    weights: Array | None
+    """Shares that sum to 1, where the selector has them."""
+    profile: Profile | None = None
+    """The candidates' likelihoods, if the selector worked them out: a fit can start there."""
+
+
+class Selector(ABC):
+    name: str
+    score_name: str
+    lower_is_better: bool = False
+    weight_name: str | None = None
+    """What the weights are. Only calibrated ones are called "probability"."""
+    ties: str | None = None
+    """The one treatment of ties that a trained selector was made for."""
+    reads_intervals: bool = True
+    """False if it sees only mid-ranks, and so cannot take censoring or weights."""
+    reads_padding: bool = False
+    """Whether one batch may hold samples of different sizes."""
+    offered: tuple[Model, ...] | None = None
+    """The models that a trained selector chooses among, unless it is told which."""
+
+    @abstractmethod
+    def judge(self, data: Observations, models: Sequence[Model]) -> Verdict:
+        """Choose among `models` for each sample of a batch."""
+
+    def log_prior(self, models: Sequence[Model]) -> np.ndarray:
+        """Return the log prior probabilities that the weights include, up to a constant."""
+        return np.zeros(len(models))
+
+    def log_weights(self, verdict: Verdict) -> Array:
+        """Return the logarithms of a verdict's weights, up to a constant and without underflow."""
+        assert verdict.weights is not None
+        return namespace(verdict.weights).log(verdict.weights + 1e-300)
+
+    def description(self) -> dict[str, Any]:
+        """Return what a reader must know to interpret the scores and the weights."""
+        names = ("name", "score_name", "lower_is_better", "weight_name")
+        return {name: getattr(self, name) for name in names}
+
+    def check_size(self, n: int) -> None:  # noqa: B027 (most selectors take any size)
+        """Refuse, before any work, a sample that would take too long."""
+
+    def caveats(self, n: int, tau: float | None = None) -> list[Note]:
+        """Return the warnings about using this selector on a sample of this size and tau."""
+        return []
+
+    def kind_caveats(self, tied: bool, plain: bool, as_points: bool, uniform: bool) -> list[Note]:
+        """Return the warnings about using this selector on tied, censored or weighted data.
+
+        `plain` data have no censoring or weights.
+        """
+        return []
+
+
+def outside_training(scenario: Mapping[str, Any], n: int, tau: float | None) -> list[Note]:
+    """Return a warning for each of n and |tau| that lies outside a model file's training range."""
+    notes = []
+    for name, value in (("n", n), ("tau", tau and round(abs(tau), 2))):
+        low, high = scenario[name]
+        if value is not None and not low <= value <= high:
+            notes.append(note("outside training", name=name, low=low, high=high, value=value))
+    return notes
+
+
+def calibration_notes(metadata: Mapping[str, Any]) -> list[Note]:
+    """Return a warning for each fault that the diagnostics at the end of training found."""
+    faults = metadata.get("diagnostics", {}).get("faults", ())
+    return [note("poorly calibrated", faults=tuple(faults))] if faults else []

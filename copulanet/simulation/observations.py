@@ -1,0 +1,233 @@
+"""What the likelihood knows of a sample: each row is a rectangle in the unit square.
+
+An untied value is a point, at its rank over n + 1. A block of tied ranks from a to b spans
+(a - 1/2) / (n + 1) to (b + 1/2) / (n + 1). A censored value reaches to 0 or to 1.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from copulanet.core.arrays import Array, holds, namespace, special
+from copulanet.simulation.margins import kish_weights, margin_intervals
+from copulanet.simulation.ranks import has_ties, rank, rank_scale, row_counts, tie_sizes, to_unit
+
+TIES = ("interval", "midrank")
+_LONG = 3000
+_NARROW = 0.45
+FINE = 2**52
+"""The `top` of ends that lie on no lattice of ranks."""
+
+
+@dataclass(frozen=True)
+class Observations:
+    """A batch of samples of one size, or padded to one with rows of no weight."""
+
+    ranks: Array
+    """(samples, 2, n): the doubled ranks of the values as they were recorded."""
+    lower: Array
+    """(samples, 2, n): whole numbers, which over `top` are the lower ends."""
+    upper: Array
+    """The same array as `lower` if every value is a point."""
+    top: int
+    weights: Array | None = None
+    """(samples, n), summing to the effective size."""
+    censored: Array | None = None
+    """(samples, 2, n): 0 for an exact value, 1 if the true one is above, and -1 if below."""
+    ties: str = "interval"
+    ranked: bool = True
+    """False for values that were on the copula scale already, and are taken as they are."""
+
+    def __len__(self) -> int:
+        return len(self.ranks)
+
+    def __getitem__(self, samples: Any) -> "Observations":
+        return self.with_arrays(lambda array: array[samples])
+
+    @property
+    def n(self) -> int:
+        return int(self.ranks.shape[-1])
+
+    @property
+    def are_points(self) -> bool:
+        return self.upper is self.lower
+
+    @property
+    def row_weights(self) -> Array:
+        """The (samples, n) weights of the rows, which are 1 if none were given."""
+        if self.weights is None:
+            return namespace(self.ranks).ones((len(self), self.n))
+        return self.weights
+
+    @property
+    def size(self) -> Array:
+        """Each sample's effective number of rows."""
+        if self.weights is None:
+            return namespace(self.ranks).full(len(self), float(self.n))
+        return self.weights.sum(axis=-1)
+
+    @property
+    def sizes(self) -> Array:
+        """Each sample's number of rows, without any padding."""
+        if self.weights is None:
+            return namespace(self.ranks).full(len(self), self.n)
+        return (self.weights > 0).sum(axis=-1)
+
+    @cached_property
+    def centres(self) -> Array:
+        """The (samples, 2, n) centres of the rows' rectangles, on the copula scale."""
+        return (self.lower + self.upper) / (2 * self.top)
+
+    @cached_property
+    def scores(self) -> Array:
+        """The (samples, 2, n) normal scores of the centres of the rows' rectangles."""
+        xp = namespace(self.lower)
+        if self.are_points and self.top < self.lower.size:  # the samples share their ranks' scores
+            return special(xp).ndtri(xp.arange(self.top + 1) / self.top).take(self.lower)
+        return special(xp).ndtri(self.centres)
+
+    def rows(self, rows: slice) -> "Observations":
+        """Return a slice of the rows of each sample, without ranking them again."""
+        return self.with_arrays(lambda array: array[..., rows])
+
+    def take(self, rows: Array) -> "Observations":
+        """Select different rows from each sample, by their (samples, m) positions."""
+        xp = namespace(rows)
+
+        def gather(array: Array) -> Array:
+            return xp.take_along_axis(array, rows[:, None] if array.ndim == 3 else rows, axis=-1)
+
+        return self.with_arrays(gather)
+
+    def in_order(self) -> "Observations":
+        """Sort the rows, so that nothing depends on the order in which they came."""
+        xp = namespace(self.ranks)
+        keys = self.ranks if self.censored is None else 3 * self.ranks + self.censored
+        key = keys[:, 0].astype(np.int64) * 3 * rank_scale(self.n) + keys[:, 1]
+        return self.take(xp.argsort(key, axis=-1))
+
+    def mirrored(self, flips: Sequence[int]) -> "Observations":
+        """Return each sample in each of these reflections, as (samples * flips, 2, n)."""
+        xp = namespace(self.ranks)
+        lower, upper = (
+            end.reshape(-1, 2, self.n)
+            for end in mirror_ends(self.lower, self.upper, flips, self.top)
+        )
+        weights = None if self.weights is None else xp.repeat(self.weights, len(flips), axis=0)
+        # Only the likelihood reads the result, and it has no use for the ranks.
+        return Observations(lower, lower, lower if self.are_points else upper, self.top, weights)
+
+    def ranked_again(self) -> "Observations":
+        """Rank these rows among themselves, as a sample in their own right."""
+        if not self.ranked:
+            return replace(self, ranks=rank(self.ranks))
+        return observe(rank(self.ranks), self.censored, self.weights, self.ties)
+
+    def with_arrays(self, change: Any) -> "Observations":
+        """Return the batch with a function applied to each of its arrays."""
+        names = ["ranks", "lower", "weights", "censored"] + ["upper"] * (not self.are_points)
+        present = (name for name in names if getattr(self, name) is not None)
+        changed = {name: change(getattr(self, name)) for name in present}
+        return replace(self, **{"upper": changed["lower"], **changed})
+
+
+def mirror_ends(lower: Array, upper: Array, flips: Sequence[int], top: int) -> tuple[Array, Array]:
+    """Reflect the rows' rectangles in each of the ways that `flips` lists.
+
+    The lower and upper ends are (samples, 2, n), and the results are (samples, flips, 2, n).
+    """
+    xp = namespace(lower)
+    turned = xp.asarray([[[flip & 1 > 0], [flip & 2 > 0]] for flip in flips])
+    low = xp.where(turned, top - upper[:, None], lower[:, None])
+    return low, low if upper is lower else xp.where(turned, top - lower[:, None], upper[:, None])
+
+
+def as_points(ranks: Array) -> Observations:
+    """Return observations in which every value is a point at its mid-rank."""
+    return Observations(ranks, ranks, ranks, rank_scale(ranks.shape[-1]), ties="midrank")
+
+
+def observe(
+    ranks: Array,
+    censored: Array | None = None,
+    weights: Array | None = None,
+    ties: str = "interval",
+    sizes: Array | None = None,
+) -> Observations:
+    """Turn (samples, 2, n) ranks into observations, in which ties and censored values are ranges.
+
+    Weights must be positive, and padding gets none.
+    """
+    xp = namespace(ranks)
+    is_special = xp.zeros(len(ranks), dtype=bool)
+    if censored is not None:
+        is_special |= (censored != 0).any(axis=(1, 2))
+        censored = censored if holds(is_special) else None
+    if weights is not None:
+        uneven = (weights != weights[:, :1]).any(axis=1)
+        is_special = is_special | uneven
+        weights = weights if holds(uneven) else None
+    lower = upper = ranks
+    if ties == "interval" and has_ties(ranks, sizes):
+        sharing = tie_sizes(ranks)
+        reach = sharing * (sharing > 1)
+        if ranks.shape[-1] >= _LONG:
+            reach = xp.where(_is_narrow(ranks, reach, sizes), 0, reach)
+        lower = ranks - reach
+        upper = ranks + reach
+    if censored is None and weights is None and sizes is None:
+        return Observations(ranks, lower, upper, rank_scale(ranks.shape[-1]), ties=ties)
+
+    is_row = ranks < rank_scale(row_counts(ranks, sizes, 3))
+    lower, upper = (xp.where(is_row, to_unit(end, sizes), 0.5) for end in (lower, upper))
+    shares = kish_weights(is_row[:, 0] * (1.0 if weights is None else weights))
+    if censored is not None or weights is not None:
+        own = xp.flatnonzero(is_special)
+        flags = xp.zeros_like(ranks[own]) if censored is None else censored[own] * is_row[own]
+        ends = margin_intervals(ranks[own], flags, shares[own], as_points=ties == "midrank")
+        lower[own], upper[own] = (xp.where(is_row[own], end, sum(ends) / 2) for end in ends)
+    weights = None if weights is None and sizes is None else shares
+    return Observations(ranks, *_fine(lower, upper), FINE, weights, censored, ties)
+
+
+def _is_narrow(ranks: Array, reach: Array, sizes: Array | None) -> Array:
+    """Mark the ties across which the density of any plausible copula is nearly flat.
+
+    Such a tie can stand at its mid-rank, which is far quicker. The width is in logits, and the
+    limit falls as the dependence grows.
+    """
+    xp = namespace(ranks)
+    top = rank_scale(row_counts(ranks, sizes, 3))
+    centred = xp.where(ranks < top, ranks / top - 0.5, 0.0)
+    correlation = centred.prod(axis=1).sum(axis=1) / (centred**2).sum(axis=2).prod(axis=1) ** 0.5
+    limit = _NARROW * (1 - correlation**2)[:, None, None] ** 0.5
+    return (2 * reach < limit * top * (0.25 - centred**2)) & (top > 2 * _LONG)
+
+
+def on_copula_scale(
+    values: Array, censored: Array | None = None, weights: Array | None = None
+) -> Observations:
+    """Make observations from (samples, 2, n) values that are on the copula scale already."""
+    xp = namespace(values)
+    lower = values
+    upper = values
+    if censored is not None and holds(censored != 0):
+        lower = xp.where(censored < 0, 0.0, values)
+        upper = xp.where(censored > 0, 1.0, values)
+    else:
+        censored = None
+    return replace(between(lower, upper, weights), ranks=rank(values), censored=censored)
+
+
+def between(lower: Array, upper: Array, weights: Array | None = None) -> Observations:
+    """Make observations from the (samples, 2, n) ends of rectangles on the copula scale."""
+    weights = None if weights is None else kish_weights(weights)
+    return Observations(rank(lower + upper), *_fine(lower, upper), FINE, weights, ranked=False)
+
+
+def _fine(lower: Array, upper: Array) -> tuple[Array, Array]:
+    low, high = (namespace(end).rint(end * FINE).astype(np.int64) for end in (lower, upper))
+    return low, high if holds(high != low) else low
