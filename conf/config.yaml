@@ -26,14 +26,14 @@ sizes:
   quick: { train: 1000, test: 500, splits: 3 }
 
 samples:
-  _target_: copulanet.training.runtime.run.SampleCounts
+  _target_: copulanet.training.SampleCounts
   train: ${sizes.${size}.train}
   test: ${sizes.${size}.test}
   shard: 500
   batch: null # 128 on a CPU, and 2000 on a GPU
 
 heatmap:
-  _target_: copulanet.simulation.heatmaps.Heatmap
+  _target_: copulanet.training.Heatmap
   margin: normal # or laplace, cauchy, uniform
   colouring: paper # R's 12 colours; or sqrt, 256 colours by the root of the density
   grid: 100
@@ -42,7 +42,7 @@ heatmap:
   limit: null # half the width of the picture; by default 3 for normal margins
 
 job:
-  _target_: copulanet.training.jobs.train
+  _target_: copulanet.training.train
   _partial_: true
 
 hydra:

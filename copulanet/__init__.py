@@ -22,6 +22,7 @@ with _collector_paused():
     from copulanet.models.comparison import Comparison
     from copulanet.models.estimation import Estimate
     from copulanet.models.goodness_of_fit import GoodnessOfFit
+    from copulanet.models.predictive import PredictiveCheck
     from copulanet.simulation.simulator import Simulator
     from copulanet.version import __version__
 
@@ -38,6 +39,7 @@ __all__ = [
     "Isolines",
     "Joint",
     "Mixture",
+    "PredictiveCheck",
     "Selection",
     "Selections",
     "Simulator",

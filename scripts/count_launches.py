@@ -1,64 +1,76 @@
-"""Kernel launches and waits for the device, by stage: `python -m scripts.count_launches`.
+"""Kernel launches, waits for the device and kernels compiled: `python -m scripts.count_launches`.
 
-The real CuPy runs on the CPU (tests/emulator), at the settings that a GPU gets by default.
+The real CuPy runs on the CPU (tests/emulator). A copy to the device counts as a launch, and one
+from it as a wait. Each path runs twice and is counted the second time, when its tables and weights
+are on the device already.
 """
 
 import os
 import sys
+from pathlib import Path
 
 import numpy as np
-import torch
+import pytest
 
-from copulanet.networks.image.features import describe
-from copulanet.simulation.heatmaps import Heatmap
-from copulanet.simulation.orientation import orient
-from copulanet.simulation.padding import padded_pieces
+import copulanet as cn
 from copulanet.simulation.scenarios import OrientedScenario
-from copulanet.training.costs import SHIPPED, step_costs
-from copulanet.training.paper.extraction import GPU_BATCH
-from copulanet.training.tasks.cnn.data import AT_ONCE, simulate_pictures
-from copulanet.training.tasks.cnn.network import CnnSettings
+from copulanet.simulation.views import MirroredHeatmap
+from copulanet.training import Encoder, Heatmap, RecordedScenario, Scenario
+from copulanet.training.examples import Examples
+from copulanet.training.heads import ModelChoice
+from copulanet.training.paper.extraction import HeatmapData
+from copulanet.training.runtime.shards import Shards
 from tests import emulator
 from tests.emulator import runtime
 
+CNN_SCENARIO = RecordedScenario(
+    (20, 2600), (0.0, 0.95), large=0.12, wide=0.1, tied=0.25, run_length=1
+)
+"""The samples of experiment=cnn."""
 
-def counted(stage):
+
+def counted(work):
+    """Return the launches, the waits and the number of different kernels."""
+    runtime.launched.clear()
+    work()
     runtime.counts.clear()
-    return stage(), (runtime.counts["launches"], runtime.counts["waits"])
+    work()
+    return runtime.counts["launches"], runtime.counts["waits"], len(runtime.launched)
 
 
-def image_stages(xp, samples, scenario, heatmap):
-    """One batch of the paper's pipeline, from seed to image."""
-    ids, rows = np.arange(samples), {}
-    sizes = scenario.sizes(0, "train", ids)
-    batch, rows["drawing"] = counted(lambda: scenario.draw(0, "train", xp.asarray(ids), sizes))
-    (ranks, _), rows["orienting"] = counted(lambda: orient(batch.ranks, 3.0, batch.sizes))
-    _, rows["statistics and AIC"] = counted(lambda: describe(ranks, 3.0, batch.sizes))
-    _, rows["rendering"] = counted(lambda: heatmap.render(ranks, batch.sizes))
-    return rows | {"seed to image": tuple(np.sum(list(rows.values()), axis=0))}
+def cnn_step(xp, samples):
+    views = MirroredHeatmap().suited(CNN_SCENARIO)
+    examples = Examples(CNN_SCENARIO, views, ModelChoice().targets, 0)
+    return counted(lambda: examples.at_once("train", xp.arange(samples)))
 
 
-def cnn_block(xp, ids, scenario=SHIPPED):
-    """The steps of experiment=cnn that one rank simulates at once."""
-    return counted(lambda: simulate_pictures(scenario, 0, "train", ids, 24, xp))[1]
+def paper_batch(xp, samples, heatmap=Heatmap()):  # noqa: B008
+    encoder = Encoder("random", "pool5")
+    shards = Shards(Path(), OrientedScenario(), 0, "train", samples, samples, {})
+    data = HeatmapData(shards, lambda *ranks: encoder.pictures(heatmap, *ranks), 3.0, None)
+    return counted(lambda: list(data.batches(np.arange(samples), xp)))
+
+
+def selection(samples, method):
+    batches = Scenario(n=(25, 250), run_length=1).simulate(0, "count", np.arange(samples))
+    tables = [ranks.T / 2 for batch in batches for ranks in batch.ranks]
+    return counted(lambda: cn.select_many(tables, method=method, device="cuda"))
 
 
 def main():
     xp = emulator.install()
-    stages = image_stages(xp, GPU_BATCH, OrientedScenario(), Heatmap())
-    rows = [(name, GPU_BATCH, *found) for name, found in stages.items()]
-    ids = 8 * np.arange(AT_ONCE)  # those of the first of eight ranks
-    rows.append(("a block of the CNN's steps, seed to tensor", len(ids), *cnn_block(xp, ids)))
-    print("| stage | samples | launches | waits | launches a sample | waits a sample |")
-    print("| --- | --: | --: | --: | --: | --: |")
-    for name, samples, launches, waits in rows:
-        shares = f"{launches / samples:.2f} | {waits / samples:.3f}"
-        print(f"| {name} | {samples:,} | {launches:,} | {waits} | {shares} |")
-    sizes = np.sort(SHIPPED.sizes(0, "train", ids))
-    padded = sum(sizes[own].max() * len(sizes[own]) for own in padded_pieces(sizes, xp))
-    print(f"\nThe block's padded elements are {padded / sizes.sum():.2f} times its real ones.")
-    step = CnnSettings().batch_size
-    print(f"A step of {step:,} samples, on a CPU: {step_costs(torch.device('cpu'), step, step)}")
+    from tests.emulator.learners import serve
+
+    serve(xp, pytest.MonkeyPatch())
+    rows = {
+        "`experiment=cnn`, from seed to tensor": (4096, cnn_step(xp, 4096)),
+        "The paper's pipeline, from seed to the encoder's input": (2000, paper_batch(xp, 2000)),
+        "`select_many` by the CNN, n from 25 to 250": (2000, selection(2000, "cnn")),
+        "The same by the default selector": (2000, selection(2000, "posterior")),
+    }
+    print("| work | samples | launches | waits | kernels |\n| --- | --: | --: | --: | --: |")
+    for work, (samples, counts) in rows.items():
+        print(f"| {work} | {samples:,} | {' | '.join(map(str, counts))} |")
 
 
 if __name__ == "__main__":

@@ -12,7 +12,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 from hypothesis import settings
-from playwright.sync_api import sync_playwright
 
 from copulanet import Copula
 from copulanet.app.cli.main import main
@@ -77,7 +76,7 @@ def csv_file(tmp_path, points):
 def browser():
     if not (chromium := shutil.which("chromium")):
         pytest.skip("needs Chromium")
-    with sync_playwright() as playwright:
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
         yield playwright.chromium.launch(
             executable_path=chromium,
             args=["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"],
@@ -133,6 +132,19 @@ def emulated_cupy(monkeypatch):
     cupy = importlib.import_module("tests.emulator").install()
     importlib.import_module("tests.emulator.learners").serve(cupy, monkeypatch)
     return cupy
+
+
+@pytest.fixture(
+    params=[pytest.param(m, marks=getattr(pytest.mark, m)) for m in ("emulated", "gpu")]
+)
+def xp(request):
+    if request.param == "emulated":
+        return request.getfixturevalue("emulated_cupy")
+    import torch
+
+    from copulanet.training.runtime.devices import namespace_of
+
+    return namespace_of(torch.device("cuda", 0))
 
 
 def pytest_sessionfinish(session, exitstatus):

@@ -1,4 +1,4 @@
-_target_: copulanet.networks.image.encoder.Encoder
+_target_: copulanet.training.Encoder
 _partial_: true
 model: alexnet
 weights: imagenet # or a path, or random

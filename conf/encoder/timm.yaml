@@ -1,5 +1,5 @@
 # Any of timm's models. `encoder=NAME` is short for `encoder=timm encoder.model=NAME`.
-_target_: copulanet.networks.image.encoder.Encoder
+_target_: copulanet.training.Encoder
 _partial_: true
 model: resnet18.a1_in1k
 weights: imagenet # the model's pretrained weights, from the Hugging Face hub; or a path, or random

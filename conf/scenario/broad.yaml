@@ -1,5 +1,5 @@
 # The prior of the posterior selector for mid-ranks: use it with selector.ties=midrank.
-_target_: copulanet.simulation.scenarios.BroadScenario
+_target_: copulanet.training.BroadScenario
 n: [10, 2000]
 tau: [0.0, 0.95]
 wide: 0.25 # the share with tau anywhere in that range and nu from 2 to 30; the rest is the paper's

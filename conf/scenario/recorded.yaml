@@ -1,5 +1,5 @@
 # The prior of the shipped posterior selector.
-_target_: copulanet.simulation.recorded.RecordedScenario
+_target_: copulanet.training.RecordedScenario
 n: [10, 2000]
 tau: [0.0, 0.95]
 families: [gaussian, t, frank, gumbel, joe, pareto]

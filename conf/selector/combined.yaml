@@ -1,4 +1,4 @@
-_target_: copulanet.training.paper.heads.HeadSettings
+_target_: copulanet.training.ImageTask
 features: combined # or combined-gaps, image, image-only, three-statistics, seven-statistics
 components: 150
 discriminants: 5

@@ -1,4 +1,4 @@
-_target_: copulanet.training.runtime.devices.Cluster
+_target_: copulanet.training.Cluster
 devices: 1 # on each node; more than one rank runs under Lightning's DDP
 num_nodes: 1
 progress: true

@@ -1,21 +1,24 @@
 """`select_many` and `fit_many`, and their answers."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import log_softmax
+import pandas as pd
 
 from copulanet.copulas.registry import ALL_LABELS, LABELS, are_default, candidates
 from copulanet.core.arrays import Namespace, device_namespace
 from copulanet.core.errors import InputError
+from copulanet.core.notes import note
+from copulanet.core.seeds import check_count
 from copulanet.models.batches import Samples
-from copulanet.models.learned import infer_many, simulator_selector
+from copulanet.models.learned import Posteriors, posteriors_of, simulator_selector
 from copulanet.models.many import fit_samples, judge_many
 from copulanet.models.options import Options
+from copulanet.models.predictive import infer_many
 from copulanet.models.screening import CopulaScale
-from copulanet.networks.learned.selector import SimulatorSelector
+from copulanet.networks.learned import SimulatorSelector
 from copulanet.networks.registry import FilePath
 from copulanet.presentation.warnings import word
 
@@ -29,6 +32,7 @@ class _EqualByValue:
             if isinstance(own, np.ndarray) and vars(other)[name] is not None
             else np.array_equal(own, vars(other)[name])
             for name, own in vars(self).items()
+            if name[0] != "_"
         )
 
 
@@ -49,6 +53,30 @@ class Selections(_EqualByValue):
     warnings: tuple[str, ...]
     effective_size: np.ndarray | None = field(default=None, repr=False)
     """Kish's effective number of rows, which is n without weights."""
+    _posteriors: list[Posteriors | str] | None = field(default=None, repr=False)
+
+    def posterior(self, label: str, draws: int = 1000, seed: int = 0) -> pd.DataFrame:
+        """Draw one model's parameters for every sample, from a network that `train` made.
+
+        Args:
+            label: The name of the simulator or the family.
+            draws: Number of draws for each sample.
+            seed: Random seed.
+
+        Returns:
+            A column for each parameter, and a row for each "sample" and "draw". A sample whose
+            answer is withheld has no rows.
+        """
+        if self._posteriors is None:
+            raise InputError("posterior needs a network from copulanet.train, as model=.")
+        frames = {
+            at: found.draws(label, check_count("draws", draws), seed)
+            for at, found in enumerate(self._posteriors)
+            if isinstance(found, Posteriors)
+        }
+        if not frames:
+            raise InputError(str(self._posteriors[0]))
+        return pd.concat(frames, names=["sample", "draw"])
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,11 +142,9 @@ def select_many(
         method, model, families, rotations, seed, splits, weights, ties, uniform, prior
     )
     if network := simulator_selector(options):
-        if censored is not None or sample_weight is not None:
-            raise InputError(
-                "A network that was trained on simulators takes no censored or weighted rows."
-            )
-        return _by_simulators(samples, network, device_namespace(device))
+        if sample_weight is not None:
+            raise InputError("A network that was trained on simulators takes no weighted rows.")
+        return _by_simulators(samples, censored, network, device_namespace(device))
     plan = options.plan(plain=censored is None and sample_weight is None)
     batch = Samples.of(samples, censored, sample_weight, device_namespace(device))
     found = judge_many(batch, plan)
@@ -145,22 +171,35 @@ def select_many(
     )
 
 
-def _by_simulators(samples: Any, network: SimulatorSelector, xp: Namespace) -> Selections:
-    sizes, dropped, found = infer_many(samples, network, xp)
-    scores = log_softmax(found.log_evidence + np.log(network.scenario["prior"]), axis=1)
-    names = tuple(model.name for model in network.models)
+def _by_simulators(
+    samples: Any, censored: Any, network: SimulatorSelector, xp: Namespace
+) -> Selections:
+    found = infer_many(samples, censored, network, xp)
+    names = tuple(model.name for model in network.offered)
+    sizes = np.array([table.n for table in found.tables])
+    notes = network.caveats(int(sizes.max()))
+    if refusals := [text for text in found.refusals if text]:
+        notes.append(
+            note("withheld samples", count=len(refusals), total=len(sizes), first=refusals[0])
+        )
+    outputs = [None] * len(sizes) if found.posteriors is None else found.posteriors
+    template = posteriors_of(network, None)
     return Selections(
         method=network.name,
-        labels=[names[at] for at in scores.argmax(axis=1)],
+        labels=["" if np.isnan(row[0]) else names[row.argmax()] for row in found.scores],
         models=names,
-        probabilities=np.exp(scores),
+        probabilities=np.exp(found.scores),
         probability_kind="probability",
-        scores=scores,
+        scores=found.scores,
         score_kind="log posterior",
         n=sizes,
-        dropped=dropped,
-        warnings=word(network.caveats(sizes, found)),
+        dropped=np.array([table.dropped for table in found.tables]),
+        warnings=word(notes),
         effective_size=sizes * 1.0,
+        _posteriors=[
+            why or replace(template, outputs=each)
+            for why, each in zip(found.refusals, outputs, strict=True)
+        ],
     )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from copulanet.api.selection import Selection
-from copulanet.columns.columns import ColumnModels, ColumnOptions
+from copulanet.columns.columns import ColumnOptions
 from copulanet.columns.covariates import Covariates
 from copulanet.core.errors import InputError
 from copulanet.core.progress import stage
@@ -105,7 +105,7 @@ def select(
             if is_pair
             else as_table(data, censored, sample_weight)
         )
-        return Selection._of(fit_simulators(ColumnModels.of(table, columns), network))
+        return Selection._of(fit_simulators(table, columns, network))
     pair = as_pair(data, y, censored, sample_weight)
     if not dynamic:
         return Selection._of(fit_pair(pair, options, columns, nonparametric))

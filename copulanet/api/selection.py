@@ -25,8 +25,10 @@ from copulanet.measures.tail_risk import LEVELS
 from copulanet.models import goodness_of_fit
 from copulanet.models.comparison import Comparison, compare
 from copulanet.models.evidence import explain
+from copulanet.models.learned import LearnedFit
 from copulanet.models.options import Options
 from copulanet.models.pair import PairFit, choose_copula
+from copulanet.models.predictive import PredictiveCheck, predictive_check
 from copulanet.models.weighed import WeighedFit
 from copulanet.networks.cnn.evidence import Evidence
 from copulanet.networks.registry import READY_METHODS
@@ -154,8 +156,10 @@ class Selection(FittedModel):
 
     def goodness_of_fit(
         self, replicates: int = 1000, seed: int = 0
-    ) -> goodness_of_fit.GoodnessOfFit:
+    ) -> goodness_of_fit.GoodnessOfFit | PredictiveCheck:
         """Test the chosen model by a parametric bootstrap, and test independence.
+
+        With a network from `train`, the test is a `PredictiveCheck`, which has a `plot`.
 
         Args:
             replicates: Number of samples in the bootstrap.
@@ -170,6 +174,8 @@ class Selection(FittedModel):
         >>> result.goodness_of_fit(replicates=100).rejected
         True
         """
+        if isinstance(self._fit, LearnedFit):
+            return predictive_check(self._fit, replicates, seed)
         return goodness_of_fit.goodness_of_fit(self._pair, replicates, seed)
 
     def compare(self, first: str, second: str, correction: str = "none") -> Comparison:

@@ -26,6 +26,8 @@ def train(
     tau: tuple[float, float] = _TAU,
     columns: int | None = None,
     exchangeable: bool = False,
+    missing: float = 0.0,
+    censored: float = 0.0,
     epochs: int | None = None,
     task: Any = None,
     device: str = "auto",
@@ -41,18 +43,22 @@ def train(
     Args:
         models: Simulators, and labels of built-in models such as "gumbel" or "clayton-180".
         n: The number of rows in a sample, or its range.
-        samples: The number of training samples.
+        samples: The number of training samples in each pass.
         seed: Random seed. The number of ranks does not change the result.
         prior: A weight for each model, in order or by name. By default they are equal.
         tau: The range of the uniform prior on Kendall's tau, for the built-in models.
         columns: The number of columns, if every model is built in. By default it is 2.
         exchangeable: Declares that no model changes when its columns are permuted.
-        epochs: The number of passes over the samples.
+        missing: The largest share of their cells that the data may lack, at random.
+        censored: The largest share of their cells that may be censored.
+        epochs: The number of passes. A slow simulator's samples are kept, and by default are
+            passed over 8 times. Any other's are new in each of 4 passes.
         task: A `copulanet.training.SimulationTask` with other settings, or a `Task` of your own.
         device: "auto", "cpu" or "cuda".
         devices: The number of GPUs, or of CPU ranks.
         folder: Where the samples, checkpoints, metrics and figures are kept. A run that is
-            repeated there resumes. By default they are deleted at the end.
+            repeated there resumes, and another job's model is kept under a new name.
+            By default they are deleted at the end.
         logger: "local", "wandb", or any of Lightning's loggers.
         progress: Whether to show a progress bar.
 
@@ -66,7 +72,7 @@ def train(
     from copulanet.training.runtime.run import SampleCounts
     from copulanet.training.session import train_on
 
-    scenario = SimulatorScenario(models, n, prior, tau, columns, exchangeable)  # type: ignore[arg-type]
+    scenario = SimulatorScenario(models, n, prior, tau, columns, exchangeable, missing, censored)  # type: ignore[arg-type]
     own = [model for model in scenario.models if isinstance(model, Simulator)]
     if tau is not _TAU and len(own) == len(scenario.models):
         raise InputError("tau= is the prior of built-in models, and there are none. Leave it out.")

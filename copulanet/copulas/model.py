@@ -96,8 +96,7 @@ class Model:
 
     def sample(self, seeds: Array, *parameters: Array) -> tuple[Array, Array]:
         """Turn (family.seeds, ...) independent uniform numbers into draws of u and v."""
-        draw = fused(self._draw, namespace(seeds)) if self.family.fuses else self._draw
-        return draw(*seeds, *parameters)
+        return fused(self._draw, namespace(seeds))(*seeds, *parameters)
 
     def tau(self, *parameters: Array) -> Array:
         return self.family.tau(*parameters) * (-1 if self.negative else 1)

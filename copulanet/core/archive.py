@@ -16,8 +16,8 @@ import safetensors.numpy
 from copulanet.core.errors import InputError
 from copulanet.core.files import write_atomically
 
-FORMAT = 2
-"""2 added networks that read the interval likelihood; a file of format 1 opens unchanged."""
+FORMAT = 3
+"""2 added the interval likelihood, and 3 a network's choice of views. All open unchanged."""
 _KEY = "copulanet"
 
 

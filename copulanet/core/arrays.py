@@ -20,11 +20,12 @@ from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
 from copulanet.core.errors import InputError, require, unknown
+from copulanet.core.tracing import TRACING, device_function, is_traced, traced_cases
 
 Array: TypeAlias = NDArray[Any]
 """A NumPy or a CuPy array. The checker knows NumPy's, which stands for both."""
 Namespace: TypeAlias = Any
-"""The module `numpy` or `cupy`."""
+"""The module `numpy` or `cupy`, or their stand-in while a formula is being made a kernel."""
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -42,9 +43,10 @@ def namespace(*arrays: object) -> Namespace:
     cupy = sys.modules.get("cupy")
     if cupy is not None:
         for array in arrays:
-            # While CuPy fuses a function, its arguments are stand-ins from one of its modules.
-            if isinstance(array, cupy.ndarray) or type(array).__module__.startswith("cupy."):
+            if isinstance(array, cupy.ndarray):
                 return cupy
+            if is_traced(array):
+                return TRACING
     return np
 
 
@@ -77,6 +79,8 @@ def on_gpu(xp: Namespace) -> bool:
 
 def special(xp: Namespace) -> Any:
     """Return the module of special functions: SciPy's on a CPU, and CuPy's on a GPU."""
+    if xp is TRACING:
+        return xp
     return importlib.import_module("cupyx.scipy.special") if on_gpu(xp) else scipy.special
 
 
@@ -86,28 +90,69 @@ def sparse(xp: Namespace) -> Any:
 
 
 def fused(function: Function, xp: Namespace) -> Function:
-    """Compile an elementwise function into a single kernel, when it runs on a GPU."""
-    return _fuse(function, xp) if on_gpu(xp) else function
+    """Compile an elementwise formula into a single kernel, when it runs on a GPU."""
+    if not on_gpu(xp) or xp is TRACING:
+        return function
+
+    def call(*given: Any) -> Any:
+        typed = [np.asarray(v)[()] if isinstance(v, int | float) else v for v in given]
+        return _elementwise_kernel(function, xp, tuple(v.dtype for v in typed))(*typed)
+
+    return call  # type: ignore[return-value]
 
 
 @cache
-def _fuse(function: Any, xp: Namespace) -> Any:
-    kernel = xp.fuse(kernel_name=function.__name__)(lambda *arrays: function(*arrays))
+def _elementwise_kernel(function: Any, xp: Namespace, inputs: tuple[np.dtype, ...]) -> Any:
+    traced = device_function("formula", function, inputs)
+    given = [f"{dtype.name} x{at}" for at, dtype in enumerate(inputs)]
+    found = [f"{dtype.name} y{at}" for at, dtype in enumerate(traced.outputs)]
+    call = f"formula({', '.join(each.split()[1] for each in given + found)})"
+    return xp.ElementwiseKernel(
+        ", ".join(given), ", ".join(found), call, function.__name__, preamble=traced.source
+    )
 
-    def call(*given: Any) -> Any:
-        # In a fused kernel CuPy may compute with a plain number in as few as 8 bits.
-        return kernel(*(xp.asarray(v) if isinstance(v, int | float) else v for v in given))
 
-    return call
+def cases(index: Array, branches: Sequence[Callable[..., Any]], *values: Any) -> tuple[Any, ...]:
+    """Apply to each sample the formula that its `index` chooses. In a kernel this is a switch.
+
+    The arrays have the samples along their first axis, and each formula returns a tuple.
+    """
+    if is_traced(index):
+        return traced_cases(index, branches, *values)  # type: ignore[arg-type]
+    index = index.ravel().astype(int)
+    chosen = []
+    for number in np.unique(index).tolist():
+        samples = np.flatnonzero(index == number)
+        parts = (v[samples] if np.shape(v)[:1] == index.shape else v for v in values)
+        chosen.append((samples, branches[number](*parts)))
+    outputs = []
+    for results in zip(*(found for _, found in chosen), strict=True):
+        shape = np.broadcast_shapes(*(np.shape(each)[1:] for each in (*results, values[0])))
+        outputs.append(np.empty((len(index), *shape), np.result_type(*results)))
+        for (samples, _), result in zip(chosen, results, strict=True):
+            outputs[-1][samples] = result
+    return tuple(outputs)
 
 
 def constant(xp: Namespace, table: np.ndarray) -> Array:
     """Return a table that never changes, on the device of `xp`. It is copied to a GPU only once."""
-    if not on_gpu(xp):
+    if not on_gpu(xp) or xp is TRACING:
         return table
     if (key := (id(table), xp)) not in _constants:
         _constants[key] = table, xp.asarray(table)
     return _constants[key][1]
+
+
+def side_by_side(arrays: Sequence[Array]) -> Array:
+    """Join arrays along their second axis.
+
+    For more than eight, CuPy's own function sends their addresses from the host, which a captured
+    graph cannot do.
+    """
+    xp = namespace(*arrays)
+    if len(arrays) <= 8:
+        return xp.concatenate(arrays, axis=1)
+    return side_by_side([side_by_side(arrays[some]) for some in slices(len(arrays), 8)])
 
 
 def to_host(array: Array) -> np.ndarray:

@@ -8,11 +8,7 @@ module imports neither, so that the server can start before the main process has
 import multiprocessing
 import os
 
-_PRELOADED = [
-    "copulanet.training",
-    "copulanet.training.tasks.cnn.job",
-    "copulanet.training.paper.job",
-]
+_PRELOADED = ["copulanet.training", "copulanet.training.paper.job"]
 _SET_BY_LAUNCHERS = ("TORCHELASTIC_RUN_ID", "SLURM_NTASKS")
 
 

@@ -10,48 +10,47 @@ from typing import Any
 
 import numpy as np
 
-from copulanet.core.arrays import Array, blocks, fused, namespace
+from copulanet.core.arrays import Array, blocks, fused, namespace, on_gpu
 from copulanet.core.errors import InputError
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
-def uniforms(seed: int, stream: str, ids: Array, *shape: int, sizes: Array | None = None) -> Array:
-    """Return (len(ids), *shape) independent uniform numbers, strictly between 0 and 1.
-
-    With `sizes`, the last axis is padded: each id has the numbers that it would have if that axis
-    were only as long as its size.
-    """
-    if isinstance(seed, bool) or not isinstance(seed, int | np.integer):
-        raise InputError(f"The seed must be a whole number, not {seed!r}.")
+def uniforms(seed: int, stream: str, ids: Array, *shape: int) -> Array:
+    """Return (len(ids), *shape) independent uniform numbers, strictly between 0 and 1."""
     xp = namespace(ids)
     count = math.prod(shape)
-    digest = hashlib.blake2b(f"{seed}/{stream}".encode(), digest_size=8).digest()
-    key = np.uint64(int.from_bytes(digest, "little"))
-    starts = fused(_start, xp)(ids.astype(np.uint64), key)[:, None]
-    unit = fused(_unit, xp)
-    numbers = xp.empty((len(ids), count))
-    for columns in blocks(xp, count, 1):
-        places = xp.arange(columns.start, columns.stop, dtype=np.uint64)
-        for rows in blocks(xp, len(ids), len(places)):
-            if sizes is not None:
-                line, place = xp.divmod(places, np.uint64(shape[-1]))
-                numbers[rows, columns] = unit(
-                    starts[rows], line * sizes[rows, None].astype(np.uint64) + place
-                )
-            elif count < 8:  # the longer axis goes last, where NumPy's loops are fast
-                numbers[rows, columns] = unit(starts[rows].T, places[:, None]).T
+    starts = fused(stream_start, xp)(ids, stream_key(seed, stream))[:, None]
+    if on_gpu(xp):
+        return fused(uniform_at, xp)(starts, xp.arange(count)).reshape(len(ids), *shape)
+    numbers = np.empty((len(ids), count))
+    for columns in blocks(np, count, 1):
+        places = np.arange(columns.start, columns.stop)
+        for rows in blocks(np, len(ids), len(places)):
+            if count < 8:  # the longer axis goes last, where NumPy's loops are fast
+                numbers[rows, columns] = uniform_at(starts[rows].T, places[:, None]).T
             else:
-                numbers[rows, columns] = unit(starts[rows], places)
+                numbers[rows, columns] = uniform_at(starts[rows], places)
     return numbers.reshape(len(ids), *shape)
 
 
-def _start(ids: Array, key: Any) -> Array:
-    return _mix(ids * _GOLDEN + key)
+def stream_key(seed: int, stream: str) -> Any:
+    """Return the hash of a seed and the name of a stream, from which its numbers follow."""
+    if isinstance(seed, bool) or not isinstance(seed, int | np.integer):
+        raise InputError(f"The seed must be a whole number, not {seed!r}.")
+    digest = hashlib.blake2b(f"{seed}/{stream}".encode(), digest_size=8).digest()
+    return np.uint64(int.from_bytes(digest, "little"))
 
 
-def _unit(start: Array, place: Array) -> Array:
-    bits = _mix(start + (place + np.uint64(1)) * _GOLDEN) >> np.uint64(12)
+def stream_start(ids: Array, key: Any) -> Array:
+    """Return the state from which each sample's numbers in one stream are counted."""
+    return _mix(ids.astype(np.uint64) * _GOLDEN + key)
+
+
+def uniform_at(start: Array, place: Any) -> Array:
+    """Return the uniform number at a position in a sample's stream."""
+    steps = np.uint64(place + 1) if isinstance(place, int) else (place + 1).astype(np.uint64)
+    bits = _mix(start + namespace(start).multiply(steps, _GOLDEN)) >> np.uint64(12)
     return (bits.astype(np.int64) + 0.5) * 2.0**-52
 
 

@@ -1,32 +1,30 @@
 """Warnings about data to which a copula can be fitted, but perhaps should not be."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from copulanet.core.arrays import Array
 from copulanet.core.notes import Note, note
 from copulanet.data import serial
 from copulanet.data.codes import missing_codes
 from copulanet.data.dataset import Dataset
 from copulanet.data.historic import check_early_rows
-from copulanet.simulation.ranks import rank, rank_bounds, row_counts
+from copulanet.simulation.ranks import rank
 
 _MOST_ROWS = 50_000
 """The serial checks look at the first so many rows."""
 
 
-def heavily_tied(ranks: Array, sizes: Array | None = None) -> Array:
-    """Say whether each column is heavily tied.
+def heavily_tied(values: np.ndarray) -> bool:
+    """Say whether half of a column's rows repeat a value, or one value holds a large share."""
+    counts = np.unique(values, return_counts=True)[1]
+    return bool(len(counts) <= len(values) / 2 or is_large_tie(counts.max(), len(values)))
 
-    It is if half its rows repeat a value, or if one value holds a fifth of the rows.
-    """
-    below, through = rank_bounds(ranks)
-    n = row_counts(ranks, sizes, 2)
-    run = through - below
-    is_row = below < row_counts(ranks, sizes, 3)
-    different = (is_row / run).sum(axis=-1)
-    commonest = (is_row * run).max(axis=-1)
-    return (different <= n / 2) | ((commonest >= n / 5) & (commonest >= 4))
+
+def is_large_tie(size: Any, n: Any) -> Any:
+    """Say whether a tie holds a fifth of the rows, and at least four."""
+    return (size >= n / 5) & (size >= 4)
 
 
 def check_values(data: Dataset, ties_as_points: bool) -> list[Note]:

@@ -22,9 +22,10 @@ from copulanet.core.progress import progress
 from copulanet.data.alignment import as_pair
 from copulanet.data.conversion import numbers
 from copulanet.data.dataset import packed, usable_rows
-from copulanet.models.screening import CopulaScale, check_rows
+from copulanet.models.screening import Census, CopulaScale, check_rows
+from copulanet.networks.selector import Selector
 from copulanet.simulation.observations import Observations
-from copulanet.simulation.ranks import padded_ranks
+from copulanet.simulation.ranks import rank, rank_end_to_end
 from copulanet.simulation.scenarios import MIN_ROWS
 
 Result = TypeVar("Result")
@@ -32,6 +33,8 @@ Result = TypeVar("Result")
 _SHAPES = "must be a (samples, n, 2) array or a list of (n, 2) arrays"
 _CHECKED_AT_ONCE = 128
 _LONG = 10_000
+_MOST_ON_GPU = 2**15
+_MOST_ROWS_ON_GPU = 2**24
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,10 @@ class Samples:
             count, n, _ = samples.shape
             samples = samples if on_gpu(own) else numbers(samples, "The array of samples")
             xp = own if on_gpu(own) else xp
-            gaps = (holds(~own.isfinite(samples[rows])) for rows in slices(count, 4096))
+            gaps = (
+                holds(~own.isfinite(samples[rows]))
+                for rows in slices(count, count if on_gpu(own) else 4096)
+            )
             if plain and count and not any(gaps):
                 check_rows(n, 0)
                 return cls(samples.swapaxes(1, 2), np.full(count, n), np.zeros(count, int), xp=xp)
@@ -70,8 +76,8 @@ class Samples:
         if not samples:
             raise InputError("There are no samples.")
         xp = namespace(*samples) if on_gpu(namespace(*samples)) else xp
-        flags = _for_each(censored, "censored", len(samples), 2)
-        weights = _for_each(sample_weight, "sample_weight", len(samples), 1)
+        flags = for_each(censored, "censored", len(samples), 2)
+        weights = for_each(sample_weight, "sample_weight", len(samples), 1)
         cleaned: list[tuple[Any, int]] = []
         for some in slices(len(samples), _CHECKED_AT_ONCE):
             if plain and _are_clean(samples[some]):
@@ -84,58 +90,82 @@ class Samples:
 
     def map(
         self,
-        function: Callable[[Observations], Result],
+        function: Callable[[Observations, Census], Result],
         scale: CopulaScale,
         keep_going: bool = False,
-        padded: bool = False,
+        selector: Selector | None = None,
     ) -> Iterator[tuple[np.ndarray, Result]]:
         """Apply a function to each batch, and yield the samples' positions with its result.
 
-        A sample that has no copula is an error, or with `keep_going` is passed over.
-        With `padded`, a batch is filled with samples of other sizes.
+        A sample that has no copula is an error, or with `keep_going` is passed over. A batch holds
+        samples of mixed sizes if the function's `selector` takes those.
         """
+        xp = self.xp
+        is_ranked = self.is_plain and not scale.uniform
+        takes_sizes = bool(selector and selector.takes_mixed_sizes(xp) and not scale.uniform)
+        size_class = selector.size_class if selector and takes_sizes and is_ranked else None
 
         def work(positions: np.ndarray) -> list[tuple[np.ndarray, Result]]:
-            batch, sizes = self._gather(positions)
-            ranks = padded_ranks(batch[:, :2], sizes)
-            if problems := scale.screen(batch, ranks, ("x", "y"), sizes):
+            lengths = self.n[positions]
+            has_sizes = takes_sizes and (on_gpu(xp) or np.ptp(lengths) > 0)
+            sizes = xp.asarray(lengths) if has_sizes else None
+            batch, ranks = self._ranked(positions, sizes)
+            census = Census.of(ranks, sizes)
+            if problems := scale.screen(batch, census, ("x", "y")):
                 if not keep_going:
                     first = min(problems)
                     raise InputError(f"Sample {positions[first]}: {problems[first]}")
                 rest = np.delete(positions, list(problems))
                 return work(rest) if len(rest) else []
-            return [(positions, function(scale.observe(batch, ranks, sizes)))]
+            return [(positions, function(scale.observe(batch, ranks, sizes), census))]
 
-        batches = list(self._batches(padded))
-        for done in progress(parallel_map(work, batches, self.xp), len(batches), "Samples"):
+        batches = list(self._batches(size_class))
+        for done in progress(parallel_map(work, batches, xp), len(batches), "Samples"):
             yield from done
 
-    def _batches(self, padded: bool) -> Iterator[np.ndarray]:
-        """Group the samples' positions into batches, from the longest samples to the shortest."""
+    def _batches(self, size_class: Callable[[int], Any] | None) -> Iterator[np.ndarray]:
+        """Group the samples' positions into batches, from the longest samples to the shortest.
+
+        Sizes of one class may share a batch. A CPU pads them, so there they must also be near.
+        """
         waiting = np.argsort(-self.n, kind="stable")[: np.count_nonzero(self.n >= MIN_ROWS)]
         while len(waiting):
             longest = int(self.n[waiting[0]])
-            batch = waiting[: batch_size(longest, self.xp)]
-            batch = batch[self.n[batch] >= (longest / 2 if padded else longest)]
+            least = longest
+            count = batch_size(longest, self.xp)
+            if size_class:
+                if on_gpu(self.xp):
+                    count = max(1, min(_MOST_ON_GPU, _MOST_ROWS_ON_GPU // longest))
+                near = np.unique(self.n[waiting[:count]]).tolist()
+                near = [n for n in near if on_gpu(self.xp) or n >= longest / 2]
+                least = min(n for n in near if size_class(n) == size_class(longest))
+            batch = waiting[:count]
+            batch = batch[self.n[batch] >= least]
             yield batch
             waiting = waiting[len(batch) :]
 
-    def _gather(self, positions: np.ndarray) -> tuple[Array, Array | None]:
-        """Return the samples as one array and, if they had to be padded, their sizes."""
+    def _ranked(self, positions: np.ndarray, sizes: Array | None) -> tuple[Array | None, Array]:
+        """Return the samples as one array if they have one size, and their ranks."""
         xp = self.xp
-        sizes = self.n[positions]
+        lengths = self.n[positions]
         if hasattr(self.members, "shape"):
-            return xp.asarray(self.members[namespace(self.members).asarray(positions)]), None
-        members = [self.members[position] for position in positions]
-        own = namespace(*members)
-        rows = xp.asarray(own.concatenate([own.asarray(member) for member in members], axis=1))
-        # A short sample runs on into the next, and ranking takes those rows for padding.
-        places = (np.cumsum(sizes) - sizes)[:, None] + np.arange(sizes.max())
-        batch = rows.take(xp.asarray(places.clip(max=rows.shape[1] - 1)), axis=1).swapaxes(0, 1)
-        return xp.ascontiguousarray(batch), xp.asarray(sizes) if np.ptp(sizes) else None
+            batch = xp.asarray(self.members[namespace(self.members).asarray(positions)])
+        else:
+            members = [self.members[position] for position in positions]
+            rows = xp.asarray(namespace(*members).concatenate(_on_one_device(members), axis=1))
+            if sizes is not None and np.ptp(lengths):
+                starts = xp.asarray(np.cumsum(lengths) - lengths)
+                return None, rank_end_to_end(rows, starts, sizes, int(lengths.max()))
+            batch = xp.ascontiguousarray(rows.reshape(len(rows), len(members), -1).swapaxes(0, 1))
+        return batch, rank(batch[:, :2])
 
 
-def _for_each(extra: Any, name: str, count: int, dimensions: int) -> Any:
+def _on_one_device(arrays: list[Array]) -> list[Array]:
+    xp = namespace(*arrays)
+    return list(map(xp.asarray, arrays)) if on_gpu(xp) else arrays
+
+
+def for_each(extra: Any, name: str, count: int, dimensions: int) -> Any:
     """Turn an argument, such as the weights, into one item for each sample.
 
     A single array with `dimensions` axes serves them all.

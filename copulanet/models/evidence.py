@@ -12,8 +12,8 @@ def explain(fit: PairFit, first: str | None = None, second: str | None = None) -
 
     This uses the CNN that made the choice, or else the one that ships.
     """
-    own = fit.plan.selector
-    selector = own if isinstance(own, CnnSelector) else shipped_cnn()
+    used = fit.plan.selector
+    selector = used if isinstance(used, CnnSelector) and used.is_mirrored else shipped_cnn()
     copulas = {each.model: each.copula for each in fit.ranking if each.model in selector.models}
     chosen = find_model(first) if first else fit.best.model
     rival = find_model(second) if second else next((m for m in copulas if m != chosen), chosen)

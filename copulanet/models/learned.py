@@ -2,38 +2,93 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
-from functools import cached_property, partial
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import log_softmax
 
-from copulanet.columns.columns import ColumnModels
+from copulanet.columns.columns import ColumnModels, ColumnOptions
 from copulanet.copulas.copula import Copula
 from copulanet.copulas.dependence import Dependence, stored_array
 from copulanet.copulas.mixture import Mixture
 from copulanet.copulas.pair import tabulated_pair
 from copulanet.copulas.simulated import SimulatedDependence
 from copulanet.core.archive import Archive, is_archive
-from copulanet.core.arrays import Namespace, namespace, on_gpu, to_host
 from copulanet.core.errors import InputError, unknown
-from copulanet.core.notes import Note
+from copulanet.core.notes import Note, note
 from copulanet.core.seeds import uniforms
-from copulanet.data.alignment import as_table
 from copulanet.data.checks import check_values
-from copulanet.data.dataset import Dataset, usable_rows
+from copulanet.data.dataset import Dataset, in_time_order, usable_rows
 from copulanet.models.normal_scores import benchmark_copulas
 from copulanet.models.options import Options
 from copulanet.models.screening import check_rows
 from copulanet.models.weighed import WeighedFit
-from copulanet.networks.learned.network import NormalMixture
-from copulanet.networks.learned.selector import Inference, SimulatedModel, SimulatorSelector
+from copulanet.networks.learned import SimulatorSelector, recorded_layout, recorded_models
+from copulanet.networks.posteriors import Posterior
 from copulanet.networks.registry import load_selector
-from copulanet.simulation.padding import padded_pieces
-from copulanet.simulation.ranks import rank
-from copulanet.simulation.simulator import parameters_at, simulate
+from copulanet.simulation.gaps import observe_with_gaps
+from copulanet.simulation.simulator import Source
+
+_MOST_TRIES = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Posteriors:
+    """What a network says of the parameters of each of its models, for one sample."""
+
+    scenario: Mapping[str, Any]
+    """The names and priors with which the network was trained."""
+    models: Sequence[Source]
+    outputs: np.ndarray | None
+    """(models, outputs), for `Posterior.of`. A network that only chooses gives none."""
+    not_learned: Mapping[str, Sequence[str]]
+    """For each model, the parameters of which the network has learnt nothing."""
+
+    def draws(self, label: str, count: int, seed: int) -> pd.DataFrame:
+        """Draw one model's parameters. One that was not learned is NaN, and not its prior."""
+        if label not in (names := [model.name for model in self.models]):
+            raise unknown("model", label, names)
+        at = names.index(label)
+        frame = self.models[at].priors.frame(self.scores(at, np.arange(count), seed))
+        return frame.assign(**dict.fromkeys(self.not_learned.get(label, ()), np.nan))
+
+    def scores(self, at: int, ids: np.ndarray, seed: int) -> np.ndarray:
+        """Draw the normal scores of one model's parameters."""
+        if self.outputs is None:
+            raise InputError(
+                "This network only chooses among the models, and gives no posterior of the "
+                "parameters, which this needs. Train with selector=simulation."
+            )
+        layout = recorded_layout(self.scenario)
+        places = layout.places(self.models[at].priors)
+        posterior = Posterior.of(self.outputs[at, None], layout, np)
+        levels = uniforms(seed, "posterior", ids, posterior.chances)[None]
+        return posterior.draw(levels, np.isin(np.arange(layout.shared), places))[0][:, places]
+
+    def simulate(
+        self, weights: np.ndarray, ids: np.ndarray, count: int, n: int, seed: int
+    ) -> np.ndarray:
+        """Draw (ids, d, n) samples from the posterior predictive distribution of all the models.
+
+        The network has learnt from the simulations that succeed, so one that fails is made again.
+        """
+        chosen = np.searchsorted(np.cumsum(weights)[:-1], (ids + 0.5) / count)
+        values = np.full((len(ids), self.scenario["columns"], n), np.nan)
+        for attempt in range(_MOST_TRIES):
+            is_open = ~np.isfinite(values).all(axis=(1, 2))
+            for at in np.unique(chosen[is_open]).tolist():
+                rows = is_open & (chosen == at)
+                numbers = ids[rows] + attempt * count
+                model = self.models[at].required()
+                parameters = model.priors.values(self.scores(at, numbers, seed))
+                values[rows] = model.simulate(parameters, n, seed, "posterior", numbers)
+            if np.isfinite(values).all():
+                return values
+        raise InputError(
+            "The simulator fails at nearly all the parameters that these data suggest."
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,24 +98,34 @@ class LearnedFit(WeighedFit):
 
     columns: ColumnModels
     method: str
-    scenario: Mapping[str, Any]
-    """The names and priors with which the network was trained."""
-    models: Sequence[SimulatedModel]
     scores: np.ndarray
     """Each model's log probability."""
-    posteriors: np.ndarray | None
-    """(models, outputs), for `NormalMixture.of`. An image selector gives none."""
+    posteriors: Posteriors
+    order: Sequence[int]
+    """The position among the data's columns of each of the network's."""
+    refusal: str = ""
+    """Why the network's answer is withheld for these data, if it is."""
     caveats: Sequence[Note] = ()
+    stored_notes: list[Note] | None = field(default=None, repr=False)
+
+    @property
+    def models(self) -> Sequence[Source]:
+        return self.posteriors.models
+
+    @property
+    def is_ordered(self) -> bool:
+        """Whether the models describe the order of the rows too."""
+        return bool(self.posteriors.scenario.get("ordered"))
 
     @property
     def log_posterior(self) -> dict[str, float]:
-        return {model.name: float(own) for model, own in zip(self.models, self.scores, strict=True)}
+        names = [] if self.refusal else [model.name for model in self.models]
+        return dict(zip(names, self.scores.tolist(), strict=False))
 
     @cached_property
     def dependence(self) -> Dependence:
-        return SimulatedDependence(
-            len(self.data.columns), partial(self._simulate, np.exp(self.scores))
-        )
+        self._check_answer()
+        return SimulatedDependence(len(self.data.columns), self._simulate)
 
     @cached_property
     def copula(self) -> Mixture:
@@ -76,75 +141,54 @@ class LearnedFit(WeighedFit):
 
     @property
     def uncertainties(self) -> list[str]:
-        return (
-            ["which model is right", "its parameters"]
-            if self.models[1:]
-            else ["the model's parameters"]
-        )
+        if self.models[1:]:
+            return ["which model is right", "its parameters"]
+        return ["the model's parameters"]
 
     @cached_property
     def notes(self) -> list[Note]:
-        return [
-            *self.caveats,
-            *check_values(self.data, False),
-            *self.serial_notes,
-            *self.data.notes,
-        ]
+        if self.stored_notes is not None:
+            return self.stored_notes
+        serial = [] if self.is_ordered else self.serial_notes
+        return [*self.caveats, *check_values(self.data, False), *serial, *self.data.notes]
 
     def estimate(self, label: str) -> Copula:
         raise InputError(f"{self.omission}, and is no Copula. Use posterior, average or simulate.")
 
     def parameters(self, label: str) -> tuple[float, ...]:
-        return () if self.posteriors is None else tuple(self.posterior(label, 2000, 0).median())
+        if self.refusal or self.posteriors.outputs is None:
+            return ()
+        return tuple(self.posterior(label, 2000, 0).median())
 
     def posterior(self, label: str, draws: int, seed: int) -> pd.DataFrame:
         """Draw one model's parameters, given that it is the right one."""
-        if label not in (names := list(self.log_posterior)):
-            raise unknown("model", label, names)
-        at = names.index(label)
-        scores = self._normal_scores(at, np.arange(draws), seed)
-        return pd.DataFrame(parameters_at(self.models[at].priors, scores), pd.RangeIndex(draws))
+        self._check_answer()
+        return self.posteriors.draws(label, draws, seed)
 
     def to_record(self, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
+        self._check_answer()
+        outputs = self.posteriors.outputs
         return {
             "method": self.method,
-            "scenario": self.scenario,
+            "scenario": self.posteriors.scenario,
             "scores": self.scores.tolist(),
-            "posteriors": None
-            if self.posteriors is None
-            else stored_array(self.posteriors, arrays),
+            "posteriors": None if outputs is None else stored_array(outputs, arrays),
+            "not_learned": self.posteriors.not_learned,
+            "order": list(self.order),
         }
 
     def with_supplied(self, supplied: Sequence[Any]) -> "LearnedFit":
-        changed = replace(self, models=SimulatedModel.all_of(self.scenario, supplied))
-        vars(changed)["notes"] = self.notes
-        return changed
+        models = recorded_models(self.posteriors.scenario, supplied)
+        posteriors = replace(self.posteriors, models=models)
+        return replace(self, posteriors=posteriors, stored_notes=self.notes)
 
-    def _normal_scores(self, at: int, ids: np.ndarray, seed: int) -> np.ndarray:
-        if self.posteriors is None:
-            raise InputError(
-                "An image selector gives no posterior of the parameters, which this needs. Train "
-                "with selector=simulation."
-            )
-        mixture = NormalMixture.of(self.posteriors[at, None], np)
-        return np.asarray(
-            mixture.draw(uniforms(seed, "posterior", ids, 1 + mixture.means.shape[-1])[None])[0]
-        )
+    def _simulate(self, ids: np.ndarray, count: int, n: int, seed: int) -> np.ndarray:
+        values = self.posteriors.simulate(np.exp(self.scores), ids, count, n, seed)
+        return values[:, np.argsort(self.order)].swapaxes(1, 2)
 
-    def _simulate(
-        self, weights: np.ndarray, ids: np.ndarray, count: int, n: int, seed: int
-    ) -> np.ndarray:
-        """Simulate from the posterior predictive distribution, which averages over the models."""
-        chosen = np.searchsorted(np.cumsum(weights)[:-1], (ids + 0.5) / count)
-        values = np.empty((len(ids), len(self.data.columns), n))
-        for at in np.unique(chosen).tolist():
-            own = ids[chosen == at]
-            scores = self._normal_scores(at, own, seed)
-            simulator = self.models[at].required_simulator()
-            values[chosen == at] = simulate(
-                simulator, scores, np.full(len(own), n), seed, "posterior", own
-            )
-        return values.swapaxes(1, 2)
+    def _check_answer(self) -> None:
+        if self.refusal:
+            raise InputError(self.refusal)
 
 
 def simulator_selector(options: Options) -> SimulatorSelector | None:
@@ -166,66 +210,120 @@ def simulator_selector(options: Options) -> SimulatorSelector | None:
     return model
 
 
-def check_sample(selector: SimulatorSelector, data: Dataset) -> None:
-    """Refuse rows that the network cannot read."""
-    if not data.is_plain:
+def fit_simulators(
+    table: Dataset, options: ColumnOptions, selector: SimulatorSelector
+) -> LearnedFit:
+    """Fit a model to a table with a network that was trained on simulators."""
+    if selector.scenario.get("ordered") and options.filters not in (None, "none"):
         raise InputError(
-            "A network that was trained on simulators takes no censored or weighted rows."
+            "This network has learnt the order of the rows from its simulators, and a filter would "
+            "remove what it reads. Leave out filters=."
         )
-    if len(data.columns) != (count := selector.scenario["columns"]):
-        raise InputError(
-            f"The network was trained on {count} columns, and there are {len(data.columns)}."
-        )
-    check_rows(data.n, data.dropped)
-    for at in np.flatnonzero(np.ptp(data.values, axis=0) == 0):
-        raise InputError(f'"{data.columns[at]}" is constant, so it has no copula. Leave it out.')
-
-
-def fit_simulators(columns: ColumnModels, selector: SimulatorSelector) -> LearnedFit:
-    """Fit a model to these columns with a network that was trained on simulators."""
+    columns = ColumnModels.of(table, options, complete=not selector.scenario.get("missing"))
     data = columns.data
-    check_sample(selector, data)
-    sizes = np.array([data.n])
-    found = selector.infer(data.ranks[None], sizes)
-    scores = log_softmax(found.log_evidence[0] + np.log(selector.scenario["prior"]))
-    posteriors = None if found.posteriors is None else found.posteriors[0]
-    caveats = selector.caveats(sizes, found)
+    is_in_time = selector.scenario.get("ordered") and data.n < table.n
+    if is_in_time and columns.effects:
+        raise InputError("With covariates=, an ordered model takes no row that lacks every value.")
+    read = rows_for(selector, table if is_in_time else data)
+    order, notes = column_order(selector, data)
+    flags = None if read.censored is None else read.censored.T[None, order]
+    observed = observe_with_gaps(read.values.T[None, order], flags, None)
+    verdict = selector.judge(observed, selector.offered)
+    outputs = None if verdict.posteriors is None else verdict.posteriors[0]
     return LearnedFit(
-        columns, selector.name, selector.scenario, selector.models, scores, posteriors, caveats
+        columns,
+        selector.name,
+        verdict.scores[0],
+        posteriors_of(selector, outputs),
+        order,
+        withholding(selector, read, next(iter(verdict.unlike), None)),
+        notes + selector.caveats(data.n),
     )
 
 
-def infer_many(
-    samples: Any, selector: SimulatorSelector, xp: Namespace
-) -> tuple[np.ndarray, np.ndarray, Inference]:
-    """Apply a network that was trained on simulators to each of many samples.
+def posteriors_of(selector: SimulatorSelector, outputs: np.ndarray | None) -> Posteriors:
+    """Return one sample's posteriors, from a network's outputs for it."""
+    not_learned = selector.diagnostics.get("not_learned", {})
+    return Posteriors(selector.scenario, selector.offered, outputs, not_learned)
 
-    Return the samples' sizes, their numbers of dropped rows, and the network's inference.
-    """
-    if isinstance(samples, str) or not np.iterable(samples) or not len(samples := list(samples)):
-        raise InputError("The samples must be a (samples, n, d) array, or a list of (n, d) arrays.")
-    tables = []
-    for at, sample in enumerate(samples):
-        try:
-            tables.append(
-                usable_rows(as_table(to_host(sample) if on_gpu(namespace(sample)) else sample))
+
+def rows_for(selector: SimulatorSelector, data: Dataset) -> Dataset:
+    """Return the rows that a network is to read, or refuse them."""
+    scenario = selector.scenario
+    if len(data.columns) != scenario["columns"]:
+        raise InputError(
+            f"The network was trained on {scenario['columns']} columns, and there are "
+            f"{len(data.columns)}."
+        )
+    usable = usable_rows(data, complete=not scenario.get("missing"))
+    if usable.weights is not None:
+        raise InputError("A network that was trained on simulators takes no weighted rows.")
+    if usable.censored is not None and not scenario.get("censored"):
+        raise InputError("This network has seen no censored values. Train it with censored=.")
+    if scenario.get("ordered"):  # A row without values stays in its place, as a gap in time.
+        if usable.n < data.n and not scenario.get("missing"):
+            raise InputError(
+                "This network reads the order of the rows, so a row with a missing value cannot be "
+                "dropped. Train it with missing=."
             )
-            check_sample(selector, tables[-1])
-        except InputError as error:
-            raise InputError(f"Sample {at}: {error}") from None
-    sizes = np.array([table.n for table in tables])
-    order = np.argsort(sizes, kind="stable")
-    dimension = selector.scenario["columns"]
-    parts = []
-    for piece in padded_pieces(sizes[order], xp, dimension * (dimension - 1)):
-        own = order[piece]
-        values = np.full((len(own), dimension, sizes[own].max()), np.inf)
-        for padded, at in zip(values, own, strict=True):
-            padded[:, : sizes[at]] = tables[at].values.T
-        parts.append(selector.infer(rank(xp.asarray(values)), xp.asarray(sizes[own])))
-    evidence = np.concatenate([part.log_evidence for part in parts])[np.argsort(order)]
-    unlike = [what for part in parts for what in part.unlike]
-    return sizes, np.array([table.dropped for table in tables]), Inference(evidence, None, unlike)
+        flags = None if usable.censored is None else np.nan_to_num(data.censored).astype(np.int8)  # type: ignore[arg-type]
+        usable = in_time_order(replace(data, censored=flags, weights=None))
+    check_rows(usable.n, usable.dropped)
+    for at, name in enumerate(data.columns):
+        values = usable.values[:, at]
+        if len(np.unique(values[~np.isnan(values)])) < 2:
+            raise InputError(f'"{name}" is constant, so it has no copula. Leave it out.')
+        if usable.censored is not None and np.ptp(usable.censored[:, at]) > 1:
+            raise InputError(f'"{name}" is censored on both sides, and a network takes only one.')
+    return usable
+
+
+def column_order(selector: SimulatorSelector, data: Dataset) -> tuple[list[int], list[Note]]:
+    """Match the data's columns to the simulators' by name, and return any warning."""
+    names = selector.scenario.get("names")
+    in_order = list(range(len(data.columns)))
+    if not (names and data.labels):
+        return in_order, []
+    if sorted(names) == sorted(data.columns):
+        return [data.columns.index(name) for name in names], []
+    if any(
+        name in names and name != wanted for name, wanted in zip(data.columns, names, strict=True)
+    ):
+        raise InputError(
+            f"The network's columns are {', '.join(names[:30])}. Some of the data's have those "
+            "names in other places, and some have other names. Rename them to match."
+        )
+    return in_order, [note("columns taken in order", names=tuple(names[:30]))]
+
+
+def withholding(selector: SimulatorSelector, data: Dataset, unlike: str | None) -> str:
+    """Say why a network's answer cannot be trusted for these rows, or return no words."""
+    scenario = selector.scenario
+    low, high = scenario["n"]
+    if not low - max(2, 0.05 * low) <= data.n <= high + max(2, 0.05 * high):
+        return (
+            f"This network was trained on {low} to {high} rows, and there are {data.n:,}, so its "
+            "answer is withheld. Train it for this size, with n=."
+        )
+    shares = {
+        "missing": np.isnan(data.values).mean(),
+        "censored": sum(data.censored_counts) / data.values.size,
+    }
+    for name, share in shares.items():
+        if share > scenario.get(name, 0) + data.values.size**-0.5:
+            return (
+                f"{share:.0%} of the cells are {name}, and this network was trained on up to "
+                f"{scenario[name]:.0%}, so its answer is withheld. Train it with a larger {name}=."
+            )
+    if unlike is None:
+        return ""
+    remedy = "Widen the priors, or add a model that can produce such data."
+    if unlike == "serial dependence":
+        remedy += " If the rows have no order, pass ordered=False to the Simulator."
+    return (
+        f"The data are unlike the samples that this network was trained on, in their {unlike}, so "
+        f"its answer is withheld. {remedy}"
+    )
 
 
 def restored_learned(
@@ -233,8 +331,9 @@ def restored_learned(
 ) -> LearnedFit:
     """Load from a model file a fit that was made by a network trained on simulators."""
     scenario = record["scenario"]
-    models = SimulatedModel.all_of(scenario, ())
-    posteriors = arrays.get(record["posteriors"])
-    return LearnedFit(
-        columns, record["method"], scenario, models, np.array(record["scores"]), posteriors
+    outputs = arrays.get(record["posteriors"])
+    posteriors = Posteriors(
+        scenario, recorded_models(scenario, ()), outputs, record.get("not_learned", {})
     )
+    order = record.get("order", range(scenario["columns"]))
+    return LearnedFit(columns, record["method"], np.array(record["scores"]), posteriors, order)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
@@ -11,15 +12,13 @@ from copulanet.copulas.likelihood.coordinates import parameters_at, tau_at
 from copulanet.copulas.likelihood.fitting import at_bound, fit
 from copulanet.copulas.likelihood.profile import Profile
 from copulanet.copulas.model import Model
-from copulanet.core.arrays import namespace, to_host
+from copulanet.core.arrays import to_host
 from copulanet.core.notes import Note, note
-from copulanet.data.checks import heavily_tied
 from copulanet.models.batches import Samples
 from copulanet.models.options import Plan
-from copulanet.models.screening import CopulaScale
+from copulanet.models.screening import Census, CopulaScale
 from copulanet.simulation.concordance import kendall_tau, weighted_kendall_tau
 from copulanet.simulation.observations import Observations
-from copulanet.simulation.ranks import has_ties
 
 
 @dataclass(frozen=True)
@@ -62,26 +61,21 @@ def judge_many(samples: Samples, plan: Plan, keep_going: bool = False) -> Judgem
     tau, size = np.full((2, count), np.nan)
     choice = np.full(count, -1)
     tied = np.zeros((count, 2), dtype=bool)
-    padded = selector.reads_padding and samples.is_plain and not plan.scale.uniform
 
-    def judge(data: Observations) -> tuple[np.ndarray, ...]:
+    def judge(data: Observations, census: Census) -> tuple[Any, ...]:
         verdict = selector.judge(data, plan.models)
-        xp = namespace(data.ranks)
-        ties = xp.zeros((len(data), 2), dtype=bool)
-        sizes = data.sizes if padded else None
-        if has_ties(data.ranks, sizes):
-            heavy = heavily_tied(data.ranks, sizes).any(axis=1)
-            ties = xp.stack([xp.ones(len(data), dtype=bool), heavy], axis=1)
-        own_tau = xp.full(len(data), np.nan)
-        if keep_going and padded:
-            own_tau = kendall_tau(data.ranks, sizes)
+        ties = np.stack([census.distinct.min(axis=1) < census.n, census.is_heavily_tied], axis=1)
+        sample_tau: Any = np.nan
+        if keep_going and samples.is_plain:
+            is_mixed = data.lengths is not None or np.ptp(census.n) > 0
+            sample_tau = to_host(kendall_tau(data.ranks, data.sizes if is_mixed else None))
         elif keep_going:
-            own_tau = weighted_kendall_tau(data.ranks, data.weights)
-        shares = xp.zeros_like(verdict.scores) if verdict.weights is None else verdict.weights
-        found = verdict.choice, verdict.scores, shares, own_tau, data.size, ties
-        return tuple(map(to_host, found))
+            sample_tau = to_host(weighted_kendall_tau(data.ranks, data.weights))
+        shares = 0.0 if verdict.weights is None else to_host(verdict.weights)
+        effective = census.n if samples.is_plain else to_host(data.size)
+        return to_host(verdict.choice), to_host(verdict.scores), shares, sample_tau, effective, ties
 
-    for rows, found in samples.map(judge, plan.scale, keep_going, padded):
+    for rows, found in samples.map(judge, plan.scale, keep_going, selector):
         for whole, part in zip((choice, scores, weights, tau, size, tied), found, strict=True):
             whole[rows] = part
     sizes = sorted({int(samples.n.min()), int(samples.n.max())})
@@ -94,7 +88,7 @@ def judge_many(samples: Samples, plan: Plan, keep_going: bool = False) -> Judgem
 
 def fit_samples(samples: Samples, models: Sequence[Model], scale: CopulaScale) -> Fitted:
     whole: dict[str, np.ndarray] = {}
-    for rows, part in samples.map(lambda data: fit_batch(data, models), scale):
+    for rows, part in samples.map(lambda data, _: fit_batch(data, models), scale):
         for field in fields(part):
             column = getattr(part, field.name)
             if field.name not in whole:

@@ -1,15 +1,23 @@
 """Samples for which no copula can be chosen, and how the others reach the copula scale."""
 
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from copulanet.core.arrays import Array, namespace, to_host
+from copulanet.core.arrays import Array, namespace, on_gpu, to_host
 from copulanet.core.errors import InputError, unknown
+from copulanet.data.checks import is_large_tie
 from copulanet.data.dataset import Dataset, packed
+from copulanet.simulation.kernels import row_totals
 from copulanet.simulation.margins import kish_weights
 from copulanet.simulation.observations import TIES, Observations, observe, on_copula_scale
-from copulanet.simulation.ranks import distinct_counts, rank, rank_scale, row_counts
+from copulanet.simulation.ranks import (
+    has_ties,
+    rank,
+    rank_scale,
+    tie_sizes,
+)
 from copulanet.simulation.scenarios import MIN_ROWS
 
 _PERFECT = "are perfectly dependent: they rank in exactly the"
@@ -36,6 +44,41 @@ _CONSTANT = (
 )
 
 
+class Census(NamedTuple):
+    """What the ranks of each sample of a batch show at a glance, on the host."""
+
+    n: np.ndarray
+    is_in_same_order: np.ndarray
+    is_in_opposite_order: np.ndarray
+    distinct: np.ndarray
+    """(samples, 2): the number of different values in each column."""
+    is_heavily_tied: np.ndarray
+
+    @classmethod
+    def of(cls, ranks: Array, sizes: Array | None = None) -> "Census":
+        longest = ranks.shape[-1]
+        if not (on_gpu(namespace(ranks)) or has_ties(ranks, sizes)):
+            n = np.full(len(ranks), longest) if sizes is None else sizes
+            same, opposite = row_totals(_orders, sizes, longest, ranks) == n
+            return cls(n, same, opposite, np.stack([n, n], axis=1), np.zeros(len(n), dtype=bool))
+        totals = to_host(
+            row_totals(_orders_and_ties, sizes, longest, ranks, tie_sizes(ranks, sizes))
+        )
+        n, same, opposite = totals[:3]
+        distinct = totals[3:5].T.round()
+        is_heavy = (distinct <= n[:, None] / 2).any(axis=1) | (totals[5] > 0)
+        return cls(n.astype(int), same == n, opposite == n, distinct, is_heavy)
+
+
+def _orders(row: Array, n: Array, ranks: Array) -> tuple[Array, Array]:
+    return ranks[0] == ranks[1], ranks[0] + ranks[1] == rank_scale(n)
+
+
+def _orders_and_ties(row: Array, n: Array, ranks: Array, ties: Array) -> tuple[Any, ...]:
+    is_common = is_large_tie(namespace(ties[0]).maximum(*ties), n)
+    return ties[0] > 0, *_orders(row, n, ranks), 1 / ties[0], 1 / ties[1], is_common
+
+
 @dataclass(frozen=True)
 class CopulaScale:
     """How values become pseudo-observations, which are points or rectangles in the unit square."""
@@ -52,15 +95,17 @@ class CopulaScale:
     def ties_as_points(self) -> bool:
         return self.ties == "midrank" or self.uniform
 
-    def observe(self, batch: Array, ranks: Array, sizes: Array | None = None) -> Observations:
+    def observe(
+        self, batch: Array | None, ranks: Array, sizes: Array | None = None
+    ) -> Observations:
         """Put a batch on the copula scale.
 
         It is (samples, 2 or 5, n), as `packed` gives each sample.
 
-        Only plain values that are to be ranked may be padded, with `sizes`.
+        Only values that are to be ranked may have mixed `sizes`.
         """
         flags, weights = _extras(batch)
-        if self.uniform:
+        if self.uniform and batch is not None:
             return on_copula_scale(batch[:, :2], flags, weights)
         return observe(ranks, flags, weights, self.ties, sizes)
 
@@ -69,7 +114,7 @@ class CopulaScale:
         check_rows(pair.n, pair.dropped)
         batch = packed(pair)[None]
         ranks = pair.ranks[None]
-        if problems := self.screen(batch, ranks, pair.columns):
+        if problems := self.screen(batch, Census.of(ranks), pair.columns):
             raise InputError(problems[0])
         return self.observe(batch, ranks)
 
@@ -77,19 +122,18 @@ class CopulaScale:
         """Say why no copula can be chosen for one sample, given as a packed (2 or 5, n) array."""
         if sample.shape[1] < MIN_ROWS:
             return f"Only {sample.shape[1]} rows have both values."
-        return self.screen(sample[None], rank(sample[None, :2]), names)[0]
+        return self.screen(sample[None], Census.of(rank(sample[None, :2])), names)[0]
 
-    def screen(
-        self, batch: Array, ranks: Array, names: tuple[str, ...], sizes: Array | None = None
-    ) -> dict[int, str]:
-        """Say why no copula can be chosen, for each sample of a batch where none can."""
-        top = rank_scale(row_counts(ranks, sizes, 2))
-        counts = distinct_counts(ranks, sizes)
+    def screen(self, batch: Array | None, census: Census, names: tuple[str, ...]) -> dict[int, str]:
+        """Say why no copula can be chosen, for each sample of a batch where none can.
+
+        Plain values that are to be ranked need no `batch`, since their census says all.
+        """
+        counts = census.distinct
         flags, weights = _extras(batch)
-        is_opposite = (ranks[:, 0] == top - ranks[:, 1]) | (ranks[:, 0] >= top)  # or is padding
         of_pairs = {
-            f"{_PERFECT} same order, {_NO_FAMILY}": (ranks[:, 0] == ranks[:, 1]).all(axis=1),
-            f"{_PERFECT} opposite order, {_NO_FAMILY}": is_opposite.all(axis=1),
+            f"{_PERFECT} same order, {_NO_FAMILY}": census.is_in_same_order,
+            f"{_PERFECT} opposite order, {_NO_FAMILY}": census.is_in_opposite_order,
         }
         of_columns = {}
         if weights is not None:
@@ -97,7 +141,7 @@ class CopulaScale:
         if flags is not None:
             of_columns[_BOTH_SIDES] = (flags > 0).any(axis=-1) & (flags < 0).any(axis=-1)
             of_columns[_ALL_CENSORED] = (flags == 0).sum(axis=-1) < 3
-        if self.uniform:
+        if self.uniform and batch is not None:
             of_columns[_OFF_SCALE] = ((batch[:, :2] <= 0) | (batch[:, :2] >= 1)).any(axis=-1)
         if self.ties_as_points:
             of_columns[_TWO_VALUES] = counts == 2
@@ -105,12 +149,11 @@ class CopulaScale:
         causes = [(f'Columns "{names[0]}" and "{names[1]}"', cause) for cause in of_pairs]
         causes += [(f'Column "{name}"', cause) for cause in of_columns for name in names]
         found = [*(column[:, None] for column in of_pairs.values()), *of_columns.values()]
-        failures = to_host(namespace(ranks).concatenate(found, axis=1))
+        failures = np.concatenate(list(map(to_host, found)), axis=1)
         problems = {}
         for sample, at in np.argwhere(failures).tolist():
             subject, cause = causes[at]
-            n = ranks.shape[-1] if sizes is None else int(sizes[sample])
-            problems[sample] = f"{subject} {cause.format(n=n)}"
+            problems[sample] = f"{subject} {cause.format(n=census.n[sample])}"
         return problems
 
 
@@ -121,7 +164,7 @@ def check_rows(n: int, dropped: int) -> None:
         raise InputError(f"{found}{after}, and a copula needs at least {MIN_ROWS}.")
 
 
-def _extras(batch: Array) -> tuple[Array | None, Array | None]:
-    if batch.shape[1] == 2:
+def _extras(batch: Array | None) -> tuple[Array | None, Array | None]:
+    if batch is None or batch.shape[1] == 2:
         return None, None
     return batch[:, 2:4].astype(np.int8), batch[:, 4]

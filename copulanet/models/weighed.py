@@ -10,6 +10,9 @@ from copulanet.copulas.mixture import Mixture
 from copulanet.models.fit import Fit
 from copulanet.models.ranking import PLAUSIBLE_SHARE
 from copulanet.simulation.concordance import weighted_kendall_tau
+from copulanet.simulation.ranks import rank
+
+_MOST_PAIRS = 2000
 
 
 class WeighedFit(Fit):
@@ -53,13 +56,17 @@ class WeighedFit(Fit):
 
     @property
     def tau(self) -> float:
-        """The sample's Kendall's tau, or its mean over the pairs of columns."""
-        pairs = np.transpose(np.triu_indices(len(self.data.columns), 1))
-        return float(weighted_kendall_tau(self.data.ranks[pairs], None).mean())
+        """The sample's Kendall's tau, or its mean over up to 2,000 evenly chosen pairs."""
+        values = self.data.values.T
+        pairs = np.transpose(np.triu_indices(len(values), 1))
+        pairs = pairs[:: -(-len(pairs) // _MOST_PAIRS)]
+        is_present = ~np.isnan(values[pairs]).any(axis=1)
+        weights = None if is_present.all() else is_present * 1.0
+        return float(weighted_kendall_tau(rank(np.nan_to_num(values))[pairs], weights).mean())
 
     def choice(self) -> dict[str, Any]:
         """Return the fields of a `Selection` that describe the choice."""
-        label = self.plausible[0]
+        label = next(iter(self.plausible), "")
         return {
             "label": label,
             "probabilities": self.probabilities,

@@ -12,7 +12,7 @@ from copulanet.copulas.inference.averaging import log_share_within
 from copulanet.copulas.likelihood.profile import profile_likelihood
 from copulanet.copulas.model import Model
 from copulanet.copulas.registry import find_model
-from copulanet.core.arrays import namespace, softmax
+from copulanet.core.arrays import Namespace, softmax, to_host
 from copulanet.core.errors import InputError
 from copulanet.core.notes import Note, note
 from copulanet.networks.selector import Selector, Verdict
@@ -113,19 +113,23 @@ class WithPrior(Selector):
         self._chances = chances
         for name in ("name", "weight_name", "ties", "reads_intervals"):
             setattr(self, name, getattr(selector, name))
-        self.reads_padding = selector.reads_padding and prior.tau is None
+
+    def takes_mixed_sizes(self, xp: Namespace) -> bool:
+        return self._selector.takes_mixed_sizes(xp) and self._prior.tau is None
+
+    def size_class(self, n: int) -> Any:
+        return self._selector.size_class(n)
 
     def judge(self, data: Observations, models: Sequence[Model]) -> Verdict:
-        xp = namespace(data.lower)
         verdict = self._selector.judge(data, models)
         change = self.log_prior(models) - self._selector.log_prior(models)
-        scores = self._selector.log_weights(verdict) + xp.asarray(change)
+        scores = to_host(self._selector.log_weights(verdict)) + change
         profile = verdict.profile
         if self._prior.tau:
             profile = profile or profile_likelihood(data, models)
             for at, (model, curves) in enumerate(zip(models, profile.curves, strict=True)):
                 allowed = self._prior.allowed_tau(model)
-                scores[:, at] += log_share_within(model.family, curves, data.n, allowed)
+                scores[:, at] += to_host(log_share_within(model.family, curves, data.n, allowed))
         return Verdict(scores.argmax(axis=1), scores, softmax(scores), profile)
 
     def log_prior(self, models: Sequence[Model]) -> np.ndarray:

@@ -1,15 +1,16 @@
 """Selectors by the name of their method, or from a model file."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from copulanet.core.archive import Archive
-from copulanet.core.errors import InputError, require, unknown
+from copulanet.core.errors import InputError, unknown
 from copulanet.networks.cnn.selector import CnnSelector, shipped_cnn
 from copulanet.networks.criteria import criteria
 from copulanet.networks.image.selector import ImageOfSimulators, ImageSelector
-from copulanet.networks.learned.selector import LearnedSelector, Network, SimulatorSelector
+from copulanet.networks.learned import LearnedSelector, SimulatorSelector
+from copulanet.networks.network import Network
 from copulanet.networks.posterior.selector import PosteriorSelector, shipped_selector
 from copulanet.networks.selector import Selector
 
@@ -17,10 +18,6 @@ READY_METHODS = ("posterior", "cnn", *criteria())
 """Those that need no model file."""
 METHODS = (*READY_METHODS, "image", "combined", "finetuned")
 
-_NETWORKS: dict[str, Callable[[Archive], Selector]] = {
-    "posterior": PosteriorSelector,
-    "cnn": CnnSelector,
-}
 
 FilePath = str | os.PathLike[str]
 
@@ -49,7 +46,7 @@ def find_selector(
             "weights= is the path of an image model's encoder weights, and there is no model=. "
             "To weight the rows, use sample_weight=.",
         )
-    if not isinstance(model, str | os.PathLike | Selector | SimulatorSelector | Network | None):
+    if not isinstance(model, str | os.PathLike | Selector | Network | None):
         raise InputError(
             "model= is the path of a model file, or a selector. To name copulas, use families=."
         )
@@ -106,17 +103,12 @@ def load_selector(
             if "models" in file.metadata["scenario"]
             else selector
         )
-    if file.kind == "finetuned":
-        require("torchvision", "train")
-        from copulanet.networks.cnn.finetuned import FinetunedSelector
-
-        return FinetunedSelector(file, supplied)
-    if file.kind not in _NETWORKS:
+    if file.kind not in ("posterior", "cnn", "finetuned", "network"):
         raise InputError(
             f'"{path}" holds {file.kind}, not a model. Give a run\'s model.safetensors.'
         )
-    if supplied:
+    if supplied and file.kind in ("posterior", "cnn"):
         raise InputError(
             f'"{path}" needs no simulator or class of yours. Leave out what was supplied.'
         )
-    return _NETWORKS[file.kind](file)
+    return PosteriorSelector(file) if file.kind == "posterior" else CnnSelector(file, supplied)

@@ -9,16 +9,19 @@ import numpy as np
 
 from copulanet.copulas.likelihood.profile import Profile
 from copulanet.copulas.model import Model
-from copulanet.core.arrays import Array, namespace
+from copulanet.core.arrays import Array, Namespace, namespace
 from copulanet.core.notes import Note, note
 from copulanet.simulation.observations import Observations
+
+NOT_LEARNED = "was not learned"
+"""The words of a fault that concerns one parameter, and not the calibration."""
 
 
 @dataclass(frozen=True)
 class Verdict:
     """A selector's choice for each sample of a batch, with each model's score and weight.
 
-    The scores and the weights are (samples, models).
+    The scores and the weights are (samples, models), on the batch's device or on the host.
     """
 
     choice: Array
@@ -28,6 +31,10 @@ class Verdict:
     """Shares that sum to 1, where the selector has them."""
     profile: Profile | None = None
     """The candidates' likelihoods, if the selector worked them out: a fit can start there."""
+    posteriors: np.ndarray | None = None
+    """(samples, models, outputs): from a network that learnt them, for `Posterior.of`."""
+    unlike: Sequence[str | None] = ()
+    """For each sample, what makes it unlike a network's training samples, if anything does."""
 
 
 class Selector(ABC):
@@ -40,14 +47,24 @@ class Selector(ABC):
     """The one treatment of ties that a trained selector was made for."""
     reads_intervals: bool = True
     """False if it sees only mid-ranks, and so cannot take censoring or weights."""
-    reads_padding: bool = False
-    """Whether one batch may hold samples of different sizes."""
-    offered: tuple[Model, ...] | None = None
+    offered: tuple[Any, ...] | None = None
     """The models that a trained selector chooses among, unless it is told which."""
 
     @abstractmethod
     def judge(self, data: Observations, models: Sequence[Model]) -> Verdict:
         """Choose among `models` for each sample of a batch."""
+
+    def candidates(self, models: Sequence[Any]) -> Sequence[Any]:
+        """Return the models that its verdict is about, when it is asked about these."""
+        return models
+
+    def takes_mixed_sizes(self, xp: Namespace) -> bool:
+        """Say whether one batch may hold samples of different sizes, on this kind of device."""
+        return False
+
+    def size_class(self, n: int) -> Any:
+        """Return what the sizes of the samples in one mixed batch must have in common."""
+        return None
 
     def log_prior(self, models: Sequence[Model]) -> np.ndarray:
         """Return the log prior probabilities that the weights include, up to a constant."""
@@ -90,5 +107,6 @@ def outside_training(scenario: Mapping[str, Any], n: int, tau: float | None) -> 
 
 def calibration_notes(metadata: Mapping[str, Any]) -> list[Note]:
     """Return a warning for each fault that the diagnostics at the end of training found."""
-    faults = metadata.get("diagnostics", {}).get("faults", ())
+    diagnostics = metadata.get("diagnostics", {})
+    faults = [each for each in diagnostics.get("faults", ()) if NOT_LEARNED not in each]
     return [note("poorly calibrated", faults=tuple(faults))] if faults else []

@@ -105,11 +105,23 @@ def recovery_figure(values: Mapping[str, tuple[np.ndarray, np.ndarray]]) -> Figu
 
 
 def posterior_figure(draws: pd.DataFrame, model: str) -> Figure:
-    """Draw a histogram of each parameter's posterior."""
+    """Draw a histogram of each parameter's posterior, or of the first twelve."""
+    draws = draws.iloc[:, :12]
     figure, axes = _grid(draws.shape[1])
     for panel, (name, values) in zip(axes, draws.items(), strict=True):
         panel.hist(values, 40, density=True)
         panel.set(title=literal(f"{model}: {name}"), yticks=[])
+    return figure
+
+
+def predictive_figure(simulated: pd.DataFrame, observed: pd.Series) -> Figure:
+    """Draw a histogram of each statistic among the replicates, and mark the data's."""
+    figure, axes = _grid(simulated.shape[1])
+    for panel, (name, values) in zip(axes, simulated.items(), strict=True):
+        panel.hist(values, 30, label="simulated")
+        panel.axvline(observed[name], color="black", label="the data")
+        panel.set(title=str(name), yticks=[])
+    axes[0].legend()
     return figure
 
 

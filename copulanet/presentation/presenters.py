@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 import numpy as np
 import pandas as pd
 
+from copulanet.core.errors import InputError
 from copulanet.measures.dependence import summarise_dependence
 from copulanet.models.assembled import AssembledFit
 from copulanet.models.changing_pair import ChangingPairFit
@@ -191,9 +192,12 @@ class WeighedPresenter(Presenter[AnyWeighed]):
         table = pd.DataFrame(
             [(label, percent(p)) for label, p in shares], columns=["model", "probability"]
         )
+        if len(fit.probabilities) == 1:
+            said = f"The only model is {shares[0][0]}, which was fitted to {row_counts(fit.data)}."
+            return [Section("", [said, *self.findings()])]
         said = (
             f"From {row_counts(fit.data)}, the most probable model is {shares[0][0]}, with "
-            f"{percent(shares[0][1])}. {fit.omission}, so AIC and the tests of fit are left out."
+            f"{percent(shares[0][1])}. {fit.omission}, so AIC is left out."
         )
         return [Section("", [said, table, *self.findings()])]
 
@@ -209,32 +213,60 @@ class WeighedPresenter(Presenter[AnyWeighed]):
 
 
 class LearnedPresenter(WeighedPresenter[LearnedFit]):
+    def summary(self, in_full: bool) -> list[Section]:
+        if self.fit.refusal:
+            return [Section("", [self.fit.refusal], alert=True)]
+        return super().summary(in_full)
+
     def findings(self) -> list[Part]:
         if (table := self._parameters).empty:
             return []
+        is_learned = table.estimate.notna()
         keys = {name: list(table[name]) for name in ("model", "parameter")}
-        return [
-            "These are the posterior medians, with 90% intervals, if each model is right.",
-            with_range(table, keys),
-        ]
+        shown = with_range(table.fillna(0.0), keys)
+        shown.loc[~is_learned, ["estimate", "from", "to"]] = "not learned", "", ""
+        condition = "each model" if self.fit.models[1:] else "the model"
+        said = [f"These are the posterior medians, with 90% intervals, if {condition} is right."]
+        recorded = self.fit.posteriors.scenario["models"]
+        built_in = [each["name"] for each in recorded if "hash" not in each and each["priors"]]
+        if built_in and len(self.fit.data.columns) > 2:
+            said.append(f"In {listing(built_in)}, every pair of columns has the same tau.")
+        if not is_learned.all():
+            said.append(
+                "The ranks show nothing of a parameter that is not learned, as with a location or a "
+                "scale. Simulations draw it from its prior."
+            )
+        return [" ".join(said), shown]
 
     def record(self) -> dict[str, Any]:
-        return super().record() | {"posteriors": records(self._parameters)}
+        if self.fit.refusal:
+            raise InputError(self.fit.refusal)
+        record = super().record()
+        record["parameters"] = [
+            None if np.isnan(value) else value for value in record["parameters"]
+        ]
+        return record | {"posteriors": records(self._parameters)}
 
     def figure(self) -> "Figure":
         from copulanet.plots.evaluation import posterior_figure
 
         if (
-            self.fit.posteriors is None
-            or (draws := self.fit.posterior(self.fit.plausible[0], 4000, 0)).empty
+            self.fit.posteriors.outputs is None
+            or (
+                draws := self.fit.posterior(self.fit.choice()["label"], 4000, 0).dropna(axis=1)
+            ).empty
         ):
             return super().figure()
         return posterior_figure(draws, self.fit.plausible[0])
 
     def assumptions(self) -> list[str]:
         names = listing([model.name for model in self.fit.models])
+        of_order = [
+            "The simulators describe the order of the rows. The figures are for a period taken at "
+            "random, and the margins' own intervals take the rows to be independent."
+        ]
         return [
-            *super().assumptions(),
+            *(of_order if self.fit.is_ordered else super().assumptions()),
             f"The copula is taken to be one of {names}, with the priors of the training.",
         ]
 
@@ -242,7 +274,7 @@ class LearnedPresenter(WeighedPresenter[LearnedFit]):
     def _parameters(self) -> pd.DataFrame:
         rows = [
             (label, name, *draws.quantile([0.5, 0.05, 0.95]))
-            for label in (self.fit.plausible if self.fit.posteriors is not None else ())
+            for label in (self.fit.plausible if self.fit.posteriors.outputs is not None else ())
             for name, draws in self.fit.posterior(label, 4000, 0).items()
         ]
         return pd.DataFrame(rows, columns=["model", "parameter", "estimate", "lower", "upper"])

@@ -6,9 +6,12 @@ All take O(n log n) a sample, with no loop over samples.
 import numpy as np
 
 from copulanet.core.arrays import Array, blocks, fused, namespace, on_gpu
-from copulanet.simulation.ranks import rank_bounds, rank_scale
+from copulanet.simulation.kernels import launch
+from copulanet.simulation.ranks import padded, rank_bounds, rank_scale
 
 _FEW_PAIRS = 400_000
+_MOST_BY_PAIRS = 4096
+"""On a GPU, one block compares every pair of up to so many rows."""
 
 
 def strictly_below(ranks: Array) -> Array:
@@ -66,13 +69,17 @@ def kendall_tau(ranks: Array, sizes: Array | None = None) -> Array:
     n = ranks.shape[-1]
     if not on_gpu(xp) and sizes is None and ranks.size * n < _FEW_PAIRS:
         return _tau_by_pairs(ranks)
+    if on_gpu(xp) and n <= _MOST_BY_PAIRS:
+        launch("kendall", len(ranks), ranks, sizes, n, tau := xp.empty(len(ranks)))
+        return tau
     # Every place of padding is above every true row, and those pairs are left out.
-    padded = 0 if sizes is None else sizes * (n - sizes)
-    untied = rank_bounds(ranks)[0].sum(axis=-1, dtype=np.int64).T - padded
+    ranks = padded(ranks, sizes)
+    with_padding = 0 if sizes is None else sizes * (n - sizes)
+    untied = rank_bounds(ranks)[0].sum(axis=-1, dtype=np.int64).T - with_padding
     joint = ranks[:, 0].astype(np.int64) * rank_scale(n) + ranks[:, 1]
-    differ_in_either = rank_bounds(joint)[0].sum(axis=-1, dtype=np.int64) - padded
+    differ_in_either = rank_bounds(joint)[0].sum(axis=-1, dtype=np.int64) - with_padding
     differ_in_both = untied[0] + untied[1] - differ_in_either
-    surplus = 2 * (strictly_below(ranks).sum(axis=-1) - padded) - differ_in_both
+    surplus = 2 * (strictly_below(ranks).sum(axis=-1) - with_padding) - differ_in_both
     return surplus / xp.sqrt(xp.maximum(untied[0] * 1.0 * untied[1], 1.0))
 
 

@@ -7,9 +7,10 @@ from functools import cache
 
 import numpy as np
 
-from copulanet.core.arrays import Array, constant, fused, namespace, slices, special
+from copulanet.core.arrays import Array, constant, fused, namespace, on_gpu, slices, special
 from copulanet.core.errors import InputError, unknown
-from copulanet.simulation.ranks import row_counts, to_unit
+from copulanet.simulation.kernels import launch, macros, over_rows, row_totals
+from copulanet.simulation.ranks import padded, rank_scale, row_counts, tie_sizes
 
 R_PALETTE = (
     *("FFFFC8", "FFF4B7", "FBE49A", "F8D074", "F7BA3C", "F5A100"),
@@ -71,36 +72,67 @@ class Heatmap:
     ) -> tuple[Array, Array]:
         """Return the points on the picture's margins, and the (samples, 2, 1) bandwidths."""
         xp = namespace(ranks)
-        unit = to_unit(ranks, sizes)
-        is_row = unit < 1
-        points = xp.where(is_row, MARGINS[self.margin][0](xp.where(is_row, unit, 0.5)), _FAR)
-        return points, self.bandwidth_factor * _reference_sigma(points, row_counts(ranks, sizes, 3))
+        longest = ranks.shape[-1]
+        (points,) = over_rows(_on_margin(self.margin), sizes, longest, ranks)
+        totals = row_totals(_spreads, sizes, longest, points, ranks, tie_sizes(ranks, sizes))
+        n = longest if sizes is None else sizes[:, None]
+        by_column = totals.reshape(2, 3, -1).transpose(1, 2, 0)
+        return points, fused(_bandwidth, xp)(*by_column, n, self.bandwidth_factor)[..., None]
 
     def density(self, ranks: Array, sizes: Array | None = None) -> Array:
         """Return each sample's kernel density estimate on the grid, as (samples, x, y)."""
         xp = namespace(ranks)
-        n = row_counts(ranks, sizes, 3)
         points, sigma = self.points_and_bandwidths(ranks, sizes)
+        if on_gpu(xp):
+            density = xp.empty((len(ranks), self.grid, self.grid), np.float32)
+            given = points, sigma, sizes, ranks.shape[-1], self.reach
+            launch("density", len(ranks), *given, density, preamble=macros(CELLS=self.grid))
+            return density
+        n = row_counts(ranks, sizes, 3)
         axis = xp.linspace(-self.reach, self.reach, self.grid) / sigma
-        kernel = fused(_kernel, xp)
         total = 0.0
         for rows in slices(ranks.shape[-1], 2048):
-            kernels = kernel(axis[..., None], (points[..., rows] / sigma)[:, :, None])
+            kernels = _kernel(axis[..., None], (points[..., rows] / sigma)[:, :, None])
             total = total + kernels[:, 0] @ kernels[:, 1].swapaxes(1, 2)
         return total / (2 * math.pi * n * sigma[:, :1] * sigma[:, 1:])
 
     def colour(self, density: Array) -> Array:
         """Turn densities into (samples, pixels, pixels, 3) pictures, with x rightward and y up."""
+        return self._painted(density, palette(COLOURINGS[self.colouring][0])).astype(
+            np.uint8, copy=False
+        )
+
+    def _painted(self, density: Array, colours: np.ndarray) -> Array:
         xp = namespace(density)
-        colours, power = COLOURINGS[self.colouring]
+        power = COLOURINGS[self.colouring][1]
+        if on_gpu(xp):
+            pictures = xp.empty((len(density), self.pixels, self.pixels, 3), np.float32)
+            given = density, self.grid, self.pixels, constant(xp, colours), len(colours), power < 1
+            launch("colour", len(density), *given, pictures)
+            return pictures
         low, high = (end(axis=(1, 2), keepdims=True) for end in (density.min, density.max))
-        index = fused(_colour_index, xp)(density, low, high, power, colours)
-        cells = xp.take(constant(xp, palette(colours)), index.swapaxes(1, 2), axis=0)
-        cell_of_pixel = constant(xp, _cells_of_pixels(self.pixels, self.grid))
-        return xp.take(xp.take(cells, cell_of_pixel, axis=2), cell_of_pixel[::-1], axis=1)
+        share = ((density - low) / np.maximum(high - low, 1e-300)) ** power
+        index = np.minimum((share * len(colours)).astype(np.int64), len(colours) - 1)
+        cell_of_pixel = (2 * np.arange(self.pixels) + 1) * self.grid // (2 * self.pixels)
+        cells = colours.take(index.swapaxes(1, 2), axis=0)
+        return cells.take(cell_of_pixel, axis=2).take(cell_of_pixel[::-1], axis=1)
 
     def render(self, ranks: Array, sizes: Array | None = None) -> Array:
+        """Turn (samples, 2, n) doubled ranks into pictures of uint8."""
         return self.colour(self.density(ranks, sizes))
+
+    def for_encoder(
+        self, ranks: Array, sizes: Array | None, mean: tuple[float, ...], spread: tuple[float, ...]
+    ) -> Array:
+        """Return the pictures as an encoder takes them.
+
+        On a GPU they are painted in colours that are normalised already, which saves three passes
+        over the pixels. A subclass may draw in its own way, so its pictures are left as they are.
+        """
+        if type(self) is not Heatmap or not on_gpu(namespace(ranks)):
+            return self.render(padded(ranks, sizes), sizes).astype(np.uint8, copy=False)
+        colours = _normalised_palette(COLOURINGS[self.colouring][0], mean, spread)
+        return self._painted(self.density(ranks, sizes), colours)
 
 
 def _kernel(place: Array, point: Array) -> Array:
@@ -108,17 +140,6 @@ def _kernel(place: Array, point: Array) -> Array:
     distance = (place - point).astype(np.float32)
     # The floor keeps products of two kernels above the denormals, which are slow.
     return xp.exp(xp.maximum(np.float32(-0.5) * distance * distance, np.float32(-40.0)))
-
-
-def _colour_index(density: Array, low: Array, high: Array, power: float, colours: int) -> Array:
-    xp = namespace(density)
-    share = ((density - low) / xp.maximum(high - low, 1e-300)) ** power
-    return xp.minimum((share * colours).astype(np.int64), colours - 1)
-
-
-@cache
-def _cells_of_pixels(pixels: int, grid: int) -> np.ndarray:
-    return (2 * np.arange(pixels) + 1) * grid // (2 * pixels)
 
 
 @cache
@@ -130,17 +151,42 @@ def palette(colours: int) -> np.ndarray:
     return np.asarray(np.stack(blended, axis=1).round().astype(np.uint8))
 
 
-def _reference_sigma(points: Array, n: Array | int) -> Array:
-    """Return the kernel's standard deviation on each axis, by Venables and Ripley's rule (5.5)."""
-    xp = namespace(points)
-    is_row = points < _FAR
-    place = (n - 1) * xp.asarray([0.25, 0.75]) + xp.zeros((len(points), 2, 2))
-    ordered = xp.sort(points, axis=-1)
-    below = place.astype(np.int64)
-    under, over = (xp.take_along_axis(ordered, at, axis=-1) for at in (below, below + 1))
-    quartiles = under + (place - below) * (over - under)
-    centred = (points - (points * is_row).sum(axis=-1, keepdims=True) / n) * is_row
-    deviation = xp.sqrt((centred**2).sum(axis=-1, keepdims=True) / (n - 1))
-    robust = (quartiles[..., 1:] - quartiles[..., :1]) / 1.34
+@cache
+def _normalised_palette(
+    colours: int, mean: tuple[float, ...], spread: tuple[float, ...]
+) -> np.ndarray:
+    return np.asarray((palette(colours) - 255 * np.float32(mean)) / (255 * np.float32(spread)))
+
+
+@cache
+def _on_margin(margin: str) -> Callable[..., tuple[tuple[Array, ...]]]:
+    def points(row: Array, n: Array, ranks: Array) -> tuple[tuple[Array, ...]]:
+        where = namespace(ranks[0]).where
+        units = (where(row < n, column / rank_scale(n), 0.5) for column in ranks)
+        return (tuple(where(row < n, MARGINS[margin][0](unit), _FAR) for unit in units),)
+
+    return points
+
+
+def _spreads(row: Array, n: Array, points: Array, ranks: Array, ties: Array) -> list[Array]:
+    """Return each column's terms of its sum, its sum of squares and its quartile range."""
+    xp = namespace(points[0])
+    terms = []
+    for point, rank, tie in zip(points, ranks, ties, strict=True):
+        below = (rank - tie - 1) / 2
+        # A quantile is the mean of the sorted values over an interval of length 1.
+        low, high = (
+            xp.clip(below + tie - (n - 1) * level, 0, 1) - xp.clip(below - (n - 1) * level, 0, 1)
+            for level in (0.25, 0.75)
+        )
+        terms += [point, point * point, point * (high - low) / tie]
+    return terms
+
+
+def _bandwidth(total: Array, squares: Array, quartiles: Array, n: Array, factor: float) -> Array:
+    """Return the kernel's standard deviation, by Venables and Ripley's rule (5.5)."""
+    xp = namespace(total)
+    deviation = xp.sqrt(xp.maximum(squares - total * total / n, 0.0) / (n - 1))
     # A column that is mostly one value has no quartile range; R stops there, we use the deviation.
-    return 1.06 * xp.where(robust > 0, xp.minimum(deviation, robust), deviation) * n**-0.2
+    spread = xp.where(quartiles > 1e-12, xp.minimum(deviation, quartiles / 1.34), deviation)
+    return factor * 1.06 * spread * n**-0.2

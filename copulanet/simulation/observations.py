@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from copulanet.core.arrays import Array, holds, namespace, special
+from copulanet.core.arrays import Array, holds, namespace, on_gpu, special
+from copulanet.simulation.kernels import launch, macros
 from copulanet.simulation.margins import kish_weights, margin_intervals
 from copulanet.simulation.ranks import has_ties, rank, rank_scale, row_counts, tie_sizes, to_unit
 
@@ -40,6 +41,9 @@ class Observations:
     ties: str = "interval"
     ranked: bool = True
     """False for values that were on the copula scale already, and are taken as they are."""
+    lengths: Array | None = None
+    """(samples,): on a GPU, the rows that each sample has. Only kernels can read such a batch."""
+    effective_lengths: Array | None = None
 
     def __len__(self) -> int:
         return len(self.ranks)
@@ -65,6 +69,8 @@ class Observations:
     @property
     def size(self) -> Array:
         """Each sample's effective number of rows."""
+        if self.effective_lengths is not None:
+            return self.effective_lengths
         if self.weights is None:
             return namespace(self.ranks).full(len(self), float(self.n))
         return self.weights.sum(axis=-1)
@@ -72,9 +78,16 @@ class Observations:
     @property
     def sizes(self) -> Array:
         """Each sample's number of rows, without any padding."""
+        if self.lengths is not None:
+            return self.lengths
         if self.weights is None:
             return namespace(self.ranks).full(len(self), self.n)
         return (self.weights > 0).sum(axis=-1)
+
+    @property
+    def for_kernel(self) -> tuple[Any, ...]:
+        """The arguments by which a kernel takes the rectangles, their weights and their number."""
+        return self.lower, self.upper, self.top, self.weights, self.lengths, self.size, self.n
 
     @cached_property
     def centres(self) -> Array:
@@ -126,9 +139,20 @@ class Observations:
             return replace(self, ranks=rank(self.ranks))
         return observe(rank(self.ranks), self.censored, self.weights, self.ties)
 
+    def of_one_size(self, samples: Array, n: int) -> "Observations":
+        """Take some samples of n rows out of a batch of mixed sizes, as a batch that has one."""
+        ranks, censored, weights = (
+            None if part is None else part[samples][..., :n]
+            for part in (self.ranks, self.censored, self.weights)
+        )
+        assert ranks is not None
+        return observe(ranks, censored, weights, self.ties)
+
     def with_arrays(self, change: Any) -> "Observations":
         """Return the batch with a function applied to each of its arrays."""
-        names = ["ranks", "lower", "weights", "censored"] + ["upper"] * (not self.are_points)
+        names = ["ranks", "lower", "weights", "censored", "lengths", "effective_lengths"]
+        if not self.are_points:
+            names.append("upper")
         present = (name for name in names if getattr(self, name) is not None)
         changed = {name: change(getattr(self, name)) for name in present}
         return replace(self, **{"upper": changed["lower"], **changed})
@@ -162,6 +186,8 @@ def observe(
     Weights must be positive, and padding gets none.
     """
     xp = namespace(ranks)
+    if on_gpu(xp) and sizes is not None:
+        return _observe_by_kernel(ranks, censored, weights, ties, sizes)
     is_special = xp.zeros(len(ranks), dtype=bool)
     if censored is not None:
         is_special |= (censored != 0).any(axis=(1, 2))
@@ -174,7 +200,7 @@ def observe(
     if ties == "interval" and has_ties(ranks, sizes):
         sharing = tie_sizes(ranks)
         reach = sharing * (sharing > 1)
-        if ranks.shape[-1] >= _LONG:
+        if ranks.shape[-1] >= _LONG and ranks.shape[1] == 2:
             reach = xp.where(_is_narrow(ranks, reach, sizes), 0, reach)
         lower = ranks - reach
         upper = ranks + reach
@@ -185,12 +211,35 @@ def observe(
     lower, upper = (xp.where(is_row, to_unit(end, sizes), 0.5) for end in (lower, upper))
     shares = kish_weights(is_row[:, 0] * (1.0 if weights is None else weights))
     if censored is not None or weights is not None:
-        own = xp.flatnonzero(is_special)
-        flags = xp.zeros_like(ranks[own]) if censored is None else censored[own] * is_row[own]
-        ends = margin_intervals(ranks[own], flags, shares[own], as_points=ties == "midrank")
-        lower[own], upper[own] = (xp.where(is_row[own], end, sum(ends) / 2) for end in ends)
+        special_samples = xp.flatnonzero(is_special)
+        flags = (
+            xp.zeros_like(ranks[special_samples])
+            if censored is None
+            else censored[special_samples] * is_row[special_samples]
+        )
+        ends = margin_intervals(
+            ranks[special_samples], flags, shares[special_samples], as_points=ties == "midrank"
+        )
+        lower[special_samples], upper[special_samples] = (
+            xp.where(is_row[special_samples], end, sum(ends) / 2) for end in ends
+        )
     weights = None if weights is None and sizes is None else shares
     return Observations(ranks, *_fine(lower, upper), FINE, weights, censored, ties)
+
+
+def _observe_by_kernel(
+    ranks: Array, censored: Array | None, weights: Array | None, ties: str, sizes: Array
+) -> Observations:
+    xp = namespace(ranks)
+    samples, columns, longest = ranks.shape
+    lower, upper = xp.empty((2, *ranks.shape), np.int64)
+    shares = None if weights is None else xp.empty((samples, longest))
+    effective = xp.empty(samples)
+    given = ranks, censored, weights, sizes, columns, longest, ties == "midrank"
+    found = xp.empty((samples, columns, 3, longest + 1)), lower, upper, shares, effective
+    preamble = macros(LONG=_LONG, NARROW=_NARROW)
+    launch("intervals", samples * columns, *given, *found, preamble=preamble)
+    return Observations(ranks, lower, upper, FINE, shares, censored, ties, True, sizes, effective)
 
 
 def _is_narrow(ranks: Array, reach: Array, sizes: Array | None) -> Array:

@@ -1,9 +1,12 @@
 """The first step of Tsanakas and Zhu's Algorithm 3: make tau and the skewness positive."""
 
+import numpy as np
+
 from copulanet.copulas.registry import find_model
-from copulanet.core.arrays import Array, namespace
+from copulanet.core.arrays import Array, fused, namespace
 from copulanet.simulation.concordance import kendall_tau
-from copulanet.simulation.ranks import rank_scale, row_counts
+from copulanet.simulation.kernels import over_rows
+from copulanet.simulation.ranks import rank_scale
 from copulanet.simulation.statistics import skewness
 
 PAPER_NAMES = ("Gaussian", "t", "Frank", "Gumbel", "Joe", "Pareto")
@@ -11,17 +14,22 @@ PAPER_MODELS = tuple(find_model(name) for name in PAPER_NAMES)
 """The classes of an oriented sample: positively dependent, and symmetric or positively skewed."""
 
 
-def flip_each(values: Array, flips: Array, top: Array | int) -> Array:
-    """Reflect one or both columns of each sample, as its own entry in `flips` says.
+def flip_each(ranks: Array, flips: Array, sizes: Array | None = None) -> Array:
+    """Reflect one or both columns of each sample's ranks, as its own entry in `flips` says."""
+    return over_rows(_flipped, sizes, ranks.shape[-1], ranks, flips)[0]
 
-    The values are (samples, 2, n), and lie from 0 to `top`. Padding, which is at the top or above
-    it, stays there.
-    """
-    xp = namespace(values)
-    mirrored = (flips[:, None, None] & xp.arange(1, 3)[:, None]) > 0
-    return xp.where(mirrored & (values < top), top - values, values).astype(
-        values.dtype, copy=False
+
+def _flipped(row: Array, n: Array, ranks: Array, flip: Array) -> tuple[tuple[Array, ...]]:
+    xp = namespace(flip)
+    columns = (
+        xp.where((flip & bit > 0) & (row < n), rank_scale(n) - column, column).astype(np.int32)
+        for bit, column in zip((1, 2), ranks, strict=True)
     )
+    return (tuple(columns),)
+
+
+def _flips_to_positive(flips: Array, statistic: Array, remedy: int) -> Array:
+    return flips ^ remedy * (statistic < 0)
 
 
 def orient(
@@ -31,9 +39,7 @@ def orient(
 
     Return the new ranks, and the reflection that was applied to each sample.
     """
-    xp = namespace(ranks)
-    top = rank_scale(row_counts(ranks, sizes, 3))
-    flips = xp.where(kendall_tau(ranks, sizes) < 0, 2, 0)
-    leans_low = skewness(flip_each(ranks, flips, top), skewness_power, sizes) < 0
-    flips = flips ^ xp.where(leans_low, 3, 0)
-    return flip_each(ranks, flips, top), flips
+    to_positive = fused(_flips_to_positive, namespace(ranks))
+    flips = to_positive(0, kendall_tau(ranks, sizes), 2)
+    flips = to_positive(flips, skewness(flip_each(ranks, flips, sizes), skewness_power, sizes), 3)
+    return flip_each(ranks, flips, sizes), flips

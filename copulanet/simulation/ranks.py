@@ -4,7 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from copulanet.core.arrays import Array, holds, namespace
+from copulanet.core.arrays import Array, fused, holds, namespace, on_gpu
+from copulanet.simulation.kernels import launch, row_totals
+
+_MOST_IN_A_BLOCK = 2**17
+"""The kernel's time grows with the square of n, so longer columns go to the device's own sort."""
 
 
 def rank_bounds(values: Array) -> tuple[Array, Array]:
@@ -30,22 +34,73 @@ def rank_bounds(values: Array) -> tuple[Array, Array]:
     return below.reshape(values.shape), through.reshape(values.shape)
 
 
-def rank(values: Array) -> Array:
+def rank(values: Array, sizes: Array | None = None) -> Array:
     """Return twice the average ranks, which are whole numbers even with ties.
+
+    With `sizes`, the values are (samples, columns, n), and only so many rows of each are ranked.
 
     >>> rank(np.array([3.5, 1.0, 3.5, 9.0])) / 2
     array([2.5, 1. , 2.5, 4. ])
     """
+    xp = namespace(values)
+    if _suits_kernel(values):
+        return _ranks_and_ties(values, sizes)[0]
+    if sizes is not None:
+        values = xp.where(xp.arange(values.shape[-1]) < sizes[:, None, None], values, np.inf)
     below, through = rank_bounds(values)
     return below + through + 1
 
 
-def tie_sizes(ranks: Array) -> Array:
+def rank_end_to_end(rows: Array, starts: Array, sizes: Array, longest: int) -> Array:
+    """Rank samples that lie one after another in (columns, rows) values, from their `starts`."""
+    xp = namespace(rows)
+    if on_gpu(xp) and longest <= _MOST_IN_A_BLOCK:
+        ranks, ties = xp.empty((2, len(sizes), len(rows), longest), np.int32)
+        layout = len(rows), longest, rows.shape[1]
+        launch("rank", len(sizes) * len(rows), rows, starts, sizes, *layout, ranks, ties)
+        return ranks
+    places = xp.minimum(starts[:, None] + xp.arange(longest), rows.shape[1] - 1)
+    return rank(rows.take(places, axis=1).swapaxes(0, 1), sizes)
+
+
+def _suits_kernel(values: Array) -> bool:
+    return on_gpu(namespace(values)) and values.size > 0 and values.shape[-1] <= _MOST_IN_A_BLOCK
+
+
+def _ranks_and_ties(values: Array, sizes: Array | None) -> tuple[Array, Array]:
+    longest = values.shape[-1]
+    columns = 1 if sizes is None else values.shape[1]
+    ranks, ties = namespace(values).empty((2, *values.shape), np.int32)
+    layout = columns, longest, longest
+    launch("rank", values.size // longest, values, None, sizes, *layout, ranks, ties)
+    return ranks, ties
+
+
+def padded(ranks: Array, sizes: Array | None) -> Array:
+    """Tie the rows past each sample's size above all its ranks, as they are on a CPU already.
+
+    Code that works on the whole rectangle needs this, since a kernel leaves those rows unset.
+    """
+    xp = namespace(ranks)
+    if sizes is None or not on_gpu(xp):
+        return ranks
+    longest = ranks.shape[-1]
+    return fused(_padded, xp)(ranks, xp.arange(longest), sizes[:, None, None], longest)
+
+
+def _padded(ranks: Array, row: Array, n: Array, longest: int) -> Array:
+    return namespace(ranks).where(row < n, ranks, n + longest + 1).astype(np.int32)
+
+
+def tie_sizes(ranks: Array, sizes: Array | None = None) -> Array:
     """Return, for each rank, the number of values that are tied at it.
 
     They are counted, which is faster than sorting.
     """
+    if _suits_kernel(ranks):
+        return _ranks_and_ties(ranks, sizes)[1]
     xp = namespace(ranks)
+    ranks = padded(ranks, sizes)
     n = ranks.shape[-1]
     columns = ranks.size // n
     places = (ranks.reshape(columns, n) // 2 + xp.arange(columns)[:, None] * (n + 1)).ravel()
@@ -72,16 +127,8 @@ def to_unit(ranks: Array, sizes: Array | None = None) -> Array:
     return ranks / rank_scale(row_counts(ranks, sizes, 3))
 
 
-def padded_ranks(values: Array, sizes: Array | None) -> Array:
-    """Rank each sample's first `sizes` values. The rest are padding, and tie at the top."""
-    if sizes is None:
-        return rank(values)
-    xp = namespace(values)
-    return rank(xp.where(xp.arange(values.shape[-1]) < sizes[:, None, None], values, np.inf))
-
-
 def has_ties(ranks: Array, sizes: Array | None = None) -> bool:
-    """Say whether any column of a batch repeats a value."""
+    """Say whether any column of a padded batch repeats a value."""
     longest = ranks.shape[-1]
     n = row_counts(ranks, sizes, 2)
     if longest > 100_000:
@@ -94,9 +141,17 @@ def has_ties(ranks: Array, sizes: Array | None = None) -> bool:
 
 def distinct_counts(ranks: Array, sizes: Array | None = None) -> Array:
     """Count the different values in each column, as (samples, 2)."""
-    ordered = namespace(ranks).sort(ranks, axis=-1)
+    xp = namespace(ranks)
+    if on_gpu(xp) and ranks.ndim == 3:
+        totals = row_totals(_shares_of_ties, sizes, ranks.shape[-1], tie_sizes(ranks, sizes))
+        return xp.rint(totals.T)
+    ordered = xp.sort(ranks, axis=-1)
     is_padded = row_counts(ranks, sizes, 2) < ranks.shape[-1]
     return 1 + (ordered[..., 1:] != ordered[..., :-1]).sum(axis=-1) - is_padded
+
+
+def _shares_of_ties(row: Array, n: Array, ties: Array) -> list[Array]:
+    return [1 / column for column in ties]
 
 
 def sort_points(ranks: Array) -> Array:

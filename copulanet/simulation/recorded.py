@@ -1,20 +1,78 @@
-"""The training design of the shipped selectors, which includes ties, censoring and weights."""
+"""The training designs of the shipped selectors, which include ties, censoring and weights."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from copulanet.core.arrays import Array, namespace
+from copulanet.core.arrays import Array, cases, namespace, special
 from copulanet.core.errors import InputError, unknown
-from copulanet.core.seeds import uniforms
-from copulanet.simulation.ranks import padded_ranks
+from copulanet.core.seeds import stream_start, uniform_at
 from copulanet.simulation.recording import COARSENINGS, censor
-from copulanet.simulation.scenarios import Batch, BroadScenario
+from copulanet.simulation.scenarios import Scenario
 
 KINDS = (*COARSENINGS, "censoring", "weights")
 _CENSORING_SHARE = 0.2
 _WEIGHTS_SHARE = 0.06
+
+
+@dataclass(frozen=True)
+class BroadScenario(Scenario):
+    """The wide training design of the selector that is used with `ties="midrank"`.
+
+    Most samples have the paper's tau and nu. A share `wide` has tau anywhere in `tau` and nu
+    log-uniform from 2 to 30. A share `tied` of the runs is rounded, or floored at a common value.
+    """
+
+    n: Any = (10, 2000)
+    tau: Any = (0.0, 0.95)
+    run_length: int = 500
+    wide: float = 0.25
+    tied: float = 0.15
+    _streams = (*Scenario._streams, "tied", "columns", "rounding")
+
+    def _size(self, chance: Array) -> Array:
+        # Large samples are dear and need little correction.
+        return self._log_uniform_between(chance, [25, 100, 270], [0, 0.1, 0.52, 0.988, 1])
+
+    def _log_uniform_between(self, chance: Array, knots: list[int], reached: Any) -> Array:
+        """Draw sizes that have the probabilities `reached` at the range's ends and the knots."""
+        xp = namespace(chance)
+        low, high = self.n
+        logarithms = np.log(np.clip([low, *knots, high + 1], low, high + 1))
+        sizes = xp.exp(xp.interp(chance, np.array(reached), logarithms))
+        return xp.clip(sizes.astype(np.int64), low, high)
+
+    def _dependence(self, of_tau: Array, of_nu: Array, of_width: Array) -> tuple[Array, Array]:
+        xp = namespace(of_tau)
+        is_wide = of_width < self.wide
+        tau, nu = super()._dependence(of_tau, of_nu, of_width)
+        usual = xp.clip(0.1 + 0.8 * of_tau, *self.tau)
+        return xp.where(is_wide, tau, usual), xp.where(is_wide, 2 * 15.0**of_nu, nu)
+
+    def _is_altered(self, ids: Array, *keys: Any) -> Array:
+        return uniform_at(stream_start(ids // self.run_length, keys[0]), 0) < self.tied
+
+    def _altered(self, u: Array, v: Array, *design: Any) -> tuple[Any, ...]:
+        _, _, ids, _, of_columns, of_rounding = design
+        xp = namespace(u)
+        *shared, alike = _numbers(ids, of_rounding, 3)
+        chances = _numbers(ids, of_columns, 10)
+        recorded = []
+        for column, unit in enumerate((u, v)):
+            kind, amount, side, shift, mass = chances[column::2]
+            # Half the samples treat both columns alike.
+            kind = xp.where(alike < 0.5, shared[0], kind)
+            levels = xp.floor(4 * 25.0 ** xp.where(alike < 0.5, shared[1], amount))
+            exponential = xp.where(side < 0.5, xp.log(unit), -xp.log(1 - unit))
+            margin = xp.where(kind < 0.6, special(xp).ndtri(unit), exponential) / 5
+            rounded = xp.floor(xp.where(kind < 0.35, unit * levels, margin * levels + shift))
+            floored = xp.where(
+                side < 0.5, xp.maximum(unit, 0.8 * mass), xp.minimum(unit, 1 - 0.8 * mass)
+            )
+            recorded.append(xp.where(kind < 0.75, rounded, xp.where(kind < 0.9, floored, unit)))
+        return tuple(recorded)
 
 
 @dataclass(frozen=True)
@@ -30,6 +88,7 @@ class RecordedScenario(BroadScenario):
     kind: str | None = None
     large: float | None = None
     """The share of the samples with more than 270 rows. By default it is 3%, mostly near 270."""
+    _streams = (*Scenario._streams, "tied", "columns", "limits")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -40,68 +99,57 @@ class RecordedScenario(BroadScenario):
         if self.large is not None and not (isinstance(self.large, float) and 0 < self.large < 1):
             raise InputError("scenario.large must be a share, between 0 and 1.")
 
-    def design(self) -> dict[str, Any]:
-        """Return the fields that identify the scenario. `large` is left out unless it is set.
-
-        That keeps the keys of released caches.
-        """
-        return {k: v for k, v in super().design().items() if k != "large" or v is not None}
-
-    def draw(self, seed: int, stream: str, ids: Array, n: int | np.ndarray) -> Batch:
-        values, truth = self._true_values(seed, stream, ids, n)
-        values, censored, weights = self._recorded(values, seed, stream, ids, truth.sizes)
-        return replace(
-            truth, ranks=padded_ranks(values, truth.sizes), censored=censored, weights=weights
-        )
-
-    def _recorded(
-        self, values: Array, seed: int, stream: str, ids: Array, sizes: Array | None
-    ) -> tuple[Array, Array | None, Array | None]:
-        """Return the values as they would be recorded, with their censoring flags and weights."""
-        xp = namespace(values)
-        n = values.shape[-1]
-        # A run is of one kind throughout, since censoring and weights leave the shared lattice.
-        run = uniforms(seed, f"{stream}/tied", ids // self.run_length, 2)
-        rows = xp.flatnonzero(run[:, 0] < self.tied)
-        if not len(rows):
-            return values, None, None
-        own = uniforms(seed, f"{stream}/columns", ids[rows], 7, 2, 1)
-        amount, style, way, left_alone, share, limit, alike = (own[:, at] for at in range(7))
-        is_censored = run[rows, 1, None, None] < _CENSORING_SHARE
-        is_weighted = run[rows, 1, None, None] > 1 - _WEIGHTS_SHARE
-        way = (xp.where(alike[:, :1] < 0.6, way[:, :1], way) * len(COARSENINGS)).astype(np.int64)
-        if self.kind is not None:
-            is_censored = xp.full(is_censored.shape, self.kind == "censoring")
-            is_weighted = xp.full(is_weighted.shape, self.kind == "weights")
-            way = xp.full(way.shape, KINDS.index(self.kind))
-        # One sample in three keeps one of its columns whole.
-        whole = xp.concatenate([left_alone[:, :1] < 1 / 6, left_alone[:, :1] > 5 / 6], axis=1)
-        stays_fine = (is_censored | is_weighted) & (left_alone[:, 1:] < 0.7)
-
-        chance = uniforms(
-            seed, f"{stream}/limits", ids[rows], 2, n, sizes=None if sizes is None else sizes[rows]
-        )
-        chance = xp.where(alike[:, 1:] < 0.5, chance[:, :1], chance)  # one follow-up for both
-        cut, flags = censor(values[rows], share, limit, chance)
-        unit = xp.where(is_censored & ~whole, cut, values[rows])
-        unit = xp.clip(unit, 1e-16, 1 - 1e-16)
-        for index, coarsen in enumerate(COARSENINGS.values()):
-            columns = xp.nonzero(((way == index) & ~whole & ~stays_fine)[..., 0])
-            unit[columns] = coarsen(unit[columns], amount[columns], style[columns])
-        values[rows] = unit
-
-        censored = xp.zeros(values.shape, dtype=np.int8)
-        weights = xp.ones((len(ids), n))
-        censored[rows] = flags * (is_censored & ~whole)
-        weights[rows] = xp.where(is_weighted[:, 0], 0.01 ** (share[:, 0] * chance[:, 0]), 1.0)
-        return values, censored, weights
-
-    def _size(self, chance: np.ndarray) -> np.ndarray:
-        low, high = self.n
-        knots = np.log(np.clip([low, 25, 100, 270, 700, high + 1], low, high + 1))
+    def _size(self, chance: Array) -> Array:
         reached = np.array([0, 0.1, 0.53, 0.97, 0.993, 1])
         if self.large is not None:
             reached[:4] *= (1 - self.large) / reached[3]
             reached[4] = 1 - self.large / 2
-        sizes = np.exp(np.interp(chance, reached, knots))
-        return np.asarray(np.clip(sizes.astype(int), low, high))
+        return self._log_uniform_between(chance, [25, 100, 270, 700], reached)
+
+    def _unaltered(self, x: Array, y: Array, *_: Any) -> tuple[Any, ...]:
+        return x, y, np.int8(0), np.int8(0), 1.0
+
+    def _altered(self, u: Array, v: Array, *design: Any) -> tuple[Any, ...]:
+        """Return a point as it would be recorded, its two flags of censoring, and its weight."""
+        row, n, ids, of_run, of_columns, of_limits = design
+        xp = namespace(u)
+        # A run is of one kind throughout, since censoring and weights leave the shared lattice.
+        kind = _numbers(ids // self.run_length, of_run, 2)[1]
+        is_censored = kind < _CENSORING_SHARE
+        is_weighted = kind > 1 - _WEIGHTS_SHARE
+        if self.kind is not None:
+            is_censored = (kind > 0) & (self.kind == "censoring")
+            is_weighted = (kind > 0) & (self.kind == "weights")
+        chances = _numbers(ids, of_columns, 14)
+        amount, style, way, left_alone, share, limit, alike = zip(
+            chances[::2], chances[1::2], strict=True
+        )
+        # One sample in three keeps one of its columns whole.
+        is_whole = left_alone[0] < 1 / 6, left_alone[0] > 5 / 6
+        stays_fine = (is_censored | is_weighted) & (left_alone[1] < 0.7)
+        start = stream_start(ids, of_limits)
+        formulas = [partial(_coarsened, each) for each in (*COARSENINGS.values(), None, None)]
+        recorded = []
+        flags = []
+        for column, unit in enumerate((u, v)):
+            # Half the samples have one follow-up for both columns.
+            follow_up = uniform_at(start, row + n * xp.where(alike[1] < 0.5, 0, column))
+            cut, flag = censor(unit, share[column], limit[column], follow_up)
+            is_cut = is_censored & ~is_whole[column]
+            unit = xp.clip(xp.where(is_cut, cut, unit), 1e-16, 1 - 1e-16)
+            index = xp.floor(xp.where(alike[0] < 0.6, way[0], way[column]) * len(COARSENINGS))
+            index = index if self.kind is None else KINDS.index(self.kind)
+            index = xp.where(is_whole[column] | stays_fine, len(COARSENINGS), index)
+            recorded += cases(index, formulas, unit, amount[column], style[column])
+            flags.append(flag * is_cut)
+        weight = xp.where(is_weighted, 0.01 ** (share[0] * uniform_at(start, row)), 1.0)
+        return *recorded, *flags, weight
+
+
+def _numbers(ids: Array, key: Any, count: int) -> list[Array]:
+    start = stream_start(ids, key)
+    return [uniform_at(start, place) for place in range(count)]
+
+
+def _coarsened(way: Any, unit: Array, amount: Array, style: Array) -> tuple[Array]:
+    return (way(unit, amount, style) if way else unit,)

@@ -1,7 +1,7 @@
 """How people write values down: with zeros, caps, counts, grades, rounding and censoring.
 
-Each way takes values on the copula scale, (samples, 2, n), and two uniform numbers for each column,
-(samples, 2, 1): `amount` says how coarse the record is, and `style` varies its pattern.
+Each way takes a column's values on the copula scale, and two uniform numbers for that column:
+`amount` says how coarse the record is, and `style` varies its pattern.
 """
 
 from collections.abc import Callable
@@ -57,7 +57,7 @@ def censor(unit: Array, amount: Array, style: Array, chance: Array) -> tuple[Arr
     """Censor up to 80% of the values from above. Return the recorded values and their flags.
 
     One column in three is censored at a fixed limit. The others are censored at random, with a
-    hazard proportional to their own, by the uniform numbers `chance`: (samples, 2, n).
+    hazard proportional to their own, by the uniform numbers `chance`, one for each value.
     """
     xp = namespace(unit)
     share = xp.maximum(0.8 * amount, 1e-3)

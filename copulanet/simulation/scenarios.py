@@ -3,28 +3,42 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from copulanet.copulas.families.family import TAU_MAX, TAU_MIN
+from copulanet.copulas.model import Model, mirror
 from copulanet.copulas.registry import ALL_LABELS, MODELS, find_model, flip_table
-from copulanet.core.arrays import Array, Namespace, constant, namespace, special, to_host
+from copulanet.core.arrays import (
+    Array,
+    Namespace,
+    cases,
+    fused,
+    inside,
+    namespace,
+    on_gpu,
+    to_host,
+)
 from copulanet.core.errors import InputError
-from copulanet.core.seeds import uniforms
+from copulanet.core.seeds import stream_key, stream_start, uniform_at, uniforms
 from copulanet.core.supplied import fingerprint
+from copulanet.simulation.kernels import over_rows
 from copulanet.simulation.observations import Observations, observe
-from copulanet.simulation.orientation import PAPER_MODELS, flip_each, orient
-from copulanet.simulation.ranks import padded_ranks, rank_scale
+from copulanet.simulation.orientation import PAPER_MODELS, orient
+from copulanet.simulation.ranks import rank
 
 MIN_ROWS = 10
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
+_TRIES_ON_GPU = 16
+"""A GPU makes so many further tries at a rejected sample at once, to save launches and waits."""
 
 
 @dataclass(frozen=True)
 class Batch:
-    """A batch of simulated samples. If `sizes` is given they differ in size, and are padded."""
+    """A batch of simulated samples. If `sizes` is given they differ in size."""
 
     ids: Array
     ranks: Array
@@ -38,7 +52,9 @@ class Batch:
     parameters: Array | None = None
     """(samples, parameters): the true ones, with NaN where a model has fewer than others."""
     scores: Array | None = None
-    """For simulators: the normal score of each parameter under its prior."""
+    """For simulators: the normal score of each parameter under its prior, or NaN."""
+    failed: Array | None = None
+    """For simulators: whether a sample had NaN or infinity, and so must be left out."""
 
     def observed(self, ties: str = "interval") -> Observations:
         return observe(self.ranks, self.censored, self.weights, ties, self.sizes)
@@ -51,6 +67,22 @@ class SampleDesign(ABC):
     tau: Any
     run_length: int
     """Runs of this many consecutive ids share one n. The runs spread evenly over its range."""
+    dimension = 2
+    """The number of columns."""
+    is_ordered = False
+    is_slow = False
+    """Whether a sample costs so much that it should be kept, and learnt from more than once."""
+    stays_on_device = True
+    """Whether a GPU draws a batch with fixed shapes, and with no help from the host."""
+    has_censoring = False
+
+    def alters(self, seed: int, stream: str, ids: np.ndarray) -> np.ndarray:
+        """Say which samples are known to get ties, censoring or weights when they are recorded."""
+        return np.zeros(len(ids), dtype=bool)
+
+    def most_samples(self, stream: str) -> float:
+        """Return how many different samples a stream has."""
+        return np.inf
 
     @property
     def labels(self) -> Sequence[str]:
@@ -65,15 +97,26 @@ class SampleDesign(ABC):
     def model_prior(self) -> dict[str, float]:
         """Return the probability of each model that can be drawn."""
 
-    @abstractmethod
-    def draw(self, seed: int, stream: str, ids: Array, n: int | np.ndarray) -> Batch:
+    def draw(self, seed: int, stream: str, ids: Array, n: int | np.ndarray | None = None) -> Batch:
         """Simulate the samples with these ids, on the ids' device.
 
-        `n` is one size for them all, or a size for each.
+        `n` is one size for them all, or a size for each. By default each has the scenario's size
+        for its id. On a GPU every array then has a fixed shape, and nothing comes from the host.
         """
+        xp = namespace(ids)
+        if n is None:
+            sizes = self.sizes(seed, stream, ids)
+            return self._draw(seed, stream, ids, sizes, self.n[1] if on_gpu(xp) else sizes.max())
+        if isinstance(n, np.ndarray):
+            return self._draw(seed, stream, ids, xp.asarray(n), int(n.max()))
+        return self._draw(seed, stream, ids, None, n)
 
     @abstractmethod
-    def _size(self, chance: np.ndarray) -> np.ndarray:
+    def _draw(self, seed: int, stream: str, ids: Array, sizes: Array | None, longest: int) -> Batch:
+        """Simulate samples of at most `longest` rows. Without `sizes`, all have that many."""
+
+    @abstractmethod
+    def _size(self, chance: Array) -> Array:
         """Turn uniform numbers into sample sizes."""
 
     @property
@@ -81,8 +124,12 @@ class SampleDesign(ABC):
         """The description of the scenario that goes into the key of its cached samples."""
         return [type(self).__name__, self.design(), *fingerprint(self).values()]
 
-    def sizes(self, seed: int, stream: str, ids: np.ndarray) -> np.ndarray:
-        offset = uniforms(seed, f"{stream}/n", np.zeros(1, dtype=int))
+    def sizes(self, seed: int, stream: str, ids: Array) -> Array:
+        """Return the number of rows of each sample, on the ids' device."""
+        offset = uniforms(seed, f"{stream}/n", np.zeros(1, dtype=int)).item()
+        return fused(self._size_of_id, namespace(ids))(ids, offset)
+
+    def _size_of_id(self, ids: Array, offset: float) -> Array:
         return self._size((offset + ids // self.run_length * _GOLDEN_RATIO) % 1)
 
     def by_size(self, seed: int, stream: str, ids: np.ndarray) -> list[tuple[int, np.ndarray]]:
@@ -115,6 +162,8 @@ class Scenario(SampleDesign):
     run_length: int = 50
     prior: Sequence[float] | None = None
     """A weight for each of `families`. By default they are equally likely."""
+    _streams: ClassVar[tuple[str, ...]] = ("design", "points")
+    """The names of the streams of random numbers that a sample uses."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "n", checked_range("n", self.n, MIN_ROWS, 10**7, Integral))
@@ -148,71 +197,98 @@ class Scenario(SampleDesign):
         np.add.at(chances, turned, self._shares[:, None] / turned.shape[1])
         return {label: float(p) for label, p in zip(ALL_LABELS, chances, strict=True) if p}
 
-    def draw(self, seed: int, stream: str, ids: Array, n: int | np.ndarray) -> Batch:
-        """Simulate the samples with these ids, on the ids' device.
+    def _draw(self, seed: int, stream: str, ids: Array, sizes: Array | None, longest: int) -> Batch:
+        return self._draw_by_keys(self._keys(seed, stream), ids, sizes, longest)
 
-        `n` is one size, or each one's.
-        """
-        values, truth = self._true_values(seed, stream, ids, n)
-        return replace(
-            truth, ranks=padded_ranks(self._record(values, seed, stream, ids), truth.sizes)
-        )
+    def alters(self, seed: int, stream: str, ids: np.ndarray) -> np.ndarray:
+        return self._is_altered(ids, *self._keys(seed, stream)[2:])
 
-    def _true_values(
-        self, seed: int, stream: str, ids: Array, n: int | np.ndarray
-    ) -> tuple[Array, Batch]:
-        """Draw the samples on the copula scale, before any rounding, and record their models.
+    def _keys(self, seed: int, stream: str) -> list[Any]:
+        return [stream_key(seed, f"{stream}/{part}") for part in self._streams]
 
-        Return the (samples, 2, n) draws, and a batch that lacks only their ranks. The few numbers
-        that design a sample are worked out on the host, so a GPU never waits.
-        """
+    def _draw_by_keys(self, keys: Any, ids: Array, sizes: Array | None, longest: int) -> Batch:
+        """Design, draw and rank the samples, which takes a GPU one kernel for each."""
         xp = namespace(ids)
-        longest = int(np.max(n))
-        sizes = xp.asarray(n) if isinstance(n, np.ndarray) else None
-        chance = uniforms(seed, f"{stream}/design", to_host(ids), 5)
+        parameters = xp.empty((len(ids), 2))
+        family, flip, model, tau, *drawn = fused(self._truth, xp)(ids, keys[0])
+        parameters[:, 0], parameters[:, 1] = drawn
+        design = ids, family, flip, *drawn, *keys[1:]
+        values, *records = over_rows(self._row, sizes, longest, *design)
+        censored, weights = records or (None, None)
+        return Batch(ids, rank(values, sizes), model, tau, censored, weights, sizes, parameters)
+
+    def _truth(self, ids: Array, key: Any) -> tuple[Array, ...]:
+        """Return each sample's family, flip, model, tau and two parameters."""
+        xp = namespace(ids)
+        start = stream_start(ids, key)
+        chance = [uniform_at(start, place) for place in range(5)]
         bases = [find_model(label) for label in self.families]
-        which = (chance[:, 0] * len(bases)).astype(np.int64)
+        family = (chance[0] * len(bases)).astype(np.int64)
         if self.prior:
-            which = np.searchsorted(np.cumsum(self._shares)[:-1], chance[:, 0])
-        flips = (chance[:, 1] * (4 if self.rotate else 0)).astype(np.int64)
-        tau, nu = self._dependence(chance[:, 2:])
-        values = xp.empty((len(ids), 2, longest))
-        true = np.full((len(ids), 2), np.nan)
-        for index in np.unique(which).tolist():
-            own = np.flatnonzero(which == index)
-            base = bases[index]
-            parameters = base.family.at(np.maximum(tau[own, None], TAU_MIN), chance[own, 3:4])
-            if base.family.name == "t":
-                parameters = parameters[0], nu[own, None]
-            for at, column in enumerate(parameters):
-                true[own, at] = column[:, 0]
-            rows = xp.asarray(own)
-            shape = (base.family.seeds, longest)
-            lengths = None if sizes is None else sizes[rows]
-            seeds = uniforms(seed, f"{stream}/points", ids[rows], *shape, sizes=lengths)
-            drawn = base.sample(seeds.swapaxes(0, 1), *map(xp.asarray, parameters))
-            values[rows] = xp.stack(drawn, axis=1)
-        model = xp.asarray(flip_table(bases)[which, flips])
-        truth = Batch(ids, values, model, xp.asarray(tau), sizes=sizes, parameters=xp.asarray(true))
-        return flip_each(values, xp.asarray(flips), 1), truth
+            family = xp.searchsorted(np.cumsum(self._shares)[:-1], chance[0])
+        flip = (chance[1] * (4 if self.rotate else 0)).astype(np.int64)
+        tau, nu = self._dependence(*chance[2:])
+        formulas = [partial(_parameters, base) for base in bases]
+        parameters = cases(family, formulas, xp.maximum(tau, TAU_MIN), chance[3], nu)
+        return family, flip, xp.take(flip_table(bases), 4 * family + flip), tau, *parameters
+
+    def _row(self, row: Array, n: Array, ids: Array, *design: Any) -> tuple[Any, ...]:
+        """Return the two values of one row as they would be recorded, and any flags and weight."""
+        xp = namespace(ids)
+        family, flip, first, second, key, *keys = design
+        is_altered = self._is_altered(ids, *keys)
+        formulas = [partial(_point, find_model(label)) for label in self.families]
+        x, y = cases(family, formulas, stream_start(ids, key), row, n, is_altered, first, second)
+        point = xp.where(flip & 1 > 0, 1 - x, x), xp.where(flip & 2 > 0, 1 - y, y)
+        found = cases(is_altered, [self._unaltered, self._altered], *point, row, n, ids, *keys)
+        return (found[:2], found[2:4], found[4]) if found[2:] else (found,)
 
     @property
     def _shares(self) -> np.ndarray:
         weights = np.array(self.prior or [1.0] * len(self.families))
         return weights / weights.sum()
 
-    def _size(self, chance: np.ndarray) -> np.ndarray:
+    def _size(self, chance: Array) -> Array:
         low, high = self.n
-        return np.asarray(low + (chance * (high - low + 1)).astype(int))
+        return low + (chance * (high - low + 1)).astype(np.int64)
 
-    def _dependence(self, chance: Array) -> tuple[Array, Array]:
+    def _dependence(self, of_tau: Array, of_nu: Array, of_width: Array) -> tuple[Array, Array]:
         """Draw each sample's tau and degrees of freedom, from three uniform numbers."""
         low, high = self.tau
-        return low + (high - low) * chance[:, 0], 3 + namespace(chance).floor(8 * chance[:, 1])
+        return low + (high - low) * of_tau, 3 + namespace(of_nu).floor(8 * of_nu)
 
-    def _record(self, values: Array, seed: int, stream: str, ids: Array) -> Array:
-        """Return the values as they would be recorded, after any rounding."""
-        return namespace(values).floor(values * self.levels) if self.levels else values
+    def _is_altered(self, ids: Array, *keys: Any) -> Array:
+        """Say whether a sample's values are altered when they are recorded, as by rounding."""
+        return (ids >= 0) & bool(self.levels)
+
+    def _unaltered(self, x: Array, y: Array, *_: Any) -> tuple[Any, ...]:
+        return x, y
+
+    def _altered(self, u: Array, v: Array, *_: Any) -> tuple[Any, ...]:
+        """Return the record of a point on the copula scale."""
+        return tuple(namespace(u).floor(unit * (self.levels or 1)) for unit in (u, v))
+
+
+def _parameters(base: Model, tau: Array, shape: Array, nu: Array) -> tuple[Any, ...]:
+    """Return a family's parameters, with NaN for any of two that it lacks."""
+    parameters = base.family.at(tau, shape)
+    return (parameters[0], nu) if base.family.name == "t" else (*parameters, np.nan, np.nan)[:2]
+
+
+def _point(
+    base: Model, start: Array, row: Array, n: Array, is_altered: Array, *parameters: Array
+) -> tuple[Array, Array]:
+    """Draw one row from a model. Ranks need no copula scale, so only an altered sample gets it."""
+    family = base.family
+    parameters = parameters[: len(family.parameter_names)]
+    seeds = [uniform_at(start, line * n + row) for line in range(family.seeds)]
+
+    def as_units(x: Array, y: Array, *parameters: Array) -> tuple[Array, ...]:
+        return tuple(inside(family.to_unit(drawn, *parameters)) for drawn in (x, y))
+
+    drawn = family.draw(seeds, *parameters)
+    x, y = cases(is_altered, [lambda x, y, *_: (x, y), as_units], *drawn, *parameters)
+    return mirror(x, y, base.flip)
 
 
 @dataclass(frozen=True)
@@ -225,85 +301,35 @@ class OrientedScenario(Scenario):
 
     rotate: bool = False
     skewness_power: float = 3.0
+    stays_on_device = False
 
-    def draw(self, seed: int, stream: str, ids: Array, n: int | np.ndarray) -> Batch:
+    def _draw(self, seed: int, stream: str, ids: Array, sizes: Array | None, longest: int) -> Batch:
         xp = namespace(ids)
-        longest = int(np.max(n))
-        sizes = xp.asarray(n) if isinstance(n, np.ndarray) else None
-        after_flip = constant(xp, flip_table(MODELS))
-        ranks = xp.empty((len(ids), 2, longest), dtype=np.int32)
-        if sizes is not None:
-            ranks[:] = (sizes + longest + 1)[:, None, None]
-        model = xp.empty(len(ids), dtype=np.int64)
-        tau = xp.empty(len(ids))
-        parameters = xp.empty((len(ids), 2))
-        waiting = np.arange(len(ids))
-        attempt = 0
+        kept = np.zeros(len(ids), dtype=int)  # Each sample's first try that keeps its model.
+        first, is_right = self._attempt(seed, stream, ids, sizes, longest, kept)
+        waiting = np.flatnonzero(~is_right)
+        if not len(waiting):
+            return first
+        tries = np.arange(1, 1 + (_TRIES_ON_GPU if on_gpu(xp) else 1))
         while len(waiting):
-            rows = xp.asarray(waiting)
-            own = n[waiting] if isinstance(n, np.ndarray) else n
-            batch = super().draw(seed, f"{stream}/{attempt}", ids[rows], own)
-            oriented, flips = orient(batch.ranks, self.skewness_power, batch.sizes)
-            if batch.sizes is not None:  # the padding's rank is that of the whole batch
-                is_row = oriented < rank_scale(batch.sizes[:, None, None])
-                oriented = xp.where(is_row, oriented, ranks[rows, :, -1:])
-            ranks[rows, :, : oriented.shape[-1]] = oriented
-            model[rows] = batch.model
-            tau[rows] = batch.tau
-            parameters[rows] = batch.parameters
-            waiting = waiting[to_host(after_flip[batch.model, flips] != batch.model)]
-            attempt += 1
-        return Batch(ids, ranks, model, tau, sizes=sizes, parameters=parameters)
+            rows = xp.asarray(waiting.repeat(len(tries)))
+            samples = ids[rows], None if sizes is None else sizes[rows], longest
+            _, is_right = self._attempt(seed, stream, *samples, np.tile(tries, len(waiting)))
+            is_right = is_right.reshape(len(waiting), -1)
+            kept[waiting] = tries[is_right.argmax(axis=1)]
+            waiting = waiting[~is_right.any(axis=1)]
+            tries = tries + len(tries)
+        return self._attempt(seed, stream, ids, sizes, longest, kept)[0]
 
-
-@dataclass(frozen=True)
-class BroadScenario(Scenario):
-    """The wide training design of the selector that is used with `ties="midrank"`.
-
-    Most samples have the paper's tau and nu. A share `wide` has tau anywhere in `tau` and nu
-    log-uniform from 2 to 30. A share `tied` of the runs is rounded, or floored at a common value.
-    """
-
-    n: Any = (10, 2000)
-    tau: Any = (0.0, 0.95)
-    run_length: int = 500
-    wide: float = 0.25
-    tied: float = 0.15
-
-    def _size(self, chance: np.ndarray) -> np.ndarray:
-        # Log-uniform between knots. Large samples are dear and need little correction.
-        low, high = self.n
-        knots = np.log(np.clip([low, 25, 100, 270, high + 1], low, high + 1))
-        sizes = np.exp(np.interp(chance, [0, 0.1, 0.52, 0.988, 1], knots))
-        return np.asarray(np.clip(sizes.astype(int), low, high))
-
-    def _dependence(self, chance: Array) -> tuple[Array, Array]:
-        xp = namespace(chance)
-        wide = chance[:, 2] < self.wide
-        tau, nu = super()._dependence(chance)
-        usual = xp.clip(0.1 + 0.8 * chance[:, 0], *self.tau)
-        return xp.where(wide, tau, usual), xp.where(wide, 2 * 15.0 ** chance[:, 1], nu)
-
-    def _record(self, values: Array, seed: int, stream: str, ids: Array) -> Array:
-        xp = namespace(values)
-        rows = xp.flatnonzero(uniforms(seed, f"{stream}/tied", ids // self.run_length) < self.tied)
-        if not len(rows):
-            return values
-        unit = values[rows]
-        shared = uniforms(seed, f"{stream}/rounding", ids[rows], 3, 1, 1)
-        own = uniforms(seed, f"{stream}/columns", ids[rows], 5, 2, 1)
-        # Half the samples treat both columns alike.
-        chance = xp.where(shared[:, 2:] < 0.5, shared[:, :2], own[:, :2])
-        kind = chance[:, 0]
-        levels = xp.floor(4 * 25.0 ** chance[:, 1])
-        outward = xp.where(own[:, 2] < 0.5, unit, 1 - unit)
-        margin = xp.where(kind < 0.6, special(xp).ndtri(unit) / 5, -xp.log(outward) / 5)
-        margin = xp.where((kind >= 0.6) & (own[:, 2] < 0.5), -margin, margin)
-        rounded = xp.floor(xp.where(kind < 0.35, unit * levels, margin * levels + own[:, 3]))
-        mass = 0.8 * own[:, 4]
-        floored = xp.where(own[:, 2] < 0.5, xp.maximum(unit, mass), xp.minimum(unit, 1 - mass))
-        values[rows] = xp.where(kind < 0.75, rounded, xp.where(kind < 0.9, floored, unit))
-        return values
+    def _attempt(
+        self, seed: int, stream: str, ids: Array, sizes: Array | None, longest: int, tries: Array
+    ) -> tuple[Batch, np.ndarray]:
+        """Draw and orient each sample's numbered try, and say whether it kept its model."""
+        keys = np.array([self._keys(seed, f"{stream}/{at}") for at in range(tries.max() + 1)])
+        batch = self._draw_by_keys(namespace(ids).asarray(keys[tries].T), ids, sizes, longest)
+        oriented, flips = orient(batch.ranks, self.skewness_power, sizes)
+        model = to_host(batch.model)
+        return replace(batch, ranks=oriented), flip_table(MODELS)[model, to_host(flips)] == model
 
 
 def checked_range(name: str, value: Any, least: float, most: float, kind: type) -> tuple[Any, Any]:

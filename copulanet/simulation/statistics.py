@@ -1,56 +1,70 @@
 """The summary statistics of Tsanakas and Zhu, sections 2.1 and B.2."""
 
-import numpy as np
-
-from copulanet.core.arrays import Array, namespace
+from copulanet.core.arrays import Array, fused, namespace
 from copulanet.simulation.concordance import kendall_tau
-from copulanet.simulation.ranks import rank_scale, row_counts, to_unit
+from copulanet.simulation.kernels import row_totals
+from copulanet.simulation.ranks import rank_scale
 
 STATISTICS = ("tau", "skewness", "arachnitude", "below 5%", "below 25%", "above 75%", "above 95%")
+_UNIT = 2.0**-40
 
 
 def skewness(ranks: Array, power: float = 3.0, sizes: Array | None = None) -> Array:
     """Return the skewness, the mean of |u + v - 1|^power sign(u + v - 1) (Rosco and Joe 2013)."""
-    xp = namespace(ranks)
-    top = rank_scale(row_counts(ranks, sizes, 2))
-    excess = (ranks[:, 0] + ranks[:, 1] - top) * (ranks[:, 0] < top)
-    # Each side is summed in sorted order, so a symmetric sample gives exactly 0 in any row order.
-    sides = xp.sort(xp.maximum(xp.stack([excess, -excess]), 0), axis=-1)
-    above, below = ((sides / top) ** power).sum(axis=-1) / row_counts(ranks, sizes)
-    return above - below
+    longest = ranks.shape[-1]
+    total = row_totals(_signed_power, sizes, longest, ranks, float(power))[0]
+    return total / (longest if sizes is None else sizes)
+
+
+def _signed_power(row: Array, n: Array, ranks: Array, power: float) -> tuple[Array]:
+    xp = namespace(ranks[0])
+    excess = (ranks[0] + ranks[1] - rank_scale(n)) / rank_scale(n)
+    # Multiples of one unit add exactly, so a symmetric sample gives 0 in any order of its rows.
+    return (xp.sign(excess) * xp.rint(xp.abs(excess) ** power / _UNIT) * _UNIT,)
 
 
 def arachnitude(ranks: Array, sizes: Array | None = None) -> Array:
     """Return the correlation of (u - 1/2)^2 and (v - 1/2)^2 (Shaw, Smith and Spivak 2010)."""
-    xp = namespace(ranks)
-    n = row_counts(ranks, sizes, 3)
-    is_row = ranks < rank_scale(n)
-    squares = (ranks - (n + 1)).astype(np.float64) ** 2 * is_row
-    centred = (squares - squares.sum(axis=-1, keepdims=True) / n) * is_row
-    spread = xp.sqrt((centred**2).sum(axis=-1))
+    longest = ranks.shape[-1]
+    totals = row_totals(_squares, sizes, longest, ranks)
+    products = row_totals(_products_of_squares, sizes, longest, ranks, *totals)
+    return fused(_correlation, namespace(ranks))(*products)
+
+
+def _squares(row: Array, n: Array, ranks: Array) -> list[Array]:
+    return [(column - (n + 1.0)) ** 2 for column in ranks]
+
+
+def _products_of_squares(row: Array, n: Array, ranks: Array, *totals: Array) -> list[Array]:
+    x, y = (each - total / n for each, total in zip(_squares(row, n, ranks), totals, strict=True))
+    return [x * x, x * y, y * y]
+
+
+def _correlation(xx: Array, xy: Array, yy: Array) -> Array:
     # A balanced two-valued column has no spread here; its correlation counts as 0.
-    scale = xp.maximum(spread[:, 0] * spread[:, 1], 1e-300)
-    return (centred[:, 0] * centred[:, 1]).sum(axis=-1) / scale
+    return xy / namespace(xy).maximum(xx**0.5 * yy**0.5, 1e-300)
 
 
 def tail_frequencies(ranks: Array, sizes: Array | None = None) -> Array:
     """Return how often both variables are at most 0.05 and 0.25, and at least 0.75 and 0.95."""
-    unit = to_unit(ranks, sizes)
-    high = unit.max(axis=1)
-    low = unit.min(axis=1)
-    low = low * (low < 1)
-    corners = [high <= 0.05, high <= 0.25, low >= 0.75, low >= 0.95]
-    return namespace(ranks).stack(corners, axis=1).sum(axis=-1) / row_counts(ranks, sizes, 2)
+    longest = ranks.shape[-1]
+    return (row_totals(_in_tails, sizes, longest, ranks) / (longest if sizes is None else sizes)).T
+
+
+def _in_tails(row: Array, n: Array, ranks: Array) -> list[Array]:
+    xp = namespace(ranks[0])
+    high = xp.maximum(*ranks) / rank_scale(n)
+    low = xp.minimum(*ranks) / rank_scale(n)
+    return [high <= 0.05, high <= 0.25, low >= 0.75, low >= 0.95]
 
 
 def summary_statistics(
     ranks: Array, skewness_power: float = 3.0, sizes: Array | None = None
 ) -> Array:
     """Return the paper's seven statistics of each sample, in the order of STATISTICS."""
-    xp = namespace(ranks)
-    three = [
-        kendall_tau(ranks, sizes),
-        skewness(ranks, skewness_power, sizes),
-        arachnitude(ranks, sizes),
-    ]
-    return xp.concatenate([xp.stack(three, axis=1), tail_frequencies(ranks, sizes)], axis=1)
+    statistics = namespace(ranks).empty((len(ranks), len(STATISTICS)))
+    statistics[:, 0] = kendall_tau(ranks, sizes)
+    statistics[:, 1] = skewness(ranks, skewness_power, sizes)
+    statistics[:, 2] = arachnitude(ranks, sizes)
+    statistics[:, 3:] = tail_frequencies(ranks, sizes)
+    return statistics

@@ -14,7 +14,6 @@ from copulanet.copulas.model import Model
 from copulanet.copulas.registry import ALL_LABELS, are_default
 from copulanet.core.arrays import Array, Namespace, parallel_map, slices, softmax, to_host
 from copulanet.core.progress import progress
-from copulanet.networks.learned.selector import SimulatorSelector
 from copulanet.networks.selector import Selector
 from copulanet.simulation.scenarios import Batch, SampleDesign
 from copulanet.training.runtime.ranks import Rank
@@ -49,12 +48,12 @@ def map_batches(
 
 def trial_labels(scenario: SampleDesign, selectors: Iterable[Any] = ()) -> list[str]:
     """Return the names of the models that an evaluation can refer to, the built-in ones first."""
-    own = [m.name for each in selectors if isinstance(each, SimulatorSelector) for m in each.models]
-    return list(dict.fromkeys([*ALL_LABELS, *scenario.labels, *own]))
+    known = [model.label for selector in selectors for model in selector.candidates(())]
+    return list(dict.fromkeys([*ALL_LABELS, *scenario.labels, *known]))
 
 
 def trial(
-    selectors: Mapping[str, Selector | SimulatorSelector],
+    selectors: Mapping[str, Selector],
     models: Sequence[Model],
     scenario: SampleDesign,
     seed: int,
@@ -80,26 +79,24 @@ def trial(
         truth = true_places[to_host(batch.model)]
         n = batch.ranks.shape[-1]
         columns = {"n": n, "tau": to_host(batch.tau), "truth": truth}
-        data = batch.observed() if models else None
+        data = batch.observed()
         profile = None
         for name, selector in selectors.items():
-            if isinstance(selector, SimulatorSelector):
-                found = selector.infer(batch.ranks, xp.full(len(truth), n)).log_evidence
-                known = np.array([labels.index(model.name) for model in selector.models])
-                columns |= choices(name, found + np.log(selector.scenario["prior"]), known, truth)
-                continue
-            own = data if data and selector.reads_intervals else batch.observed("midrank")
-            verdict = selector.judge(own, models)
-            columns |= choices(name, selector.log_weights(verdict), places, truth)
-            columns[name] = places[to_host(verdict.choice)]
-            profile = verdict.profile if own is data and verdict.profile else profile
-        if data:
+            seen = data if selector.reads_intervals else batch.observed("midrank")
+            offered = selector.candidates(models)
+            verdict = selector.judge(seen, offered)
+            known = np.array([labels.index(model.label) for model in offered])
+            columns |= choices(name, selector.log_weights(verdict), known, truth)
+            columns[name] = known[to_host(verdict.choice)]
+            profile = verdict.profile if seen is data and verdict.profile else profile
+        if models:
             profile = profile or profile_likelihood(data, models)
             # The wider families take long to polish, which seldom changes a choice.
             loglik = (fit(data, models, profile) if are_default(models) else profile).loglik
             columns["aic"] = places[to_host(aic(loglik, models).argmin(axis=1))]
             columns |= choices("bic", -bic(loglik, models, data.size) / 2, places, truth)
-        return pd.DataFrame(columns, index=to_host(batch.ids))
+        results = pd.DataFrame(columns, index=to_host(batch.ids))
+        return results if batch.failed is None else results[~to_host(batch.failed)]
 
     part = slice(rank.index, None, rank.count)
     with rank.together():

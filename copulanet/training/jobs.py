@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import torch
 from torch.multiprocessing.spawn import ProcessRaisedException
 
 from copulanet.core.errors import InputError
@@ -36,6 +37,7 @@ def execute(
 
     `overridden` are the config keys that the user set. Each one that had no effect is reported.
     """
+    torch.manual_seed(run.seed)
     if not run.cluster.is_main:
         return job(run)
     with exit_on_sigterm(), run.tracker.job(run.config):

@@ -8,6 +8,7 @@ from typing import Any
 from pytorch_lightning.loggers import CSVLogger, WandbLogger
 
 from copulanet.core.errors import InputError, unknown
+from copulanet.networks.image.encoder import Encoder
 from copulanet.networks.registry import load_selector
 from copulanet.simulation.heatmaps import Heatmap
 from copulanet.simulation.simulated import SimulatorScenario
@@ -33,6 +34,13 @@ def train_on(
     """Run the task in a folder, or else a temporary one, and return its model on the main rank."""
     if folder is None and cluster.launched_outside:
         raise InputError("Ranks from torchrun or Slurm need a folder= that they all can see.")
+    if folder is not None:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f'folder= cannot be "{folder}": {error.strerror}. Name a folder.'
+            ) from error
     quieten()
     with tempfile.TemporaryDirectory() as temporary:
         folder = folder or Path(temporary)
@@ -51,12 +59,12 @@ def train_on(
         config = {"seed": seed, "samples": vars(samples), "selector": numbers}
         run = Run(
             seed=seed,
-            device=choose_device(device),
+            device=choose_device(device, cluster),
             cache=folder / "feature-cache",
             samples=samples,
             scenario=scenario,
             heatmap=Heatmap(),
-            encoder=_alexnet,
+            encoder=Encoder,
             selector=task,
             cluster=cluster,
             tracker=Tracker(folder, logger),
@@ -64,9 +72,3 @@ def train_on(
         )
         execute(run)
         return load_selector(run.tracker.model_path, supplied) if cluster.is_main else None
-
-
-def _alexnet() -> Any:
-    from copulanet.networks.image.encoder import Encoder
-
-    return Encoder()

@@ -13,6 +13,7 @@ static void *fibres[MOST_THREADS], *scheduler;
 static int current, alive, arrived, generation;
 static int warp_arrived[WARP], warp_generation[WARP];
 static u32 warp_alive[WARP], offered[MOST_THREADS];
+int backwards;
 static Kernel kernel;
 static char **arguments;
 
@@ -76,11 +77,13 @@ static void run_block_as_fibres(int threads) {
     warp_alive[thread / WARP] |= 1u << thread % WARP;
   }
   for (alive = threads; alive;)
-    for (current = 0; current < threads; current++)
+    for (int turn = 0; turn < threads; turn++) {
+      current = backwards ? threads - 1 - turn : turn;
       if (warp_alive[current / WARP] >> current % WARP & 1) {
         become(current);
         switch_stack(&scheduler, fibres[current]);
       }
+    }
 }
 
 static void run_block(int threads) {

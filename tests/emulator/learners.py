@@ -1,20 +1,13 @@
 """What a whole job needs beyond CuPy: cuML served by scikit-learn, and DLPack by views."""
 
-import sys
-from types import ModuleType
+from types import SimpleNamespace
 
 import numpy as np
 import torch
 from sklearn import decomposition, svm
 
+from tests.emulator.graphs import record
 from tests.emulator.libraries import on_device, view
-
-_USE_THE_DEVICE = ("runtime.run", "runtime.ranks", "tasks.image.extraction", "tasks.cnn.data")
-_HAND_OVER = (
-    "selectors.image.encoder",
-    "training.tasks.image.extraction",
-    "training.tasks.cnn.data",
-)
 
 
 def _estimator(host_class):
@@ -35,16 +28,32 @@ def _estimator(host_class):
 
 
 def serve(cupy, monkeypatch):
-    cuml = ModuleType("cuml")
-    cuml.PCA, cuml.SVC = _estimator(decomposition.PCA), _estimator(svm.SVC)
-    monkeypatch.setitem(sys.modules, "cuml", cuml)
+    cuml = SimpleNamespace(PCA=_estimator(decomposition.PCA), SVC=_estimator(svm.SVC))
 
     def as_tensor(array):
-        return torch.from_numpy(view(array).copy() if isinstance(array, cupy.ndarray) else array)
+        if not isinstance(array, cupy.ndarray):
+            return torch.from_numpy(array)
+        shared = np.asarray(
+            SimpleNamespace(__array_interface__=view(array).__array_interface__, owner=array)
+        )
+        return torch.from_numpy(shared)
 
-    monkeypatch.setattr(cupy, "from_dlpack", lambda tensor: on_device(tensor.numpy()))
-    monkeypatch.setattr("copulanet.training.paper.sharing._device_memory", lambda: 2**34)
-    for module in _HAND_OVER:
-        monkeypatch.setattr(f"copulanet.{module}.from_dlpack", as_tensor)
-    for module in _USE_THE_DEVICE:
-        monkeypatch.setattr(f"copulanet.training.{module}.namespace_of", lambda _: cupy)
+    def as_array(tensor):
+        memory = cupy.cuda.UnownedMemory(
+            tensor.data_ptr(), tensor.untyped_storage().nbytes(), tensor, 0
+        )
+        strides = [step * tensor.element_size() for step in tensor.stride()]
+        dtype = str(tensor.dtype).removeprefix("torch.")
+        return cupy.ndarray(tensor.shape, dtype, cupy.cuda.MemoryPointer(memory, 0), strides)
+
+    monkeypatch.setattr(cupy, "from_dlpack", as_array)
+    monkeypatch.setattr("copulanet.networks.tensors.from_dlpack", as_tensor)
+    replaced = {
+        "paper.estimators.load_cuml": lambda: cuml,
+        "paper.sharing._device_memory": lambda: 2**34,
+        "runtime.graphs.record": record,
+    }
+    for module in ("runtime.run", "runtime.ranks", "paper.extraction"):
+        replaced[f"{module}.namespace_of"] = lambda _: cupy
+    for name, value in replaced.items():
+        monkeypatch.setattr(f"copulanet.training.{name}", value)

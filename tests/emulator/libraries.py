@@ -7,7 +7,7 @@ from types import ModuleType, SimpleNamespace
 import numpy as np
 import scipy.sparse
 
-from tests.emulator.runtime import counts
+from tests.emulator.runtime import counts, tapes
 
 BLAS_TYPES = {0: "f4", 1: "f8", 2: "f2"}
 
@@ -15,6 +15,8 @@ BLAS_TYPES = {0: "f4", 1: "f8", 2: "f2"}
 def at(pointer, shape, dtype, steps=None):
     """The device's memory as a NumPy array. `steps` are strides, in elements."""
     dtype = np.dtype(dtype)
+    if not np.prod(shape):
+        return np.empty(shape, dtype)
     flat = np.frombuffer((ctypes.c_char * (1 << 40)).from_address(pointer), dtype)
     if steps is None:
         return flat[: int(np.prod(shape))].reshape(shape)
@@ -39,6 +41,8 @@ def on_device(values, order="C"):
 def counted(function):
     def call(*arguments, **keywords):
         counts["launches"] += 1
+        if tapes:
+            raise NotImplementedError("CuPy cannot call NVIDIA's libraries during a capture")
         return function(*arguments, **keywords)
 
     return call

@@ -4,17 +4,21 @@ import ctypes
 import hashlib
 import json
 import os
+import re
 import subprocess
 from collections import Counter
 from ctypes import c_int, c_size_t, c_void_p, py_object
+from functools import partial
 from pathlib import Path
 
 from tests.emulator.ptx import translate
 
 HERE = Path(__file__).parent
 ARCHITECTURE = "sm_80"
+ENTRY = r"\.entry (\w+)\(([^)]*)\)"
 SOURCES = b"".join(
-    (HERE / name).read_bytes() for name in ("grid.c", "prelude.h", "ptx.py", "instructions.py")
+    (HERE / name).read_bytes()
+    for name in ("grid.c", "prelude.h", "ptx.py", "instructions.py", "runtime.py")
 )
 CACHE = Path(os.environ.get("EMULATOR_CACHE", HERE.parents[1] / ".emulator_cache"))
 GCC = ["gcc", "-w", "-O1", "-march=native", "-ffp-contract=off", "-fwrapv", "-fno-strict-aliasing"]
@@ -24,6 +28,14 @@ counts = Counter()
 """Of "launches": kernels, and calls of the libraries; and of "waits": copies to the host."""
 machine_code = {}
 """For each module used, the first bytes of its code for ARCHITECTURE."""
+sources = {}
+"""For each module used, its source and its options."""
+launched = set()
+"""The keys of the modules whose kernels have been launched."""
+backwards = None
+"""Set its value to run a block's threads last to first, which shows a missing barrier."""
+tapes = []
+"""While a graph is recorded, the list of its launches."""
 _modules, _kernels, _kept = [None], [None], []  # handles count from 1
 
 
@@ -31,9 +43,9 @@ def build_library(source):
     """Compiled once for all runs, and safely beside another process."""
     path = CACHE / f"{hashlib.sha1(source.encode()).hexdigest()[:20]}.so"
     if not path.exists():
-        partial = f"{path}.{os.getpid()}"
-        subprocess.run([*GCC, "-o", partial, "-lm"], input=source.encode(), check=True)
-        os.rename(partial, path)
+        unfinished = f"{path}.{os.getpid()}"
+        subprocess.run([*GCC, "-o", unfinished, "-lm"], input=source.encode(), check=True)
+        os.rename(unfinished, path)
     return path
 
 
@@ -42,6 +54,8 @@ def replace_driver():
     os.environ.update(CUPY_ACCELERATORS="", CUPY_CACHE_DIR=str(CACHE))
     grid = ctypes.CDLL(str(build_library((HERE / "grid.c").read_text())), ctypes.RTLD_GLOBAL)
     grid.launch.argtypes = [c_void_p, *[c_int] * 7, c_void_p]
+    global backwards
+    backwards = c_int.in_dll(grid, "backwards")
     libc = ctypes.CDLL(None)
     libc.aligned_alloc.restype, libc.aligned_alloc.argtypes = c_void_p, [c_size_t, c_size_t]
     libc.free.argtypes = [c_void_p]
@@ -53,22 +67,37 @@ def replace_driver():
         return pointer
 
     def copy(target, source, size, direction):
+        if tapes and direction in (runtime.memcpyDeviceToHost, runtime.memcpyHostToDevice):
+            counts["copies in a graph"] += 1
+        elif tapes:
+            tapes[-1].append(lambda: ctypes.memmove(target, source, size))
         ctypes.memmove(target, source, size)
         counts["waits" if direction == runtime.memcpyDeviceToHost else "launches"] += 1
 
     def fill(target, value, size):
+        for tape in tapes:
+            tape.append(lambda: ctypes.memset(target, value, size))
         ctypes.memset(target, value, size)
         counts["launches"] += 1
 
     def find_kernel(module, name):
-        library, meets = _modules[module]
-        _kernels.append((ctypes.cast(getattr(library, f"K_{name}"), c_void_p), meets))
+        library, meets, key, sizes = _modules[module]
+        address = ctypes.cast(getattr(library, f"K_{name}"), c_void_p)
+        _kernels.append((address, meets, key, sizes[name]))
         return len(_kernels) - 1
 
     def launch(kernel, gx, gy, gz, bx, by, bz, shared, stream, arguments):
         assert gy < 65536 and gz < 65536 and bx * by * bz <= 1024, "a GPU would refuse this grid"
         counts["launches"] += 1
-        grid.launch(*_kernels[kernel], gx, gy, gz, bx, by, bz, arguments)
+        address, meets, key, sizes = _kernels[kernel]
+        launched.add(key)
+        grid.launch(address, meets, gx, gy, gz, bx, by, bz, arguments)
+        for tape in tapes:
+            places = (c_size_t * len(sizes)).from_address(arguments)
+            copies = list(map(ctypes.create_string_buffer, map(ctypes.string_at, places, sizes)))
+            kept = (c_size_t * len(sizes))(*map(ctypes.addressof, copies))
+            kept.copies = copies
+            tape.append(partial(grid.launch, address, meets, gx, gy, gz, bx, by, bz, kept))
 
     constants = {
         "getDevice": 0,
@@ -125,12 +154,14 @@ def replace_compiler():
         key = hashlib.sha1(f"{source}{expressions}".encode() + SOURCES).hexdigest()[:20]
         record = CACHE / f"{key}.json"
         if not record.exists():
-            partial = record.with_suffix(f".{os.getpid()}")
-            partial.write_text(json.dumps(_compile(source, options, expressions)))
-            partial.rename(record)
+            unfinished = record.with_suffix(f".{os.getpid()}")
+            unfinished.write_text(json.dumps(_compile(source, options, expressions)))
+            unfinished.rename(record)
         built = json.loads(record.read_text())
         machine_code[key] = built["machine_code"]
-        _modules.append((ctypes.CDLL(str(CACHE / built["library"])), built["meets"]))
+        sources[key] = source, options
+        library = ctypes.CDLL(str(CACHE / built["library"]))
+        _modules.append((library, built["meets"], key, built["sizes"]))
         module = function.Module()
         module.load(str(len(_modules) - 1).encode())
         module._set_mapping(dict(zip(expressions, built["names"], strict=True)))
@@ -154,6 +185,13 @@ def _compile(source, options, expressions):
     return {
         "library": build_library(translate(ptx)).name,
         "meets": any(word in ptx for word in ("bar.", "barrier.", "shfl.")),
+        "sizes": {name: _sizes(listed) for name, listed in re.findall(ENTRY, ptx)},
         "names": [nvrtc.getLoweredName(program, expression) for expression in expressions],
         "machine_code": nvrtc.getCUBIN(program)[:4].hex(),
     }
+
+
+def _sizes(parameters):
+    """The bytes of each of a kernel's parameters."""
+    found = re.findall(r"\.[a-z](\d+) .*?(?:\[(\d+)\])?,?$", parameters, re.M)
+    return [int(bits) // 8 * int(count or 1) for bits, count in found]

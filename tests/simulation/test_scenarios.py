@@ -8,7 +8,8 @@ from copulanet.core.seeds import uniforms
 from copulanet.simulation.concordance import kendall_tau
 from copulanet.simulation.orientation import PAPER_MODELS
 from copulanet.simulation.ranks import distinct_counts
-from copulanet.simulation.scenarios import BroadScenario, OrientedScenario, Scenario
+from copulanet.simulation.recorded import BroadScenario
+from copulanet.simulation.scenarios import OrientedScenario, Scenario
 from copulanet.simulation.statistics import skewness
 
 

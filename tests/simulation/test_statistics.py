@@ -6,7 +6,7 @@ from scipy import stats
 
 from copulanet.simulation.concordance import empirical_copula, kendall_tau, strictly_below
 from copulanet.simulation.orientation import flip_each, orient
-from copulanet.simulation.ranks import rank, rank_scale
+from copulanet.simulation.ranks import rank
 from copulanet.simulation.statistics import skewness, summary_statistics
 
 
@@ -47,4 +47,4 @@ def test_orientation_makes_tau_and_skewness_positive_and_can_be_undone():
     oriented, flips = orient(ranks)
     assert set(flips) == {0, 1, 2, 3}
     assert (kendall_tau(oriented) >= 0).all() and (skewness(oriented) >= 0).all()
-    np.testing.assert_array_equal(flip_each(oriented, flips, rank_scale(30)), ranks)
+    np.testing.assert_array_equal(flip_each(oriented, flips), ranks)

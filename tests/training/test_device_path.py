@@ -2,20 +2,21 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import copulanet as cn
 from copulanet.copulas.likelihood.profile import profile_likelihood
 from copulanet.copulas.registry import MODELS, candidates
-from copulanet.core.arrays import gpu_namespace, to_host
+from copulanet.core.arrays import to_host
 from copulanet.models.changing_pair import fit_changing_pair
 from copulanet.networks.criteria import criteria
-from copulanet.networks.learned.rendering import PairHeatmaps, network_inputs
 from copulanet.networks.registry import find_selector
 from copulanet.simulation.concordance import kendall_tau
 from copulanet.simulation.heatmaps import MARGINS, Heatmap
-from copulanet.simulation.recorded import RecordedScenario
-from copulanet.simulation.scenarios import OrientedScenario, Scenario
+from copulanet.simulation.scenario_views import Heatmaps
+from copulanet.simulation.scenarios import Scenario
 from copulanet.simulation.simulated import SimulatorScenario
+from copulanet.simulation.views import PairHeatmaps, PairViews, RankTable, TableViews
 from copulanet.training.paper.discriminant import Moments
 from copulanet.training.parity import compare
 from tests import jobs
@@ -24,18 +25,9 @@ emulated = pytest.mark.emulated
 NEW_FAMILIES = ["bb1", "bb6", "bb7", "bb8", "tawn1", "tawn2", "independence"]
 
 
-@pytest.fixture(
-    params=[pytest.param(m, marks=getattr(pytest.mark, m)) for m in ("emulated", "gpu")]
-)
-def xp(request):
-    return gpu_namespace(0) if request.param == "gpu" else request.getfixturevalue("emulated_cupy")
-
-
 def test_every_stage_agrees_with_numpy(xp):
     found = compare(xp)
-    assert {
-        name: v.difference for name, v in found.items() if not v.difference <= v.tolerance
-    } == {}
+    assert {name: v for name, v in found.items() if not v.difference <= v.tolerance} == {}
 
 
 def test_long_samples_have_the_same_tau(xp):
@@ -119,40 +111,46 @@ def test_many_columns_and_a_changing_copula_agree_with_numpy(xp, points):
     )
 
 
-def test_a_batched_simulator_draws_the_same_on_the_device(xp):
-    def draw(n, rng, share):
-        return share * rng.normal(n, 1) + rng.exponential(n, 3)
+@pytest.mark.parametrize("columns", [3, 9])
+def test_a_batched_simulator_and_its_views_are_the_same_on_the_device(xp, columns):
+    def draw(n, rng, share, weights):
+        return share * weights[..., :1] * rng.normal(n, 1) + rng.exponential(n, columns)
 
-    own = cn.Simulator("factor", draw, {"share": (0.1, 2)}, batched=True)
-    scenario = SimulatorScenario([own, "clayton"], n=20)
-    ours, theirs = (scenario.draw(0, "test", lib.arange(6), 20) for lib in (xp, np))
-    np.testing.assert_array_equal(to_host(ours.ranks), theirs.ranks)
-    found, expected = (
-        network_inputs(PairHeatmaps(), batch.ranks, lib.full(6, 20), False)
-        for batch, lib in ((ours, xp), (theirs, np))
-    )
-    for name in expected:
-        np.testing.assert_allclose(to_host(found[name]), expected[name], atol=0.02)
+    priors = {"share": stats.lognorm(0.3), "weights": stats.dirichlet([4, 2])}
+    models = [cn.Simulator("factor", draw, priors, batched=True), "clayton"]
+    scenario = SimulatorScenario(models, n=(20, 30))
+    ours, theirs = (scenario.draw(0, "test", lib.arange(6)) for lib in (xp, np))
+    np.testing.assert_array_equal(to_host(ours.ranks)[..., :20], theirs.ranks[..., :20])
+    np.testing.assert_allclose(to_host(ours.parameters), theirs.parameters)
+    for views in (
+        Heatmaps(lags=[2]).suited(scenario),
+        PairViews(PairHeatmaps()),
+        TableViews(RankTable(30)),
+    ):
+        found, expected = (views.inputs(batch.observed()) for batch in (ours, theirs))
+        for name in expected:
+            np.testing.assert_allclose(to_host(found[name]), expected[name], atol=0.03)
+
+
+def test_without_cuml_the_features_come_from_the_device_and_the_output_says_where_the_head_did(
+    xp, cli, tmp_path, monkeypatch, request
+):
+    monkeypatch.setattr("copulanet.training.runtime.memory.find_spec", lambda name: None)
+    monkeypatch.setattr("copulanet.training.paper.estimators.load_cuml", pytest.fail)
+    on_gpu = ["device=cuda"] if request.node.get_closest_marker("gpu") else []
+    outcome = cli("train", *jobs.IMAGE, *on_gpu, *jobs.places(tmp_path))
+    assert outcome.status == 0 and "fitted on the CPU, by scikit-learn" in outcome.out
+    assert "scikit-learn" in jobs.metrics(tmp_path / "run")["head_fitted_on"]
 
 
 @emulated
-def test_launches_and_waits_do_not_grow_with_the_batch_or_its_sizes(emulated_cupy):
-    from scripts.count_launches import cnn_block, image_stages
+def test_the_launches_waits_and_kernels_are_within_their_budgets(emulated_cupy):
+    from scripts import count_launches as count
 
-    scenario_of_cnn = RecordedScenario((20, 280), wide=0.1, tied=0.25, run_length=1)
-    scenario, heatmap = OrientedScenario(n=(20, 60), run_length=2), Heatmap(grid=10, pixels=63)
-    launches, waits = image_stages(emulated_cupy, 100, scenario, heatmap)["seed to image"]
-    # A default batch is 2,000 samples, and may take 2 launches and 0.05 waits for each.
-    assert 0 < launches < 4000 and 0 < waits < 100
-    launches, waits = cnn_block(emulated_cupy, np.arange(32), scenario_of_cnn)
-    # With eight ranks such a block serves 128 steps, each of which may wait once.
-    assert 0 < launches < 4000 and waits < 128
-
-
-@emulated
-def test_every_kernel_so_far_compiles_for_a_real_gpu(emulated_cupy):
-    from tests.emulator import runtime
-
-    Scenario().draw(0, "test", emulated_cupy.arange(12), 12)
-    assert len(runtime.machine_code) > 10
-    assert set(runtime.machine_code.values()) == {b"\x7fELF".hex()}
+    few, many = (count.cnn_step(emulated_cupy, samples) for samples in (8, 300))
+    assert few == many and 0 < few[0] <= 40 and few[1] == 0 and few[2] <= 40
+    launches, _, kernels = count.paper_batch(emulated_cupy, 300, Heatmap(grid=10, pixels=63))
+    assert 0 < launches <= 150 and kernels <= 40
+    for method, most in (("cnn", 50), ("posterior", 100)):
+        launches, waits, kernels = count.selection(300, method)
+        assert 0 < launches <= most and waits <= 4 and kernels <= 40

@@ -5,7 +5,6 @@ from argparse import Namespace
 from importlib import metadata
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,7 +21,15 @@ from copulanet.version import __version__
 
 _PACKAGES = (
     *("numpy", "scipy", "pandas", "torch", "torchvision", "pytorch-lightning", "hydra-core"),
-    *("timm", "wandb", "scikit-learn", "cupy-cuda13x", "cuml-cu13", "pyvinecopulib"),
+    *(
+        "timm",
+        "wandb",
+        "scikit-learn",
+        "cupy-cuda13x",
+        "cupy-cuda12x",
+        "cuml-cu13",
+        "pyvinecopulib",
+    ),
 )
 
 
@@ -31,7 +38,6 @@ def doctor(options: Namespace) -> int:
     versions = {"copulanet": __version__, "python": platform.python_version()}
     versions |= {name: _version(name) for name in _PACKAGES}
     times: list[tuple[str, ...]] = []
-    costs: list[Section] = []
     devices = [f"CPU: {cores()} cores."]
     weights = [f"Posterior selector: intact, sha256 {shipped_selector().checksum[:12]}."]
     data = Scenario(n=100).draw(0, "doctor", np.arange(20), 100).observed()
@@ -42,7 +48,6 @@ def doctor(options: Namespace) -> int:
 
         from copulanet.training.parity import compare
         from copulanet.training.runtime.devices import cuda_obstacle, namespace_of
-        from copulanet.training.tasks.cnn.data import AT_ONCE
 
         cached = Path(torch.hub.get_dir(), "checkpoints", "alexnet-owt-7be5be79.pth")
         state = "cached at" if cached.is_file() else "not cached; training downloads them to"
@@ -69,7 +74,7 @@ def doctor(options: Namespace) -> int:
                 )
                 for k, v in timed.items()
             ]
-            costs = [cost_section(torch.device("cuda", 0), AT_ONCE)]
+            devices += [f"{name} failed: {v.error}" for name, v in timed.items() if v.error]
     else:
         devices.append(
             'GPU: not checked. Training needs pip install ".[train]", and a GPU ".[cuda]".'
@@ -93,30 +98,8 @@ def doctor(options: Namespace) -> int:
             "please send us this whole page."
         )
         sections.append(Section("Speed", [table, about]))
-    print(as_text(sections + costs))
+    print(as_text(sections))
     return int(any(result != "ok" for *_, result in rows))
-
-
-def cost_section(device: Any, simulated: int) -> Section:
-    """Measure a training step on a torch device, for the manual's estimates of cost."""
-    from copulanet.training.costs import step_costs
-
-    learnt = min(simulated, 1024)
-    rows = [
-        (
-            f"{stage}, {count:,} samples",
-            own.launches,
-            own.waits,
-            own.size,
-            own.operations,
-            f"{own.seconds:.4f}",
-        )
-        for (stage, own), count in zip(
-            step_costs(device, simulated, learnt).items(), (simulated, learnt), strict=True
-        )
-    ]
-    columns = ["stage", "launches", "waits", "bytes", "operations", "seconds"]
-    return Section("The cost of training the CNN", [pd.DataFrame(rows, columns=columns)])
 
 
 def _version(package: str) -> str:

@@ -4,6 +4,7 @@ import gc
 import json
 import os
 import sys
+from argparse import ArgumentParser
 from collections.abc import Sequence
 from importlib.util import find_spec
 
@@ -22,13 +23,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         if arguments[:1] == ["evaluate"] and len(arguments) > 1 and arguments[1][:1] != "-":
-            job = ["job._target_=copulanet.training.diagnostics.evaluate"]
-            arguments = [
-                "train",
-                *arguments[2:],
-                *job,
-                f"+job.model={json.dumps(arguments[1], ensure_ascii=False)}",
-            ]
+            arguments = ["train", *_evaluation(arguments[1], arguments[2:])]
         if arguments[:1] == ["train"]:  # Hydra parses its own arguments
             for module in ("hydra", "torchvision", "pytorch_lightning", "sklearn"):
                 if not find_spec(module):  # importing them all would keep --help waiting
@@ -50,3 +45,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
+
+
+def _evaluation(model: str, arguments: list[str]) -> list[str]:
+    """Return the overrides of the job that scores a model, by default on its own scenario."""
+    parser = ArgumentParser("copulanet evaluate", add_help=False)
+    parser.add_argument("--supply", nargs="+", default=[])
+    options, overrides = parser.parse_known_args(arguments)
+    overrides += [word for word in options.supply if "=" in word]
+    paths = [word.replace(":", ".") for word in options.supply if "=" not in word]
+    parts = ",".join(f"{{_target_:hydra.utils.get_object,path:{path}}}" for path in paths)
+    keys = [word.partition("=")[0].lstrip("+") for word in overrides]
+    overrides += ["job._target_=copulanet.training.evaluate", f"+job.supply=[{parts}]"]
+    if not {"scenario", "experiment"} & set(keys):
+        changed = [key.removeprefix("scenario.") for key in keys if key.startswith("scenario.")]
+        overrides.append(f"+job.changed=[{','.join(changed)}]")
+    return [*overrides, f"+job.model={json.dumps(model, ensure_ascii=False)}"]

@@ -79,7 +79,7 @@ def _job(config: DictConfig) -> float | None:
         run = Run(
             **{name: _build(config, name) for name in parts},
             seed=config.seed,
-            device=choose_device(config.device),
+            device=choose_device(config.device, cluster),
             cache=Path(config.cache),
             cluster=cluster,
             tracker=Tracker(folder, _logger(config, folder, settings, is_main)),
@@ -154,8 +154,6 @@ def _build(config: Any, name: str, **extra: Any) -> Any:
 
 def _logger(config: DictConfig, folder: Path, settings: dict[str, Any], is_main: bool) -> Any:
     """Build the logger, which writes in the job's folder. The jobs of one sweep share a group."""
-    from copulanet.training.runtime.tracking import resumed_run
-
     hydra_config = HydraConfig.get()
     extra: dict[str, Any] = {"save_dir": str(folder)}
     if hydra_config.mode == RunMode.MULTIRUN and config.logger.get("group", "") is None:
@@ -163,8 +161,30 @@ def _logger(config: DictConfig, folder: Path, settings: dict[str, Any], is_main:
     if config.logger._target_.endswith("WandbLogger"):
         extra["tags"] = list(map(str, settings.get("tags") or ()))
         if is_main and not config.logger.get("id"):
-            extra["id"] = resumed_run(Path(config.cache), settings)
+            return _resumed_logger(config, settings, extra)
     return _build(config, "logger", **extra)
+
+
+def _resumed_logger(config: DictConfig, settings: dict[str, Any], extra: dict[str, Any]) -> Any:
+    """Open the W&B run that this job left unfinished, or a new one if that has been deleted."""
+    import wandb
+
+    from copulanet.training.runtime.tracking import resumed_run, run_record
+
+    record = run_record(Path(config.cache), settings)
+    is_resumed = record.exists()
+    logger = _build(config, "logger", **extra, id=resumed_run(Path(config.cache), settings))
+    try:
+        logger.experiment  # noqa: B018 (this opens the run)
+    except wandb.Error as error:
+        record.unlink()
+        if not is_resumed:
+            raise InputError(f"W&B cannot open a run: {error}") from error
+        logging.getLogger(__name__).warning(
+            "The W&B run cannot go on, so a new one starts: %s", error
+        )
+        return _resumed_logger(config, settings, extra)
+    return logger
 
 
 def _find_own_modules() -> None:

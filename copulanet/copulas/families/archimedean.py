@@ -79,7 +79,7 @@ class Archimedean(Family):
         small = step * fading_exp(middle + self._log_slope(middle, *parameters))
         return xp.where(step < _SMALL_STEP, small, -xp.exp(start) * xp.expm1(end - start))
 
-    def sample(self, seeds: Sequence[Array], *parameters: Any) -> tuple[Array, Array]:
+    def draw(self, seeds: Sequence[Array], *parameters: Any) -> tuple[Array, Array]:
         xp = namespace(seeds[0])
         (x, y) = self.log_generators(seeds, *parameters)
         return xp.exp(self.log_inverse(x, *parameters)), xp.exp(self.log_inverse(y, *parameters))

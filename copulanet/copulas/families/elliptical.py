@@ -50,14 +50,17 @@ class Elliptical(TauFamily):
             total += weight * self.radius_survival(squared, *shape)
         return total * (widest / (2 * np.pi))
 
-    def sample(self, seeds: Sequence[Array], rho: Array, *shape: Any) -> tuple[Array, Array]:
+    def draw(self, seeds: Sequence[Array], rho: Array, *shape: Any) -> tuple[Array, Array]:
         xp = namespace(seeds[0])
         # The tangent of half the angle gives its cosine and its sine, for the cost of one.
         tangent = xp.tan(np.pi * seeds[1])
         scale = xp.sqrt(self.squared_radius(seeds[0], *shape)) / (1 + tangent * tangent)
         x = scale * (1 - tangent) * (1 + tangent)
         y = rho * x + 2 * xp.sqrt((1 - rho) * (1 + rho)) * scale * tangent
-        return self.margin_cdf(x, *shape), self.margin_cdf(y, *shape)
+        return x, y
+
+    def to_unit(self, drawn: Array, rho: Array, *shape: Any) -> Array:
+        return self.margin_cdf(drawn, *shape)
 
     def tau(self, rho: Array, *shape: Any) -> Array:
         return 2 / np.pi * namespace(rho).arcsin(rho)

@@ -51,8 +51,6 @@ class Family(ABC):
     """Whether the likelihood can have narrow peaks along the shape, which a fit must search for."""
     seeds: int = 2
     """How many uniform numbers `sample` turns into one point."""
-    fuses: bool = True
-    """Whether `sample` is elementwise throughout, so that a GPU can run it as one kernel."""
     vinecopula_code: int
     vinecopula_bounds: Bounds
     """What VineCopula's `BiCop` accepts."""
@@ -160,7 +158,16 @@ class Family(ABC):
 
     def sample(self, seeds: Sequence[Array], /, *parameters: Any) -> tuple[Array, Array]:
         """Turn `self.seeds` arrays of independent uniforms into draws of (u, v)."""
+        x, y = self.draw(seeds, *parameters)
+        return self.to_unit(x, *parameters), self.to_unit(y, *parameters)
+
+    def draw(self, seeds: Sequence[Array], /, *parameters: Any) -> tuple[Array, Array]:
+        """Draw a pair on whichever increasing scale is cheapest, which is enough for its ranks."""
         return seeds[0], self.hinv(seeds[0], seeds[1], *parameters)
+
+    def to_unit(self, drawn: Array, /, *parameters: Any) -> Array:
+        """Convert one variable of `draw` to the copula scale."""
+        return drawn
 
     def _both_scores(self, u: Array, v: Array, parameters: Sequence[Array]) -> tuple[Array, Array]:
         own = self.score_parameters(parameters)

@@ -54,7 +54,7 @@ class Gumbel(TauFamily):
             growth = growth - (rise + (theta - 1) * growth - target) / (rise + x + theta - 1)
         return xp.exp(-x * xp.exp(log_expm1(theta * growth) / theta))
 
-    def sample(self, seeds: Sequence[Array], theta: Array) -> tuple[Array, Array]:
+    def draw(self, seeds: Sequence[Array], theta: Array) -> tuple[Array, Array]:
         """Draw from the copula by its Kendall distribution.
 
         -log C(U, V) is one exponential variable or, with probability 1 / theta, the sum of two.
@@ -62,7 +62,10 @@ class Gumbel(TauFamily):
         xp = namespace(seeds[0])
         log_level = xp.log(seeds[0] * xp.where(seeds[1] * theta < 1, seeds[2], 1.0))
         shares = seeds[3] ** (1 / theta), (1 - seeds[3]) ** (1 / theta)
-        return xp.exp(log_level * shares[0]), xp.exp(log_level * shares[1])
+        return log_level * shares[0], log_level * shares[1]
+
+    def to_unit(self, drawn: Array, theta: Array) -> Array:
+        return namespace(drawn).exp(drawn)
 
     def tau(self, theta: Array) -> Array:
         return 1 - 1 / theta

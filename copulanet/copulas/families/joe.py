@@ -66,13 +66,14 @@ class Joe(TauFamily):
             logit = logit - (share * shifted + (1 - share) * plain - target) / slope
         return -xp.expm1(-log1p_exp(-logit) / theta)
 
-    def sample(self, seeds: Sequence[Array], theta: Array) -> tuple[Array, Array]:
+    def draw(self, seeds: Sequence[Array], theta: Array) -> tuple[Array, Array]:
         """Draw by Marshall and Olkin's construction, u = 1 - (1 - e^(-E / frailty))^(1 / theta)."""
         xp = namespace(seeds[0])
         log_frailty = log_sibuya(seeds[0], 1 / theta)
-        log_rates = (xp.log(-xp.log(seed)) - log_frailty for seed in (seeds[1], seeds[2]))
-        u, v = (-xp.expm1(log_complement(log_rate) / theta) for log_rate in log_rates)
-        return u, v
+        return log_frailty - xp.log(-xp.log(seeds[1])), log_frailty - xp.log(-xp.log(seeds[2]))
+
+    def to_unit(self, drawn: Array, theta: Array) -> Array:
+        return -namespace(drawn).expm1(log_complement(-drawn) / theta)
 
     def tau(self, theta: Array) -> Array:
         """Return Kendall's tau, in closed form from the digamma function.

@@ -19,7 +19,6 @@ class Student(Elliptical):
     parameter_names = ("rho", "nu")
     bounds = ((0.0, math.sin(math.pi / 2 * TAU_MAX)), (2.0, 50.0))
     nests = ("gaussian",)
-    fuses = False
     vinecopula_code = 2
     vinecopula_bounds = ((0.0, 1.0), (2.0001, math.inf))
     vinecopulib_name = "student"

@@ -64,10 +64,11 @@ def _evaluate(surface: np.ndarray, place: Array, nu: Array) -> Array:
     xp = namespace(place)
     angle = xp.arccos(xp.clip(xp.log(nu / 2) * (2 / _LOG_NU_SPAN) - 1, -1.0, 1.0))
     coefficients = xp.cos(angle[..., None] * xp.arange(_NU_TERMS)) @ constant(xp, surface)
-    if place.size <= _FEW and not on_gpu(xp):  # the recurrence would cost a hundred small calls
+    if not on_gpu(xp) and place.size <= _FEW:  # the recurrence would cost a hundred small calls
         polynomials = _polynomials(2 * place - 1, surface.shape[1])
         return np.einsum("k...,...k->...", polynomials, coefficients)
-    return fused(_clenshaw, xp)(4 * place - 2, *xp.moveaxis(coefficients, -1, 0))
+    terms = [coefficients[..., at][()] for at in range(surface.shape[1])]
+    return fused(_clenshaw, xp)(4 * place - 2, *terms)
 
 
 def _polynomials(x: np.ndarray, count: int) -> np.ndarray:

@@ -109,7 +109,7 @@ class Tawn(Family):
         larger = xp.maximum(x, y)
         return -xp.exp(-larger) * xp.expm1(-_excess(larger, xp.minimum(x, y), own, other, theta))
 
-    def sample(self, seeds: Sequence[Array], psi: Array, theta: Array) -> tuple[Array, Array]:
+    def draw(self, seeds: Sequence[Array], psi: Array, theta: Array) -> tuple[Array, Array]:
         """Draw from the copula by Khoudraji's device.
 
         Each variable is the larger of a Gumbel draw and a uniform one, each raised to a power.

@@ -7,7 +7,6 @@ import numpy as np
 from copulanet.core.arrays import Array, at_least, constant, fused, namespace
 
 _STENCIL = np.arange(-2, 3)
-_TO_QUARTIC = np.linalg.inv(np.vander(_STENCIL, increasing=True)).T
 
 
 @cache
@@ -50,25 +49,23 @@ def summarise(curves: Array, weights: Array) -> tuple[Array, Array, Array]:
     centre = xp.clip(best, 2, points - 3)
     rows = xp.arange(len(curves))
     near = curves[rows[:, None], centre[:, None] + constant(xp, _STENCIL)]
-    offset, height = _quartic_peak(near, best - centre)
+    offset, height = fused(quartic_peak, xp)(best - centre, *near.T)
     # Terms below e^-50 add nothing, and exp is many times slower where it underflows.
     mass = xp.exp(at_least(curves - height[:, None], -50.0)) @ weights
     return (centre + offset) / (points - 1), height, height + xp.log(mass)
 
 
-def _quartic_peak(near: Array, start: Array) -> tuple[Array, Array]:
+def quartic_peak(start: Array, *near: Array) -> tuple[Array, Array]:
     """Return the place and height of the peak of a quartic through five values, near `start`.
 
     Places count steps from the middle value.
     """
-    xp = namespace(near)
-    return fused(_climb, xp)(start, *(near @ constant(xp, _TO_QUARTIC)).T)
-
-
-def _climb(
-    start: Array, c0: Array, c1: Array, c2: Array, c3: Array, c4: Array
-) -> tuple[Array, Array]:
     xp = namespace(start)
+    far_left, left, c0, right, far_right = near
+    c1 = (8 * (right - left) - (far_right - far_left)) / 12
+    c2 = (16 * (right + left - 2 * c0) - (far_right + far_left - 2 * c0)) / 24
+    c3 = (right - left) / 2 - c1
+    c4 = (right + left) / 2 - c0 - c2
     low = xp.maximum(start - 1.0, -2.0)
     high = xp.minimum(start + 1.0, 2.0)
     x = start * 1.0

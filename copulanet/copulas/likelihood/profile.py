@@ -4,15 +4,14 @@ Untied rows go through the spline table. Ties, censored rows, the outermost scor
 very strong dependence are evaluated exactly, on the lattice.
 """
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from copulanet.copulas.families.family import Family
-from copulanet.copulas.likelihood.coordinates import tau_density, tau_position
 from copulanet.copulas.likelihood.interpolation import (
     interpolation_matrix,
     quadrature_weights,
@@ -20,15 +19,32 @@ from copulanet.copulas.likelihood.interpolation import (
 )
 from copulanet.copulas.likelihood.lattice import Lattice, Lattices
 from copulanet.copulas.likelihood.nodes import parameter_grid, parts_of, shape_nodes, tau_nodes
+from copulanet.copulas.likelihood.peaks import (
+    CONTENDER,
+    Grids,
+    grid_points,
+    shape_points,
+    sharpen,
+    strength_weights,
+    summarise_by_kernel,
+    table_limits,
+)
 from copulanet.copulas.likelihood.splines import REACH
 from copulanet.copulas.likelihood.table import tabulated
 from copulanet.copulas.model import Model
-from copulanet.core.arrays import Array, blocks, constant, holds, namespace, short_buffers
+from copulanet.core.arrays import (
+    Array,
+    blocks,
+    constant,
+    holds,
+    namespace,
+    on_gpu,
+    short_buffers,
+    special,
+    to_host,
+)
+from copulanet.simulation.kernels import over_rows, row_totals
 from copulanet.simulation.observations import Observations
-
-_CONTENDER = 12.0
-"""A model whose log-likelihood is further than this below the best has no say in the result. The
-margin grows with n, as the table's error does."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +66,8 @@ class Profile:
     """Whether `fit` has made the maximum exact."""
 
     def subset(self, models: Sequence[int]) -> "Profile":
+        if list(models) == list(range(len(self.curves))):
+            return self
         columns = namespace(self.loglik).asarray(models)
         arrays = (array[:, columns] for array in (self.loglik, self.integrated, self.position))
         loglik, integrated, position = arrays
@@ -63,23 +81,63 @@ def profile_likelihood(
 
     With `exactly` the table is not used. With `search`, rugged families get finer nodes as well.
     """
-    xp = namespace(data.lower)
     nodes = tau_nodes(data.n)
     if exactly or search:
-        return _profile(_exact_curves(data, models, nodes, search), models, data.n)
+        return _profile(_exact_curves(data, models, nodes, search), models, nodes, data.n)
+    if data.lengths is not None:
+        return _profile_by_kernels(data, models, nodes)
+    return _profile_of_one_size(data, models, nodes)
+
+
+def _profile_by_kernels(
+    data: Observations, models: Sequence[Model], nodes: tuple[float, ...]
+) -> Profile:
+    """Profile a GPU's batch of mixed sizes. Samples with ties then go to the lattice, by size."""
+    xp = namespace(data.lower)
+    rows = data.lengths, data.n, data.lower, data.upper, data.top
+    (scores,) = over_rows(_scores_in_reach, *rows)
+    curves = _from_table(models, nodes, scores, data.weights, data.lengths)
+    grids = Grids(tuple(models), nodes, tuple(curve.shape[1] for curve in curves), data.n)
+    stacked = xp.concatenate(curves, axis=1)
+    sharpen(stacked, summarise_by_kernel(stacked, grids, data.lengths), grids, data)
+    summary = summarise_by_kernel(stacked, grids, data.lengths)
+    off_table, sizes = to_host(row_totals(_off_table, *rows))
+    for n in np.unique(sizes[off_table > 0]).tolist():
+        samples = xp.asarray(np.flatnonzero((sizes == n) & (off_table > 0)))
+        part = _profile_of_one_size(data.of_one_size(samples, int(n)), models, nodes)
+        stacked[samples] = xp.concatenate(part.curves, axis=1)
+        summary[samples] = summarise_by_kernel(stacked[samples], grids, data.sizes[samples])
+    curves = xp.split(stacked, np.cumsum(grids.shapes)[:-1].tolist(), axis=1)
+    return Profile(summary[..., 0], summary[..., 1], summary[..., 2:], curves)
+
+
+def _scores_in_reach(row: Array, n: Array, lower: Array, upper: Array, top: int) -> tuple[Any]:
+    xp = namespace(lower[0])
+    return (tuple(xp.clip(special(xp).ndtri(end / top), -REACH, REACH) for end in lower),)
+
+
+def _off_table(row: Array, n: Array, lower: Array, upper: Array, top: int) -> tuple[Array, Array]:
+    """Mark a row that is no point within the splines' reach, and count every row."""
+    xp = namespace(lower[0])
+    furthest = xp.maximum(*map(xp.abs, _scores_in_reach(row, n, lower, upper, top)[0]))
+    return (furthest >= REACH) | (lower[0] != upper[0]) | (lower[1] != upper[1]), row < n
+
+
+def _profile_of_one_size(
+    data: Observations, models: Sequence[Model], nodes: tuple[float, ...]
+) -> Profile:
+    xp = namespace(data.lower)
     curves = _curves(data, models, nodes)
-    found = _profile(curves, models, data.n)
-    limits = constant(xp, _limits(tuple(models)))
-    is_contender = (
-        found.loglik > found.loglik.max(axis=1, keepdims=True) - _CONTENDER - data.n / 500
-    )
+    found = _profile(curves, models, nodes, data.n)
+    limits = constant(xp, table_limits(tuple(models)))
+    is_contender = found.loglik > found.loglik.max(axis=1, keepdims=True) - CONTENDER - data.n / 500
     is_beyond = is_contender & (found.position[..., 0] > limits)
     if not holds(is_beyond):
         return found
     samples = xp.flatnonzero(is_beyond.any(axis=1))
     columns = xp.flatnonzero(is_beyond.any(axis=0)).tolist()
-    own = [models[at] for at in columns]
-    exact = _profile(_exact_curves(data[samples], own, nodes, False), own, data.n)
+    sharp = [models[at] for at in columns]
+    exact = _profile(_exact_curves(data[samples], sharp, nodes, False), sharp, nodes, data.n)
     used, place = xp.nonzero(is_beyond[samples][:, xp.asarray(columns)])
     for name in ("loglik", "integrated", "position"):
         getattr(found, name)[samples[used], xp.asarray(columns)[place]] = getattr(exact, name)[
@@ -92,14 +150,27 @@ def profile_likelihood(
     return found
 
 
-@cache
-def _limits(models: tuple[Model, ...]) -> np.ndarray:
-    return tau_position(np.array([model.family.tabulated_to for model in models]))
-
-
-def _profile(curves: Sequence[Array], models: Sequence[Model], n: int) -> Profile:
-    table = _summarise(curves, models, n)
+def _profile(
+    curves: Sequence[Array], models: Sequence[Model], nodes: tuple[float, ...], n: int
+) -> Profile:
+    xp = namespace(curves[0])
+    if on_gpu(xp):
+        grids = Grids(tuple(models), nodes, tuple(curve.shape[1] for curve in curves), n)
+        table = summarise_by_kernel(xp.concatenate(curves, axis=1), grids, None)
+    else:
+        table = _summarise(curves, models, nodes, n)
     return Profile(table[..., 0], table[..., 1], table[..., 2:], curves)
+
+
+def _from_table(models: Sequence[Model], nodes: tuple[float, ...], *rows: Any) -> list[Array]:
+    """Return each model's log-likelihood on its grid, from the `rows` that `tabulated` takes."""
+    tables = _with_ends(models, lambda families: tabulated(families, nodes, *rows))
+    return [
+        tables[model.family][model.flip]
+        if model.family.parameter_names
+        else namespace(rows[0]).zeros((len(rows[0]), 1, len(nodes)))
+        for model in models
+    ]
 
 
 def _curves(data: Observations, models: Sequence[Model], nodes: tuple[float, ...]) -> list[Array]:
@@ -117,13 +188,7 @@ def _curves(data: Observations, models: Sequence[Model], nodes: tuple[float, ...
             return _exact_curves(data, models, nodes, False)
         scores = xp.where(is_exact[:, None], 0.0, scores)
         weights = ~is_exact * (1.0 if weights is None else weights)
-    tables = _with_ends(models, partial(tabulated, nodes=nodes, scores=scores, weights=weights))
-    curves = [
-        tables[m.family][m.flip]
-        if m.family.parameter_names
-        else xp.zeros((len(data), 1, len(nodes)))
-        for m in models
-    ]
+    curves = _from_table(models, nodes, scores, weights)
     if is_exact is None or not most:
         return curves
     samples = xp.flatnonzero(is_exact.any(axis=1))
@@ -189,17 +254,18 @@ def _with_ends(
     }
 
 
-def _summarise(curves: Sequence[Array], models: Sequence[Model], n: int) -> Array:
+def _summarise(
+    curves: Sequence[Array], models: Sequence[Model], nodes: tuple[float, ...], n: int
+) -> Array:
     """Return each profile's maximum, its integral, and the maximum's two coordinates.
 
     The result is (samples, models, 4).
     """
     xp = namespace(curves[0])
     samples = len(curves[0])
-    # The likelihood narrows as 1 / sqrt(n); a step is at most two of its standard deviations.
-    points = 32 * math.ceil(max(1.5, math.sqrt(n) / 5))
-    fine = constant(xp, interpolation_matrix(tau_nodes(n), points, 8))
-    weights = constant(xp, _strength_weights(points))
+    points = grid_points(n)
+    fine = constant(xp, interpolation_matrix(nodes, points, 8))
+    weights = constant(xp, strength_weights(points))
     along = xp.concatenate(curves, axis=1).reshape(-1, len(fine))
     parts = [summarise(along[rows] @ fine, weights) for rows in blocks(xp, len(along), points // 4)]
     found = xp.stack([xp.concatenate(part) for part in zip(*parts, strict=True)]).reshape(
@@ -215,10 +281,12 @@ def _summarise(curves: Sequence[Array], models: Sequence[Model], n: int) -> Arra
             kinds.setdefault((curves[at].shape[1], model.family.rugged), []).append(at)
         elif not model.family.parameter_names:
             table[:, at] = 0.0
-    for (count, rugged), own in kinds.items():
-        nodes = found[:, :, xp.asarray(starts[own, None] + np.arange(count))].reshape(3, -1, count)
-        across = _across_shapes(nodes, *shape_nodes(count, rugged), max(points // 2, 4 * count))
-        table[:, xp.asarray(own)] = across.reshape(samples, len(own), 4)
+    for (count, rugged), alike in kinds.items():
+        peaks = found[:, :, xp.asarray(starts[alike, None] + np.arange(count))].reshape(
+            3, -1, count
+        )
+        across = _across_shapes(peaks, *shape_nodes(count, rugged), shape_points(points, count))
+        table[:, xp.asarray(alike)] = across.reshape(samples, len(alike), 4)
     return table
 
 
@@ -238,8 +306,3 @@ def _across_shapes(found: Array, nodes: tuple[float, ...], order: int, points: i
     nearness = xp.maximum(1 - xp.abs(xp.arange(points) - across[:, None] * (points - 1)), 0.0)
     where = xp.clip((ridge * nearness).sum(axis=-1), 0.0, 1.0)
     return xp.stack([height, mass, where, across], axis=-1)
-
-
-@cache
-def _strength_weights(points: int) -> np.ndarray:
-    return quadrature_weights(points) * tau_density(np.linspace(0, 1, points))

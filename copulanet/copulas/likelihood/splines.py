@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtr
 
-from copulanet.core.arrays import Array, constant, fused, namespace, special
+from copulanet.core.arrays import Array, constant, namespace, special
 
 REACH = 4.0
 """The splines cover the points whose normal scores are both within this distance of 0."""
@@ -39,7 +39,7 @@ class Coordinates(ABC):
         """
         xp = namespace(first)
         width = self.cells[1] + 3
-        positions = xp.stack(fused(self.positions, xp)(first, second)).reshape(2, -1)
+        positions = xp.stack(self.positions(first, second)).reshape(2, -1)
         cell = positions.astype(np.int64)
         along, across = _basis(positions - cell)
         if weights is not None:

@@ -19,15 +19,21 @@ from copulanet.core.arrays import (
     constant,
     inside,
     namespace,
+    on_gpu,
     one_blas_thread,
     short_buffers,
 )
+from copulanet.simulation.kernels import launch, macros, traced
 
 _building = threading.Lock()
 
 
 def tabulated(
-    families: Sequence[Family], nodes: tuple[float, ...], scores: Array, weights: Array | None
+    families: Sequence[Family],
+    nodes: tuple[float, ...],
+    scores: Array,
+    weights: Array | None,
+    sizes: Array | None = None,
 ) -> dict[Family, Array]:
     """Return each family's log-likelihood on its grid of parameters, in all four rotations.
 
@@ -36,13 +42,10 @@ def tabulated(
     """
     xp = namespace(scores)
     samples = len(scores)
-    first, second = scores.swapaxes(0, 1)
     found: dict[Family, Array] = {}
     if exchangeable := tuple(family for family in families if family.exchangeable):
         # Mirroring both variables only reverses the diagonal, so two histograms serve four flips.
-        totals = _histograms(
-            DIAGONAL, xp.stack([first, -first]), xp.stack([second, second]), weights
-        )
+        totals = _histograms(DIAGONAL, scores, 2, False, weights, sizes)
         totals = totals.reshape(2 * samples, DIAGONAL.cells[0] + 3, -1)
         middle = (totals.shape[1] + 1) // 2
         near = totals[:, :middle]
@@ -51,39 +54,49 @@ def tabulated(
             even_table, odd_table = _folded_tables(exchangeable, nodes)
         even = (near + far).reshape(2 * samples, -1) @ constant(xp, even_table)
         odd = (near - far).reshape(2 * samples, -1) @ constant(xp, odd_table)
-        values = xp.concatenate([even, even[samples:], even[:samples]])
+        values = xp.empty((4 * samples, even.shape[1]))
+        values[: 2 * samples] = even
+        values[2 * samples :].reshape(2, samples, -1)[:] = even.reshape(2, samples, -1)[::-1]
         values[: 2 * samples, : odd.shape[1]] += odd
         values[2 * samples : 3 * samples, : odd.shape[1]] -= odd[samples:]
         values[3 * samples :, : odd.shape[1]] -= odd[:samples]
         values = values.reshape(4, samples, -1, len(nodes))
         found |= {family: values[:, :, own] for family, own in _shapes(exchangeable, nodes).items()}
     for family in (family for family in families if not family.exchangeable):
-        views = [
-            xp.stack([first, -first, first, -first]),
-            xp.stack([second, second, -second, -second]),
-        ]
         # A family is its transpose with the variables exchanged, so the two share a table.
-        own = min(family, family.transposed, key=lambda each: each.name)
+        tabled = min(family, family.transposed, key=lambda each: each.name)
         with _building:
-            table = _coefficients(own, nodes)
-        totals = _histograms(PICKANDS, views[own is not family], views[own is family], weights)
+            table = _coefficients(tabled, nodes)
+        totals = _histograms(PICKANDS, scores, 4, tabled is not family, weights, sizes)
         found[family] = (totals @ constant(xp, table)).reshape(4, samples, -1, len(nodes))
     return found
 
 
 def _histograms(
-    coordinates: Coordinates, first: Array, second: Array, weights: Array | None
+    coordinates: Coordinates,
+    scores: Array,
+    flips: int,
+    is_transposed: bool,
+    weights: Array | None,
+    sizes: Array | None,
 ) -> Array:
     """Return each sample's spline histogram: the sum of each basis function over its points.
 
-    `first` and `second` are the normal scores of the two variables, with shape (views, samples, n).
-    A view is one mirror image of the samples. The result has shape (views * samples, splines).
+    The result is (flips * samples, splines), for the first so many mirror images of the samples.
     """
-    xp = namespace(first)
-    views, _, n = first.shape
-    first = first.reshape(-1, n)
-    second = second.reshape(-1, n)
-    weights = None if weights is None else xp.tile(weights, (views, 1))
+    xp = namespace(scores)
+    samples, _, n = scores.shape
+    if on_gpu(xp):
+        found = xp.empty((flips * samples, coordinates.size))
+        preamble = macros(ALONG=coordinates.cells[0], ACROSS=coordinates.cells[1])
+        preamble += traced("positions", coordinates.positions, float, float)
+        given = scores, weights, sizes, samples, n, is_transposed
+        launch("splines", len(found), *given, found, preamble=preamble)
+        return found
+    x, y = scores.swapaxes(0, 1)
+    images = np.concatenate([x, -x] * (flips // 2)), np.concatenate([y, y, -y, -y][:flips])
+    first, second = images[::-1] if is_transposed else images
+    weights = None if weights is None else xp.tile(weights, (flips, 1))
     totals = []
     for rows in blocks(xp, len(first), 4 * n):
         parts = [

@@ -25,7 +25,7 @@ from copulanet.models.fit import Fit, choice_uncertainties
 from copulanet.models.normal_scores import benchmark_copulas, check_joint_spread
 from copulanet.models.options import Options, Plan
 from copulanet.models.posterior import CopulaPosterior
-from copulanet.models.screening import CopulaScale, check_rows
+from copulanet.models.screening import Census, CopulaScale, check_rows
 from copulanet.models.vines.edges import (
     INDEPENDENCE,
     EdgeFit,
@@ -275,7 +275,7 @@ def _check_columns(data: Dataset, scale: CopulaScale) -> None:
     for places in [*((at, (at + 1) % dimension) for at in range(dimension)), *twins]:
         pair = usable_rows(take_columns(data, places))
         if pair.n >= MIN_ROWS and (
-            problems := scale.screen(packed(pair)[None], pair.ranks[None], pair.columns)
+            problems := scale.screen(packed(pair)[None], Census.of(pair.ranks[None]), pair.columns)
         ):
             raise InputError(problems[0].replace("Choose another column", "Leave it out"))
 

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from copulanet.copulas.copula import Copula
-from copulanet.networks.cnn.pictures import Pictures
 from copulanet.networks.cnn.selector import CnnSelector
 from copulanet.simulation.observations import Observations, observe
+from copulanet.simulation.pictures import Pictures
 from copulanet.simulation.ranks import rank
 
 _WINDOW = 2.0

@@ -1,62 +1,71 @@
-"""The convolutional selector, and the parts of a picture that sway it."""
+"""A network that chooses among the built-in models from a sample's views, as the CNN does."""
 
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from copulanet.copulas.model import Model
 from copulanet.core.archive import Archive
-from copulanet.core.arrays import Array, blocks, constant, namespace, softmax
+from copulanet.core.arrays import Namespace, namespace, softmax, to_host
 from copulanet.core.notes import Note, note
-from copulanet.networks.cnn.network import output_columns, outputs
-from copulanet.networks.cnn.pictures import Pictures, channels, draw_pictures
+from copulanet.networks.network import Network, output_columns
 from copulanet.networks.selector import Verdict, outside_training
 from copulanet.networks.trained import TrainedSelector
 from copulanet.simulation.observations import Observations
+from copulanet.simulation.pictures import Pictures, channels, draw_pictures
+from copulanet.simulation.views import MirroredHeatmap
 
 SHIPPED = Path(__file__).with_name("cnn.safetensors")
 
 
 class CnnSelector(TrainedSelector):
-    name = "cnn"
-    reads_padding = True
+    """The selector of any network that was trained on the built-in models, but the default's."""
 
-    def __init__(self, file: Archive) -> None:
+    def __init__(self, file: Archive, supplied: Sequence[Any] = ()) -> None:
         super().__init__(file)
-        self._weights = file.arrays
-        self._cells = file.metadata["cells"]
+        self.name = file.kind
+        self.network = Network(file, supplied)
+        self.is_mirrored = isinstance(self.network.views, MirroredHeatmap)
+        self.reads_intervals = self.is_mirrored or file.metadata["views"] == "profiles"
+
+    def takes_mixed_sizes(self, xp: Namespace) -> bool:
+        return self.network.views.takes_mixed_sizes(xp)
 
     def pictures(self, data: Observations) -> Pictures:
-        return draw_pictures(data, self._cells, self.scenario["n"][1])
+        views = self.network.views
+        assert isinstance(views, MirroredHeatmap)
+        return draw_pictures(data, views.cells, views.largest)
 
     def judge(self, data: Observations, models: Sequence[Model]) -> Verdict:
-        kept, prior = map(namespace(data.lower).asarray, self.restricted(models))
-        scores = self.log_evidence(self.pictures(data))[:, kept] + prior
+        kept, prior = self.restricted(models)
+        if self.is_mirrored:
+            evidence = self.log_evidence(self.pictures(data))
+        else:
+            evidence = self.network.outputs(self.network.views.inputs(data))
+        scores = evidence[:, kept] + prior
         return Verdict(scores.argmax(axis=1), scores, softmax(scores))
 
-    def log_evidence(self, pictures: Pictures) -> Array:
-        """Return each model's log evidence, up to a constant, as (samples, models).
+    def log_evidence(self, pictures: Pictures) -> np.ndarray:
+        """Return each model's log evidence, up to a constant, as (samples, models) on the host.
 
         It is the mean over the mirror images in which the picture is upright.
         """
         xp = namespace(pictures.density)
-        count = len(pictures.density)
-        columns = constant(xp, output_columns(self.models))
-        sample, flips = xp.nonzero(pictures.upright)
-        each = xp.zeros((count, 4, len(self.models)))
-        for rows in blocks(xp, len(sample), self._cells**2 // 2):
-            own = sample[rows]
-            flip = flips[rows]
-            found = self.outputs(channels(pictures.density[own], flip), pictures.conditions[own])
-            each[own, flip] = xp.take_along_axis(found, columns[flip], axis=1)
-        evidence = each.sum(axis=1) / pictures.upright.sum(axis=1, keepdims=True)
+        upright = to_host(pictures.upright)
+        samples, flips = np.nonzero(upright)
+        density, _, conditions = pictures
+        if len(samples) > len(upright):
+            density, conditions = (part[xp.asarray(samples)] for part in (density, conditions))
+        found = self.network.forward(
+            channels(density, xp.asarray(flips))[:, None], conditions[:, None]
+        )
+        each = np.zeros((len(upright), 4, len(self.models)))
+        each[samples, flips] = np.take_along_axis(found, output_columns(self.models)[flips], axis=1)
+        evidence = each.sum(axis=1) / upright.sum(axis=1, keepdims=True)
         return evidence - evidence.max(axis=1, keepdims=True)
-
-    def outputs(self, pictures: Array, conditions: Array) -> Array:
-        """Run the network on pictures that have been mirrored to positive dependence."""
-        xp = namespace(pictures)
-        weights = {name: constant(xp, array) for name, array in self._weights.items()}
-        return outputs(weights, pictures, conditions)
 
     def caveats(self, n: int, tau: float | None = None) -> list[Note]:
         return self._faults + (self.prior_notes(n, tau) or outside_training(self.scenario, n, tau))

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import torch
-from torch.utils.dlpack import from_dlpack
 
 from copulanet.core.arrays import Array, namespace, on_gpu, slices
 from copulanet.core.errors import InputError, unknown
@@ -13,6 +12,9 @@ from copulanet.core.supplied import find_supplied, fingerprint, own_name
 from copulanet.networks.image.alexnet import MEAN, SPREAD, WIDTHS, alexnet
 from copulanet.networks.image.timm_models import TimmNetwork
 from copulanet.networks.image.weights import digest, load_weights
+from copulanet.networks.tensors import as_array, as_tensor
+from copulanet.simulation.heatmaps import Heatmap
+from copulanet.simulation.ranks import padded
 
 PRECISIONS = ("auto", "float32", "bfloat16")
 _MOST_PIXELS = 1024
@@ -65,6 +67,7 @@ class Encoder(torch.nn.Module):
         self.network.to(memory_format=torch.channels_last).requires_grad_(False)
         self.register_buffer("mean", 255 * torch.tensor(mean).reshape(3, 1, 1))
         self.register_buffer("spread", 255 * torch.tensor(spread).reshape(3, 1, 1))
+        self._normalisation = tuple(mean), tuple(spread)
         self.eval()
         self.precision = precision
         self.pixels = pixels
@@ -152,7 +155,16 @@ class Encoder(torch.nn.Module):
 
     def normalise(self, images: torch.Tensor) -> torch.Tensor:
         # Permuted, the pixels are already laid out channels last.
-        return images.permute(0, 3, 1, 2).float().sub_(self.mean).div_(self.spread)
+        pictures = images.permute(0, 3, 1, 2)
+        if images.is_floating_point():  # A GPU has painted them in normalised colours.
+            return pictures
+        return pictures.float().sub_(self.mean).div_(self.spread)
+
+    def pictures(self, heatmap: Heatmap, ranks: Array, sizes: Array | None) -> Array:
+        """Render samples for this encoder. A subclass may normalise in its own way."""
+        if type(self) is not Encoder:
+            return heatmap.render(padded(ranks, sizes), sizes)
+        return heatmap.for_encoder(ranks, sizes, *self._normalisation)
 
     def features(self, images: torch.Tensor) -> torch.Tensor:
         """Return the images' features for training, with gradients and in the present precision."""
@@ -174,7 +186,7 @@ class Encoder(torch.nn.Module):
     def forward(self, images: torch.Tensor) -> torch.Tensor:
         """Return the images' features, as (samples, features) of float16.
 
-        The images are (samples, height, width, 3) of uint8.
+        The images are (samples, height, width, 3), of uint8 or as `pictures` gives them.
         """
         kind = images.device.type
         features = images.new_empty((len(images), self.width), dtype=torch.float16)
@@ -191,11 +203,11 @@ class Encoder(torch.nn.Module):
 
         DLPack passes them both ways without a copy.
         """
-        tensor = from_dlpack(images)
+        tensor = as_tensor(images)
         xp = namespace(images)
         if on_gpu(xp):
             self.to(tensor.device)
-        return xp.from_dlpack(self(tensor))
+        return as_array(self(tensor), xp)
 
 
 def _own_network(build: Callable[[], torch.nn.Module], weights: str, seed: int) -> torch.nn.Module:

@@ -14,7 +14,7 @@ from copulanet.core.notes import Note, note
 from copulanet.core.supplied import restored_part
 from copulanet.networks.image.features import describe, feature_set
 from copulanet.networks.image.head import Head, majority
-from copulanet.networks.learned.selector import Inference, SimulatorSelector
+from copulanet.networks.learned import SimulatorSelector, weighed
 from copulanet.networks.selector import Selector, Verdict, calibration_notes, outside_training
 from copulanet.simulation.heatmaps import Heatmap
 from copulanet.simulation.observations import Observations
@@ -71,7 +71,9 @@ class ImageSelector(Selector):
         if self._encoder:
             self._arithmetic = self._encoder.arithmetic("cuda" if on_gpu(xp) else "cpu")
             pictures = (
-                self._heatmap.render(ranks[rows], None if sizes is None else sizes[rows])
+                self._encoder.pictures(
+                    self._heatmap, ranks[rows], None if sizes is None else sizes[rows]
+                )
                 for rows in slices(len(ranks), 64)
             )
             image = xp.concatenate([self._encoder.encode(batch) for batch in pictures])
@@ -128,6 +130,6 @@ class ImageOfSimulators(SimulatorSelector):
         self.name = selector.name
         self._selector = selector
 
-    def infer(self, ranks: Array, sizes: Array) -> Inference:
-        shares = to_host(self._selector.classify(ranks, sizes)[1])
-        return Inference(np.log(shares / self.scenario["prior"]))
+    def judge(self, data: Observations, models: Sequence[Any]) -> Verdict:
+        sizes = None if data.weights is None and data.lengths is None else data.sizes
+        return weighed(np.log(to_host(self._selector.classify(data.ranks, sizes)[1])))

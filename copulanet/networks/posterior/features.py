@@ -5,6 +5,7 @@ Every feature is the same when the columns are swapped, up to exchanging flips 1
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
@@ -12,10 +13,14 @@ import numpy as np
 
 from copulanet.copulas.likelihood.profile import Profile, profile_likelihood
 from copulanet.copulas.model import FLIPS, Model
-from copulanet.copulas.registry import flipped
-from copulanet.core.arrays import Array, at_least, blocks, constant, namespace
-from copulanet.simulation.observations import Observations
+from copulanet.copulas.registry import LABELS, find_model, flipped
+from copulanet.core.arrays import Array, Namespace, at_least, blocks, constant, namespace, on_gpu
+from copulanet.core.errors import InputError, unknown
+from copulanet.simulation.kernels import launch, macros
+from copulanet.simulation.observations import TIES, Observations
 from copulanet.simulation.ranks import distinct_counts, rank_scale
+from copulanet.simulation.scenarios import SampleDesign
+from copulanet.simulation.views import Inputs, Views
 
 _CORNER_RANKS = np.array([1.5, 4.0, 10.0])
 _CORNER_SHARES = np.array([0.1, 0.3])
@@ -29,6 +34,35 @@ class Features(NamedTuple):
     """(samples, views, features)."""
     gaps: Array
     """(samples, views, families): the integrated log-likelihood less the best model's."""
+
+
+@dataclass(frozen=True)
+class LikelihoodProfiles(Views):
+    """Summaries of the built-in models' likelihoods, in each of a pair's reflections.
+
+    They are all conditions, so the pictures are empty. The inputs also hold the "gaps".
+    """
+
+    ties: str = "interval"
+    labels: Sequence[str] = LABELS
+    stays_on_device = False
+
+    def __post_init__(self) -> None:
+        if self.ties not in TIES:
+            raise unknown("selector.ties", self.ties, TIES)
+
+    def suited(self, scenario: SampleDesign) -> Views:
+        if scenario.dimension != 2:
+            raise InputError("Likelihood profiles describe two columns. For more, use Heatmaps.")
+        return super().suited(scenario)
+
+    def takes_mixed_sizes(self, xp: Namespace) -> bool:
+        return False
+
+    def inputs(self, data: Observations) -> Inputs:
+        features, _ = posterior_features(data, tuple(map(find_model, self.labels)))
+        conditions, gaps = (part.astype(np.float32) for part in features)
+        return {"pictures": conditions[..., :0], "conditions": conditions, "gaps": gaps}
 
 
 @cache
@@ -56,8 +90,9 @@ def posterior_features(
     xp = namespace(data.ranks)
     columns = flip_columns(models)
     profile = profile_likelihood(data, models, exactly)
-    shaped = columns[:, [models[column].family.has_shape for column in columns[0]]]
-    shaped = xp.asarray(shaped)
+    if on_gpu(xp) and data.ties == "interval":
+        return _features_by_kernel(data, profile, models), profile
+    shaped = xp.asarray(columns[:, _shaped_families(models)])
     orders = len(columns) // 4
     columns = constant(xp, columns)
     coarseness = _ties_and_size(data.ranks) if data.ties == "midrank" else _intervals_and_size(data)
@@ -75,6 +110,27 @@ def posterior_features(
         xp.concatenate([by_corner] * orders, axis=1),
     ]
     return Features(xp.concatenate(views, axis=-1), gaps), profile
+
+
+def _features_by_kernel(
+    data: Observations, profile: Profile, models: tuple[Model, ...]
+) -> Features:
+    xp = namespace(data.ranks)
+    columns = flip_columns(models)
+    shaped = _shaped_families(models)
+    views, families = columns.shape
+    width = 3 * families + 1 + len(shaped) + 3 * (len(_CORNER_RANKS) + len(_CORNER_SHARES)) + 12
+    found = Features(xp.empty((len(data), views, width)), xp.empty((len(data), views, families)))
+    summaries = profile.loglik[..., None], profile.integrated[..., None], profile.position
+    layout = constant(xp, columns), views, families, constant(xp, shaped), len(shaped)
+    given = *data.for_kernel, xp.concatenate(summaries, axis=-1), len(models), *layout
+    launch("features", len(data), *given, *found, preamble=macros(FAR=_FAR))
+    return found
+
+
+@cache
+def _shaped_families(models: tuple[Model, ...]) -> np.ndarray:
+    return np.flatnonzero([models[column].family.has_shape for column in flip_columns(models)[0]])
 
 
 def _corners(data: Observations) -> Array:

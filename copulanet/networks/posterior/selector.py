@@ -3,17 +3,29 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from copulanet.copulas.likelihood.fitting import fit
+from copulanet.copulas.likelihood.nodes import tau_nodes
 from copulanet.copulas.likelihood.profile import profile_likelihood
 from copulanet.copulas.model import Model
 from copulanet.core.archive import Archive
-from copulanet.core.arrays import Array, Namespace, constant, namespace, softmax
+from copulanet.core.arrays import (
+    Array,
+    Namespace,
+    constant,
+    fused,
+    namespace,
+    on_gpu,
+    softmax,
+    to_host,
+)
 from copulanet.core.notes import Note, note
+from copulanet.networks.layers import rectified
 from copulanet.networks.posterior.features import Features, flip_columns, posterior_features
 from copulanet.networks.selector import Verdict
 from copulanet.networks.trained import TrainedSelector
@@ -43,20 +55,28 @@ def log_evidence(weights: Mapping[str, Array], features: Features, xp: Namespace
     of the two beside it, so mirroring or swapping the columns only permutes the answer.
     """
     samples = len(features.views)
-    views = (features.views - weights["mean"]) / weights["scale"]
+    fuse = partial(fused, xp=namespace(features.views))
+    views = fuse(_standardised)(features.views, weights["mean"], weights["scale"])
     views = views.reshape(-1, 4, views.shape[-1])
-    one, two, three, four = (views[:, flip] for flip in range(4))
-    opposite = xp.stack([four, three, two, one], axis=1)
-    beside = xp.stack([two + three, one + four, one + four, two + three], axis=1) / 2
+    opposite = xp.flip(views, (1,))
+    beside = xp.roll(fuse(_mean)(views, opposite), 2, 1)
     hidden = xp.concatenate([views, opposite, beside], axis=-1).reshape(4 * len(views), -1)
-    for layer in range(sum(name.startswith("bias") for name in weights)):
-        hidden = hidden.clip(min=0) if layer else hidden
-        hidden = hidden @ weights[f"weight{layer}"]
-        hidden += weights[f"bias{layer}"]
+    last = sum(name.startswith("bias") for name in weights) - 1
+    for layer in range(last):
+        hidden = fuse(rectified)(hidden @ weights[f"weight{layer}"], weights[f"bias{layer}"])
+    hidden = hidden @ weights[f"weight{last}"] + weights[f"bias{last}"]
     shift, trust = (hidden.reshape(samples, -1, 2)[..., output] for output in range(2))
     # The likelihood always keeps some weight, so a model that it rules out stays ruled out.
     tempered = (1.05 + xp.tanh(trust)) * features.gaps.reshape(samples, -1)
     return (tempered + shift) @ weights["pooling"]
+
+
+def _standardised(views: Array, mean: Array, scale: Array) -> Array:
+    return (views - mean) / scale
+
+
+def _mean(first: Array, second: Array) -> Array:
+    return (first + second) / 2
 
 
 class PosteriorSelector(TrainedSelector):
@@ -72,6 +92,12 @@ class PosteriorSelector(TrainedSelector):
         self._smallest, self._largest = file.metadata["scenario"]["n"]
         self._weights = {name: array.astype(np.float64) for name, array in file.arrays.items()}
 
+    def takes_mixed_sizes(self, xp: Namespace) -> bool:
+        return on_gpu(xp) and self.reads_intervals and not self._is_exact
+
+    def size_class(self, n: int) -> Any:
+        return tau_nodes(n), self._network_share(n)
+
     def judge(self, data: Observations, models: Sequence[Model]) -> Verdict:
         xp = namespace(data.ranks)
         share = self._network_share(data.n)
@@ -82,14 +108,16 @@ class PosteriorSelector(TrainedSelector):
                 replace(data, ties=self.ties), self.models, self._is_exact
             )
             profile = whole.subset(kept.tolist())
-            corrected = log_evidence(weights, features, xp)[:, xp.asarray(kept)]
-            plain = profile.integrated - whole.integrated.max(axis=1, keepdims=True)
-            evidence = share * corrected + (1 - share) * plain
+            evidence = log_evidence(weights, features, xp)
+            if share < 1:
+                plain = whole.integrated - whole.integrated.max(axis=1, keepdims=True)
+                evidence = share * evidence + (1 - share) * plain
+            evidence = to_host(evidence)[:, kept]
         else:
             profile = profile_likelihood(data, models, self._is_exact)
             profile = fit(data, models, profile) if self._is_exact or not data.ranked else profile
-            evidence = profile.integrated
-        scores = evidence + xp.asarray(prior)
+            evidence = to_host(profile.integrated)
+        scores = evidence + prior
         return Verdict(scores.argmax(axis=1), scores, softmax(scores), profile)
 
     def _network_share(self, n: int) -> float:

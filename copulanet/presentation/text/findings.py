@@ -1,7 +1,6 @@
 """The evidence for a pair's copula: tests, intervals, other selectors, and one model's estimate."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ from copulanet.models.estimation import Estimate
 from copulanet.models.goodness_of_fit import GoodnessOfFit
 from copulanet.models.options import Plan
 from copulanet.models.pair import PairFit
+from copulanet.models.predictive import PredictiveCheck
 from copulanet.networks.cnn.evidence import Evidence
 from copulanet.presentation.answer import Answer, records, tabled
 from copulanet.presentation.flags import with_flags
@@ -32,8 +32,9 @@ _CORNERS = {
 }
 
 
-def fit_answer(test: GoodnessOfFit) -> Answer:
-    detail = f"Cramér-von Mises test, {p_equals(test.p_value)}, {test.replicates:,} replicates"
+def fit_answer(test: GoodnessOfFit | PredictiveCheck) -> Answer:
+    name = "Cramér-von Mises test" if isinstance(test, GoodnessOfFit) else "predictive check"
+    detail = f"{name}, {p_equals(test.p_value)}, {test.replicates:,} replicates"
     if test.rejected:
         fit = (
             f"The data reject {test.label} at the 5% level ({detail}). It is the best of the "
@@ -41,12 +42,14 @@ def fit_answer(test: GoodnessOfFit) -> Answer:
         )
     else:
         fit = f"The data do not reject {test.label} ({detail})."
-    outcome = "is rejected" if test.independence_p_value < 0.05 else "is not rejected"
-    independence = f"Independence {outcome} ({p_equals(test.independence_p_value)})."
-    record = {name: value for name, value in asdict(test).items() if name != "warnings"}
+    said = [fit]
+    if isinstance(test, GoodnessOfFit):
+        outcome = "is rejected" if test.independence_p_value < 0.05 else "is not rejected"
+        said.append(f"Independence {outcome} ({p_equals(test.independence_p_value)}).")
+    record = {name: value for name, value in vars(test).items() if np.isscalar(value)}
     return Answer(
         {"goodness_of_fit": record},
-        Section("Goodness of fit", [fit, independence], alert=test.rejected),
+        Section("Goodness of fit", [*said], alert=test.rejected),
         tables={"Goodness of fit": pd.DataFrame([record])},
     )
 

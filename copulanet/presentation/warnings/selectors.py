@@ -28,6 +28,7 @@ WORDS = {
         lambda faults: f"This network is poorly calibrated. On fresh samples, {listing(faults)}.",
         "Train it again on more samples.",
     ),
+    # These two are found only in stored models.
     "size outside training": Words(
         "This network was trained on {low} to {high} rows, and there are {n:,}. Its probabilities "
         "and intervals may be far out.",
@@ -40,6 +41,15 @@ WORDS = {
             "data can be confident and wrong."
         ),
         "Widen the priors, or add a model that can produce such data.",
+    ),
+    "withheld samples": Words(
+        "{count:,} of the {total:,} samples have no answer, and an empty label. The first: {first}"
+    ),
+    "columns taken in order": Words(
+        lambda names: (
+            f"The data's columns do not have the simulator's names, so they are taken in order as "
+            f"{listing(list(names))}."
+        )
     ),
     "untrained kind": Words(
         "This selector was not trained on {what}, so its probabilities may be far out.",

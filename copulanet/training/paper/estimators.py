@@ -1,4 +1,4 @@
-"""PCA and support vector machines: cuML's on a GPU, scikit-learn's on a CPU."""
+"""PCA and support vector machines: cuML's on a GPU that has it, and else scikit-learn's."""
 
 from collections.abc import Callable, Sequence
 from itertools import product
@@ -9,7 +9,6 @@ from scipy.optimize import minimize
 from sklearn import config_context, decomposition, linear_model, svm
 
 from copulanet.core.arrays import Array, Namespace, blocks, namespace, on_gpu, parallel_map, to_host
-from copulanet.core.errors import require
 from copulanet.networks.image.head import (
     Machines,
     class_pairs,
@@ -18,15 +17,21 @@ from copulanet.networks.image.head import (
     rbf_kernel,
     temper,
 )
+from copulanet.training.runtime.memory import has_cuml, load_cuml
 from copulanet.training.runtime.ranks import Rank
 
 _MOST_PRECOMPUTED = 6000
 """Rows; their kernel matrix takes 290 MB."""
 
 
+def uses_cuml(xp: Namespace) -> bool:
+    """Say whether the estimators for arrays of `xp` are cuML's."""
+    return on_gpu(xp) and has_cuml()
+
+
 def make_pca(xp: Namespace, components: int, seed: int) -> Any:
-    if on_gpu(xp):
-        return require("cuml", "cuda").PCA(n_components=components, output_type="cupy")
+    if uses_cuml(xp):
+        return load_cuml().PCA(n_components=components, output_type="cupy")
     return decomposition.PCA(
         components, copy=False, svd_solver="randomized", iterated_power=2, random_state=seed % 2**32
     )
@@ -36,7 +41,7 @@ def fit_svc(points: Array, is_second: Array, cost: float, gamma: float) -> Any:
     if on_gpu(namespace(points)):
         # The default cache is 1 GiB a fit. No more than the kernel matrix, in MiB, can be used.
         cache = min(1024.0, 1 + 4 * len(points) ** 2 / 2**20)
-        machine = require("cuml", "cuda").SVC(
+        machine = load_cuml().SVC(
             C=cost, kernel="rbf", gamma=gamma, cache_size=cache, output_type="cupy"
         )
         return machine.fit(points, is_second)
@@ -56,7 +61,8 @@ def principal_axes(features: Array, components: int, seed: int) -> Array:
     The input may be overwritten.
     """
     xp = namespace(features)
-    return make_pca(xp, components, seed).fit(features.astype(np.float32, copy=False)).components_.T
+    features = (features if uses_cuml(xp) else to_host(features)).astype(np.float32, copy=False)
+    return xp.asarray(make_pca(xp, components, seed).fit(features).components_.T)
 
 
 def fit_machines(points: Array, labels: Array, classes: int, cost: float, gamma: float) -> Machines:
@@ -65,6 +71,9 @@ def fit_machines(points: Array, labels: Array, classes: int, cost: float, gamma:
     cuML's multiclass SVC does not expose its support vectors, so it could not be saved.
     """
     xp = namespace(points)
+    if on_gpu(xp) and not uses_cuml(xp):
+        on_host = fit_machines(to_host(points), to_host(labels), classes, cost, gamma)
+        return Machines(*map(xp.asarray, vars(on_host).values()))
     points = points.astype(np.float32)
     pairs = list(zip(*(side.tolist() for side in class_pairs(classes)), strict=True))
 

@@ -5,21 +5,22 @@ batch. Nothing reaches the host until a shard is written.
 """
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 import torch
 from pytorch_lightning import LightningDataModule, LightningModule, Trainer
 from pytorch_lightning.callbacks import BasePredictionWriter
-from torch.utils.dlpack import from_dlpack
 
 from copulanet.core.arrays import Array, Namespace, namespace, on_gpu, slices, to_host
+from copulanet.core.errors import InputError
 from copulanet.core.progress import progress
 from copulanet.core.supplied import fingerprint, recorded_part
 from copulanet.networks.image.encoder import Encoder
 from copulanet.networks.image.features import describe
-from copulanet.simulation.heatmaps import Heatmap
+from copulanet.networks.tensors import as_array, as_tensor
 from copulanet.simulation.orientation import orient
 from copulanet.simulation.padding import padded_pieces
 from copulanet.simulation.scenarios import Batch, SampleDesign
@@ -49,11 +50,11 @@ class HeatmapData(LightningDataModule):
     """A data module with the heatmaps of the shards that fall to this rank and are not cached."""
 
     def __init__(
-        self, shards: Shards, heatmap: Heatmap | None, power: float, batch: int | None
+        self, shards: Shards, render: Callable[..., Array] | None, power: float, batch: int | None
     ) -> None:
         super().__init__()
         self.shards = shards
-        self.heatmap = heatmap
+        self.render = render
         self.power = power
         self.batch = batch
 
@@ -74,26 +75,28 @@ class HeatmapData(LightningDataModule):
     def batches(self, ids: np.ndarray, xp: Namespace) -> Iterator[HeatmapBatch]:
         """Yield the heatmaps of these samples in batches.
 
-        On a CPU, long runs of one size form their own batches. Otherwise similar sizes are padded.
+        On a CPU, long runs of one size form their own batches, and else similar sizes are padded.
         """
         scenario = self.shards.scenario
-        seed = self.shards.seed
-        stream = self.shards.stream
-        groups: list[tuple[Any, np.ndarray]] = (
-            [(None, ids)]
-            if on_gpu(xp) or scenario.run_length < 10
-            else [*scenario.by_size(seed, stream, ids)]
-        )
+        origin = self.shards.seed, self.shards.stream
+        groups: list[tuple[Any, np.ndarray]] = [(None, ids)]
+        if not on_gpu(xp) and scenario.run_length >= 10:
+            groups = [*scenario.by_size(*origin, ids)]
+        elif not on_gpu(xp):
+            ordered = ids[np.argsort(scenario.sizes(*origin, ids), kind="stable")]
+            groups = [
+                (None, ordered[some]) for some in padded_pieces(scenario.sizes(*origin, ordered))
+            ]
         for n, group in groups:
-            sizes = scenario.sizes(seed, stream, group)
-            order = np.argsort(sizes, kind="stable")
-            for piece in padded_pieces(sizes[order], xp):
-                for some in slices(piece.stop - piece.start, self.batch_size(xp)):
-                    own = order[piece][some]
-                    batch = scenario.draw(seed, stream, xp.asarray(group[own]), n or sizes[own])
-                    yield self.prepare(group[own], batch)
+            for some in slices(len(group), self.batch_size(xp)):
+                yield self.prepare(group[some], scenario.draw(*origin, xp.asarray(group[some]), n))
 
     def prepare(self, ids: np.ndarray, batch: Batch) -> HeatmapBatch:
+        if batch.failed is not None and batch.failed.any():
+            raise InputError(
+                "A simulator returned NaN or infinity, and the paper's pipeline cannot drop a "
+                "sample. Use selector=simulation, which does."
+            )
         if self.shards.recipe.get("oriented", True):
             oriented, flips = orient(batch.ranks, self.power, batch.sizes)
         else:
@@ -101,7 +104,7 @@ class HeatmapData(LightningDataModule):
             flips = 0 * batch.model
         columns = {"model": batch.model, "flip": flips}
         columns |= describe(oriented, self.power, batch.sizes)._asdict()
-        images = from_dlpack(self.heatmap.render(oriented, batch.sizes)) if self.heatmap else None
+        images = as_tensor(self.render(oriented, batch.sizes)) if self.render else None
         return HeatmapBatch(ids, columns, images)
 
 
@@ -116,7 +119,7 @@ class FeatureExtractor(LightningModule):
         if self.encoder is None:
             return batch.columns
         xp = namespace(batch.columns["model"])
-        return {**batch.columns, "image": xp.from_dlpack(self.encoder(batch.images))}
+        return {**batch.columns, "image": as_array(self.encoder(batch.images), xp)}
 
 
 class ShardWriter(BasePredictionWriter):
@@ -186,7 +189,8 @@ def extract(
             enable_checkpointing=False,
             callbacks=[ShardWriter(shards)],
         )
-        data = HeatmapData(shards, run.heatmap if encoder else None, power, run.samples.batch)
+        render = partial(encoder.pictures, run.heatmap) if encoder else None
+        data = HeatmapData(shards, render, power, run.samples.batch)
         with run.stage("extract", todo):
             trainer.predict(FeatureExtractor(encoder), datamodule=data, return_predictions=False)
     return shards

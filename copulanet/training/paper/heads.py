@@ -28,7 +28,7 @@ _TUNINGS = ("auto", "each", "once")
 
 
 @dataclass(frozen=True)
-class HeadSettings(Task):
+class ImageTask(Task):
     """The task that fits the paper's PCA, LDA and SVMs.
 
     The defaults are the paper's, where it gives them. conf/selector/combined.yaml explains the
@@ -118,7 +118,7 @@ class FittedSplit:
     """The cost and gamma."""
 
 
-def join_splits(splits: Sequence[FittedSplit], classes: int, settings: HeadSettings) -> FittedHead:
+def join_splits(splits: Sequence[FittedSplit], classes: int, settings: ImageTask) -> FittedHead:
     report = {
         "accuracy": [split.accuracy for split in splits],
         "cost": [split.tuned[0] for split in splits],
@@ -132,7 +132,7 @@ def fit_splits(
     pieces: Pieces,
     labels: np.ndarray,
     classes: int,
-    settings: Sequence[HeadSettings],
+    settings: Sequence[ImageTask],
     seed: int,
     splits: Sequence[int],
     axes: Array | None,
@@ -189,7 +189,7 @@ def train_marks(samples: int, share: float, seed: int, splits: Sequence[int]) ->
 
 
 def fit_heads(
-    data: Features, labels: Array, classes: int, settings: Sequence[HeadSettings], seed: int
+    data: Features, labels: Array, classes: int, settings: Sequence[ImageTask], seed: int
 ) -> list[FittedHead]:
     """Fit every split in this process, from features that are all in its memory."""
     xp = namespace(labels)
@@ -221,7 +221,7 @@ def _fit_member(
     labels: Array,
     classes: int,
     train: Array,
-    settings: HeadSettings,
+    settings: ImageTask,
     tuned: tuple[float, float],
 ) -> Member:
     folded = train[: settings.fold_rows]

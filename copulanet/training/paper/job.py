@@ -31,12 +31,13 @@ from copulanet.training.evaluation import trial, trial_labels
 from copulanet.training.paper.extraction import extract
 from copulanet.training.paper.heads import (
     FittedHead,
-    HeadSettings,
+    ImageTask,
     join_splits,
     split_rows,
 )
 from copulanet.training.paper.reduction import Features
 from copulanet.training.paper.sharing import Splits
+from copulanet.training.runtime.memory import has_cuml
 from copulanet.training.runtime.ranks import on_every_rank
 from copulanet.training.runtime.run import Run
 from copulanet.training.runtime.shards import Shards, cache_key, read_cached
@@ -65,12 +66,14 @@ class Recognition:
         settings = run.selector
         if any_scenario and not _is_of_the_paper(scenario):
             if (
-                getattr(scenario, "dimension", 2) != 2
+                scenario.dimension != 2
+                or scenario.has_censoring
+                or getattr(scenario, "missing", 0)
                 or len(scenario.model_prior()) < 2
                 or not run.samples.test
             ):
                 raise InputError(
-                    "An image selector needs two columns, at least two models, and test samples. "
+                    "An image selector needs two complete columns, at least two models, and test samples. "
                     "For more columns or one model, use selector=simulation."
                 )
             classes = len(scenario.model_prior())
@@ -83,7 +86,7 @@ class Recognition:
             return cls(
                 run, encoder, *(extract(run, scenario, *each, encoder, False) for each in counts)
             )
-        if not isinstance(settings, HeadSettings) or type(scenario) is not Scenario:
+        if not isinstance(settings, ImageTask) or type(scenario) is not Scenario:
             raise InputError(
                 "This job needs an image selector, and scenario=paper or scenario=fixed."
             )
@@ -131,7 +134,7 @@ class Recognition:
     def provenance(self) -> dict[str, str]:
         return self.encoder.provenance if self.encoder else {"encoder_weights": "none"}
 
-    def heads(self, settings: Sequence[HeadSettings], together: bool = False) -> list[FittedHead]:
+    def heads(self, settings: Sequence[ImageTask], together: bool = False) -> list[FittedHead]:
         """Fit the PCA, LDA and SVM classifiers for several settings, or read them from the cache.
 
         The settings share their training splits and their principal components. With `together`,
@@ -155,7 +158,8 @@ class Recognition:
             for at in todo if run.cluster.is_main else ():
                 fits = [splits.read(paths[at], split) for split in range(settings[at].splits)]
                 whole = join_splits(fits, classes, settings[at])
-                Archive("head", whole.head.to_arrays(), whole.report).save(paths[at])
+                report = whole.report | {"fitted_on": _place_of_fit(run.device)}
+                Archive("head", whole.head.to_arrays(), report).save(paths[at])
         stored = map(Archive.load, paths if run.cluster.is_main else ())
         return [FittedHead(Head.from_arrays(a.arrays, classes, run.xp), a.metadata) for a in stored]
 
@@ -243,6 +247,8 @@ def train_image(run: Run) -> dict[str, Any]:
         run, results.loc[answers.index].assign(**own), name, trial_labels(run.scenario)
     )
     metrics |= job.provenance | {"validation": validation}
+    metrics["head_fitted_on"] = fitted.report["fitted_on"]
+    log.info("The head's SVMs were fitted on %s.", fitted.report["fitted_on"])
     metrics["svm"] = {key: fitted.report[key] for key in ("tuning", "cost", "gamma")}
     metrics["objective"] = 1 - float(np.mean(validation[name]))
     if encoder:
@@ -259,6 +265,14 @@ def train_image(run: Run) -> dict[str, Any]:
         **({} if job.is_oriented else {"oriented": False, "prior": run.scenario.model_prior()}),
     )
     return run.publish(file, metrics)
+
+
+def _place_of_fit(device: str) -> str:
+    if device != "cuda":
+        return "the CPU, by scikit-learn"
+    return (
+        "the GPU, by cuML" if has_cuml() else "the CPU, by scikit-learn, as cuML is not installed"
+    )
 
 
 def _is_of_the_paper(scenario: Any) -> bool:

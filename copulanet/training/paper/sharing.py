@@ -9,14 +9,15 @@ import numpy as np
 import torch
 
 from copulanet.core.archive import Archive
-from copulanet.core.arrays import Array, on_gpu, slices
+from copulanet.core.arrays import Array, slices
 from copulanet.core.errors import InputError
 from copulanet.core.progress import progress
 from copulanet.networks.image.features import feature_set
 from copulanet.networks.image.head import Head
+from copulanet.training.paper.estimators import uses_cuml
 from copulanet.training.paper.heads import (
     FittedSplit,
-    HeadSettings,
+    ImageTask,
     axes_in_memory,
     fit_splits,
     train_marks,
@@ -41,7 +42,7 @@ class Splits:
     shards: Shards
     models: Sequence[int]
     """Each class's position among the scenario's labels."""
-    settings: Sequence[HeadSettings]
+    settings: Sequence[ImageTask]
     heads: Sequence[Path]
     """Where each whole head will be cached."""
 
@@ -92,7 +93,7 @@ class Splits:
             return None
         width = shards.read_rows(shards.pieces()[0], slice(1))["image"].shape[1]
         marks = train_marks(shards.count, shared.train_share, shards.seed, splits)
-        if on_gpu(rank.xp) and _PCA_BYTES * shards.count * width < min(
+        if uses_cuml(rank.xp) and _PCA_BYTES * shards.count * width < min(
             rank.gather(_device_memory())
         ):
             image = rank.xp.asarray(shards.read(["image"])["image"])

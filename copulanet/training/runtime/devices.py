@@ -20,12 +20,21 @@ from lightning_fabric.utilities.exceptions import MisconfigurationException
 from pytorch_lightning import Trainer
 from pytorch_lightning.callbacks import Callback, Checkpoint, ProgressBar
 from pytorch_lightning.strategies import DDPStrategy
+from torch.distributed import PrefixStore
+from torch.distributed.rendezvous import rendezvous
 
 from copulanet.core.arrays import Namespace, gpu_namespace
 from copulanet.core.errors import InputError, unknown
 from copulanet.core.fork_server import start_method
 from copulanet.training.runtime.memory import share_memory_pool
-from copulanet.training.runtime.trainers import COSMETIC, FOR_ANY_LOOP, RankTrainer, check_arguments
+from copulanet.training.runtime.trainers import (
+    COSMETIC,
+    FOR_ANY_LOOP,
+    PRECISIONS,
+    RankStrategy,
+    RankTrainer,
+    check_arguments,
+)
 
 log = logging.getLogger(__name__)
 
@@ -51,22 +60,29 @@ def cuda_obstacle() -> str | None:
                 f"a GPU of compute capability {major}.{minor} is too old for {build}; "
                 f"{oldest / 10:.1f} is needed"
             )
-    if missing := [name for name in ("cupy", "cuml") if find_spec(name) is None]:
-        return f'{" and ".join(missing)} must be installed first, by pip install ".[cuda]"'
+    if find_spec("cupy") is None:
+        extra = "cuda12" if str(torch.version.cuda).startswith("12") else "cuda"
+        return f'CuPy must be installed first, by pip install ".[{extra}]"'
     return None
 
 
-def choose_device(wanted: str) -> str:
-    """Resolve "auto" to "cuda" or "cpu", and log the choice."""
+def choose_device(wanted: str, cluster: "Cluster") -> str:
+    """Resolve "auto" to "cuda" or "cpu", log the choice, and warn of any GPU that is left idle."""
     if wanted not in ("auto", "cpu", "cuda"):
         raise unknown("device", wanted, ("auto", "cpu", "cuda"))
     obstacle = "asked for" if wanted == "cpu" else cuda_obstacle()
     if obstacle and wanted == "cuda":
         raise InputError(f"device=cuda cannot be used: {obstacle}. Set device=cpu or device=auto.")
     if obstacle:
-        log.info("Device: cpu, with NumPy and scikit-learn (%s).", obstacle)
+        if wanted == "auto" and (torch.cuda.is_available() or shutil.which("nvidia-smi")):
+            log.warning("This machine's GPU is left idle: %s.", obstacle)
+        log.info("Device: cpu, with NumPy (%s).", obstacle)
         return "cpu"
-    log.info("Device: cuda, with CuPy and cuML.")
+    if cluster.works_here:
+        torch.cuda.set_device(cluster.local_rank)  # Any earlier CUDA call would go to GPU 0.
+    if wanted == "auto" and (count := torch.cuda.device_count()) > cluster.devices:
+        log.warning("Of %s GPUs this job uses %s. Set devices to use more.", count, cluster.devices)
+    log.info("Device: cuda, with CuPy.")
     return "cuda"
 
 
@@ -115,6 +131,16 @@ class Cluster:
         )
 
     @property
+    def works_here(self) -> bool:
+        """Whether this process is a rank. A parent of ranks must open no context on their GPUs."""
+        return self.ranks == 1 or self.share[1] > 1
+
+    @property
+    def precision(self) -> str | None:
+        """The precision that the trainer's arguments ask for, under the name that a task gives it."""
+        return PRECISIONS[str(self.options["precision"])] if "precision" in self.options else None
+
+    @property
     def share(self) -> tuple[int, int]:
         """This process's index among those that torchrun or Slurm started, and their number."""
         where = _environment()
@@ -131,10 +157,7 @@ class Cluster:
     @property
     def is_main(self) -> bool:
         """Whether this process is the one that fits the head, reports and logs."""
-        where = _environment()
-        return (
-            where.global_rank() if where.creates_processes_externally else where.node_rank()
-        ) == 0
+        return is_first_rank()
 
     def trainer(self, device: str, callbacks: Sequence[Callback] = (), **options: Any) -> Trainer:
         """Return a Lightning trainer on these ranks, with the options that suit any loop."""
@@ -143,7 +166,7 @@ class Cluster:
         if self.ranks > 1:
             start = "popen" if where.creates_processes_externally else start_method()
             # Other ranks wait at their next barrier for as long as rank 0 takes over its tests.
-            strategy = DDPStrategy(start_method=start, timeout=timedelta(days=1))  # type: ignore[arg-type]
+            strategy = RankStrategy(start_method=start, timeout=timedelta(days=1))  # type: ignore[arg-type]
         defaults = {"enable_model_summary": False, "enable_progress_bar": self.progress}
         shared = {name: value for name, value in self.options.items() if name in FOR_ANY_LOOP}
         options = defaults | shared | options
@@ -165,6 +188,24 @@ class Cluster:
             raise InputError(
                 f"Lightning refuses a value under trainer or callbacks: {error}"
             ) from error
+
+
+def shared_store() -> Any:
+    """Return the store through which ranks from torchrun or Slurm pass messages, or else None."""
+    where = _environment()
+    if not where.creates_processes_externally or where.world_size() == 1:
+        return None
+    os.environ.update(MASTER_ADDR=where.main_address, MASTER_PORT=str(where.main_port))
+    meeting = rendezvous(
+        "env://", where.global_rank(), where.world_size(), timeout=timedelta(days=1)
+    )
+    return PrefixStore("copulanet", next(meeting)[0])
+
+
+def is_first_rank() -> bool:
+    """Say whether this process is the one that reports, among any that were started with it."""
+    where = _environment()
+    return (where.global_rank() if where.creates_processes_externally else where.node_rank()) == 0
 
 
 def end_other_ranks() -> None:

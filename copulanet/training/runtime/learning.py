@@ -1,120 +1,117 @@
-"""The LightningModules from which every network derives."""
+"""The LightningModule by which every network learns."""
 
 import inspect
 import time
-from collections.abc import Mapping
-from functools import partial
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import torch
 from pytorch_lightning import LightningModule
 
-from copulanet.copulas.model import Model
-from copulanet.copulas.registry import ALL_FAMILIES, ALL_LABELS, find_model, models_of
+from copulanet.core.arrays import on_gpu
 from copulanet.core.errors import InputError
-from copulanet.simulation.scenarios import Scenario
+from copulanet.core.seeds import stream_key
+from copulanet.training.architectures import Correction, Readout
+from copulanet.training.examples import targets_of
+from copulanet.training.heads import Tensors
+from copulanet.training.runtime.ranks import Rank
 from copulanet.training.runtime.run import Learning
+from copulanet.training.runtime.step import Step
+from copulanet.training.samples import Samples
 
 CHECKPOINT_FORMAT = 1
-
-
-def whole_families(scenario: Scenario) -> tuple[Model, ...]:
-    """Return the models that a network scores: the scenario's families in every orientation."""
-    if not isinstance(scenario, Scenario):
-        raise InputError(
-            "This selector knows only the built-in families. For simulators, use "
-            "selector=simulation or selector=combined."
-        )
-    drawn = {find_model(label).family for label in scenario.families}
-    return models_of(f for f in ALL_FAMILIES if f in drawn or f.transposed in drawn)
-
-
-def check_positive(settings: Mapping[str, Any], fractions: tuple[str, ...]) -> None:
-    """Refuse any setting that is not a positive number.
-
-    Only those named in `fractions` may be other than whole numbers.
-    """
-    for name, value in settings.items():
-        kind = int | float if name in fractions else int
-        if not isinstance(value, kind) or value < 0 or (value == 0 and name != "weight_decay"):
-            raise InputError(f"selector.{name} is {value}, but must be a positive number.")
+PRECISIONS = {"float32": torch.float32, "bfloat16": torch.bfloat16, "float16": torch.float16}
+_LENGTHS = ("total_steps", "T_max")
+"""A schedule with such an argument is given the number of steps, unless its config sets that."""
 
 
 class Learner(LightningModule):
-    """A network with a loss, an optimiser and its logs. A subclass supplies `scores`."""
+    """A network with its samples, its loss and its optimiser.
 
-    def __init__(self, learning_rate: float, weight_decay: float, batch_size: int) -> None:
+    Lightning runs the loop, with its callbacks, schedules, logs and checkpoints. The arithmetic is
+    that of a `Step`, which takes the place of Lightning's backward pass and of its update.
+    """
+
+    def __init__(
+        self,
+        layers: torch.nn.Module,
+        readout: Readout,
+        loss: Callable[[torch.Tensor, Tensors], torch.Tensor],
+        samples: Samples,
+        learning_rate: float,
+        weight_decay: float,
+        precision: str,
+    ) -> None:
         super().__init__()
-        self.rate = learning_rate
-        self.decay = weight_decay
-        self.batch_size = batch_size
+        self.layers = layers
+        self.readout = readout
+        self.loss = loss
+        self.samples = samples
+        self.rates = {"lr": learning_rate, "weight_decay": weight_decay}
+        self.precision = precision
         self.learning = Learning()
-        self.layers: Any = torch.nn.ParameterDict()
-        self._last_batch = 0.0
+        self.step: Any = None
+        self._scale: dict[str, Any] = {}
+        self._last_log = 0.0
 
-    def scores(self, batch: Any) -> dict[str, torch.Tensor]:
-        """Return the "loss" and any other scores, as weighted sums over this rank's samples.
-
-        DDP averages the ranks, so the weight is the number of ranks over the global batch's size.
-        """
-        raise NotImplementedError
+    def scores(self, batch: Tensors) -> Tensors:
+        """Return the loss and any accuracy, as this rank's estimates of the whole batch's means."""
+        batch = self.samples.completed(batch)
+        first = batch["gaps" if isinstance(self.layers, Correction) else "pictures"]
+        dtype = PRECISIONS[self.precision]
+        # A cached cast of the weights would be frozen into a graph.
+        with torch.autocast(self.device.type, dtype, dtype != torch.float32, cache_enabled=False):
+            outputs = self._forward(first.float(), batch["conditions"])
+        outputs = self.readout(outputs.float(), batch.get("flips"))
+        targets = targets_of(batch)
+        scores = {"loss": self.loss(outputs, targets)}
+        if list(targets) == ["model"]:
+            scores["accuracy"] = outputs.detach().argmax(dim=1) == targets["model"]
+        weight = self.trainer.world_size / self.samples.batch_size
+        kept = batch.get("kept")
+        return {k: weight * (v if kept is None else v * kept).sum() for k, v in scores.items()}
 
     def setup(self, stage: str) -> None:
         # Ranks from a fork server receive their CPU tensors in shared memory, and would all step
         # the same ones.
         for tensor in (*self.parameters(), *self.buffers()):
             tensor.data = tensor.data.clone()
-        if self.learning.compile:
-            self.scores = torch.compile(self.scores, dynamic=True)  # type: ignore[method-assign]
+        forward = self.layers.__call__
+        self._forward = torch.compile(forward, dynamic=True) if self.learning.compile else forward
+        if self.precision == "auto":
+            is_gpu = self.trainer.strategy.root_device.type == "cuda"
+            is_fast = is_gpu and torch.cuda.is_bf16_supported(including_emulation=False)
+            self.precision = "bfloat16" if is_fast else "float32"
 
     def teardown(self, stage: str) -> None:
-        vars(self).pop("scores", None)
-
-    def weights(self) -> dict[str, torch.Tensor]:
-        state = self.state_dict(keep_vars=True)
-        return {name.removeprefix("layers."): value for name, value in state.items()}
+        del self._forward
+        self.step = None
 
     def arrays(self) -> dict[str, np.ndarray]:
-        return {name: value.detach().cpu().numpy() for name, value in self.weights().items()}
+        """Return the network's weights, under their names in a model file."""
+        return {k: v.detach().cpu().numpy() for k, v in self.layers.state_dict().items()}
 
     def adopt(self, arrays: Mapping[str, np.ndarray], source: object) -> None:
         """Take the weights of a model file."""
-        for name, value in self.weights().items():
+        state = self.layers.state_dict()
+        for name, value in state.items():
             if name not in arrays or arrays[name].shape != value.shape:
                 raise InputError(
                     f'"{source}" holds another network: it has no "{name}" of the shape '
                     f"{tuple(value.shape)}. Use the selector and the models that it was "
                     f"trained with."
                 )
-            value.data = torch.tensor(arrays[name]).to(value)
-
-    def training_step(self, batch: Any, index: int) -> torch.Tensor:
-        scores = self.scores(batch)
-        # Logging copies numbers to and from the device, so the steps between two logs skip it.
-        every = self.trainer.log_every_n_steps  # type: ignore[attr-defined]
-        if every and (self.global_step + 1) % every == 0:
-            now = time.perf_counter()
-            facts = {
-                "learning_rate": self.trainer.optimizers[0].param_groups[0]["lr"],
-                "samples_per_second": every * self.batch_size / (now - self._last_batch),
-            }
-            self._last_batch = now
-            for name, value in (facts | scores).items():
-                self.log(f"train/{name}", value, prog_bar=name == "loss", batch_size=1)
-        return scores["loss"]
-
-    def on_train_start(self) -> None:
-        self._last_batch = time.perf_counter()
-
-    def validation_step(self, batch: Any, index: int) -> None:
-        scores = {f"val/{name}": value for name, value in self.scores(batch).items()}
-        self.log_dict(scores, prog_bar=True, sync_dist=True, batch_size=1)
+        self.layers.load_state_dict({name: torch.tensor(arrays[name]) for name in state})
 
     def configure_optimizers(self) -> Any:
         steps = int(self.trainer.estimated_stepping_batches)
-        build = self.learning.optimiser or partial(torch.optim.AdamW, foreach=True)
-        optimiser = build(self.parameters(), lr=self.rate, weight_decay=self.decay)
+        weights = [weight for weight in self.parameters() if weight.requires_grad]
+        if self.learning.optimiser:
+            optimiser = self.learning.optimiser(weights, **self.rates)
+        else:
+            is_gpu = self.device.type == "cuda"
+            optimiser = torch.optim.AdamW(weights, fused=True, capturable=is_gpu, **self.rates)  # type: ignore[arg-type]
         schedule = self.learning.schedule or linear_decay
         lengths = {
             name: steps for name in inspect.signature(schedule).parameters if name in _LENGTHS
@@ -122,12 +119,74 @@ class Learner(LightningModule):
         lengths |= getattr(schedule, "keywords", {})
         return [optimiser], [{"scheduler": schedule(optimiser, **lengths), "interval": "step"}]
 
+    def on_train_start(self) -> None:
+        self._scaler = torch.amp.GradScaler(self.device.type, enabled=self.precision == "float16")
+        if self._scale:
+            self._scaler.load_state_dict(self._scale)
+        optimiser = self.trainer.optimizers[0]
+        self.step = Step(self.layers, self.scores, optimiser, self._clip, self._scaler)
+        self._is_captured_first = on_gpu(Rank.of(self.trainer).xp)
+        self._last_log = time.perf_counter()
+
+    def training_step(self, batch: Tensors, index: int) -> torch.Tensor:
+        trainer = self.trainer
+        if self._is_captured_first:
+            self._is_captured_first = False
+            self.step.capture(batch, 2e-3 if self.precision == "float32" else 5e-2)
+        within = index % trainer.accumulate_grad_batches
+        place = f"step/{self.global_step}/{within}/{self.global_rank}"
+        scores = self.step.accumulate(batch, int(stream_key(self.samples.examples.seed, place)))
+        # Logging copies numbers from the device, so the steps between two logs skip it.
+        every = trainer.log_every_n_steps  # type: ignore[attr-defined]
+        if every and (self.global_step + 1) % every == 0:
+            now = time.perf_counter()
+            facts = {
+                "learning_rate": trainer.optimizers[0].param_groups[0]["lr"],
+                "samples_per_second": every * self.samples.batch_size / (now - self._last_log),
+            }
+            self._last_log = now
+            for name, value in (facts | scores).items():
+                self.log(f"train/{name}", float(value), prog_bar=name == "loss", batch_size=1)
+        return scores["loss"]
+
+    def backward(self, loss: torch.Tensor, *arguments: Any, **keywords: Any) -> None:
+        """Do nothing, since the training step has added the gradient already."""
+
+    def optimizer_step(self, epoch: int, index: int, optimiser: Any, closure: Any = None) -> None:
+        closure()
+        if self.trainer.world_size > 1:
+            torch.distributed.all_reduce(self.step.gradient)
+        for callback in self.trainer.callbacks:  # type: ignore[attr-defined]
+            callback.on_before_optimizer_step(self.trainer, self, self.trainer.optimizers[0])
+        self.step.update()
+
+    def optimizer_zero_grad(self, *arguments: Any) -> None:  # type: ignore[override]
+        """Do nothing, since the update clears the gradient."""
+
+    def on_validation_model_zero_grad(self) -> None:
+        """Keep the gradient in its place, where the graphs expect it."""
+
+    def _clip(self, gradient: torch.Tensor) -> None:
+        """Turn the sum over ranks and batches into their mean, and clip it as the trainer says."""
+        trainer = self.trainer
+        if (count := trainer.world_size * trainer.accumulate_grad_batches) > 1:
+            gradient.div_(count)
+        limit = trainer.gradient_clip_val
+        if limit and trainer.gradient_clip_algorithm == "value":
+            gradient.clamp_(-limit, limit)
+        elif limit:
+            gradient.mul_((limit / (gradient.norm() + 1e-6)).clamp(max=1.0))
+
+    def validation_step(self, batch: Tensors, index: int) -> None:
+        scores = {f"val/{name}": value for name, value in self.scores(batch).items()}
+        self.log_dict(scores, prog_bar=True, sync_dist=True, batch_size=1)
+
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint["copulanet_format"] = CHECKPOINT_FORMAT
+        checkpoint["loss_scale"] = self._scaler.state_dict()
 
-
-_LENGTHS = ("total_steps", "T_max")
-"""A schedule with such an argument is given the number of steps, unless its config sets that."""
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        self._scale = checkpoint["loss_scale"]
 
 
 def linear_decay(optimiser: torch.optim.Optimizer, total_steps: int) -> Any:
@@ -135,40 +194,3 @@ def linear_decay(optimiser: torch.optim.Optimizer, total_steps: int) -> Any:
     return torch.optim.lr_scheduler.LambdaLR(
         optimiser, lambda step: min(20 * (step + 1) / total_steps, 1 - step / total_steps)
     )
-
-
-class FamilyLearner(Learner):
-    """A network that learns to choose among the built-in models.
-
-    Cross-entropy against the true model makes its evidence plus the log prior a log posterior.
-    """
-
-    prior: torch.Tensor
-    place: torch.Tensor
-
-    def __init__(
-        self, scenario: Scenario, learning_rate: float, weight_decay: float, batch_size: int
-    ) -> None:
-        super().__init__(learning_rate, weight_decay, batch_size)
-        self.models = whole_families(scenario)
-        chances = scenario.model_prior()
-        labels = [model.label for model in self.models]
-        prior = [np.log(chances[label]) if label in chances else -1e4 for label in labels]
-        place = [labels.index(label) if label in labels else 0 for label in ALL_LABELS]
-        self.register_buffer("prior", torch.tensor(prior).float(), persistent=False)
-        self.register_buffer("place", torch.tensor(place), persistent=False)
-
-    def evidence(self, batch: Any) -> tuple[torch.Tensor, torch.Tensor, float]:
-        """Return a batch's log evidence, its true models, and each sample's weight in the loss."""
-        raise NotImplementedError
-
-    def scores(self, batch: Any) -> dict[str, torch.Tensor]:
-        evidence, truth, weight = self.evidence(batch)
-        logits = evidence.float() + self.prior
-        truth = self.place[truth]
-        # Far below the best, a logit only makes denormal gradients, which are slow.
-        logits = logits.maximum(logits.detach().amax(dim=1, keepdim=True) - 40)
-        loss = torch.nn.functional.cross_entropy(logits, truth, reduction="sum")
-        confidence, choice = logits.detach().softmax(dim=1).max(dim=1)
-        sums = {"loss": loss, "accuracy": (choice == truth).sum(), "confidence": confidence.sum()}
-        return {name: weight * total for name, total in sums.items()}

@@ -1,24 +1,24 @@
-"""One memory pool on a GPU: torch's, from which CuPy and cuML allocate as well.
+"""The memory of a GPU, which CuPy takes from torch's pool.
 
-Apart, each library would hoard what it has freed. And importing cuML replaces CuPy's allocator by
-one with no pool at all, so cuML is imported here, before anything is allocated.
+Apart, each would hoard what it has freed. And a captured graph must own every array in it, which
+torch arranges for its own pool.
 """
 
 from functools import cache
+from importlib.util import find_spec
 from typing import Any
 
 import torch
 
 from copulanet.core.errors import require
 
+_KEPT_BY_CUML = 2**28
+"""The bytes that cuML's pool may keep between fits."""
+
 
 @cache
 def share_memory_pool(cupy: Any) -> None:
-    """Make CuPy, cuML and torch allocate from one memory pool on the current device."""
-    require("cuml", "cuda")
-    resources = require("rmm.mr", "cuda")
-    pool = resources.CallbackMemoryResource(_allocate, _free)
-    resources.set_current_device_resource(pool)
+    """Make CuPy allocate from torch's pool, on the current device and stream."""
 
     def allocate(size: int) -> Any:
         block = torch.empty(size, dtype=torch.uint8, device="cuda")
@@ -28,9 +28,20 @@ def share_memory_pool(cupy: Any) -> None:
     cupy.cuda.set_allocator(allocate)
 
 
-def _allocate(size: int, stream: Any) -> int:
-    return int(torch.cuda.caching_allocator_alloc(size, stream=stream.__cuda_stream__()[1]))
+def has_cuml() -> bool:
+    """Say whether cuML is installed. Only the paper's PCA and SVMs use it."""
+    return find_spec("cuml") is not None
 
 
-def _free(pointer: int, size: int, stream: Any) -> None:
-    torch.cuda.caching_allocator_delete(pointer)
+@cache
+def load_cuml() -> Any:
+    """Import cuML, and give it the driver's own pool of memory."""
+    cupy = require("cupy", "cuda")
+    allocator = cupy.cuda.get_allocator()
+    cuml = require("cuml", "cuml")
+    cupy.cuda.set_allocator(allocator)  # The import has replaced it by one with no pool at all.
+    torch.cuda.empty_cache()
+    resources = require("rmm.mr", "cuml")
+    pool = resources.CudaAsyncMemoryResource(release_threshold=_KEPT_BY_CUML)
+    resources.set_current_device_resource(pool)
+    return cuml

@@ -85,7 +85,9 @@ class Run:
 
     @property
     def xp(self) -> Namespace:
-        """The array library of this process, on its own GPU."""
+        """The array library of this process: CuPy on its own GPU, and NumPy in a parent of ranks."""
+        if not self.cluster.works_here:
+            return np
         return namespace_of(torch.device(self.device, self.cluster.local_rank))
 
     @contextmanager
@@ -108,7 +110,7 @@ class Run:
 
     def _wait_for_device(self) -> None:
         """Wait until the GPU has finished the work of torch and CuPy, so that it can be timed."""
-        if self.device == "cuda" and torch.cuda.is_initialized():
+        if self.device == "cuda" and self.cluster.works_here:
             torch.cuda.synchronize()
 
     def model_file(self, kind: str, arrays: dict[str, np.ndarray], **about: Any) -> Archive:
@@ -120,7 +122,9 @@ class Run:
     def publish(self, file: Archive, metrics: dict[str, Any]) -> dict[str, Any]:
         """Save a model together with its diagnostics, and return the diagnostics."""
         for fault in metrics.get("faults", ()):
-            log.warning("The network is poorly calibrated: %s.", fault)
+            log.warning("A fault of this network: %s.", fault)
+        for failures in metrics.get("failed_simulations", {}).values():
+            log.warning(failures["report"])
         self.tracker.model(replace(file, metadata=file.metadata | {"diagnostics": metrics}))
         return metrics
 

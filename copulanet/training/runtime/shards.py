@@ -5,9 +5,10 @@ import json
 import logging
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ from copulanet.simulation.scenarios import SampleDesign
 
 log = logging.getLogger(__name__)
 
-RECIPE = 1
+RECIPE = 2
 """Part of every key. Raise it when a change to the code changes what would be cached."""
 
 
@@ -63,6 +64,16 @@ def await_cached(path: Path) -> Archive | None:
     return read_cached(path) if await_file(path) else None
 
 
+def agreed(run: Any, key: str, decide: Callable[[], Any]) -> Any:
+    """Return a decision that the main process takes once, and that is then read from the cache."""
+    path = run.cache / "decisions" / f"{key}.safetensors"
+    if run.cluster.is_main and read_cached(path) is None:
+        Archive("decision", {}, {"answer": decide()}).save(path)
+    if (file := await_cached(path)) is None:
+        raise InputError("A decision is missing. Every node must see the same cache folder.")
+    return file.metadata["answer"]
+
+
 @dataclass(frozen=True)
 class Shards:
     """The cached features of samples 0 to count - 1 of one stream, in files of `size` samples.
@@ -84,7 +95,7 @@ class Shards:
         """The scenario, seed and stream, which together determine the samples."""
         return {"scenario": self.scenario.identity, "seed": self.seed, "stream": self.stream}
 
-    @property
+    @cached_property
     def key(self) -> str:
         return cache_key(**self.source, **self.recipe)
 

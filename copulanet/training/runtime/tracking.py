@@ -5,7 +5,8 @@ import logging
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import count
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from copulanet.core.archive import Archive
 from copulanet.core.errors import require
 from copulanet.core.files import write_atomically, write_json
 from copulanet.plots.style import save_figure
-from copulanet.training.runtime.shards import cache_key
+from copulanet.training.runtime.shards import cache_key, read_cached
 
 log = logging.getLogger(__name__)
 
@@ -79,6 +80,7 @@ class Tracker:
         return {name: json.loads(table.reset_index().to_json(orient="records"))}
 
     def model(self, model: Archive) -> None:
+        self._keep_earlier(model)
         model.save(self.model_path)
         log.info("Model: %s", self.model_path)
         if isinstance(self.logger, WandbLogger):
@@ -86,6 +88,20 @@ class Tracker:
             artifact = require("wandb", "train").Artifact(f"{model.kind}-{run.id}", type="model")
             artifact.add_file(str(self.model_path))
             run.log_artifact(artifact)
+
+    def _keep_earlier(self, model: Archive) -> None:
+        """Rename another job's model that is in this folder. It holds its own diagnostics."""
+        if not self.model_path.exists():
+            return
+        earlier = read_cached(self.model_path)
+        if (
+            earlier
+            and replace(earlier, metadata={}).checksum == replace(model, metadata={}).checksum
+        ):
+            return
+        paths = (self.folder / f"model-{number}.safetensors" for number in count(1))
+        kept = self.model_path.rename(next(path for path in paths if not path.exists()))
+        log.warning("The folder held the model of another job, which is now %s.", kept)
 
 
 def write_metrics(folder: Path, metrics: dict[str, Any], status: str = "finished") -> None:

@@ -1,10 +1,17 @@
 """Lightning's trainer as our ranks need it, and the arguments of it that a config may set."""
 
 import inspect
+import sys
 from collections.abc import Mapping
+from multiprocessing.reduction import ForkingPickler
+from types import FunctionType
 from typing import Any
 
+import cloudpickle
+import torch
 from pytorch_lightning import Trainer
+from pytorch_lightning.strategies import DDPStrategy
+from pytorch_lightning.strategies.launchers.multiprocessing import _MultiProcessingLauncher
 from pytorch_lightning.trainer.connectors.signal_connector import _SignalConnector
 
 from copulanet.core.errors import InputError, unknown
@@ -18,7 +25,14 @@ COSMETIC = (
     *("log_every_n_steps", "num_sanity_val_steps", "profiler"),
 )
 """These leave what a network learns as it is, so a run with others resumes the same checkpoint."""
-_PRECISIONS = ("32", "32-true", "bf16", "bf16-mixed", "16", "16-mixed")
+PRECISIONS = {
+    "32": "float32",
+    "32-true": "float32",
+    "bf16": "bfloat16",
+    "bf16-mixed": "bfloat16",
+    "16": "float16",
+    "16-mixed": "float16",
+}
 _RANKS = "a result would then depend on the number of ranks"
 _REFUSED = {
     "accelerator": "set device=cpu or device=cuda",
@@ -41,7 +55,7 @@ def check_arguments(arguments: Mapping[str, Any]) -> None:
     for name in arguments:
         if name in _REFUSED:
             raise InputError(f"trainer.{name} cannot be set: {_REFUSED[name]}.")
-        if name == "precision" and str(arguments[name]) not in _PRECISIONS:
+        if name == "precision" and str(arguments[name]) not in PRECISIONS:
             raise InputError(
                 f"trainer.precision is {arguments[name]}, but a model file holds 32-bit weights. "
                 "Choose 32-true, bf16-mixed or 16-mixed."
@@ -60,8 +74,60 @@ class _UntouchedSignals(_SignalConnector):
         pass
 
 
+class _TorchSettings:
+    """Whether torch must be deterministic. A process that receives this adopts that."""
+
+    def __getstate__(self) -> tuple[bool, bool]:
+        is_warned = torch.is_deterministic_algorithms_warn_only_enabled()
+        return torch.are_deterministic_algorithms_enabled(), is_warned
+
+    def __setstate__(self, state: tuple[bool, bool]) -> None:
+        torch.use_deterministic_algorithms(state[0], warn_only=state[1])
+
+
+class _Launcher(_MultiProcessingLauncher):
+    """A launcher of ranks that also works from a notebook, which the ranks cannot import."""
+
+    @property
+    def is_interactive_compatible(self) -> bool:
+        return True
+
+    def launch(self, *arguments: Any, **keywords: Any) -> Any:
+        if hasattr(sys.modules["__main__"], "__file__"):
+            return super().launch(*arguments, **keywords)
+        ForkingPickler.reducer_override = _by_value  # type: ignore[method-assign, assignment]
+        try:
+            return super().launch(*arguments, **keywords)
+        finally:
+            del ForkingPickler.reducer_override
+
+
+def _by_value(pickler: Any, part: Any) -> Any:
+    """Send a notebook's own classes and functions whole, since their names would mean nothing."""
+    if isinstance(part, type | FunctionType) and part.__module__ == "__main__":
+        return cloudpickle.loads, (cloudpickle.dumps(part),)
+    return NotImplemented
+
+
+class RankStrategy(DDPStrategy):
+    """Lightning's data-parallel strategy, for a module that sums its own gradient over the ranks.
+
+    torch's wrapper would do that in hooks of the backward pass, which a replayed graph never calls.
+    """
+
+    def configure_ddp(self) -> None:
+        assert self.model is not None
+        for weight in self.model.parameters():
+            weight.data.copy_(self.broadcast(weight.data.cpu()))
+
+    def _configure_launcher(self) -> None:
+        super()._configure_launcher()
+        if self._start_method != "popen":
+            self._launcher = _Launcher(self, self._start_method)
+
+
 class RankTrainer(Trainer):
-    """A Lightning trainer whose worker processes inherit our logging and environment.
+    """A Lightning trainer whose worker processes inherit our logging, environment and settings.
 
     It also installs no signal handlers, so that a job can stop promptly on SIGTERM.
     """
@@ -71,3 +137,4 @@ class RankTrainer(Trainer):
         self._signal_connector = _UntouchedSignals(self)
         self.log_settings = LogSettings()
         self.environment_variables = InheritedEnvironment()
+        self.torch_settings = _TorchSettings()

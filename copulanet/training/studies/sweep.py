@@ -46,7 +46,8 @@ def summarise_sweep(folder: Path) -> SweepSummary:
     }
     settings: dict[tuple[Any, ...], list[dict[str, Any]]] = {}
     problems = []
-    for number, swept in enumerate(jobs):
+    for position, swept in enumerate(jobs):
+        number = swept.get("trial", position)
         name = " ".join([f"Job {number}", *(f"{key}={value}" for key, value in swept.items())])
         try:
             metrics = json.loads(
@@ -115,8 +116,17 @@ def _rows(runs: list[dict[str, Any]]) -> list[dict[str, Any]]:
             }
         if own.shape[1] > 1:
             row["first_quartile"], row["third_quartile"] = np.quantile(own, [0.25, 0.75])
+        if name == first.get("selector"):
+            row |= pd.DataFrame(map(_posterior_scores, runs)).mean().to_dict()
         rows.append(row | ({"seeds": len(runs)} if len(runs) > 1 else {}))
     return rows
+
+
+def _posterior_scores(run: dict[str, Any]) -> dict[str, float]:
+    """Return a run's objective and, if it learnt posteriors, their scores and their coverage."""
+    scores = {f"score of {model}": v for model, v in run.get("posterior_score", {}).items()}
+    covered = {f"{k} covered": v["coverage_90"] for k, v in run.get("parameters", {}).items()}
+    return {"objective": run.get("objective") or np.nan} | scores | covered
 
 
 def _between_seeds(scores: np.ndarray) -> float:
@@ -130,7 +140,7 @@ def _between_seeds(scores: np.ndarray) -> float:
 def _trials(folder: Path) -> tuple[list[dict[str, Any]], list[str]]:
     from copulanet.training.studies.search import open_study
 
-    trials = open_study(folder).trials
+    trials = [each for each in open_study(folder).trials if not each.user_attrs.get("killed")]
     done = [trial for trial in trials if trial.state.name == "COMPLETE"]
     remarks = [
         f"Trial {trial.number} was pruned." for trial in trials if trial.state.name == "PRUNED"

@@ -6,10 +6,10 @@ import pytest
 
 import copulanet as cn
 from copulanet.copulas.registry import MODELS, flip_table
-from copulanet.networks.cnn.network import convolve
-from copulanet.networks.cnn.pictures import draw_pictures
 from copulanet.networks.cnn.selector import SHIPPED
+from copulanet.networks.layers import convolve
 from copulanet.simulation.observations import observe
+from copulanet.simulation.pictures import draw_pictures
 from copulanet.simulation.ranks import rank
 from copulanet.simulation.scenarios import Scenario
 
@@ -89,7 +89,7 @@ def test_the_convolution_is_torch_s():
         stride=2,
     )
     np.testing.assert_allclose(
-        convolve(pictures, kernel, np.arange(5.0)), theirs.permute(0, 2, 3, 1), atol=1e-12
+        convolve(pictures, kernel, np.arange(5.0)), theirs.relu().permute(0, 2, 3, 1), atol=1e-12
     )
 
 

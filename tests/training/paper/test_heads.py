@@ -7,14 +7,14 @@ from copulanet.networks.image.features import Description
 from copulanet.networks.image.head import Head, class_pairs, contest_winners, couple
 from copulanet.training.paper.discriminant import Moments
 from copulanet.training.paper.estimators import fit_machines, tune
-from copulanet.training.paper.heads import HeadSettings, fit_heads, split_rows
+from copulanet.training.paper.heads import ImageTask, fit_heads, split_rows
 from copulanet.training.paper.reduction import Features
 
 RANDOM = np.random.default_rng(0)
 CENTRES = RANDOM.normal(size=(4, 12)) * 0.6
 LABELS = RANDOM.integers(4, size=1500)
 POINTS = CENTRES[LABELS] + RANDOM.normal(size=(1500, 12))
-SETTINGS = HeadSettings("image", 6, 3, splits=1, costs=[1.0], gammas=[0.05, 0.2], tuning_folds=3)
+SETTINGS = ImageTask("image", 6, 3, splits=1, costs=[1.0], gammas=[0.05, 0.2], tuning_folds=3)
 
 
 def data_of(points):
@@ -70,7 +70,7 @@ def test_a_stored_head_is_calibrated_on_fresh_points():
 
 def test_a_head_that_overfits_noise_does_not_claim_to_know():
     random = np.random.default_rng(3)
-    settings = HeadSettings("image", 100, 3, splits=1, costs=[1.0], gammas=[0.2])
+    settings = ImageTask("image", 100, 3, splits=1, costs=[1.0], gammas=[0.2])
     train, fresh = (data_of(random.normal(size=(400, 120))) for _ in range(2))
     (fitted,) = fit_heads(train, LABELS[:400], 4, [settings], 0)
     _, shares = fitted.head.classify(fresh.image, fresh.description.statistics)
@@ -81,7 +81,7 @@ def test_statistics_alone_keep_a_feature_that_matters_only_jointly():
     # As with tau: no class differs in this column's mean, so LDA would discard it.
     statistics = np.random.default_rng(4).normal(size=(800, 7))
     labels = (statistics[:, 0] * statistics[:, 1] > 0).astype(int)
-    settings = HeadSettings("seven-statistics", discriminants=1, splits=1, costs=[3], gammas=[0.1])
+    settings = ImageTask("seven-statistics", discriminants=1, splits=1, costs=[3], gammas=[0.1])
     data = Features(None, Description(statistics, statistics[:, :0]))
     (fitted,) = fit_heads(data, labels, 2, [settings], 0)
     assert fitted.report["accuracy"][0] > 0.85

@@ -6,8 +6,8 @@ import pytest
 
 import copulanet as cn
 from copulanet.core.archive import Archive
-from copulanet.networks.cnn.pictures import draw_pictures
 from copulanet.networks.image.encoder import Encoder
+from copulanet.simulation.pictures import draw_pictures
 from copulanet.simulation.recorded import RecordedScenario
 from tests import jobs
 

@@ -1,1 +1,0 @@
-"""Networks that have learnt from simulators alone. They predict without torch."""

@@ -1,1 +1,0 @@
-"""Training the convolutional selector, on samples that are drawn afresh at every step."""

@@ -1,1 +1,0 @@
-"""Learning the probabilities of simulators, and the posteriors of their parameters."""
