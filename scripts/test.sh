@@ -7,7 +7,7 @@ set -euo pipefail
 # and the longest tests of data analysis are marked `slow`.
 training=(
   tests/{training,networks/image,emulator,jobs.py}
-  copulanet/{training,networks/image,networks/cnn/finetuned.py,networks/learned/own_network.py,app/cli/train.py}
+  copulanet/{training,networks/image,networks/modules.py,networks/tensors.py,app/cli/train.py}
 )
 analysis=("${training[@]/#/--ignore=}")
 
@@ -24,7 +24,7 @@ fi
 shift
 # CuPy and cuML exist for Linux only. They need no GPU here: the tests check our calls against them.
 extras=dev
-[ "$(uname)" = Linux ] && extras=dev,cuda
+[ "$(uname)" = Linux ] && extras=dev,cuml
 source "$(dirname "$0")/setup.sh" "$extras"
 run "${analysis[@]}" -m "training or slow" "$@"
 run "${training[@]}" "$@"

@@ -45,7 +45,7 @@ def recorded_models(scenario: Mapping[str, Any], supplied: Sequence[Any]) -> tup
 
 
 def _with_priors(source: Source, priors: Priors) -> Source:
-    """Give a simulator the priors of the training. A pool of draws is its own, as no file has it."""
+    """Give a simulator the priors of the training. It keeps a pool of draws, as no file has one."""
     is_pooled = any(block.pool is not None for block in source.priors.blocks)
     return source if is_pooled else replace(source, priors=priors)
 

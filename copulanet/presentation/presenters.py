@@ -233,8 +233,8 @@ class LearnedPresenter(WeighedPresenter[LearnedFit]):
             said.append(f"In {listing(built_in)}, every pair of columns has the same tau.")
         if not is_learned.all():
             said.append(
-                "The ranks show nothing of a parameter that is not learned, as with a location or a "
-                "scale. Simulations draw it from its prior."
+                "The ranks show nothing of a parameter that is not learned, as with a location or "
+                "a scale. Simulations draw it from its prior."
             )
         return [" ".join(said), shown]
 

@@ -129,7 +129,7 @@ class Trial:
         if others and all((rank(v) == rank(self.samples[at])).all() for at, v in others.items()):
             raise InputError(
                 f'The simulator "{name}" gave the same ranks from different states of rng, so a '
-                "network would learn one sample by heart. Draw everything from rng, and set no seed."
+                "network would learn one sample by heart. Draw only from rng, and set no seed."
             )
 
     def named(self, columns: tuple[str, ...] | None) -> Source:

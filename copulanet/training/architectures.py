@@ -1,4 +1,4 @@
-"""A task's network before training: its layers, their first weights, and how its outputs are read."""
+"""A task's network before training: its layers, their first weights, and its outputs' meaning."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass

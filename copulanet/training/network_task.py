@@ -201,7 +201,8 @@ class NetworkTask(Task):
         if not choice:
             with run.stage("test", samples.counts["test"]):
                 file, metrics = self._tested(run, file, samples)
-        _show_inputs(run, architecture)
+        else:
+            _show_inputs(run, architecture)
         return run.publish(file, metrics | fitted | getattr(self.network, "provenance", {}))
 
     def _tested(self, run: Run, file: Archive, samples: Samples) -> tuple[Archive, dict[str, Any]]:

@@ -1,6 +1,7 @@
 """The paper's features, beside its recipe taken literally. This uses a GPU if there is one."""
 
 import io
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -22,15 +23,18 @@ def features():
 
     from copulanet.networks.image.encoder import Encoder
     from copulanet.training.paper.extraction import FeatureExtractor, HeatmapData
-    from copulanet.training.runtime.devices import choose_device, namespace_of
+    from copulanet.training.runtime.devices import Cluster, choose_device, namespace_of
     from copulanet.training.runtime.shards import Shards
 
-    device = torch.device(choose_device("auto"))
+    device = torch.device(choose_device("auto", Cluster()))
     xp, encoder, count = namespace_of(device), Encoder("random").to(device), 300
     plain = torchvision.models.alexnet().eval().to(device)
     plain.classifier = plain.classifier[:5]
     shards = Shards(Path(), OrientedScenario(), 0, "benchmark", count, count, {})
-    data, module = HeatmapData(shards, Heatmap(), 3.0, 128), FeatureExtractor(encoder)
+    data, module = (
+        HeatmapData(shards, partial(encoder.pictures, Heatmap()), 3.0, 128),
+        FeatureExtractor(encoder),
+    )
 
     def literal(sample):
         peer_select(sample)

@@ -6,13 +6,14 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import contextmanager
 from functools import cache, partial
 from pathlib import Path
 
-from benchmarks.release import CHECKOUT
 from benchmarks.timing import in_turn
 
-RELEASE = "460c9a6"
+CHECKOUT = Path(__file__).parents[2]
+RELEASE = "546cfad"
 CNN = ("experiment=cnn", "samples.train=400000", "samples.test=3000")
 IMAGE = ("experiment=demo", "samples.train=3000", "samples.test=1000", "selector.splits=4")
 PRODUCTS = "import numpy as np\na = np.ones((300, 300), np.float32)\nfor _ in range(3000): a @ a"
@@ -61,12 +62,28 @@ def products():
     return two, 2 * one
 
 
-def cnn_training():
-    overrides = (*CNN, "trainer.devices=1")
+@contextmanager
+def released():
+    """The folder of release 0.4: RELEASE_FOLDER if that is set, and else a copy from git."""
     with tempfile.TemporaryDirectory() as earlier:
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=CHECKOUT)
-        subprocess.run(["tar", "-x"], input=archive, cwd=earlier, check=True)
+        if "RELEASE_FOLDER" not in os.environ:
+            archive = subprocess.check_output(["git", "archive", RELEASE], cwd=CHECKOUT)
+            subprocess.run(["tar", "-x"], input=archive, cwd=earlier, check=True)
+        yield Path(os.environ.get("RELEASE_FOLDER", earlier)).resolve()
+
+
+def beside_release(name, overrides):
+    with released() as earlier:
         found = [job(overrides)[1], job(overrides, earlier)[1]]
-    right = " and ".join(f"{metrics['accuracy']['cnn']:.3f}" for metrics in found)
+    right = " and ".join(f"{metrics['accuracy'][metrics['selector']]:.3f}" for metrics in found)
+    losses = " and ".join(f"{metrics['objective']:.3f}" for metrics in found)
     times = [metrics["stages"]["simulate and train"]["seconds"] for metrics in found]
-    yield f"training the CNN on one core, right on {right} (peer: {RELEASE})", *times, 1.5
+    return f"training {name} on one core: right on {right}, loss {losses} (peer: 0.4)", *times, 1
+
+
+def cnn_training():
+    yield beside_release("the CNN", (*CNN, "trainer.devices=1"))
+
+
+def simulator_training():
+    yield beside_release("on four simulators", ("experiment=simulators",))

@@ -46,14 +46,12 @@ def four_families(train):
     print(f"Calibration error {network.diagnostics['calibration_error']:.3f}.")
     usual, _ = fresh(SimulatorScenario(models, n=100), 1000)
     opposite, _ = fresh(SimulatorScenario(FAMILIES, n=100, tau=(0.3, 0.9)), 1000)
-    for name, own in (("usual", usual), ("opposite", [sample * [1, -1] for sample in opposite])):
-        ranks = np.array(
-            [np.argsort(np.argsort(sample, axis=0), axis=0).T * 2 + 2 for sample in own]
-        )
-        unlike = network.infer(ranks, np.full(len(own), 100)).unlike
-        print(
-            f"Unfamiliar among the {name} samples: {np.mean([bool(what) for what in unlike]):.3f}."
-        )
+    for name, samples in (
+        ("usual", usual),
+        ("opposite", [sample * [1, -1] for sample in opposite]),
+    ):
+        withheld = cn.select_many(samples, model=network).labels.count("") / len(samples)
+        print(f"Withheld among the {name} samples: {withheld:.3f}.")
 
 
 def five_columns(train):

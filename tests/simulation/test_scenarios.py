@@ -7,6 +7,7 @@ from copulanet.copulas.registry import MODELS, log_prior
 from copulanet.core.seeds import uniforms
 from copulanet.simulation.concordance import kendall_tau
 from copulanet.simulation.orientation import PAPER_MODELS
+from copulanet.simulation.padding import padded_pieces
 from copulanet.simulation.ranks import distinct_counts
 from copulanet.simulation.recorded import BroadScenario
 from copulanet.simulation.scenarios import OrientedScenario, Scenario
@@ -70,3 +71,10 @@ def test_uniforms_are_uniform_and_uncorrelated():
 def test_a_bad_scenario_names_its_key(bad):
     with pytest.raises(InputError, match=f"scenario.{next(iter(bad))} is"):
         Scenario(**bad)
+
+
+def test_little_of_a_cpu_s_batches_is_padding():
+    sizes = np.sort(BroadScenario(run_length=1).sizes(0, "train", np.arange(16_384)))
+    pieces = [sizes[some] for some in padded_pieces(sizes)]
+    assert np.array_equal(np.concatenate(pieces), sizes)
+    assert sum(piece.max() * len(piece) for piece in pieces) <= 1.25 * sizes.sum()

@@ -11,6 +11,7 @@ import torch
 import copulanet as cn
 from copulanet.core.archive import Archive
 from copulanet.networks.image.encoder import Encoder
+from copulanet.training import Cluster
 from copulanet.training.runtime.devices import choose_device
 from tests import jobs
 
@@ -90,7 +91,7 @@ def test_a_gpu_that_is_too_old_is_not_used_and_doctor_says_why(cli, monkeypatch,
     for name, answer in answers.items():
         monkeypatch.setattr(torch.cuda, name, lambda *_, answer=answer: answer)
     monkeypatch.setattr(torch.cuda, "init", init)
-    assert choose_device("auto") == "cpu"
+    assert choose_device("auto", Cluster()) == "cpu"
     outcome = cli("doctor")
     assert (
         outcome.status == 0

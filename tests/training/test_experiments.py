@@ -5,9 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+import wandb
 
 from copulanet.app.cli.train import config_folder
 from copulanet.core.archive import Archive
+from copulanet.training.studies.search import open_study
 from tests import jobs
 
 ELSEWHERE = {"experiment", "hydra", "search"}
@@ -146,3 +148,53 @@ def test_seeds_are_pooled_into_real_intervals_under_any_folder_names(cli, tmp_pa
     assert table.accuracy["aic"] == pytest.approx(share)
     assert table.upper["aic"] - table.lower["aic"] > 3.8 * np.sqrt(share * (1 - share) / 400)
     assert table.lead_lower["cnn"] < table.accuracy["cnn"] - share < table.lead_upper["cnn"] < 0
+
+
+def test_a_search_takes_whole_intervals_ranges_and_globs_and_repeats_a_killed_trial(cli, tmp_path):
+    space = [
+        "selector.depth=int(interval(1,3))",
+        "selector.width=range(16,48,8)",
+        "schedule=glob(co*)",
+    ]
+    job = [*(key for key in jobs.CNN if "width" not in key), *space, "search=optuna"]
+    job += ["hydra.sweeper.trials=2", "samples.train=1600"]
+    jobs.kill_when(jobs.start(tmp_path, *job), lambda: any(tmp_path.glob("cache/*/*/last.ckpt")))
+    assert "Resuming from" in jobs.finish(jobs.start(tmp_path, *job))
+    killed, *trials = open_study(tmp_path / "run").trials
+    assert [trial.state.name for trial in trials] == ["COMPLETE"] * 2
+    assert killed.params == trials[0].params
+    for chosen in (trial.params for trial in trials):
+        assert type(chosen["selector.depth"]) is int and chosen["selector.width"] in (
+            16,
+            24,
+            32,
+            40,
+        )
+        assert chosen["schedule"] in ("cosine", "constant")
+    outcome = cli("summarise", tmp_path / "run")
+    assert outcome.status == 0 and "objective" in outcome.out
+
+
+def test_a_run_that_was_deleted_in_wandb_does_not_block_its_config(
+    cli, tmp_path, wandb_folders, monkeypatch
+):
+    job = [
+        "train",
+        *jobs.CNN,
+        "logger=wandb",
+        "logger.offline=true",
+        f"start={tmp_path / 'absent'}",
+    ]
+    assert cli(*job, *jobs.places(tmp_path)).refused("no model file")
+    (record,) = tmp_path.glob("cache/runs/*")
+    deleted, start = record.read_text(), wandb.init
+
+    def refusing(**settings):
+        if settings["id"] == deleted:
+            raise wandb.errors.CommError(f"run {deleted} was previously created and deleted")
+        return start(**settings)
+
+    monkeypatch.setattr(wandb, "init", refusing)
+    assert (
+        cli(*job, *jobs.places(tmp_path)).refused("no model file") and record.read_text() != deleted
+    )

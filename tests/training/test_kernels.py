@@ -1,4 +1,4 @@
-"""Each kernel beside its NumPy twin: under `-m emulated` on the CPU, and under `-m gpu` on a GPU."""
+"""Each kernel beside its NumPy twin: on the CPU under `-m emulated`, on a GPU under `-m gpu`."""
 
 import re
 

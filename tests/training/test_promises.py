@@ -1,6 +1,7 @@
 """What a release promises to those who train: config keys, caches, checkpoints, saved configs."""
 
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -8,9 +9,10 @@ from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 from pandas import json_normalize
 
+import copulanet.training
 from copulanet.app.cli.train import config_folder
+from copulanet.core.archive import Archive
 from copulanet.simulation.scenarios import Scenario
-from copulanet.training.runtime.shards import Shards
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 PROMISED = json.loads((FIXTURES / "public-surface.json").read_text())
@@ -23,9 +25,18 @@ def test_config_keys(experiment):
     assert set(PROMISED["config"][experiment].split()) <= set(json_normalize(config, max_level=1))
 
 
-def test_a_cache_of_format_1_is_found_and_holds_the_samples_of_today():
-    scenario = Scenario(n=20)
-    shards = Shards(FIXTURES / "format-1", scenario, 0, "train", 3, 3, {"features": "ranks"})
-    assert shards.missing() == []
-    (batch,) = scenario.simulate(0, "train", shards.read()["id"])
-    assert shards.read()["ranks"].tolist() == batch.ranks.tolist()
+def test_a_seed_gives_the_samples_that_it_always_has():
+    (shard,) = FIXTURES.glob("format-1/features/*/*")
+    stored = Archive.load(shard).arrays
+    (batch,) = Scenario(n=20).simulate(0, "train", stored["id"])
+    assert stored["ranks"].tolist() == batch.ranks.tolist()
+
+
+def test_a_config_names_only_public_classes():
+    targets = {
+        name
+        for path in config_folder().rglob("*.yaml")
+        for name in re.findall(r"_target_: copulanet\.(\S+)", path.read_text())
+    }
+    public = {f"training.{name}" for name in copulanet.training.__all__}
+    assert {name for name in targets - public if not name.startswith("training.studies.")} == set()

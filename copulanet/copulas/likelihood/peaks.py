@@ -1,4 +1,4 @@
-"""The fine grids on which a profile's peak and integral are found, and the kernels that use them."""
+"""The fine grids on which a profile's peak and integral are found, and their kernels."""
 
 import math
 from dataclasses import dataclass

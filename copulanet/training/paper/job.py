@@ -73,8 +73,8 @@ class Recognition:
                 or not run.samples.test
             ):
                 raise InputError(
-                    "An image selector needs two complete columns, at least two models, and test samples. "
-                    "For more columns or one model, use selector=simulation."
+                    "An image selector needs two complete columns, at least two models, and test "
+                    "samples. For more columns or one model, use selector=simulation."
                 )
             classes = len(scenario.model_prior())
             run = replace(

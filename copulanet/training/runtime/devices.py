@@ -137,7 +137,7 @@ class Cluster:
 
     @property
     def precision(self) -> str | None:
-        """The precision that the trainer's arguments ask for, under the name that a task gives it."""
+        """The precision that the trainer's arguments ask for, under a task's name for it."""
         return PRECISIONS[str(self.options["precision"])] if "precision" in self.options else None
 
     @property

@@ -85,7 +85,7 @@ class Run:
 
     @property
     def xp(self) -> Namespace:
-        """The array library of this process: CuPy on its own GPU, and NumPy in a parent of ranks."""
+        """The array library of this process: CuPy on its GPU, and NumPy in a parent of ranks."""
         if not self.cluster.works_here:
             return np
         return namespace_of(torch.device(self.device, self.cluster.local_rank))
@@ -102,7 +102,10 @@ class Run:
         yield work
         self._wait_for_device()
         seconds = time.perf_counter() - start
-        log.info("%s: %s samples in %.1f s.", name, f"{work['samples']:,}", seconds)
+        count = work["samples"]
+        log.info(
+            f"{name}: {count:,} samples in {seconds:.1f} s, or {count / seconds:,.0f} a second."
+        )
         total = self.stages.setdefault(name, {"seconds": 0.0, "samples": 0})
         total["seconds"] += seconds
         total["samples"] += work["samples"]

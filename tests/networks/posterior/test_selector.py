@@ -65,7 +65,8 @@ def test_the_wide_network_s_symmetries_are_exact():
 
 
 def test_prediction_imports_nothing_heavy(csv_file):
-    code = "import sys; from copulanet.app.cli.main import main; main(sys.argv[1:]); print(*sys.modules)"
+    code = "import sys; from copulanet.app.cli.main import main; main(sys.argv[1:])"
+    code += "; print(*sys.modules)"
     output = subprocess.check_output([sys.executable, "-c", code, "predict", csv_file], text=True)
     assert "Best model" in output
     assert not {"torch", "cupy", "sklearn", "matplotlib", "scipy.stats"} & set(output.split())

@@ -1,13 +1,17 @@
 """Real processes: two ranks, two nodes, and runs that are killed."""
 
+import re
 import signal
 import socket
+import subprocess
+import sys
 import threading
 import time
 
 import numpy as np
 import psutil
 import pytest
+import torch
 from pytorch_lightning import Callback
 
 from copulanet.core.archive import Archive
@@ -184,3 +188,67 @@ def test_a_killed_network_resumes_from_its_checkpoint_on_two_ranks(one_network, 
     assert not (tmp_path / "run/model.safetensors").exists()
     assert "Resuming from" in jobs.finish(jobs.start(tmp_path, *LONG, "trainer.devices=2"))
     jobs.assert_same_model(tmp_path, one_network, tolerance=DRIFT)
+
+
+NOTEBOOK = """
+import sys
+sys.ps1 = ">>> "  # Lightning takes this for a notebook.
+import torch
+import copulanet as cn
+from copulanet.training import SimulationTask
+
+class Mine(torch.nn.Module):
+    def __init__(self, shape, conditions, outputs):
+        super().__init__()
+        self.layer = torch.nn.Linear(conditions, outputs)
+
+    def forward(self, pictures, conditions):
+        return self.layer(conditions[:, 0])
+
+def draw(n, rng, a):
+    return a * rng.normal(size=(n, 1)) + rng.normal(size=(n, 2))
+
+model = cn.Simulator("m", draw, {"a": (0, 2)})
+task = SimulationTask(network=Mine, validation_samples=100)
+print(cn.train(model, 30, 200, task=task, devices=2, device="cpu", progress=False))
+"""
+
+
+def test_two_ranks_start_from_a_notebook_with_its_own_classes():
+    assert "A network for m" in subprocess.check_output([sys.executable, "-c", NOTEBOOK], text=True)
+
+
+class Deterministic(Callback):
+    def on_train_start(self, *_):
+        assert torch.are_deterministic_algorithms_enabled()
+
+
+def test_the_ranks_are_deterministic_if_the_trainer_is(tmp_path):
+    callback = "+callbacks.own._target_=tests.training.runtime.test_ranks.Deterministic"
+    job = [*jobs.CNN, callback, "trainer.devices=2", "trainer.deterministic=true"]
+    jobs.finish(jobs.start(tmp_path, *job))
+
+
+def test_a_checkpoint_with_a_bad_checksum_is_not_resumed(cli, tmp_path):
+    assert cli("train", *jobs.CNN, *jobs.places(tmp_path)).status == 0
+    (checkpoint,) = tmp_path.glob("cache/checkpoints/*/last.ckpt")
+    checkpoint.with_name("finished.safetensors").unlink()
+    weights = Archive.load(tmp_path / "run/model.safetensors").arrays["output_weight"].tobytes()
+    checkpoint.write_bytes(checkpoint.read_bytes().replace(weights, bytes(len(weights))))
+    assert "is damaged" in cli("train", *jobs.CNN, *jobs.places(tmp_path)).out
+    assert (
+        Archive.load(tmp_path / "run/model.safetensors").arrays["output_weight"].tobytes()
+        == weights
+    )
+
+
+def test_every_rank_of_a_search_runs_the_same_trial(tmp_path):
+    search = ["search=optuna", "hydra.sweeper.trials=2", "selector.width=choice(16,24,32,40,48,56)"]
+    job = [key for key in jobs.CNN if "width" not in key]
+    first, second = on_two_nodes(
+        tmp_path, [*job, *search, "selector.learning_rate=interval(0.001,0.1)"]
+    )
+    trials = [
+        re.findall(r"#(\d) : .*(selector.learning_rate=\S+)", each) for each in (first, second)
+    ]
+    assert len(trials[0]) == 2 and trials[0] == trials[1] and "The best trial" in first

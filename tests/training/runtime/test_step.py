@@ -67,7 +67,7 @@ def test_captured_steps_learn_what_plain_ones_do(
 def test_a_step_has_fixed_shapes_and_never_reads_from_the_device(
     emulated_cupy, cli, tmp_path, monkeypatch
 ):
-    """A recording fails at any copy to or from the host, and replays only the shapes that it saw."""
+    """A recording fails at any copy to or from the host, and replays the shapes that it saw."""
     from tests.emulator import runtime
 
     during = []

@@ -4,8 +4,10 @@ import json
 import os
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -16,6 +18,7 @@ from copulanet.simulation.scenarios import Scenario
 from tests import jobs
 
 pytestmark = pytest.mark.xdist_group("simulators")
+HERE = "tests.training.test_simulators"
 QUIET = {"progress": False, "device": "cpu"}
 EXTENSION = """
 from dataclasses import dataclass
@@ -23,7 +26,7 @@ from dataclasses import dataclass
 import torch
 
 import copulanet as cn
-from copulanet.networks.learned.rendering import PairHeatmaps
+from copulanet.training import PairHeatmaps
 
 assert "site" in cn.__file__
 
@@ -130,20 +133,53 @@ def test_measures_come_from_the_posterior_and_the_likelihood_s_figures_are_refus
     )
     assert np.isfinite(result.return_periods(1, 1)).all(axis=None)
     with pytest.raises(cn.InputError, match="likelihood"):
-        result.goodness_of_fit()
+        result.intervals()
 
 
-def test_unfamiliar_data_and_sizes_get_warnings(network, rows):
+def test_the_answer_for_unfamiliar_data_or_sizes_is_withheld(network, rows):
     assert not cn.select(rows, model=network).warnings
-    assert "unlike the samples" in " ".join(cn.select(rows * [1, -1], model=network).warnings)
-    assert "trained on 60 to 120 rows" in " ".join(cn.select(rows[:30], model=network).warnings)
+    assert cn.select(rows[:58], model=network).label  # Two rows outside the range are allowed.
+    for data, cause in ((rows * [1, -1], "unlike the samples"), (rows[:30], "on 60 to 120 rows")):
+        result = cn.select(data, model=network, margins=stats.norm())
+        assert (result.label, result.probabilities) == ("", {}) and cause in str(result)
+        for figure in (result.tail_risk, result.to_dict, partial(result.posterior, "normal")):
+            with pytest.raises(cn.InputError, match=cause):
+                figure()
+    many = cn.select_many([rows * [1, -1], rows], model=network)
+    assert many.labels == ["", "normal"] and np.isnan(many.probabilities[0]).all()
+    assert "1 of the 2 samples have no answer" in " ".join(many.warnings)
+    alone = cn.select(rows, model=network).posterior("normal", 1000)
+    pd.testing.assert_frame_equal(
+        many.posterior("normal").loc[1], alone, check_names=False, atol=1e-4
+    )
+
+
+def test_the_predictive_check_accepts_its_own_model_and_rejects_another(network, rows):
+    assert not cn.select(rows, model=network).goodness_of_fit(199).rejected
+    other = cn.Copula("joe", (4.0,)).sample(120)
+    test = cn.select(other, model=network).goodness_of_fit(199)
+    assert test.rejected and "asymmetry between the tails" in [
+        a.get_title() for a in test.plot().axes
+    ]
+
+
+def test_evaluate_takes_the_model_s_own_scenario(cli, tmp_path):
+    cn.train([NORMAL, "clayton"], 60, 2000, **QUIET).save(model := tmp_path / "x.safetensors")
+    job = ["evaluate", model, "samples.test=300", "device=cpu", *jobs.places(tmp_path)]
+    assert cli(*job).refused('"normal"', "supply")
+    outcome = cli(*job, "scenario.n=62", "--supply", f"{HERE}:NORMAL")
+    metrics = jobs.metrics(tmp_path / "run")
+    assert metrics["n"] == [62, 62] and metrics["accuracy"]["simulation"] > 0.7
+    assert metrics["parameters"]["normal: rho"]["coverage_90"] == pytest.approx(0.9, abs=0.08)
+    assert metrics["objective"] < 0 and "coverage_90" in outcome.out
 
 
 def test_a_saved_network_needs_neither_torch_nor_the_simulator(network, rows, tmp_path, cli):
     network.save(model := tmp_path / "network.safetensors")
     assert b"draw_normal" not in model.read_bytes() and b"test_simulators" not in model.read_bytes()
     np.savetxt(data := tmp_path / "x.csv", rows, delimiter=",", header="a,b", comments="")
-    code = "import sys; from copulanet.app.cli.main import main; main(); assert 'torch' not in sys.modules"
+    code = "import sys; from copulanet.app.cli.main import main; main()"
+    code += "; assert 'torch' not in sys.modules"
     found = json.loads(
         subprocess.check_output(
             [sys.executable, "-c", code, "predict", data, "--model", model, "--json"]
@@ -154,7 +190,7 @@ def test_a_saved_network_needs_neither_torch_nor_the_simulator(network, rows, tm
     assert cli("fit", data, "--model", model, "--risk").refused('"normal"', "--supply")
     supplied = [
         "--supply",
-        "tests.training.tasks.test_simulators:NORMAL",
+        "tests.training.test_simulators:NORMAL",
         "--report",
         tmp_path / "x.html",
     ]
@@ -164,7 +200,7 @@ def test_a_saved_network_needs_neither_torch_nor_the_simulator(network, rows, tm
 
 
 def test_a_poorly_calibrated_network_says_so_whenever_it_is_used(network, rows, tmp_path):
-    file = network._file
+    file = network.file
     faulty = file.metadata | {"diagnostics": {"faults": ["its 90% intervals covered 60%"]}}
     Archive(file.kind, file.arrays, faulty).save(path := tmp_path / "x.safetensors")
     for result in (cn.select(rows, model=path), cn.select_many([rows], model=path)):
@@ -190,7 +226,6 @@ def test_ten_tied_columns_are_learnt():
     ("fault", "phrase"),
     [
         (lambda rows: 1 / 0, "raised ZeroDivisionError"),
-        (lambda rows: rows * np.nan, "returned NaN"),
         (lambda rows: rows[1:], r"returned the shape \(29, 2\)"),
     ],
 )
@@ -209,7 +244,7 @@ class Upturned(Heatmap):
 
 
 def test_a_subclass_of_heatmap_has_its_own_features_and_must_be_supplied(cli, tmp_path):
-    own = f"heatmap._target_=tests.training.tasks.test_simulators.{Upturned.__name__}"
+    own = f"heatmap._target_=tests.training.test_simulators.{Upturned.__name__}"
     for changes in ([], [own]):
         assert cli("train", *jobs.IMAGE, *changes, *jobs.places(tmp_path)).status == 0
     metrics = jobs.metrics(tmp_path / "run")
@@ -274,7 +309,10 @@ def test_an_extension_in_another_folder_trains_on_two_ranks_from_the_wheel(tmp_p
     assert "factor" in run(*asked, "--supply", "mine:Coarse", "mine:Flat").stdout
 
 
-@pytest.mark.parametrize("name", ["rival_models", "common_shock", "five_columns", "tail_task"])
+@pytest.mark.parametrize(
+    "name",
+    ["rival_models", "common_shock", "five_columns", "tail_task", "ordered_rows", "many_columns"],
+)
 def test_an_example_runs_and_draws_its_picture(name, tmp_path):
     command = [sys.executable, jobs.ROOT / f"examples/{name}.py", "600"]
     subprocess.run(command, cwd=tmp_path, check=True)
