@@ -88,7 +88,8 @@ def infer_many(
     samples: Any, censored: Any, selector: SimulatorSelector, xp: Namespace
 ) -> Inferences:
     """Apply a network that was trained on simulators to each of many samples."""
-    if isinstance(samples, str) or not np.iterable(samples) or not len(samples := list(samples)):
+    samples = list(samples) if np.iterable(samples) and not isinstance(samples, str) else []
+    if not samples:
         raise InputError("The samples must be a (samples, n, d) array, or a list of (n, d) arrays.")
     tables = []
     for at, (sample, flags) in enumerate(

@@ -148,7 +148,10 @@ class CopulaScale:
         of_columns[_CONSTANT] = counts == 1
         causes = [(f'Columns "{names[0]}" and "{names[1]}"', cause) for cause in of_pairs]
         causes += [(f'Column "{name}"', cause) for cause in of_columns for name in names]
-        found = [*(column[:, None] for column in of_pairs.values()), *of_columns.values()]
+        found: list[Any] = [
+            *(column[:, None] for column in of_pairs.values()),
+            *of_columns.values(),
+        ]
         failures = np.concatenate(list(map(to_host, found)), axis=1)
         problems = {}
         for sample, at in np.argwhere(failures).tolist():

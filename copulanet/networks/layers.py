@@ -6,7 +6,7 @@ as Tsanakas and Zhu suggest in their conclusion.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from functools import partial, reduce
 from itertools import pairwise
 from typing import Any
 
@@ -112,6 +112,6 @@ def outputs(
     # A parameter that belongs to a column is read from that column's own codes, and from the whole.
     own_views = [codes[:, start:stop] for start, stop in pairwise(ends)]
     by_column = sum(terms("column", xp.concatenate(own_views, axis=2)))
-    by_column = rectified(by_column, sum(terms("whole", hidden))[:, None])
+    by_column = rectified(by_column, reduce(xp.add, terms("whole", hidden))[:, None])
     found = by_column @ weights["each_weight"] + weights["each_bias"]
     return xp.concatenate([shared, found.reshape(samples, -1)], axis=1)

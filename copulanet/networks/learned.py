@@ -103,7 +103,11 @@ class SimulatorSelector(Selector):
     def takes_mixed_sizes(self, xp: Namespace) -> bool:
         return True
 
-    diagnostics = Network.diagnostics
+    @property
+    def diagnostics(self) -> dict[str, Any]:
+        """The scores on fresh samples at the end of training, as in metrics.json."""
+        return dict(self.file.metadata.get("diagnostics", {}))
+
     save = Network.save
 
     def __repr__(self) -> str:

@@ -51,7 +51,7 @@ class Selector(ABC):
     """The models that a trained selector chooses among, unless it is told which."""
 
     @abstractmethod
-    def judge(self, data: Observations, models: Sequence[Model]) -> Verdict:
+    def judge(self, data: Observations, models: Sequence[Any]) -> Verdict:
         """Choose among `models` for each sample of a batch."""
 
     def candidates(self, models: Sequence[Any]) -> Sequence[Any]:

@@ -76,8 +76,9 @@ class Heatmap:
         (points,) = over_rows(_on_margin(self.margin), sizes, longest, ranks)
         totals = row_totals(_spreads, sizes, longest, points, ranks, tie_sizes(ranks, sizes))
         n = longest if sizes is None else sizes[:, None]
-        by_column = totals.reshape(2, 3, -1).transpose(1, 2, 0)
-        return points, fused(_bandwidth, xp)(*by_column, n, self.bandwidth_factor)[..., None]
+        total, squares, quartiles = totals.reshape(2, 3, -1).transpose(1, 2, 0)
+        bandwidth = fused(_bandwidth, xp)(total, squares, quartiles, n, self.bandwidth_factor)
+        return points, bandwidth[..., None]
 
     def density(self, ranks: Array, sizes: Array | None = None) -> Array:
         """Return each sample's kernel density estimate on the grid, as (samples, x, y)."""
@@ -155,7 +156,8 @@ def palette(colours: int) -> np.ndarray:
 def _normalised_palette(
     colours: int, mean: tuple[float, ...], spread: tuple[float, ...]
 ) -> np.ndarray:
-    return np.asarray((palette(colours) - 255 * np.float32(mean)) / (255 * np.float32(spread)))
+    centre = 255 * np.array(mean, np.float32)
+    return np.asarray((palette(colours) - centre) / (255 * np.array(spread, np.float32)))
 
 
 @cache

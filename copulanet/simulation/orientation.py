@@ -1,5 +1,7 @@
 """The first step of Tsanakas and Zhu's Algorithm 3: make tau and the skewness positive."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from copulanet.copulas.registry import find_model
@@ -39,7 +41,7 @@ def orient(
 
     Return the new ranks, and the reflection that was applied to each sample.
     """
-    to_positive = fused(_flips_to_positive, namespace(ranks))
+    to_positive: Callable[..., Array] = fused(_flips_to_positive, namespace(ranks))
     flips = to_positive(0, kendall_tau(ranks, sizes), 2)
     flips = to_positive(flips, skewness(flip_each(ranks, flips, sizes), skewness_power, sizes), 3)
     return flip_each(ranks, flips, sizes), flips

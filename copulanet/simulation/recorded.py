@@ -129,7 +129,7 @@ class RecordedScenario(BroadScenario):
         stays_fine = (is_censored | is_weighted) & (left_alone[1] < 0.7)
         start = stream_start(ids, of_limits)
         formulas = [partial(_coarsened, each) for each in (*COARSENINGS.values(), None, None)]
-        recorded = []
+        recorded: list[Array] = []
         flags = []
         for column, unit in enumerate((u, v)):
             # Half the samples have one follow-up for both columns.

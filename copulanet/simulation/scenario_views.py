@@ -96,7 +96,7 @@ class Heatmaps(Views):
         trial = scenario.draw(0, "views", np.arange(48))
         strengths = plain.conditions(trial.observed())[..., 0]
         correlations = np.tanh(strengths if trial.failed is None else strengths[~trial.failed])
-        chosen = {
+        chosen: dict[str, Any] = {
             "pairs": plain.pairs,
             "corners": [share for share, least in _CORNERS.items() if scenario.n[1] >= least],
             "opposed": bool(np.mean(correlations < -0.2) > 0.05),

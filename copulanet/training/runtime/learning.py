@@ -160,7 +160,7 @@ class Learner(LightningModule):
             callback.on_before_optimizer_step(self.trainer, self, self.trainer.optimizers[0])
         self.step.update()
 
-    def optimizer_zero_grad(self, *arguments: Any) -> None:  # type: ignore[override]
+    def optimizer_zero_grad(self, *arguments: Any) -> None:
         """Do nothing, since the update clears the gradient."""
 
     def on_validation_model_zero_grad(self) -> None:

@@ -95,7 +95,7 @@ class _Launcher(_MultiProcessingLauncher):
     def launch(self, *arguments: Any, **keywords: Any) -> Any:
         if hasattr(sys.modules["__main__"], "__file__"):
             return super().launch(*arguments, **keywords)
-        ForkingPickler.reducer_override = _by_value  # type: ignore[method-assign, assignment]
+        ForkingPickler.reducer_override = _by_value  # type: ignore[method-assign]
         try:
             return super().launch(*arguments, **keywords)
         finally:
