@@ -3,5 +3,5 @@
 sizes:
   full: { test: 3000 }
 job:
-  _target_: copulanet.training.studies.encoders.encoders
+  _target_: copulanet.training.studies.shipped.encoders
   runs: [] # the folders of the runs

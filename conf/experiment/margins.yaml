@@ -4,4 +4,4 @@ defaults:
   - fixed
 
 job:
-  _target_: copulanet.training.studies.robustness.margins
+  _target_: copulanet.training.studies.appendices.margins

@@ -4,7 +4,7 @@ sizes:
   full: { n: 2000 }
   quick: { n: 500 }
 job:
-  _target_: copulanet.training.studies.pictures.pictures
+  _target_: copulanet.training.studies.two_step.pictures
   n: ${sizes.${size}.n}
   small_n: 100
   tau: 0.3

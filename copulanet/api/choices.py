@@ -3,8 +3,7 @@
 from copulanet.columns.margins.choosing import ESTIMATORS as MARGIN_ESTIMATORS
 from copulanet.data.reading.cells import grid
 from copulanet.data.reading.cells.dates import ORDERS
-from copulanet.data.resampling import AGGREGATES, PERIODS
-from copulanet.data.transforms import TRANSFORMS
+from copulanet.data.transforms import AGGREGATES, PERIODS, TRANSFORMS
 from copulanet.measures.conditions import SCALES
 from copulanet.measures.return_periods import KINDS
 from copulanet.models.comparison import CORRECTIONS

@@ -17,7 +17,7 @@ from copulanet.data.historic import with_historic_period
 from copulanet.data.reading.cells.dates import ORDERS
 from copulanet.data.reading.files import read_files
 from copulanet.data.reading.options import ReadOptions, Request
-from copulanet.data.resampling import MONTHS
+from copulanet.data.transforms import MONTHS
 from copulanet.networks.registry import FilePath
 from copulanet.presentation.sections import Section, as_html, as_text
 from copulanet.presentation.text.data import data_summary

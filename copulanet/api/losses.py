@@ -7,8 +7,7 @@ import numpy as np
 
 from copulanet.core.errors import InputError
 from copulanet.data.dataset import Dataset
-from copulanet.measures.losses.function import FunctionLoss
-from copulanet.measures.losses.loss import Layer, Loss, NetOfLayers, Portfolio
+from copulanet.measures.losses.loss import FunctionLoss, Layer, Loss, NetOfLayers, Portfolio
 
 
 def make_loss(

@@ -9,7 +9,7 @@ import pandas as pd
 
 from copulanet.api.data import find_name
 from copulanet.api.model import FittedModel, Joint
-from copulanet.columns.margins.tables import probability_column
+from copulanet.columns.margins.distributions import probability_column
 from copulanet.core.errors import InputError
 from copulanet.core.notes import Note, note
 from copulanet.data.columns import plain_name

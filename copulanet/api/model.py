@@ -159,9 +159,8 @@ class Joint(FittedModel):
             periods; any SciPy distribution; a margin of a fitted model; or any object with `cdf`
             and `quantile`. By default a fitted model keeps its own, and any other has uniform ones.
 
-    >>> from scipy import stats
-    >>> from copulanet import Elliptical
-    >>> model = Joint(Elliptical([[1, 0.5], [0.5, 1]]), margins=stats.norm())
+    >>>     >>> from copulanet import Elliptical
+    >>> model = Joint(Elliptical([[1, 0.5], [0.5, 1]]), margins=scipy.stats.norm())
     >>> model.tail_risk(levels=[0.99]).intervals.estimate["VaR"].round(1).item()
     4.0
     """

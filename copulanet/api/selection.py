@@ -30,7 +30,7 @@ from copulanet.models.options import Options
 from copulanet.models.pair import PairFit, choose_copula
 from copulanet.models.predictive import PredictiveCheck, predictive_check
 from copulanet.models.weighed import WeighedFit
-from copulanet.networks.cnn.evidence import Evidence
+from copulanet.networks.cnn.selector import Evidence
 from copulanet.networks.registry import READY_METHODS
 from copulanet.presentation.answer import Answer
 from copulanet.presentation.reports import pictures

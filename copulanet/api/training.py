@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from copulanet.core.errors import InputError, require
-from copulanet.core.fork_server import start_early
+from copulanet.core.processes import start_early
 from copulanet.core.seeds import check_count
 from copulanet.networks import registry
 from copulanet.networks.registry import FilePath
@@ -68,9 +68,9 @@ def train(
     start_early(devices)
     require("pytorch_lightning", "train")
     from copulanet.training import NetworkTask, SimulationTask
+    from copulanet.training.jobs import train_on
     from copulanet.training.runtime.devices import Cluster
     from copulanet.training.runtime.run import SampleCounts
-    from copulanet.training.session import train_on
 
     scenario = SimulatorScenario(models, n, prior, tau, columns, exchangeable, missing, censored)  # type: ignore[arg-type]
     own = [model for model in scenario.models if isinstance(model, Simulator)]

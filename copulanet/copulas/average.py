@@ -8,8 +8,8 @@ from scipy.special import logsumexp
 
 from copulanet.copulas.dependence import Dependence, SequentialDependence
 from copulanet.copulas.draws import Ranges
-from copulanet.core.quasi_random import spare_uniform
 from copulanet.core.row_bootstrap import RowBootstrap
+from copulanet.core.seeds import spare_uniform
 
 
 @dataclass(frozen=True, eq=False)

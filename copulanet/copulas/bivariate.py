@@ -7,9 +7,16 @@ from functools import cache, partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from copulanet.copulas.points import as_floats, on_unit_square
 from copulanet.copulas.roots import invert_increasing
-from copulanet.core.arrays import Array, inside, namespace, parallel_map, shares_of_cores
+from copulanet.core.arrays import (
+    Array,
+    Namespace,
+    holds,
+    inside,
+    namespace,
+    parallel_map,
+    shares_of_cores,
+)
 from copulanet.core.errors import InputError
 from copulanet.core.seeds import check_count, uniforms
 
@@ -310,3 +317,29 @@ def _condition(given: Sequence[Held] | None) -> tuple[int, float, float]:
             "high) from 0 to 1."
         )
     return axis, float(ends[0]), float(ends[-1])
+
+
+def as_floats(xp: Namespace, values: ArrayLike, what: str) -> Array:
+    try:
+        return xp.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must be real numbers.") from error
+
+
+def on_unit_square(function: Callable[[Array, Array], Array], u: ArrayLike, v: ArrayLike) -> Array:
+    """Apply a function to u and v, which must lie from 0 to 1. A masked value stays masked."""
+    xp = namespace(u, v)
+    masks = [np.ma.getmaskarray(value) for value in (u, v) if np.ma.isMaskedArray(value)]
+    if masks:
+        u, v = (np.ma.filled(np.ma.asarray(value, dtype=float), 0.5) for value in (u, v))
+    first, second = (as_floats(xp, value, "A copula's arguments") for value in (u, v))
+    if any(holds(~((value >= 0) & (value <= 1))) for value in (first, second)):
+        raise InputError("A copula takes values from 0 to 1. Turn data into ranks first.")
+    try:
+        shape = np.broadcast_shapes(first.shape, second.shape)
+    except ValueError:
+        raise InputError(f"The shapes {first.shape} and {second.shape} do not match.") from None
+    answer = function(first, second)
+    if not masks:
+        return answer
+    return np.ma.array(answer, mask=np.any([np.broadcast_to(m, shape) for m in masks], axis=0))

@@ -15,9 +15,8 @@ from copulanet.copulas.mixture import Members, Mixture
 from copulanet.copulas.model import Model
 from copulanet.copulas.pair import PairDependence
 from copulanet.copulas.stack import CopulaStack, Rows
-from copulanet.core.quasi_random import spare_uniform, systematic
 from copulanet.core.row_bootstrap import RowBootstrap
-from copulanet.core.seeds import permutations, uniforms
+from copulanet.core.seeds import permutations, spare_uniform, systematic, uniforms
 
 _MEMBERS = 400
 

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from copulanet.copulas import export
-from copulanet.copulas.bivariate import Bivariate
+from copulanet.copulas.bivariate import Bivariate, as_floats
 from copulanet.copulas.families.family import TAU_MAX, TAU_MIN, TauFamily
 from copulanet.copulas.model import Model
-from copulanet.copulas.points import as_floats
 from copulanet.copulas.registry import find_model, flipped
 from copulanet.copulas.roots import invert_increasing
 from copulanet.core.arrays import Array, namespace

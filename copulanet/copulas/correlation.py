@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import gammaincinv
 
 from copulanet.core.arrays import Array, namespace
-from copulanet.core.quasi_random import even_points
+from copulanet.core.seeds import even_points
 
 LEAST_EIGENVALUE = 1e-10
 

@@ -8,8 +8,7 @@ from scipy.special import ndtr, ndtri
 
 from copulanet.core.arrays import inside, search_rows
 from copulanet.core.errors import InputError
-from copulanet.core.quasi_random import systematic
-from copulanet.core.seeds import permutations, uniforms
+from copulanet.core.seeds import permutations, systematic, uniforms
 
 Ranges = Mapping[int, tuple[np.ndarray, np.ndarray]]
 """For some variables, the two ends on the copula scale: (replicates, 1) each."""

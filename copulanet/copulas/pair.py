@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 
 from copulanet.copulas.copula import Copula
 from copulanet.copulas.dependence import Dependence
@@ -14,9 +15,8 @@ from copulanet.copulas.families.checkerboard import CELLS, WIDTHS, cell_of, with
 from copulanet.copulas.mixture import Mixture, kernel_members, mixture_of
 from copulanet.copulas.stack import CopulaStack, Rows
 from copulanet.copulas.vine import RegularVine
-from copulanet.core.quasi_random import even_points, stretched
 from copulanet.core.row_bootstrap import RowBootstrap
-from copulanet.core.seeds import uniforms
+from copulanet.core.seeds import even_points, stretched, uniforms
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,14 +73,15 @@ class PairDependence(RegularVine):
 
 def tabulated_pair(dependence: Dependence, ids: np.ndarray) -> Mixture | CopulaStack:
     """Approximate a copula of two variables, or each of its replicates, by a checkerboard."""
-    from scipy.ndimage import gaussian_filter  # slow to import
 
     levels, weights = stretched(even_points(ids, 400_000 if len(ids) == 1 else 8192, 2, 0))
     points, own_weights = dependence.draw_within(levels, {})
     row, column = np.moveaxis(cell_of(points)[0], -1, 0)
     cells = (np.arange(len(ids))[:, None] * CELLS + row) * CELLS + column
     masses = np.bincount(cells.ravel(), (weights * own_weights).ravel(), len(ids) * CELLS**2)
-    tables = gaussian_filter(masses.reshape(-1, CELLS, CELLS), (0, 0.8, 0.8), mode="nearest")
+    tables = scipy.ndimage.gaussian_filter(
+        masses.reshape(-1, CELLS, CELLS), (0, 0.8, 0.8), mode="nearest"
+    )
     # A trace of independence fills the empty cells, so that the margins can be made uniform.
     tables += 1e-4 * np.outer(WIDTHS, WIDTHS)
     members = [kernel_members(with_uniform_margins(table, 100), 1.0) for table in tables]

@@ -1,14 +1,15 @@
-"""Many copulas side by side, evaluated together. Row b of an array goes with copula b."""
+"""Many copulas side by side, evaluated together, and the mirror image of any copula."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from copulanet.copulas.bivariate import Bivariate
 from copulanet.copulas.mixture import Mixture, groups_of
 from copulanet.copulas.model import Model
+from copulanet.copulas.registry import flipped
 from copulanet.core.arrays import Array, blocks
 
 
@@ -67,3 +68,18 @@ class CopulaStack(Bivariate):
 
     def _draw(self, ids: np.ndarray, seed: int) -> np.ndarray:
         raise TypeError("A stack is not one distribution. Draw from it through `hinv`.")
+
+
+AnyCopula = TypeVar("AnyCopula", bound=Mixture | CopulaStack)
+
+
+def mirrored(copula: AnyCopula, flip: int) -> AnyCopula:
+    """Return the copula after one or both of its variables have changed sign.
+
+    The first variable does so if bit 1 of `flip` is set, and the second if bit 2 is.
+    """
+    if isinstance(copula, CopulaStack):
+        groups = [group._replace(model=flipped(group.model, flip)) for group in copula.groups]
+        return cast(AnyCopula, CopulaStack(groups, copula.count))
+    members = [replace(g, model=flipped(g.model, flip)) for g in groups_of(copula)]
+    return cast(AnyCopula, Mixture(members))

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import scipy
 
 from copulanet.core.seeds import permutations, uniforms
 
@@ -71,11 +72,10 @@ class RowBootstrap:
             log_densities: (count, rows), for each draw. They include any weights of the rows.
             rows: The position of each of those rows in the dataset.
         """
-        from scipy.optimize import linear_sum_assignment  # slow to import
 
         finite = np.clip(np.nan_to_num(log_densities, nan=-50.0), -50.0, 50.0)
         gains = self.deviations(rows) @ (finite - finite.mean(axis=0)).T
-        return np.asarray(linear_sum_assignment(gains, maximize=True)[1])
+        return np.asarray(scipy.optimize.linear_sum_assignment(gains, maximize=True)[1])
 
     @cached_property
     def _places(self) -> np.ndarray:

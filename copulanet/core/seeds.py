@@ -1,4 +1,4 @@
-"""Counter-based random numbers.
+"""Counter-based random numbers, and draws that are spread evenly.
 
 A number is a hash of where it stands: the seed, a stream's name, the sample's id and a position.
 So a sample is the same in any batch, on any rank, and with NumPy or CuPy.
@@ -6,11 +6,13 @@ So a sample is the same in any batch, on any rank, and with NumPy or CuPy.
 
 import hashlib
 import math
+from functools import cache
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
-from copulanet.core.arrays import Array, blocks, fused, namespace, on_gpu
+from copulanet.core.arrays import Array, blocks, fused, inside, namespace, on_gpu
 from copulanet.core.errors import InputError
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -71,3 +73,46 @@ def check_count(name: str, count: int, least: int = 1) -> int:
 def permutations(seed: int, stream: str, ids: Array, n: int) -> Array:
     """Return a random permutation of 0 to n - 1 for each id."""
     return namespace(ids).argsort(uniforms(seed, stream, ids, n), axis=1)
+
+
+def even_points(ids: np.ndarray, count: int, dimension: int, seed: int) -> np.ndarray:
+    """Return (len(ids), count, dimension): Richtmyer's sequence, with a random shift for each id.
+
+    With one shift for all the replicates, its error would move a whole interval.
+    """
+    shifts = uniforms(seed, "shifts", ids, 1, dimension)
+    points = np.arange(count)[:, None] * _generator(dimension) + shifts
+    points -= np.floor(points)  # This is several times faster than the remainder.
+    return inside(points)
+
+
+def stretched(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Move points towards the tails, and return them with their importance weights.
+
+    The stretch falls with the dimension, so that the weights stay within reason.
+    """
+    stretch = 1 + 1 / points.shape[-1]
+    scores = ndtri(points)
+    weights = np.exp(-0.5 * (stretch**2 - 1) * (scores**2).sum(axis=-1))
+    return inside(ndtr(stretch * scores)), weights / weights.sum(axis=-1, keepdims=True)
+
+
+def systematic(weights: np.ndarray, count: int) -> np.ndarray:
+    """Draw `count` positions in the flattened weights, by systematic sampling."""
+    reached = np.cumsum(weights.ravel(), dtype=float)
+    return np.searchsorted(reached, (np.arange(count) + 0.5) / count * reached[-1])
+
+
+@cache
+def _generator(dimension: int) -> np.ndarray:
+    """Return the square roots of the first primes."""
+    limit = 20 * dimension + 20
+    is_prime = np.ones(limit, dtype=bool)
+    for factor in range(2, int(limit**0.5) + 1):
+        is_prime[2 * factor :: factor] = False
+    return np.sqrt(np.flatnonzero(is_prime)[2 : dimension + 2]) % 1
+
+
+def spare_uniform(levels: Array) -> Array:
+    """Return one further uniform number for each (..., d) point, from its low-order digits."""
+    return (levels.sum(axis=-1) * 1_048_573.0) % 1

@@ -7,9 +7,9 @@ import pandas as pd
 
 from copulanet.core.notes import Note, note
 from copulanet.data import serial
-from copulanet.data.codes import missing_codes
 from copulanet.data.dataset import Dataset
 from copulanet.data.historic import check_early_rows
+from copulanet.data.suspects import missing_codes
 from copulanet.simulation.ranks import rank
 
 _MOST_ROWS = 50_000

@@ -11,7 +11,7 @@ import pandas as pd
 from copulanet.core.errors import InputError
 from copulanet.core.notes import Note
 from copulanet.data.rates import Rate
-from copulanet.simulation.margins import kish_weights
+from copulanet.simulation.observations import kish_weights
 from copulanet.simulation.ranks import rank
 
 MOST_COLUMNS = 2000

@@ -12,7 +12,7 @@ from copulanet.core.notes import Note, note
 from copulanet.data.columns import plain_name
 from copulanet.data.dataset import check_column_count
 from copulanet.data.rates import days_of, interval_in_words, sampling_interval
-from copulanet.data.resampling import MONTHS
+from copulanet.data.transforms import MONTHS
 
 
 def join_by_date(

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy
 from scipy.special import chdtrc, ndtr, ndtri
 
 from copulanet.data.rates import YEAR, days_of
@@ -112,11 +113,10 @@ def cycle_p_value(values: np.ndarray, cycle: Cycle) -> float:
 
 def trend_p_value(values: np.ndarray) -> float:
     """Return the p-value of the correlation between the normal scores and the order of the rows."""
-    from scipy.special import stdtr
 
     correlation = np.corrcoef(normal_scores(values), np.arange(len(values)))[0, 1]
     statistic = correlation * np.sqrt((len(values) - 2) / max(1 - correlation**2, 1e-12))
-    return float(2 * stdtr(len(values) - 2, -abs(statistic)))
+    return float(2 * scipy.special.stdtr(len(values) - 2, -abs(statistic)))
 
 
 def change_p_value(scores: np.ndarray) -> float:
@@ -124,7 +124,6 @@ def change_p_value(scores: np.ndarray) -> float:
 
     Each row's term is its influence on that correlation, so a change in spread alone has no effect.
     """
-    from scipy.special import kolmogorov
 
     scores = scores * np.where(scores.T @ scores[:, 0] < 0, -1, 1)
     squares = (scores**2).sum(axis=1)
@@ -132,4 +131,4 @@ def change_p_value(scores: np.ndarray) -> float:
     influence = products - products.sum() / squares.sum() * squares
     influence = np.tanh(influence / (3 * influence.std() + 1e-300))
     drift = np.abs(np.cumsum(influence - influence.mean())).max()
-    return float(kolmogorov(drift / (influence.std() * len(scores) ** 0.5 + 1e-300)))
+    return float(scipy.special.kolmogorov(drift / (influence.std() * len(scores) ** 0.5 + 1e-300)))

@@ -19,7 +19,7 @@ from copulanet.copulas.draws import Ranges
 from copulanet.core.arrays import inside
 from copulanet.core.errors import InputError
 from copulanet.core.notes import Note
-from copulanet.core.quasi_random import even_points, spare_uniform
+from copulanet.core.seeds import even_points, spare_uniform
 from copulanet.measures.conditions import Condition
 from copulanet.models.joint import JointModel
 

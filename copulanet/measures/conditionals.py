@@ -5,7 +5,7 @@ import pandas as pd
 
 from copulanet.copulas.bivariate import conditional_quantile
 from copulanet.core.errors import InputError
-from copulanet.core.quasi_random import even_points
+from copulanet.core.seeds import even_points
 from copulanet.measures.conditions import Condition
 from copulanet.measures.intervals import Figures, interval_table, replicates_at_once, with_interval
 from copulanet.measures.losses.risk_measures import weighted_quantiles

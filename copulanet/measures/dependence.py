@@ -9,9 +9,9 @@ import pandas as pd
 
 from copulanet.copulas.dependence import Dependence
 from copulanet.copulas.inference.uncertainty import check_level
-from copulanet.copulas.mirrored import mirrored
 from copulanet.copulas.mixture import Mixture, members_of
 from copulanet.copulas.model import CORNERS
+from copulanet.copulas.stack import mirrored
 from copulanet.core.errors import InputError
 from copulanet.measures.intervals import COLUMNS
 from copulanet.models.pair import PairFit

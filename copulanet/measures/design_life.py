@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from copulanet.columns.margins.margin import Margin
-from copulanet.core.quasi_random import even_points
+from copulanet.core.seeds import even_points
 from copulanet.measures.intervals import with_interval
 from copulanet.models.joint import JointModel
 

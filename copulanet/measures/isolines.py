@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from copulanet.copulas.bivariate import Bivariate, evaluate, kendall_exceedance
-from copulanet.copulas.mirrored import mirrored
 from copulanet.copulas.roots import invert_increasing
+from copulanet.copulas.stack import mirrored
 from copulanet.core.arrays import inside
 from copulanet.core.errors import InputError, unknown
 from copulanet.core.notes import Note, note

@@ -4,9 +4,9 @@ import numpy as np
 
 from copulanet.copulas.bivariate import evaluate, kendall_exceedance
 from copulanet.copulas.draws import Ranges
-from copulanet.copulas.mirrored import mirrored
+from copulanet.copulas.stack import mirrored
 from copulanet.core.arrays import inside, slices
-from copulanet.core.quasi_random import even_points
+from copulanet.core.seeds import even_points
 from copulanet.models.joint import JointModel
 
 _SHIFTS = 8

@@ -10,7 +10,7 @@ from copulanet.copulas.dependence import Dependence
 from copulanet.copulas.draws import uniform_ranks
 from copulanet.core.arrays import parallel_map
 from copulanet.core.notes import Note, note
-from copulanet.core.quasi_random import even_points, stretched
+from copulanet.core.seeds import even_points, stretched
 from copulanet.measures.conditions import Condition
 from copulanet.measures.intervals import interval_table, replicates_at_once, with_interval
 from copulanet.measures.losses.loss import Loss

@@ -3,8 +3,7 @@
 import numpy as np
 
 from copulanet.copulas.copula import Copula
-from copulanet.copulas.inference.comparison import cell_test
-from copulanet.copulas.inference.information import bic
+from copulanet.copulas.inference.comparison import bic, cell_test
 from copulanet.copulas.likelihood.profile import profile_likelihood
 from copulanet.copulas.registry import ALL_MODELS, MODELS
 from copulanet.core.notes import Note, note

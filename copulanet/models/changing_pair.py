@@ -18,7 +18,7 @@ from copulanet.copulas.registry import find_model
 from copulanet.core.arrays import Namespace, softmax
 from copulanet.core.errors import InputError
 from copulanet.core.notes import Note, note
-from copulanet.core.quasi_random import systematic
+from copulanet.core.seeds import systematic
 from copulanet.data.checks import check_values
 from copulanet.models.hidden_tau import Filtered, HiddenTau
 from copulanet.models.pair import PairFit, restored_pair

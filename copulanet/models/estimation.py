@@ -3,10 +3,11 @@
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import scipy
 
 from copulanet.copulas.copula import Copula
 from copulanet.copulas.families.family import TauFamily
-from copulanet.copulas.inference import algorithmic, kendall
+from copulanet.copulas.inference import kendall
 from copulanet.copulas.inference.uncertainty import central_interval
 from copulanet.copulas.likelihood.coordinates import parameters_at, tau_position
 from copulanet.copulas.likelihood.exact import Likelihood
@@ -98,7 +99,6 @@ def _check(pair: Dataset, model: Model, estimator: str) -> None:
 
 def _by_tau(data: Observations, model: Model, tau: float) -> np.ndarray:
     """Estimate the first parameter from Kendall's tau, and any second by maximum likelihood."""
-    from scipy.optimize import minimize_scalar  # slow to import, and seldom needed
 
     first = tau_position(np.array(-tau if model.negative else tau)).item()
     likelihood = Likelihood.of(model, data)
@@ -108,7 +108,9 @@ def _by_tau(data: Observations, model: Model, tau: float) -> np.ndarray:
 
     if not model.family.has_shape:
         return np.array([first, 0.0])
-    return np.array([first, min(0.0, 1.0, minimize_scalar(loss, bounds=(0, 1)).x, key=loss)])
+    return np.array(
+        [first, min(0.0, 1.0, scipy.optimize.minimize_scalar(loss, bounds=(0, 1)).x, key=loss)]
+    )
 
 
 def _by_kendall(
@@ -122,8 +124,8 @@ def _by_kendall(
     if estimator == "kendall-mle":
         alpha = kendall.kendall_mle(t)
     else:
-        alpha = algorithmic.fixed_point(t, seed, ids)
-        draws = algorithmic.population(t, alpha, seed, ids)[0]
+        alpha = kendall.fixed_point(t, seed, ids)
+        draws = kendall.population(t, alpha, seed, ids)[0]
         interval = tuple(central_interval(draws, level).tolist())
     bounded = bool(np.isclose(alpha, kendall.ALPHA_RANGE, rtol=0.05).any())
     copula = Copula(model.label, (alpha.item(),))

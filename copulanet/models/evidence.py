@@ -3,8 +3,7 @@
 from copulanet.copulas.registry import find_model
 from copulanet.core.errors import InputError
 from copulanet.models.pair import PairFit
-from copulanet.networks.cnn.evidence import Evidence, weigh_regions
-from copulanet.networks.cnn.selector import CnnSelector, shipped_cnn
+from copulanet.networks.cnn.selector import CnnSelector, Evidence, shipped_cnn, weigh_regions
 
 
 def explain(fit: PairFit, first: str | None = None, second: str | None = None) -> Evidence:

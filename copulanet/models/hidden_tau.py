@@ -14,7 +14,7 @@ from copulanet.copulas.inference.hidden_markov import forward, log_sum, smooth
 from copulanet.copulas.likelihood.interpolation import interpolation_matrix
 from copulanet.copulas.likelihood.rectangles import Rectangles
 from copulanet.core.arrays import Array, Namespace, namespace, search_rows, slices, softmax, to_host
-from copulanet.core.quasi_random import systematic
+from copulanet.core.seeds import systematic
 from copulanet.data.rates import days_of
 from copulanet.models.pair import PairFit
 

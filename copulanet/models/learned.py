@@ -14,7 +14,7 @@ from copulanet.copulas.copula import Copula
 from copulanet.copulas.dependence import Dependence, stored_array
 from copulanet.copulas.mixture import Mixture
 from copulanet.copulas.pair import tabulated_pair
-from copulanet.copulas.simulated import SimulatedDependence
+from copulanet.copulas.supplied import SimulatedDependence
 from copulanet.core.archive import Archive, is_archive
 from copulanet.core.errors import InputError, unknown
 from copulanet.core.notes import Note, note

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from copulanet.copulas.families.family import TauFamily
-from copulanet.copulas.inference.information import aic, bic
+from copulanet.copulas.inference.comparison import aic, bic
 from copulanet.copulas.likelihood.coordinates import parameters_at, tau_at
 from copulanet.copulas.likelihood.fitting import at_bound, fit
 from copulanet.copulas.likelihood.profile import Profile

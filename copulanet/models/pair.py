@@ -28,7 +28,7 @@ from copulanet.models.posterior import CopulaPosterior
 from copulanet.models.ranking import Candidate, plausible, rank_candidates
 from copulanet.models.screening import CopulaScale
 from copulanet.networks.prior import Prior
-from copulanet.networks.recorded import RecordedSelector
+from copulanet.networks.selector import RecordedSelector
 from copulanet.simulation.concordance import weighted_kendall_tau
 from copulanet.simulation.observations import Observations
 from copulanet.simulation.ranks import has_ties

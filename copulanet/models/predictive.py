@@ -18,7 +18,7 @@ from copulanet.models.learned import LearnedFit, column_order, rows_for, withhol
 from copulanet.networks.familiarity import NAMES, signatures
 from copulanet.networks.learned import SimulatorSelector
 from copulanet.simulation.gaps import observe_with_gaps
-from copulanet.simulation.padding import padded_pieces
+from copulanet.simulation.ranks import padded_pieces
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from copulanet.copulas.copula import Copula
-from copulanet.copulas.inference.information import aic
+from copulanet.copulas.inference.comparison import aic
 from copulanet.copulas.likelihood.fitting import fit
 from copulanet.copulas.likelihood.profile import Profile
 from copulanet.copulas.model import Model

@@ -10,8 +10,13 @@ from copulanet.core.errors import InputError, unknown
 from copulanet.data.checks import is_large_tie
 from copulanet.data.dataset import Dataset, packed
 from copulanet.simulation.kernels import row_totals
-from copulanet.simulation.margins import kish_weights
-from copulanet.simulation.observations import TIES, Observations, observe, on_copula_scale
+from copulanet.simulation.observations import (
+    TIES,
+    Observations,
+    kish_weights,
+    observe,
+    on_copula_scale,
+)
 from copulanet.simulation.ranks import (
     has_ties,
     rank,

@@ -24,9 +24,8 @@ from copulanet.core.arrays import Namespace, inside, one_blas_thread, parallel_m
 from copulanet.core.errors import InputError
 from copulanet.core.notes import Note, note
 from copulanet.core.progress import progress
-from copulanet.core.quasi_random import systematic
 from copulanet.core.row_bootstrap import RowBootstrap
-from copulanet.core.seeds import permutations, uniforms
+from copulanet.core.seeds import permutations, systematic, uniforms
 from copulanet.data.checks import check_values
 from copulanet.data.dataset import Dataset, take_rows
 from copulanet.models.fit import Fit

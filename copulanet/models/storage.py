@@ -10,7 +10,7 @@ import pandas as pd
 
 from copulanet.columns.columns import ColumnModels
 from copulanet.columns.covariates import CovariateEffects
-from copulanet.columns.filters.storage import restored_filter, stored_filter
+from copulanet.columns.filters.filter import restored_filter, stored_filter
 from copulanet.columns.margins.choosing import MarginRequest
 from copulanet.columns.margins.storage import restored_margin, restored_request, stored_margin
 from copulanet.columns.margins.supplied import restored_supply

@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
+from copulanet.copulas.inference.comparison import aic, bic
 from copulanet.copulas.inference.crossvalidation import k_fold, leave_nv_out, leave_one_out
 from copulanet.copulas.inference.distance import cramer_von_mises
 from copulanet.copulas.inference.influence import xv_cic
-from copulanet.copulas.inference.information import aic, bic
 from copulanet.copulas.likelihood.fitting import fit
 from copulanet.copulas.likelihood.profile import Profile
 from copulanet.copulas.model import Model

@@ -6,10 +6,11 @@ size. The limits are wide, so that chance alone passes them about twice in a tho
 """
 
 import numpy as np
+import scipy
 
 from copulanet.core.arrays import to_host
-from copulanet.simulation.layout import FEW_COLUMNS
 from copulanet.simulation.observations import Observations
+from copulanet.simulation.priors import FEW_COLUMNS
 from copulanet.simulation.scenario_views import Heatmaps
 
 REFERENCES = 4000
@@ -48,7 +49,6 @@ def signatures_of_pairs(conditions: np.ndarray, *others: np.ndarray) -> np.ndarr
 
 def unfamiliar(found: np.ndarray, references: np.ndarray) -> list[str | None]:
     """Name the statistic in which each sample is unlike the references, or give None."""
-    from scipy.spatial import KDTree  # slow to import
 
     causes = np.full(len(found), None)
     sizes = found[:, -1].round(1)
@@ -56,7 +56,7 @@ def unfamiliar(found: np.ndarray, references: np.ndarray) -> list[str | None]:
         nearest = references[np.argsort(np.abs(references[:, -1] - size), kind="stable")[:_NEAREST]]
         rows = np.flatnonzero(sizes == size)
         spread = nearest.std(axis=0) + 1e-9
-        tree = KDTree((nearest / spread)[:, :_TIES])
+        tree = scipy.spatial.KDTree((nearest / spread)[:, :_TIES])
         limit = _FARTHEST * np.quantile(tree.query(tree.data, [6])[0], 0.99)
         causes[rows[tree.query((found[rows] / spread)[:, :_TIES], [5])[0][:, 0] > limit]] = "shape"
         # The range of fewer references says less.

@@ -16,9 +16,8 @@ from copulanet.networks.network import Network
 from copulanet.networks.posteriors import by_model
 from copulanet.networks.selector import Selector, Verdict, calibration_notes
 from copulanet.simulation.family_simulators import family_simulator
-from copulanet.simulation.layout import Layout
 from copulanet.simulation.observations import Observations
-from copulanet.simulation.priors import Priors
+from copulanet.simulation.priors import Layout, Priors
 from copulanet.simulation.simulator import Simulator, Source, source_of
 from copulanet.simulation.trials import Trial
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from copulanet.core.arrays import Array, Namespace, softmax
-from copulanet.simulation.layout import Layout
+from copulanet.simulation.priors import Layout
 
 COMPONENTS = 4
 

@@ -1,4 +1,4 @@
-"""The interface that every selector shares."""
+"""The interface that every selector shares, and a selector as a saved model records it."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from copulanet.copulas.likelihood.profile import Profile
+from copulanet.copulas.likelihood.profile import Profile, profile_likelihood
 from copulanet.copulas.model import Model
 from copulanet.core.arrays import Array, Namespace, namespace
 from copulanet.core.notes import Note, note
@@ -110,3 +110,28 @@ def calibration_notes(metadata: Mapping[str, Any]) -> list[Note]:
     diagnostics = metadata.get("diagnostics", {})
     faults = [each for each in diagnostics.get("faults", ()) if NOT_LEARNED not in each]
     return [note("poorly calibrated", faults=tuple(faults))] if faults else []
+
+
+class RecordedSelector(Selector):
+    """A selector that repeats the ranking stored in a saved model.
+
+    That holds each model's label, weight and score, with the choice first.
+    """
+
+    def __init__(self, description: Mapping[str, Any], ranking: Sequence[Sequence[Any]]) -> None:
+        self.name = description["name"]
+        self.score_name = description["score_name"]
+        self.lower_is_better = description["lower_is_better"]
+        self.weight_name = description["weight_name"]
+        self._ranking = ranking
+
+    def judge(self, data: Observations, models: Sequence[Model]) -> Verdict:
+        labels = [label for label, _, _ in self._ranking]
+        places = [labels.index(model.label) for model in models]
+        weights, scores = np.array([row[1:] for row in self._ranking], dtype=float)[places].T
+        return Verdict(
+            np.array([places.index(0)]),
+            scores[None],
+            weights[None] if self.weight_name else None,
+            profile_likelihood(data, models),
+        )

@@ -13,7 +13,7 @@ from copulanet.core.seeds import stream_key, stream_start, uniform_at
 from copulanet.simulation.kernels import over_rows
 from copulanet.simulation.observations import Observations, observe
 from copulanet.simulation.ranks import rank, rank_scale
-from copulanet.simulation.recording import censor
+from copulanet.simulation.recorded import censor
 
 _BEYOND = 1.7e308
 

@@ -12,8 +12,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy.linalg
-from scipy import stats
+import scipy
 from scipy.special import ndtr, ndtri
 
 from copulanet.core.arrays import Array, constant, inside, namespace, side_by_side, special
@@ -205,7 +204,7 @@ def _block(simulator: str, name: str, prior: Any) -> Block:
                 return Block({name: ends.shape[1:]}, ends.reshape(2, -1).T.copy())
         elif type(prior).__name__ == "dirichlet_frozen":
             alpha = np.asarray(prior.alpha, dtype=float)
-            shares = stats.beta.ppf(levels, alpha[:-1], np.cumsum(alpha[::-1])[-2::-1])
+            shares = scipy.stats.beta.ppf(levels, alpha[:-1], np.cumsum(alpha[::-1])[-2::-1])
             return Block({name: alpha.shape}, shares.T.copy(), sticks=True)
         elif type(prior).__name__ == "multivariate_normal_frozen":
             linear = np.vstack([prior.mean, np.linalg.cholesky(prior.cov).T])
@@ -257,7 +256,51 @@ def block_of_draws(simulator: str, draws: Mapping[str, np.ndarray]) -> Block:
     quantiles = np.quantile(values[:, free], ndtr(_SCORES), axis=0, method="inverted_cdf")
     shuffled = np.random.default_rng(0).permutation(len(values))  # It breaks ties at random.
     pool = np.empty((len(values), len(free)))
-    ranks = stats.rankdata(values[shuffled][:, free], "ordinal", axis=0)
+    ranks = scipy.stats.rankdata(values[shuffled][:, free], "ordinal", axis=0)
     pool[shuffled] = ndtri((ranks - 0.5) / len(values))
     shapes = {name: each.shape[1:] for name, each in draws.items()}
     return Block(shapes, quantiles.T.copy(), linear, pool=pool)
+
+
+FEW_COLUMNS = 8
+"""Up to so many columns, a network sees every pair. Past it, each column against the rest."""
+_MOST_SHARED = 40
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The scores that all the columns share come first, and then each column's own."""
+
+    shared: int
+    columns: int = 0
+    kinds: int = 0
+    """The number of parameters that each column has to itself."""
+
+    @classmethod
+    def of(cls, priors: Sequence[Priors], columns: int) -> "Layout":
+        """Return the smallest layout that has room for each of these models."""
+        columns = columns if columns > FEW_COLUMNS else 0
+        kinds = [sum(block.is_by_column(columns) for block in each.blocks) for each in priors]
+        shared = max(each.score_count - columns * k for each, k in zip(priors, kinds, strict=True))
+        if shared > _MOST_SHARED:
+            raise InputError(
+                f"A model has {shared} parameters, and the limit is {_MOST_SHARED}. Past "
+                f"{FEW_COLUMNS} columns, a vector with one entry for each column does not count."
+            )
+        return cls(shared, columns if any(kinds) else 0, max(kinds))
+
+    @property
+    def count(self) -> int:
+        return self.shared + self.columns * self.kinds
+
+    def places(self, priors: Priors) -> np.ndarray:
+        """Return the position of each of a model's scores."""
+        shared = iter(range(self.shared))
+        kinds = iter(range(self.shared, self.count))
+        places: list[int] = []
+        for block in priors.blocks:
+            if block.is_by_column(self.columns):
+                places += range(next(kinds), self.count, self.kinds)
+            else:
+                places += [next(shared) for _ in block.quantiles]
+        return np.array(places, dtype=np.int64)

@@ -159,3 +159,23 @@ def sort_points(ranks: Array) -> Array:
     xp = namespace(ranks)
     key = ranks[:, 0].astype(np.int64) * rank_scale(ranks.shape[-1]) + ranks[:, 1]
     return xp.take_along_axis(ranks, xp.argsort(key, axis=-1)[:, None], axis=-1)
+
+
+MOST_PADDING = 1.2
+"""The limit on a batch's padded elements, over its real ones."""
+_FEW = 2**14
+"""A batch of fewer elements costs more in calls than in arithmetic, so it may be padded freely."""
+_MOST = 2**17
+
+
+def padded_pieces(sizes: np.ndarray, columns: int = 2) -> list[slice]:
+    """Cut samples, sorted by size, into batches with little padding that fit in the cache."""
+    pieces = []
+    start = 0
+    while start < len(sizes):
+        padded = columns * sizes[start:] * np.arange(1, len(sizes) - start + 1)
+        most = np.clip(MOST_PADDING * columns * np.cumsum(sizes[start:]), _FEW, _MOST)
+        stop = start + 1 + int(np.flatnonzero(padded <= most).max(initial=0))
+        pieces.append(slice(start, stop))
+        start = stop
+    return pieces

@@ -13,9 +13,9 @@ import numpy as np
 from copulanet.core.arrays import Array, constant, fused, namespace, side_by_side, special
 from copulanet.core.errors import InputError
 from copulanet.simulation.kernels import over_rows, row_totals
-from copulanet.simulation.layout import FEW_COLUMNS
 from copulanet.simulation.observations import Observations
 from copulanet.simulation.pictures import heatmaps_of_points
+from copulanet.simulation.priors import FEW_COLUMNS
 from copulanet.simulation.scenarios import SampleDesign
 from copulanet.simulation.views import ANTISYMMETRIC, Inputs, Views, check_cells, column_pairs
 

@@ -27,8 +27,8 @@ from copulanet.core.seeds import stream_key, stream_start, uniform_at, uniforms
 from copulanet.core.supplied import fingerprint
 from copulanet.simulation.kernels import over_rows
 from copulanet.simulation.observations import Observations, observe
-from copulanet.simulation.orientation import PAPER_MODELS, orient
 from copulanet.simulation.ranks import rank
+from copulanet.simulation.statistics import PAPER_MODELS, orient
 
 MIN_ROWS = 10
 _GOLDEN_RATIO = (5**0.5 - 1) / 2

@@ -16,7 +16,7 @@ from copulanet.core.seeds import check_count, uniforms
 from copulanet.core.supplied import fingerprint
 from copulanet.simulation.family_simulators import family_simulator
 from copulanet.simulation.gaps import with_gaps
-from copulanet.simulation.layout import Layout
+from copulanet.simulation.priors import Layout
 from copulanet.simulation.ranks import rank
 from copulanet.simulation.scenarios import MIN_ROWS, Batch, SampleDesign, checked_range
 from copulanet.simulation.simulator import Simulator, Source, source_of

@@ -21,7 +21,7 @@ from copulanet.networks.familiarity import REFERENCES
 from copulanet.networks.learned import LearnedSelector
 from copulanet.networks.posteriors import Posterior, by_model, precision_marks
 from copulanet.networks.selector import NOT_LEARNED
-from copulanet.simulation.layout import Layout
+from copulanet.simulation.priors import Layout
 from copulanet.simulation.simulator import Source
 from copulanet.training.evaluation import choices
 from copulanet.training.examples import targets_of

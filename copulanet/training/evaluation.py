@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from copulanet.copulas.inference.information import aic, bic
+from copulanet.copulas.inference.comparison import aic, bic
 from copulanet.copulas.likelihood.fitting import fit
 from copulanet.copulas.likelihood.lattice import batch_size
 from copulanet.copulas.likelihood.profile import profile_likelihood

@@ -9,7 +9,7 @@ import numpy as np
 from copulanet.copulas.likelihood.lattice import batch_size
 from copulanet.core.arrays import Array, Namespace, namespace, on_gpu, parallel_map, slices, to_host
 from copulanet.networks.familiarity import signatures
-from copulanet.simulation.padding import padded_pieces
+from copulanet.simulation.ranks import padded_pieces
 from copulanet.simulation.scenarios import Batch, SampleDesign
 from copulanet.simulation.views import Views
 

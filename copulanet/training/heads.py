@@ -9,7 +9,7 @@ import torch
 from copulanet.core.arrays import Array, namespace
 from copulanet.core.errors import InputError
 from copulanet.networks.posteriors import Posterior, by_model, column_outputs, shared_outputs
-from copulanet.simulation.layout import Layout
+from copulanet.simulation.priors import Layout
 from copulanet.simulation.scenarios import Batch, SampleDesign
 from copulanet.simulation.simulated import SimulatorScenario
 

@@ -12,7 +12,7 @@ from copulanet.copulas.registry import MODELS
 from copulanet.core.arrays import Array, Namespace, on_gpu, to_host
 from copulanet.networks.cnn.selector import shipped_cnn
 from copulanet.networks.image.encoder import Encoder
-from copulanet.networks.image.features import describe, feature_set
+from copulanet.networks.image.selector import describe, feature_set
 from copulanet.networks.posterior.selector import shipped_selector
 from copulanet.simulation.heatmaps import Heatmap
 from copulanet.simulation.observations import Observations

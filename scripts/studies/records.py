@@ -13,7 +13,7 @@ import runner
 from scipy import stats
 
 import copulanet as cn
-from copulanet.data.prices import check_prices
+from copulanet.data.suspects import check_prices
 
 FILTERS = ("garch", "gjr", "auto", "ar", "ar+gjr")
 FLOODS = stats.genextreme(-0.1, 1000, 300)

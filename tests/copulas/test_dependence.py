@@ -7,7 +7,7 @@ from scipy import stats
 
 import copulanet as cn
 from copulanet.copulas.supplied import restored_dependence
-from copulanet.core.quasi_random import even_points
+from copulanet.core.seeds import even_points
 from tests.models import CORRELATION, MODELS
 
 LEVELS = even_points(np.arange(1), 40_000, 8, 0)

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from copulanet.core.files import write_atomically
-from copulanet.core.stopping import exit_on_sigterm
+from copulanet.core.processes import exit_on_sigterm
 
 
 def test_a_private_file_stays_private(tmp_path):

@@ -48,7 +48,7 @@ class _Recorder(TorchDispatchMode):
 
 
 def record(work):
-    """Stand in for `copulanet.training.runtime.graphs.record`."""
+    """Stand in for `copulanet.training.runtime.step.record`."""
     cupy = sys.modules["cupy"]
     work()
     tape, owned, allocate = [], [], cupy.cuda.get_allocator()

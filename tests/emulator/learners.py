@@ -51,7 +51,7 @@ def serve(cupy, monkeypatch):
     replaced = {
         "paper.estimators.load_cuml": lambda: cuml,
         "paper.sharing._device_memory": lambda: 2**34,
-        "runtime.graphs.record": record,
+        "runtime.step.record": record,
     }
     for module in ("runtime.run", "runtime.ranks", "paper.extraction"):
         replaced[f"{module}.namespace_of"] = lambda _: cupy

@@ -6,8 +6,7 @@ import pytest
 from scipy import stats
 
 import copulanet as cn
-from copulanet.data.resampling import resample
-from copulanet.data.transforms import transform
+from copulanet.data.transforms import resample, transform
 
 
 @pytest.fixture

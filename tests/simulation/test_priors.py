@@ -9,8 +9,7 @@ from scipy import stats
 import copulanet as cn
 from copulanet.core.seeds import uniforms
 from copulanet.networks.posteriors import Posterior, precision_marks
-from copulanet.simulation.layout import Layout
-from copulanet.simulation.priors import Priors
+from copulanet.simulation.priors import Layout, Priors
 from copulanet.simulation.simulated import SimulatorScenario
 from tests.stored import draw_linked
 

@@ -6,12 +6,10 @@ from copulanet import InputError
 from copulanet.copulas.registry import MODELS, log_prior
 from copulanet.core.seeds import uniforms
 from copulanet.simulation.concordance import kendall_tau
-from copulanet.simulation.orientation import PAPER_MODELS
-from copulanet.simulation.padding import padded_pieces
-from copulanet.simulation.ranks import distinct_counts
+from copulanet.simulation.ranks import distinct_counts, padded_pieces
 from copulanet.simulation.recorded import BroadScenario
 from copulanet.simulation.scenarios import OrientedScenario, Scenario
-from copulanet.simulation.statistics import skewness
+from copulanet.simulation.statistics import PAPER_MODELS, skewness
 
 
 def by_id(scenario, ids, seed=0, stream="train"):

@@ -5,9 +5,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from copulanet.simulation.concordance import empirical_copula, kendall_tau, strictly_below
-from copulanet.simulation.orientation import flip_each, orient
 from copulanet.simulation.ranks import rank
-from copulanet.simulation.statistics import skewness, summary_statistics
+from copulanet.simulation.statistics import flip_each, orient, skewness, summary_statistics
 
 
 @given(st.integers(10, 140), st.sampled_from([3, 8, 10**9]), st.integers(0, 99))

@@ -17,7 +17,7 @@ from copulanet.simulation.scenario_views import Heatmaps
 from copulanet.simulation.scenarios import Scenario
 from copulanet.simulation.simulated import SimulatorScenario
 from copulanet.simulation.views import PairHeatmaps, PairViews, RankTable, TableViews
-from copulanet.training.paper.discriminant import Moments
+from copulanet.training.paper.reduction import Moments
 from copulanet.training.parity import compare
 from tests import jobs
 

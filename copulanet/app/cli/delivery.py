@@ -11,8 +11,8 @@ from copulanet.api.margin_files import margin_path
 from copulanet.app.cli.ticker import ticking
 from copulanet.core.errors import InputError
 from copulanet.core.files import write_atomically
+from copulanet.core.processes import exit_on_sigterm
 from copulanet.core.progress import stage
-from copulanet.core.stopping import exit_on_sigterm
 from copulanet.presentation.reports import outputs
 from copulanet.presentation.reports.document import Document
 from copulanet.presentation.sections import printable

@@ -21,7 +21,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from copulanet.core.errors import InputError, unknown
 from copulanet.core.files import write_atomically
-from copulanet.core.fork_server import start_early
+from copulanet.core.processes import start_early
 
 _SIZES = ("full", "quick")
 _SOLVERS = ("optimiser", "schedule")
@@ -57,9 +57,8 @@ def _job(config: DictConfig) -> float | None:
     # Launchers pickle this function; the heavy imports happen in the process that runs it.
     from copulanet.training.jobs import execute
     from copulanet.training.runtime.devices import choose_device, end_other_ranks
-    from copulanet.training.runtime.logs import quieten
     from copulanet.training.runtime.run import Learning, Run
-    from copulanet.training.runtime.tracking import Tracker, run_record, write_metrics
+    from copulanet.training.runtime.tracking import Tracker, quieten, run_record, write_metrics
 
     quieten()
     _find_own_modules()

@@ -1,6 +1,6 @@
 """A fitted filter: a seasonal cycle, an autoregression and a GARCH volatility, each optional.
 
-    y_t = level + cycle_t + exp(spread_t) x_t         the cycles are sums of harmonics
+y_t = level + cycle_t + exp(spread_t) x_t         the cycles are sums of harmonics
     x_t = constant + sum_k ar_k x_(t-k) + e_t
     e_t = sigma_t z_t                                 z_t is the shock
     sigma_t^2 = omega + (alpha + gamma [e_(t-1) < 0]) e_(t-1)^2 + beta sigma_(t-1)^2
@@ -8,11 +8,13 @@
 The copula is fitted to the shocks, as in Chen and Fan (2006).
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 
 from copulanet.columns.process import Process
 from copulanet.core.row_bootstrap import RowBootstrap
@@ -217,7 +219,6 @@ class Filter(Process):
 
         Return that series, and the conditional mean and variance of each value and of the next.
         """
-        from scipy.signal import lfilter  # slow to import
 
         _, _, constant, ar, (omega, alpha, gamma, beta) = self._split(coefficients)
         cycle, spread = self._cycles(coefficients, self.phases)
@@ -231,7 +232,7 @@ class Filter(Process):
         innovations = (x - mean[:-1])[self.order :]
         news = omega + (alpha + gamma * (innovations < 0)) * innovations**2
         first = omega + (alpha + gamma / 2 + beta) * self.first_variance
-        variance = lfilter([1.0], [1.0, -beta], np.append(first, news))
+        variance = scipy.signal.lfilter([1.0], [1.0, -beta], np.append(first, news))
         return x, mean, np.append(np.full(self.order, np.nan), variance)
 
     def _split(self, coefficients: np.ndarray) -> tuple[Any, ...]:
@@ -263,3 +264,21 @@ def seasonal_terms(phases: np.ndarray, counts: list[int]) -> np.ndarray:
     """Return the regressors of the seasonal cycles, which are harmonics, as (values, terms)."""
     terms = [harmonics(phase, count) for phase, count in zip(phases, counts, strict=True)]
     return np.hstack([np.empty((phases.shape[1], 0)), *terms])
+
+
+_ARRAYS = ("series", "rows", "phases", "coefficients")
+_FIELDS = ("column", "level", "order", "volatility", "first_variance")
+
+
+def stored_filter(found: Filter, prefix: str, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
+    """Describe a filter as JSON, and add its arrays to `arrays` under names with a `prefix`."""
+    arrays |= {f"{prefix}/{name}": getattr(found, name) for name in _ARRAYS}
+    return {name: getattr(found, name) for name in _FIELDS} | {"seasons": found.seasons}
+
+
+def restored_filter(
+    record: Mapping[str, Any], prefix: str, arrays: Mapping[str, np.ndarray]
+) -> Filter:
+    fields = {name: record[name] for name in _FIELDS}
+    fields |= {name: arrays[f"{prefix}/{name}"] for name in _ARRAYS}
+    return Filter(seasons=tuple(Season(*season) for season in record["seasons"]), **fields)

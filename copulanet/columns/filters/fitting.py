@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from copulanet.columns.filters.filter import Filter, Season, seasonal_terms
 from copulanet.core.errors import InputError, unknown
@@ -197,12 +198,13 @@ def _harmonics_by_bic(values: np.ndarray, cycles: list[serial.Cycle], least: int
 
 def _is_autocorrelated(x: np.ndarray) -> bool:
     """Test the first few lags, with a variance that holds under clustered volatility."""
-    from scipy.special import chdtrc
 
     scores = serial.normal_scores(x)
     products = [scores[lag:] * scores[:-lag] for lag in (1, 2, 3)]
     squares = [own.sum() ** 2 / (own**2).sum() for own in products]
-    return bool(min(chdtrc(1, squares[0]), chdtrc(3, sum(squares))) < _LEVEL / 2)
+    return bool(
+        min(scipy.special.chdtrc(1, squares[0]), scipy.special.chdtrc(3, sum(squares))) < _LEVEL / 2
+    )
 
 
 def _choose_order(x: np.ndarray) -> int:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from copulanet.columns.margins.choosing import (
     ESTIMATORS,
@@ -66,8 +67,6 @@ def _resolved(
         return "empirical", None
     if isinstance(margin, str):
         return margin.lower() if margin.lower() in _OWN else find_family(margin), None
-    import scipy.stats
-
     distribution = getattr(margin, "dist", margin)
     if not is_family(distribution):
         return None

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 
 from copulanet.columns.margins.auto import fit_auto
 from copulanet.columns.margins.continuous import Truncated
@@ -53,8 +54,6 @@ def find_family(name: str) -> MarginFamily:
     key = _OTHER_NAMES.get(name.lower(), name.lower())
     if key in FAMILIES:
         return FAMILIES[key]
-    import scipy.stats  # slow to import
-
     found = getattr(scipy.stats, key, None)
     if not isinstance(found, scipy.stats.rv_continuous):
         raise unknown_margin(name)

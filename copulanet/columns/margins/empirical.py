@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import scipy
 
 from copulanet.columns.margins.margin import Margin, Variable
 from copulanet.core.arrays import search_rows
 from copulanet.core.notes import Note, note
 from copulanet.core.row_bootstrap import RowBootstrap
-from copulanet.simulation.margins import kaplan_meier
+from copulanet.simulation.observations import kaplan_meier
 from copulanet.simulation.ranks import rank
 
 Bounds = tuple[float, float]
@@ -112,7 +113,6 @@ class Empirical(Margin):
 
     def reweighted(self, bootstrap: RowBootstrap) -> tuple[np.ndarray, np.ndarray]:
         """Return the values, and their Kaplan-Meier masses in each replicate."""
-        from scipy.sparse import csr_array
 
         variable = self.variable
         steps = self.values
@@ -127,7 +127,7 @@ class Empirical(Margin):
             places = (step[kept], bootstrap.cluster[variable.rows[kept]])
             shape = (len(steps), bootstrap.weights.shape[1])
             return np.asarray(
-                csr_array((variable.counts[kept], places), shape) @ bootstrap.weights.T
+                scipy.sparse.csr_array((variable.counts[kept], places), shape) @ bootstrap.weights.T
             ).T
 
         at_risk = np.cumsum(totals(step >= 0)[:, ::-1], axis=1)[:, ::-1]

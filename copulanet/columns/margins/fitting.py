@@ -7,12 +7,12 @@ from functools import cache
 from itertools import combinations, product
 
 import numpy as np
+import scipy
 from scipy.special import ndtri
 
 from copulanet.columns.margins.families import LOG_PEARSON, FromScipy
 from copulanet.columns.margins.likelihood import MarginLikelihood
-from copulanet.core.quasi_random import systematic
-from copulanet.core.seeds import uniforms
+from copulanet.core.seeds import systematic, uniforms
 
 Objective = Callable[[np.ndarray], np.ndarray]
 _STEP_LENGTHS = np.array([2.0, 1.0, 0.5, 0.2, 0.05, 0.01, 0.001])
@@ -33,13 +33,12 @@ def maximise(likelihood: MarginLikelihood, penalised: bool = False) -> np.ndarra
         return None
     point, converged = newton(objective, starts[heights.argmax()], _step(likelihood))
     if not converged and not penalised:
-        from scipy.optimize import minimize  # slow to import, and seldom needed
 
         def loss(point: np.ndarray) -> float:
             return min(-float(objective(point[None])[0]), 1e300)
 
         options = {"xatol": 1e-6, "fatol": 1e-8, "maxfev": 2000}
-        point = minimize(loss, point, method="Nelder-Mead", options=options).x
+        point = scipy.optimize.minimize(loss, point, method="Nelder-Mead", options=options).x
     return np.asarray(likelihood.parameters(point[None])[0])
 
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from copulanet.core.notes import Note
 from copulanet.core.row_bootstrap import RowBootstrap
-from copulanet.simulation.margins import kish_weights
+from copulanet.simulation.observations import kish_weights
 
 
 @dataclass(frozen=True, eq=False)

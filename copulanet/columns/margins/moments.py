@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+import scipy
 from scipy.special import betainc, betaln, gamma
 
 from copulanet.columns.margins import families
@@ -56,10 +57,11 @@ def l_moments(values: np.ndarray) -> tuple[float, float, float]:
 
 
 def _solve(function: Callable[[float], float], target: float, low: float, high: float) -> float:
-    from scipy.optimize import brentq  # slow to import
 
     least, most = sorted([function(low), function(high)])
-    return float(brentq(lambda x: function(x) - min(max(target, least), most), low, high))
+    return float(
+        scipy.optimize.brentq(lambda x: function(x) - min(max(target, least), most), low, high)
+    )
 
 
 def _gumbel(mean: float, spread: float, skewness: float) -> tuple[float, ...]:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtri
 
 from copulanet.columns.margins import families
 from copulanet.columns.margins.continuous import Truncated
@@ -10,13 +11,13 @@ from copulanet.columns.margins.empirical import Bounds, Empirical
 from copulanet.columns.margins.families import FOR_MINIMA, MarginFamily
 from copulanet.columns.margins.fitting import maximise
 from copulanet.columns.margins.likelihood import MarginLikelihood
-from copulanet.columns.margins.low_outliers import low_outlier_threshold
 from copulanet.columns.margins.margin import Variable
 from copulanet.columns.margins.moments import by_l_moments, by_log_moments
 from copulanet.columns.margins.parametric import FamilyFit, Parametric
 from copulanet.columns.margins.support import Support, find_support
 from copulanet.core.errors import InputError
 from copulanet.core.notes import Note, note
+from copulanet.core.seeds import uniforms
 
 CLEARLY_BETTER = 8.0
 """The gain in AIC for which a location is estimated. Chance gives it in one sample in 600."""
@@ -189,3 +190,35 @@ def _facing_the_data(fit: FamilyFit, estimator: str | None, notes: list[Note]) -
     if aics[1] < aics[0] - CLEARLY_BETTER:
         notes.append(note("looks like minima", **facts))
     return fit
+
+
+_OUTWARD_LEVEL = 0.005
+_INWARD_LEVEL = 0.10
+
+
+def low_outlier_threshold(flows: np.ndarray) -> float | None:
+    """Return the smallest positive flow that is kept, or None if no flow is a low outlier.
+
+    As in Bulletin 17C, one sweep runs outward from the median and one inward from the smallest
+    value. The p-values are simulated, where the bulletin approximates them.
+    """
+    ordered = np.sort(flows)
+    n = len(ordered)
+    if not 10 <= n <= 1000:
+        return None
+    null = _statistics(np.sort(ndtri(uniforms(0, "Grubbs-Beck", np.arange(10_000), n)), axis=1))
+    p_values = (null <= _statistics(np.log(ordered)[None])).mean(axis=0)
+    outward = np.flatnonzero(p_values < _OUTWARD_LEVEL).max(initial=-1) + 1
+    count = max(outward, int(np.argmax(p_values >= _INWARD_LEVEL)))
+    return float(ordered[count]) if count else None
+
+
+def _statistics(ordered: np.ndarray) -> np.ndarray:
+    """Standardise each value of the lower half by the mean and deviation of those above it."""
+    n = ordered.shape[1]
+    above = np.arange(n - 1, 0, -1)[: n // 2]
+    sums, squares = (
+        np.cumsum(own[:, :0:-1], axis=1)[:, ::-1][:, : n // 2] for own in (ordered, ordered**2)
+    )
+    deviation = np.sqrt(np.maximum(squares - sums**2 / above, 1e-300) / (above - 1))
+    return np.asarray((ordered[:, : n // 2] - sums / above) / deviation)

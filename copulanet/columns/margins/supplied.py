@@ -6,13 +6,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from copulanet.columns.margins.distributions import (
     Distribution,
     FromObject,
     QuantileTable,
     Steps,
+    probability_column,
     quantile_method,
+    quantile_table,
     restored_distribution,
 )
 from copulanet.columns.margins.empirical import Empirical
@@ -20,7 +23,6 @@ from copulanet.columns.margins.margin import Margin, Variable, lacks_mean
 from copulanet.columns.margins.parametric import Parametric
 from copulanet.columns.margins.pareto import ParetoTails
 from copulanet.columns.margins.storage import restored_margin, stored_margin
-from copulanet.columns.margins.tables import probability_column, quantile_table
 from copulanet.copulas.dependence import stored_array
 from copulanet.core.errors import InputError
 from copulanet.core.notes import Note, note
@@ -185,7 +187,6 @@ def is_family(margin: Any) -> bool:
     """Say whether this is one of SciPy's families, whose parameters are still to be chosen."""
     if not any(kind.__module__.startswith("scipy.stats") for kind in type(margin).__mro__):
         return False
-    import scipy.stats
 
     if isinstance(margin, scipy.stats.rv_discrete):
         return bool(margin.numargs)

@@ -8,9 +8,8 @@ from functools import cache, lru_cache
 import numpy as np
 
 from copulanet.copulas.families.family import Family
-from copulanet.copulas.likelihood.coordinates import tau_at, tau_density
+from copulanet.copulas.likelihood.coordinates import shape_nodes, tau_at, tau_density, tau_nodes
 from copulanet.copulas.likelihood.interpolation import lagrange_weights
-from copulanet.copulas.likelihood.nodes import shape_nodes, tau_nodes
 from copulanet.copulas.mixture import Members, Mixture
 from copulanet.copulas.model import Model
 from copulanet.core.arrays import Array, namespace, special

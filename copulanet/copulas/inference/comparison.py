@@ -1,13 +1,29 @@
-"""Vuong's (1989) and Clarke's (2007) tests between two fitted models, and a check of any one."""
+"""Comparisons of fitted models: AIC, BIC, and Vuong's (1989) and Clarke's (2007) tests."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import bdtr, chdtrc, ndtr, xlogy
 
 from copulanet.copulas.bivariate import Bivariate
 from copulanet.copulas.model import Model
+from copulanet.core.arrays import Array, namespace
 from copulanet.simulation.observations import Observations
+
+
+def aic(loglik: Array, models: Sequence[Model]) -> Array:
+    return _penalised(loglik, models, 2.0)
+
+
+def bic(loglik: Array, models: Sequence[Model], size: Array) -> Array:
+    """Return the Bayesian information criterion, for (samples,) effective numbers of rows."""
+    return _penalised(loglik, models, namespace(size).log(size)[:, None])
+
+
+def _penalised(loglik: Array, models: Sequence[Model], price: Array | float) -> Array:
+    counts = namespace(loglik).asarray([len(model.family.parameter_names) for model in models])
+    return price * counts - 2 * loglik
 
 
 def vuong(differences: np.ndarray, weights: np.ndarray) -> tuple[float, float]:

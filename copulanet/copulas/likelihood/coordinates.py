@@ -1,4 +1,4 @@
-"""Coordinates from 0 to 1 for a family's parameters, in which its log-likelihood is smooth.
+"""Coordinates from 0 to 1 for a family's parameters, and the nodes of its likelihood.
 
 The first is linear in log((tau + 0.03) / (1 - tau)): it stretches both ends, since the Gumbel and
 Joe densities have a singularity just below tau = 0, and all sharpen as tau nears 1. Here tau is
@@ -6,6 +6,10 @@ the family's strength. The second, for a family with two parameters, is its shap
 """
 
 import math
+from collections.abc import Sequence
+from functools import cache, lru_cache
+
+import numpy as np
 
 from copulanet.copulas.families.family import TAU_MAX, TAU_MIN, Family
 from copulanet.core.arrays import Array, namespace
@@ -39,3 +43,50 @@ def tau_density(position: Array) -> Array:
 def parameters_at(family: Family, position: Array) -> tuple[Array, ...]:
     """Convert coordinates from 0 to 1, along the last axis, to the family's parameters."""
     return family.at(tau_at(position[..., 0]), position[..., -1])
+
+
+_FINER = 5
+"""A search along a rugged shape divides each step into this many."""
+
+
+@cache
+def shape_nodes(count: int, rugged: bool) -> tuple[tuple[float, ...], int]:
+    """Return the values of the shape at which the likelihood is tabulated.
+
+    The second result is the number of them that an interpolation uses.
+
+    A smooth curve takes one polynomial through Chebyshev's nodes, and a rugged one local cubics.
+    """
+    if rugged:
+        return tuple(np.linspace(0, 1, count).tolist()), 4
+    return tuple((np.sin(np.linspace(0, np.pi / 2, count)) ** 2).tolist()), count
+
+
+@lru_cache(maxsize=4096)
+def tau_nodes(n: int) -> tuple[float, ...]:
+    """Return the strengths at which the likelihood is tabulated.
+
+    They are evenly spaced, with one more beside tau = 0, where interpolation is one-sided.
+    """
+    # The error of interpolation is proportional to n / steps^8.
+    steps = round(20 * max(1, n / 250) ** (1 / 8))
+    return tuple(sorted([0.4 / steps, *np.linspace(0, 1, steps + 1).tolist()]))
+
+
+@cache
+def parameter_grid(family: Family, nodes: tuple[float, ...], finer: bool) -> list[np.ndarray]:
+    """Return the parameters at which the likelihood is tabulated.
+
+    The shapes at which the family reduces to a simpler one are left out.
+
+    Each has the shape (shapes or 1, strengths or 1, 1).
+    """
+    count = (family.shape_nodes - 1) * (_FINER if finer else 1) + 1
+    shapes = np.array(shape_nodes(count, family.rugged)[0])[:, None, None]
+    first, last = (end is not None for end in family.ends)
+    return list(family.at(tau_at(np.array(nodes))[None, :, None], shapes[first : count - last]))
+
+
+def parts_of(family: Family) -> Sequence[Family]:
+    """Return a family, and the simpler ones that it becomes at the ends of its shape's range."""
+    return [part for part in (family.ends[0], family, family.ends[1]) if part]

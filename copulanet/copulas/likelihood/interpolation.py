@@ -1,9 +1,12 @@
-"""From a smooth curve's values on a coarse grid to its peak and its integral."""
+"""From a log-likelihood on a coarse grid to its peak, its integral and its other values."""
 
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
+from copulanet.copulas.families.family import Family
+from copulanet.copulas.likelihood.coordinates import shape_nodes, tau_nodes
 from copulanet.core.arrays import Array, at_least, constant, fused, namespace
 
 _STENCIL = np.arange(-2, 3)
@@ -74,3 +77,39 @@ def quartic_peak(start: Array, *near: Array) -> tuple[Array, Array]:
         bend = xp.minimum(2 * c2 + x * (6 * c3 + x * 12 * c4), -1e-12)
         x = xp.minimum(xp.maximum(x - slope / bend, low), high)
     return x, c0 + x * (c1 + x * (c2 + x * (c3 + x * c4)))
+
+
+def interpolate(
+    family: Family, curves: np.ndarray, n: int, strengths: np.ndarray, shapes: np.ndarray
+) -> np.ndarray:
+    """Interpolate a profile from (..., shape nodes, tau nodes) to other shapes and strengths."""
+    along = curves @ lagrange_weights(tau_nodes(n), strengths, 8)
+    if curves.shape[-2] == 1:
+        return np.repeat(along, len(shapes), axis=-2)
+    nodes, order = shape_nodes(curves.shape[-2], family.rugged)
+    return lagrange_weights(nodes, shapes, order).T @ along
+
+
+@dataclass(frozen=True)
+class Surface:
+    family: Family
+    curves: np.ndarray
+    """(shape nodes, tau nodes), from a `Profile`."""
+    n: int
+
+    def around_peak(self, depth: float, points: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return a grid of parameters around the maximum, and the log-likelihood on it.
+
+        The grid covers every point whose log-likelihood is within `depth` of the maximum.
+        """
+        low = np.zeros(2)
+        high = np.ones(2)
+        for _ in range(3):
+            strengths, shapes = np.linspace(low, high, points).T
+            heights = interpolate(self.family, self.curves, self.n, strengths, shapes)
+            rows, columns = np.nonzero(heights >= heights.max() - depth)
+            step = (high - low) / (points - 1)
+            low = np.maximum(np.array([strengths[columns.min()], shapes[rows.min()]]) - step, 0.0)
+            high = np.minimum(np.array([strengths[columns.max()], shapes[rows.max()]]) + step, 1.0)
+        positions = np.stack(np.meshgrid(strengths, shapes), axis=-1)
+        return positions.reshape(-1, 2), heights.ravel()

@@ -7,13 +7,18 @@ from functools import cache, partial
 import numpy as np
 
 from copulanet.copulas.families.family import Family
-from copulanet.copulas.likelihood.coordinates import tau_density, tau_position
+from copulanet.copulas.likelihood.coordinates import (
+    parameter_grid,
+    parts_of,
+    shape_nodes,
+    tau_density,
+    tau_position,
+)
 from copulanet.copulas.likelihood.interpolation import (
     interpolation_matrix,
     quadrature_weights,
     quartic_peak,
 )
-from copulanet.copulas.likelihood.nodes import parameter_grid, parts_of, shape_nodes
 from copulanet.copulas.model import Model
 from copulanet.core.arrays import Array, cases, constant, inside, namespace
 from copulanet.simulation.kernels import launch, macros, traced

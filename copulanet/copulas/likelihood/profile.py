@@ -12,13 +12,18 @@ from typing import Any
 import numpy as np
 
 from copulanet.copulas.families.family import Family
+from copulanet.copulas.likelihood.coordinates import (
+    parameter_grid,
+    parts_of,
+    shape_nodes,
+    tau_nodes,
+)
 from copulanet.copulas.likelihood.interpolation import (
     interpolation_matrix,
     quadrature_weights,
     summarise,
 )
 from copulanet.copulas.likelihood.lattice import Lattice, Lattices
-from copulanet.copulas.likelihood.nodes import parameter_grid, parts_of, shape_nodes, tau_nodes
 from copulanet.copulas.likelihood.peaks import (
     CONTENDER,
     Grids,

@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 
 from copulanet.copulas.families.family import Family
-from copulanet.copulas.likelihood.nodes import parameter_grid
+from copulanet.copulas.likelihood.coordinates import parameter_grid
 from copulanet.copulas.likelihood.splines import DIAGONAL, PICKANDS, Coordinates
 from copulanet.core.arrays import (
     Array,

@@ -14,14 +14,13 @@ from copulanet.core.notes import Note, note
 from copulanet.data.alignment import check_weights
 from copulanet.data.dataset import MOST_COLUMNS, Dataset, Source, check_column_count
 from copulanet.data.joins import check_alignment, join_by_date
-from copulanet.data.prices import check_prices
 from copulanet.data.rates import Rate, days_of, rate_of, rate_of_present, sampling_interval
 from copulanet.data.reading.layout.columns import Column
 from copulanet.data.reading.options import ReadOptions, Request
 from copulanet.data.reading.table import Table
 from copulanet.data.reading.variables import Variables, read_columns, read_variables
-from copulanet.data.resampling import resample
-from copulanet.data.transforms import holidays, transform
+from copulanet.data.suspects import check_prices
+from copulanet.data.transforms import holidays, resample, transform
 
 
 def read_files(paths: Sequence[str], request: Request, options: ReadOptions) -> Dataset:

@@ -10,19 +10,17 @@ import pandas as pd
 
 from copulanet.core.errors import InputError
 from copulanet.core.notes import Note, note
-from copulanet.data.codes import missing_codes
 from copulanet.data.columns import plain_name
 from copulanet.data.reading.cells.grid import too_many_columns
-from copulanet.data.reading.cells.numerals import is_missing
-from copulanet.data.reading.cells.patterns import matches
+from copulanet.data.reading.cells.numerals import is_missing, matches
 from copulanet.data.reading.formats.containers import read_content
 from copulanet.data.reading.formats.detection import read_grid
 from copulanet.data.reading.layout.body import find_layout
 from copulanet.data.reading.layout.calendar import Calendar
-from copulanet.data.reading.layout.columns import Column
+from copulanet.data.reading.layout.columns import Column, column_values, flag_values
 from copulanet.data.reading.layout.summaries import find_summaries
-from copulanet.data.reading.layout.values import column_values, flag_values
 from copulanet.data.reading.options import ReadOptions
+from copulanet.data.suspects import missing_codes
 
 _STRUCTURE_COLUMNS = 30
 """Keys, dates and totals are looked for among the first columns only."""

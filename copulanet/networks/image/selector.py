@@ -1,24 +1,26 @@
 """Tsanakas and Zhu's two-step selector: orient the sample, then recognise its heatmap."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from copulanet.copulas.inference.comparison import aic
+from copulanet.copulas.likelihood.profile import profile_likelihood
 from copulanet.copulas.model import Model
 from copulanet.copulas.registry import MODELS, find_model, flip_table
 from copulanet.core.archive import Archive
 from copulanet.core.arrays import Array, namespace, on_gpu, slices, to_host
-from copulanet.core.errors import InputError, require
+from copulanet.core.errors import InputError, require, unknown
 from copulanet.core.notes import Note, note
 from copulanet.core.supplied import restored_part
-from copulanet.networks.image.features import describe, feature_set
 from copulanet.networks.image.head import Head, majority
 from copulanet.networks.learned import SimulatorSelector, weighed
 from copulanet.networks.selector import Selector, Verdict, calibration_notes, outside_training
 from copulanet.simulation.heatmaps import Heatmap
-from copulanet.simulation.observations import Observations
-from copulanet.simulation.orientation import orient
+from copulanet.simulation.observations import Observations, observe
+from copulanet.simulation.statistics import PAPER_MODELS, orient, summary_statistics
 
 
 def unorient(values: Array, flips: Array, classes: Sequence[Model]) -> Array:
@@ -133,3 +135,53 @@ class ImageOfSimulators(SimulatorSelector):
     def judge(self, data: Observations, models: Sequence[Any]) -> Verdict:
         sizes = None if data.weights is None and data.lengths is None else data.sizes
         return weighed(np.log(to_host(self._selector.classify(data.ranks, sizes)[1])))
+
+
+class Description(NamedTuple):
+    statistics: Array
+    """(samples, 7)."""
+    aic: Array
+    """(samples, 6)."""
+
+
+@dataclass(frozen=True)
+class FeatureSet:
+    image: bool
+    statistics: int
+    """How many of STATISTICS, from the first."""
+    aic: bool = False
+    gaps: bool = False
+    """Each AIC less the best, through asinh. Raw AICs mostly measure n and tau, not the family."""
+
+    def numbers(self, described: Description) -> Array:
+        """Return the summary statistics and AICs, which join the image's features after the PCA."""
+        parts = [described.statistics[:, : self.statistics]]
+        xp = namespace(*parts)
+        scores = described.aic
+        if self.gaps:
+            scores = xp.arcsinh((scores - scores.min(axis=1, keepdims=True)) / 2)
+        return xp.concatenate(parts + [scores] * self.aic, axis=1)
+
+
+FEATURE_SETS = {
+    "three-statistics": FeatureSet(image=False, statistics=3),
+    "seven-statistics": FeatureSet(image=False, statistics=7),
+    "image-only": FeatureSet(image=True, statistics=0),
+    "image": FeatureSet(image=True, statistics=3),
+    "combined": FeatureSet(image=True, statistics=3, aic=True),
+    "combined-gaps": FeatureSet(image=True, statistics=3, aic=True, gaps=True),
+}
+
+
+def feature_set(name: str) -> FeatureSet:
+    if name not in FEATURE_SETS:
+        raise unknown("feature set", name, FEATURE_SETS)
+    return FEATURE_SETS[name]
+
+
+def describe(oriented: Array, skewness_power: float, sizes: Array | None = None) -> Description:
+    """Return each sample's seven statistics, and the AIC of each of the paper's six models."""
+    loglik = profile_likelihood(observe(oriented, ties="midrank", sizes=sizes), PAPER_MODELS).loglik
+    return Description(
+        summary_statistics(oriented, skewness_power, sizes), aic(loglik, PAPER_MODELS)
+    )

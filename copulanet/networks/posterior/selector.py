@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from copulanet.copulas.likelihood.coordinates import tau_nodes
 from copulanet.copulas.likelihood.fitting import fit
-from copulanet.copulas.likelihood.nodes import tau_nodes
 from copulanet.copulas.likelihood.profile import profile_likelihood
 from copulanet.copulas.model import Model
 from copulanet.core.archive import Archive

@@ -14,7 +14,7 @@ from copulanet.measures.dependence import model_tau
 from copulanet.measures.margins import quantile_plot
 from copulanet.models.fit import Fit
 from copulanet.models.pair import PairFit
-from copulanet.networks.cnn.evidence import Evidence
+from copulanet.networks.cnn.selector import Evidence
 from copulanet.presentation.sections import Picture
 from copulanet.presentation.text.data import axis_labels
 from copulanet.presentation.text.names import textbook_name

@@ -13,7 +13,7 @@ from copulanet.models.goodness_of_fit import GoodnessOfFit
 from copulanet.models.options import Plan
 from copulanet.models.pair import PairFit
 from copulanet.models.predictive import PredictiveCheck
-from copulanet.networks.cnn.evidence import Evidence
+from copulanet.networks.cnn.selector import Evidence
 from copulanet.presentation.answer import Answer, records, tabled
 from copulanet.presentation.flags import with_flags
 from copulanet.presentation.reports.document import Document

@@ -19,11 +19,11 @@ from copulanet.core.errors import InputError
 from copulanet.core.progress import progress
 from copulanet.core.supplied import fingerprint, recorded_part
 from copulanet.networks.image.encoder import Encoder
-from copulanet.networks.image.features import describe
+from copulanet.networks.image.selector import describe
 from copulanet.networks.tensors import as_array, as_tensor
-from copulanet.simulation.orientation import orient
-from copulanet.simulation.padding import padded_pieces
+from copulanet.simulation.ranks import padded_pieces
 from copulanet.simulation.scenarios import Batch, SampleDesign
+from copulanet.simulation.statistics import orient
 from copulanet.training.runtime.devices import namespace_of
 from copulanet.training.runtime.run import Run
 from copulanet.training.runtime.shards import Shards

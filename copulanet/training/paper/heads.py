@@ -9,8 +9,8 @@ import numpy as np
 from copulanet.core.arrays import Array, namespace, to_host
 from copulanet.core.errors import InputError, unknown
 from copulanet.core.seeds import uniforms
-from copulanet.networks.image.features import feature_set
 from copulanet.networks.image.head import Head, Member, contest_winners
+from copulanet.networks.image.selector import feature_set
 from copulanet.training.paper import estimators
 from copulanet.training.paper.reduction import (
     Features,

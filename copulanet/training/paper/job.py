@@ -18,14 +18,13 @@ from copulanet.core.arrays import to_host
 from copulanet.core.errors import InputError
 from copulanet.core.supplied import recorded_part
 from copulanet.networks.image.encoder import Encoder
-from copulanet.networks.image.features import feature_set
 from copulanet.networks.image.head import Head, majority
-from copulanet.networks.image.selector import unorient
+from copulanet.networks.image.selector import feature_set, unorient
 from copulanet.networks.posterior.selector import shipped_selector
 from copulanet.plots.heatmaps import gallery
 from copulanet.simulation.heatmaps import Heatmap
-from copulanet.simulation.orientation import PAPER_MODELS
 from copulanet.simulation.scenarios import OrientedScenario, Scenario
+from copulanet.simulation.statistics import PAPER_MODELS
 from copulanet.training.diagnostics import built_in_models, diagnose
 from copulanet.training.evaluation import trial, trial_labels
 from copulanet.training.paper.extraction import extract

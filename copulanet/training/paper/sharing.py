@@ -12,8 +12,8 @@ from copulanet.core.archive import Archive
 from copulanet.core.arrays import Array, slices
 from copulanet.core.errors import InputError
 from copulanet.core.progress import progress
-from copulanet.networks.image.features import feature_set
 from copulanet.networks.image.head import Head
+from copulanet.networks.image.selector import feature_set
 from copulanet.training.paper.estimators import uses_cuml
 from copulanet.training.paper.heads import (
     FittedSplit,

@@ -25,7 +25,7 @@ from torch.distributed.rendezvous import rendezvous
 
 from copulanet.core.arrays import Namespace, gpu_namespace
 from copulanet.core.errors import InputError, unknown
-from copulanet.core.fork_server import start_method
+from copulanet.core.processes import start_method
 from copulanet.training.runtime.memory import share_memory_pool
 from copulanet.training.runtime.trainers import (
     COSMETIC,

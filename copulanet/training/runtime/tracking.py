@@ -1,18 +1,19 @@
-"""What a job leaves behind: files in its folder always, and a W&B run when that is the logger."""
+"""What a job leaves behind: its log, the files in its folder, and any W&B run."""
 
 import json
 import logging
 import secrets
+import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import count
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
-from matplotlib.figure import Figure
 from pytorch_lightning.loggers import Logger, WandbLogger
 
 from copulanet.core.archive import Archive
@@ -20,6 +21,10 @@ from copulanet.core.errors import require
 from copulanet.core.files import write_atomically, write_json
 from copulanet.plots.style import save_figure
 from copulanet.training.runtime.shards import cache_key, read_cached
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 
 log = logging.getLogger(__name__)
 
@@ -120,3 +125,42 @@ def resumed_run(cache: Path, config: dict[str, Any]) -> str:
     if not (record := run_record(cache, config)).exists():
         write_atomically(record, secrets.token_hex(4))
     return record.read_text()
+
+
+_NOTICES = (
+    "exists and is not empty",
+    "smaller than the logging interval",
+    "LeafSpec",
+    "infer the batch indices",
+    r"module\(s\) in eval mode",
+    "ended before the epoch ended",
+)
+
+
+def quieten() -> None:
+    """Silence Lightning's advice about settings that we chose, and the log of hub requests."""
+    for name in ("pytorch_lightning", "lightning_fabric", "httpx", "httpx2", "timm"):
+        logging.getLogger(name).setLevel(logging.WARNING)
+    for notice in _NOTICES:
+        warnings.filterwarnings("ignore", f".*{notice}")
+
+
+class LogSettings:
+    """The root logger's level, format and files. A process that receives this adopts them."""
+
+    def __init__(self) -> None:
+        root = logging.getLogger()
+        self.level = root.level
+        self.formatter = next((each.formatter for each in root.handlers if each.formatter), None)
+        self.files = [
+            each.baseFilename for each in root.handlers if isinstance(each, logging.FileHandler)
+        ]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        quieten()
+        handlers: list[logging.Handler] = [logging.StreamHandler(sys.stdout)]
+        handlers += map(logging.FileHandler, self.files)
+        for handler in handlers:
+            handler.setFormatter(self.formatter)
+        logging.basicConfig(level=self.level, handlers=handlers)

@@ -15,8 +15,8 @@ from pytorch_lightning.strategies.launchers.multiprocessing import _MultiProcess
 from pytorch_lightning.trainer.connectors.signal_connector import _SignalConnector
 
 from copulanet.core.errors import InputError, unknown
-from copulanet.core.fork_server import InheritedEnvironment
-from copulanet.training.runtime.logs import LogSettings
+from copulanet.core.processes import InheritedEnvironment
+from copulanet.training.runtime.tracking import LogSettings
 
 FOR_ANY_LOOP = ("deterministic", "profiler", "detect_anomaly", "inference_mode")
 """These also apply to the extraction of features. The others apply to training alone."""

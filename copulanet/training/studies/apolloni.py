@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from copulanet.copulas.families.clayton import CLAYTON
-from copulanet.copulas.inference import algorithmic
+from copulanet.copulas.inference import kendall
 from copulanet.copulas.inference.kendall import kendall_mle, t_statistics
 from copulanet.copulas.inference.uncertainty import central_interval
 from copulanet.copulas.likelihood.coordinates import parameters_at
@@ -44,10 +44,10 @@ def _cell(alpha: float, n: int, samples: int, seed: int) -> tuple[pd.DataFrame, 
     ranks = scenario.draw(seed, f"apolloni/{alpha}/{n}", ids, n).ranks
     t = t_statistics(ranks)
     truth = np.full(samples, float(alpha))
-    inferred = algorithmic.fixed_point(t, seed, ids)
+    inferred = kendall.fixed_point(t, seed, ids)
     estimates = pd.DataFrame(
         {
-            "ai told alpha": np.median(algorithmic.population(t, truth, seed, ids), axis=1),
+            "ai told alpha": np.median(kendall.population(t, truth, seed, ids), axis=1),
             "ai": inferred,
             "kendall-mle": kendall_mle(t),
             "mpl": parameters_at(family, fit(as_points(ranks), [_CLAYTON]).position[:, 0])[0],
@@ -56,7 +56,7 @@ def _cell(alpha: float, n: int, samples: int, seed: int) -> tuple[pd.DataFrame, 
     )
     summary = estimates.agg(["mean", "std"])
     summary.loc["rmse"] = ((estimates - alpha) ** 2).mean() ** 0.5
-    own = algorithmic.population(t, inferred, seed, ids)
+    own = kendall.population(t, inferred, seed, ids)
     # The paper pools the populations of three samples, which a user with one sample cannot.
     populations = {"one sample": own, "three pooled": np.hstack([own[:-2], own[1:-1], own[2:]])}
     ends = {name: central_interval(draws, 0.9) for name, draws in populations.items()}

@@ -23,7 +23,7 @@ from copulanet.core.seeds import uniforms
 from copulanet.networks.posterior.selector import shipped_selector
 from copulanet.simulation.observations import Observations, observe
 from copulanet.simulation.ranks import rank
-from copulanet.simulation.recording import censor
+from copulanet.simulation.recorded import censor
 from copulanet.simulation.scenarios import Scenario
 from copulanet.training.runtime.run import Run
 

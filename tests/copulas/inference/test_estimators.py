@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize, stats
 
 import copulanet as cn
-from copulanet.copulas.inference import algorithmic, kendall
+from copulanet.copulas.inference import kendall
 
 CLAYTON = cn.Copula("clayton", (3.0,))
 
@@ -42,7 +42,7 @@ def test_one_step_solves_the_paper_s_equations_12_and_13(alpha):
         lambda a: np.log(t).sum() - (np.log(w1 - u).sum() + 40 * np.log(a)) / (a + 1), 1e-3, 99
     )
     seeds = kendall.kendall_quantile(u[None], np.array(alpha))
-    found = algorithmic.compatible_alpha(t[None], seeds, np.array([alpha]))
+    found = kendall.compatible_alpha(t[None], seeds, np.array([alpha]))
     assert found[0] == pytest.approx((first + second) / 2, rel=1e-3)
 
 

@@ -4,8 +4,7 @@ from scipy import integrate
 
 import copulanet as cn
 from copulanet.copulas.likelihood import lattice
-from copulanet.copulas.likelihood.coordinates import tau_at
-from copulanet.copulas.likelihood.nodes import tau_nodes
+from copulanet.copulas.likelihood.coordinates import tau_at, tau_nodes
 from copulanet.copulas.likelihood.profile import profile_likelihood
 from copulanet.copulas.registry import ALL_LABELS, ALL_MODELS, LABELS, MODELS, find_model
 from copulanet.simulation.observations import as_points

@@ -6,8 +6,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import copulanet as cn
+from copulanet.copulas.likelihood.coordinates import tau_nodes
 from copulanet.copulas.likelihood.exact import Likelihood
-from copulanet.copulas.likelihood.nodes import tau_nodes
 from copulanet.copulas.likelihood.profile import profile_likelihood
 from copulanet.copulas.registry import ALL_MODELS, MODELS
 from copulanet.simulation.observations import observe, on_copula_scale

@@ -10,8 +10,8 @@ import pytest
 from scipy import optimize, stats
 
 import copulanet as cn
-from copulanet.columns.margins.low_outliers import low_outlier_threshold
-from copulanet.data.prices import check_prices
+from copulanet.columns.margins.named import low_outlier_threshold
+from copulanet.data.suspects import check_prices
 
 CASES = Path(__file__).parents[2] / "fixtures/cases"
 RETURNS = "--transform log-return"

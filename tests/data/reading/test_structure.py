@@ -14,9 +14,9 @@ import pytest
 from babel.dates import format_date, format_skeleton
 
 from copulanet import InputError
-from copulanet.data.codes import missing_codes
 from copulanet.data.reading.formats import containers
-from copulanet.data.resampling import resample
+from copulanet.data.suspects import missing_codes
+from copulanet.data.transforms import resample
 
 LANGUAGES = {
     "en": ("Claims by month", "Total", "Mean", "Source: own records", ["when", "motor", "fire"]),

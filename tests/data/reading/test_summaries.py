@@ -6,7 +6,7 @@ import pytest
 from sklearn.datasets import load_digits
 
 from copulanet.data.reading.layout.arithmetic import Numbers
-from copulanet.data.reading.layout.subtotals import find_subtotals
+from copulanet.data.reading.layout.summaries import find_subtotals
 
 VALUES = np.random.default_rng(0).lognormal(4, 0.5, (48, 2)).round(2)
 YEARS = VALUES.reshape(4, 12, 2)

@@ -84,7 +84,7 @@ def test_the_shipped_file_is_small():
         (lambda whole: b"\x80\x04cos\nsystem\n.", "damaged"),
         (lambda whole: safetensors.numpy.save({"a": np.zeros(1)}), "not a copulanet model"),
         (
-            lambda whole: safetensors.numpy.save({}, {"copulanet": json.dumps({"format": 3})}),
+            lambda whole: safetensors.numpy.save({}, {"copulanet": json.dumps({"format": 4})}),
             "newer",
         ),
     ],

@@ -3,12 +3,11 @@ import pytest
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.svm import SVC
 
-from copulanet.networks.image.features import Description
 from copulanet.networks.image.head import Head, class_pairs, contest_winners, couple
-from copulanet.training.paper.discriminant import Moments
+from copulanet.networks.image.selector import Description
 from copulanet.training.paper.estimators import fit_machines, tune
 from copulanet.training.paper.heads import ImageTask, fit_heads, split_rows
-from copulanet.training.paper.reduction import Features
+from copulanet.training.paper.reduction import Features, Moments
 
 RANDOM = np.random.default_rng(0)
 CENTRES = RANDOM.normal(size=(4, 12)) * 0.6

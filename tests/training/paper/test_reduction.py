@@ -8,7 +8,7 @@ from sklearn.decomposition import PCA
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from copulanet.core.arrays import slices
-from copulanet.networks.image.features import Description, feature_set
+from copulanet.networks.image.selector import Description, feature_set
 from copulanet.training.paper.reduction import (
     Features,
     Problem,

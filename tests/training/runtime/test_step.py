@@ -7,7 +7,7 @@ import torch
 import copulanet as cn
 from copulanet.core.archive import Archive
 from copulanet.training import SimulationTask
-from copulanet.training.runtime import graphs, step
+from copulanet.training.runtime import step
 from tests import jobs, stored
 
 STEPS = [*jobs.CNN, "samples.train=256", "samples.test=5", "selector.precision=float32"]
@@ -52,7 +52,7 @@ def test_captured_steps_learn_what_plain_ones_do(
     job = ["train", *STEPS, *overrides, f"device={device}"]
     assert cli(*job, *jobs.places(tmp_path / "captured")).status == 0
     assert set(steps[0]._replays) == captured and len(steps[0].obstacles) == 2 - len(captured)
-    monkeypatch.setattr(graphs, "record", refuse)
+    monkeypatch.setattr("copulanet.training.runtime.step.record", refuse)
     assert "cannot be captured (no graphs today)" in cli(*job, *jobs.places(tmp_path / "plain")).out
     jobs.assert_same_model(
         tmp_path / "captured", tmp_path / "plain", 1e-3 if device == "cuda" else 2e-5

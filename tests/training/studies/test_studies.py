@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy import optimize
 
-from copulanet.training.studies.sensitivity import sensitivity_index, stress_weights
+from copulanet.training.studies.appendices import sensitivity_index, stress_weights
 from copulanet.training.studies.two_step import local_quadratic
 from tests import jobs
 

@@ -4,8 +4,14 @@ import numpy as np
 import pandas as pd
 
 from copulanet.data.reading.cells.dates import looks_like_date
-from copulanet.data.reading.cells.numerals import PLAIN, Numerals, is_missing
-from copulanet.data.reading.cells.patterns import PLAIN_SPACES, matches, substitute
+from copulanet.data.reading.cells.numerals import (
+    PLAIN,
+    PLAIN_SPACES,
+    Numerals,
+    is_missing,
+    matches,
+    substitute,
+)
 
 MISSING, NUMBER, DATE, LETTERED, TEXT = range(5)
 """A lettered cell is a number with letters after it: 46.7K and 12E, but also 3M and 10d."""

@@ -5,7 +5,7 @@ from functools import cache
 
 import pandas as pd
 
-from copulanet.data.reading.cells.patterns import contains, matches, substitute
+from copulanet.data.reading.cells.numerals import contains, matches, substitute
 
 ENGLISH = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _LANGUAGES = (

@@ -19,7 +19,7 @@ from copulanet.data.reading.cells.kinds import (
     cell_kinds,
     shapes,
 )
-from copulanet.data.reading.cells.patterns import contains, matches, substitute
+from copulanet.data.reading.cells.numerals import contains, matches, substitute
 from copulanet.data.reading.layout.header import find_header
 from copulanet.data.reading.options import ReadOptions
 from copulanet.simulation.scenarios import MIN_ROWS

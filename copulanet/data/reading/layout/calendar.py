@@ -12,10 +12,15 @@ import pandas as pd
 from copulanet.core.errors import InputError
 from copulanet.core.notes import Note
 from copulanet.data.columns import plain_name
-from copulanet.data.reading.cells.dates import CLOCK, epoch_unit, parse_dates, whole_years
+from copulanet.data.reading.cells.dates import (
+    CLOCK,
+    epoch_unit,
+    parse_dates,
+    utc_offsets,
+    whole_years,
+)
 from copulanet.data.reading.cells.languages import month_numbers
-from copulanet.data.reading.cells.patterns import matches
-from copulanet.data.reading.cells.zones import utc_offsets
+from copulanet.data.reading.cells.numerals import matches
 from copulanet.data.reading.layout.columns import Column
 
 _RANGES = {

@@ -9,7 +9,7 @@ import pandas as pd
 from copulanet.core.errors import InputError
 from copulanet.data.reading.cells.grid import Cells, Grid
 from copulanet.data.reading.cells.kinds import DATE, LETTERED, MISSING, NUMBER, TEXT, shapes
-from copulanet.data.reading.cells.patterns import contains, matches
+from copulanet.data.reading.cells.numerals import contains, matches
 
 _HEAD_ROWS = 400
 _HEAD_CELLS = 2_000_000

@@ -8,7 +8,7 @@ import pandas as pd
 
 from copulanet.data.reading.cells.dates import looks_like_date
 from copulanet.data.reading.cells.kinds import shapes
-from copulanet.data.reading.cells.patterns import contains, substitute
+from copulanet.data.reading.cells.numerals import contains, substitute
 from copulanet.data.reading.layout.calendar import Calendar
 from copulanet.data.reading.layout.columns import Column
 
