@@ -3,26 +3,26 @@
 from copulanet.core.startup import collector_paused as _collector_paused
 
 with _collector_paused():
-    from copulanet.api.backtest import Backtest, backtest
-    from copulanet.api.data import Data, events, read
-    from copulanet.api.elliptical import Elliptical
-    from copulanet.api.estimation import estimate, kendall_function, kendall_statistics
-    from copulanet.api.fit import fit
-    from copulanet.api.many import Fits, Selections, fit_many, select_many
-    from copulanet.api.model import Joint
-    from copulanet.api.results import Isolines, TailRisk
-    from copulanet.api.select import select
-    from copulanet.api.selection import Selection
-    from copulanet.api.series import pairs, rolling
-    from copulanet.api.training import load_selector, train
-    from copulanet.api.vine import Vine, vine
     from copulanet.copulas.copula import Copula
     from copulanet.copulas.mixture import Mixture
     from copulanet.core.errors import InputError
+    from copulanet.data.loading import Data, events, read
+    from copulanet.measures.backtest import Backtest, backtest
+    from copulanet.measures.isolines import Isolines
+    from copulanet.measures.risk.losses import Layer
+    from copulanet.measures.risk.tail_risk import TailRisk
+    from copulanet.models.assembled import Elliptical
     from copulanet.models.comparison import Comparison
-    from copulanet.models.estimation import Estimate
-    from copulanet.models.goodness_of_fit import GoodnessOfFit
+    from copulanet.models.estimation import Estimate, estimate, kendall_function, kendall_statistics
+    from copulanet.models.fitting import fit, select, vine
+    from copulanet.models.joint import Joint
+    from copulanet.models.many import Fits, Selections, fit_many, select_many
     from copulanet.models.predictive import PredictiveCheck
+    from copulanet.models.selection import Selection
+    from copulanet.models.series import pairs, rolling
+    from copulanet.models.tests_of_fit import GoodnessOfFit
+    from copulanet.models.training import load_selector, train
+    from copulanet.models.vine import Vine
     from copulanet.simulation.simulator import Simulator
     from copulanet.version import __version__
 
@@ -38,6 +38,7 @@ __all__ = [
     "InputError",
     "Isolines",
     "Joint",
+    "Layer",
     "Mixture",
     "PredictiveCheck",
     "Selection",

@@ -1,6 +1,7 @@
 """The layers, and what every public name and every message must be like."""
 
 import ast
+import graphlib
 import inspect
 import re
 from pathlib import Path
@@ -8,15 +9,15 @@ from pathlib import Path
 import pytest
 
 import copulanet as cn
-from copulanet.presentation.flags import named_arguments
-from copulanet.presentation.warnings import WORDS
-from tests import surface
+from copulanet.app.options import GROUPS, flag_of, named_arguments, options_in
+from copulanet.core.wording.warnings import WORDS
 
 PACKAGE = Path(cn.__file__).parent
 LAYERS = [
     *("version", "core", "copulas", "simulation", "copulas.likelihood", "copulas.inference"),
-    *("networks", "plots", "training", "data", "columns", "models", "measures", "presentation"),
-    *("api", "app", "__main__", "__init__"),
+    *("networks", "training", "data", "columns", "models", "measures", "models.joint"),
+    *("models.selection", "models.vine", "models.fitting", "measures.backtest", "app"),
+    *("__main__", "__init__"),
 ]
 FLAG = re.compile(r"(?<![\w-])--[a-z]")
 
@@ -57,13 +58,14 @@ def public_callables():
         if inspect.isfunction(value):
             yield name, value
         elif inspect.isclass(value):
-            methods = (key for key, found in surface.members(value).items() if found is not None)
-            yield from ((f"{name}.{key}", getattr(value, key)) for key in methods)
+            for key, member in inspect.getmembers(value, inspect.isroutine):
+                if key[0] != "_" and not inspect.isbuiltin(member) and hasattr(member, "__code__"):
+                    yield f"{name}.{key}", member
 
 
 def test_every_form_of_import_is_seen():
-    source = "import copulanet.app.cli.main\nfrom copulanet import api, select\nimport copulanet"
-    assert list(imported_layers(source)) == ["app", "api", "__init__", "__init__"]
+    source = "import copulanet.app.cli.main\nfrom copulanet import data, select\nimport copulanet"
+    assert list(imported_layers(source)) == ["app", "data", "__init__", "__init__"]
 
 
 def test_a_module_imports_only_from_its_own_layer_and_those_before_it():
@@ -72,11 +74,17 @@ def test_a_module_imports_only_from_its_own_layer_and_those_before_it():
             assert LAYERS.index(layer) <= LAYERS.index(own), f"{path} imports {layer}"
 
 
-def test_the_command_line_and_the_web_page_compute_only_through_the_api():
-    allowed = {"version", "core", "presentation", "api", "app"}
-    for path, own in modules():
-        if own == "app" and path.stem not in ("train", "summarise", "doctor"):
-            assert set(imported_layers(path.read_text())) <= allowed, path
+def test_no_modules_import_each_other_even_inside_functions():
+    names = {
+        ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts) for path, _ in modules()
+    }
+    imports = {}
+    for name in names:
+        tree = ast.parse((PACKAGE.parent / f"{name.replace('.', '/')}.py").read_text())
+        found = [node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
+        wanted = {f"{node.module}.{alias.name}" for node in found for alias in node.names}
+        imports[name] = names & (wanted | {node.module for node in found})
+    assert len(list(graphlib.TopologicalSorter(imports).static_order())) == len(names)
 
 
 def test_no_message_for_python_names_a_flag():
@@ -91,7 +99,7 @@ def test_no_message_for_python_names_a_flag():
 
 
 def test_every_remedy_has_a_flag_that_exists():
-    flags = {flag for command in surface.flags().values() for flag in command}
+    flags = {flag_of(name) for name in options_in(*GROUPS)}
     renamed = {"events_per_year": "per_year", "tail": "bad_tail"}
     for words in WORDS.values():
         assert set(re.findall(r"(\w+)=", words.remedy)) == set(named_arguments(words.remedy))
@@ -110,7 +118,9 @@ def test_every_kind_of_note_has_its_words():
     ids=lambda v: v if isinstance(v, str) else "",
 )
 def test_every_argument_is_documented(name, function):
-    arguments = [argument for argument, _, _ in surface.signature(function)]
+    arguments = [
+        each for each in inspect.signature(function).parameters if each not in ("self", "joint")
+    ]
     described = inspect.getdoc(function).partition("Args:\n")[2].partition("\n\n")[0]
     assert re.findall(r"^    (\w+):", described, re.MULTILINE) == arguments
 
@@ -120,6 +130,6 @@ def test_no_measure_or_presenter_asks_which_class_of_model_it_has():
         r"Fit|Dependence|Copula|Vine|Mixture|Bivariate|Selection|Joint|Margin|Parametric|Empirical|Loss|Portfolio"
     )
     for path, own in modules():
-        if own in ("measures", "presentation") or "measures" in path.parts:
+        if own.startswith("measures") or "wording" in path.parts:
             asked = re.findall(r"isinstance\([^,]+,([^)]+)\)", path.read_text())
             assert not kinds.search(" ".join(asked)), path

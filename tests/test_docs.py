@@ -78,7 +78,7 @@ def test_the_example_of_a_measure_gets_an_interval():
     code = re.search(r" {8}def means.*?\n\n", PAGES["architecture.md"].read_text(), re.DOTALL)[0]
     exec(textwrap.dedent(code), names := {"np": np, "JointModel": object})
     values = np.random.default_rng(0).normal([5, 9], 1, (100, 2))
-    model = cn.select(values, margins="norm")._fit.joint_model(np.ones(2, dtype=int))
+    model = cn.select(values, margins="norm").fitted.joint_model(np.ones(2, dtype=int))
     estimate, lower, upper = with_interval(model, names["means"], 0.9, 0)
     np.testing.assert_allclose(estimate, values.mean(axis=0), atol=0.01)
     np.testing.assert_allclose(upper - lower, 2 * 1.645 * values.std(axis=0) / 10, rtol=0.25)

@@ -1,27 +1,31 @@
-"""The model of each column by itself: its filter, and its margin."""
+"""The one route between a column's values and its probabilities: covariates, filter, margin."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import starmap
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 
-from copulanet.columns.covariates import CovariateEffects, Covariates
+from copulanet.columns.covariates import CovariateEffects, Covariates, dated_table
 from copulanet.columns.filters.filter import Filter
 from copulanet.columns.filters.fitting import apply_filters, filter_requests
 from copulanet.columns.margins.arguments import margin_requests
 from copulanet.columns.margins.choosing import MarginRequest
+from copulanet.columns.margins.empirical import UNBOUNDED, Bounds
 from copulanet.columns.margins.margin import Margin, Variable
 from copulanet.columns.margins.storage import facing
 from copulanet.columns.margins.supplied import Supply, as_supply
-from copulanet.columns.regression import fit_regression
+from copulanet.columns.regression import fit_regression, starts_at_zero
 from copulanet.core.errors import InputError
 from copulanet.core.notes import Note
+from copulanet.data.alignment import later_rows
 from copulanet.data.dataset import Dataset, usable_rows
+from copulanet.data.rates import days_of
 
-_SIDES: tuple[Literal["left"], Literal["right"]] = ("left", "right")
+_FAR = 50
+"""Later rows that lie so many ranges from the fitted ones are on another scale."""
 
 
 @dataclass(frozen=True)
@@ -43,62 +47,65 @@ class ColumnModels:
     """
 
     data: Dataset
-    """The usable rows. A filtered column holds its shocks."""
+    """The usable rows as they reach the margins: a filter's shocks, or a regression's residuals."""
     requests: Sequence[MarginRequest | Supply | None]
-    """None for a margin from an old file, which cannot be fitted again."""
-    filters: tuple[Filter | None, ...]
+    """A supplied margin is on the data's scale, so no filter or covariate acts on its values. None
+    stands for a margin from a file of format 1, which cannot be fitted again."""
+    row_filters: tuple[Filter | None, ...]
+    """The filters through which rows reach the copula."""
     filters_asked: bool = False
     fitted: dict[tuple[int, int], Margin] = field(default_factory=dict)
     """The margins so far, by column and by the sign of the adverse tail."""
     effects: CovariateEffects | None = None
     """With covariates, the data and the margins in `fitted` are those of the residuals."""
+    last_day: float | None = None
+    """The date of the last row that `extend` has added, in days since 1970."""
 
     @classmethod
-    def of(cls, data: Dataset, options: ColumnOptions, complete: bool = True) -> "ColumnModels":
-        """Filter the columns, and keep the usable rows. Unless `complete`, they may have gaps."""
+    def of(cls, table: Dataset, options: ColumnOptions, complete: bool = True) -> "ColumnModels":
+        """Fit each column's steps, and keep the usable rows. Unless `complete`, they have gaps."""
         notes: list[Note] = []
-        kinds = [] if options.filters is None else filter_requests(options.filters, data, notes)
-        filters: tuple[Filter | None, ...] = (None,) * len(data.columns)
-        if any(kinds):
-            data, filters = apply_filters(data, kinds)
         requests = margin_requests(
-            options.margins, options.bounds, options.margin_estimator, data, notes
+            options.margins, options.bounds, options.margin_estimator, table, notes
         )
-        usable = usable_rows(
-            replace(data, notes=(*data.notes, *notes)) if notes else data, complete
+        kinds = filter_requests(
+            "none" if options.filters is None else options.filters, table, notes
         )
-        if any(filters) and usable.n < data.n:
-            places = (
-                np.append(usable.index.get_indexer(data.index), -1)
-                if data.index.is_unique
-                else np.full(data.n + 1, -1)
-            )
-            filters = tuple(
-                own and replace(own, rows=places[np.maximum(own.rows, -1)]) for own in filters
-            )
-        columns = cls(usable, requests, filters, any(kinds))
-        return columns._with_covariates(options.covariates, data) if options.covariates else columns
+        if any(kinds) and options.covariates:
+            raise InputError("covariates= and filters= cannot be combined. Leave out one.")
+        data, found = apply_filters(replace(table, notes=(*table.notes, *notes)), kinds)
+        numbered = replace(data, index=pd.RangeIndex(data.n))
+        kept = usable_rows(numbered, complete).index.to_numpy()
+        places = np.full(data.n + 1, -1)
+        places[kept] = np.arange(len(kept))
+        filters = list(found)
+        for at, fitted in enumerate(found):
+            if fitted:
+                requests[at], bounds = _of_shocks(requests[at], fitted)
+                rows = places[np.maximum(fitted.rows, -1)]
+                filters[at] = replace(fitted, rows=rows, bounds=bounds)
+        columns = cls(usable_rows(data, complete), requests, tuple(filters), any(kinds))
+        if options.covariates is None:
+            return columns
+        return columns._with_covariates(options.covariates, options.covariates.values(data, kept))
 
-    def _with_covariates(self, covariates: Covariates, table: Dataset) -> "ColumnModels":
-        if self.filters_asked:
-            raise InputError(
-                "covariates= and filters= cannot be combined. Leave out one of the two."
-            )
-        numbered = replace(table, index=pd.RangeIndex(table.n))
-        kept = usable_rows(numbered, not np.isnan(self.data.values).any()).index.to_numpy()
-        record = covariates.values(table, kept)
+    @property
+    def filters(self) -> tuple[Filter | None, ...]:
+        """The filters through which draws reach the data's scale."""
+        pairs = zip(self.row_filters, self.requests, strict=True)
+        return tuple(None if isinstance(request, Supply) else each for each, request in pairs)
+
+    def _with_covariates(self, covariates: Covariates, record: np.ndarray) -> "ColumnModels":
         centred = record - record.mean(axis=0)
-        residuals = self.data.values.copy()
         regressions = []
         for column, request in enumerate(self.requests):
             variable = self.variable(column)
-            regressions.append(
-                fit_regression(variable, centred[variable.rows], request, covariates.stated)
-            )
-            shift, log_factor = regressions[-1].transform(centred)
-            residuals[:, column] = (residuals[:, column] - shift[0]) * np.exp(-log_factor[0])
-        last = -1 if self.data.dates is None else self.data.dates.argmax()
-        effects = CovariateEffects(covariates.names, record, regressions, record[last])
+            # A supplied margin says nothing of the rows, whose trend must still leave the copula.
+            fitted = MarginRequest("auto") if isinstance(request, Supply) else request
+            points = centred[variable.rows]
+            regressions.append(fit_regression(variable, points, fitted, covariates.stated))
+        effects = CovariateEffects(covariates.names, record, regressions, record[-1])
+        residuals = effects.residuals(self.data.values, record)
         return replace(self, data=replace(self.data, values=residuals), effects=effects)
 
     def at(self, values: Mapping[str, Any]) -> "ColumnModels":
@@ -107,19 +114,36 @@ class ColumnModels:
             raise InputError("This model has no covariates. Fit it with covariates=.")
         return replace(self, effects=self.effects.at(values))
 
-    def extend(self, rows: Dataset) -> tuple["ColumnModels", np.ndarray]:
-        """Run the filters over later rows, and also return those rows on the copula scale."""
-        filters = tuple(own and own.extend(rows) for own in self.filters)
-        ends = np.empty((2, *rows.values.shape))
-        for at, own in enumerate(filters):
-            values = own.shocks[-rows.n :] if own else rows.values[:, at]
+    def extend(self, table: Any) -> tuple["ColumnModels", np.ndarray]:
+        """Take later rows through the steps. Return the new state, and the rows' probabilities.
+
+        Those are intervals on the copula scale, as (2, rows, d).
+        """
+        effects = self.effects
+        rows, covariates = dated_table(table, effects and effects.names)
+        rows = later_rows(rows, self.data, self.last_day)
+        values = rows.values
+        if effects and covariates:
+            points = covariates.of_rows(rows)
+            values = effects.residuals(values, points)
+            effects = replace(effects, point=points[-1], is_last_row=True)
+        filters = tuple(each and each.extend(rows) for each in self.row_filters)
+        ends = np.empty((2, *values.shape))
+        for at, its_filter in enumerate(filters):
+            column = its_filter.shocks[-rows.n :] if its_filter else values[:, at]
             seen = np.sort(self.variable(at).values)
-            below, through = (np.searchsorted(seen, values, side) for side in _SIDES)
-            is_tied = through > below + 1
-            ends[..., at] = np.where(
-                is_tied, [below + 0.5, through + 1.5], (below + through) / 2 + 1
-            ) / (len(seen) + 2)
-        return replace(self, filters=filters), ends
+            if np.median(np.abs(column - np.median(seen))) > _FAR * np.ptp(seen):
+                raise InputError(
+                    f'The new values of "{rows.columns[at]}" are far from all that were fitted. '
+                    "Give them on the same scale, with the same transform=."
+                )
+            below = np.searchsorted(seen, column, "left")
+            through = np.searchsorted(seen, column, "right")
+            tied = [below + 0.5, through + 1.5]
+            ends[..., at] = np.where(through > below + 1, tied, (below + through) / 2 + 1)
+            ends[..., at] /= len(seen) + 2
+        last_day = None if rows.dates is None else float(days_of(rows.dates)[-1])
+        return replace(self, row_filters=filters, effects=effects, last_day=last_day), ends
 
     @property
     def is_observed(self) -> bool:
@@ -128,38 +152,31 @@ class ColumnModels:
         return self.data.n > 0 and not (is_supplied or self.effects)
 
     @property
-    def are_empirical(self) -> bool:
-        """Whether every margin is the empirical one, which needs no description."""
-        return all(getattr(own, "family", None) == "empirical" for own in self.requests)
+    def are_stated(self) -> bool:
+        """Whether the user has chosen any margin, which then belongs in the model's description."""
+        return any(getattr(each, "family", None) != "empirical" for each in self.requests)
 
     def with_margins(self, margins: Sequence[Any]) -> "ColumnModels":
-        """Replace the margins that are not None. Those columns lose their filters and units."""
+        """Replace the margins that are not None. Those columns lose their units."""
         names = self.data.columns
         supplies = {
             at: as_supply(own, names[at]) for at, own in enumerate(margins) if own is not None
         }
         units = tuple("" if at in supplies else unit for at, unit in enumerate(self.data.units))
-        filters = tuple(None if at in supplies else own for at, own in enumerate(self.filters))
-        return ColumnModels(
-            replace(self.data, units=units),
-            [supplies.get(at, own) for at, own in enumerate(self.requests)],
-            filters,
-            any(filters),
-            {key: margin for key, margin in self.fitted.items() if key[0] not in supplies},
-            self.effects
-            and replace(
-                self.effects,
-                regressions=[
-                    None if at in supplies else own
-                    for at, own in enumerate(self.effects.regressions)
-                ],
-            ),
+        return replace(
+            self,
+            data=replace(self.data, units=units),
+            requests=[supplies.get(at, request) for at, request in enumerate(self.requests)],
+            fitted={key: margin for key, margin in self.fitted.items() if key[0] not in supplies},
         )
 
     def margins(self, signs: np.ndarray) -> tuple[Margin, ...]:
         """Return each column's margin, for these adverse tails and at the covariates' values."""
-        margins = self.residual_margins(signs)
-        return tuple(starmap(self.effects.margin, enumerate(margins))) if self.effects else margins
+        margins = list(self.residual_margins(signs))
+        for at, request in enumerate(self.requests):
+            if self.effects and not isinstance(request, Supply):
+                margins[at] = self.effects.margin(at, margins[at])
+        return tuple(margins)
 
     def residual_margins(self, signs: np.ndarray) -> tuple[Margin, ...]:
         """Return the margins before any covariates act on them."""
@@ -180,7 +197,7 @@ class ColumnModels:
         """
         seen = self.variable(column, sign)
         for period in (each for each in self.data.source.historic if each.column == seen.name):
-            if self.effects or self.filters[column] or self.data.weights is not None:
+            if self.effects or self.row_filters[column] or self.data.weights is not None:
                 raise InputError(
                     "historic= cannot be combined with covariates=, filters= or sample_weight=."
                 )
@@ -201,3 +218,26 @@ class ColumnModels:
         values = data.values[:, column]
         whole = Variable(data.columns[column], values, flags, weights, np.arange(data.n), sign)
         return whole.subset(~np.isnan(values))
+
+
+def _of_shocks(
+    request: MarginRequest | Supply, fitted: Filter
+) -> tuple[MarginRequest | Supply, Bounds]:
+    """Split a filtered column's request into that for its shocks, and the bounds of its values."""
+    if isinstance(request, Supply):
+        return request, UNBOUNDED
+    family = request.family
+    if request.parameters is not None and not isinstance(family, str):
+        low, median, high = family.quantile(np.array([0.25, 0.5, 0.75]), *request.parameters)
+        if not (abs(median) < 0.5 < high - low < 3):  # It cannot be meant for standardised shocks.
+            return as_supply(
+                getattr(scipy.stats, family.name)(*request.parameters), fitted.column
+            ), UNBOUNDED
+    elif not isinstance(family, str) and starts_at_zero(family):
+        raise InputError(
+            f'The margin of the filtered column "{fitted.column}" is that of its shocks, which '
+            f'have both signs, so it is not {family.name}. Use margins="auto", or filters="none".'
+        )
+    low, high = request.bounds
+    low = max(low, 0.0) if fitted.series.min() >= 0 else low
+    return replace(request, bounds=UNBOUNDED), (low, high)

@@ -1,20 +1,21 @@
-"""The covariates of a model's margins, and a margin at given values of them."""
+"""The covariates of a model's margins, and their effects."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from copulanet.columns.margins.margin import Margin, Variable
+from copulanet.columns.margins.margin import Margin
+from copulanet.columns.margins.shifted import MarginAt
 from copulanet.columns.regression import EFFECTS, Regression
 from copulanet.copulas.inference.uncertainty import central_interval
 from copulanet.core.errors import InputError, unknown
 from copulanet.core.notes import Note, note
-from copulanet.core.row_bootstrap import RowBootstrap
+from copulanet.data.alignment import as_table
 from copulanet.data.conversion import as_pandas, numbers
-from copulanet.data.dataset import Dataset, take_columns
+from copulanet.data.dataset import Dataset, date_order, take_columns, take_rows
 
 TIME = "time"
 
@@ -31,7 +32,7 @@ class Covariates:
     @classmethod
     def split(cls, table: Any, covariates: Any) -> tuple[Any, "Covariates | None"]:
         """Take the covariates out of a table, and return the rest of it and them."""
-        if covariates is None:
+        if covariates is None or (isinstance(covariates, str) and covariates == "none"):
             return table, None
         is_stated = isinstance(covariates, Mapping)
         by_effect = {
@@ -66,20 +67,24 @@ class Covariates:
             table = table.iloc[:, rest] if places else table
         return table, cls(names, values, marks if is_stated else None)
 
-    def values(self, data: Dataset, kept: np.ndarray) -> np.ndarray:
-        """Return (rows, covariates) for the rows that are kept, once they have been checked."""
+    def of_rows(self, data: Dataset, kept: Any = slice(None)) -> np.ndarray:
+        """Return (rows, covariates) for the rows that are kept. None may be missing."""
         columns = [
             self.columns[name] if name in self.columns else _time(data) for name in self.names
         ]
-        if any(len(column) != data.n for column in columns):
-            raise InputError("The covariates must be columns of the same table as the data.")
         values = np.column_stack(columns)[kept]
-        for at, name in enumerate(self.names):
-            if (gaps := ~np.isfinite(values[:, at])).any():
+        for name, gaps in zip(self.names, ~np.isfinite(values.T), strict=True):
+            if gaps.any():
                 raise InputError(
                     f'The covariate "{name}" is missing in {gaps.sum()} of the rows, first at '
                     f"{data.index[kept][gaps.argmax()]}. Fill it in, or leave those rows out."
                 )
+        return values
+
+    def values(self, data: Dataset, kept: np.ndarray) -> np.ndarray:
+        """Return the same for a fit, which needs covariates whose effects can be told apart."""
+        values = self.of_rows(data, kept)
+        for at, name in enumerate(self.names):
             if not np.ptp(values[:, at]):
                 raise InputError(
                     f'The covariate "{name}" is constant, so it has no effect to estimate. '
@@ -91,6 +96,20 @@ class Covariates:
                     "their effects cannot be told apart. Leave one out."
                 )
         return values
+
+
+def dated_table(
+    table: Any, covariates: Any, as_dataset: Callable[[Any], Dataset] = as_table
+) -> tuple[Dataset, Covariates | None]:
+    """Take the covariates out of a caller's table, and put both in the order of any dates."""
+    rest, found = Covariates.split(table, covariates)
+    data = as_dataset(rest)
+    if found and any(len(column) != data.n for column in found.columns.values()):
+        raise InputError("The covariates must be columns of the same table as the data.")
+    order = date_order(data)
+    if found:
+        found = replace(found, columns={name: each[order] for name, each in found.columns.items()})
+    return take_rows(data, order), found
 
 
 def decimal_years(dates: pd.DatetimeIndex) -> np.ndarray:
@@ -106,7 +125,7 @@ def _as_numbers(column: pd.Series, name: str) -> np.ndarray:
 
 
 def _time(data: Dataset) -> np.ndarray:
-    index = data.index.to_timestamp() if isinstance(data.index, pd.PeriodIndex) else data.index
+    index = data.index
     if isinstance(index, pd.DatetimeIndex):
         return decimal_years(index)
     if index.dtype.kind in "iuf" and index.min() > 1:
@@ -140,6 +159,15 @@ class CovariateEffects:
 
     def centred(self, points: np.ndarray) -> np.ndarray:
         return np.asarray(np.atleast_2d(points) - self.record.mean(axis=0))
+
+    def residuals(self, values: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """Take the covariates' effects out of (rows, d) values, at (rows, covariates) points."""
+        residuals = values.copy()
+        for column, regression in enumerate(self.regressions):
+            if regression:
+                shift, log_factor = regression.transform(self.centred(points))
+                residuals[:, column] = (values[:, column] - shift[0]) * np.exp(-log_factor[0])
+        return residuals
 
     def margin(self, column: int, residual: Margin) -> Margin:
         """Return a column's margin at the present values of the covariates."""
@@ -216,116 +244,3 @@ def _as_value(name: str, value: Any) -> float:
     if not np.isfinite(number):
         raise InputError(f'The covariate "{name}" is {value!r}, but must be a number or a date.')
     return number
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class MarginAt(Margin):
-    """The residuals' margin, shifted and scaled to some values of the covariates."""
-
-    residual: Margin
-    regression: Regression
-    fitted_at: np.ndarray
-    """(rows, covariates): their centred values in the record."""
-    centred: np.ndarray
-    """(points, covariates). With several points, each column of an argument has its own."""
-    rows: np.ndarray | None = None
-    """For replicates: the posterior draw of the effects that each one takes."""
-
-    @property
-    def variable(self) -> Variable:  # type: ignore[override]
-        """The observed values, adjusted to the present values of the covariates."""
-        seen = self.residual.variable
-        shift, log_factor = self.regression.transform(self.centred[:1])
-        return replace(seen, values=shift.item() + np.exp(log_factor.item()) * seen.values)
-
-    @property
-    def kind(self) -> str:  # type: ignore[override]
-        return self.residual.kind
-
-    @property
-    def parameters(self) -> dict[str, float]:
-        own = dict(self.residual.parameters)
-        shift, factor = (float(np.ravel(part)[0]) for part in self._transform)
-        if self.kind == "lp3":
-            return own | {"loc": own["loc"] + float(np.log10(factor))}
-        return own and own | {"loc": shift + factor * own["loc"], "scale": factor * own["scale"]}
-
-    def cdf(self, x: Any) -> np.ndarray:
-        return self.residual.cdf(self._residual_of(x))
-
-    def below(self, x: Any) -> np.ndarray:
-        return self.residual.below(self._residual_of(x))
-
-    def quantile(self, u: Any) -> np.ndarray:
-        shift, factor = self._transform
-        return np.asarray(shift + factor * self.residual.quantile(u))
-
-    def simulate(self, u: np.ndarray) -> np.ndarray:
-        shift, factor = self._transform
-        return np.asarray(shift + factor * self.residual.simulate(u))
-
-    def log_density(self, x: np.ndarray) -> np.ndarray:
-        return np.asarray(
-            self.residual.log_density(self._residual_of(x)) - np.log(self._transform[1])
-        )
-
-    def has_infinite_mean(self, side: int) -> np.ndarray:
-        return self.residual.has_infinite_mean(side)
-
-    def each_family(self) -> list[tuple[Any, Margin]]:
-        return [(fit, replace(self, residual=own)) for fit, own in self.residual.each_family()]
-
-    def at_covariates(self, centred: np.ndarray) -> "MarginAt":
-        return replace(self, centred=centred)
-
-    def replicates(self, bootstrap: RowBootstrap) -> "MarginAt":
-        """Draw bootstrap replicates of the margin, each with its own covariate effects.
-
-        Each takes the effects that its bootstrap weights favour. The columns share those weights,
-        so the errors of their trends are correlated as in the data.
-        """
-        seen = self.residual.variable
-        is_continuous = (seen.flags == 0) & (seen.values != 0)
-        used = seen.subset(bootstrap.leaders(seen.rows) & is_continuous)
-        shift, log_factor = self.regression.transform(self.fitted_at[used.rows])
-        observed = shift + np.exp(log_factor) * used.values
-        draws = np.arange(bootstrap.count)
-        shift, log_factor = self.regression.transform(self.fitted_at[used.rows], draws)
-        residuals = (observed - shift) * np.exp(-log_factor)
-        terms = self.residual.log_density(residuals.ravel()).reshape(residuals.shape) - log_factor
-        # A row that some draws put beyond the margin's end must not decide the whole match.
-        terms = np.maximum(terms, terms.max(axis=0) - 5)
-        order = bootstrap.match(terms * used.counts, used.rows)
-        return replace(self, residual=self.residual.replicates(bootstrap), rows=order)
-
-    def take(self, rows: np.ndarray) -> "MarginAt":
-        return (
-            self
-            if self.rows is None
-            else replace(self, residual=self.residual.take(rows), rows=self.rows[rows])
-        )
-
-    def notes(self, levels: Sequence[float] = (), values: Sequence[float] = ()) -> list[Note]:
-        """Return the residual margin's warnings, except those that would quote a residual."""
-        found = self.residual.notes(levels, self._residual_of(values).tolist())
-        own = [each for each in found if "value" not in dict(each.facts)]
-        facts = {"column": self.variable.name, "margin": self.kind}
-        beyond = [x for x in values if np.isfinite(x) and self.exceedance(x) == 0]
-        return own + [note("value beyond margin", value=float(x), **facts) for x in beyond]
-
-    def record(self) -> dict[str, Any]:
-        return self.residual.record() | {
-            "parameters": self.parameters,
-            "loglik": self.regression.loglik,
-        }
-
-    @property
-    def _transform(self) -> tuple[Any, Any]:
-        shift, log_factor = self.regression.transform(self.centred, self.rows)
-        if self.rows is None and shift.size == 1:
-            return shift.item(), np.exp(log_factor.item())
-        return shift, np.exp(log_factor)
-
-    def _residual_of(self, x: Any) -> np.ndarray:
-        shift, factor = self._transform
-        return np.asarray((np.asarray(x, dtype=float) - shift) / factor)

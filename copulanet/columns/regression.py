@@ -112,7 +112,7 @@ class _Model:
         effects = np.zeros((len(points), len(units)))
         effects[:, self.present] = points[:, count:] * units[self.present]
         pivot = self.base.parameters(points[:, :count])[:, -2] * (
-            not _starts_at_zero(self.base.family)
+            not starts_at_zero(self.base.family)
         )
         return np.column_stack([pivot, effects])
 
@@ -190,7 +190,7 @@ def fit_regression(
 
 def _has_mass_at_zero(variable: Variable, family: MarginFamily | str) -> bool:
     """Say whether zeros must be set aside, and refuse any point mass that an effect would move."""
-    scales_from_zero = isinstance(family, str) or _starts_at_zero(family)
+    scales_from_zero = isinstance(family, str) or starts_at_zero(family)
     keeps_zeros = scales_from_zero and bool(variable.values.min() == 0)
     atoms = find_support(variable, UNBOUNDED, ()).atoms
     moved = atoms[atoms != 0] if keeps_zeros else atoms
@@ -218,7 +218,7 @@ def _suitable_families(
     return chosen + [families.LOG_PEARSON] * bool(variable.values.min() > 0 and stated is None)
 
 
-def _starts_at_zero(family: MarginFamily) -> bool:
+def starts_at_zero(family: MarginFamily) -> bool:
     return family.is_positive or family is families.LOG_PEARSON
 
 
@@ -227,7 +227,7 @@ def _effects(
 ) -> list[np.ndarray]:
     """Return the combinations of covariate effects to be fitted, with the fullest last."""
     if stated is not None:
-        if _starts_at_zero(family) and stated[:count].any():
+        if starts_at_zero(family) and stated[:count].any():
             raise InputError(
                 f"A {family.name} margin starts at zero, so covariates act on its scale alone."
             )
@@ -236,7 +236,7 @@ def _effects(
     usual = either if is_auto else (True,)
     choices = (
         [either[:1]] * count + [usual] * count
-        if _starts_at_zero(family)
+        if starts_at_zero(family)
         else [usual] * count + [either] * count
     )
     if sum(len(each) > 1 for each in choices) > _MOST_OPEN:
@@ -256,7 +256,7 @@ def _fits(
 ) -> list[tuple[_Model, np.ndarray, float]]:
     """Return each model that could be fitted, with its coordinates and its log-likelihood."""
     base = MarginLikelihood(family, variable, 0.0 if family.is_positive else None, prior_width=1.0)
-    if (_starts_at_zero(family) and variable.values.min() <= 0) or (
+    if (starts_at_zero(family) and variable.values.min() <= 0) or (
         start := maximise(base, penalised=True)
     ) is None:
         return []

@@ -8,14 +8,8 @@ from types import ModuleType
 class InputError(ValueError):
     """Data, an argument or a file cannot be used. The message names the cause and the remedy.
 
-    Args:
-        message: The sentences to show. They name a remedy by its Python argument, as in
-            `model=`. The command line shows the flag in its place.
-        flags: Ignored. It is accepted for programs that pass it.
+    The remedy is a Python argument, as in `model=`. The command line shows its flag.
     """
-
-    def __init__(self, message: str, flags: Iterable[str] = ()) -> None:
-        super().__init__(message)
 
 
 class MissingExtraError(InputError):

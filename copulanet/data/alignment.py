@@ -1,5 +1,6 @@
 """From a caller's values, censoring flags and weights to one dataset, aligned by label."""
 
+import re
 from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
@@ -9,15 +10,16 @@ import pandas as pd
 
 from copulanet.core.errors import InputError
 from copulanet.core.notes import Note
-from copulanet.data.columns import positions_of_labels
+from copulanet.data.columns import plain_name, positions_of_labels
 from copulanet.data.conversion import as_pandas, numbers
 from copulanet.data.dataset import Dataset, check_column_count, in_time_order, take_columns
-from copulanet.data.rates import days_of
+from copulanet.data.rates import days_of, rate_of_rows
 
 
 def as_pair(data: Any, y: Any = None, censored: Any = None, sample_weight: Any = None) -> Dataset:
     """Make a dataset of two columns, from an (n, 2) table or from the columns `data` and `y`."""
-    data = as_pandas(data)
+    given = as_pandas(data)
+    data = _variables(given)
     if isinstance(data, Dataset) and y is None:
         if len(data.columns) != 2:
             raise InputError(
@@ -40,12 +42,13 @@ def as_pair(data: Any, y: Any = None, censored: Any = None, sample_weight: Any =
         named = [getattr(column, "name", None) for column in (data, y)]
         labels = [own if own is not None else made for own, made in zip(named, "xy", strict=True)]
         labels = None if named == [None, None] else labels
-    return _dataset(values, labels, ("x", "y"), data, censored, sample_weight)
+    return _dataset(values, labels, ("x", "y"), given, censored, sample_weight)
 
 
 def as_table(data: Any, censored: Any = None, sample_weight: Any = None) -> Dataset:
     """Make a dataset of 2 to 2,000 columns. Those of an array are named "1", "2" and so on."""
-    data = as_pandas(data)
+    given = as_pandas(data)
+    data = _variables(given)
     if isinstance(data, Dataset):
         check_column_count(len(data.columns))
         return _with_extras(data, True, censored, sample_weight)
@@ -56,7 +59,7 @@ def as_table(data: Any, censored: Any = None, sample_weight: Any = None) -> Data
     check_column_count(values.shape[1])
     labels = list(data.columns) if isinstance(data, pd.DataFrame) else None
     made_up = tuple(str(at + 1) for at in range(values.shape[1]))
-    return _dataset(values, labels, made_up, data, censored, sample_weight)
+    return _dataset(values, labels, made_up, given, censored, sample_weight)
 
 
 def _dataset(
@@ -76,7 +79,42 @@ def _dataset(
             "Correct it, or mark it as missing."
         )
     data = Dataset(values, columns, index, None if labels is None else tuple(labels))
-    return _with_extras(data, has_index, censored, sample_weight)
+    data = _with_extras(data, has_index, censored, sample_weight)
+    keys = _date_columns(given)
+    dates = _as_dates(pd.Index(given[keys[0]]) if keys else index)
+    return data if dates is None else replace(data, index=dates, rate=rate_of_rows(dates, values))
+
+
+def _variables(table: Any) -> Any:
+    keys = _date_columns(table)
+    return table.drop(columns=keys) if keys else table
+
+
+def _date_columns(table: Any) -> list[Hashable]:
+    """Return the label of a data frame's column of dates or years, which is no variable."""
+    if not isinstance(table, pd.DataFrame) or table.shape[1] < 3:
+        return []
+    for label, column in table.iloc[:, :30].items():
+        is_named = re.fullmatch(r"(\w*year|yr|date(time)?|time(stamp)?)", plain_name(str(label)))
+        if (is_named or column.dtype.kind in "MO") and _as_dates(pd.Index(column)) is not None:
+            return [label]
+    return []
+
+
+def _as_dates(labels: pd.Index) -> pd.DatetimeIndex | None:
+    """Return the dates that some labels stand for, if they are dates, periods or years."""
+    if isinstance(labels, pd.PeriodIndex):
+        return labels.to_timestamp()
+    if labels.dtype.kind in "iuf":
+        years = labels.to_numpy(float)
+        if not len(years) or not ((years >= 1500) & (years <= 2200) & (years % 1 == 0)).all():
+            return None
+        labels = pd.Index(
+            (years.astype(int) - 1970).astype("M8[Y]").astype("M8[s]"), name=labels.name
+        )
+    elif labels.inferred_type in ("string", "date") and re.match(r"\d{4}-\d\d", str(labels[0])):
+        labels = pd.to_datetime(labels, format="ISO8601", errors="coerce")
+    return labels if isinstance(labels, pd.DatetimeIndex) and not labels.hasnans else None
 
 
 def _with_extras(data: Dataset, has_index: bool, censored: Any, sample_weight: Any) -> Dataset:
@@ -168,9 +206,11 @@ def _two_columns(x: Any, y: Any) -> np.ndarray:
     return np.stack([first, second]).T
 
 
-def later_rows(rows: Any, earlier: Dataset) -> Dataset:
-    """Return rows that continue a dataset, with its columns in its order."""
-    table = as_table(rows)
+def later_rows(table: Dataset, earlier: Dataset, last_day: float | None) -> Dataset:
+    """Return rows that continue a dataset, with its columns in its order.
+
+    `last_day` is that of any rows that have continued it already.
+    """
     names = earlier.columns
     if table.labels and earlier.labels and set(names) <= set(table.columns):
         table = take_columns(table, [table.columns.index(name) for name in names])
@@ -178,12 +218,15 @@ def later_rows(rows: Any, earlier: Dataset) -> Dataset:
         raise InputError(f"The new rows must have the model's columns: {', '.join(names[:30])}.")
     if not (table.n and table.is_plain) or np.isnan(table.values).any():
         raise InputError("The new rows must be complete, and neither censored nor weighted.")
-    if (
-        table.dates is not None
-        and earlier.dates is not None
-        and days_of(table.dates)[0] <= days_of(earlier.dates)[-1]
-    ):
+    if table.source.files and earlier.source.files and table.transform != earlier.transform:
         raise InputError(
-            f"The new rows start at {table.dates[0]}, which is not after the last row of the fit."
+            f"The model's transform is {earlier.transform}, and that of the new rows is "
+            f"{table.transform}. Read them with the same transform=."
+        )
+    if last_day is None and earlier.dates is not None:
+        last_day = days_of(earlier.dates).max()
+    if table.dates is not None and last_day is not None and days_of(table.dates)[0] <= last_day:
+        raise InputError(
+            f"The new rows start at {table.dates[0]}, which is not after the model's last row."
         )
     return replace(in_time_order(table), columns=names)

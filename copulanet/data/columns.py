@@ -95,8 +95,9 @@ def numbers_by_column(
     return numbers(value, f"The {argument}")
 
 
-def tail_signs(tail: Tail, data: Dataset, notes: list[Note]) -> np.ndarray:
+def tail_signs(tail: Tail | None, data: Dataset, notes: list[Note]) -> np.ndarray:
     """Return 1 for each column whose large values are adverse, and -1 where the small ones are."""
+    tail = _default_tail(data) if tail is None else tail
     ends = [str(end) for end in for_each_column(tail, data, "tail", notes, default="upper")]
     if not set(ends) <= {"upper", "lower"}:
         raise InputError(
@@ -105,7 +106,7 @@ def tail_signs(tail: Tail, data: Dataset, notes: list[Note]) -> np.ndarray:
     return np.array([1 if end == "upper" else -1 for end in ends])
 
 
-def default_tail(data: Dataset) -> Tail:
+def _default_tail(data: Dataset) -> Tail:
     """Return the adverse tail, which is the upper one except for log-returns and low peaks."""
     signs = {name: sign for name, _, sign in data.source.thresholds}
     if any(sign < 0 for sign in signs.values()):
@@ -116,3 +117,12 @@ def default_tail(data: Dataset) -> Tail:
 def plain_name(name: str) -> str:
     """Return a name without its case, spaces and underscores."""
     return re.sub(r"[\s_.\u200b]+", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def find_name(wanted: str, names: Sequence[str]) -> str:
+    """Find a variable by its name, whatever its case and spaces, or by its position from 1."""
+    near = [name for name in names if plain_name(name) == plain_name(wanted)]
+    placed = [name for at, name in enumerate(names, 1) if str(at) == wanted]
+    if not (found := [wanted] * (wanted in names) or near or placed):
+        raise unknown("variable", wanted, names[:30])
+    return found[0]

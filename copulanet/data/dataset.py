@@ -181,13 +181,20 @@ def packed(data: Dataset, whole: bool = False) -> np.ndarray:
     return np.vstack([data.values.T, flags.T, weights])
 
 
+def date_order(data: Dataset) -> np.ndarray | slice:
+    """Return the rows from the oldest to the newest, or as they stand if they have no dates."""
+    if data.dates is None or data.dates.is_monotonic_increasing:
+        return slice(None)
+    is_reversed = data.dates.is_monotonic_decreasing
+    return slice(None, None, -1) if is_reversed else data.dates.argsort(kind="stable")
+
+
 def in_time_order(data: AnyDataset) -> AnyDataset:
-    """Return the dataset for use as a time series, after checking that its dates rise."""
+    """Return the dataset for use as a time series, with its oldest row first."""
     if data.source.date_problem:
         raise InputError(data.source.date_problem)
-    if data.dates is not None and not data.dates.is_monotonic_increasing:
-        raise InputError("The dates are not in order, oldest first. Sort the rows by date.")
-    return replace(data, notes=tuple(dict.fromkeys(data.notes + data.source.order_notes)))
+    notes = tuple(dict.fromkeys(data.notes + data.source.order_notes))
+    return replace(take_rows(data, date_order(data)), notes=notes)
 
 
 def check_column_count(count: int) -> None:

@@ -2,63 +2,66 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from copulanet.core.errors import InputError
 from copulanet.core.notes import Note, note
+from copulanet.data.columns import find_name
 from copulanet.data.dataset import AnyDataset, Dataset, HistoricPeriod, take_rows
 from copulanet.data.rates import YEAR, days_of, rate_of
 
 
-def with_historic_period(data: AnyDataset, column: int, terms: Sequence[str]) -> AnyDataset:
-    """Move the rows of a period from the sample to one column's margin.
+def with_historic_periods(data: AnyDataset, periods: Sequence[Sequence[Any]]) -> AnyDataset:
+    """Move the rows of some periods from the sample to their columns' margins.
 
-    `terms` are the perception threshold, and the first and the last year of the period.
+    Each period is a column, its perception threshold, and its first and last year.
     """
-    try:
-        threshold, first, last = map(float, terms)
-    except ValueError:
-        raise InputError(
-            "historic= takes a column, its perception threshold, a first year and a last year."
-        ) from None
-    if (
-        data.dates is None
-        or data.transform
-        or data.source.thresholds
-        or not 0 <= last - first < 5000
-    ):
-        raise InputError(
-            "historic= needs annual maxima with their dates, and a first year that is not "
-            "after the last."
-        )
-    name = data.columns[column]
-    is_early = np.asarray((data.dates.year >= first) & (data.dates.year <= last))
-    floods = data.values[is_early, column]
-    floods = floods[~np.isnan(floods)]
-    if (floods < threshold).any():
-        raise InputError(
-            f'"{name}" is {floods.min():g} in the historic period, which is below its perception '
-            f"threshold of {threshold:g}. Lower that, or end the period before the gauge starts."
-        )
-    gauged = take_rows(data, ~is_early)
-    rate = rate_of(data.dates[~is_early])
+    if data.dates is None or data.transform or data.source.thresholds:
+        raise InputError("historic= needs annual maxima with their dates.")
+    is_gauged = np.ones(data.n, dtype=bool)
+    found = []
+    notes = list(data.notes)
+    claimed = np.zeros(data.values.shape, dtype=bool)
+    for wanted, *terms in periods:
+        name = find_name(str(wanted), data.columns)
+        column = data.columns.index(name)
+        try:
+            threshold, first, last = map(float, terms)
+        except ValueError:
+            raise InputError(
+                "historic= takes a column, its perception threshold, a first year and a last year."
+            ) from None
+        if not 0 <= last - first < 5000 or last >= data.dates.year.max():
+            raise InputError(
+                "historic= needs a first year that is not after the last, and a last year that is "
+                "before the end of the record."
+            )
+        is_early = np.asarray((data.dates.year >= first) & (data.dates.year <= last))
+        if (claimed[:, column] & is_early).any():
+            raise InputError(f'The historic periods of "{name}" overlap. Correct their years.')
+        claimed[:, column] |= is_early
+        is_gauged &= ~is_early
+        floods = data.values[is_early, column]
+        floods = floods[~np.isnan(floods)]
+        if (floods < threshold).any():
+            raise InputError(
+                f'"{name}" is {floods.min():g} in the historic period, which is below its '
+                f"perception threshold of {threshold:g}. Lower that, or end the period before the "
+                "gauge starts."
+            )
+        if data.censored is not None and (data.censored[~is_early, column] > 0).any():
+            raise InputError(f'"{name}" is censored from above, so it takes no historic=.')
+        years = int(last - first) + 1
+        found.append(HistoricPeriod(name, threshold, years, tuple(floods.tolist())))
+        facts = {"threshold": threshold, "years": years, "count": len(floods)}
+        notes.append(note("historic period", column=name, **facts))
+    rate = rate_of(data.dates[is_gauged])
     if rate.per_year is None or abs(rate.per_year - 1) > 0.01:
         raise InputError("historic= needs one row a year outside its period.")
-    if gauged.censored is not None and (gauged.censored[:, column] > 0).any():
-        raise InputError(
-            f'"{name}" has values that are censored from above, so it takes no historic=.'
-        )
-    period = HistoricPeriod(name, threshold, int(last - first) + 1, tuple(floods.tolist()))
-    said = note(
-        "historic period", column=name, threshold=threshold, years=period.years, count=len(floods)
-    )
-    return replace(
-        gauged,
-        rate=rate,
-        source=replace(data.source, historic=(period,)),
-        notes=(*data.notes, said),
-    )
+    source = replace(data.source, historic=tuple(found))
+    return replace(take_rows(data, is_gauged), rate=rate, source=source, notes=tuple(notes))
 
 
 def check_early_rows(data: Dataset) -> list[Note]:

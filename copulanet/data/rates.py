@@ -55,6 +55,14 @@ def rate_of(dates: pd.DatetimeIndex) -> Rate:
     return _rate_of_events(dates)
 
 
+def rate_of_rows(dates: pd.DatetimeIndex, values: np.ndarray) -> Rate:
+    """Return the rows per year of a table's (n, d) values."""
+    is_weekend = np.asarray(dates.day_of_week >= 5)
+    if is_weekend.sum() > 10 and np.isnan(values[is_weekend]).all():
+        return rate_of(dates[~is_weekend])  # those rows only fill the calendar
+    return rate_of_present(dates, ~np.isnan(values).any(axis=1))
+
+
 def rate_of_present(dates: pd.DatetimeIndex, is_present: np.ndarray) -> Rate:
     """Return the number of rows per year.
 

@@ -96,7 +96,12 @@ def harmonics(phase: np.ndarray, count: int) -> np.ndarray:
 
 def residual_deviance(values: np.ndarray, *regressors: np.ndarray) -> float:
     """Return n log(residual sum of squares) of a least-squares fit with an intercept."""
-    design = np.column_stack([np.ones(len(values)), *regressors])
+    design = np.column_stack([np.zeros(len(values)), *regressors])
+    # Standardised regressors keep the result free of the values' unit and offset.
+    spread = design.std(axis=0)
+    is_constant = spread <= 1e-9 * min(1.0, values.std())  # as a harmonic can be, but for rounding
+    design = (design - design.mean(axis=0)) / np.where(is_constant, np.inf, spread)
+    values = values - values.mean()
     residuals = values - design @ np.linalg.lstsq(design, values, rcond=1e-9)[0]
     return float(len(values) * np.log(residuals @ residuals + 1e-300))
 

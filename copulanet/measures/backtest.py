@@ -1,23 +1,39 @@
-"""A rolling out-of-sample test of one-period value at risk."""
+"""`backtest`: a rolling out-of-sample test of one-period value at risk."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, xlogy
 
+from copulanet.columns.wording import margins_sentence
 from copulanet.copulas.dependence import Dependence
 from copulanet.core.arrays import slices
 from copulanet.core.errors import InputError
+from copulanet.core.figures import COLOURS, panels
 from copulanet.core.notes import Note, note
 from copulanet.core.progress import progress
 from copulanet.core.seeds import check_count
+from copulanet.core.wording.answer import Answer, records
+from copulanet.core.wording.numbers import filter_name, level_in_words, p_equals, p_value
+from copulanet.core.wording.sections import Picture, Section, as_text, listing
+from copulanet.core.wording.warnings import announced, warning_sections
+from copulanet.data.alignment import as_table
+from copulanet.data.checks import looks_like_returns
+from copulanet.data.columns import Tail, tail_signs
+from copulanet.data.conversion import probability_levels
 from copulanet.data.dataset import Dataset, in_time_order, take_rows, usable_rows
-from copulanet.measures.losses.loss import Loss
+from copulanet.measures.risk.losses import Loss, make_loss, portfolio_weights
+from copulanet.models.distribution import JointModel
 from copulanet.models.fit import Fit
-from copulanet.models.joint import JointModel
+from copulanet.models.fitting import fit
 from copulanet.models.normal_scores import gaussian_copula
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 
 FORECASTS = ("model", "gaussian", "historical")
 _DRAWS = 20_000
@@ -36,7 +52,7 @@ class BacktestTables:
     """The model that was fitted last."""
 
 
-def backtest(
+def _forecasts(
     table: Dataset,
     fit: Callable[[Dataset], Fit],
     loss: Loss,
@@ -150,3 +166,162 @@ def _value_at_risk(
         found[row, 0] = forecast(fit.dependence, slice(row, row + 1)).item()
         fit = fit.after(unit[:, row : row + 1])
     return found
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Backtest:
+    """Out-of-sample forecasts of value at risk, and tests of them. Print it for the tests."""
+
+    forecasts: pd.DataFrame
+    """For each row that was forecast: its "loss", and the value at risk by our "model", by a
+    "gaussian" copula with the same margins and filters, and by the "historical" quantile."""
+    tests: pd.DataFrame
+    """For each forecast: the "exceedances", the number "expected", and the p-values of Kupiec's
+    test and of Christoffersen's tests of independence and of conditional coverage."""
+    warnings: tuple[str, ...]
+    answer: Answer
+    """The sentences, tables and picture of a report."""
+
+    def plot(self) -> "Figure":
+        """Draw the losses and the forecasts over time."""
+        assert self.answer.chart
+        return self.answer.chart.draw()
+
+    def __repr__(self) -> str:
+        return as_text([self.answer.section, *warning_sections(self.warnings)])
+
+
+def backtest(
+    data: Any,
+    portfolio: Any = None,
+    *,
+    q: float = 0.95,
+    window: int | None = None,
+    refit: int | None = None,
+    tail: Tail | None = None,
+    seed: int = 0,
+    loss: Any = None,
+    **options: Any,
+) -> Backtest:
+    """Forecast each row's value at risk from earlier rows alone, and test the forecasts.
+
+    Args:
+        data: An (n, d) array or table with its oldest row first, or what `read` returns. Each
+            window is modelled by `fit`.
+        portfolio: The weight of each column, in order or by name. By default each is 1.
+        q: The level of the value at risk.
+        window: Number of rows to which each model is fitted. By default it is half of them, and at
+            most 1,000.
+        refit: Number of rows between fits. By default it is a quarter of the window. The filters
+            follow every new row in between.
+        tail: The adverse end, "upper" or "lower", as for `tail_risk`.
+        seed: Random seed of the simulated losses.
+        loss: A function of a data frame, as for `tail_risk`.
+        options: Any arguments of `fit`. With `dynamic=True` the copula follows each new
+            row too, and the forecasts of the "constant" copula are added.
+
+    Returns:
+        The forecasts, and the tests of their exceedances.
+
+    >>> from copulanet import Copula
+    >>> backtest(Copula("gumbel", (2.0,)).sample(400), refit=200).tests.expected.round().tolist()
+    [10.0, 10.0, 10.0]
+    """
+    if options.get("covariates") is not None:
+        raise InputError(
+            "A backtest takes no covariates=. Allow for change with filters= or dynamic=True."
+        )
+    table = as_table(data)
+    notes: list[Note] = []
+    weights = portfolio_weights(portfolio, table, notes)
+    stated_signs = tail_signs(tail, table, notes)
+    own_loss, signs = make_loss(
+        loss, weights, stated_signs, table, lambda: usable_rows(table).values
+    )
+    (q,) = probability_levels([q], 0.5).tolist()
+    is_assumed = tail is None and table.transform in (None, "difference") and not callable(loss)
+    if is_assumed and all(map(looks_like_returns, table.values.T)):
+        notes.append(note("looks like returns"))
+
+    def refitted(rows: Dataset) -> Fit:
+        return fit(rows, **options).fitted
+
+    found = _forecasts(table, refitted, own_loss, signs, q, window, refit, seed)
+    answer = _answer(found, table, own_loss, q)
+    return Backtest(found.forecasts, found.tests, announced(notes + found.notes), answer)
+
+
+_NAMES = dict(zip(FORECASTS, ["our model", "Gaussian copula", "historical quantile"], strict=True))
+_COLUMNS = {
+    "kupiec_p_value": "Kupiec p",
+    "independence_p_value": "independence p",
+    "conditional_coverage_p_value": "Christoffersen p",
+}
+
+
+def _answer(found: BacktestTables, data: Dataset, loss: Loss, q: float) -> Answer:
+    own = found.tests.loc["model"]
+    outcome = "rejects" if own.conditional_coverage_p_value < 0.05 else "does not reject"
+    headline = (
+        f"In {len(found.forecasts):,} forecasts, the loss exceeded the {level_in_words(q)} value "
+        f"at risk {own.exceedances:.0f} times, where {own.expected:.1f} were expected. "
+        f"Christoffersen's test {outcome} the model ({p_equals(own.conditional_coverage_p_value)})."
+    )
+    method = (
+        f"The loss is {loss.formula}. Each forecast uses only earlier rows: "
+        f"the model is fitted to the last {found.window:,}, and refitted every {found.refit:,}."
+    )
+    cells = found.tests[list(_COLUMNS)].map(p_value).rename(columns=_COLUMNS)
+    cells.insert(0, "exceedances", found.tests.exceedances.map("{:,}".format))
+    key = (
+        "Kupiec's test is of the number of exceedances, the independence test of whether they come "
+        "in runs, and Christoffersen's of both. A small p speaks against the forecast."
+    )
+    drawn = Picture(lambda: backtest_figure(found, q), "The losses, and each forecast of them")
+    forecasts = found.forecasts.rename_axis("row" if data.dates is None else "date").reset_index()
+    record = {
+        "columns": list(data.columns),
+        "q": q,
+        "window": found.window,
+        "refit": found.refit,
+        "tests": records(found.tests.reset_index()),
+        "forecasts": records(forecasts),
+    }
+    return Answer(
+        record,
+        Section(
+            "Backtest", [headline, method, cells.rename(index=_NAMES).reset_index(), key, drawn]
+        ),
+        (),
+        {"Forecasts": forecasts, "Tests": found.tests.reset_index()},
+        [headline],
+        [method, margins_sentence(found.last.margins), _filters_sentence(found.last)],
+        f"backtest of the {level_in_words(q)} value at risk",
+        drawn,
+    )
+
+
+def _filters_sentence(model: JointModel) -> str:
+    kinds = list(dict.fromkeys(filter_name(own.kinds) for own in model.filters if own))
+    if not kinds:
+        return "No column is filtered, so the rows are taken to be independent."
+    return f"The filters of the last fit are {listing(kinds)}."
+
+
+def backtest_figure(found: BacktestTables, q: float) -> "Figure":
+    """Draw the losses and their forecasts, and mark where they exceed ours."""
+    forecasts = found.forecasts.rename(columns=_NAMES)
+    title = f"The {level_in_words(q)} value at risk, forecast one period ahead"
+    figure, (panel,) = panels(1, 1, 6.4, 4.0)
+    loss = forecasts.iloc[:, 0]
+    panel.plot(loss, ".", color="0.65", markersize=3, label="loss")
+    for colour, (name, forecast) in zip(COLOURS[::2], forecasts.iloc[:, 1:].items(), strict=False):
+        panel.plot(
+            forecast, color=colour, linewidth=1, label=name, zorder=2 + (colour == COLOURS[0])
+        )
+    panel.plot(loss[loss > forecasts.iloc[:, 1]], ".", color=COLOURS[1], label="exceeds our model")
+    panel.set_title(title, fontsize=11)
+    panel.set_ylabel("loss")
+    figure.autofmt_xdate()
+    figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=9)
+    return figure

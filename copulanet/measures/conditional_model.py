@@ -21,7 +21,7 @@ from copulanet.core.errors import InputError
 from copulanet.core.notes import Note
 from copulanet.core.seeds import even_points, spare_uniform
 from copulanet.measures.conditions import Condition
-from copulanet.models.joint import JointModel
+from copulanet.models.distribution import JointModel
 
 _SCORES = np.linspace(-5.25, 5.25, 43)
 """The normal scores at which a conditional distribution function is tabulated."""

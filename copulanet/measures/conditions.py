@@ -1,5 +1,6 @@
 """A condition on some columns: each is at a value or within a range."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -11,10 +12,12 @@ import pandas as pd
 from copulanet.copulas.draws import Ranges
 from copulanet.core.errors import InputError, unknown
 from copulanet.core.notes import Note
+from copulanet.core.wording.numbers import level_in_words
+from copulanet.core.wording.sections import listing
 from copulanet.data.columns import find_column, for_each_column
 from copulanet.data.conversion import number_in, numbers
 from copulanet.data.dataset import Dataset
-from copulanet.models.joint import JointModel
+from copulanet.models.distribution import JointModel
 
 SCALES = ("copula", "data")
 
@@ -130,8 +133,7 @@ class Condition:
         for column, ends in self.ends.items():
             values = np.unique([end.number for end in ends if end.scale == "data"])
             if own := model.filters[column]:
-                shift, factor = own.next_moments()
-                values = ((values - shift) / factor)[0]
+                values = own.shock_of(values)[0]
             notes += model.margins[column].notes(values=values.tolist()) if len(values) else []
         return notes
 
@@ -172,3 +174,24 @@ def _end(item: Any, scale: str) -> End:
     if number.ndim:
         raise InputError("A condition is a value or a range (low, high), and not a list of them.")
     return End(float(number), "data" if np.isinf(number) else scale)
+
+
+def condition_in_words(condition: Condition, names: Sequence[str]) -> list[str]:
+    """Return a clause for each column that is held, such as "rain" is above its 95% quantile."""
+
+    def words(end: End) -> str:
+        if end.scale == "data":
+            return f"{end.number:.10g}"
+        return f"its {level_in_words(end.number)} quantile"
+
+    clauses = []
+    for column, (low, high) in condition.ends.items():
+        sides = [("at", low)] if low == high else [("above", low), ("below", high)]
+        held = [f"{side} {words(end)}" for side, end in sides if math.isfinite(end.number)]
+        clauses.append(f'"{names[column]}" is {" and ".join(held) or "free"}')
+    return clauses
+
+
+def opening(about: Mapping[str, Any], word: str = "the") -> str:
+    """Return the first words of a headline, which state any condition, as in "When ..., the"."""
+    return f"When {listing(about['given'])}, {word}" if about["given"] else word.capitalize()

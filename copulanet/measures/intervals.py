@@ -1,32 +1,22 @@
 """The one way in which a measure gets its interval: it is evaluated on the model's replicates."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from copulanet.copulas.inference.uncertainty import central_interval, check_level, widened_interval
 from copulanet.core.arrays import parallel_map, slices
-from copulanet.core.notes import Note
 from copulanet.core.progress import progress
-from copulanet.models.joint import JointModel
+from copulanet.core.wording.numbers import COLUMNS
+from copulanet.models.distribution import JointModel
 
 Measure = Callable[[JointModel], np.ndarray]
 """From a model to an array whose first axis has one row for each of its replicates."""
 
-COLUMNS = ["estimate", "lower", "upper"]
 REPLICATES = 200
 _MANY_COLUMNS = 10
 _HUGE = 1e300
-
-
-@dataclass(frozen=True)
-class Figures:
-    """A measure's table, with the columns "estimate", "lower" and "upper", and its warnings."""
-
-    table: pd.DataFrame
-    notes: list[Note] = field(default_factory=list)
 
 
 def with_interval(

@@ -1,13 +1,22 @@
-"""The probability of a joint event on the copula scale: in closed form, or else simulated."""
+"""Probabilities on the copula scale: of joint events, and the copula's own functions."""
+
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from copulanet.copulas.bivariate import evaluate, kendall_exceedance
 from copulanet.copulas.draws import Ranges
 from copulanet.copulas.stack import mirrored
-from copulanet.core.arrays import inside, slices
+from copulanet.core.arrays import inside, parallel_map, slices
+from copulanet.core.errors import InputError
 from copulanet.core.seeds import even_points
-from copulanet.models.joint import JointModel
+from copulanet.data.conversion import numbers
+from copulanet.measures.scenarios import Simulated, check_draws
+from copulanet.measures.setting import Fitted
+from copulanet.models.distribution import JointModel
+from copulanet.models.fit import Fit
 
 _SHIFTS = 8
 """Independent repeats of a simulation, from which its error is estimated."""
@@ -133,3 +142,97 @@ def _kendall(
             is_beyond |= rarities[:, None, :, place] < candidates[:, some, None, place]
         is_rarer[:, some] = np.einsum("rcm,rm->rc", is_beyond, masses) < either
     return np.asarray((weights * is_rarer).mean(axis=1, keepdims=True))
+
+
+def cdf(joint: Fitted, u: Any, draws: int = 200_000, seed: int = 0) -> np.ndarray:
+    """Return the averaged copula's distribution function. It is exact for two columns.
+
+    Args:
+        u: (m, d) points on the copula scale.
+        draws: Number of simulated rows, for more than two columns.
+        seed: Random seed of the simulation.
+
+    Returns:
+        (m,) probabilities. The array's `standard_error` holds their errors of simulation.
+
+    >>> import copulanet as cn
+    >>> cn.select(cn.Copula("gumbel", (2.0,)).sample(100)).cdf([0.3, 1.0]).round(3)
+    array([0.3])
+    """
+    points = _points(joint.fitted, u)
+    check_draws(draws, points.shape[1])
+    model = joint.fitted.joint_model(np.ones(points.shape[1], dtype=int))
+    values, errors = distribution_function(model, points, draws, seed)
+    found = values.view(Simulated)
+    found.standard_error = errors
+    return found
+
+
+def log_pdf(joint: Fitted, u: Any) -> np.ndarray:
+    """Return the logarithm of the averaged copula's density.
+
+    Args:
+        u: (m, d) points on the copula scale.
+
+    Returns:
+        (m,) values.
+
+    >>> import copulanet as cn
+    >>> cn.select(cn.Copula("gumbel", (2.0,)).sample(100)).log_pdf([[0.9, 0.9]]) > 0
+    array([ True])
+    """
+    return _at_points(joint.fitted, joint.fitted.dependence.log_pdf, u)
+
+
+def rosenblatt(joint: Fitted, u: Any) -> np.ndarray:
+    """Turn points of the copula into independent uniform numbers.
+
+    Args:
+        u: (m, d) points on the copula scale.
+
+    Returns:
+        (m, d) values. Each column is conditioned on those before it in `order`.
+
+    >>> import copulanet as cn
+    >>> cn.select(cn.Copula("gumbel", (2.0,)).sample(100)).rosenblatt([[0.2, 0.7]]).shape
+    (1, 2)
+    """
+    return _at_points(joint.fitted, joint.fitted.dependence.rosenblatt, u)
+
+
+def inverse_rosenblatt(joint: Fitted, w: Any) -> np.ndarray:
+    """Turn independent uniform numbers into points of the copula.
+
+    Args:
+        w: (m, d) values from 0 to 1.
+
+    Returns:
+        (m, d) points on the copula scale.
+
+    >>> import copulanet as cn
+    >>> result = cn.select(cn.Copula("gumbel", (2.0,)).sample(100))
+    >>> result.inverse_rosenblatt(result.rosenblatt([[0.2, 0.7]])).round(3)
+    array([[0.2, 0.7]])
+    """
+    return _at_points(joint.fitted, joint.fitted.dependence.inverse_rosenblatt, w)
+
+
+def _points(fit: Fit, points: Any) -> np.ndarray:
+    columns = list(fit.data.columns)
+    if isinstance(points, pd.DataFrame) and sorted(map(str, points.columns)) == sorted(columns):
+        points = points.rename(columns=str)[columns]
+    u = np.atleast_2d(numbers(points, "The points"))
+    if u.shape[1:] != (len(columns),) or not (u.size and ((u >= 0) & (u <= 1)).all()):
+        raise InputError(
+            f"The points must be (m, {len(columns)}), with values from 0 to 1. "
+            "Turn data into ranks first."
+        )
+    return u
+
+
+def _at_points(fit: Fit, function: Callable[[np.ndarray], np.ndarray], points: Any) -> np.ndarray:
+    u = _points(fit, points)
+    pieces = [
+        u[rows] for rows in slices(len(u), min(4096, 10_000_000 // fit.dependence.working_size))
+    ]
+    return np.concatenate(list(parallel_map(function, pieces)))

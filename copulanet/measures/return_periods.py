@@ -1,19 +1,31 @@
 """Return periods: of a joint event, and the value of each column that has a given period."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from copulanet.core.errors import InputError
+from copulanet.columns.margins.empirical import Empirical
+from copulanet.core.figures import COLOURS, literal, panel_grid
 from copulanet.core.notes import Note, note
-from copulanet.data.checks import is_strongly_autocorrelated, lag_one_correlation
-from copulanet.data.conversion import numbers
+from copulanet.core.wording.answer import Answer, in_units, tabled
+from copulanet.core.wording.numbers import in_interval, with_range
+from copulanet.core.wording.sections import Picture, Section, listing
+from copulanet.data.columns import Tail
 from copulanet.data.dataset import Dataset
-from copulanet.measures.intervals import Figures, interval_table, replicates_at_once, with_interval
+from copulanet.data.wording import axis_labels, unit_named, unit_of, units_by_row
+from copulanet.measures.conditions import opening
+from copulanet.measures.intervals import interval_table, replicates_at_once, with_interval
+from copulanet.measures.margins import MOST_PANELS, quantile_plot
 from copulanet.measures.probabilities import event_probabilities
-from copulanet.models.joint import JointModel
+from copulanet.measures.setting import Fitted, Setting, check_periods
+from copulanet.models.distribution import JointModel
+from copulanet.models.fit import Fit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 
 KINDS = ("or", "and", "kendall")
 _NEVER = 1e-14
@@ -24,19 +36,46 @@ _REPLICATE_DRAWS = 1024
 
 
 def return_periods(
-    model: JointModel,
-    event: np.ndarray,
-    labels: Sequence[str],
-    per_year: float,
-    level: float,
-    seed: int,
-) -> Figures:
-    """Return the years between events at least as adverse as this. NaN leaves a column free.
+    joint: Fitted,
+    x: Any,
+    y: float | None = None,
+    *,
+    events_per_year: float | None = None,
+    tail: Tail | None = None,
+    level: float = 0.9,
+    seed: int = 0,
+    given: Any = None,
+) -> pd.DataFrame:
+    """Return the mean number of years between events at least as adverse as one.
 
-    `labels` name the columns in the rows of their own return periods.
+    Args:
+        x: The event on the data's scale: a value for each column, in order or by name. A
+            mapping may leave columns out. With `y`, it is the first of two values.
+        y: The second of two values.
+        events_per_year: The number of rows in a year. By default it follows from the dates of
+            data from `read` or `events`, and is otherwise 1, as for annual maxima.
+        tail: The adverse end, "upper" or "lower", of all the columns or of each.
+        level: The probability of the intervals.
+        seed: Random seed of the intervals.
+        given: A condition on the data's scale, as for `simulate`.
+
+    Returns:
+        A table with the rows "or" (any column is that adverse), "and" (all are), "kendall",
+        and one for each column alone. A value equal to the event's counts as reaching it.
+
+    >>> import copulanet as cn
+    >>> result = cn.select(cn.Copula("gumbel", (2.0,)).sample(200))
+    >>> result.return_periods(0.9, 0.9).index.tolist()
+    ['or', 'and', 'kendall', 'first alone', 'second alone']
     """
-    check_unfiltered(model)
+    setting = Setting.in_years(joint.fitted, events_per_year, tail, given, level, seed)
+    model = setting.model
+    per_year = setting.rate
+    event = setting.event(x if y is None else [x, y])
     columns = np.flatnonzero(~np.isnan(event)).tolist()
+    is_pair = len(setting.fit.data.columns) == 2
+    labels = [("first", "second")[at] for at in setting.kept] if is_pair else model.names
+    setting.about["event_columns"] = [setting.kept[at] for at in columns]
 
     def periods(own: JointModel, draws: int = _REPLICATE_DRAWS) -> np.ndarray:
         chances = {at: own.each(own.margins[at].exceedance(event[at])) for at in columns}
@@ -49,60 +88,54 @@ def return_periods(
     notes = [each for at in columns for each in model.margins[at].notes(values=[event[at]])]
     trusted = 1 / (_LEAST_HITS * per_year * model.dependence.resolution + 1e-300)
     notes += [note("beyond the draws", years=trusted)] * bool(ends[0].max() > trusted)
-    return Figures(interval_table(ends, index), notes)
+    notes += threshold_notes(setting.data, event)
+    return setting.annotated(interval_table(ends, index), notes)
 
 
 def return_levels(
-    model: JointModel, years: Any, per_year: float, level: float, seed: int
-) -> Figures:
-    """Return the value of each column that is reached once in so many years."""
-    check_unfiltered(model)
-    periods, chances = check_periods(years, per_year)
+    joint: Fitted,
+    years: Sequence[float] = (10, 50, 100),
+    *,
+    events_per_year: float | None = None,
+    tail: Tail | None = None,
+    level: float = 0.9,
+    seed: int = 0,
+    given: Any = None,
+) -> pd.DataFrame:
+    """Return the value of each column that is reached once in so many years.
 
-    def levels(own: JointModel) -> np.ndarray:
-        return np.stack([margin.return_level(own.each(chances)) for margin in own.margins], axis=1)
+    Args:
+        years: The return periods.
+        events_per_year: The number of rows in a year, as for `return_periods`.
+        tail: The adverse end, "upper" or "lower", of all the columns or of each.
+        level: The probability of the intervals.
+        seed: Random seed of the intervals.
+        given: A condition on the data's scale, as for `simulate`.
 
-    ends = with_interval(model.with_independence(), levels, level, seed, 400, 400)
-    index = pd.MultiIndex.from_product([model.names, periods], names=["column", "period"])
-    notes = [each for margin in model.margins for each in margin.notes((1 - chances).tolist())]
-    return Figures(interval_table(ends, index), notes)
+    Returns:
+        A table by column and period. `plot("return_levels")` draws it.
 
-
-def check_periods(years: Sequence[float], per_year: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return the periods as a vector, and the probability of each in one row."""
-    periods = np.ravel(numbers(years, "The list of periods"))
-    if not (periods.size and ((periods * per_year > 1) & (periods * per_year <= 1e8)).all()):
-        raise InputError(
-            "Each return period must be longer than one event, and at most 10^8 events."
-        )
-    return periods, 1 / (periods * per_year)
-
-
-def check_unfiltered(model: JointModel) -> None:
-    if any(model.filters):
-        raise InputError(
-            "With filters the model forecasts the next period, so it has no return periods. Leave "
-            "out filters=, and take independent events: peaks over a threshold with peaks=, or "
-            'annual maxima with resample="year" and aggregate="max".'
-        )
+    >>> import copulanet as cn
+    >>> result = cn.select(cn.Copula("gumbel", (2.0,)).sample(50), margins="empirical")
+    >>> result.return_levels([100]).upper.tolist()  # 50 empirical values cannot bound it
+    [inf, inf]
+    """
+    setting = Setting.in_years(joint.fitted, events_per_year, tail, given, level, seed)
+    table = _levels(setting, years, level, seed)
+    chances = check_periods(years, setting.rate)[1]
+    notes = [each for margin in setting.model.margins for each in margin.notes(list(1 - chances))]
+    return setting.annotated(table, notes + level_notes(setting.data, table))
 
 
-def events_per_year(data: Dataset, stated: float | None, notes: list[Note]) -> float:
-    """Return the rate that was stated, or else that of the data's dates, or else 1."""
-    notes += _event_notes(data)
-    rate = data.rate
-    if stated is not None:
-        if not (isinstance(stated, int | float | np.number) and 0 < stated < np.inf):
-            raise InputError(f"The events per year are {stated!r}, but must be a positive number.")
-        return float(stated)
-    if rate is None:
-        if data.dates is not None and data.n > 1.2 * (data.dates.year.nunique() + 1):
-            notes.append(note("rate not taken from index"))
-        return 1.0
-    if rate.problem:
-        raise InputError(rate.problem)
-    notes += rate.notes
-    return float(rate.per_year or 1.0)
+def _levels(setting: Setting, years: Any, level: float, seed: int) -> pd.DataFrame:
+    periods, chances = check_periods(years, setting.rate)
+
+    def levels(model: JointModel) -> np.ndarray:
+        return np.stack([each.return_level(model.each(chances)) for each in model.margins], axis=1)
+
+    ends = with_interval(setting.model.with_independence(), levels, level, seed, 400, 400)
+    index = pd.MultiIndex.from_product([setting.model.names, periods], names=["column", "period"])
+    return interval_table(ends, index)
 
 
 def threshold_notes(data: Dataset, event: np.ndarray) -> list[Note]:
@@ -130,13 +163,114 @@ def level_notes(data: Dataset, levels: pd.DataFrame) -> list[Note]:
     return notes
 
 
-def _event_notes(data: Dataset) -> list[Note]:
-    """Warn if successive rows seem to belong to one event, which would be counted several times."""
-    columns = [values[~np.isnan(values)] for values in data.values.T]
-    if any((np.diff(own) >= 0).all() or (np.diff(own) <= 0).all() for own in columns):
-        return []
-    for name, values in zip(data.columns, columns, strict=True):
-        correlation = lag_one_correlation(values)
-        if correlation > 0 and is_strongly_autocorrelated(correlation, len(values)):
-            return [note("rows are not events", column=name)]
-    return []
+def return_level_figure(
+    fit: Fit, rate: float | None, tail: Tail | None, given: Any = None
+) -> "Figure":
+    """Draw each column's return levels by period, with their band and the observations."""
+    setting = Setting.in_years(fit, rate, tail, given, 0.9, 0)
+    margins = setting.model.margins[:MOST_PANELS]
+    years = np.geomspace(1.1, max(4 * fit.data.n, 200 * setting.rate), 60) / setting.rate
+    curves = _levels(setting, years, 0.9, 0)
+    figure, axes = panel_grid(len(margins), 2 if len(margins) < 5 else 3)
+    for at, (panel, margin) in enumerate(zip(axes, margins, strict=True)):
+        curve = curves.iloc[at * len(years) : (at + 1) * len(years)]
+        shown = curve.estimate.to_numpy()
+        if len(margin.variable.values) and not setting.about["given"]:
+            observed = quantile_plot(margin).observed
+            periods = 1 / (Empirical(margin.variable).exceedance(observed) * setting.rate)
+            is_shown = periods >= years[0]
+            panel.scatter(periods[is_shown], observed[is_shown], s=12, color="0.25", linewidths=0)
+            shown = np.append(shown, observed[is_shown])
+        reach = 0.5 * np.ptp(shown) or 1.0
+        band = curve[["lower", "upper"]].clip(shown.min() - reach, shown.max() + reach)
+        panel.fill_between(years, band.lower, band.upper, alpha=0.15, linewidth=0)
+        panel.plot(years, curve.estimate, color=COLOURS[0])
+        label = literal(axis_labels(setting.data)[at])
+        panel.set(xscale="log", xlabel="return period (years)", ylabel=label)
+        panel.xaxis.set_major_formatter("{x:g}")
+        panel.margins(y=0)
+    return figure
+
+
+KINDS_OF_EVENT = {
+    "or": "either is worse",
+    "and": "both are worse",
+    "kendall": "the event is rarer overall (Kendall)",
+}
+CURVES = "Return periods, with their bands, over the observations"
+_LEVELS = "Each column's return levels with their band, over the observations"
+_OF_MANY = {"or": "any is worse", "and": "all are worse"}
+
+
+def event_answer(
+    table: pd.DataFrame,
+    data: Dataset,
+    event: Sequence[float],
+    draw: Callable[[], "Figure"],
+    has_isolines: bool,
+) -> Answer:
+    held = table.attrs["event_columns"]
+    kinds = KINDS_OF_EVENT | (_OF_MANY if len(held) > 2 else {})
+    rows = [*kinds.values(), *(f'"{data.columns[at]}" alone is worse' for at in held)]
+    values = [f'"{data.columns[at]}" {event[at]:g} {unit_of(data, at)}'.strip() for at in held]
+    every, either = (
+        in_interval(table.loc[kind], table.attrs["level"], "years", 2) for kind in ("and", "or")
+    )
+    headline = (
+        f"{opening(table.attrs, 'for')} the event {listing(values)}, {kinds['and']} once in "
+        f"{every} on average, and {kinds['or']} once in {either}."
+    )
+    if len(held) == 1:
+        headline = (
+            f"{opening(table.attrs)} event {values[0]} is reached once in {every} on average."
+        )
+    rule = 'Here "worse" includes a value that is equal to that of the event.'
+    shown = with_range(table, {"years until": rows}, infinite="never")
+    shown = shown.tail(1) if len(held) == 1 else shown
+    stated = [None if np.isnan(value) else value for value in event]
+    return Answer(
+        tabled("return_periods", facts_in_years(table) | {"event": stated}, years=table),
+        Section("Return periods", [headline, shown, rule, *context_of(table)]),
+        table.attrs["warnings"],
+        {"Return periods": in_units(table, "years")},
+        [headline],
+        table.attrs["assumptions"],
+        "return periods",
+        Picture(draw, CURVES if has_isolines else _LEVELS),
+    )
+
+
+def levels_answer(table: pd.DataFrame, data: Dataset, draw: Callable[[], "Figure"]) -> Answer:
+    longest = table.index.get_level_values("period").max()
+    headline = [
+        f'{opening(table.attrs)} {longest:g}-year level of "{name}" is '
+        f"{in_interval(row, table.attrs['level'], unit_named(data, name), 4)}."
+        for name, row in table.xs(longest, level="period").head(6).iterrows()
+    ]
+    keys = {
+        "column": table.index.get_level_values("column"),
+        "years": table.index.get_level_values("period").map("{:g}".format),
+    }
+    about = (
+        "A return level is the value that a column reaches or passes, in its bad tail, once in so "
+        "many years."
+    )
+    drawn = Picture(draw, _LEVELS)
+    return Answer(
+        tabled("return_levels", facts_in_years(table), levels=table),
+        Section("Return levels", [about, with_range(table, keys, 4), drawn, *context_of(table)]),
+        table.attrs["warnings"],
+        {"Return levels": in_units(table, units_by_row(table, data))},
+        headline,
+        table.attrs["assumptions"],
+        "return levels",
+        drawn,
+    )
+
+
+def facts_in_years(table: pd.DataFrame) -> dict[str, Any]:
+    return {name: table.attrs[name] for name in ("events_per_year", "bad_tail", "doubt", "given")}
+
+
+def context_of(table: pd.DataFrame) -> list[str]:
+    return [" ".join(table.attrs["assumptions"]), table.attrs["doubt"]]

@@ -1,8 +1,7 @@
 """A copula that changes: an average over families and kinds of change, by the forward algorithm."""
 
-import copy
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -20,9 +19,9 @@ from copulanet.core.errors import InputError
 from copulanet.core.notes import Note, note
 from copulanet.core.seeds import systematic
 from copulanet.data.checks import check_values
+from copulanet.models.fit import Change, WeighedFit
 from copulanet.models.hidden_tau import Filtered, HiddenTau
 from copulanet.models.pair import PairFit, restored_pair
-from copulanet.models.weighed import WeighedFit
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +30,11 @@ class ChangingPairFit(WeighedFit):
     method = "dynamic"
     omission = "A copula that changes has no one set of parameters"
 
-    columns: ColumnModels
     hidden: HiddenTau
     later: np.ndarray
     """(2, rows, 2): the lower and upper ends of any rows that `extend` has added."""
+    filtered: Filtered
+    """The state of the forward algorithm after all the rows."""
 
     @property
     def is_changing(self) -> bool:
@@ -74,16 +74,15 @@ class ChangingPairFit(WeighedFit):
         return dict(zip(KINDS, (totals / totals.sum()).tolist(), strict=True))
 
     @property
-    def change_probability(self) -> float:
-        return 1 - self.kind_probabilities["constant"]
+    def change(self) -> Change:
+        probability = 1 - self.kind_probabilities["constant"]
+        return Change(probability, self.filtered.log_scores, self.hidden.tau_path)
 
     @property
-    def log_scores(self) -> np.ndarray:
-        """Each row's log copula density, given the rows before it."""
-        return self._filtered.log_scores
+    def posterior_mixture(self) -> Mixture:
+        return self.copula
 
-    @cached_property
-    def notes(self) -> list[Note]:
+    def checks(self) -> list[Note]:
         data = self.data
         is_at_edge = self._belief[..., [0, -1]].sum() > 0.5
         return [
@@ -109,25 +108,16 @@ class ChangingPairFit(WeighedFit):
         return super().choice() | {"family": best.family, "rotation": best.rotation}
 
     def after(self, unit: np.ndarray) -> "ChangingPairFit":
-        changed = copy.copy(self)
-        for name in ("dependence", "log_posterior", "_belief", "_by_model"):
-            vars(changed).pop(name, None)
-        vars(changed)["later"] = np.concatenate([self.later, unit], axis=1)
-        vars(changed)["_filtered"] = self.hidden.after(self._filtered, unit)
-        return changed
+        later = np.concatenate([self.later, unit], axis=1)
+        return replace(self, later=later, filtered=self.hidden.after(self.filtered, unit))
 
     def to_record(self, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
         own = {"model_prior": self.hidden.prior.tolist(), "later": stored_array(self.later, arrays)}
         return self.hidden.still.to_record(arrays) | own
 
     @cached_property
-    def _filtered(self) -> Filtered:
-        fitted = self.hidden.fitted
-        return self.hidden.after(fitted, self.later) if self.later.size else fitted
-
-    @cached_property
     def _belief(self) -> np.ndarray:
-        return self.hidden.belief_of(self._filtered)
+        return self.hidden.belief_of(self.filtered)
 
     @cached_property
     def _by_model(self) -> dict[str, np.ndarray]:
@@ -151,7 +141,7 @@ def fit_changing_pair(still: PairFit, xp: Namespace = np) -> ChangingPairFit:
     for name in (name for name, is_given in refused.items() if is_given):
         raise InputError(f"A copula that changes takes no {name}. Leave out that, or dynamic=True.")
     hidden = HiddenTau(still, softmax(plan.log_prior()), xp)
-    return ChangingPairFit(still.columns, hidden, np.empty((2, 0, 2)))
+    return ChangingPairFit(still.columns, hidden, np.empty((2, 0, 2)), hidden.fitted)
 
 
 def restored_changing_pair(
@@ -159,4 +149,6 @@ def restored_changing_pair(
 ) -> ChangingPairFit:
     """Rebuild a changing copula from a model file. The forward algorithm is run again."""
     hidden = HiddenTau(restored_pair(columns, record, arrays), np.array(record["model_prior"]))
-    return ChangingPairFit(columns, hidden, arrays[record["later"]])
+    fit = ChangingPairFit(columns, hidden, np.empty((2, 0, 2)), hidden.fitted)
+    later = arrays[record["later"]]
+    return fit.after(later) if later.size else fit

@@ -2,8 +2,8 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -20,11 +20,12 @@ from copulanet.core.errors import InputError, unknown
 from copulanet.core.notes import Note, note
 from copulanet.core.seeds import uniforms
 from copulanet.data.checks import check_values
-from copulanet.data.dataset import Dataset, in_time_order, usable_rows
+from copulanet.data.dataset import Dataset, in_time_order, take_columns, usable_rows
+from copulanet.models.fit import WeighedFit
 from copulanet.models.normal_scores import benchmark_copulas
 from copulanet.models.options import Options
+from copulanet.models.predictive import PredictiveCheck, predictive_check
 from copulanet.models.screening import check_rows
-from copulanet.models.weighed import WeighedFit
 from copulanet.networks.learned import SimulatorSelector, recorded_layout, recorded_models
 from copulanet.networks.posteriors import Posterior
 from copulanet.networks.registry import load_selector
@@ -96,7 +97,6 @@ class LearnedFit(WeighedFit):
     kind = "learned"
     omission = "A simulator has no likelihood"
 
-    columns: ColumnModels
     method: str
     scores: np.ndarray
     """Each model's log probability."""
@@ -106,7 +106,6 @@ class LearnedFit(WeighedFit):
     refusal: str = ""
     """Why the network's answer is withheld for these data, if it is."""
     caveats: Sequence[Note] = ()
-    stored_notes: list[Note] | None = field(default=None, repr=False)
 
     @property
     def models(self) -> Sequence[Source]:
@@ -145,10 +144,7 @@ class LearnedFit(WeighedFit):
             return ["which model is right", "its parameters"]
         return ["the model's parameters"]
 
-    @cached_property
-    def notes(self) -> list[Note]:
-        if self.stored_notes is not None:
-            return self.stored_notes
+    def checks(self) -> list[Note]:
         serial = [] if self.is_ordered else self.serial_notes
         return [*self.caveats, *check_values(self.data, False), *serial, *self.data.notes]
 
@@ -158,10 +154,15 @@ class LearnedFit(WeighedFit):
     def parameters(self, label: str) -> tuple[float, ...]:
         if self.refusal or self.posteriors.outputs is None:
             return ()
-        return tuple(self.posterior(label, 2000, 0).median())
+        return tuple(self.parameter_draws(label, 2000, 0).median())
 
-    def posterior(self, label: str, draws: int, seed: int) -> pd.DataFrame:
-        """Draw one model's parameters, given that it is the right one."""
+    def test_of_fit(self, replicates: int, seed: int) -> PredictiveCheck:
+        label = self.models[int(self.scores.argmax())].name
+        simulate = partial(self.posteriors.simulate, np.exp(self.scores))
+        data = take_columns(self.data, self.order)
+        return predictive_check(label, data, simulate, self.is_ordered, replicates, seed)
+
+    def parameter_draws(self, label: str, draws: int, seed: int) -> pd.DataFrame:
         self._check_answer()
         return self.posteriors.draws(label, draws, seed)
 
@@ -180,7 +181,7 @@ class LearnedFit(WeighedFit):
     def with_supplied(self, supplied: Sequence[Any]) -> "LearnedFit":
         models = recorded_models(self.posteriors.scenario, supplied)
         posteriors = replace(self.posteriors, models=models)
-        return replace(self, posteriors=posteriors, stored_notes=self.notes)
+        return replace(self, posteriors=posteriors)
 
     def _simulate(self, ids: np.ndarray, count: int, n: int, seed: int) -> np.ndarray:
         values = self.posteriors.simulate(np.exp(self.scores), ids, count, n, seed)

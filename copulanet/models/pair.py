@@ -1,13 +1,13 @@
 """The choice of a copula for two columns."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from copulanet.columns.columns import ColumnModels, ColumnOptions
+from copulanet.columns.columns import ColumnModels
 from copulanet.copulas.copula import Copula
 from copulanet.copulas.dependence import Dependence
 from copulanet.copulas.families.family import TauFamily
@@ -20,13 +20,12 @@ from copulanet.copulas.pair import PairDependence
 from copulanet.copulas.registry import MODELS, find_model
 from copulanet.core.notes import Note, note
 from copulanet.data.checks import check_values
-from copulanet.data.dataset import Dataset
-from copulanet.models.adequacy import check_adequacy
-from copulanet.models.fit import Fit, choice_uncertainties
+from copulanet.models.fit import Choice, choice_uncertainties
 from copulanet.models.options import Options, Plan
 from copulanet.models.posterior import CopulaPosterior
 from copulanet.models.ranking import Candidate, plausible, rank_candidates
 from copulanet.models.screening import CopulaScale
+from copulanet.models.tests_of_fit import check_adequacy
 from copulanet.networks.prior import Prior
 from copulanet.networks.selector import RecordedSelector
 from copulanet.simulation.concordance import weighted_kendall_tau
@@ -38,9 +37,8 @@ _MEMBERS = 200
 
 
 @dataclass(frozen=True, eq=False)
-class PairFit(Fit):
+class PairFit(Choice):
     kind = "pair"
-    columns: ColumnModels
     observations: Observations
     """A batch of this one sample."""
     plan: Plan
@@ -48,6 +46,7 @@ class PairFit(Fit):
     """The chosen model, then the others from best to worst."""
     tau: float
     nonparametric: bool = False
+    stored_average: Mixture | None = None
 
     @property
     def best(self) -> Candidate:
@@ -67,6 +66,8 @@ class PairFit(Fit):
     @cached_property
     def parametric_average(self) -> Mixture:
         """The average over the weighted models, and over the posterior of their parameters."""
+        if self.stored_average is not None:
+            return self.stored_average
         candidates, weights = zip(*self.weighted_models, strict=True)
         data = self.observations
         posteriors = [
@@ -86,6 +87,14 @@ class PairFit(Fit):
         if not self.nonparametric:
             return None
         return KernelEstimate.fit(self.observations, self.parametric_average)
+
+    @property
+    def kernel_weight(self) -> float:
+        return self.kernel.weight if self.kernel else 0.0
+
+    @property
+    def by_likelihood(self) -> "PairFit":
+        return self
 
     @cached_property
     def copula(self) -> Mixture:
@@ -122,8 +131,7 @@ class PairFit(Fit):
     def weight_name(self) -> str | None:
         return self.plan.selector.weight_name
 
-    @cached_property
-    def notes(self) -> list[Note]:
+    def checks(self) -> list[Note]:
         data = self.data
         plan = self.plan
         return [
@@ -157,11 +165,9 @@ class PairFit(Fit):
         return {each.label: each.weight for each in self.ranking if each.weight is not None} or None
 
     def estimate(self, label: str) -> Copula:
-        """Return the copula of one model, at its estimated parameters."""
         return next(each.copula for each in self.ranking if each.label == label)
 
     def choice(self) -> dict[str, Any]:
-        """Return the chosen label, and every model's weight and score."""
         return {
             "label": self.best.label,
             "probabilities": self.probabilities,
@@ -207,15 +213,8 @@ def restored_pair(
     selector = RecordedSelector(record["selector"], record["ranking"])
     prior = record["prior"] and Prior.of(record["prior"])
     plan = Plan(selector, models, CopulaScale(*record["scale"]), prior=prior)
-    fit = _ranked(columns, plan, record["nonparametric"])
-    vars(fit)["parametric_average"] = restored_mixture(record["average"], "kernel", arrays)
-    return fit
-
-
-def fit_pair(
-    data: Dataset, options: Options, columns: ColumnOptions, nonparametric: bool = False
-) -> PairFit:
-    return choose_copula(ColumnModels.of(data, columns), options, nonparametric)
+    average = restored_mixture(record["average"], "kernel", arrays)
+    return replace(_ranked(columns, plan, record["nonparametric"]), stored_average=average)
 
 
 def choose_copula(columns: ColumnModels, options: Options, nonparametric: bool = False) -> PairFit:

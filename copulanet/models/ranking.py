@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from copulanet.copulas.copula import Copula
-from copulanet.copulas.inference.comparison import aic
-from copulanet.copulas.likelihood.fitting import fit
+from copulanet.copulas.families.family import TauFamily
+from copulanet.copulas.inference.comparison import aic, bic
+from copulanet.copulas.likelihood.coordinates import parameters_at, tau_at
+from copulanet.copulas.likelihood.fitting import at_bound, fit
 from copulanet.copulas.likelihood.profile import Profile
 from copulanet.copulas.model import Model
-from copulanet.models.many import fit_batch
+from copulanet.core.arrays import to_host
 from copulanet.networks.selector import Selector
 from copulanet.simulation.observations import Observations
 
@@ -133,3 +135,45 @@ def plausible(ranking: Sequence[Candidate]) -> list[tuple[Candidate, float]]:
     weights = np.array([candidate.weight for candidate in ranking])
     count = int(np.searchsorted(np.cumsum(weights), PLAUSIBLE_SHARE)) + 1
     return list(zip(ranking, (weights[:count] / weights[:count].sum()).tolist(), strict=False))
+
+
+@dataclass(frozen=True)
+class BatchFits:
+    """The maximum pseudo-likelihood fits of a batch, as (samples, models) arrays on the host."""
+
+    loglik: np.ndarray
+    parameters: np.ndarray
+    tau: np.ndarray
+    aic: np.ndarray
+    bic: np.ndarray
+    integrated: np.ndarray
+    at_bound: np.ndarray
+    position: np.ndarray
+
+
+def fit_batch(
+    data: Observations, models: Sequence[Model], start: Profile | None = None
+) -> BatchFits:
+    found = fit(data, models, start)
+    loglik = to_host(found.loglik)
+    position = to_host(found.position)
+    parameters = np.full(position.shape, np.nan)
+    tau = tau_at(position[..., 0])
+    for family in {model.family for model in models}:
+        columns = [at for at, model in enumerate(models) if model.family == family]
+        own = parameters_at(family, position[:, columns])
+        for place, values in enumerate(own):
+            parameters[:, columns, place] = values
+        if not isinstance(family, TauFamily):
+            tau[:, columns] = family.tau(*own)
+    parameters[..., 0] *= [model.sign for model in models]
+    return BatchFits(
+        loglik=loglik,
+        parameters=parameters,
+        tau=tau * [-1 if model.negative else 1 for model in models],
+        aic=aic(loglik, models),
+        bic=bic(loglik, models, to_host(data.size)),
+        integrated=to_host(found.integrated),
+        at_bound=(at_bound(position) & ~np.isnan(parameters)).any(axis=-1),
+        position=position,
+    )

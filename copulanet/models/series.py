@@ -1,7 +1,7 @@
-"""Selections over rolling windows (section 5 of Tsanakas and Zhu), and over pairs of columns."""
+"""`rolling` and `pairs`: selections over windows (Tsanakas and Zhu, section 5) and over pairs."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields
 from itertools import combinations
 from typing import Any
 
@@ -9,12 +9,21 @@ import numpy as np
 import pandas as pd
 
 from copulanet.columns.columns import ColumnModels, ColumnOptions
-from copulanet.core.arrays import Namespace
-from copulanet.core.errors import InputError
+from copulanet.columns.wording import filter_answers
+from copulanet.core.arrays import Namespace, device_namespace
+from copulanet.core.errors import InputError, unknown
 from copulanet.core.notes import Note, note
 from copulanet.core.seeds import check_count
+from copulanet.core.wording.answer import annotated
+from copulanet.data.alignment import as_pair, as_table
 from copulanet.data.checks import check_serial_dependence, check_values
-from copulanet.data.dataset import Dataset, in_time_order, packed, take_columns, usable_rows
+from copulanet.data.dataset import (
+    Dataset,
+    in_time_order,
+    packed,
+    take_columns,
+    usable_rows,
+)
 from copulanet.models.batches import Samples
 from copulanet.models.many import judge_many
 from copulanet.models.options import Options, Plan
@@ -42,12 +51,106 @@ class SelectionTable:
         return self.plan.selector.weight_name or self.plan.selector.score_name
 
 
+def rolling(
+    data: Any,
+    y: Any = None,
+    *,
+    window: int = 104,
+    step: int = 1,
+    censored: Any = None,
+    sample_weight: Any = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Choose a copula for each window of rows, oldest first.
+
+    Args:
+        data: An (n, 2) array or table, what `read` returns, or the first column.
+        y: The second column, if `data` is the first.
+        window: Number of rows in a window.
+        step: Number of rows between windows. The last window ends at the last row.
+        censored: (n, 2) censoring flags, as for `select`.
+        sample_weight: (n,) weights of the rows.
+        options: The arguments of `fit` that choose the selector and the candidates, `device`, and
+            `filters`. Each filter is fitted once, to the whole series.
+
+    Returns:
+        One row for each window, under the index of its last row: "tau", "label", each model's
+        probability (or score), a "note" where no copula can be chosen, and the 90% interval of
+        tau as "tau_lower" and "tau_upper". The table has `warnings`, and its `attrs` hold the
+        method and say what the models' columns are.
+
+    >>> from copulanet import Copula
+    >>> rolling(Copula("frank", (5.0,)).sample(100), window=50, step=25).index.tolist()
+    [49, 74, 99]
+    """
+    pair = as_pair(data, y, censored, sample_weight)
+    found = over_windows(pair, window, step, options)
+    return _frame(found, n=found.columns.data.n, dropped=found.columns.data.dropped)
+
+
+def pairs(
+    data: Any,
+    *,
+    censored: Any = None,
+    sample_weight: Any = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Choose a copula for every pair of 2 to 2,000 columns.
+
+    Args:
+        data: An (n, d) array or table, or what `read` returns. Each pair uses the rows that have
+            both its values.
+        censored: (n, d) censoring flags, as for `select`.
+        sample_weight: (n,) weights of the rows.
+        options: The arguments of `fit` that choose the selector and the candidates, `device`, and
+            `filters`. Each filter is fitted once, to the whole series.
+
+    Returns:
+        One row for each pair: "first", "second", "n", "tau", "label", the models and "note".
+
+    >>> import numpy as np
+    >>> len(pairs(np.random.default_rng(0).normal(size=(50, 4))))
+    6
+    """
+    table = as_table(data, censored, sample_weight)
+    return _frame(over_pairs(table, options))
+
+
+def _prepared(
+    data: Dataset, given: Mapping[str, Any], complete: bool
+) -> tuple[ColumnModels, Plan, Namespace]:
+    """Return the filtered columns, the selector's plan and the array library."""
+    names = [field.name for field in fields(Options)]
+    for stranger in sorted(given.keys() - {*names, "filters", "device"}):
+        raise unknown("option", stranger, [*names, "filters", "device"])
+    columns = ColumnModels.of(data, ColumnOptions(filters=given.get("filters")), complete)
+    options = Options(**{name: given[name] for name in names if name in given})
+    return (
+        columns,
+        options.plan(columns.data.is_plain),
+        device_namespace(given.get("device", "cpu")),
+    )
+
+
+def _frame(found: SelectionTable, **facts: Any) -> pd.DataFrame:
+    for answer in filter_answers(found.columns):
+        facts |= answer.record
+    method = found.plan.selector.name
+    return annotated(
+        found.table,
+        found.notes,
+        method=method,
+        values=found.values,
+        weighted=found.is_weighted,
+        **facts,
+    )
+
+
 def over_windows(
-    data: Dataset, window: int, step: int, options: Options, filters: Any, xp: Namespace
+    data: Dataset, window: int, step: int, options: Mapping[str, Any]
 ) -> SelectionTable:
-    columns = ColumnModels.of(in_time_order(data), ColumnOptions(filters=filters))
+    columns, plan, xp = _prepared(in_time_order(data), options, complete=True)
     pair = columns.data
-    plan = options.plan(pair.is_plain)
     plan.scale.observe_pair(pair)
     window = check_count("window", window, MIN_ROWS)
     step = check_count("step", step)
@@ -76,10 +179,9 @@ def _tau_interval(tau: pd.Series, size: pd.Series | int) -> dict[str, pd.Series]
     return {"tau_lower": np.tanh(centre - reach), "tau_upper": np.tanh(centre + reach)}
 
 
-def over_pairs(data: Dataset, options: Options, filters: Any, xp: Namespace) -> SelectionTable:
-    columns = ColumnModels.of(data, ColumnOptions(filters=filters), complete=False)
+def over_pairs(data: Dataset, options: Mapping[str, Any]) -> SelectionTable:
+    columns, plan, xp = _prepared(data, options, complete=False)
     pairs = _Pairs(columns.data, list(combinations(range(len(data.columns)), 2)))
-    plan = options.plan(columns.data.is_plain)
     names = [(data.columns[first], data.columns[second]) for first, second in pairs.places]
     is_present = ~np.isnan(columns.data.values) * 1
     sizes = (is_present.T @ is_present)[tuple(np.transpose(pairs.places))]
@@ -103,7 +205,9 @@ class _Pairs:
 
 def _with_data_notes(notes: list[Note], columns: ColumnModels, plan: Plan) -> list[Note]:
     data = columns.data
-    unfiltered = take_columns(data, [at for at, own in enumerate(columns.filters) if own is None])
+    unfiltered = take_columns(
+        data, [at for at, own in enumerate(columns.row_filters) if own is None]
+    )
     checks = check_values(data, plan.scale.ties_as_points) + check_serial_dependence(unfiltered)
     return [*checks, *notes, *data.notes]
 

@@ -58,7 +58,6 @@ class Member:
 class ShrunkenFit(Fit):
     kind = "shrunken"
 
-    columns: ColumnModels
     scores: np.ndarray
     """(rows, d) normal scores, with any gaps filled and with any rows that `extend` has added."""
     members: Sequence[Member]
@@ -108,8 +107,7 @@ class ShrunkenFit(Fit):
         """The correlation before any shrinkage, and with no extra weight on recent rows."""
         return Correlation(self._robust.scores, self._robust.weights)
 
-    @cached_property
-    def notes(self) -> list[Note]:
+    def checks(self) -> list[Note]:
         data = self.data
         own = (
             self.vine.fit_notes
@@ -126,9 +124,7 @@ class ShrunkenFit(Fit):
     def after(self, unit: np.ndarray) -> "ShrunkenFit":
         if not self.dynamic:
             return self
-        changed = replace(self, scores=np.vstack([self.scores, ndtri(inside(unit.mean(axis=0)))]))
-        vars(changed).update({name: vars(self)[name] for name in vars(self).keys() & {"notes"}})
-        return changed
+        return replace(self, scores=np.vstack([self.scores, ndtri(inside(unit.mean(axis=0)))]))
 
     def to_record(self, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
         members = np.array(

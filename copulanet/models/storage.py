@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from itertools import starmap
 from typing import Any
 
@@ -17,7 +18,7 @@ from copulanet.columns.margins.supplied import restored_supply
 from copulanet.core.archive import Archive
 from copulanet.core.errors import InputError
 from copulanet.core.notes import restored_note, stored_note
-from copulanet.data.columns import default_tail, tail_signs
+from copulanet.data.columns import tail_signs
 from copulanet.data.dataset import Dataset, HistoricPeriod, Source
 from copulanet.data.rates import Rate
 from copulanet.models.assembled import restored_parts
@@ -28,7 +29,8 @@ from copulanet.models.pair import restored_pair
 from copulanet.models.shrunken import restored_shrunken
 from copulanet.models.vines.fitting import VINE_FORMAT, restored_vine
 
-JOINT_FORMAT = 1
+JOINT_FORMAT = 2
+"""2 keeps the steps of a column whose margin was replaced, and the files and the last date."""
 Restorer = Callable[[ColumnModels, Mapping[str, Any], Mapping[str, np.ndarray]], Fit]
 RESTORERS: dict[str, Restorer] = {
     "pair": restored_pair,
@@ -46,25 +48,23 @@ def save_model(fit: Fit, path: str | os.PathLike[str]) -> None:
     arrays: dict[str, np.ndarray] = {}
     about = _stored_data(fit.data, arrays) | _stored_columns(fit.columns, arrays)
     about |= fit.to_record(arrays)
-    about |= {"joint_format": JOINT_FORMAT, "notes": list(map(stored_note, fit.notes))}
+    notes = fit.checks() if fit.stored_notes is None else fit.stored_notes
+    about |= {"joint_format": JOINT_FORMAT, "notes": list(map(stored_note, notes))}
     Archive(fit.kind, arrays, about).save(path)
 
 
-def load_model(path: str | os.PathLike[str], kind: str | None = None) -> Fit:
-    """Read what `save_model` wrote. With `kind`, a model of another kind is refused."""
+def load_model(path: str | os.PathLike[str]) -> Fit:
+    """Read what `save_model` wrote."""
     file = Archive.load(path)
-    if file.kind not in ([kind] if kind else RESTORERS):
-        remedy = "Open it with Joint.load." if file.kind in RESTORERS else "Pass it as model=."
-        raise InputError(f'"{path}" holds {file.kind}, and not a {kind or "joint model"}. {remedy}')
+    if file.kind not in RESTORERS:
+        raise InputError(f'"{path}" holds {file.kind}, and not a joint model. Pass it as model=.')
     about = file.metadata
     if about.get("vine_format", 0) > VINE_FORMAT or about.get("joint_format", 0) > JOINT_FORMAT:
         raise InputError(
             f'"{path}" is of a newer format than this copulanet reads. Upgrade copulanet.'
         )
     fit = RESTORERS[file.kind](_restored_columns(about, file.arrays), about, file.arrays)
-    # The warnings were all stored, and some cannot be worked out again.
-    vars(fit)["notes"] = list(map(restored_note, about["notes"]))
-    return fit
+    return replace(fit, stored_notes=list(map(restored_note, about["notes"])))
 
 
 def _stored_data(data: Dataset, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
@@ -82,6 +82,7 @@ def _stored_data(data: Dataset, arrays: dict[str, np.ndarray]) -> dict[str, Any]
         "units": data.units,
         "thresholds": data.source.thresholds,
         "historic": data.source.historic,
+        "files": data.source.files,
         "rate": rate and [rate.per_year, list(map(stored_note, rate.notes)), rate.problem],
     }
 
@@ -104,6 +105,8 @@ def _restored_data(about: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -
         transform=about.get("transform"),
         rate=rate and Rate(rate[0], tuple(map(restored_note, rate[1])), rate[2]),
         source=Source(
+            files=tuple(map(tuple, about.get("files", ()))),
+            period=(index.min(), index.max()) if "dates" in arrays and len(index) else None,
             thresholds=tuple(map(tuple, about.get("thresholds", ()))),
             historic=tuple(starmap(HistoricPeriod, about.get("historic", ()))),
         ),
@@ -112,7 +115,7 @@ def _restored_data(about: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -
 
 
 def _stored_columns(columns: ColumnModels, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
-    margins = columns.residual_margins(tail_signs(default_tail(columns.data), columns.data, []))
+    margins = columns.residual_margins(tail_signs(None, columns.data, []))
     records = [
         stored_margin(margin, request)
         if isinstance(request, MarginRequest | None)
@@ -120,13 +123,15 @@ def _stored_columns(columns: ColumnModels, arrays: dict[str, np.ndarray]) -> dic
         for margin, request in zip(margins, columns.requests, strict=True)
     ]
     filters = [
-        own and stored_filter(own, f"filter{at}", arrays) for at, own in enumerate(columns.filters)
+        own and stored_filter(own, f"filter{at}", arrays)
+        for at, own in enumerate(columns.row_filters)
     ]
     effects = {"covariates": columns.effects.to_record()} if columns.effects else {}
     return {
         "margins": records,
         "filters": filters,
         "filters_asked": columns.filters_asked,
+        "last_day": columns.last_day,
     } | effects
 
 
@@ -149,6 +154,7 @@ def _restored_columns(about: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
         filters,
         about.get("filters_asked", False),
         effects=CovariateEffects.restored(about["covariates"]) if "covariates" in about else None,
+        last_day=about.get("last_day"),
     )
     for at, record in enumerate(records):
         if "supplied" not in record:

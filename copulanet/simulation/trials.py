@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 import scipy
-from scipy import stats
 from scipy.special import ndtri
 
 from copulanet.core.errors import InputError
@@ -109,7 +108,7 @@ class Trial:
             ]
             statistics.append(np.array(lagged) / n**0.5)
         by_column = np.array(statistics)
-        of_squares = stats.chi2.sf((by_column**2).sum(axis=0), len(by_column))
+        of_squares = scipy.stats.chi2.sf((by_column**2).sum(axis=0), len(by_column))
         of_means = 2 * scipy.stats.norm.sf(np.abs(by_column.sum(axis=0)) / len(by_column) ** 0.5)
         return bool(np.minimum(of_squares, of_means).min() * 2 * of_means.size < 1e-5)
 

@@ -10,7 +10,7 @@ from copulanet.simulation.views import PairHeatmaps
 from copulanet.training.diagnostics import evaluate
 from copulanet.training.jobs import train
 from copulanet.training.network_task import NetworkTask, SimulationTask
-from copulanet.training.paper.heads import ImageTask
+from copulanet.training.paper.job import ImageTask
 from copulanet.training.runtime.devices import Cluster
 from copulanet.training.runtime.run import SampleCounts
 from copulanet.training.task import Task

@@ -1,5 +1,6 @@
 """A task's network before training: its layers, their first weights, and its outputs' meaning."""
 
+import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -121,6 +122,7 @@ class Architecture:
                 "AlexNet needs 63 pixels or more. Raise the cells, or set encoder.pixels."
             )
         # The layers past the chosen one get no gradient, and must not decay.
+        encoder = copy.deepcopy(encoder)  # The task's own must start the next job as it did this.
         encoder.requires_grad_(True).features(encoder.blank()).sum().backward()
         for parameter in encoder.parameters():
             parameter.requires_grad_(parameter.grad is not None)

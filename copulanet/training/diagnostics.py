@@ -18,12 +18,6 @@ from copulanet.networks.posterior.selector import shipped_selector
 from copulanet.networks.registry import load_selector
 from copulanet.networks.selector import Selector
 from copulanet.networks.trained import TrainedSelector
-from copulanet.plots.evaluation import (
-    calibration_figure,
-    confusion_figure,
-    rank_figure,
-    recovery_figure,
-)
 from copulanet.simulation.recorded import BroadScenario, RecordedScenario
 from copulanet.simulation.scenarios import SampleDesign, Scenario
 from copulanet.simulation.simulated import SimulatorScenario
@@ -31,6 +25,12 @@ from copulanet.simulation.simulator import simulator_of
 from copulanet.training.calibration import Checks, check_network
 from copulanet.training.evaluation import calibration, confusion, scorecard, trial, trial_labels
 from copulanet.training.examples import Examples, with_outputs
+from copulanet.training.figures import (
+    calibration_figure,
+    confusion_figure,
+    rank_figure,
+    recovery_figure,
+)
 from copulanet.training.heads import ModelsAndParameters
 from copulanet.training.runtime.ranks import on_every_rank
 from copulanet.training.runtime.run import Run

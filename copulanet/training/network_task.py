@@ -19,7 +19,6 @@ from copulanet.networks.network import Network, recorded_views
 from copulanet.networks.posterior.features import LikelihoodProfiles
 from copulanet.networks.posterior.selector import PosteriorSelector
 from copulanet.networks.posteriors import column_outputs
-from copulanet.plots.heatmaps import gallery
 from copulanet.simulation.scenario_views import Heatmaps
 from copulanet.simulation.scenarios import Batch, Scenario
 from copulanet.simulation.views import MirroredHeatmap, PairViews, RankTable, TableViews, Views
@@ -33,6 +32,7 @@ from copulanet.training.architectures import (
 from copulanet.training.calibration import calibrated, check_failures
 from copulanet.training.diagnostics import assess_network, log_simulator_checks
 from copulanet.training.examples import Examples, targets_of, with_outputs
+from copulanet.training.figures import gallery
 from copulanet.training.heads import HEADS, ModelChoice, ModelsAndParameters, Tensors, named_head
 from copulanet.training.runtime.fitting import fit_resumably
 from copulanet.training.runtime.learning import PRECISIONS, Learner

@@ -22,7 +22,8 @@ from copulanet.simulation.scenarios import Batch, OrientedScenario, SampleDesign
 from copulanet.simulation.simulated import SimulatorScenario
 from copulanet.simulation.statistics import summary_statistics
 from copulanet.simulation.views import MirroredHeatmap
-from copulanet.training.paper.heads import ImageTask, fit_heads
+from copulanet.training.paper.heads import fit_heads
+from copulanet.training.paper.job import ImageTask
 from copulanet.training.paper.reduction import Features
 
 Stage = Callable[[Namespace], Array]

@@ -17,7 +17,7 @@ import pyvinecopulib as pv
 
 import copulanet as cn
 from copulanet.copulas.registry import ALL_FAMILIES, ALL_MODELS, FAMILIES, MODELS, log_prior
-from copulanet.models.adequacy import check_adequacy
+from copulanet.models.tests_of_fit import check_adequacy
 from copulanet.simulation.observations import observe
 from copulanet.simulation.ranks import rank
 from copulanet.training.evaluation import calibration_error

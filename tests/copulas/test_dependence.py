@@ -8,7 +8,7 @@ from scipy import stats
 import copulanet as cn
 from copulanet.copulas.supplied import restored_dependence
 from copulanet.core.seeds import even_points
-from tests.models import CORRELATION, MODELS
+from tests.every_model import CORRELATION, MODELS
 
 LEVELS = even_points(np.arange(1), 40_000, 8, 0)
 
@@ -19,7 +19,7 @@ def box(**ranges):
 
 @pytest.fixture(params=MODELS)
 def dependence(request):
-    return MODELS[request.param]()._fit.dependence
+    return MODELS[request.param]().fitted.dependence
 
 
 def test_draws_are_uniform_and_repeatable(dependence):

@@ -39,7 +39,7 @@ def test_after_a_break_the_figures_describe_the_present():
     rows = broken(750, 250)
     assert "changing dependence" in kinds(cn.select(rows))
     model = cn.select(rows, margins=stats.norm(), dynamic=True)
-    assert model.change_probability > 0.99 and abs(model._fit.hidden.likeliest_break - 750) < 25
+    assert model.change_probability > 0.99 and abs(model.fitted.hidden.likeliest_break - 750) < 25
     first, last = model.tau_path.iloc[[100, -1]].to_numpy()
     assert first[1] < 0 < first[2] and last[1] < 2 / np.pi * np.arcsin(0.85) < last[2]
     estimate, lower, upper = model.tail_risk(levels=[0.99]).intervals.loc["VaR"].iloc[0]
@@ -63,7 +63,7 @@ def test_the_interval_allows_for_a_trend_that_a_short_record_cannot_show():
 
 def test_an_effect_on_the_location_leaves_that_on_the_scale_in_doubt(record):
     model = cn.fit(record.drop(columns="SOI"), margins="norm", covariates="time")
-    draws = model._fit.columns.effects.regressions[0].draws
+    draws = model.fitted.columns.effects.regressions[0].draws
     assert (draws[:, 2] != 0).all() and draws[:, 2].min() < 0 < draws[:, 2].max()
 
 
@@ -150,7 +150,7 @@ def test_the_effects_are_those_of_a_literal_likelihood(record):
 
 def test_the_trends_of_dependent_columns_err_together(record):
     model = cn.fit(record.drop(columns="SOI"), margins="norm", covariates="time").at(time=2100)
-    margins = model._fit.joint_model(np.ones(2, dtype=int)).replicates(200, 0).margins
+    margins = model.fitted.joint_model(np.ones(2, dtype=int)).replicates(200, 0).margins
     medians = [own.quantile(np.full((200, 1), 0.5))[:, 0] for own in margins]
     assert stats.spearmanr(*medians).statistic > 0.3
 

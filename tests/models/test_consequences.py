@@ -35,10 +35,10 @@ def test_tail_risk_matches_a_simulation_by_the_peer(result, points):
     assert risk.total.loc["observed"].iloc[1] == pytest.approx(np.sort(data @ [2, 1])[-4:].mean())
 
 
-def test_the_mixture_has_the_average_s_tails(result):
-    draws = result.simulate(400_000, seed=1, mixture=True)
-    average = result.tail_risk(levels=[0.95], draws=100).exceedance.loc["average"]
+def test_the_draws_have_the_average_s_tails(result):
+    draws = result.sample(400_000, seed=1)
     joint = [(draws > 0.95).all(axis=1).mean(), (draws < 0.05).all(axis=1).mean()]
+    average = [result.average.cdf(0.95, 0.95) - 0.9, result.average.cdf(0.05, 0.05)]
     np.testing.assert_allclose(joint, average, atol=7e-4)
 
 

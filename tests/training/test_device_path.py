@@ -103,7 +103,7 @@ def test_many_columns_and_a_changing_copula_agree_with_numpy(xp, points):
     ours, theirs = (cn.fit(table, device=device) for device in ("cuda", "cpu"))
     unit = theirs.simulate(5, scale="copula")
     np.testing.assert_allclose(ours.log_pdf(unit), theirs.log_pdf(unit), atol=1e-3)
-    still = cn.select(points[:15].round(2), families=["gumbel"], rotations=False)._fit
+    still = cn.select(points[:15].round(2), families=["gumbel"], rotations=False).fitted
     ours, theirs = (fit_changing_pair(still, lib) for lib in (xp, np))
     np.testing.assert_allclose(ours.log_scores, theirs.log_scores, atol=1e-4)
     np.testing.assert_allclose(

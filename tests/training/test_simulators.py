@@ -304,6 +304,7 @@ def test_an_extension_in_another_folder_trains_on_two_ranks_from_the_wheel(tmp_p
         )
         assert done.returncode == 0, done.stdout + done.stderr
     jobs.assert_same_model(own / "1", own / "2", tolerance=1e-3)
+    pd.read_csv(csv_file).head(30).to_csv(csv_file, index=False)
     asked = ["predict", csv_file, "--model", "2/run/model.safetensors"]
     assert '"Coarse"' in run(*asked).stderr
     assert "factor" in run(*asked, "--supply", "mine:Coarse", "mine:Flat").stdout

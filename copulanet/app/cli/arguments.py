@@ -1,33 +1,70 @@
-"""The commands, and the flags that each one takes."""
+"""The commands, and the groups of options that each one takes."""
 
-from argparse import ArgumentParser, Namespace
-from collections.abc import Callable
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+from collections.abc import Callable, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any, NoReturn
 
-from copulanet.api.choices import CHOICES
-from copulanet.app.cli import commands, doctor, flags, summarise
-from copulanet.app.cli.delivery import Delivery, deliver
-from copulanet.core.errors import InputError
+from copulanet.app.analysis import Analysis
+from copulanet.app.cli.commands import (
+    backtest_command,
+    deliver,
+    estimate_command,
+    fit_command,
+    pairs_command,
+    rolling_command,
+    simulate_command,
+)
+from copulanet.app.cli.doctor import doctor
+from copulanet.app.options import (
+    CHOOSING,
+    FITTING,
+    GROUPS,
+    OF_FIT,
+    READING,
+    flag_of,
+    options_in,
+    stated_options,
+)
+from copulanet.app.reports.document import Document
+from copulanet.core.errors import InputError, require
+from copulanet.core.wording.sections import Section, as_text
+from copulanet.core.wording.warnings import warning_sections
+from copulanet.models.fitting import vine
 from copulanet.version import __version__
 
-Group = Callable[[ArgumentParser], None]
-_OPTIONAL = (
-    "model",
-    "weights",
-    "report",
-    "output",
-    "figure",
-    "save",
-    "units",
-    "bad_tail",
-    "margins_from",
-    "supply",
-    "covariates",
-    "at",
-    "title",
-    "author",
-)
+_RESULTS = ("the table", "the answer")
+_ON_FILES: dict[str, tuple[Callable[[Analysis], Document], str, Sequence[str]]] = {
+    "fit": (
+        fit_command,
+        "fit a joint model to two or more columns, or question a saved one",
+        OF_FIT,
+    ),
+    "predict": (fit_command, "another name for fit", OF_FIT),
+    "vine": (partial(fit_command, fitter=vine), "the same, with a vine as its only copula", OF_FIT),
+    "simulate": (
+        simulate_command,
+        "draw scenarios from a file's model, or from a saved one",
+        (*READING, *FITTING, "the setting", "scenarios", "the table"),
+    ),
+    "rolling": (
+        rolling_command,
+        "choose a copula in each window",
+        (*READING, *CHOOSING, "the windows", *_RESULTS),
+    ),
+    "pairs": (pairs_command, "choose a copula for every pair", (*READING, *CHOOSING, *_RESULTS)),
+    "backtest": (
+        backtest_command,
+        "test forecasts of value at risk on the rows that follow each fit",
+        (*READING, *FITTING, "the loss", "the backtest", *_RESULTS),
+    ),
+    "estimate": (
+        estimate_command,
+        "estimate one model's parameters",
+        (*READING, "the copula scale", "the estimate"),
+    ),
+}
 
 
 class _Parser(ArgumentParser):
@@ -41,188 +78,73 @@ def build_parser() -> ArgumentParser:
     parser.add_argument("--version", action="version", version=f"copulanet {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
-    def command(name: str, run: Any, about: str, *groups: Group) -> Any:
+    def command(name: str, run: Any, about: str) -> ArgumentParser:
         # With abbreviations allowed, any new flag could break a script that shortened an old one.
-        own = subparsers.add_parser(name, help=about, description=about, allow_abbrev=False)
-        own.set_defaults(run=run, default_of=own.get_default, **dict.fromkeys(_OPTIONAL))
-        for group in groups:
-            group(own)
-        return own.add_argument
+        added = subparsers.add_parser(name, help=about, description=about, allow_abbrev=False)
+        added.set_defaults(run=run)
+        return added
 
-    def on_file(
-        name: str, work: Callable[[Namespace], Delivery], about: str, *groups: Group
-    ) -> Any:
-        return command(name, partial(deliver, work=work), about, *groups)
-
-    questions = (
-        flags.margins,
-        flags.covariates,
-        flags.filters,
-        flags.given,
-        flags.risk,
-        flags.periods,
-        flags.measures,
-        flags.report,
-        flags.margin_files,
-        flags.save,
-    )
-    about = "fit a joint model to two or more columns, or question a saved one"
-    add = on_file(
-        "fit",
-        commands.fit_any,
-        about,
-        flags.many_columns,
-        flags.selector,
-        flags.dynamic,
-        flags.own_code,
-        *questions,
-        flags.vine,
-        flags.draws,
-        flags.device,
-    )
-    add("--figure", metavar="FILE", help="also draw the dependence")
-    subparsers.choices["fit"].set_defaults(scale="data")
-    add = on_file(
-        "predict",
-        commands.predict,
-        "choose a copula for two columns",
-        flags.two_columns,
-        flags.selector,
-        flags.dynamic,
-        flags.own_code,
-        *questions,
-    )
-    add("--output", metavar="XLSX", help="also write a workbook with a sheet for each table")
-    add("--figure", metavar="FILE", help="also draw the data beside the leading models")
-    add("--all", action="store_true", help="list every model, not only the leading ones")
-    add("--compare", action="store_true", help="show every selector's choice and scores")
-    add("--gof", action="store_true", help="test the chosen model's fit, and independence")
-    add("--intervals", action="store_true", help="give standard errors and confidence intervals")
-    add("--replicates", type=int, default=1000, metavar="N", help="of the bootstrap (default 1000)")
-    add("--versus", nargs=2, metavar="MODEL", help="Vuong's and Clarke's tests between two models")
-    add(
-        "--correction",
-        choices=CHOICES["correction"],
-        default="none",
-        help="of those, for the parameters",
-    )
-    add("--explain", action="store_true", help="show which regions sway the convolutional network")
-
-    about = "fit a vine to many columns, or question a saved one"
-    add = on_file(
-        "vine",
-        commands.fit_vine,
-        about,
-        flags.many_columns,
-        flags.vine_selector,
-        *questions,
-        flags.vine,
-        flags.draws,
-        flags.device,
-    )
-    add("--figure", metavar="FILE", help="also draw the first two trees")
-
-    add = on_file(
-        "rolling",
-        commands.rolling,
-        "choose a copula in each window",
-        flags.two_columns,
-        flags.selector,
-        flags.filters,
-        flags.report,
-        flags.table,
-        flags.device,
-    )
-    add("--window", type=int, default=104, metavar="N", help="rows in a window (default 104)")
-    add("--step", type=int, default=1, metavar="N", help="rows between windows (default 1)")
-
-    about = "choose a copula for every pair of columns"
-    on_file(
-        "pairs",
-        commands.pairs,
-        about,
-        flags.many_columns,
-        flags.selector,
-        flags.filters,
-        flags.report,
-        flags.table,
-        flags.device,
-    )
-
-    about = "test forecasts of value at risk on the rows that follow each fit"
-    add = on_file(
-        "backtest",
-        commands.run_backtest,
-        about,
-        flags.many_columns,
-        flags.vine_selector,
-        flags.dynamic,
-        flags.margins,
-        flags.filters,
-        flags.loss,
-        flags.report,
-        flags.table,
-    )
-    add("--q", type=float, default=0.95, help="the level of the value at risk (default 0.95)")
-    add("--window", type=int, metavar="N", help="rows in each fit (default half, at most 1000)")
-    add("--refit", type=int, metavar="N", help="rows between fits (default a quarter of those)")
-
-    about = "draw scenarios from a pair or from a saved model"
-    add = on_file(
-        "simulate",
-        commands.simulate,
-        about,
-        flags.two_columns,
-        flags.selector,
-        flags.dynamic,
-        flags.own_code,
-        flags.margins,
-        flags.covariates,
-        flags.filters,
-        flags.given,
-        flags.draws,
-        flags.margin_files,
-    )
-    add("--horizon", type=int, metavar="N", help="draw paths of this many periods")
-    add("--mixture", action="store_true", help="draw from the plausible models, by probability")
-    add("--average", action="store_true", help="draw from all models and their parameters")
-
-    add = on_file(
-        "estimate", commands.estimate, "estimate one model's parameters", flags.two_columns
-    )
-    add(
-        "--family", default="clayton", help="a model's label, such as clayton-180 (default clayton)"
-    )
-    add(
-        "--estimator",
-        choices=CHOICES["estimator"],
-        default="mpl",
-        help="kendall-mle and ai need Clayton",
-    )
-    add("--level", type=float, default=0.9, help="of the interval of ai (default 0.9)")
-    add("--seed", type=int, default=0)
-    add("--json", action="store_true", help="print one JSON object")
-
-    add = command("serve", _serve, "open a local web page for the whole job")
+    for name, (_, about, groups) in _ON_FILES.items():
+        _add_options(command(name, partial(_on_files, name), about), groups)
+    add = command("serve", _serve, "open a local web page for the whole job").add_argument
     add("--port", type=int, metavar="N", help="on 127.0.0.1 (default: any that is free)")
     add("--no-browser", dest="browser", action="store_false", help="only print the address")
-
     command("train", None, "train a selector or run a study (a Hydra application)")
-    add = command(
-        "evaluate", None, "score a saved model on a scenario, beside AIC and our selector"
-    )
+    add = command("evaluate", None, "score a saved model on its scenario, or another").add_argument
     add("model", help="a model.safetensors from a training run")
     add("overrides", nargs="*", metavar="KEY=VALUE", help="as for train, such as scenario.n=50")
-    add = command(
-        "summarise", summarise.summarise, "turn a sweep's folder into a table and a figure"
-    )
-    add("folder")
-    add = command("doctor", doctor.doctor, "report devices, versions and weights, and check parity")
+    about = "turn a sweep's folder into a table and a figure"
+    command("summarise", _summarise, about).add_argument("folder")
+    add = command("doctor", doctor, "report devices, versions, weights and parity").add_argument
     add("--samples", type=int, default=2000, metavar="N", help="to time a GPU on (default 2000)")
     return parser
+
+
+def _add_options(parser: ArgumentParser, groups: Sequence[str]) -> None:
+    about = "text, JSON, a workbook, Parquet, Stata or npy; - for stdin; several are joined by date"
+    parser.add_argument("files", nargs="+", metavar="FILE", help=about)
+    for title in groups:
+        add = parser.add_argument_group(title).add_argument
+        for option in GROUPS[title]:
+            flags = ["-n", "--draws"] if option.name == "draws" else [flag_of(option.name)]
+            about = option.help.replace("%", "%%")
+            if not option.metavar:
+                add(*flags, action=BooleanOptionalAction, help=about)
+                continue
+            words = option.metavar.removesuffix("...").replace("[Q]", "Q").split()
+            add(
+                *flags,
+                action="append" if option.repeats else "store",
+                nargs=option.count,
+                const=0.95 if option.count == "?" else None,
+                type=option.kind,
+                choices=option.choices,
+                metavar=tuple(words) if words[1:] else words[0],
+                help=about,
+            )
+
+
+def _on_files(name: str, options: Namespace) -> None:
+    work, _, groups = _ON_FILES[name]
+    stated = stated_options(vars(options), options_in(*groups))
+    deliver(work, Analysis(name, options.files, stated))
 
 
 def _serve(options: Namespace) -> None:
     from copulanet.app.web.server import serve  # the other commands must not wait for its imports
 
     serve(options.port, options.browser)
+
+
+def _summarise(options: Namespace) -> int:
+    """Summarise a sweep, and return the exit status, which is 1 if a job failed or is missing."""
+    require("hydra", "train")
+    from copulanet.training.studies.sweep import summarise_sweep
+
+    summary = summarise_sweep(Path(options.folder))
+    table = summary.table.map(
+        lambda value: f"{value:.4g}" if isinstance(value, float) else value, "ignore"
+    )
+    done = [table.fillna(""), *summary.remarks] if len(table) else summary.remarks
+    print(as_text([Section("", done), *warning_sections(summary.problems)]))
+    return int(bool(summary.problems))

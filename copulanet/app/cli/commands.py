@@ -1,265 +1,148 @@
-"""The commands that read a file. Each turns its flags into calls of api/."""
+"""The commands that read a file. Each computes its document, and `deliver` writes it out."""
 
-import inspect
-import os
-import pkgutil
 import sys
-from argparse import Namespace
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import fields, replace
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from warnings import catch_warnings, simplefilter
 
-from copulanet.api.backtest import backtest, describe_backtest
-from copulanet.api.data import Data, find_name, read
-from copulanet.api.documents import describe, describe_draws
-from copulanet.api.estimation import describe_estimate
-from copulanet.api.fit import fit, is_saved_model
-from copulanet.api.margin_files import with_margin_files
-from copulanet.api.model import FittedModel, Joint
-from copulanet.api.questions import Questions, parse_assignments, parse_conditions, parse_prior
-from copulanet.api.select import select
-from copulanet.api.series import describe_pairs, describe_rolling
-from copulanet.api.training import load_selector
-from copulanet.api.vine import vine
-from copulanet.app.cli.delivery import Delivery
+from tqdm import tqdm
+
+from copulanet.app.analysis import Analysis
+from copulanet.app.reports.document import Document
+from copulanet.app.reports.evidence import estimate_document
+from copulanet.app.reports.outputs import FIGURES, TABLES, check_outputs, format_of, table_file
+from copulanet.app.reports.series import pairs_document, rolling_document
+from copulanet.app.terms import parse_layers
 from copulanet.core.errors import InputError
-from copulanet.presentation.flags import flag_of
+from copulanet.core.figures import rendered
+from copulanet.core.files import write_atomically
+from copulanet.core.processes import exit_on_sigterm
+from copulanet.core.progress import listening, stage
+from copulanet.core.wording.sections import Section, printable
+from copulanet.core.wording.warnings import FigureWarning
+from copulanet.data.alignment import as_table
+from copulanet.data.dataset import check_distinct_names, usable_rows
+from copulanet.data.wording import source_sentences
+from copulanet.measures.backtest import backtest
+from copulanet.models.estimation import estimate
+from copulanet.models.fitting import fit
+from copulanet.models.joint import Joint
+from copulanet.models.margin_files import margin_path
+from copulanet.models.series import over_pairs, over_windows
 
-_SELECTOR = (
-    "method",
-    "model",
-    "families",
-    "rotations",
-    "seed",
-    "splits",
-    "weights",
-    "ties",
-    "uniform",
-    "prior",
-)
-_COLUMNS = ("margins", "margin_estimator", "filters", "nonparametric")
-_OF_SELECTION = ("gof", "intervals", "versus", "explain", "compare")
-_EDGES = ("method", "families", "rotations", "ties", "uniform", "prior")
-
-
-def predict(options: Namespace) -> Delivery:
-    model = _selection(options)
-    if options.margins_from or options.at:
-        _refuse_given(
-            options, _OF_SELECTION, "With --margins-from or --at the model is a joint one"
-        )
-    model_used = _with_margins_asked(model, options)
-    document = describe(model_used, _questions(options), _picked(options, (*_SELECTOR, "margins")))
-    return Delivery(document, saved=_save(model_used, options))
+_DELAY = 2.0
+"""The seconds after which a terminal shows what a command is doing."""
 
 
-def _selection(options: Namespace) -> FittedModel:
-    data = _read(options, pair=not options.covariates)
-    return select(data, **_picked(options, (*_SELECTOR, "dynamic")), **_of_columns(options, data))
+def fit_command(analysis: Analysis, fitter: Callable[..., Joint] = fit) -> Document:
+    stated = analysis.stated
+    if "output" in stated and format_of(stated["output"], TABLES) != "xlsx":
+        raise InputError("output= is a workbook of the results. Simulated rows go to scenarios=.")
+    kind = format_of(stated.get("scenarios", ""), TABLES)
+    model = analysis.model(fitter)
+    document = analysis.describe(model)
+    if "save" in stated:
+        model.save(stated["save"])
+        print(f"Wrote {printable(stated['save'])}, which holds the data's rows", file=sys.stderr)
+    if "scenarios" in stated:
+        drawn = analysis.scenarios(model)
+        _write(stated["scenarios"], table_file(drawn.sheets(analysis.command, kind), kind))
+        document = replace(document, warnings=drawn.warnings)
+    return document
 
 
-def fit_any(options: Namespace) -> Delivery:
-    model = _saved_model(options)
-    if model is None:
-        data = _read_table(options)
-        arguments = _picked(options, (*_SELECTOR, "truncation", "device", "dynamic")) | _of_vine(
-            options, data
-        )
-        stated = {
-            name: own for name, own in arguments.items() if own and own != options.default_of(name)
-        }
-        if len(set(data.columns) - set(options.covariates or ())) == 2 or options.model:
-            stated.pop("given", None)
-        model = fit(data, **stated | {"rotations": options.rotations}, **_of_columns(options, data))
-    return _questioned(model, options)
+def simulate_command(analysis: Analysis) -> Document:
+    return analysis.scenarios(analysis.model())
 
 
-def fit_vine(options: Namespace) -> Delivery:
-    model = _saved_model(options)
-    if model is None:
-        data = _read_table(options)
-        arguments = _picked(options, ("truncation", "device", "seed", *_EDGES))
-        model = vine(data, **arguments, **_of_vine(options, data), **_of_columns(options, data))
-    return _questioned(model, options)
+def rolling_command(analysis: Analysis) -> Document:
+    data = analysis.read(pair=True)
+    window = analysis.stated.get("window", 104)
+    step = analysis.stated.get("step", 1)
+    return rolling_document(over_windows(data, window, step, analysis.fit_arguments(data)), window)
 
 
-def _questioned(model: FittedModel, options: Namespace) -> Delivery:
-    """Compute the figures that the flags ask for, and write any scenarios and the model file."""
-    model = _with_margins_asked(model, options)
-    asked = _questions(options)
-    # With --output, the horizon is that of the paths, and does not ask for tail risk by itself.
-    is_of_paths = options.output and not replace(asked, horizon=None).wants_risk
-    document = describe(
-        model, replace(asked, horizon=None) if is_of_paths else asked, vars(options)
+def pairs_command(analysis: Analysis) -> Document:
+    data = analysis.read()
+    check_distinct_names(as_table(data))
+    return pairs_document(over_pairs(data, analysis.fit_arguments(data)))
+
+
+def estimate_command(analysis: Analysis) -> Document:
+    data = analysis.read(pair=True)
+    arguments = analysis.picked("family", "estimator", "level", "seed", "ties", "uniform")
+    found = estimate(data, **arguments)
+    return estimate_document(found, usable_rows(data), arguments.get("level", 0.9))
+
+
+def backtest_command(analysis: Analysis) -> Document:
+    data = analysis.read()
+    arguments = analysis.picked("portfolio", "q", "window", "refit", tail="bad_tail")
+    layers = parse_layers(analysis.stated, data.columns)
+    found = backtest(data, loss=layers, **arguments, **analysis.fit_arguments(data))
+    return Document(
+        title="A backtest of value at risk",
+        data=data,
+        summary=(),
+        record=dict,
+        warnings=found.warnings,
+        answers=[found.answer],
+        background=lambda: [Section("The data", [source_sentences(data)])],
+        figure=found.plot,
     )
-    delivery = Delivery(document, saved=_save(model, options))
-    if options.output:
-        delivery.table = describe_draws(model, asked, options.draws, options.scale)
-        delivery.document = replace(document, warnings=delivery.table.warnings)
-    return delivery
 
 
-def simulate(options: Namespace) -> Delivery:
-    model = _saved_model(options)
-    if model is None:
-        model = _selection(options)
-    source = "plausible" if options.mixture else "default"
-    source = "average" if options.average or options.nonparametric else source
-    model = _with_margins_asked(model, options)
-    document = describe_draws(model, _questions(options), options.draws, options.scale, source)
-    return Delivery(document, is_stream=True)
-
-
-def rolling(options: Namespace) -> Delivery:
-    arguments = _picked(options, ("window", "step", "device", "filters", *_SELECTOR))
-    return Delivery(describe_rolling(_read(options, pair=True), **arguments))
-
-
-def pairs(options: Namespace) -> Delivery:
-    arguments = _picked(options, ("device", "filters", *_SELECTOR))
-    return Delivery(describe_pairs(_read(options), **arguments))
-
-
-def estimate(options: Namespace) -> Delivery:
-    arguments = _picked(options, ("family", "estimator", "level", "seed", "ties", "uniform"))
-    return Delivery(describe_estimate(_read(options, pair=True), **arguments))
-
-
-def run_backtest(options: Namespace) -> Delivery:
-    data = _read(options)
-    arguments = _picked(options, ("portfolio", "q", "window", "refit", "seed", "dynamic", *_EDGES))
-    layers = _questions(options).layers(data.columns)
-    found = backtest(
-        data, tail=options.bad_tail, loss=layers, **arguments, **_of_columns(options, data)
+def deliver(work: Callable[[Analysis], Document], analysis: Analysis) -> None:
+    """Check the names of the outputs, do the work, write the files and print the answer."""
+    stated = analysis.stated
+    margin_files = map(margin_path, stated.get("margins_from", ()))
+    check_outputs(
+        [stated.get(name) for name in ("report", "output", "figure", "save", "scenarios")],
+        [*analysis.files, stated.get("model"), stated.get("weights"), *margin_files],
     )
-    return Delivery(describe_backtest(found))
-
-
-def _picked(options: Namespace, names: Sequence[str]) -> dict[str, Any]:
-    picked = {name: getattr(options, name) for name in names}
-    if options.supply and "model" in picked:
-        if not options.model or options.weights:
-            raise InputError(
-                "supply= gives a model= the code that it needs, and takes no weights=."
-            )
-        picked["model"] = load_selector(options.model, *_supplied(options))
-    return picked | ({"prior": parse_prior(options.prior)} if "prior" in picked else {})
-
-
-def _supplied(options: Namespace) -> list[Any]:
-    """Import what the user names on the command line. A model file can never name anything."""
-    sys.path += [os.getcwd()] * bool(options.supply)
-    parts = []
-    for name in options.supply or ():
-        try:
-            parts.append(pkgutil.resolve_name(name))
-        except (ImportError, AttributeError, ValueError) as error:
-            raise InputError(
-                f'"{name}" cannot be imported: {error}. Write it as my_module:name.'
-            ) from None
-    return parts
-
-
-def _questions(options: Namespace) -> Questions:
-    names = [field.name for field in fields(Questions) if hasattr(options, field.name)]
-    return Questions(**_picked(options, names), others=vars(options))
-
-
-def _keywords(function: Callable[..., Any], options: Namespace) -> dict[str, Any]:
-    """Return the flags that the user gave and that `function` accepts, as keyword arguments."""
-    names = inspect.signature(function).parameters
-    return {
-        name: value for name, value in vars(options).items() if name in names and value is not None
-    }
-
-
-def _read(options: Namespace, pair: bool = False, **changes: Any) -> Data:
-    if not options.peaks and (options.separation or options.lag):
-        raise InputError("separation= and lag= describe the events of peaks=. Give that too.")
-    arguments: dict[str, Any] = _keywords(read, options) | {
-        "peaks": dict(options.peaks or ()),
-        "pair": pair,
-    }
-    if options.covariates and options.columns:
-        arguments["columns"] = [
-            *options.columns,
-            *(name for name in options.covariates if name not in ("time", *options.columns)),
-        ]
-    return read(options.files, tail=options.bad_tail, **arguments | changes)
-
-
-def _of_columns(options: Namespace, data: Data) -> dict[str, Any]:
-    """Return the arguments that describe each column by itself."""
-    bounds = {}
-    for name, *ends in options.bounds or ():
-        try:
-            limits = [None if end.lower() == "none" else float(end) for end in ends]
-        except ValueError:
-            raise InputError(
-                "bounds= takes a column and two numbers, with none for an open end."
-            ) from None
-        bounds[find_name(name, data.columns)] = limits
-    names = [
-        name if name == "time" else find_name(name, data.columns)
-        for name in options.covariates or ()
-    ]
-    return _picked(options, _COLUMNS) | {"bounds": bounds or None, "covariates": names or None}
-
-
-def _read_table(options: Namespace) -> Data:
-    return _read(options, missing=[mark for mark in options.missing if mark != "pairwise"])
-
-
-def _of_vine(options: Namespace, data: Data) -> dict[str, Any]:
-    """Return the arguments that shape a vine."""
-    arguments: dict[str, Any] = {
-        "structure": [_edge(text, data.columns) for text in options.structure],
-        "given": list(parse_conditions(options.given or (), data.columns)),
-    }
-    return arguments | ({"missing": "pairwise"} if "pairwise" in options.missing else {})
-
-
-def _saved_model(options: Namespace) -> FittedModel | None:
-    """Return the model in the file, if that is what it holds."""
-    if len(options.files) > 1 or not is_saved_model(options.files[0]):
-        return None
-    fitting = {name for each in (read, select, vine) for name in _keywords(each, options)}
-    _refuse_given(options, fitting - {"given", "seed", "device"}, "A saved model is already fitted")
-    return Joint.load(options.files[0], *_supplied(options))
-
-
-def _refuse_given(options: Namespace, names: Iterable[str], cause: str) -> None:
-    """Refuse the first of these flags that was given."""
-    for name in sorted(names):
-        if getattr(options, name) != options.default_of(name):
-            flag = "--no-rotations" if name == "rotations" else flag_of(name)
-            raise InputError(f"{cause}, so it takes no {flag}. Leave it out.")
-
-
-def _with_margins_asked(model: FittedModel, options: Namespace) -> FittedModel:
-    if options.at:
-        model = model.at(**parse_assignments(options.at))
-    if not options.margins_from:
-        return model
-    return with_margin_files(model, options.margins_from, options.decimal)
-
-
-def _save(model: FittedModel, options: Namespace) -> list[str]:
-    """Save the model if that was asked for, and return the files that were written."""
-    if not options.save:
-        return []
-    model.save(options.save)
-    return [options.save]
-
-
-def _edge(text: str, names: Sequence[str]) -> tuple[str, str, list[str]]:
-    """Read an edge from "a,b" or "a,c|b"."""
-    ends, given = (
-        [find_name(name.strip(), names) for name in part.split(",") if name.strip()]
-        for part in text.partition("|")[::2]
-    )
-    if len(ends) != 2:
-        raise InputError(
-            f'"{text}" is no edge. Write two columns, as a,b, or with those given, as "a,c|b".'
+    table_format = format_of(stated.get("output", ""), TABLES)
+    figure_format = format_of(stated.get("figure", ""), FIGURES)
+    if stated.keys() & {"title", "author"} and not ("report" in stated or table_format == "xlsx"):
+        raise InputError("title= and author= are for report= or a workbook. Ask for one.")
+    with exit_on_sigterm(), _showing_progress(), catch_warnings():
+        simplefilter("ignore", FigureWarning)  # The document shows them.
+        document = replace(work(analysis), heading=stated.get("title"), author=stated.get("author"))
+        said = document.json() if stated.get("json") else document.text()
+        files: dict[str, str | bytes | Iterable[bytes]] = {}
+        if "report" in stated:
+            files[stated["report"]] = document.report(analysis.command)
+        if "figure" in stated and document.figure:
+            files[stated["figure"]] = rendered(document.figure(), figure_format, dpi=150)
+        stage("Writing")
+        if "output" in stated:
+            sheets = document.sheets(analysis.command, table_format)
+            files[stated["output"]] = table_file(sheets, table_format)
+        for path, content in files.items():
+            _write(path, content)
+    print(said, file=sys.stderr if work is simulate_command else sys.stdout)
+    if work is simulate_command and "output" not in stated:
+        rows = table_file(document.tables(), "csv")
+        if hasattr(sys.stdout, "reconfigure") and not sys.stdout.isatty():
+            sys.stdout.reconfigure(encoding="utf-8")  # A console's code page would lose some names.
+        sys.stdout.writelines(
+            part.decode() for part in ([rows] if isinstance(rows, bytes) else rows)
         )
-    return ends[0], ends[1], given
+
+
+def _write(path: str, content: str | bytes | Iterable[bytes]) -> None:
+    write_atomically(path, content)
+    tqdm.write(f"Wrote {printable(path)}", sys.stderr)
+
+
+@contextmanager
+def _showing_progress() -> Iterator[None]:
+    """Show each stage of the work on a terminal, once the command has run for a while."""
+    with tqdm(bar_format="{desc} ({elapsed})", delay=_DELAY, leave=False, disable=None) as line:
+
+        def show(what: str) -> None:
+            line.set_description_str(what, refresh=False)
+            line.update()
+
+        with listening(show):
+            yield

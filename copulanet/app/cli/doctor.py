@@ -14,8 +14,8 @@ from copulanet.copulas.likelihood.profile import profile_likelihood
 from copulanet.copulas.registry import MODELS
 from copulanet.core.arrays import cores
 from copulanet.core.seeds import check_count
+from copulanet.core.wording.sections import Section, as_text
 from copulanet.networks.posterior.selector import shipped_selector
-from copulanet.presentation.sections import Section, as_text
 from copulanet.simulation.scenarios import Scenario
 from copulanet.version import __version__
 

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from importlib.util import find_spec
 
 from copulanet.app.cli.arguments import build_parser
+from copulanet.app.options import with_flags
 from copulanet.core.errors import InputError, require
-from copulanet.presentation.flags import with_flags
-from copulanet.presentation.sections import printable
+from copulanet.core.wording.sections import printable
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -33,7 +33,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
             train.main(arguments[1:])
             return 0
         options = build_parser().parse_args(arguments)
-        options.arguments = arguments
         return int(options.run(options) or 0)
     except InputError as error:
         # The arguments of train are Hydra's, which are written as name=value.

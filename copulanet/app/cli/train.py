@@ -202,7 +202,7 @@ def _own_config_folders(arguments: Sequence[str]) -> list[Path]:
 
 
 def _callbacks(config: DictConfig) -> list[Any]:
-    """Build the configured callbacks. A config from release 0.2 or earlier may have none."""
+    """Build the configured callbacks."""
     group = config.get("callbacks") or {}
     return [_build(group, str(name)) for name, node in group.items() if node is not None]
 

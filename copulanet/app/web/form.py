@@ -1,87 +1,83 @@
-"""The page's form, as arguments of the API, and as the command that does the same."""
+"""From the text of the page's fields to the options of `fit`."""
 
-import shlex
+import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
 from typing import Any
 
-from copulanet.api.questions import Questions, parse_conditions, parse_prior
-from copulanet.app.web.fields import ASKING, FITTING, READING, converted
+from copulanet.app.analysis import Analysis
+from copulanet.app.options import OF_FIT, Option, options_in, stated_options
 from copulanet.core.errors import InputError
-from copulanet.presentation.flags import as_flags, flag_of
 
-_REPEATED = ("layer", "total_layer")
-
-
-@dataclass(frozen=True)
-class Form:
-    files: Sequence[str]
-    """The names of the uploads that hold the data."""
-    reading: dict[str, Any]
-    fitting: dict[str, Any]
-    asking: dict[str, Any]
-    margin_files: Mapping[str, str]
-    """By column, the name of the upload that holds its margin."""
-
-    @classmethod
-    def of(
-        cls,
-        files: Sequence[str],
-        filled: Mapping[str, Any],
-        margin_files: Mapping[str, str],
-        model: str | None,
-    ) -> "Form":
-        for stranger in sorted(set(filled) - {*READING, *FITTING, *ASKING}):
-            raise InputError(f'The form has no field "{stranger}".')
-        reading, fitting, asking = (converted(filled, own) for own in (READING, FITTING, ASKING))
-        if len(reading.get("peaks", "..")) != 2 or len(asking.get("given", "...")) != 3:
-            raise InputError("Peaks need a column and a threshold, and a scenario needs a value.")
-        if "columns" in reading:
-            named = [name for name in fitting.get("covariates", ()) if name != "time"]
-            reading["columns"] += [name for name in named if name not in reading["columns"]]
-        fitting |= {"model": _path(model)} if model else {}
-        return cls([_path(name) for name in files], reading, fitting, asking, margin_files)
-
-    @property
-    def read_arguments(self) -> dict[str, Any]:
-        arguments = dict(self.reading)
-        if "peaks" in arguments:
-            arguments["peaks"] = dict([arguments["peaks"]])
-            arguments |= {"tail": self.asking["bad_tail"]} if "bad_tail" in self.asking else {}
-        return arguments
-
-    def fit_arguments(self, columns: Sequence[str]) -> dict[str, Any]:
-        """Return the arguments of `fit`, for data with these columns."""
-        arguments = dict(self.fitting)
-        if "prior" in arguments:
-            arguments["prior"] = parse_prior(arguments["prior"])
-        modelled = [name for name in columns if name not in arguments.get("covariates", ())]
-        if "given" in self.asking and len(modelled) > 2 and "model" not in arguments:
-            arguments["given"] = list(parse_conditions([self.asking["given"]], modelled))
-        return arguments
-
-    @property
-    def margins_from(self) -> list[str]:
-        return [f"{column}={name}" for column, name in self.margin_files.items()]
-
-    @property
-    def questions(self) -> Questions:
-        known = {field.name for field in fields(Questions)}
-        asking = {name: value for name, value in self.asking.items() if name in known}
-        asking["given"] = [asking["given"]] if "given" in asking else []
-        return Questions(**asking, report=True, others=self.asking)
-
-    @property
-    def command(self) -> str:
-        single = {name: value for name, value in self.asking.items() if name not in _REPEATED}
-        single |= {"margins_from": self.margins_from} if self.margin_files else {}
-        words = ["copulanet", "fit", *self.files, *as_flags(self.reading | self.fitting | single)]
-        for name in _REPEATED:
-            words += [
-                word for terms in self.asking.get(name, ()) for word in (flag_of(name), *terms)
-            ]
-        return shlex.join([*words, "--report", "report.html"])
+FIELDS = {name: option for name, option in options_in(*OF_FIT).items() if not option.is_local}
+"""None of them names a file, so a job reads only its uploads."""
+_GROUPED = re.compile(r"-?[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
 
 
-def _path(name: str) -> str:
-    return f"./{name}" if name.startswith("-") else name
+def analysis_of(
+    files: Sequence[str],
+    filled: Mapping[str, Any],
+    margin_files: Mapping[str, str],
+    model: str | None,
+) -> Analysis:
+    """Return the analysis that a form asks for. The files are the names of uploads."""
+    values: dict[str, Any] = {"model": model, "report": "report.html", "scenarios": "scenarios.csv"}
+    values["margins_from"] = [f"{column}={name}" for column, name in margin_files.items()] or None
+    for name, text in filled.items():
+        if name not in FIELDS:
+            raise InputError(f'The form has no field "{name}".')
+        what = name.replace("_", " ").capitalize()
+        try:
+            values[name] = None if text in (None, "", []) else _value(FIELDS[name], text)
+        except InputError as error:
+            raise InputError(f"{what}: {error}") from None
+        except (TypeError, ValueError):
+            raise InputError(f"{what}: {text!r} must be filled in with numbers.") from None
+    paths = [f"./{name}" if name.startswith("-") else name for name in files]
+    return Analysis("fit", paths, stated_options(values, options_in(*OF_FIT)))
+
+
+def _value(option: Option, text: Any) -> Any:
+    if not option.metavar:
+        return text in (True, "yes")
+    if option.count in (None, "?"):
+        return option.kind(text)
+    if not option.repeats:
+        return _items(option, text)
+    rows = text.split(";") if isinstance(text, str) else text
+    return [_items(option, row) for row in rows]
+
+
+def _items(option: Option, text: Any) -> list[Any]:
+    """Read a field that holds several values."""
+    if option.kind is not str:
+        items = list(map(option.kind, numbers_in(text)))  # type: ignore[arg-type]
+    elif not isinstance(text, str):
+        items = list(map(str, text))
+    elif "=" in option.metavar:
+        items = re.split(r"[,;]\s*|\s+(?=\S+=)", re.sub(r"\s*=\s*", "=", text.strip()))
+    else:
+        items = [item.strip() for item in text.split(";" if option.name == "structure" else ",")]
+    if option.count not in ("+", len(items)):
+        raise InputError(f"it takes {option.metavar.lower().replace(' ', ', ')}.")
+    return items
+
+
+def numbers_in(value: Any) -> list[float]:
+    """Read a list of numbers. A comma separates them, unless it can only group thousands.
+
+    >>> numbers_in("10,50, 1,000")
+    [10.0, 50.0, 1000.0]
+    """
+    if not isinstance(value, str):
+        return [float(item) for item in value]
+    items: list[str] = []
+    for word in re.split(r"[,;]?\s+|;", value.strip(" ,;")):
+        is_grouped = _GROUPED.fullmatch(word)
+        has_leading_zero = re.search(r",0\d", word)
+        if bool(is_grouped) != bool(has_leading_zero):
+            raise InputError(
+                f'"{word}" could be one number or several. Leave out the commas within a '
+                "number, and put a space between numbers."
+            )
+        items += [word.replace(",", "")] if is_grouped else word.split(",")
+    return [float(item) for item in items]

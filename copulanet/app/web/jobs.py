@@ -10,10 +10,10 @@ from multiprocessing.process import BaseProcess
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
-from copulanet.api.choices import MOST_BYTES
-from copulanet.app.web.form import Form
+from copulanet.app.web.form import analysis_of
 from copulanet.app.web.work import work
 from copulanet.core.errors import InputError
+from copulanet.data.reading.cells.grid import MOST_BYTES
 
 _MOST_RUNNING = 4
 _MOST_NAME_BYTES = 255
@@ -72,7 +72,7 @@ class Workspace:
             raise InputError("Two of the files have the same name. Rename one.")
         if sum(process.is_alive() for process in self._processes.values()) >= _MOST_RUNNING:
             raise InputError("Several jobs are running already. Wait for one, or cancel it.")
-        form = Form.of(
+        analysis = analysis_of(
             [paths[key].name for key in uploads],
             fields,
             {column: paths[key].name for column, key in margin_uploads.items()},
@@ -83,7 +83,7 @@ class Workspace:
         for path in paths.values():
             (self.folder / key / "inputs" / path.name).hardlink_to(path)
         process = self._context.Process(
-            target=work, args=(self.folder / key, form, only_read), daemon=True
+            target=work, args=(self.folder / key, analysis, only_read), daemon=True
         )
         process.start()
         self._processes[key] = process

@@ -118,8 +118,7 @@ function controlsOf(name) {
     const number = { type: "number", step: "any", required: true };
     const family = element("asking").querySelector("[name=margins]").cloneNode(true);
     family.removeAttribute("name");
-    family.options[1].value = "empirical";
-    family.prepend(new Option("As above", "", true, true));
+    family.options[0].text = "As above";
     family.value = "";
     const label = Object.assign(document.createElement("label"), { textContent: `Margin of ${name}` });
     label.append(family);
@@ -220,11 +219,11 @@ async function ask(signal) {
   if (question === "period") fields.event = numbers("event");
   if (question === "risk") Object.assign(fields, { risk: true, portfolio: numbers("portfolio") }, layers());
   const families = names.map((name) => controlsOf(name).margins.querySelector("select").value);
-  if (families.some(Boolean)) fields.margins = families.map((own) => own || fields.margins || "empirical");
+  if (families.some(Boolean)) fields.margins = families.map((own) => own || fields.margins || "default");
   if (question === "scenario") {
     // Joined files can rename a column once others are left out, so it goes by its position.
     const column = uploads.length > 1 ? element("given-column").selectedIndex + 1 : element("given-column").value;
-    fields.given = [column, element("given-relation").value, element("given-value").value];
+    fields.given = [[column, element("given-relation").value, element("given-value").value]];
   }
   const editsBefore = edits;
   const status = await job({ fields, ...(await ownFiles(names, signal)) }, signal);

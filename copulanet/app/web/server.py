@@ -5,6 +5,7 @@ request needs the random token in the address, and a Host and an Origin that are
 """
 
 import json
+import re
 import secrets
 import signal
 import socket
@@ -27,11 +28,12 @@ from starlette.responses import FileResponse, JSONResponse, PlainTextResponse, R
 from starlette.routing import Mount, Route
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from copulanet.api.choices import MOST_BYTES
+from copulanet.app.web.form import FIELDS
 from copulanet.app.web.jobs import TooLargeError, Workspace
 from copulanet.app.web.work import DOWNLOADS
 from copulanet.core.errors import InputError
-from copulanet.presentation.reports.page import style
+from copulanet.core.wording.sections import render
+from copulanet.data.reading.cells.grid import MOST_BYTES
 
 
 def serve(port: int | None, open_browser: bool) -> None:
@@ -106,9 +108,9 @@ def application(workspace: Workspace, token: str) -> Starlette:
         return FileResponse(workspace.folder / job_of(request) / name)
 
     routes = [
-        Route("/", _fixed(_text("index.html").replace("MOST_BYTES", str(MOST_BYTES)), "text/html")),
+        Route("/", _fixed(_page(), "text/html")),
         Route("/page.js", _fixed(_text("page.js"), "text/javascript")),
-        Route("/page.css", _fixed(style() + _text("form.css"), "text/css")),
+        Route("/page.css", _fixed(_text("../reports/page.css") + _text("form.css"), "text/css")),
         Route("/files", upload, methods=["PUT"]),
         Route("/jobs", start, methods=["POST"]),
         Route("/jobs/{job}", status, methods=["GET", "DELETE"]),
@@ -118,6 +120,17 @@ def application(workspace: Workspace, token: str) -> Starlette:
         routes=[Mount(f"/{token}", routes=routes)],
         exception_handlers={InputError: _refused, ClientDisconnect: _cancelled},
     )
+
+
+def _page() -> str:
+    """Return the page, with a plain field for each option that it has no better place for."""
+    placed = _text("index.html") + _text("page.js")
+    others = [
+        option
+        for name, option in FIELDS.items()
+        if not re.search(rf'name="{name}"|fields\.{name}\b|\b{name}: (true|numbers)', placed)
+    ]
+    return render("app/web/index.html", others=others, most_bytes=MOST_BYTES)
 
 
 def _text(name: str) -> str:

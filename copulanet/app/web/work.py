@@ -7,30 +7,26 @@ import traceback
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from warnings import simplefilter
 
-from copulanet.api.data import Data, read
-from copulanet.api.documents import describe, describe_draws
-from copulanet.api.fit import fit
-from copulanet.api.margin_files import with_margin_files
-from copulanet.api.questions import parse_assignments
-from copulanet.app.web.code import python_program
-from copulanet.app.web.form import Form
+from copulanet.app.analysis import Analysis
+from copulanet.app.options import named_arguments, with_field_names
+from copulanet.app.reports.outputs import table_file
 from copulanet.core.errors import InputError
 from copulanet.core.files import write_atomically, write_json
 from copulanet.core.progress import listening
-from copulanet.presentation.flags import named_arguments, with_field_names
-from copulanet.presentation.reports.outputs import table_file
-from copulanet.presentation.sections import as_html
-from copulanet.presentation.text.data import data_summary
-from copulanet.presentation.warnings import warning_sections
+from copulanet.core.wording.sections import as_html
+from copulanet.core.wording.warnings import FigureWarning, warning_sections
+from copulanet.data.loading import Data
+from copulanet.data.wording import data_summary
 
 DOWNLOADS = ("report.html", "results.xlsx", "scenarios.csv")
-_DRAWS = 10_000
 
 
-def work(folder: Path, form: Form, only_read: bool) -> None:
+def work(folder: Path, analysis: Analysis, only_read: bool) -> None:
     """Run a job on the uploads in the folder's "inputs", and write its status and its results."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the server ends its jobs itself
+    simplefilter("ignore", FigureWarning)  # The report shows them.
     os.chdir(folder / "inputs")
     last_told = 0.0
 
@@ -42,9 +38,9 @@ def work(folder: Path, form: Form, only_read: bool) -> None:
 
     try:
         with listening(tell):
-            data = read(form.files, **form.read_arguments)
+            data = analysis.read()
             status = {"state": "done"} | (
-                _as_read(data) if only_read else _answered(data, form, folder)
+                _as_read(data) if only_read else _answered(data, analysis, folder)
             )
     except InputError as error:
         status = {
@@ -71,21 +67,11 @@ def _as_read(data: Data) -> dict[str, Any]:
     }
 
 
-def _answered(data: Data, form: Form, folder: Path) -> dict[str, Any]:
-    asked = form.questions
-    model = fit(data, **form.fit_arguments(data.columns))
-    if "at" in form.asking:
-        model = model.at(**parse_assignments(form.asking["at"]))
-    if form.margin_files:
-        model = with_margin_files(model, form.margins_from, form.reading.get("decimal"))
-    signed: dict[str, Any] = {
-        "heading": form.asking.get("title"),
-        "author": form.asking.get("author"),
-    }
-    document = replace(describe(model, asked, form.fitting), **signed)
+def _answered(data: Data, analysis: Analysis, folder: Path) -> dict[str, Any]:
+    model = analysis.model(data=data)
+    document = replace(analysis.describe(model), **analysis.picked("author", heading="title"))
     report, workbook, scenarios = (folder / name for name in DOWNLOADS)
-    write_atomically(report, document.report(form.command))
-    write_atomically(workbook, table_file(document.sheets(form.command, "xlsx"), "xlsx"))
-    draws = describe_draws(model, asked, _DRAWS, "data", "average")
-    write_atomically(scenarios, table_file(draws.tables(), "csv"))
-    return {"command": form.command, "python": python_program(form, data.columns, model)}
+    write_atomically(report, document.report(analysis.command))
+    write_atomically(workbook, table_file(document.sheets(analysis.command, "xlsx"), "xlsx"))
+    write_atomically(scenarios, table_file(analysis.scenarios(model).tables(), "csv"))
+    return {"command": analysis.command, "python": analysis.program}

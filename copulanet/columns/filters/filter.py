@@ -16,7 +16,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from copulanet.columns.process import Process
+from copulanet.columns.margins.empirical import UNBOUNDED, Bounds
+from copulanet.columns.margins.storage import finite_ends, infinite_ends
 from copulanet.core.row_bootstrap import RowBootstrap
 from copulanet.data.dataset import Dataset
 from copulanet.data.serial import harmonics, phase_of
@@ -42,7 +43,7 @@ class State(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Filter(Process):
+class Filter:
     column: str
     series: np.ndarray
     """The observed values, oldest first."""
@@ -61,6 +62,8 @@ class Filter(Process):
     first_variance: float
     reference: tuple[float, float] | None = None
     """For replicates: the mean and standard deviation of the fitted filter's shocks."""
+    bounds: Bounds = UNBOUNDED
+    """The limits of the values, which no forecast passes."""
 
     @property
     def kinds(self) -> list[str]:
@@ -110,11 +113,19 @@ class Filter(Process):
 
         Each is a column, with one row for each set of coefficients.
         """
-        shift, one = self.simulate_paths(np.array([[[0.0], [1.0]]]))[..., 0].T
+        shift, one = self._paths(np.array([[[0.0], [1.0]]]))[..., 0].T
         return shift[:, None], (one - shift)[:, None]
+
+    def shock_of(self, values: Any) -> np.ndarray:
+        """Return the shocks that would give these values in the next period."""
+        shift, factor = self.next_moments()
+        return np.asarray((values - shift) / factor)
 
     def simulate_paths(self, noise: np.ndarray) -> np.ndarray:
         """Turn (rows or 1, paths, horizon) shocks into the values that follow the last one."""
+        return np.clip(self._paths(noise), *self.bounds)
+
+    def _paths(self, noise: np.ndarray) -> np.ndarray:
         states, centre, factor = self._states
         shocks = centre[..., None] + factor[..., None] * noise
         horizon = shocks.shape[-1]
@@ -131,8 +142,6 @@ class Filter(Process):
             recent = [x, *recent[:-1]]
             variance = omega + (alpha + gamma * (innovation < 0)) * innovation**2 + beta * variance
         return paths
-
-    forecast = simulate_paths
 
     def extend(self, rows: Dataset) -> "Filter":
         later = rows.values[:, rows.columns.index(self.column)]
@@ -273,7 +282,10 @@ _FIELDS = ("column", "level", "order", "volatility", "first_variance")
 def stored_filter(found: Filter, prefix: str, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
     """Describe a filter as JSON, and add its arrays to `arrays` under names with a `prefix`."""
     arrays |= {f"{prefix}/{name}": getattr(found, name) for name in _ARRAYS}
-    return {name: getattr(found, name) for name in _FIELDS} | {"seasons": found.seasons}
+    return {name: getattr(found, name) for name in _FIELDS} | {
+        "seasons": found.seasons,
+        "bounds": finite_ends(found.bounds),
+    }
 
 
 def restored_filter(
@@ -281,4 +293,5 @@ def restored_filter(
 ) -> Filter:
     fields = {name: record[name] for name in _FIELDS}
     fields |= {name: arrays[f"{prefix}/{name}"] for name in _ARRAYS}
+    fields["bounds"] = infinite_ends(record.get("bounds", (None, None)))
     return Filter(seasons=tuple(Season(*season) for season in record["seasons"]), **fields)

@@ -80,8 +80,11 @@ def _resolved(
         return family, None
     if not is_scipy_s:
         return None
-    if np.isnan(margin.ppf(0.5)):
-        raise InputError(f'The {family.name} margin of "{column}" has impossible parameters.')
+    if np.ndim(median := margin.ppf(0.5)) or np.isnan(median):
+        raise InputError(
+            f'The {family.name} margin of "{column}" has impossible parameters, or several sets of '
+            "them. For a distribution in each column, give a list."
+        )
     named = dict(zip(family.parameter_names, margin.args, strict=False))
     named = {"loc": 0.0, "scale": 1.0} | named | margin.kwds
     return family, tuple(float(named[name]) for name in family.parameter_names)

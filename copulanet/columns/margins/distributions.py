@@ -121,7 +121,8 @@ class FromObject(Distribution):
         self._quantile = getattr(source, quantile_method(source) or "")
         self._named = _scipy_record(source)
         self.kind = self._named["name"] if self._named else "supplied"
-        quantiles = self.quantile(ndtr(np.linspace(-4, 4, 81)))
+        levels = ndtr(np.linspace(-4, 4, 81))
+        quantiles = self.quantile(0.5 if np.ndim(self.quantile(0.5)) else levels)
         if quantiles.shape != (81,) or not np.isfinite(quantiles).all():
             raise InputError("has impossible parameters, or is several distributions at once.")
         if (np.diff(quantiles) < 0).any():
@@ -200,7 +201,7 @@ def _scipy_record(source: Any) -> dict[str, Any] | None:
 _HEADINGS = {
     "level": r"p|q|cdf|level|quantiles?|percentiles?|(cumulative|nonexceedance)?prob(ability)?",
     "exceedance": r"[ao]?ep|sf|(annual)?(prob(ability)?(of)?)?exceed[ae]nce(prob(ability)?)?",
-    "period": r"rp|returnperiods?(in)?(years?)?",
+    "period": r"rp|ari|(returnperiods?|(average)?recurrence(intervals?)?)(in)?(years?)?",
 }
 
 

@@ -24,7 +24,7 @@ def stored_margin(margin: Margin, request: MarginRequest | None) -> dict[str, An
     """Describe a margin fully. The request is kept too, so that the other tail can be fitted."""
     record = margin.record() | {"sign": margin.variable.sign}
     assert isinstance(margin, Empirical | ParetoTails | Parametric)
-    record["bounds"] = _finite(margin.bounds)
+    record["bounds"] = finite_ends(margin.bounds)
     if request is not None:
         family = request.family
         if isinstance(family, FromScipy):
@@ -32,7 +32,12 @@ def stored_margin(margin: Margin, request: MarginRequest | None) -> dict[str, An
             if type(rebuilt) is not type(family.distribution):
                 raise InputError(f"The margin {family.name} is not SciPy's, so it cannot be saved.")
         name = family if isinstance(family, str) else family.name
-        record["request"] = [name, request.parameters, _finite(request.bounds), request.estimator]
+        record["request"] = [
+            name,
+            request.parameters,
+            finite_ends(request.bounds),
+            request.estimator,
+        ]
     if isinstance(margin, ParetoTails):
         record["estimator"] = margin.estimator
     if isinstance(margin, Parametric):
@@ -49,11 +54,11 @@ def restored_request(record: Mapping[str, Any]) -> MarginRequest | None:
         return None
     name, parameters, bounds, estimator = record["request"]
     family = name if name in ("empirical", "gpd", "auto") else find_family(name)
-    return MarginRequest(family, parameters and tuple(parameters), _infinite(bounds), estimator)
+    return MarginRequest(family, parameters and tuple(parameters), infinite_ends(bounds), estimator)
 
 
 def restored_margin(variable: Variable, record: Mapping[str, Any]) -> Margin:
-    bounds = _infinite(record.get("bounds", (None, None)))
+    bounds = infinite_ends(record.get("bounds", (None, None)))
     values = record["parameters"]
     if record["kind"] == "empirical":
         return Empirical(variable, bounds)
@@ -100,7 +105,7 @@ def _stored_fit(fit: FamilyFit) -> dict[str, Any]:
         "parameters": fit.parameters.tolist(),
         "weight": fit.weight,
         "estimator": fit.estimator,
-        "bounds": _finite(likelihood.bounds),
+        "bounds": finite_ends(likelihood.bounds),
         **{name: getattr(likelihood, name) for name in _SETTINGS},
     }
 
@@ -108,17 +113,19 @@ def _stored_fit(fit: FamilyFit) -> dict[str, Any]:
 def _restored_fit(observed: Variable, record: Mapping[str, Any]) -> FamilyFit:
     settings = {name: record[name] for name in _SETTINGS if name in record}
     family = find_family(record["family"])
-    likelihood = MarginLikelihood(family, observed, bounds=_infinite(record["bounds"]), **settings)
+    likelihood = MarginLikelihood(
+        family, observed, bounds=infinite_ends(record["bounds"]), **settings
+    )
     return FamilyFit(
         likelihood, np.array(record["parameters"]), record["weight"], record["estimator"]
     )
 
 
-def _finite(bounds: Bounds) -> list[float | None]:
+def finite_ends(bounds: Bounds) -> list[float | None]:
     return [end if np.isfinite(end) else None for end in bounds]
 
 
-def _infinite(ends: Any) -> Bounds:
+def infinite_ends(ends: Any) -> Bounds:
     low, high = (
         default if end is None else end for end, default in zip(ends, UNBOUNDED, strict=True)
     )

@@ -22,7 +22,9 @@ from copulanet.columns.margins.empirical import Empirical
 from copulanet.columns.margins.margin import Margin, Variable, lacks_mean
 from copulanet.columns.margins.parametric import Parametric
 from copulanet.columns.margins.pareto import ParetoTails
+from copulanet.columns.margins.shifted import MarginAt
 from copulanet.columns.margins.storage import restored_margin, stored_margin
+from copulanet.columns.regression import Regression
 from copulanet.copulas.dependence import stored_array
 from copulanet.core.errors import InputError
 from copulanet.core.notes import Note, note
@@ -91,17 +93,22 @@ class Supply:
 
     def fit(self, variable: Variable) -> Margin:
         """Return the supplied margin under this variable's name and tail, without fitting it."""
-        if isinstance(self.source, Distribution):
-            return SuppliedMargin(Variable.unobserved(variable.name, variable.sign), self.source)
-        own = replace(
-            self.source.variable, name=variable.name, sign=variable.sign, is_separate=True
-        )
-        return restored_margin(own, stored_margin(self.source, None))
+        source = self.source
+        if isinstance(source, Distribution):
+            return SuppliedMargin(Variable.unobserved(variable.name, variable.sign), source)
+        if isinstance(source, MarginAt):
+            return replace(source, residual=Supply(source.residual).fit(variable))
+        seen = replace(source.variable, name=variable.name, sign=variable.sign, is_separate=True)
+        return restored_margin(seen, stored_margin(source, None))
 
     def to_record(self, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
         """Describe the margin as JSON, and add its arrays to `arrays`."""
         if isinstance(self.source, Distribution):
             return self.source.to_record(arrays)
+        if isinstance(self.source, MarginAt):
+            points = [self.source.fitted_at.tolist(), self.source.centred.tolist()]
+            effects = {"regression": self.source.regression.to_record(), "points": points}
+            return Supply(self.source.residual).to_record(arrays) | effects
         sample = [stored_array(getattr(self.source.variable, own), arrays) for own in _OF_VARIABLE]
         return {"form": "fitted", "margin": stored_margin(self.source, None), "arrays": sample}
 
@@ -112,7 +119,11 @@ def restored_supply(record: Mapping[str, Any], arrays: Mapping[str, np.ndarray])
         return Supply(restored_distribution(record, arrays))
     values, flags, weights, rows = (arrays[name] for name in record["arrays"])
     variable = Variable(record["margin"]["column"], values, flags, weights, rows)
-    return Supply(restored_margin(variable, record["margin"]))
+    margin = restored_margin(variable, record["margin"])
+    if "regression" in record:
+        points = map(np.array, record["points"])
+        margin = MarginAt(margin, Regression.restored(record["regression"]), *points)
+    return Supply(margin)
 
 
 def margins_by_column(margins: Any, data: Dataset, notes: list[Note]) -> list[Any]:
@@ -132,7 +143,7 @@ def as_supply(margin: Any, column: str) -> Supply:
     """Recognise a margin that is given whole."""
     if isinstance(margin, SuppliedMargin):
         return Supply(margin.distribution)
-    if isinstance(margin, Empirical | Parametric | ParetoTails | Distribution):
+    if isinstance(margin, Empirical | Parametric | ParetoTails | MarginAt | Distribution):
         return Supply(margin)
     try:
         return Supply(_distribution(as_pandas(margin)))
@@ -145,9 +156,10 @@ def _distribution(margin: Any) -> Distribution:
 
     Each error's message goes on from the words "The margin of ...".
     """
-    if isinstance(margin, str) or is_family(margin):
+    if isinstance(margin, str | type) or is_family(margin):
+        name = getattr(margin, "name", getattr(margin, "__name__", margin))
         raise InputError(
-            f'is the family "{getattr(margin, "name", margin)}", and nothing is fitted here. Give '
+            f'is the family "{name}", without its parameters. Give '
             "a distribution with its parameters, a sample, or a table of quantiles."
         )
     if quantile_method(margin):

@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from copulanet.copulas.families.joe_generator import derivatives
+from copulanet.copulas.likelihood import derivatives
 from copulanet.copulas.likelihood.coordinates import parameters_at
 from copulanet.copulas.likelihood.exact import Likelihood, evaluate
 from copulanet.copulas.likelihood.fitting import at_bound

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import chdtri, ndtr, ndtri
 
-from copulanet.copulas.families.joe_generator import derivatives
 from copulanet.copulas.inference.bootstrap import Bootstrap
 from copulanet.copulas.inference.influence import covariance
+from copulanet.copulas.likelihood import derivatives
 from copulanet.copulas.likelihood.coordinates import parameters_at
 from copulanet.copulas.likelihood.interpolation import Surface
 from copulanet.copulas.likelihood.profile import profile_likelihood

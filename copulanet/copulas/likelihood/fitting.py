@@ -1,11 +1,15 @@
 """Maximum pseudo-likelihood, by Newton's method from the peak of the interpolated profile."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cache
 
-import numpy as np
-
 from copulanet.copulas.likelihood.coordinates import tau_position
+from copulanet.copulas.likelihood.derivatives import (
+    gradient_and_hessian,
+    hold,
+    interior,
+    is_positive,
+)
 from copulanet.copulas.likelihood.exact import Likelihood
 from copulanet.copulas.likelihood.profile import Profile, profile_likelihood
 from copulanet.copulas.model import Model
@@ -141,54 +145,3 @@ def _newton_step(likelihood: Likelihood, position: Array, height: Array) -> tupl
         if not len(rows):
             break
     return position, height, predicted
-
-
-STEP = 1e-4
-
-
-def interior(position: Array) -> Array:
-    """Return the nearest position at which finite differences stay within the bounds."""
-    return namespace(position).clip(position, STEP, 1 - STEP)
-
-
-def gradient(function: Callable[[Array], Array], position: Array) -> Array:
-    """Return a function's first derivatives at (samples, coordinates), along a new last axis."""
-    xp = namespace(position)
-    steps = STEP * xp.eye(position.shape[-1])
-    changes = [function(position + step) - function(position - step) for step in steps]
-    return xp.stack(changes, axis=-1) / (2 * STEP)
-
-
-def gradient_and_hessian(
-    function: Callable[[Array], Array], position: Array
-) -> tuple[Array, Array]:
-    """Return each sample's gradient and Hessian, of a function that gives one number a sample.
-
-    `function` takes the whole stencil at once, on a new first axis.
-    """
-    xp = namespace(position)
-    size = position.shape[-1]
-    offsets = np.vstack([np.eye(size), np.ones((size - 1, size))])  # the axes, and their diagonal
-    stencil = xp.asarray(STEP * np.vstack([offsets, -offsets, np.zeros(size)]))
-    values = function(position + stencil[:, None])
-    up = values[: len(offsets)]
-    down = values[len(offsets) : -1]
-    bends = (up + down - 2 * values[-1]).T / STEP**2
-    mixed = (bends[:, -1] - bends[:, :size].sum(axis=1)) / 2
-    hessian = xp.where(xp.eye(size) > 0, bends[:, :size, None], mixed[:, None, None])
-    return (up - down)[:size].T / (2 * STEP), hessian
-
-
-def hold(information: Array, free: Array) -> Array:
-    """Remove the fixed parameters from an information matrix, so that it can be inverted.
-
-    Their rows and columns are replaced by those of the identity.
-    """
-    xp = namespace(information)
-    return xp.where(free[:, :, None] & free[:, None, :], information, xp.eye(free.shape[-1]))
-
-
-def is_positive(information: Array) -> Array:
-    """Say whether each 1 x 1 or 2 x 2 matrix is positive definite."""
-    xp = namespace(information)
-    return (information[:, 0, 0] > 1e-9) & (xp.linalg.det(information) > 1e-9)

@@ -6,7 +6,6 @@ from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from copulanet.core.errors import InputError, unknown
@@ -14,7 +13,12 @@ from copulanet.core.notes import Note, note
 from copulanet.data.alignment import check_weights
 from copulanet.data.dataset import MOST_COLUMNS, Dataset, Source, check_column_count
 from copulanet.data.joins import check_alignment, join_by_date
-from copulanet.data.rates import Rate, days_of, rate_of, rate_of_present, sampling_interval
+from copulanet.data.rates import (
+    Rate,
+    days_of,
+    rate_of_rows,
+    sampling_interval,
+)
 from copulanet.data.reading.layout.columns import Column
 from copulanet.data.reading.options import ReadOptions, Request
 from copulanet.data.reading.table import Table
@@ -237,9 +241,5 @@ def _transformed(levels: Variables, request: Request) -> Variables:
 def _rate(frame: pd.DataFrame, date_problem: str | None) -> Rate | None:
     if date_problem:
         return Rate(None, (note("unread dates", problem=date_problem),))
-    if not isinstance(frame.index, pd.DatetimeIndex):
-        return None
-    is_weekend = np.asarray(frame.index.day_of_week >= 5)
-    if is_weekend.sum() > 10 and frame[is_weekend].isna().all(axis=None):
-        return rate_of(frame.index[~is_weekend])  # those rows only fill the calendar
-    return rate_of_present(frame.index, frame.notna().all(axis=1).to_numpy())
+    is_dated = isinstance(frame.index, pd.DatetimeIndex)
+    return rate_of_rows(frame.index, frame.to_numpy(float)) if is_dated else None

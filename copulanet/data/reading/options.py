@@ -35,6 +35,6 @@ class Request:
     sample_weight: str | None = None
     pivot: Sequence[str] = ()
     units: Sequence[str] = ()
-    historic: Sequence[str] = ()
+    historic: bool = False
     two: bool = False
     """Whether the question needs exactly two columns."""

@@ -8,19 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from copulanet.columns.columns import ColumnModels, ColumnOptions
+from copulanet.columns.columns import ColumnModels
+from copulanet.copulas.copula import Copula
 from copulanet.copulas.dependence import Dependence
 from copulanet.copulas.edge import Edge
 from copulanet.copulas.mixture import Mixture, mixture_of
+from copulanet.copulas.registry import find_model
 from copulanet.copulas.vine import RegularVine
 from copulanet.core.arrays import Namespace, one_blas_thread, parallel_map
-from copulanet.core.errors import InputError, unknown
+from copulanet.core.errors import InputError, require
 from copulanet.core.notes import Note, note
 from copulanet.core.progress import progress
 from copulanet.core.row_bootstrap import RowBootstrap
 from copulanet.core.seeds import check_count
 from copulanet.data.checks import check_values, looks_uniform
-from copulanet.data.dataset import Dataset, check_distinct_names, packed, take_columns, usable_rows
+from copulanet.data.dataset import Dataset, packed, take_columns, usable_rows
 from copulanet.models.fit import Fit, choice_uncertainties
 from copulanet.models.normal_scores import benchmark_copulas, check_joint_spread
 from copulanet.models.options import Options, Plan
@@ -41,7 +43,6 @@ from copulanet.simulation.scenarios import MIN_ROWS
 
 VINE_FORMAT = 3
 """2 added filters, kernels, missing values and new margins; 3 added supplied margins and priors."""
-MISSING = ("drop", "pairwise")
 _MOST_COLUMNS = 100
 MOST_WORK = 10_000_000
 """Rows times edges: some minutes of two cores."""
@@ -59,7 +60,6 @@ class VineOptions:
 @dataclass(frozen=True, eq=False)
 class VineFit(Fit):
     kind = "vine"
-    columns: ColumnModels
     trees: Sequence[Sequence[EdgeFit]]
     scale: CopulaScale
     leading: tuple[int, ...]
@@ -115,8 +115,7 @@ class VineFit(Fit):
             "prior": self.prior and self.prior.record(),
         }
 
-    @cached_property
-    def notes(self) -> list[Note]:
+    def checks(self) -> list[Note]:
         checks = check_values(self.data, self.scale.ties_as_points) + self.serial_notes
         checks += check_joint_spread(self.columns, self.dependence) if len(self.trees) > 1 else []
         return list(dict.fromkeys([*checks, *self.fit_notes, *self.data.notes]))
@@ -140,14 +139,6 @@ class VineFit(Fit):
             if level + 1 < self.truncation:
                 inputs = inputs.following([fit.edge for fit in tree])
         return posteriors
-
-
-def table_columns(table: Dataset, options: ColumnOptions, missing: str) -> ColumnModels:
-    """Return the models of a table's columns, with or without its incomplete rows."""
-    if missing not in MISSING:
-        raise unknown("treatment of missing values", missing, MISSING)
-    check_distinct_names(table)
-    return ColumnModels.of(table, options, complete=missing == "drop")
 
 
 @one_blas_thread()
@@ -318,3 +309,21 @@ def _notes(
         elif not fit.edge.given and abs(fit.best.tau) > 0.985:
             notes.append(note("nearly perfect edge", **ends))
     return notes
+
+
+def to_pyvinecopulib(fit: VineFit) -> Any:
+    """Export each edge's best model. vinecopulib's matrix lists the variables in reverse order."""
+    peer = require("pyvinecopulib", "vine")
+    dimension = len(fit.data.columns)
+    best = {each.edge.variables: each.best for tree in fit.trees for each in tree}
+    matrix = np.zeros((dimension, dimension), dtype=np.uint64, order="F")
+    copulas: list[list[Any]] = [[] for _ in fit.trees]
+    for column, (variable, chain) in enumerate(fit.dependence.order(fit.leading)[::-1]):
+        matrix[dimension - 1 - column, column] = variable + 1
+        for tree, edge in enumerate(chain):
+            matrix[tree, column] = edge.partner(variable) + 1
+            copula = best[edge.variables]
+            model = find_model(copula.label)
+            model = model if variable == edge.first else model.transposed
+            copulas[tree].append(Copula(model.label, copula.parameters).to_pyvinecopulib())
+    return peer.Vinecop.from_structure(matrix=matrix, pair_copulas=copulas)

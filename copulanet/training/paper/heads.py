@@ -21,15 +21,14 @@ from copulanet.training.paper.reduction import (
     reductions,
 )
 from copulanet.training.runtime.ranks import Rank
-from copulanet.training.runtime.run import Run
 from copulanet.training.task import Task
 
 _TUNINGS = ("auto", "each", "once")
 
 
 @dataclass(frozen=True)
-class ImageTask(Task):
-    """The task that fits the paper's PCA, LDA and SVMs.
+class HeadSettings(Task):
+    """The settings of the paper's PCA, LDA and SVMs.
 
     The defaults are the paper's, where it gives them. conf/selector/combined.yaml explains the
     fields.
@@ -67,11 +66,6 @@ class ImageTask(Task):
             raise InputError(
                 "selector.train_share must be between 0 and 1, and selector.skewness_power above 1."
             )
-
-    def train(self, run: Run) -> dict[str, Any]:
-        from copulanet.training.paper.job import train_image
-
-        return train_image(run)
 
     @property
     def idle_keys(self) -> Sequence[str]:
@@ -118,7 +112,7 @@ class FittedSplit:
     """The cost and gamma."""
 
 
-def join_splits(splits: Sequence[FittedSplit], classes: int, settings: ImageTask) -> FittedHead:
+def join_splits(splits: Sequence[FittedSplit], classes: int, settings: HeadSettings) -> FittedHead:
     report = {
         "accuracy": [split.accuracy for split in splits],
         "cost": [split.tuned[0] for split in splits],
@@ -132,7 +126,7 @@ def fit_splits(
     pieces: Pieces,
     labels: np.ndarray,
     classes: int,
-    settings: Sequence[ImageTask],
+    settings: Sequence[HeadSettings],
     seed: int,
     splits: Sequence[int],
     axes: Array | None,
@@ -189,7 +183,7 @@ def train_marks(samples: int, share: float, seed: int, splits: Sequence[int]) ->
 
 
 def fit_heads(
-    data: Features, labels: Array, classes: int, settings: Sequence[ImageTask], seed: int
+    data: Features, labels: Array, classes: int, settings: Sequence[HeadSettings], seed: int
 ) -> list[FittedHead]:
     """Fit every split in this process, from features that are all in its memory."""
     xp = namespace(labels)
@@ -221,7 +215,7 @@ def _fit_member(
     labels: Array,
     classes: int,
     train: Array,
-    settings: ImageTask,
+    settings: HeadSettings,
     tuned: tuple[float, float],
 ) -> Member:
     folded = train[: settings.fold_rows]

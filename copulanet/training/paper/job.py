@@ -21,16 +21,16 @@ from copulanet.networks.image.encoder import Encoder
 from copulanet.networks.image.head import Head, majority
 from copulanet.networks.image.selector import feature_set, unorient
 from copulanet.networks.posterior.selector import shipped_selector
-from copulanet.plots.heatmaps import gallery
 from copulanet.simulation.heatmaps import Heatmap
 from copulanet.simulation.scenarios import OrientedScenario, Scenario
 from copulanet.simulation.statistics import PAPER_MODELS
 from copulanet.training.diagnostics import built_in_models, diagnose
 from copulanet.training.evaluation import trial, trial_labels
+from copulanet.training.figures import gallery
 from copulanet.training.paper.extraction import extract
 from copulanet.training.paper.heads import (
     FittedHead,
-    ImageTask,
+    HeadSettings,
     join_splits,
     split_rows,
 )
@@ -133,7 +133,7 @@ class Recognition:
     def provenance(self) -> dict[str, str]:
         return self.encoder.provenance if self.encoder else {"encoder_weights": "none"}
 
-    def heads(self, settings: Sequence[ImageTask], together: bool = False) -> list[FittedHead]:
+    def heads(self, settings: Sequence[HeadSettings], together: bool = False) -> list[FittedHead]:
         """Fit the PCA, LDA and SVM classifiers for several settings, or read them from the cache.
 
         The settings share their training splits and their principal components. With `together`,
@@ -297,3 +297,11 @@ def _keep_weights(encoder: Encoder, folder: Path) -> None:
             (folder / source.name).hardlink_to(source)
         except OSError:
             shutil.copy(source, folder)
+
+
+@dataclass(frozen=True)
+class ImageTask(HeadSettings):
+    """The paper's selector: a frozen encoder, then PCA, LDA and a support vector machine."""
+
+    def train(self, run: Run) -> dict[str, Any]:
+        return train_image(run)

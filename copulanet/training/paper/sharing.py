@@ -17,7 +17,7 @@ from copulanet.networks.image.selector import feature_set
 from copulanet.training.paper.estimators import uses_cuml
 from copulanet.training.paper.heads import (
     FittedSplit,
-    ImageTask,
+    HeadSettings,
     axes_in_memory,
     fit_splits,
     train_marks,
@@ -42,7 +42,7 @@ class Splits:
     shards: Shards
     models: Sequence[int]
     """Each class's position among the scenario's labels."""
-    settings: Sequence[ImageTask]
+    settings: Sequence[HeadSettings]
     heads: Sequence[Path]
     """Where each whole head will be cached."""
 

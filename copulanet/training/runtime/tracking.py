@@ -18,8 +18,8 @@ from pytorch_lightning.loggers import Logger, WandbLogger
 
 from copulanet.core.archive import Archive
 from copulanet.core.errors import require
+from copulanet.core.figures import save_figure
 from copulanet.core.files import write_atomically, write_json
-from copulanet.plots.style import save_figure
 from copulanet.training.runtime.shards import cache_key, read_cached
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ class Tracker:
                 {k: v for k, v in flat.items() if isinstance(v, str)}
             )
 
-    def figure(self, name: str, figure: Figure) -> None:
+    def figure(self, name: str, figure: "Figure") -> None:
         path = self.folder / f"{name}.png"
         save_figure(figure, path)
         if isinstance(self.logger, WandbLogger):

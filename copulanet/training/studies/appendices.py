@@ -11,9 +11,9 @@ from scipy.optimize import brentq
 from copulanet.core.arrays import softmax, to_host
 from copulanet.core.errors import InputError
 from copulanet.networks.image.head import project
-from copulanet.plots.evaluation import accuracy_curves, bar_figure, box_figure
 from copulanet.simulation.heatmaps import MARGINS
 from copulanet.simulation.statistics import PAPER_MODELS, PAPER_NAMES, STATISTICS
+from copulanet.training.figures import accuracy_curves, bar_figure, box_figure
 from copulanet.training.paper.estimators import principal_axes
 from copulanet.training.paper.job import Recognition
 from copulanet.training.runtime.run import Run

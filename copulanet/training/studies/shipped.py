@@ -13,8 +13,8 @@ from copulanet.core.archive import Archive
 from copulanet.networks.cnn.selector import shipped_cnn
 from copulanet.networks.posterior.selector import shipped_selector
 from copulanet.networks.registry import find_selector
-from copulanet.plots.evaluation import calibration_figure
 from copulanet.training.evaluation import calibration, calibration_error, scorecard, trial
+from copulanet.training.figures import calibration_figure
 from copulanet.training.runtime.run import Run
 
 

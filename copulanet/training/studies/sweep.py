@@ -14,9 +14,9 @@ from omegaconf import OmegaConf
 from scipy import stats
 
 from copulanet.core.errors import InputError
+from copulanet.core.figures import save_figure
 from copulanet.core.files import write_atomically
-from copulanet.plots.evaluation import accuracy_curves
-from copulanet.plots.style import save_figure
+from copulanet.training.figures import accuracy_curves
 
 _LEGEND = (
     "lower and upper are a 95% confidence interval for the accuracy, and lead_lower and lead_upper "

@@ -15,10 +15,9 @@ from torchvision.utils import make_grid
 from copulanet.copulas.copula import Copula
 from copulanet.copulas.registry import MODELS, flip_table
 from copulanet.networks.image.selector import FEATURE_SETS
-from copulanet.plots.evaluation import accuracy_curves, confusion_figure
-from copulanet.plots.heatmaps import gallery
 from copulanet.simulation.ranks import rank
 from copulanet.simulation.statistics import PAPER_MODELS, PAPER_NAMES
+from copulanet.training.figures import accuracy_curves, confusion_figure, gallery
 from copulanet.training.paper.job import Recognition
 from copulanet.training.runtime.run import Run
 

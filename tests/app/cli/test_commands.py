@@ -119,10 +119,8 @@ def test_pairs_covers_every_numeric_column(cli):
 
 
 def test_simulate_prints_only_csv(cli, csv_file, points):
-    table = pd.read_csv(
-        io.StringIO(cli("simulate", csv_file, "-n", 30, "--seed", 4, "--mixture").out)
-    )
-    np.testing.assert_allclose(table[["a", "b"]], cn.select(points).simulate(30, 4, mixture=True))
+    table = pd.read_csv(io.StringIO(cli("simulate", csv_file, "-n", 30, "--seed", 4).out))
+    np.testing.assert_allclose(table[["a", "b"]], cn.select(points).simulate(30, 4))
 
 
 def test_estimate(cli, csv_file, points):

@@ -21,7 +21,7 @@ import pytest
 from playwright.sync_api import expect
 
 import copulanet as cn
-from copulanet.api.choices import MOST_BYTES
+from copulanet.data.reading.cells.grid import MOST_BYTES
 
 FLOOD = Path(__file__).parents[3] / "examples/flood.csv"
 CASES = Path(__file__).parents[2] / "fixtures/cases"

@@ -162,7 +162,7 @@ def test_the_comparison_shows_each_family_and_their_disagreement():
     assert table.loc["gumbel_r", "100"] == pytest.approx(gumbel.ppf(0.99), rel=0.02)
     assert table.weight.is_monotonic_decreasing and table.weight.sum() == pytest.approx(1)
     assert "disagree" in " ".join(result.return_levels([1000]).warnings)
-    assert not result.return_levels([3]).warnings
+    assert result.return_levels([3]).warnings == result.warnings
     assert all(
         panel.collections
         for what in ("margins", "return_levels")
@@ -174,7 +174,7 @@ def test_replicates_of_the_margins_are_correlated_as_their_estimates_are():
     """The means of two normal columns have the correlation of the columns."""
     values = stats.norm.ppf(cn.Copula("gaussian", (0.8,)).sample(100, 1))
     for margin in ("norm", "empirical"):
-        model = cn.select(values, margins=margin)._fit.joint_model(np.array([1, 1]))
+        model = cn.select(values, margins=margin).fitted.joint_model(np.array([1, 1]))
         levels = np.tile(np.linspace(0.02, 0.98, 49), (200, 1))
         means = [each.simulate(levels).mean(axis=1) for each in model.replicates(200, 0).margins]
         assert np.corrcoef(means)[0, 1] == pytest.approx(0.8, abs=0.12)

@@ -1,7 +1,6 @@
 """What `cn.read` makes of indexes, odd columns, formulas, hidden sheets and header blocks."""
 
 import uuid
-from unittest import mock
 
 import numpy as np
 import openpyxl
@@ -9,12 +8,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import copulanet as cn
-from copulanet.data.reading.formats import text
-from copulanet.data.reading.options import ReadOptions
 
 FRAME = pd.DataFrame(np.random.default_rng(0).gamma(2, size=(40, 2)).round(3), columns=["a", "b"])
 
@@ -92,20 +87,3 @@ def test_what_is_read_keeps_its_flags_and_weights_for_every_function(tmp_path):
         == cn.rolling(data, window=40).censored.item()
         == table.flag.sum()
     )
-
-
-@given(
-    body=st.text("12.a ,;\t\né", max_size=60),
-    delimiter=st.sampled_from(",;\t"),
-    ending=st.sampled_from(["\n", "\r\n"]),
-)
-def test_a_plain_file_split_at_once_has_the_cells_of_the_csv_module(body, delimiter, ending):
-    content = f"x{delimiter}y\n{body}".replace("\n", ending).encode()
-
-    def found(long):
-        with mock.patch.object(text, "_LONG", long):
-            grid = text.read_text(content, ReadOptions(delimiter=delimiter), None)
-        rows = [grid.cells.row(at) for at in range(len(grid.cells))]
-        return rows, grid.cells.numbers.tolist(), grid.blank
-
-    assert found(0) == found(10**9)

@@ -6,7 +6,8 @@ from sklearn.svm import SVC
 from copulanet.networks.image.head import Head, class_pairs, contest_winners, couple
 from copulanet.networks.image.selector import Description
 from copulanet.training.paper.estimators import fit_machines, tune
-from copulanet.training.paper.heads import ImageTask, fit_heads, split_rows
+from copulanet.training.paper.heads import fit_heads, split_rows
+from copulanet.training.paper.job import ImageTask
 from copulanet.training.paper.reduction import Features, Moments
 
 RANDOM = np.random.default_rng(0)

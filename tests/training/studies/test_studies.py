@@ -64,7 +64,7 @@ STUDIES = [
 
 def test_every_experiment_is_run_here():
     names = {path.stem for path in (jobs.ROOT / "conf/experiment").iterdir()}
-    assert names == {study[0] for study in STUDIES}
+    assert names == {"first", *(study[0] for study in STUDIES)}  # That is the cnn, with a budget.
 
 
 @pytest.mark.parametrize(

@@ -1,23 +1,17 @@
 """Text files: their encoding, their delimiter, and their rows."""
 
-import codecs
 import csv
-import io
 import re
 from collections.abc import Iterator
 from itertools import islice
 
-import numpy as np
 import pandas as pd
-import pyarrow
-from pyarrow.compute import split_pattern
 
 from copulanet.core.errors import InputError
 from copulanet.core.notes import Note, note
 from copulanet.data.reading.cells.dates import looks_like_date
 from copulanet.data.reading.cells.grid import (
     MOST_CELLS,
-    Cells,
     Grid,
     check_size,
     to_cells,
@@ -26,71 +20,46 @@ from copulanet.data.reading.cells.grid import (
 from copulanet.data.reading.cells.numerals import Numerals, is_missing
 from copulanet.data.reading.options import ReadOptions
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _SAMPLE_ROWS = 300
-_LONG = 200_000
-"""The bytes from which it pays to split a plain file at once."""
-_NOT_PLAIN = (b'"', b"#", b"//", b"%", b"\r", b"\0", b"\x1a", codecs.BOM_UTF8)
 # Neither a spreadsheet's error (#N/A, #DIV/0!) nor a label such as #12 starts a comment.
 _COMMENT = re.compile(r"\s*(?:#(?!N/?[ADBV]\b|[A-Z/0]+[!?]|\d)|//|%\s)")
 
 
 def read_text(content: bytes, options: ReadOptions, most_columns: int | None) -> Grid:
     notes: list[Note] = []
-    encoding = options.encoding or _encoding(content, notes)
+    text = _decoded(content, options.encoding, notes)
     delimiter = options.delimiter
-    try:
-        first = next(_lines(content, encoding), "")
-        if declared := re.fullmatch(r'"?sep=([^"\r\n])"?[;,\t]*\r?\n?', first, re.IGNORECASE):
-            delimiter = delimiter or declared[1]
-        skip = int(bool(declared))
-        sample = list(islice(_uncommented(_lines(content, encoding)), skip, _SAMPLE_ROWS))
-        delimiter = delimiter or _delimiter([_shortened(line) for line in sample])
-        _check_limits(content, sample, delimiter, most_columns)
-        comments: dict[int, list[str]] = {}
-        blank: list[int] = []
-        cells = _plain_cells(content, encoding, delimiter, skip, blank) or to_cells(
-            _rows(islice(_lines(content, encoding), skip, None), delimiter, skip, comments, blank)
-        )
-    except (UnicodeError, LookupError) as error:
-        raise InputError(
-            f"The file cannot be read as {encoding} text. Name its encoding with encoding=."
-        ) from error
+    first = next(_lines(text), "")
+    if declared := re.fullmatch(r'"?sep=([^"\r\n])"?[;,\t]*\r?\n?', first, re.IGNORECASE):
+        delimiter = delimiter or declared[1]
+    skip = int(bool(declared))
+    sample = list(islice(_uncommented(_lines(text)), skip, _SAMPLE_ROWS))
+    delimiter = delimiter or _delimiter([_shortened(line) for line in sample])
+    _check_limits(content, sample, delimiter, most_columns)
+    comments: dict[int, list[str]] = {}
+    blank: list[int] = []
+    cells = to_cells(_rows(islice(_lines(text), skip, None), delimiter, skip, comments, blank))
     return Grid(cells, None, delimiter, notes, comments, blank)
 
 
-def _plain_cells(
-    content: bytes, encoding: str, delimiter: str, skipped: int, blank: list[int]
-) -> Cells | None:
-    """Split a long, plain text file into cells in one pass, which is faster than row by row.
+def _decoded(content: bytes, encoding: str | None, notes: list[Note]) -> str:
+    from bs4 import UnicodeDammit  # slow to import
 
-    A file is plain if it has no quotation marks, comments or unusual line ends. For any other file
-    the result is None, and the caller reads it row by row. Both ways give the same cells.
-    """
-    if len(content) < _LONG or skipped or delimiter == " ":
-        return None
-    if codecs.lookup(encoding).name not in ("utf-8", "utf-8-sig"):
-        return None
-    content = content.removeprefix(codecs.BOM_UTF8).replace(b"\r\n", b"\n")
-    if any(mark in content for mark in _NOT_PLAIN):
-        return None
-    check_size(content.count(b"\n") - 1000, content.count(delimiter.encode()))
-    lines = split_pattern(pyarrow.array([content.decode()], pyarrow.large_string()), "\n").flatten()
-    rows = split_pattern(lines, delimiter)
-    offsets = rows.offsets.to_numpy().astype(np.int64)
-    text = pd.Series(pd.array(rows.flatten(), dtype="str"))
-    cells = Cells(text.str.strip(), offsets[:-1], np.diff(offsets), np.arange(1, len(offsets)))
-    is_filled = cells.count((text.str.lstrip(" ") != "").to_numpy()) > 0
-    blank += cells.numbers[~is_filled & (cells.widths > 1)].tolist()
-    check_size(int(is_filled.sum()), len(text))
-    return cells[is_filled]
+    stated = [encoding] if encoding else []
+    found = UnicodeDammit(content, stated, user_encodings=["utf-8", "cp1252"])
+    used = found.original_encoding
+    if found.unicode_markup is None or (encoding and used != encoding.lower()):
+        raise InputError(f"The file cannot be read as {encoding} text. Correct encoding=.")
+    if "\0" in found.unicode_markup[:4096]:
+        raise InputError(
+            "The file is binary, and not a table in a format that copulanet reads: text, JSON, "
+            "xlsx, xls, ods, Parquet, Stata or npy. Export it as CSV or, if it is UTF-16 without "
+            'its mark, give encoding="utf-16-le".'
+        )
+    if not (encoding or str(used).startswith("utf") or content.isascii()):
+        notes.append(note("guessed encoding", name=used))
+    return found.unicode_markup
 
 
 def _uncommented(lines: Iterator[str]) -> Iterator[str]:
@@ -115,44 +84,8 @@ def _check_limits(content: bytes, sample: list[str], delimiter: str, most: int |
             raise too_many_columns(most)
 
 
-def _encoding(content: bytes, notes: list[Note]) -> str:
-    for mark, name in _MARKS:
-        if content.startswith(mark):
-            return name
-    head = content[:4096]
-    for name, zeros in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
-        if zeros.count(0) > len(zeros) / 2:
-            return name
-    if 0 in head:
-        raise InputError(
-            "The file is binary, and not a table in a format that copulanet reads: text, JSON, "
-            "xlsx, xls, ods, Parquet, Stata or npy. Export it as CSV."
-        )
-    try:
-        content.isascii() or content.decode()
-        return "utf-8"
-    except UnicodeDecodeError:
-        name = _legacy_encoding(content)
-    notes.append(note("guessed encoding", name=name))
-    return name
-
-
-def _legacy_encoding(content: bytes) -> str:
-    import charset_normalizer
-
-    foreign = b"\n".join(islice((line for line in io.BytesIO(content) if not line.isascii()), 200))
-    # Lone accents and signs are too little to detect from, and most often Western Windows text.
-    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", foreign):
-        return "cp1252"
-    # A few bytes can pass for UTF-16, but a table in it has zero bytes, and is known by then.
-    wide = ["utf_16", "utf_16_be", "utf_16_le", "utf_32", "utf_32_be", "utf_32_le"]
-    match = charset_normalizer.from_bytes(foreign, cp_exclusion=wide).best()
-    return match.encoding if match else "latin-1"
-
-
-def _lines(content: bytes, encoding: str) -> Iterator[str]:
-    lines = io.TextIOWrapper(io.BytesIO(content), encoding, newline="")
-    return (line.strip("\ufeff\x1a") for line in lines)
+def _lines(text: str) -> Iterator[str]:
+    return (line[0].strip("\ufeff\x1a") for line in re.finditer(r"[^\r\n]*(?:\r\n?|\n)|.+", text))
 
 
 def _rows(

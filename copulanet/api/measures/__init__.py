@@ -1,1 +1,0 @@
-"""Each file gives every model some methods, and answers the flags that ask for them."""

@@ -1,1 +1,0 @@
-"""Losses, their risk measures, and the allocation of those to their parts."""

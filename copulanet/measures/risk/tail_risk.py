@@ -1,0 +1,174 @@
+"""`tail_risk`, and its result."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from copulanet.copulas.draws import MOST_VALUES
+from copulanet.copulas.inference.uncertainty import check_level
+from copulanet.core.notes import Note
+from copulanet.core.seeds import check_count
+from copulanet.core.wording.answer import Answer
+from copulanet.core.wording.sections import as_text
+from copulanet.core.wording.warnings import announced, warning_sections
+from copulanet.data.columns import Tail, tail_signs
+from copulanet.data.conversion import probability_levels
+from copulanet.measures.conditions import Condition
+from copulanet.measures.risk.distribution import LEVELS, LossDistribution
+from copulanet.measures.risk.losses import make_loss, portfolio_weights
+from copulanet.measures.risk.wording import risk_answer
+from copulanet.measures.scenarios import check_draws
+from copulanet.measures.setting import Fitted, assumptions, unstated_tail
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class TailRisk:
+    """Value at risk and expected shortfall of a loss. Print it for the full answer."""
+
+    exceedance: pd.DataFrame | None
+    """For a pair: the chance that both variables pass a quantile. Columns are (tail, level)."""
+    total: pd.DataFrame
+    """Columns are ("VaR" or "ES", level). For a pair, the rows are the plausible models, their
+    "average" and what was "observed". For a vine, they are "vine", "gaussian" and "independence".
+    """
+    portfolio: tuple[float, ...]
+    draws: int
+    doubt: str
+    """A sentence that says which uncertainty the intervals cover."""
+    warnings: tuple[str, ...]
+    horizon: int
+    """The number of periods over which the loss is summed."""
+    is_forecast: bool
+    """Whether the columns are filtered, so that the figures follow the last observation."""
+    _loss: LossDistribution
+    _about: dict[str, Any]
+
+    @property
+    def intervals(self) -> pd.DataFrame:
+        """The figures to report: "estimate", "lower" and "upper", by figure and level."""
+        return self._loss.intervals
+
+    @property
+    def contributions(self) -> pd.DataFrame:
+        """Each part's share of the estimates, by Euler's rule. The shares add up to them."""
+        return self._loss.contributions
+
+    @property
+    def contribution_intervals(self) -> pd.DataFrame:
+        """Each part's contribution with its interval, by column, measure and level."""
+        return self._loss.contribution_intervals
+
+    @property
+    def mean(self) -> float:
+        """The expected loss."""
+        return self._loss.mean
+
+    @property
+    def stand_alone(self) -> pd.DataFrame:
+        """Each part's own figures, laid out as `contributions`."""
+        return self._loss.stand_alone
+
+    @property
+    def diversification(self) -> pd.Series:
+        """The sum of the stand-alone figures less the figure of the whole, by measure and level."""
+        return self._loss.diversification
+
+    @property
+    def simulation_error(self) -> pd.Series:
+        """The standard error that the number of draws leaves in each figure."""
+        return self._loss.simulation_error
+
+    def __repr__(self) -> str:
+        return as_text([self.answer().section, *warning_sections(self.warnings)])
+
+    def answer(self) -> Answer:
+        """Return the sentences, tables and pictures of a report."""
+        return risk_answer(self._loss, self._about)
+
+
+def tail_risk(
+    joint: Fitted,
+    portfolio: Any = None,
+    levels: Sequence[float] = LEVELS,
+    draws: int | None = None,
+    seed: int = 0,
+    *,
+    tail: Tail | None = None,
+    level: float = 0.9,
+    horizon: int = 1,
+    loss: Any = None,
+    given: Any = None,
+) -> TailRisk:
+    """Return the value at risk and expected shortfall of a weighted sum, or of any loss.
+
+    Args:
+        portfolio: The weight of each column, in order or by name. By default each is 1.
+        levels: The levels of the value at risk, each between 0.5 and 1.
+        draws: Number of simulated losses. By default 200,000, or fewer for many columns.
+        seed: Random seed. The same seed gives the same figures.
+        tail: The adverse end, "upper" or "lower", of all the columns or of each. With "lower"
+            the loss is minus the sum. That is the default for data read as log-returns.
+        level: The probability of the intervals.
+        horizon: Number of periods over which the loss is summed. With filters, they follow the
+            last observation.
+        loss: A function that takes a data frame of draws, and returns their loss. If it returns
+            a data frame, its columns are parts that are summed and allocated. With a horizon,
+            each draw is a sum over the periods.
+        given: A condition on the data's scale, as for `simulate`.
+
+    Returns:
+        The figures with their `intervals`, and each part's `contributions` and `stand_alone`
+        figures.
+
+    >>> import copulanet as cn
+    >>> result = cn.select(cn.Copula("gumbel", (2.0,)).sample(200), margins="empirical")
+    >>> result.tail_risk(levels=[0.95]).intervals.loc["VaR"].round(1)["estimate"].item()
+    1.8
+    """
+    fit = joint.fitted
+    notes: list[Note] = []
+    weights = portfolio_weights(portfolio, fit.data, notes)
+    if not callable(loss):
+        notes += unstated_tail(fit, tail)
+    width = len(weights) * check_count("horizon", horizon)
+    if draws is None:
+        draws = min(200_000, MOST_VALUES // (2 * width), max(10_000, 10**7 // width))
+    check_draws(draws, width)
+    stated_signs = tail_signs(tail, fit.data, notes)
+
+    def typical() -> np.ndarray:
+        unit = fit.dependence.draw(max(64, len(weights) + 1), seed)
+        return fit.joint_model(stated_signs).simulate(unit[None, :, None])[0, :, 0]
+
+    own_loss, signs = make_loss(loss, weights, stated_signs, fit.data, typical)
+    model = fit.joint_model(signs)
+    condition = Condition.of(given, fit.data, "data", notes)
+    q = probability_levels(levels, 0.5)
+    found = LossDistribution(
+        fit,
+        own_loss,
+        signs,
+        q,
+        draws,
+        seed,
+        check_level(level),
+        horizon,
+        condition.resolved(model),
+    )
+    about = assumptions(fit, model, level, condition, stated_signs)
+    about["warnings"] = announced(notes + found.notes + fit.notes)
+    return TailRisk(
+        exceedance=found.exceedance,
+        total=found.total,
+        portfolio=tuple(weights.tolist()),
+        draws=int(draws),
+        doubt=about["doubt"],
+        warnings=about["warnings"],
+        horizon=horizon,
+        is_forecast=any(model.filters),
+        _loss=found,
+        _about=about,
+    )

@@ -1,0 +1,178 @@
+"""What every measure starts from: a model for the next period, its assumptions and its warnings.
+
+A measure is a function whose first argument is a `Joint`, which makes it one of its methods.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from copulanet.columns.wording import margins_sentence
+from copulanet.copulas.inference.uncertainty import check_level
+from copulanet.core.errors import InputError
+from copulanet.core.notes import Note, note
+from copulanet.core.wording.answer import annotated
+from copulanet.data.checks import (
+    is_strongly_autocorrelated,
+    lag_one_correlation,
+    looks_like_returns,
+)
+from copulanet.data.columns import Tail, numbers_by_column, tail_signs
+from copulanet.data.conversion import numbers
+from copulanet.data.dataset import Dataset, take_columns
+from copulanet.data.wording import adverse_sentence
+from copulanet.measures.conditional_model import conditional_model
+from copulanet.measures.conditions import Condition, condition_in_words
+from copulanet.models.distribution import JointModel
+from copulanet.models.fit import Fit
+from copulanet.models.wording import presenter_of
+from copulanet.models.wording.presenter import coverage_sentence
+
+
+class Fitted(Protocol):
+    """All that a measure knows of a `Joint`."""
+
+    @property
+    def fitted(self) -> Fit: ...
+
+
+@dataclass(frozen=True)
+class Setting:
+    """The joint model on which a measure is computed, with the facts and warnings to report."""
+
+    fit: Fit
+    model: JointModel
+    kept: list[int]
+    """The positions of the model's columns. Those that are held at one value are left out."""
+    data: Dataset
+    """The data of those columns."""
+    about: dict[str, Any]
+    notes: list[Note]
+
+    @classmethod
+    def of(cls, fit: Fit, tail: Tail | None, given: Any, level: float, seed: int) -> "Setting":
+        """Return the model for the next period, under any condition."""
+        notes: list[Note] = []
+        whole = fit.joint_model(tail_signs(tail, fit.data, notes))
+        stated = Condition.of(given, fit.data, "data", notes)
+        condition = stated.resolved(whole)
+        kept = [at for at in range(whole.dimension) if at not in condition.fixed]
+        model = conditional_model(whole, condition, seed)
+        about = assumptions(fit, whole, level, stated, whole.signs)
+        notes += condition.notes(whole)
+        return cls(fit, model, kept, take_columns(fit.data, kept), about, notes)
+
+    @classmethod
+    def in_years(
+        cls, fit: Fit, rate: float | None, tail: Tail | None, given: Any, level: float, seed: int
+    ) -> "Setting":
+        """Return the same for a measure that counts in years. `rate` is as the user stated it."""
+        if any(fit.columns.filters):
+            raise InputError(
+                "With filters the model forecasts the next period, so it has no return periods. "
+                "Leave out filters=, and take independent events: peaks over a threshold with "
+                'peaks=, or annual maxima with resample="year" and aggregate="max".'
+            )
+        setting = cls.of(fit, tail, given, level, seed)
+        per_year = rows_in_a_year(fit.data, rate, setting.notes)
+        rows = "1 row" if per_year == 1 else f"{per_year:.4g} rows"
+        source = ", as the dates show" if rate is None and fit.data.rows_per_year else ""
+        setting.about["assumptions"].insert(0, f"A year is taken to have {rows}{source}.")
+        setting.about["events_per_year"] = per_year
+        return setting
+
+    @property
+    def rate(self) -> float:
+        """The number of rows in a year."""
+        return self.about["events_per_year"]
+
+    def event(self, values: Any) -> np.ndarray:
+        """Return an event's value in each column of the data. NaN means that any value will do."""
+        whole = self.fit.data
+        event = np.atleast_1d(numbers_by_column(values, whole, "event", self.notes, np.nan))
+        is_whole = event.shape == (len(whole.columns),) and not np.isinf(event).any()
+        if not is_whole or np.isnan(event[self.kept]).all():
+            raise InputError(
+                "An event is a finite number for each column, or for some of them by name. It "
+                "needs a column that given= does not hold at one value."
+            )
+        for at, name in enumerate(whole.columns):
+            if at not in self.kept and not np.isnan(event[at]):
+                self.notes.append(note("event is given", column=name))
+        return event[self.kept]
+
+    def annotated(self, table: pd.DataFrame, notes: Sequence[Note] = ()) -> pd.DataFrame:
+        """Return a table of results, with the warnings and assumptions in its `attrs`."""
+        return annotated(table, [*self.notes, *notes, *self.fit.notes], **self.about)
+
+
+def assumptions(
+    fit: Fit, model: JointModel, level: float, condition: Condition, signs: np.ndarray
+) -> dict[str, Any]:
+    """Return what a figure rests on, and its interval's level. They go in a result's `attrs`."""
+    ends = ["upper" if sign > 0 else "lower" for sign in signs]
+    said = [adverse_sentence(fit.data, signs), margins_sentence(model.margins)]
+    return {
+        "doubt": coverage_sentence(fit, check_level(level), model),
+        "level": level,
+        "bad_tail": ends if len(set(ends)) > 1 else ends[0],
+        "assumptions": said + presenter_of(fit).assumptions(),
+        "given": condition_in_words(condition, fit.data.columns),
+    }
+
+
+def holds_returns(fit: Fit) -> bool:
+    """Say whether the columns are changes, whose adverse tail may be either one."""
+    data = fit.data
+    filters = fit.columns.filters
+    series = [each.series if each else data.values[:, at] for at, each in enumerate(filters)]
+    return data.transform in ("log-return", "log-loss") or (
+        fit.columns.is_observed and all(map(looks_like_returns, series))
+    )
+
+
+def unstated_tail(fit: Fit, tail: Tail | None) -> list[Note]:
+    """Return a note if a figure of risk rests on a tail that neither data nor user has settled."""
+    is_assumed = tail is None and fit.data.transform in (None, "difference")
+    return [note("looks like returns")] if is_assumed and holds_returns(fit) else []
+
+
+def rows_in_a_year(data: Dataset, stated: float | None, notes: list[Note]) -> float:
+    """Return the rate that was stated, or else that of the data's dates, or else 1."""
+    notes += _event_notes(data)
+    rate = data.rate
+    if stated is not None:
+        if not (isinstance(stated, int | float | np.number) and 0 < stated < np.inf):
+            raise InputError(f"The events per year are {stated!r}, but must be a positive number.")
+        return float(stated)
+    if rate is None:
+        return 1.0
+    if rate.problem:
+        raise InputError(rate.problem)
+    notes += rate.notes
+    return float(rate.per_year or 1.0)
+
+
+def _event_notes(data: Dataset) -> list[Note]:
+    """Warn if successive rows seem to belong to one event, which would be counted several times."""
+    columns = [values[~np.isnan(values)] for values in data.values.T]
+    if any((np.diff(own) >= 0).all() or (np.diff(own) <= 0).all() for own in columns):
+        return []
+    for name, values in zip(data.columns, columns, strict=True):
+        correlation = lag_one_correlation(values)
+        if correlation > 0 and is_strongly_autocorrelated(correlation, len(values)):
+            return [note("rows are not events", column=name)]
+    return []
+
+
+def check_periods(years: Sequence[float], per_year: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the periods as a vector, and the probability of each in one row."""
+    periods = np.ravel(numbers(years, "The list of periods"))
+    if not (periods.size and ((periods * per_year > 1) & (periods * per_year <= 1e8)).all()):
+        raise InputError(
+            "Each return period must be longer than one event, and at most 10^8 events."
+        )
+    return periods, 1 / (periods * per_year)

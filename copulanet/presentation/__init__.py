@@ -1,1 +1,0 @@
-"""Every sentence, table and page, made from fits and measures."""

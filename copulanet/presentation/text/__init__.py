@@ -1,1 +1,0 @@
-"""The sentences and tables of each kind of model and of each measure."""
