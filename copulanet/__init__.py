@@ -3,6 +3,7 @@
 from copulanet.core.startup import collector_paused as _collector_paused
 
 with _collector_paused():
+    from copulanet.app.analysis import report
     from copulanet.copulas.copula import Copula
     from copulanet.copulas.mixture import Mixture
     from copulanet.core.errors import InputError
@@ -57,6 +58,7 @@ __all__ = [
     "load_selector",
     "pairs",
     "read",
+    "report",
     "rolling",
     "select",
     "select_many",

@@ -10,6 +10,7 @@ import shlex
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -17,7 +18,15 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from copulanet.app.options import FITTING, OF_FIT, READING, as_flags, options_in
+from copulanet.app.options import (
+    ASKING,
+    FITTING,
+    OF_FIT,
+    READING,
+    as_flags,
+    options_in,
+    stated_options,
+)
 from copulanet.app.reports.document import Document
 from copulanet.app.reports.evidence import (
     credible_answer,
@@ -39,7 +48,8 @@ from copulanet.app.terms import (
 from copulanet.columns.wording import FORECAST, column_answers
 from copulanet.copulas.inference.uncertainty import check_level
 from copulanet.core.archive import is_archive
-from copulanet.core.errors import InputError
+from copulanet.core.errors import InputError, unknown
+from copulanet.core.files import write_atomically
 from copulanet.core.progress import stage
 from copulanet.core.wording.answer import Answer
 from copulanet.core.wording.sections import Section
@@ -57,6 +67,7 @@ from copulanet.models.options import Options
 from copulanet.models.selection import Selection
 from copulanet.models.training import load_selector
 from copulanet.models.wording import presenter_of
+from copulanet.networks.registry import FilePath
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -66,6 +77,7 @@ _REPORT_TEST_ROWS = 5000
 """A report tests the fit of a sample up to this size without being asked."""
 _TREATMENTS = ("drop", "pairwise")
 _OF_RISK = {"risk", "portfolio", "levels", "layer", "total_layer"}
+_NOT_QUESTIONS = {"at", "margins_from", "json", "report", "figure", "ties", "uniform"}
 _OF_A_CHOICE = ("compare", "gof", "intervals", "versus", "explain")
 
 
@@ -261,7 +273,8 @@ class Analysis:
         if given and free:
             q = self.stated.get("quantiles", [0.05, 0.5, 0.95])
             table = self._ask(model.quantile, q, given, scale="data", **shared)
-            yield quantiles_answer(table, model.fitted.data, free)
+            signs = tail_signs(self.stated.get("bad_tail"), model.fitted.data, [])
+            yield quantiles_answer(table, model.fitted.data, free, signs)
         if "covar" in self.stated:
             q = self.stated["covar"]
             # CoVaR of a pair has a condition of its own on the only other column.
@@ -361,3 +374,25 @@ def _file_name(item: str) -> str:
     path = margin_path(item)
     name = item.removesuffix(path) + Path(path).name
     return f"./{name}" if name.startswith("-") and name != "-" else name
+
+
+def report(model: Joint, path: FilePath, **questions: Any) -> None:
+    """Write a model's report, as one HTML page that loads nothing.
+
+    Args:
+        model: Any `Joint`.
+        path: The file to write.
+        questions: The figures that it leads with, under the names of the command line's flags, as
+            in `event=[700, 180]`, `risk=True` or `bad_tail="lower"`; and its `title` and `author`.
+
+    >>> import copulanet as cn, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     model = cn.fit(cn.read("examples/flood.csv"))
+    ...     report(model, f"{folder}/flood.html", return_levels=[100])
+    """
+    known = options_in(*ASKING, "the answer", "the copula scale")
+    for name in questions.keys() - (known.keys() - _NOT_QUESTIONS):
+        raise unknown("question", name, sorted(known.keys() - _NOT_QUESTIONS))
+    analysis = Analysis("fit", (), stated_options(questions | {"report": os.fspath(path)}, known))
+    document = replace(analysis.describe(model), **analysis.picked("author", heading="title"))
+    write_atomically(path, document.report(analysis.program))

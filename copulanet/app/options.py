@@ -93,7 +93,7 @@ GROUPS: dict[str, list[Option]] = {
         Option("seed", "N", "for all that is random (default 0)", int),
     ],
     "the choice of copula": [
-        Option("families", "NAME...", "these families or models only; or all"),
+        Option("families", "NAME...", "these families or models only; or all, or usual"),
         Option("rotations", "", "whether rotated models are candidates"),
         Option("prior", "NAME=VALUE...", "as in gumbel=0.9 t=0.1, or a range as in tau=0.2:0.5"),
         Option("method", "NAME", f"{', '.join(METHODS)} (default posterior)"),
@@ -104,6 +104,7 @@ GROUPS: dict[str, list[Option]] = {
         Option(
             "filters", "NAME...", "auto, ar, garch, gjr, season, ar+garch, none; for all or each"
         ),
+        Option("keep_suspects", "", "keep what looks like a code, a slip or a remembered flood"),
         _choice("device", ["cpu", "cuda"], "where to work (default cpu)"),
     ],
     "the model": [

@@ -20,6 +20,7 @@ from copulanet.columns.margins.supplied import Supply, as_supply
 from copulanet.columns.regression import fit_regression, starts_at_zero
 from copulanet.core.errors import InputError
 from copulanet.core.notes import Note
+from copulanet.core.progress import progress
 from copulanet.data.alignment import later_rows
 from copulanet.data.dataset import Dataset, usable_rows
 from copulanet.data.rates import days_of
@@ -37,6 +38,8 @@ class ColumnOptions:
     margin_estimator: str | None = None
     filters: Any = None
     covariates: Covariates | None = None
+    has_no_trend: bool = False
+    """Whether the user has declined covariates."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +63,10 @@ class ColumnModels:
     """With covariates, the data and the margins in `fitted` are those of the residuals."""
     last_day: float | None = None
     """The date of the last row that `extend` has added, in days since 1970."""
+    are_independent: bool = False
+    """Whether the user has declined filters, and so takes the rows to be independent."""
+    whole: Dataset | None = None
+    """If the margins have more rows than the copula of a pair can use: all of them."""
 
     @classmethod
     def of(cls, table: Dataset, options: ColumnOptions, complete: bool = True) -> "ColumnModels":
@@ -85,6 +92,7 @@ class ColumnModels:
                 rows = places[np.maximum(fitted.rows, -1)]
                 filters[at] = replace(fitted, rows=rows, bounds=bounds)
         columns = cls(usable_rows(data, complete), requests, tuple(filters), any(kinds))
+        columns = replace(columns, are_independent=options.filters is not None and not any(kinds))
         if options.covariates is None:
             return columns
         return columns._with_covariates(options.covariates, options.covariates.values(data, kept))
@@ -107,6 +115,10 @@ class ColumnModels:
         effects = CovariateEffects(covariates.names, record, regressions, record[-1])
         residuals = effects.residuals(self.data.values, record)
         return replace(self, data=replace(self.data, values=residuals), effects=effects)
+
+    def for_a_pair(self) -> "ColumnModels":
+        """Keep the complete rows for the copula, and leave the margins all of theirs."""
+        return replace(self, data=usable_rows(self.data), whole=self.data)
 
     def at(self, values: Mapping[str, Any]) -> "ColumnModels":
         """Return the columns at other values of the covariates."""
@@ -154,7 +166,7 @@ class ColumnModels:
     @property
     def are_stated(self) -> bool:
         """Whether the user has chosen any margin, which then belongs in the model's description."""
-        return any(getattr(each, "family", None) != "empirical" for each in self.requests)
+        return any(getattr(each, "family", None) != "default" for each in self.requests)
 
     def with_margins(self, margins: Sequence[Any]) -> "ColumnModels":
         """Replace the margins that are not None. Those columns lose their units."""
@@ -180,14 +192,12 @@ class ColumnModels:
 
     def residual_margins(self, signs: np.ndarray) -> tuple[Margin, ...]:
         """Return the margins before any covariates act on them."""
-        for column, sign in enumerate(signs.tolist()):
-            if (column, sign) not in self.fitted:
-                request = self.requests[column]
-                self.fitted[column, sign] = (
-                    request.fit(self.margin_variable(column, sign))
-                    if request
-                    else facing(self.fitted[column, -sign], sign)
-                )
+        missing = [key for key in enumerate(signs.tolist()) if key not in self.fitted]
+        for column, sign in progress(missing, len(missing), "Fitting the margins"):
+            if request := self.requests[column]:
+                self.fitted[column, sign] = request.fit(self.margin_variable(column, sign))
+            else:
+                self.fitted[column, sign] = facing(self.fitted[column, -sign], sign)
         return tuple(self.fitted[key] for key in enumerate(signs.tolist()))
 
     def margin_variable(self, column: int, sign: int) -> Variable:
@@ -196,6 +206,8 @@ class ColumnModels:
         Each of that period's years without a flood is censored below the perception threshold.
         """
         seen = self.variable(column, sign)
+        if self.whole is not None:
+            seen = replace(replace(self, data=self.whole).variable(column, sign), is_separate=True)
         for period in (each for each in self.data.source.historic if each.column == seen.name):
             if self.effects or self.row_filters[column] or self.data.weights is not None:
                 raise InputError(

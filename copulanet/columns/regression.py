@@ -22,7 +22,6 @@ from copulanet.columns.margins.families import MarginFamily
 from copulanet.columns.margins.fitting import derivatives_at, maximise, newton
 from copulanet.columns.margins.likelihood import MarginLikelihood
 from copulanet.columns.margins.margin import Variable
-from copulanet.columns.margins.named import CLEARLY_BETTER
 from copulanet.columns.margins.support import find_support
 from copulanet.core.arrays import softmax
 from copulanet.core.errors import InputError
@@ -137,8 +136,7 @@ def fit_regression(
     """Fit the effects of (values, covariates) on one column.
 
     `stated` marks those that it must have. Otherwise "auto" averages over which are present. A
-    named family has every effect on its location, and one on its scale if that is clearly better;
-    its intervals allow for the others.
+    named family has every effect, since a covariate that moves the location may move the scale too.
     """
     if (
         not isinstance(request, MarginRequest)
@@ -161,7 +159,7 @@ def fit_regression(
         chosen = [families.GAMMA, families.LOGNORMAL]
     else:
         chosen = _suitable_families(variable, centred, stated)
-    is_auto = request.family == "auto"
+    is_auto = isinstance(request.family, str)
     fits = [
         own
         for family in chosen
@@ -173,7 +171,7 @@ def fit_regression(
         raise InputError(f'No margin with these covariates could be fitted to "{variable.name}".')
     models, points, heights = zip(*fits, strict=True)
     sizes = np.array([len(point) for point in points])
-    weights = softmax(np.array(heights) - (_PENALTY if is_auto else 1.0) * sizes)
+    weights = softmax(np.array(heights) - _PENALTY * sizes)
     scores = np.array(heights) - _INTERVAL_PENALTY * sizes
     # A covariate that moves the location may move the scale too, by more than a record can show.
     only_shifts = np.array([model.only_shifts for model in models])
@@ -182,9 +180,8 @@ def fit_regression(
     estimates = np.vstack(
         [model.coefficients(point[None]) for model, point in zip(models, points, strict=True)]
     )
+    weights = weights if is_auto else shares
     probabilities = weights @ (estimates != 0)
-    if not is_auto:
-        weights = np.eye(len(fits))[np.argmax(np.array(heights) - sizes * (1 + CLEARLY_BETTER / 2))]
     return Regression(estimates, weights, draws, probabilities, float(heights[weights.argmax()]))
 
 

@@ -38,7 +38,7 @@ def filter_answers(columns: ColumnModels) -> list[Answer]:
             parameters += [(name, "+".join(own.kinds), *item) for item in own.parameters.items()]
             tests.append((name, *found.values()))
     if not parameters:
-        unchanged = "No column shows serial dependence, so none was filtered."
+        unchanged = "No column shows serial dependence that a filter could remove."
         return [Answer({"filters": described}, Section("Filters", [unchanged]))]
     values = pd.DataFrame(parameters, columns=["column", "filter", "parameter", "value"])
     p_values = pd.DataFrame(tests, columns=["column", "autocorrelation", "clustered volatility"])

@@ -25,13 +25,14 @@ class FactorMatrix:
     """(d,): the diagonal of D."""
 
     @classmethod
-    def of(cls, correlation: np.ndarray) -> "FactorMatrix":
+    def of(cls, correlation: Array) -> "FactorMatrix":
         """Factor a correlation matrix. Eigenvalues that are not positive are raised to nearly 0."""
-        values, axes = np.linalg.eigh(correlation)
+        xp = namespace(correlation)
+        values, axes = xp.linalg.eigh(correlation)
         least = max(float(values[0]), LEAST_EIGENVALUE)
         kept = values > least + 1e-12
-        loadings = axes[:, kept] * np.sqrt(values[kept] - least)
-        return cls(loadings, np.full(len(values), least)).standardised()
+        loadings = axes[:, kept] * xp.sqrt(values[kept] - least)
+        return cls(loadings, xp.full(len(values), least)).standardised()
 
     def standardised(self) -> "FactorMatrix":
         """Return the matrix rescaled to have ones on its diagonal."""

@@ -79,6 +79,8 @@ def candidates(families: Iterable[str] | None = None, rotations: bool = True) ->
     if families is None:
         return MODELS if rotations else candidates([family.name for family in FAMILIES], False)
     names = [families] if isinstance(families, str) else list(families)
+    if names == ["usual"]:
+        return candidates(None, rotations)
     if any(str(name).strip().lower() == "all" for name in names):
         names = [name for name in names if str(name).strip().lower() != "all"]
         names += [family.name for family in ALL_FAMILIES]

@@ -8,7 +8,6 @@ import pandas as pd
 from copulanet.core.notes import Note, note
 from copulanet.data import serial
 from copulanet.data.dataset import Dataset
-from copulanet.data.historic import check_early_rows
 from copulanet.data.suspects import missing_codes
 from copulanet.simulation.ranks import rank
 
@@ -41,7 +40,7 @@ def check_values(data: Dataset, ties_as_points: bool) -> list[Note]:
         notes.append(note("censoring"))
     if data.weightless:
         notes.append(note("weightless rows", count=data.weightless))
-    return notes + check_early_rows(data)
+    return notes
 
 
 def check_serial_dependence(data: Dataset) -> list[Note]:
@@ -96,6 +95,12 @@ def lag_one_correlation(values: np.ndarray) -> float:
     return float(serial.autocorrelations(rank(values) * 1.0, 1)[0])
 
 
+def detrended_correlation(values: np.ndarray) -> float:
+    """Return the same after a straight line has been taken out."""
+    places = np.linspace(-1, 1, len(values))
+    return lag_one_correlation(values - places * (values @ places) / (places @ places))
+
+
 def is_strongly_autocorrelated(correlation: float, n: int) -> bool:
     return bool(abs(correlation) > max(0.4, 3 / n**0.5))
 
@@ -106,15 +111,12 @@ def _serial_notes(name: str, series: pd.Series, lagged: float, columns: int) -> 
     Each test's level is shared among the columns, so that false alarms stay under 5% in all.
     """
     values = series.to_numpy()
-    if is_strongly_autocorrelated(lagged, len(values)):
-        rest = values - np.polyval(
-            np.polyfit(np.arange(len(values)), values, 1), np.arange(len(values))
-        )
-        if is_strongly_autocorrelated(lag_one_correlation(rest), len(values)):
-            return [note("autocorrelation", column=name, value=lagged)]
+    is_strong = is_strongly_autocorrelated(lagged, len(values))
+    if is_strong and is_strongly_autocorrelated(detrended_correlation(values), len(values)):
+        return [note("autocorrelation", column=name, value=lagged)]
     if len(values) >= 20 and serial.trend_p_value(values) < 0.01 / columns:
         return [note("trend", column=name)]
-    if is_strongly_autocorrelated(lagged, len(values)):
+    if is_strong:
         return [note("autocorrelation", column=name, value=lagged)]
     if len(values) < 48:
         return []

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from copulanet.core.errors import InputError
-from copulanet.core.notes import Note, note
+from copulanet.core.notes import note
 from copulanet.data.columns import find_name
 from copulanet.data.dataset import AnyDataset, Dataset, HistoricPeriod, take_rows
 from copulanet.data.rates import YEAR, days_of, rate_of
@@ -64,15 +64,15 @@ def with_historic_periods(data: AnyDataset, periods: Sequence[Sequence[Any]]) ->
     return replace(take_rows(data, is_gauged), rate=rate, source=source, notes=tuple(notes))
 
 
-def check_early_rows(data: Dataset) -> list[Note]:
-    """Warn if an annual record opens with isolated rows that are among its largest."""
+def remembered_rows(data: Dataset) -> int:
+    """Count the isolated rows that open an annual record, if they are among its largest."""
     if data.dates is None or data.n < 15 or not data.dates.is_monotonic_increasing:
-        return []
+        return 0
     steps = np.diff(days_of(data.dates)) / YEAR
     is_steady = np.convolve(steps < 1.9, np.ones(5), "valid") == 5
     if not 0.8 < np.median(steps) < 1.2 or not (count := int(is_steady.argmax())):
-        return []
+        return 0
     shares = (data.values[:count, None] >= data.values).mean(axis=(0, 1))
     if steps[:count].mean() < 3 or np.nanmax(shares) < 0.5 + min(0.45, 0.65 / count**0.5):
-        return []
-    return [note("isolated early rows", count=count, last=int(data.dates[count - 1].year))]
+        return 0
+    return count

@@ -53,11 +53,11 @@ def _at_top(ordered: np.ndarray, sign: int) -> list[float]:
             break
         codes.append(sign * value)
         if _stands_apart(value, repeats, ordered, sign):
-            return codes if len(codes) == 1 or _looks_like_code(codes[0]) else []
+            return codes if len(codes) == 1 or looks_like_code(codes[0]) else []
     return []
 
 
-def _looks_like_code(value: float) -> bool:
+def looks_like_code(value: float) -> bool:
     return abs(value) > _FILL_VALUE or bool(_CODE_LIKE.fullmatch(f"{value:.10g}"))
 
 
@@ -66,7 +66,7 @@ def _stands_apart(value: float, repeats: int, rest: np.ndarray, sign: int) -> bo
     span = rest[-1] - rest[0]
     # The usual step between the last few values, which a heavy tail makes large.
     inner = rest[-1] - rest[max(0, len(rest) - 6)]
-    if _looks_like_code(sign * value):
+    if looks_like_code(sign * value):
         steps = np.diff(rest)
         if gap < 1.5 * steps[steps > 0].min():  # it is simply the next value, as 99 is below 100
             return False

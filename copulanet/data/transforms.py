@@ -101,7 +101,7 @@ def resample(
 ) -> tuple[pd.DataFrame, list[Note]]:
     """Return one row for each period, under its last date. A period with no data is missing.
 
-    So are the sum of an incomplete period, and the extreme of an incomplete first or last year. In
+    So are the sum of an incomplete period, and the extreme of an incomplete year. In
     a list of events, the sum of a period with none is 0. A year starts with `first_month`.
     """
     if not isinstance(frame.index, pd.DatetimeIndex):
@@ -133,9 +133,8 @@ def resample(
         rows[is_empty] = 0.0
         notes.append(note("periods without events", count=int(is_empty.sum()), period=period))
     if aggregate in ("max", "min") and period == "year" and len(periods) > 2:
-        is_cut = (
-            partial & (counts < 0.9 * counts.median()) & periods.isin(periods[[0, -1]])[:, None]
-        )
+        least = np.where(periods.isin(periods[[0, -1]]), 0.9, 0.8)[:, None]
+        is_cut = partial & (counts < least * counts.median().to_numpy())
         rows = rows.mask(is_cut)
         partial &= ~is_cut
         years = tuple(periods.year[is_cut.any(axis=1)].tolist())

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import scipy
 from scipy.special import chdtrc, xlogy
 
 from copulanet.columns.wording import margins_sentence
@@ -21,11 +22,12 @@ from copulanet.core.wording.numbers import filter_name, level_in_words, p_equals
 from copulanet.core.wording.sections import Picture, Section, as_text, listing
 from copulanet.core.wording.warnings import announced, warning_sections
 from copulanet.data.alignment import as_table
-from copulanet.data.checks import looks_like_returns
 from copulanet.data.columns import Tail, tail_signs
 from copulanet.data.conversion import probability_levels
 from copulanet.data.dataset import Dataset, in_time_order, take_rows, usable_rows
 from copulanet.measures.risk.losses import Loss, make_loss, portfolio_weights
+from copulanet.measures.setting import check_tail
+from copulanet.models.defaults import without_suspects
 from copulanet.models.distribution import JointModel
 from copulanet.models.fit import Fit
 from copulanet.models.fitting import fit
@@ -103,12 +105,13 @@ def _forecasts(
     )
 
 
-def coverage_tests(exceeded: np.ndarray, chance: float) -> dict[str, float]:
+def coverage_tests(exceeded: np.ndarray, chance: float) -> dict[str, Any]:
     """Test whether the losses exceed the value at risk as correct forecasts would have them do.
 
     Kupiec's (1995) test compares the number of exceedances with the number expected.
     Christoffersen's (1998) test of independence asks whether they come in runs, and his test of
-    conditional coverage combines the two.
+    conditional coverage combines the two. Basel's traffic light turns yellow and then red where
+    correct forecasts would give no more exceedances with a probability of 95% and of 99.99%.
     """
     count = int(exceeded.sum())
     stated = xlogy(count, chance) + xlogy(len(exceeded) - count, 1 - chance)
@@ -118,8 +121,10 @@ def coverage_tests(exceeded: np.ndarray, chance: float) -> dict[str, float]:
     independence = 2 * (
         _best_loglik(after[before]) + _best_loglik(after[~before]) - _best_loglik(after)
     )
+    no_more = scipy.special.bdtr(count, len(exceeded), chance)
     return {
         "exceedances": count,
+        "zone": "green" if no_more < 0.95 else "yellow" if no_more < 0.9999 else "red",
         "expected": len(exceeded) * chance,
         "kupiec_p_value": float(chdtrc(1, max(unconditional, 0.0))),
         "independence_p_value": float(chdtrc(1, max(independence, 0.0))),
@@ -176,7 +181,8 @@ class Backtest:
     """For each row that was forecast: its "loss", and the value at risk by our "model", by a
     "gaussian" copula with the same margins and filters, and by the "historical" quantile."""
     tests: pd.DataFrame
-    """For each forecast: the "exceedances", the number "expected", and the p-values of Kupiec's
+    """For each forecast: the "exceedances", the number "expected", Basel's "zone", and
+    the p-values of Kupiec's
     test and of Christoffersen's tests of independence and of conditional coverage."""
     warnings: tuple[str, ...]
     answer: Answer
@@ -227,11 +233,18 @@ def backtest(
     >>> backtest(Copula("gumbel", (2.0,)).sample(400), refit=200).tests.expected.round().tolist()
     [10.0, 10.0, 10.0]
     """
-    if options.get("covariates") is not None:
+    if options.get("covariates") not in (None, "none"):
         raise InputError(
             "A backtest takes no covariates=. Allow for change with filters= or dynamic=True."
         )
-    table = as_table(data)
+    table = in_time_order(as_table(data))
+    table = table if options.get("keep_suspects") else without_suspects(table)
+    # Every window has the same kind of model, and the whole table has been checked.
+    options |= {
+        "covariates": "none",
+        "keep_suspects": True,
+        "dynamic": bool(options.get("dynamic")),
+    }
     notes: list[Note] = []
     weights = portfolio_weights(portfolio, table, notes)
     stated_signs = tail_signs(tail, table, notes)
@@ -239,9 +252,8 @@ def backtest(
         loss, weights, stated_signs, table, lambda: usable_rows(table).values
     )
     (q,) = probability_levels([q], 0.5).tolist()
-    is_assumed = tail is None and table.transform in (None, "difference") and not callable(loss)
-    if is_assumed and all(map(looks_like_returns, table.values.T)):
-        notes.append(note("looks like returns"))
+    if not callable(loss):
+        check_tail(table, table.values.T, tail)
 
     def refitted(rows: Dataset) -> Fit:
         return fit(rows, **options).fitted
@@ -273,6 +285,7 @@ def _answer(found: BacktestTables, data: Dataset, loss: Loss, q: float) -> Answe
     )
     cells = found.tests[list(_COLUMNS)].map(p_value).rename(columns=_COLUMNS)
     cells.insert(0, "exceedances", found.tests.exceedances.map("{:,}".format))
+    cells.insert(1, "Basel zone", found.tests.zone)
     key = (
         "Kupiec's test is of the number of exceedances, the independence test of whether they come "
         "in runs, and Christoffersen's of both. A small p speaks against the forecast."

@@ -21,7 +21,7 @@ from copulanet.measures.conditions import Condition, opening
 from copulanet.measures.intervals import interval_table, replicates_at_once, with_interval
 from copulanet.measures.risk.risk_measures import weighted_quantiles
 from copulanet.measures.scenarios import scenarios
-from copulanet.measures.setting import Fitted, Setting, assumptions, unstated_tail
+from copulanet.measures.setting import Fitted, Setting, assumptions, check_tail_of
 from copulanet.models.distribution import JointModel
 from copulanet.models.wording.presenter import coverage_sentence
 
@@ -124,6 +124,7 @@ def covar(
     >>> table.estimate["x"].is_monotonic_increasing
     True
     """
+    check_tail_of(joint.fitted, tail)
     setting = Setting.of(joint.fitted, tail, given, level, seed)
     model = setting.model
     q, stress = probability_levels([q, stress]).tolist()
@@ -150,7 +151,7 @@ def covar(
         each for at in range(2) for each in model.margins[at].notes(levels(model, at)[0].tolist())
     ]
     table = interval_table(with_interval(model, measure, level, seed), index)
-    return setting.annotated(table, unstated_tail(joint.fitted, tail) + notes)
+    return setting.annotated(table, notes)
 
 
 def _levels(
@@ -176,7 +177,9 @@ _CASES = {
 }
 
 
-def quantiles_answer(table: pd.DataFrame, data: Dataset, free: Sequence[str]) -> Answer:
+def quantiles_answer(
+    table: pd.DataFrame, data: Dataset, free: Sequence[str], signs: np.ndarray
+) -> Answer:
     """Describe conditional quantiles. `table` is by q for a pair, and otherwise by column and q."""
     about = table.attrs
     conditions = about["given"]
@@ -188,22 +191,23 @@ def quantiles_answer(table: pd.DataFrame, data: Dataset, free: Sequence[str]) ->
     subject = f'"{free[0]}"' if len(free) == 1 else "the other columns"
     parts: list[Part] = [f"These are quantiles of {subject} when {listing(conditions)}."]
     parts += [with_range(by_column, keys, 4), " ".join(about["assumptions"]), about["doubt"]]
-    rows = records(by_column.reset_index())
-    record = {"doubt": about["doubt"], "given": conditions, "quantiles": rows}
+    listed = records(by_column.reset_index())
+    record = {"doubt": about["doubt"], "given": conditions, "quantiles": listed}
     if "effective_draws" in about:
         record["effective_draws"] = about["effective_draws"]
         parts.append(f"The draws are worth {about['effective_draws']:,.0f} independent ones.")
-    last = by_column.index.get_level_values("q")[-1]
-    figures = [
-        f'of "{name}" is {in_interval(row, about["level"], unit_named(data, name), 4)}'
-        for name, row in by_column.xs(last, level="q").head(4).iterrows()
-    ]
+    figures = []
+    for name in free[:4]:
+        rows = by_column.loc[name].sort_index()
+        adverse = rows.iloc[-1 if signs[data.columns.index(name)] > 0 else 0]
+        value = in_interval(adverse, about["level"], unit_named(data, name), 4)
+        figures.append(f'the {level_in_words(adverse.name)} quantile of "{name}" is {value}')
     return Answer(
         {"conditional": record},
         Section("Stress scenario", parts),
         about["warnings"],
         {"Stress scenario": in_units(by_column, units_by_row(by_column, data))},
-        [f"When {listing(conditions)}, the {level_in_words(last)} quantile {listing(figures)}."],
+        [f"When {listing(conditions)}, {listing(figures)}."],
         about["assumptions"],
         "stress scenario",
     )

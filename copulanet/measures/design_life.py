@@ -22,7 +22,7 @@ from copulanet.data.columns import Tail
 from copulanet.data.conversion import numbers
 from copulanet.data.dataset import Dataset
 from copulanet.data.wording import unit_named, units_by_row
-from copulanet.measures.intervals import interval_table, with_interval
+from copulanet.measures.intervals import REPLICATES, interval_table, with_interval
 from copulanet.measures.setting import Fitted, Setting
 from copulanet.models.distribution import JointModel
 
@@ -65,6 +65,8 @@ def design_life(
     values = setting.event(event)
     held = np.flatnonzero(~np.isnan(values)).tolist()
     ends = event_chances(setting.model, values, _span(setting, years, covariates), level, seed)
+    is_seen = setting.within_events(values, held)
+    ends[:, [*~is_seen, not is_seen.any(), not is_seen.all()][: ends.shape[1]]] = np.nan
     names = [setting.data.columns[at] for at in held] + ["and", "or"] * (len(held) > 1)
     notes = [each for at in held for each in setting.model.margins[at].notes((), [values[at]])]
     return setting.annotated(interval_table(ends, pd.Index(names, name="event")), notes)
@@ -106,6 +108,8 @@ def design_life_levels(
     setting = Setting.in_years(joint.fitted, events_per_year, tail, given, level, seed)
     span = _span(setting, years, covariates)
     ends = design_levels(setting.model, probability, span, level, seed)
+    is_withheld = ~setting.within_events(ends[0], list(range(setting.model.dimension)))
+    ends[:, is_withheld] = np.nan
     rarity = (1 - probability) ** (1 / (span.years * span.rate))
     notes = [each for margin in setting.model.margins for each in margin.notes([rarity])]
     return setting.annotated(
@@ -160,7 +164,7 @@ def event_chances(
             )
         return span.at_least_once(np.stack(chances, axis=1))
 
-    return with_interval(model, measure, level, seed)
+    return with_interval(model, measure, level, seed, is_mean=True)
 
 
 def _joint(
@@ -196,25 +200,28 @@ def design_levels(
     """
     chance = -np.expm1(np.log1p(-probability) / (span.years * span.rate))
 
-    def measure(own: JointModel) -> np.ndarray:
+    def solve(batch: JointModel, together: bool = False) -> np.ndarray:
+        """Find each replicate's levels by bisection, or else those of their mean probability."""
         found = []
-        for margin in span.margins(own):
-            yearly = margin.return_level(own.each(np.full(span.years, chance)))
-            low = yearly.min(axis=1, keepdims=True)
-            high = yearly.max(axis=1, keepdims=True)
-            for _ in range(40 * (span.centred is not None)):
+        for margin in span.margins(batch):
+            yearly = margin.return_level(batch.each(np.full(steps, chance)))
+            low = yearly.min(axis=None if together else 1, keepdims=True)
+            high = yearly.max(axis=None if together else 1, keepdims=True)
+            for _ in range(60 if np.isfinite([low, high]).all() and (low < high).any() else 0):
                 middle = (low + high) / 2
-                is_likelier = (
-                    span.at_least_once(margin.exceedance(middle + 0 * yearly))[:, None]
-                    > probability
-                )
+                chances = span.at_least_once(margin.exceedance(middle + 0 * yearly))[:, None]
+                is_likelier = (chances.mean() if together else chances) > probability
                 is_low = is_likelier == (margin.variable.sign > 0)
                 low = np.where(is_low, middle, low)
                 high = np.where(is_low, high, middle)
             found.append(high)
         return np.hstack(found)
 
-    return with_interval(model.with_independence(), measure, level, seed)
+    steps = 1 if span.centred is None else span.years
+    model = model.with_independence()
+    estimate = solve(model.replicates(REPLICATES, seed), together=True)[0]
+    estimate = np.where(np.isfinite(estimate), estimate, solve(model)[0])  # as empirical ones are
+    return with_interval(model, solve, level, seed, estimate=estimate)
 
 
 def _span(setting: Setting, years: int, future: Mapping[str, Any] | None) -> Span:

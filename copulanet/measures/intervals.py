@@ -27,6 +27,7 @@ def with_interval(
     count: int = REPLICATES,
     at_once: int = REPLICATES,
     estimate: np.ndarray | None = None,
+    is_mean: bool = False,
 ) -> np.ndarray:
     """Return a measure's estimate, and the ends of an interval that includes it.
 
@@ -41,6 +42,8 @@ def with_interval(
         count: The number of replicates.
         at_once: How many of them the measure is given at a time, which bounds its memory.
         estimate: The measure of the fitted model, if that is known already.
+        is_mean: Whether the estimate is the replicates' mean, as a probability over many periods
+            must be: the parameters are unknown, but the same in them all.
     """
     check_level(level)
     estimate = measure(model)[0] if estimate is None else estimate
@@ -50,6 +53,7 @@ def with_interval(
     batches = list(slices(count, at_once))
     values = parallel_map(lambda some: measure(replicates[some]), batches)
     draws = np.concatenate(list(progress(values, len(batches), "Intervals")))
+    estimate = draws.mean(axis=0) if is_mean else estimate
     # The quantiles interpolate between draws, which they cannot do with an infinite one.
     draws = np.moveaxis(np.clip(draws, -_HUGE, _HUGE), 0, -1)
     if model.dimension <= _MANY_COLUMNS:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from copulanet.columns.margins.empirical import Empirical
 from copulanet.core.figures import COLOURS, literal, panel_grid
-from copulanet.core.notes import Note, note
+from copulanet.core.notes import note
 from copulanet.core.wording.answer import Answer, in_units, tabled
 from copulanet.core.wording.numbers import in_interval, with_range
 from copulanet.core.wording.sections import Picture, Section, listing
@@ -19,7 +19,7 @@ from copulanet.measures.conditions import opening
 from copulanet.measures.intervals import interval_table, replicates_at_once, with_interval
 from copulanet.measures.margins import MOST_PANELS, quantile_plot
 from copulanet.measures.probabilities import event_probabilities
-from copulanet.measures.setting import Fitted, Setting, check_periods
+from copulanet.measures.setting import Fitted, Setting, adverse_thresholds, check_periods
 from copulanet.models.distribution import JointModel
 from copulanet.models.fit import Fit
 
@@ -88,7 +88,8 @@ def return_periods(
     notes = [each for at in columns for each in model.margins[at].notes(values=[event[at]])]
     trusted = 1 / (_LEAST_HITS * per_year * model.dependence.resolution + 1e-300)
     notes += [note("beyond the draws", years=trusted)] * bool(ends[0].max() > trusted)
-    notes += threshold_notes(setting.data, event)
+    is_seen = setting.within_events(event, columns)
+    ends[:, [not is_seen.all(), not is_seen.any(), not is_seen.all(), *~is_seen]] = np.nan
     return setting.annotated(interval_table(ends, index), notes)
 
 
@@ -124,7 +125,11 @@ def return_levels(
     table = _levels(setting, years, level, seed)
     chances = check_periods(years, setting.rate)[1]
     notes = [each for margin in setting.model.margins for each in margin.notes(list(1 - chances))]
-    return setting.annotated(table, notes + level_notes(setting.data, table))
+    limits = np.repeat(adverse_thresholds(setting.data, setting.model.signs), len(chances))
+    table[np.repeat(setting.model.signs, len(chances)) * table.estimate < limits] = np.nan
+    withheld = table.index[table.estimate.isna()].unique("column")
+    notes += [note("levels within events", column=name) for name in withheld]
+    return setting.annotated(table, notes)
 
 
 def _levels(setting: Setting, years: Any, level: float, seed: int) -> pd.DataFrame:
@@ -136,31 +141,6 @@ def _levels(setting: Setting, years: Any, level: float, seed: int) -> pd.DataFra
     ends = with_interval(setting.model.with_independence(), levels, level, seed, 400, 400)
     index = pd.MultiIndex.from_product([setting.model.names, periods], names=["column", "period"])
     return interval_table(ends, index)
-
-
-def threshold_notes(data: Dataset, event: np.ndarray) -> list[Note]:
-    """Warn if an event lies below the peaks' threshold, so that its frequency is understated."""
-    thresholds = {name: (limit, sign) for name, limit, sign in data.source.thresholds}
-    notes = []
-    for name, value in zip(data.columns, event, strict=True):
-        if thresholds and not np.isnan(value):
-            limit, sign = thresholds.get(name, (np.inf, 1))
-            if sign * value < sign * limit:
-                notes.append(
-                    note("outside the events", column=name, has_threshold=name in thresholds)
-                )
-    return notes
-
-
-def level_notes(data: Dataset, levels: pd.DataFrame) -> list[Note]:
-    """Warn if a return level lies below the threshold by which the peaks were chosen."""
-    thresholds = {name: (limit, sign) for name, limit, sign in data.source.thresholds}
-    notes = []
-    for name in data.columns if thresholds else ():
-        limit, sign = thresholds.get(name, (np.inf, 1))
-        if (sign * levels.estimate[name] < sign * limit).any():
-            notes.append(note("levels within events", column=name))
-    return notes
 
 
 def return_level_figure(

@@ -3,7 +3,7 @@
 A measure is a function whose first argument is a `Joint`, which makes it one of its methods.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -15,6 +15,7 @@ from copulanet.copulas.inference.uncertainty import check_level
 from copulanet.core.errors import InputError
 from copulanet.core.notes import Note, note
 from copulanet.core.wording.answer import annotated
+from copulanet.core.wording.warnings import word
 from copulanet.data.checks import (
     is_strongly_autocorrelated,
     lag_one_correlation,
@@ -70,14 +71,17 @@ class Setting:
         cls, fit: Fit, rate: float | None, tail: Tail | None, given: Any, level: float, seed: int
     ) -> "Setting":
         """Return the same for a measure that counts in years. `rate` is as the user stated it."""
+        fit = fit.unfiltered() if fit.unfiltered else fit
         if any(fit.columns.filters):
             raise InputError(
                 "With filters the model forecasts the next period, so it has no return periods. "
-                "Leave out filters=, and take independent events: peaks over a threshold with "
+                'State filters="none", or take independent events: peaks over a threshold with '
                 'peaks=, or annual maxima with resample="year" and aggregate="max".'
             )
         setting = cls.of(fit, tail, given, level, seed)
         per_year = rows_in_a_year(fit.data, rate, setting.notes)
+        if not fit.columns.are_independent:
+            setting.notes.extend(_check_events(fit.data, per_year))
         rows = "1 row" if per_year == 1 else f"{per_year:.4g} rows"
         source = ", as the dates show" if rate is None and fit.data.rows_per_year else ""
         setting.about["assumptions"].insert(0, f"A year is taken to have {rows}{source}.")
@@ -104,6 +108,16 @@ class Setting:
                 self.notes.append(note("event is given", column=name))
         return event[self.kept]
 
+    def within_events(self, event: np.ndarray, columns: list[int]) -> np.ndarray:
+        """Mark the columns whose values in an event never occur outside the rows, and warn."""
+        signs = self.model.signs
+        limits = adverse_thresholds(self.data, signs)
+        is_seen = (signs * event >= limits)[columns]
+        for at in np.array(columns)[~is_seen]:
+            facts = {"column": self.data.columns[at], "has_threshold": bool(limits[at] < np.inf)}
+            self.notes.append(note("outside the events", **facts))
+        return np.asarray(is_seen)
+
     def annotated(self, table: pd.DataFrame, notes: Sequence[Note] = ()) -> pd.DataFrame:
         """Return a table of results, with the warnings and assumptions in its `attrs`."""
         return annotated(table, [*self.notes, *notes, *self.fit.notes], **self.about)
@@ -124,25 +138,24 @@ def assumptions(
     }
 
 
-def holds_returns(fit: Fit) -> bool:
-    """Say whether the columns are changes, whose adverse tail may be either one."""
-    data = fit.data
-    filters = fit.columns.filters
-    series = [each.series if each else data.values[:, at] for at, each in enumerate(filters)]
-    return data.transform in ("log-return", "log-loss") or (
-        fit.columns.is_observed and all(map(looks_like_returns, series))
-    )
+def check_tail(data: Dataset, series: Iterable[np.ndarray], tail: Tail | None) -> None:
+    """Refuse a figure of risk on what look like returns, until their adverse tail is stated."""
+    is_open = tail is None and data.transform in (None, "difference") and not data.source.thresholds
+    if is_open and all(map(looks_like_returns, series)):
+        raise InputError(
+            "The data look like returns or changes, and nothing shows which end is the loss. State "
+            'tail="lower" if it is a fall, or tail="upper" if it is a rise.'
+        )
 
 
-def unstated_tail(fit: Fit, tail: Tail | None) -> list[Note]:
-    """Return a note if a figure of risk rests on a tail that neither data nor user has settled."""
-    is_assumed = tail is None and fit.data.transform in (None, "difference")
-    return [note("looks like returns")] if is_assumed and holds_returns(fit) else []
+def check_tail_of(fit: Fit, tail: Tail | None) -> None:
+    if fit.columns.is_observed:
+        pairs = zip(fit.columns.filters, fit.data.values.T, strict=True)
+        check_tail(fit.data, [each.series if each else values for each, values in pairs], tail)
 
 
 def rows_in_a_year(data: Dataset, stated: float | None, notes: list[Note]) -> float:
     """Return the rate that was stated, or else that of the data's dates, or else 1."""
-    notes += _event_notes(data)
     rate = data.rate
     if stated is not None:
         if not (isinstance(stated, int | float | np.number) and 0 < stated < np.inf):
@@ -152,20 +165,11 @@ def rows_in_a_year(data: Dataset, stated: float | None, notes: list[Note]) -> fl
         return 1.0
     if rate.problem:
         raise InputError(rate.problem)
+    if rate.per_year is None and rate.notes:
+        problem = dict(rate.notes[0].facts)["problem"]
+        raise InputError(f"A year's rows are unknown. {problem} Or state events_per_year=.")
     notes += rate.notes
     return float(rate.per_year or 1.0)
-
-
-def _event_notes(data: Dataset) -> list[Note]:
-    """Warn if successive rows seem to belong to one event, which would be counted several times."""
-    columns = [values[~np.isnan(values)] for values in data.values.T]
-    if any((np.diff(own) >= 0).all() or (np.diff(own) <= 0).all() for own in columns):
-        return []
-    for name, values in zip(data.columns, columns, strict=True):
-        correlation = lag_one_correlation(values)
-        if correlation > 0 and is_strongly_autocorrelated(correlation, len(values)):
-            return [note("rows are not events", column=name)]
-    return []
 
 
 def check_periods(years: Sequence[float], per_year: float) -> tuple[np.ndarray, np.ndarray]:
@@ -176,3 +180,25 @@ def check_periods(years: Sequence[float], per_year: float) -> tuple[np.ndarray, 
             "Each return period must be longer than one event, and at most 10^8 events."
         )
     return periods, 1 / (periods * per_year)
+
+
+def _check_events(data: Dataset, per_year: float) -> list[Note]:
+    """Refuse rows of which several belong to one event. Years that depend get a warning."""
+    columns = [values[~np.isnan(values)] for values in data.values.T]
+    if any((np.diff(own) >= 0).all() or (np.diff(own) <= 0).all() for own in columns):
+        return []
+    for name, values in zip(data.columns, columns, strict=True):
+        correlation = lag_one_correlation(values)
+        if correlation > 0 and is_strongly_autocorrelated(correlation, len(values)):
+            found = [note("rows are not events", column=name)]
+            if per_year > 1.5:
+                raise InputError(f'{word(found)[0]} Or state filters="none".')
+            return found
+    return []
+
+
+def adverse_thresholds(data: Dataset, signs: np.ndarray) -> np.ndarray:
+    """Return the value of each column, times its sign, past which the rows hold every event."""
+    limits = {(name, sign): sign * limit for name, limit, sign in data.source.thresholds}
+    otherwise = np.inf if limits else -np.inf
+    return np.array([limits.get(key, otherwise) for key in zip(data.columns, signs, strict=True)])

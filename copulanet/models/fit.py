@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, ClassVar, NamedTuple, NoReturn, Self, cast
 
 import numpy as np
@@ -41,6 +41,8 @@ class Fit(ABC):
     columns: ColumnModels
     stored_notes: Sequence[Note] | None = field(default=None, kw_only=True)
     """The warnings of a model from a file, some of which cannot be worked out again."""
+    unfiltered: "Callable[[], Fit] | None" = field(default=None, kw_only=True)
+    """If the filters were not asked for: makes the fit without them, for figures in years."""
 
     @property
     def data(self) -> Dataset:
@@ -137,7 +139,9 @@ class Fit(ABC):
 
     def with_margins(self, margins: Sequence[Any]) -> Self:
         """Return the same copula with the margins that are not None. Nothing is fitted again."""
-        return replace(self, columns=self.columns.with_margins(margins))
+        plain = self.unfiltered
+        unfiltered = cache(lambda: plain().with_margins(margins)) if plain else None
+        return replace(self, columns=self.columns.with_margins(margins), unfiltered=unfiltered)
 
     @cached_property
     def serial_notes(self) -> list[Note]:
@@ -145,6 +149,8 @@ class Fit(ABC):
         unfiltered = [at for at, own in enumerate(self.columns.row_filters) if own is None]
         data = replace(self.data, censored=None)
         notes = check_serial_dependence(take_columns(data, unfiltered))
+        if self.columns.filters_asked:  # The filters' own tests have found nothing to remove.
+            notes = [each for each in notes if each.kind == "trend"]
         if self.is_changing or any(each.kind in ("trend", "trending levels") for each in notes):
             return notes
         return notes + check_constant_dependence(data)

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any, TypeVar, cast
+
+import numpy as np
 
 from copulanet.columns.columns import ColumnModels, ColumnOptions
 from copulanet.columns.covariates import dated_table
@@ -15,6 +17,13 @@ from copulanet.data.alignment import as_pair, as_table
 from copulanet.data.columns import find_column
 from copulanet.data.dataset import Dataset, check_distinct_names, in_time_order
 from copulanet.models.changing_pair import fit_changing_pair
+from copulanet.models.defaults import (
+    keeps_incomplete_rows,
+    noted,
+    settled_columns,
+    shows_change,
+    without_suspects,
+)
 from copulanet.models.fit import Fit
 from copulanet.models.joint import Joint, joint_of
 from copulanet.models.learned import fit_simulators, simulator_selector
@@ -30,8 +39,7 @@ from copulanet.networks.registry import FilePath
 Group = TypeVar("Group")
 _OF_A_PAIR = {"model", "splits", "weights"}
 _OF_A_VINE = {"truncation", "structure", "given"}
-_OF_EDGES = {"families", "rotations", "prior", "ties", "uniform", "method", "nonparametric"}
-_OF_EDGES |= {"truncation", "structure"}
+_OF_EDGES = {"ties", "uniform", "method", "nonparametric", "truncation", "structure"}
 
 
 def fit(
@@ -46,6 +54,7 @@ def fit(
     censored: Any = None,
     sample_weight: Any = None,
     missing: str | None = None,
+    keep_suspects: bool = False,
     ties: str = "interval",
     uniform: bool = False,
     families: Iterable[str] | None = None,
@@ -70,28 +79,34 @@ def fit(
     Args:
         table: An (n, d) array or table, or what `read` returns. Dated rows may be in any order.
         margins: Each column's distribution: "auto", "empirical", "gpd", "lp3", "glo", or a SciPy
-            distribution, by name or frozen; or any margin that `Joint` takes.
+            distribution, by name or frozen; or any margin that `Joint` takes. By default it is
+            "auto", or "gpd" from 250 values or where no family fits.
         bounds: The (lower, upper) limits of the possible values, with None for an open end.
-        margin_estimator: "ml", "lmoments" or "grubbs-beck", for a named family.
+        margin_estimator: "ml", "moments", "lmoments" or "grubbs-beck", for a named family.
         filters: "auto", "ar", "garch", "gjr", "season", several as in "ar+garch", or "none". The
-            copula is then that of the filters' shocks, and tail risk is a forecast.
+            copula is then that of the filters' shocks, and tail risk is a forecast. By default
+            dated rows are filtered if they depend on those before them.
         covariates: Columns of the table, or "time" for its dates, that act on the location and log
             scale of the margins; or "none". A mapping, as in {"location": ["time"]}, fixes the
-            effects.
+            effects. By default "time" acts if dated rows show a trend.
         dynamic: Whether the copula may change over the rows. Every figure then describes the next
-            period.
+            period. By default it may if dated rows show a change.
         censored: (n, d) flags: 0 for an exact value, 1 if the true one is above, -1 if below.
         sample_weight: (n,) weights of the rows. Only their ratios matter.
         missing: "drop" leaves out every row with a missing value. With "pairwise", each margin
-            uses all of its column's values, and the copula all the rows that it can.
+            uses all of its column's values, and the copula all the rows that it can. That is
+            the default if a tenth of the rows would go.
+        keep_suspects: Keep values that look like codes, slips in prices or remembered floods.
         ties: "interval" takes a tied value as the range of its ranks, and "midrank" as their mean.
         uniform: Take values that are on the copula scale as they are, and do not rank them.
-        families: The names of the families, or labels of the models, to choose among; or "all".
-            A mapping gives them prior weights, as `prior` does.
+        families: The names of the families, or labels of the models, to choose among; or "all" or
+            "usual". A mapping gives them prior weights, as `prior` does. By default a pair's choice
+            is among the usual 18 models, and its figures average over all 43.
         rotations: False keeps only unrotated models, and both signs of the symmetric ones.
         prior: Weights on families or models, as in {"gumbel": 0.9, "t": 0.1}. A family's weight is
             shared among its rotations. For a pair, {"tau": (0.2, 0.5)} gives a range.
-        nonparametric: Whether a kernel estimate joins the average of a pair, or of each edge.
+        nonparametric: Whether a kernel estimate joins the average of a pair, or of each edge. By
+            default it joins that of a pair if no model fits.
         method: "posterior" (the default), "cnn", "aic" or "bic"; and for a pair "xv1", "xvcic",
             "xvnv", "kfold" or "cvm". In a vine it weighs the first tree's models.
         model: A trained model file, which the methods "image" and "combined" need; or a network
@@ -172,7 +187,7 @@ class _Request:
 
     def group(self, kind: type[Group], **changes: Any) -> Group:
         """Return the options that are the fields of a dataclass."""
-        return kind(**{name: self.values[name] for name in kind.__annotations__} | changes)
+        return kind(**{name: self.values.get(name) for name in kind.__annotations__} | changes)
 
     def refuse(self, names: Iterable[str], cause: str) -> None:
         """Refuse any of these options that was given, since it would have no effect."""
@@ -199,40 +214,54 @@ def _fit(table: Any, y: Any, shape: str, options: Mapping[str, Any]) -> Joint:
         return replace(data, columns=("x", "y")) if is_unnamed_pair else data
 
     data, covariates = dated_table(table, request.values["covariates"], as_dataset)
-    steps = request.group(ColumnOptions, covariates=covariates)
-    if request.values["dynamic"]:
-        data = in_time_order(data)
-    fitted: Fit
+    has_no_trend = covariates is None and request.values["covariates"] is not None
+    steps = request.group(ColumnOptions, covariates=covariates, has_no_trend=has_no_trend)
+    dynamic = request.values["dynamic"]
+    data = in_time_order(data) if dynamic else data
+    data = data if request.values["keep_suspects"] else without_suspects(data)
     if network:
         unused = {*_OF_A_VINE, "dynamic", "nonparametric", "missing", "device"}
         request.refuse(unused, "This network was trained on simulators")
-        fitted = fit_simulators(data, steps, network)
-    elif len(data.columns) == 2 and shape != "vine":
-        fitted = _pair(data, steps, request)
-    else:
-        fitted = _many_columns(data, steps, request, shape == "vine")
+        return joint_of(fit_simulators(data, steps, network))
+    complete = not keeps_incomplete_rows(data, request.values["missing"])
+    is_pair = len(data.columns) == 2 and shape != "vine"
+    join = partial(_pair, request) if is_pair else partial(_many_columns, request, data, shape)
+    columns = settled_columns(data, steps, complete, bool(dynamic))
+    if is_pair and any(columns.row_filters) and not complete:
+        columns = settled_columns(data, steps, True, bool(dynamic))
+    fitted = join(columns)
+    if steps.filters is None and any(columns.row_filters):
+        unfiltered = cache(lambda: join(ColumnModels.of(data, steps, complete)))
+        fitted = replace(fitted, unfiltered=unfiltered)
     model = joint_of(fitted)
     if fitted.columns.are_stated:
         model.margins  # noqa: B018 (a margin that cannot be fitted is refused here, and not later)
     return model
 
 
-def _pair(data: Dataset, steps: ColumnOptions, request: _Request) -> Fit:
+def _pair(request: _Request, columns: ColumnModels) -> Fit:
     request.refuse(_OF_A_VINE, "A pair has no vine")
     options = request.group(Options)
-    columns = table_columns(data, steps, request.values["missing"], is_pair=True)
-    still = choose_copula(columns, options, bool(request.values["nonparametric"]))
-    if not request.values["dynamic"]:
+    if np.isnan(columns.data.values).any():
+        columns = replace(columns, data=noted(columns.data, "margins use every row")).for_a_pair()
+    has_kernel = request.values["nonparametric"]
+    is_by_likelihood = options.method in (None, "posterior") and options.model is None
+    dynamic = request.values["dynamic"]
+    may_change = is_by_likelihood and not has_kernel and options.prior is None
+    if dynamic is None and may_change and shows_change(columns):
+        columns = replace(columns, data=noted(columns.data, "change by default"))
+        dynamic = True
+    if not dynamic:
         request.refuse(["device"], "One constant pair is too little work for a GPU")
-        return still
-    if options.method not in (None, "posterior") or options.model is not None:
+        return choose_copula(columns, options, has_kernel)
+    if not is_by_likelihood:
         raise InputError(
             "A copula that changes is weighed by its likelihood, so it takes no method= or model=."
         )
-    return fit_changing_pair(still, request.xp)
+    return fit_changing_pair(choose_copula(columns, options, bool(has_kernel)), request.xp)
 
 
-def _many_columns(data: Dataset, steps: ColumnOptions, request: _Request, only_vine: bool) -> Fit:
+def _many_columns(request: _Request, data: Dataset, shape: str, columns: ColumnModels) -> Fit:
     request.refuse(_OF_A_PAIR, "A vine has many pairs")
     check_distinct_names(data)
     notes: list[Note] = []
@@ -240,24 +269,28 @@ def _many_columns(data: Dataset, steps: ColumnOptions, request: _Request, only_v
     named = [] if named is None else [named] if isinstance(named, str | int) else named
     leading = tuple(sorted({find_column(column, data, "given", notes) for column in named}))
     forced = frozenset(given_links(request.values["structure"], data, notes))
-    data = replace(data, notes=(*data.notes, *notes))
+    columns = replace(columns, data=replace(columns.data, notes=(*columns.data.notes, *notes)))
     has_kernel = bool(request.values["nonparametric"])
-    shape = VineOptions(request.values["truncation"], forced, leading, has_kernel)
-    vine_of = partial(fit_vine, data, request.group(Options), shape, request.xp)
-    columns = table_columns(data, steps, request.values["missing"], is_pair=False)
-    if only_vine:
+    trees = VineOptions(request.values["truncation"], forced, leading, has_kernel)
+    options = request.group(Options)
+    vine_of = partial(fit_vine, data, options, trees, request.xp)
+    if shape == "vine":
         request.refuse(["dynamic"], "A vine cannot change over time")
         return vine_of(columns)
-    dynamic = bool(request.values["dynamic"])
-    if obstacle := vine_obstacle(columns.data, dynamic):
+    dynamic = request.values["dynamic"]
+    prior = None
+    if request.stated & {"families", "rotations", "prior"}:
+        plan = options.plan(columns.data.is_plain)
+        if plan.prior and plan.prior.tau:
+            raise InputError("A range for tau describes one pair. Give prior= the weights alone.")
+        prior = dict(
+            zip((each.label for each in plan.models), np.exp(plan.log_prior()), strict=True)
+        )
+    if dynamic is None and not (prior or request.stated & _OF_EDGES) and shows_change(columns):
+        columns = replace(columns, data=noted(columns.data, "change by default"))
+        dynamic = True
+    if obstacle := vine_obstacle(columns.data, bool(dynamic)):
         request.refuse(_OF_EDGES, f"The model has no vine, because {obstacle}")
-    return fit_shrunken(columns, None if obstacle else vine_of, obstacle, dynamic, request.xp)
-
-
-def table_columns(
-    table: Dataset, steps: ColumnOptions, missing: str | None, is_pair: bool
-) -> ColumnModels:
-    """Return the models of a table's columns, with or without its incomplete rows."""
-    if missing not in (None, "drop", "pairwise"):
-        raise unknown("treatment of missing values", missing, ("drop", "pairwise"))
-    return ColumnModels.of(table, steps, complete=missing != "pairwise" or is_pair)
+    return fit_shrunken(
+        columns, None if obstacle else vine_of, obstacle, bool(dynamic), request.xp, prior
+    )

@@ -21,6 +21,7 @@ from copulanet.core.notes import Note, note
 from copulanet.core.seeds import uniforms
 from copulanet.data.checks import check_values
 from copulanet.data.dataset import Dataset, in_time_order, take_columns, usable_rows
+from copulanet.models.defaults import settled_columns
 from copulanet.models.fit import WeighedFit
 from copulanet.models.normal_scores import benchmark_copulas
 from copulanet.models.options import Options
@@ -220,7 +221,8 @@ def fit_simulators(
             "This network has learnt the order of the rows from its simulators, and a filter would "
             "remove what it reads. Leave out filters=."
         )
-    columns = ColumnModels.of(table, options, complete=not selector.scenario.get("missing"))
+    steps = ColumnModels.of if selector.scenario.get("ordered") else settled_columns
+    columns = steps(table, options, not selector.scenario.get("missing"))
     data = columns.data
     is_in_time = selector.scenario.get("ordered") and data.n < table.n
     if is_in_time and columns.effects:

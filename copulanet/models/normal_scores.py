@@ -6,11 +6,14 @@ from scipy.special import ndtri, pdtrc
 
 from copulanet.columns.columns import ColumnModels
 from copulanet.columns.margins.empirical import Empirical
+from copulanet.columns.margins.parametric import Parametric
 from copulanet.copulas.correlation import FactorMatrix
 from copulanet.copulas.dependence import Dependence
 from copulanet.copulas.elliptical import EllipticalCopula
-from copulanet.copulas.inference.shrinkage import Correlation
+from copulanet.copulas.shrinkage import Correlation
 from copulanet.core.notes import Note, note
+from copulanet.data.checks import heavily_tied
+from copulanet.data.columns import tail_signs
 from copulanet.simulation.scenarios import MIN_ROWS
 
 
@@ -27,6 +30,22 @@ def normal_scores(columns: ColumnModels) -> np.ndarray:
         middle = (seen.reached - seen.masses / 2)[places]
         middle = np.where(variable.flags, (middle + (variable.flags > 0)) / 2, middle)
         scores[variable.rows, at] = ndtri((middle * seen.size + 0.5) / (seen.size + 1))
+    return scores
+
+
+def fitted_scores(columns: ColumnModels) -> np.ndarray:
+    """Return the same, but from each column's stated parametric margin, where that fits.
+
+    Ranks add noise of their own, which hides a close hedge and the few extremes of a short record.
+    """
+    scores = normal_scores(columns)
+    if columns.are_stated:
+        for at, margin in enumerate(columns.residual_margins(tail_signs(None, columns.data, []))):
+            seen = columns.variable(at)
+            is_plain = not (seen.flags.any() or heavily_tied(seen.values))
+            if is_plain and isinstance(margin, Parametric) and not margin.misfits:
+                least = 0.02 / len(seen.values)
+                scores[seen.rows, at] = ndtri(np.clip(margin.cdf(seen.values), least, 1 - least))
     return scores
 
 

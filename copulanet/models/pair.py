@@ -45,7 +45,10 @@ class PairFit(Choice):
     ranking: Sequence[Candidate]
     """The chosen model, then the others from best to worst."""
     tau: float
-    nonparametric: bool = False
+    nonparametric: bool | None = False
+    """Whether a kernel estimate joins the average. With None it does if no model fits."""
+    wider: Options | None = None
+    """If the average is over more models than the choice: the options that name those."""
     stored_average: Mixture | None = None
 
     @property
@@ -68,6 +71,8 @@ class PairFit(Choice):
         """The average over the weighted models, and over the posterior of their parameters."""
         if self.stored_average is not None:
             return self.stored_average
+        if self.wider:
+            return choose_copula(self.columns, self.wider).parametric_average
         candidates, weights = zip(*self.weighted_models, strict=True)
         data = self.observations
         posteriors = [
@@ -84,7 +89,8 @@ class PairFit(Choice):
 
     @cached_property
     def kernel(self) -> KernelEstimate | None:
-        if not self.nonparametric:
+        is_needed = self.nonparametric is None and "nothing fits" in self._adequacy
+        if not (self.nonparametric or is_needed):
             return None
         return KernelEstimate.fit(self.observations, self.parametric_average)
 
@@ -134,15 +140,23 @@ class PairFit(Choice):
     def checks(self) -> list[Note]:
         data = self.data
         plan = self.plan
+        met = {"wider model": "wider average"} if self.wider else {}
+        met |= {"nothing fits": "kernel by default"} if self.kernel else {}
         return [
             *check_values(data, plan.scale.ties_as_points),
             *self.serial_notes,
             *_bound_notes(self.best),
             *plan.selector.caveats(data.n, self.tau),
             *plan.caveats(has_ties(self.observations.ranks), data.is_plain),
-            *check_adequacy(self.observations, plan.models == MODELS, self.nonparametric),
+            *(replace(each, kind=met.get(kind, kind)) for kind, each in self._adequacy.items()),
             *data.notes,
         ]
+
+    @cached_property
+    def _adequacy(self) -> dict[str, Note]:
+        is_usual = self.plan.models == MODELS
+        found = check_adequacy(self.observations, is_usual, bool(self.nonparametric))
+        return {each.kind: each for each in found}
 
     @property
     def pseudo_observations(self) -> np.ndarray:
@@ -156,7 +170,7 @@ class PairFit(Choice):
             "ranking": [[each.label, each.weight, each.score] for each in self.ranking],
             "average": stored_mixture(self.parametric_average, "kernel", arrays),
             "scale": [plan.scale.ties, plan.scale.uniform],
-            "nonparametric": self.nonparametric,
+            "nonparametric": self.kernel is not None,
             "prior": plan.prior and plan.prior.record(),
         }
 
@@ -217,11 +231,17 @@ def restored_pair(
     return replace(_ranked(columns, plan, record["nonparametric"]), stored_average=average)
 
 
-def choose_copula(columns: ColumnModels, options: Options, nonparametric: bool = False) -> PairFit:
-    return _ranked(columns, options.plan(columns.data.is_plain), nonparametric)
+def choose_copula(
+    columns: ColumnModels, options: Options, nonparametric: bool | None = False
+) -> PairFit:
+    fit = _ranked(columns, options.plan(columns.data.is_plain), nonparametric)
+    is_open = options.families is None and options.rotations and options.prior is None
+    if is_open and options.model is None and options.method in (None, "posterior"):
+        return replace(fit, wider=replace(options, families="all"))
+    return fit
 
 
-def _ranked(columns: ColumnModels, plan: Plan, nonparametric: bool) -> PairFit:
+def _ranked(columns: ColumnModels, plan: Plan, nonparametric: bool | None) -> PairFit:
     pair = columns.data
     observations = plan.scale.observe_pair(pair)
     plan.selector.check_size(pair.n)

@@ -19,12 +19,15 @@ from copulanet.data.alignment import as_pair, as_table
 from copulanet.data.checks import check_serial_dependence, check_values
 from copulanet.data.dataset import (
     Dataset,
+    date_order,
     in_time_order,
     packed,
     take_columns,
+    take_rows,
     usable_rows,
 )
 from copulanet.models.batches import Samples
+from copulanet.models.defaults import settled_columns, without_suspects
 from copulanet.models.many import judge_many
 from copulanet.models.options import Options, Plan
 from copulanet.simulation.scenarios import MIN_ROWS
@@ -70,8 +73,8 @@ def rolling(
         step: Number of rows between windows. The last window ends at the last row.
         censored: (n, 2) censoring flags, as for `select`.
         sample_weight: (n,) weights of the rows.
-        options: The arguments of `fit` that choose the selector and the candidates, `device`, and
-            `filters`. Each filter is fitted once, to the whole series.
+        options: The arguments of `fit` that choose the selector and the candidates, `device`,
+            `keep_suspects` and `filters`. Each filter is fitted once, to the whole series.
 
     Returns:
         One row for each window, under the index of its last row: "tau", "label", each model's
@@ -102,8 +105,8 @@ def pairs(
             both its values.
         censored: (n, d) censoring flags, as for `select`.
         sample_weight: (n,) weights of the rows.
-        options: The arguments of `fit` that choose the selector and the candidates, `device`, and
-            `filters`. Each filter is fitted once, to the whole series.
+        options: The arguments of `fit` that choose the selector and the candidates, `device`,
+            `keep_suspects` and `filters`. Each filter is fitted once, to the whole series.
 
     Returns:
         One row for each pair: "first", "second", "n", "tau", "label", the models and "note".
@@ -121,9 +124,12 @@ def _prepared(
 ) -> tuple[ColumnModels, Plan, Namespace]:
     """Return the filtered columns, the selector's plan and the array library."""
     names = [field.name for field in fields(Options)]
-    for stranger in sorted(given.keys() - {*names, "filters", "device"}):
-        raise unknown("option", stranger, [*names, "filters", "device"])
-    columns = ColumnModels.of(data, ColumnOptions(filters=given.get("filters")), complete)
+    others = ["filters", "keep_suspects", "device"]
+    for stranger in sorted(given.keys() - {*names, *others}):
+        raise unknown("option", stranger, [*names, *others])
+    data = data if given.get("keep_suspects") else without_suspects(data)
+    steps = ColumnOptions(filters=given.get("filters"), has_no_trend=True)
+    columns = settled_columns(take_rows(data, date_order(data)), steps, complete)
     options = Options(**{name: given[name] for name in names if name in given})
     return (
         columns,

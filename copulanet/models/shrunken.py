@@ -1,8 +1,8 @@
-"""Many columns from few rows: the average of a vine and of shrunken t copulas."""
+"""Many columns from few rows: the average of shrunken t copulas, one-factor copulas and a vine."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +12,10 @@ from scipy.special import logsumexp, ndtr, ndtri
 from copulanet.columns.columns import ColumnModels
 from copulanet.copulas.average import AveragedDependence, UnlikeReplicates
 from copulanet.copulas.dependence import Dependence, stored_array
-from copulanet.copulas.inference.shrinkage import (
+from copulanet.copulas.factor import FactorCopula
+from copulanet.copulas.families.family import TauFamily
+from copulanet.copulas.registry import find_model
+from copulanet.copulas.shrinkage import (
     Candidate,
     Correlation,
     RobustScores,
@@ -29,9 +32,14 @@ from copulanet.core.seeds import permutations, systematic, uniforms
 from copulanet.data.checks import check_values
 from copulanet.data.dataset import Dataset, take_rows
 from copulanet.models.fit import Fit
-from copulanet.models.normal_scores import benchmark_copulas, check_joint_spread, normal_scores
+from copulanet.models.normal_scores import (
+    benchmark_copulas,
+    check_joint_spread,
+    fitted_scores,
+)
 from copulanet.models.screening import check_rows
 from copulanet.models.vines.fitting import VineFit, restored_vine
+from copulanet.simulation.ranks import rank
 from copulanet.simulation.scenarios import MIN_ROWS
 
 VINE_COLUMNS = 30
@@ -42,6 +50,9 @@ _VINE_WORK = 250_000
 """Past so many rows times edges, the six fits that weigh a vine would be slow."""
 _FOLDS = 5
 _MOST_HELD = 400
+_PRIOR = {"t": 0.5} | dict.fromkeys(("gumbel", "gumbel-180", "clayton", "clayton-180"), 0.125)
+_TEMPERING = 0.5
+"""The power of the held-out likelihood that weighs the kinds of tail. None of them is the truth."""
 _HALF_LIVES = (math.inf, 500.0, 120.0, 40.0, 15.0)
 
 
@@ -61,12 +72,14 @@ class ShrunkenFit(Fit):
     scores: np.ndarray
     """(rows, d) normal scores, with any gaps filled and with any rows that `extend` has added."""
     members: Sequence[Member]
-    """Their weights sum to 1."""
+    """Their weights and those of the `links` sum to 1."""
     vine: VineFit | None = None
     vine_weight: float = 0.0
     without_vine: str = ""
     """Why there is no vine, if there is none."""
     dynamic: bool = False
+    links: Mapping[str, float] = field(default_factory=dict)
+    """The weight of each one-factor copula, by the label of its link."""
 
     @property
     def is_changing(self) -> bool:
@@ -74,14 +87,17 @@ class ShrunkenFit(Fit):
 
     @property
     def probabilities(self) -> dict[str, float]:
-        weights = {"elliptical": 1 - self.vine_weight} | (
-            {"vine": self.vine_weight} if self.vine else {}
-        )
+        factor = sum(self.links.values())
+        weights = {"elliptical": (1 - factor) * (1 - self.vine_weight)}
+        weights |= {"one-factor": factor * (1 - self.vine_weight)} if self.links else {}
+        weights |= {"vine": self.vine_weight} if self.vine else {}
         return dict(sorted(weights.items(), key=lambda item: -item[1]))
 
     @cached_property
     def dependence(self) -> AveragedDependence:
         copulas: list[Dependence] = [*_copulas(self.members, self._robust)]
+        plain = Correlation(self.scores, self._row_weights)
+        copulas += [FactorCopula.of(find_model(label), plain) for label in self.links]
         return AveragedDependence(
             copulas + ([self.vine.dependence] if self.vine else []), self._weights, self._replicates
         )
@@ -136,17 +152,21 @@ class ShrunkenFit(Fit):
             "vine_weight": self.vine_weight,
             "without_vine": self.without_vine,
             "dynamic": self.dynamic,
+            "links": list(self.links.items()),
         }
 
     @property
     def _weights(self) -> np.ndarray:
-        own = [each.weight * (1 - self.vine_weight) for each in self.members]
-        return np.array(own + [self.vine_weight] * bool(self.vine))
+        shares = np.array([*(each.weight for each in self.members), *self.links.values()])
+        return np.append(shares * (1 - self.vine_weight), [self.vine_weight] if self.vine else [])
+
+    @property
+    def _row_weights(self) -> np.ndarray:
+        return np.append(self.data.row_weights, np.ones(len(self.scores) - self.data.n))
 
     @cached_property
     def _robust(self) -> RobustScores:
-        later = np.ones(len(self.scores) - self.data.n)
-        return RobustScores.of(self.scores, np.append(self.data.row_weights, later))
+        return RobustScores.of(self.scores, self._row_weights)
 
     def _replicates(self, bootstrap: RowBootstrap) -> UnlikeReplicates:
         """Draw replicates of the average by a Bayesian bootstrap.
@@ -157,7 +177,7 @@ class ShrunkenFit(Fit):
         chosen = systematic(self._weights, bootstrap.count)[order]
         vine = (
             self.vine.dependence.replicates(bootstrap)
-            if self.vine and chosen.max() == len(self.members)
+            if self.vine and chosen.max() == len(self._weights) - 1
             else None
         )
         later = -np.log(
@@ -167,9 +187,12 @@ class ShrunkenFit(Fit):
         )
 
         def replicate(at: int) -> Dependence:
-            if vine and chosen[at] == len(self.members):
+            if vine and chosen[at] == len(self._weights) - 1:
                 return vine
             weights = np.append(bootstrap.weights[at, bootstrap.cluster], later[at])
+            if chosen[at] >= len(self.members):
+                link = find_model(list(self.links)[chosen[at] - len(self.members)])
+                return FactorCopula.of(link, Correlation(self.scores, self._row_weights * weights))
             return next(_copulas([self.members[chosen[at]]], self._robust.resampled(weights)))
 
         return UnlikeReplicates(
@@ -197,6 +220,8 @@ def vine_obstacle(data: Dataset, dynamic: bool) -> str:
         return "there are too few rows to test a vine of so many columns"
     if data.n * math.comb(dimension, 2) > 4 * _VINE_WORK:
         return "a vine of so many rows and columns would be slow"
+    if twin_columns(data):
+        return "two of the columns rank alike"
     return ""
 
 
@@ -207,14 +232,18 @@ def fit_shrunken(
     without_vine: str,
     dynamic: bool,
     xp: Namespace,
+    prior: Mapping[str, float] | None = None,
 ) -> ShrunkenFit:
-    """Weigh the candidates, and any vine, by their densities at rows that they have not seen."""
+    """Weigh the candidates, and any vine, by their densities at rows that they have not seen.
+
+    `prior` has the weights of the user's own candidates, by label.
+    """
     data = columns.data
     _check(data, dynamic)
     is_quick = len(data.columns) <= _QUICK_VINE_COLUMNS
     vine = vine_of(columns) if vine_of and is_quick else None
     weights = data.row_weights
-    scores = normal_scores(columns)
+    scores = fitted_scores(columns)
     if np.isnan(scores).any():
         scores = imputed(
             scores,
@@ -237,30 +266,72 @@ def fit_shrunken(
     densities = list(
         progress(parallel_map(held_out, folds, xp), len(folds), "Weighing the copulas")
     )
-    shares = stacking_weights(
-        np.hstack(densities), np.concatenate([weights[held] for _, held in folds])
-    )
     every = [(each, life) for life in half_lives for each in candidates(scores.shape[1])]
+    held_weights = np.concatenate([weights[held] for _, held in folds]) / weights.mean()
+    allowed, kinds = _allowed(prior, [each.df for each, _ in every], dynamic, vine_of is not None)
+    shares = np.zeros(len(every))
+    shares[allowed] = stacking_weights(np.hstack(densities)[allowed], held_weights)
+    by_kind = {"t": logsumexp(np.hstack(densities), axis=0, b=shares[:, None])}
+    plain = [
+        Correlation(xp.asarray(scores[train]), xp.asarray(weights[train])) for train, _ in folds
+    ]
+    for label in kinds.keys() - {"t"}:
+        copulas = (FactorCopula.of(find_model(label), each) for each in plain)
+        unit = (xp.asarray(ndtr(scores[held])) for _, held in folds)
+        by_kind[label] = np.concatenate(
+            [to_host(c.log_pdf(u)) for c, u in zip(copulas, unit, strict=True)]
+        )
+    held_out_densities = np.array([by_kind[label] for label in kinds])
+    chances = softmax(_TEMPERING * held_out_densities @ held_weights + np.log(list(kinds.values())))
+    chances = chances * (chances >= 0.01) / chances[chances >= 0.01].sum()
+    links = {label: float(chance) for label, chance in zip(kinds, chances, strict=True) if chance}
+    shares *= links.pop("t", 0.0)
     members = [Member(*every[at], float(shares[at])) for at in np.flatnonzero(shares)]
-    alone = ShrunkenFit(columns, scores, members, None, 0.0, without_vine, dynamic)
+    alone = ShrunkenFit(columns, scores, members, None, 0.0, without_vine, dynamic, links)
     if vine_of is None:
         return alone
-    elliptical = [logsumexp(own, axis=0, b=shares[:, None]) for own in densities]
-    vine_weight = _vine_weight(alone, vine_of, folds, elliptical)
+    average = logsumexp(held_out_densities, axis=0, b=chances[:, None])
+    by_fold = np.split(average, np.cumsum([len(held) for _, held in folds])[:-1])
+    vine_weight = _vine_weight(alone, vine_of, folds, by_fold)
     if not vine_weight:
         return replace(alone, without_vine="a vine predicted held-out rows far worse")
     return replace(alone, vine=vine or vine_of(columns), vine_weight=vine_weight)
+
+
+def _allowed(
+    prior: Mapping[str, float] | None, dfs: Sequence[float], dynamic: bool, has_vine: bool
+) -> tuple[np.ndarray, dict[str, float]]:
+    """Mark the t copulas that are candidates, and give their prior as "t" beside each link's."""
+    is_allowed = np.ones(len(dfs), dtype=bool)
+    if prior is None:
+        return is_allowed, {"t": 1.0} if dynamic else _PRIOR
+    kinds: dict[str, float] = {}
+    for model, weight in zip(map(find_model, prior), prior.values(), strict=True):
+        is_link = isinstance(model.family, TauFamily) and not (model.negative or dynamic)
+        if model.family.name in ("gaussian", "t"):
+            kinds["t"] = kinds.get("t", 0.0) + weight
+        elif is_link and not model.family.has_shape:
+            kinds[model.label] = weight
+    if not (kinds or has_vine):
+        raise InputError(
+            "None of families= can join these columns. Name gaussian or t or, for a constant "
+            "copula, a family with one parameter."
+        )
+    if "t" in kinds:
+        names = {find_model(label).family.name for label in prior}
+        is_allowed = np.array([("gaussian" if math.isinf(df) else "t") in names for df in dfs])
+    return is_allowed, kinds or {"t": 1.0}
 
 
 def _vine_weight(
     fit: ShrunkenFit,
     vine_of: Callable[[ColumnModels], VineFit],
     folds: Sequence[tuple[np.ndarray, np.ndarray]],
-    elliptical: Sequence[np.ndarray],
+    others: Sequence[np.ndarray],
 ) -> float:
     """Return the posterior mean of the vine's weight, under Jeffreys's prior.
 
-    `elliptical` has the t copulas' log densities at each fold's held-out rows. A large vine is
+    `others` has the other copulas' log densities at each fold's held-out rows. A large vine is
     slow to fit, so it gets the weight 0 as soon as the folds so far show that it adds little.
     """
     data = fit.data
@@ -270,7 +341,7 @@ def _vine_weight(
     log_posterior = -0.5 * np.log(grid * (1 - grid))[:, 0]
     count = max(1, min(_FOLDS, 2 * _VINE_WORK // (data.n * math.comb(dimension, 2))))
     mean = 0.5
-    trials = zip(folds[:count], elliptical, strict=False)
+    trials = zip(folds[:count], others, strict=False)
     for (train, held), own in progress(trials, count, "Weighing the vine"):
         try:
             vine = vine_of(replace(fit.columns, data=take_rows(data, train), fitted={}))
@@ -293,8 +364,9 @@ def restored_shrunken(
         for factors, shrinkage, df, half_life, weight in arrays[record["members"]].tolist()
     ]
     vine = restored_vine(columns, record, arrays) if "trees" in record else None
-    rest = (record[name] for name in ("vine_weight", "without_vine", "dynamic"))
-    return ShrunkenFit(columns, arrays[record["scores"]], members, vine, *rest)
+    rest = {name: record[name] for name in ("vine_weight", "without_vine", "dynamic")}
+    links = dict(record.get("links", ()))
+    return ShrunkenFit(columns, arrays[record["scores"]], members, vine, links=links, **rest)
 
 
 def _check(data: Dataset, dynamic: bool) -> None:
@@ -332,3 +404,10 @@ def _later_rows(data: Dataset) -> list[tuple[np.ndarray, np.ndarray]]:
     count = int(np.clip(2000 // min(data.values.shape), 8, 100))
     blocks = np.array_split(np.arange(data.n // 2, data.n), min(count, data.n - data.n // 2))
     return [(np.arange(held[0]), held[:5]) for held in blocks]
+
+
+def twin_columns(data: Dataset) -> bool:
+    """Say whether two columns have the same ranks, or opposite ones."""
+    ranks = rank(np.nan_to_num(data.values.T)) - (data.n + 1)
+    leading = ranks[np.arange(len(ranks)), (ranks != 0).argmax(axis=1)]
+    return len({row.tobytes() for row in ranks * np.sign(leading)[:, None]}) < len(ranks)

@@ -46,7 +46,10 @@ RESTORERS: dict[str, Restorer] = {
 def save_model(fit: Fit, path: str | os.PathLike[str]) -> None:
     """Write a fit of any kind to a safetensors file."""
     arrays: dict[str, np.ndarray] = {}
-    about = _stored_data(fit.data, arrays) | _stored_columns(fit.columns, arrays)
+    whole = fit.columns.whole
+    about = _stored_data(fit.data if whole is None else whole, arrays) | _stored_columns(
+        fit.columns, arrays
+    )
     about |= fit.to_record(arrays)
     notes = fit.checks() if fit.stored_notes is None else fit.stored_notes
     about |= {"joint_format": JOINT_FORMAT, "notes": list(map(stored_note, notes))}
@@ -132,6 +135,8 @@ def _stored_columns(columns: ColumnModels, arrays: dict[str, np.ndarray]) -> dic
         "filters": filters,
         "filters_asked": columns.filters_asked,
         "last_day": columns.last_day,
+        "are_independent": columns.are_independent,
+        "has_more_rows": columns.whole is not None,
     } | effects
 
 
@@ -155,7 +160,9 @@ def _restored_columns(about: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
         about.get("filters_asked", False),
         effects=CovariateEffects.restored(about["covariates"]) if "covariates" in about else None,
         last_day=about.get("last_day"),
+        are_independent=about.get("are_independent", False),
     )
+    columns = columns.for_a_pair() if about.get("has_more_rows") else columns
     for at, record in enumerate(records):
         if "supplied" not in record:
             sign = record.get("sign", 1)

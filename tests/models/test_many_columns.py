@@ -6,13 +6,8 @@ import pytest
 from scipy import stats
 
 import copulanet as cn
-from copulanet.copulas.inference.shrinkage import (
-    Correlation,
-    RobustScores,
-    candidates,
-    stacking_weights,
-)
 from copulanet.copulas.inference.uncertainty import widened_interval
+from copulanet.copulas.shrinkage import Correlation, RobustScores, candidates, stacking_weights
 
 
 def equal_normals(rows, columns, rho=0.3, seed=0):

@@ -9,6 +9,7 @@ import scipy
 
 from copulanet.columns.margins.choosing import (
     ESTIMATORS,
+    KINDS,
     MarginRequest,
     find_family,
     unknown_margin,
@@ -21,8 +22,6 @@ from copulanet.core.notes import Note
 from copulanet.data.columns import for_each_column
 from copulanet.data.conversion import numbers
 from copulanet.data.dataset import Dataset
-
-_OWN = ("empirical", "gpd", "auto")
 
 
 def margin_requests(
@@ -48,11 +47,10 @@ def margin_requests(
         requests.append(as_supply(margin, name))
         if each_bounds[at] is not None:
             raise InputError(f'The margin of "{name}" is supplied whole, so it takes no bounds=.')
-    if estimator == "grubbs-beck" and kinds - {"empirical"} != {LOG_PEARSON}:
-        raise InputError(
-            'margin_estimator="grubbs-beck" screens low outliers for margins="lp3" alone.'
-        )
-    if estimator == "lmoments" and ("auto" in kinds or kinds <= {"empirical"}):
+    kinds -= {"default", "empirical"}
+    if estimator in ("grubbs-beck", "moments") and kinds != {LOG_PEARSON}:
+        raise InputError(f'margin_estimator="{estimator}" is for margins="lp3" alone.')
+    if estimator == "lmoments" and ("auto" in kinds or not kinds):
         raise InputError(
             'margin_estimator="lmoments" fits a named family. Name one, as in margins="genextreme".'
         )
@@ -64,9 +62,9 @@ def _resolved(
 ) -> tuple[str | MarginFamily, tuple[float, ...] | None] | None:
     """Return a family and any fixed parameters, or None for a margin that is supplied whole."""
     if margin is None:
-        return "empirical", None
+        return "default", None
     if isinstance(margin, str):
-        return margin.lower() if margin.lower() in _OWN else find_family(margin), None
+        return margin.lower() if margin.lower() in KINDS else find_family(margin), None
     distribution = getattr(margin, "dist", margin)
     if not is_family(distribution):
         return None

@@ -1,4 +1,4 @@
-"""The margin "auto": an average over the families that suit a variable, and their parameters."""
+"""The margin "auto": an average over the families that suit a variable."""
 
 from dataclasses import replace
 
@@ -9,9 +9,9 @@ from copulanet.columns.margins.continuous import Average, Batch
 from copulanet.columns.margins.empirical import Bounds, Empirical
 from copulanet.columns.margins.families import FOR_MINIMA, MarginFamily
 from copulanet.columns.margins.fitting import maximise
-from copulanet.columns.margins.margin import Margin, Variable, tail_index
+from copulanet.columns.margins.margin import Margin, Variable
 from copulanet.columns.margins.named import atom_masses, likelihood_of, natural_bounds
-from copulanet.columns.margins.parametric import FamilyFit, Parametric, draw_batch
+from copulanet.columns.margins.parametric import FamilyFit, Parametric, shares_of
 from copulanet.columns.margins.support import find_support
 from copulanet.core.arrays import softmax
 from copulanet.core.row_bootstrap import RowBootstrap
@@ -45,22 +45,17 @@ def fit_auto(variable: Variable, stated: Bounds) -> Margin:
         replace(fit, weight=w) for fit, w in zip(fits, _weights(fits).tolist(), strict=True)
     ]
     weighted.sort(key=lambda fit: -fit.weight)
-    average = Average(_without_wild_draws(draw_batch(weighted, bounds, _MEMBERS, 0)))
+    # Each family stands at its estimate. A mixture over its parameters too would have the tail of
+    # the heaviest draws, and would charge their uncertainty twice: here, and in the interval.
+    counts = shares_of(weighted, _MEMBERS)
+    members = [
+        (fit.likelihood.family, np.tile(fit.parameters, (count, 1)))
+        for fit, count in zip(weighted, counts, strict=True)
+        if count
+    ]
+    average = Average(Batch.of(members, bounds))
     masses = atom_masses(variable, support)
     return Parametric(variable, "auto", average, weighted, bounds, support.atoms, masses)
-
-
-def _without_wild_draws(batch: Batch) -> Batch:
-    """Leave out the posterior draws that lack a mean or a variance, if the data make that unlikely.
-
-    A mixture has the tail of its heaviest member. From a few rows, one draw in a hundred has no
-    mean, and would alone decide every expected shortfall. The intervals still include such draws.
-    """
-    heaviest = np.maximum(tail_index(batch.quantile, 1), tail_index(batch.quantile, -1))
-    for limit, unlikely in ((0.5, 0.1), (1.0, 0.5)):
-        if (heaviest >= limit).mean() < unlikely:
-            return batch.take(np.flatnonzero(heaviest < limit))
-    return batch
 
 
 def _candidates(observed: Variable, stated: Bounds) -> list[MarginFamily]:

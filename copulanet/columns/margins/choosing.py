@@ -16,7 +16,10 @@ from copulanet.columns.margins.parametric import Parametric
 from copulanet.columns.margins.pareto import ParetoTails
 from copulanet.core.errors import InputError
 
-ESTIMATORS = ("ml", "lmoments", "grubbs-beck")
+KINDS = ("default", "auto", "empirical", "gpd")
+ESTIMATORS = ("ml", "moments", "lmoments", "grubbs-beck")
+_ENOUGH_FOR_A_BODY = 250
+"""From so many values the empirical distribution is better than any family, except in the tails."""
 _OTHER_NAMES = {
     "gev": "genextreme",
     "gev_min": "genextreme_min",
@@ -29,14 +32,16 @@ _OTHER_NAMES = {
 
 @dataclass(frozen=True)
 class MarginRequest:
-    family: str | MarginFamily = "empirical"
-    """"empirical", "gpd", "auto", or a family."""
+    family: str | MarginFamily = "default"
+    """One of `KINDS`, or a family."""
     parameters: tuple[float, ...] | None = None
     """Given if the distribution is not to be fitted."""
     bounds: Bounds = UNBOUNDED
     estimator: str | None = None
 
     def fit(self, variable: Variable) -> Margin:
+        if self.family == "default":
+            return _default(variable, self.bounds)
         if self.family == "empirical":
             return Empirical(variable, self.bounds)
         if self.family == "gpd":
@@ -47,6 +52,20 @@ class MarginRequest:
             return fit_named(variable, self.family, self.bounds, self.estimator)
         given = Truncated(self.family, np.array(self.parameters), self.bounds)
         return Parametric(variable, self.family.name, given, (), self.bounds)
+
+
+def _default(variable: Variable, bounds: Bounds) -> Margin:
+    """Fit a margin that reaches beyond the data, or else one that refuses to answer there."""
+    exact = variable.values[variable.flags == 0]
+    average = None
+    if len(exact) < _ENOUGH_FOR_A_BODY and len(np.unique(exact)) > len(exact) / 2:
+        average = fit_auto(variable, bounds)
+        if isinstance(average, Parametric) and not average.misfits:
+            return average
+    try:
+        return ParetoTails.fit(variable, bounds, None)
+    except InputError:
+        return average if isinstance(average, Parametric) else Empirical(variable, bounds, False)
 
 
 def find_family(name: str) -> MarginFamily:

@@ -143,7 +143,7 @@ class Batch:
 
 @dataclass(frozen=True, eq=False)
 class Average:
-    """The posterior predictive distribution: the mixture of a batch, with equal weights."""
+    """The mixture of a batch of distributions, with equal weights."""
 
     batch: Batch
 

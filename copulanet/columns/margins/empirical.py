@@ -9,6 +9,7 @@ import scipy
 
 from copulanet.columns.margins.margin import Margin, Variable
 from copulanet.core.arrays import search_rows
+from copulanet.core.errors import InputError
 from copulanet.core.notes import Note, note
 from copulanet.core.row_bootstrap import RowBootstrap
 from copulanet.simulation.observations import kaplan_meier
@@ -29,7 +30,11 @@ class Empirical(Margin):
 
     kind = "empirical"
 
-    def __init__(self, variable: Variable, bounds: Bounds = UNBOUNDED) -> None:
+    def __init__(
+        self, variable: Variable, bounds: Bounds = UNBOUNDED, is_stated: bool = True
+    ) -> None:
+        self.is_stated = is_stated
+        """Whether the user chose it. If not, it gives no answer beyond the data."""
         self.variable = variable
         self.bounds = bounds
         self.side = -1 if (variable.flags < 0).any() else 1
@@ -148,6 +153,12 @@ class Empirical(Margin):
         for value in values:
             if np.isfinite(value) and not self.values[0] <= value <= self.values[-1]:
                 notes.append(note("value beyond data", column=name, value=float(value)))
+        if not self.is_stated and any("beyond" in each.kind for each in notes):
+            raise InputError(
+                f'This figure lies beyond the values of "{name}" that were seen, and they are too '
+                "few or too coarse to extrapolate from. If nothing beyond them can occur, state "
+                'margins="empirical". Or supply the margin.'
+            )
         return notes
 
     def _exceedance_curve(self) -> tuple[np.ndarray, np.ndarray]:

@@ -45,9 +45,9 @@ def fit_named(
         )
     likelihood = likelihood_of(family, observed, support, stated)
     notes: list[Note] = []
-    fit = _estimate(likelihood, None if estimator == "grubbs-beck" else estimator)
+    fit = _estimate(likelihood, None if estimator in ("grubbs-beck", "moments") else estimator)
     if family is families.LOG_PEARSON and variable.sign > 0:
-        fit = _screened(fit, estimator == "grubbs-beck", notes)
+        fit = _screened(fit, estimator, notes)
     if family.is_positive and np.isinf(stated[0]) and estimator != "lmoments":
         fit = _with_location_if_clear(fit)
     if family in FOR_MINIMA:
@@ -116,8 +116,9 @@ def _estimate(likelihood: MarginLikelihood, estimator: str | None) -> FamilyFit:
     return FamilyFit(likelihood, parameters)
 
 
-def _screened(fit: FamilyFit, is_asked: bool, notes: list[Note]) -> FamilyFit:
-    """Censor the low outliers if that is asked for, and otherwise warn if it would matter."""
+def _screened(fit: FamilyFit, estimator: str | None, notes: list[Note]) -> FamilyFit:
+    """Censor the low outliers if that is asked for, or by default if they bend the upper tail."""
+    is_asked = estimator == "grubbs-beck"
     variable = fit.likelihood.variable
     threshold = low_outlier_threshold(variable.values[variable.flags == 0])
     likelihood = replace(fit.likelihood, low_threshold=threshold, censor_extremes=True)
@@ -129,15 +130,15 @@ def _screened(fit: FamilyFit, is_asked: bool, notes: list[Note]) -> FamilyFit:
         "count": int((variable.values < threshold).sum()),
         "threshold": threshold,
     }
-    if is_asked:
+    screened, plain = (
+        families.LOG_PEARSON.quantile(0.99, *each) for each in (parameters, fit.parameters)
+    )
+    change = float(screened / plain - 1)
+    if is_asked or (estimator is None and abs(change) > 0.1):
         notes.append(note("low outliers censored", **facts))
         return FamilyFit(likelihood, parameters)
-    screened, plain = (
-        float(families.LOG_PEARSON.quantile(0.99, *own)) for own in (parameters, fit.parameters)
-    )
-    notes += [note("low outliers matter", change=screened / plain - 1, **facts)] * (
-        abs(screened / plain - 1) > 0.1
-    )
+    if abs(change) > 0.1:
+        notes.append(note("low outliers matter", change=change, **facts))
     return fit
 
 

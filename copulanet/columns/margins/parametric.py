@@ -38,14 +38,14 @@ class FamilyFit:
         return 2 * self.likelihood.dimension - 2 * float(self.likelihood(point)[0])
 
     def draws(self, count: int, seed: int) -> np.ndarray:
-        """Return posterior draws. They rest on the likelihood, whichever estimator is reported."""
-        likelihood = self.likelihood
-        centre = self.parameters
-        if self.estimator != "ml":
-            likelihood = replace(likelihood, censor_extremes=True)
-            mode = maximise(likelihood, penalised=True)
-            centre = centre if mode is None else mode
-        return posterior_draws(likelihood, centre, count, seed)
+        """Return posterior draws. Under another estimator they are moved to lie around its fit."""
+        if self.estimator == "ml":
+            return posterior_draws(self.likelihood, self.parameters, count, seed)
+        likelihood = replace(self.likelihood, censor_extremes=True)
+        mode = maximise(likelihood, penalised=True)
+        centres = np.array([self.parameters if mode is None else mode, self.parameters])
+        points = likelihood.coordinates(posterior_draws(likelihood, centres[0], count, seed))
+        return likelihood.parameters(points + np.diff(likelihood.coordinates(centres), axis=0))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -158,16 +158,19 @@ class Parametric(Margin):
         before = self.below(seen.values[kept] - half) - (seen.reached - seen.masses)[kept]
         return float(np.abs([at_value, before]).max())
 
+    @property
+    def misfits(self) -> bool:
+        """Whether Kolmogorov's test rejects it."""
+        exact = self.variable.counts @ (self.variable.flags == 0)
+        return bool(self.kolmogorov_distance * np.sqrt(exact) > _KOLMOGOROV)
+
     def notes(self, levels: Sequence[float] = (), values: Sequence[float] = ()) -> list[Note]:
         variable = self.variable
         facts = {"column": variable.name, "margin": self.kind}
         notes = list(self.fit_notes)
         if self.has_infinite_mean(1) or self.has_infinite_mean(-1):
             notes.append(note("no finite mean", **facts))
-        if (
-            self.kolmogorov_distance * np.sqrt(variable.counts @ (variable.flags == 0))
-            > _KOLMOGOROV
-        ):
+        if self.misfits:
             notes.append(note("margin misfit", **facts))
         low, high = self._support()
         exact = variable.values[(variable.flags == 0) & ~np.isin(variable.values, self.atoms)]
@@ -238,11 +241,14 @@ class Parametric(Margin):
 
 def draw_batch(fits: Sequence[FamilyFit], bounds: Bounds, count: int, seed: int) -> Batch:
     """Share `count` posterior draws among the families, by their weights."""
-    reached = np.cumsum([fit.weight for fit in fits])
-    shares = np.diff(np.rint(count * reached / reached[-1]).astype(int), prepend=0)
     draws = [
         (fit.likelihood.family, fit.draws(share, seed))
-        for fit, share in zip(fits, shares.tolist(), strict=True)
+        for fit, share in zip(fits, shares_of(fits, count), strict=True)
         if share
     ]
     return Batch.of(draws, bounds)
+
+
+def shares_of(fits: Sequence[FamilyFit], count: int) -> list[int]:
+    reached = np.cumsum([fit.weight for fit in fits])
+    return list(np.diff(np.rint(count * reached / reached[-1]).astype(int), prepend=0).tolist())

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from copulanet.columns.margins.choosing import MarginRequest, find_family
+from copulanet.columns.margins.choosing import KINDS, MarginRequest, find_family
 from copulanet.columns.margins.continuous import Average, Batch, Truncated
 from copulanet.columns.margins.empirical import UNBOUNDED, Bounds, Empirical
 from copulanet.columns.margins.families import FromScipy
@@ -53,7 +53,7 @@ def restored_request(record: Mapping[str, Any]) -> MarginRequest | None:
     if "request" not in record:
         return None
     name, parameters, bounds, estimator = record["request"]
-    family = name if name in ("empirical", "gpd", "auto") else find_family(name)
+    family = name if name in KINDS else find_family(name)
     return MarginRequest(family, parameters and tuple(parameters), infinite_ends(bounds), estimator)
 
 
@@ -61,7 +61,7 @@ def restored_margin(variable: Variable, record: Mapping[str, Any]) -> Margin:
     bounds = infinite_ends(record.get("bounds", (None, None)))
     values = record["parameters"]
     if record["kind"] == "empirical":
-        return Empirical(variable, bounds)
+        return Empirical(variable, bounds, record.get("request", [""])[0] != "default")
     if record["kind"] == "gpd":
         tails = {
             side: ParetoTail(*(values[f"{name}_{field}"] for field in ParetoTail._fields))

@@ -56,6 +56,8 @@ def with_range(
 
 def in_interval(row: pd.Series, level: float, unit: str = "", digits: int = 3) -> str:
     """Write an estimate as in "52 years (90% interval 21 to 180)"."""
+    if math.isnan(row["estimate"]):
+        return "(withheld)"
     estimate, lower, upper = (figure(row[end], digits) for end in ("estimate", "lower", "upper"))
     if row["lower"] == row["upper"] and math.isfinite(row["upper"]):
         return f"{estimate} {unit}".rstrip()

@@ -64,12 +64,9 @@ def _events(
 def _outside_events(column: str, has_threshold: bool) -> str:
     cause = "is short of its threshold" if has_threshold else "has no threshold of its own"
     return (
-        f'The value of "{column}" {cause}, so some such values occur outside the events. Its own '
-        "return period, and that of either column, count only those within them and are too long."
+        f'The value of "{column}" {cause}, so some such values occur outside the events. The '
+        "figures that would leave those out are withheld."
     )
-
-
-_EVENTS = "Take independent events with peaks=, or annual maxima with resample= and aggregate=."
 
 
 OF_DATA = {
@@ -125,6 +122,7 @@ OF_DATA = {
         "On {count:,} days some column has no value. Each change runs between the days that all "
         "the columns have."
     ),
+    # This kind, and some others that no check now finds, are in stored models.
     "rejected years": Words(
         "The file marks these periods as rejected, but any rows within them were kept: {periods}.",
         "Delete those rows if they should not count.",
@@ -171,7 +169,7 @@ OF_DATA = {
     ),
     "peak limit": Words(
         lambda code, rows, is_used: (
-            f"Peaks with code {code} were {'greater' if code == '8' else 'less'} than "
+            f"Peaks with code {code} were {'less' if code == '4' else 'greater'} than "
             f"stated: {_rows(rows)} of the file. They were taken as "
             + (
                 "censored."
@@ -255,21 +253,33 @@ OF_DATA = {
         "The record covers only {share:.0%} of each year, and return periods assume that no event "
         "occurs in the rest."
     ),
-    "unread dates": Words(
-        "The dates could not be read, so each row is taken as one year. {problem}",
-        "Or state events_per_year=.",
-    ),
     "rows are not events": Words(
         'Successive values of "{column}" are strongly autocorrelated, so one event is counted in '
-        "several rows, and these return periods are too short.",
-        f"Take independent events with copulanet.events. When reading a file: {_EVENTS.lower()}",
-        _EVENTS,
+        "several rows, which makes a return period too short.",
+        "Take independent events with copulanet.events, or when you read a file with peaks=, or "
+        "with resample= and aggregate=.",
+        "Take independent events with --peaks, or annual maxima with --resample and --aggregate.",
     ),
     "events": Words(_events),
     "levels within events": Words(
         'Some values of "{column}" as large as its return levels may occur outside the events, so '
-        "those levels may be too mild.",
+        "those levels are withheld.",
         "Give each column a threshold in peaks=.",
     ),
     "outside the events": Words(_outside_events, "Give each column a lower threshold in peaks=."),
+    "remembered floods": Words(
+        "The first {count} rows, up to {last}, are isolated and among the largest, as floods are "
+        "that were recorded because they were large. They were left out.",
+        "To use them, state their period and perception threshold with historic= when you read the "
+        "file. If they are ordinary years, state keep_suspects=True.",
+    ),
+    "margins use every row": Words(
+        "Many rows lack one of the two values. Each margin uses all of its column's values, and "
+        "the copula the rows that have both.",
+        'missing="drop" leaves the others out.',
+    ),
+    "coded peaks": Words(lambda what, rows: f"{what}: {_rows(rows)} of the file."),
+    "rejected years left out": Words(
+        "The file marks these years as rejected, so they were left out: {periods}."
+    ),
 }

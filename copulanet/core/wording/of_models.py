@@ -57,11 +57,6 @@ OF_MODELS = {
             "items were used by position."
         )
     ),
-    "looks like returns": Words(
-        "The data look like returns, whose losses are in the lower tail. The upper tail was used, "
-        "so if they are returns, these figures measure gains.",
-        'Say which is meant, with tail="lower" or tail="upper".',
-    ),
     "looks uniform": Words(
         "The values look as if they are on the copula scale already. They were ranked again, and "
         "figures on the data's scale, such as a value at risk, are of these uniform values.",
@@ -327,5 +322,28 @@ OF_MODELS = {
         "The values were taken as they are, on the copula scale. The answer rests on the margins "
         "being exactly uniform; posterior probabilities are then the integrated likelihood's, "
         "with no correction for ranks."
+    ),
+    "filtered by default": Words(
+        "The rows depend on those before them, so they were filtered, and figures of risk are "
+        "forecasts for the next period.",
+        'filters="none" takes them as independent.',
+    ),
+    "trend by default": Words(
+        '"{column}" has a trend, so the margins follow time, and the figures describe the present.',
+        'covariates="none" takes the rows as alike over time.',
+    ),
+    "change by default": Words(
+        "The dependence changes over the rows, so the copula follows it, and the figures describe "
+        "the next period.",
+        "dynamic=False holds it constant.",
+    ),
+    "wider average": Words(
+        "A model outside those compared, {label}, fits {rows:,} rows much better: by {gap:.1f} in "
+        "BIC. Every figure averages over it too, but the named choice leaves it out.",
+        'families="all" takes it in.',
+    ),
+    "kernel by default": Words(
+        "No parametric model describes these data well, so a kernel estimate joins the average.",
+        "nonparametric=False leaves it out.",
     ),
 }

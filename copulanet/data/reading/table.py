@@ -146,7 +146,9 @@ class Table:
         frame = frame[has_values | frame.index.isin(calendar.first.cells.index)]
         found = calendar.dates(frame.index, self._options.dates, notes)
         if (self._options.by_instant or found.duplicated().any()) and (
-            offsets := calendar.offsets(found)
+            offsets := calendar.offsets(
+                found, self._options.by_instant and (found != found.dt.normalize()).any()
+            )
         ) is not None:
             instants = found - offsets
             if instants.drop_duplicates().sort_values().diff().median() < pd.Timedelta(hours=20):

@@ -49,16 +49,14 @@ def read_columns(
     marks = zip(columns, _flag_columns(table, columns, request.censored), strict=True)
     censoring = [table.censoring(column, flags, side) for column, flags in marks]
     coded: list[Note] = []
-    remembered = pd.Index([], dtype=int)
+    left_out = pd.Index([], dtype=int)
     for at, column in enumerate(columns):
         if (codes := peak_codes(table, column)) is not None:
             is_allowed = censoring[at] is None and not (request.resample or request.transform)
-            marked = coded_censoring(codes, column.cells.index, is_allowed, coded)
+            marked = coded_censoring(codes, column, is_allowed, coded)
             censoring[at] = censoring[at] if marked is None else marked
-            remembered = remembered if request.historic else rows_with(codes, "7")
-    coded += [note("historic peaks left out", rows=tuple(remembered.tolist()))] * bool(
-        len(remembered)
-    )
+            if plain_name(column.name) == "peakva":
+                left_out = _unusable_peaks(codes, request.historic, coded)
     is_censored = any(found is not None for found in censoring)
     extras = []
     if is_censored:
@@ -67,7 +65,7 @@ def read_columns(
     if weights is not None:
         extras.append(table.values(weights))
 
-    frame = table.read(columns, need_dates=False, extras=extras).drop(remembered, errors="ignore")
+    frame = table.read(columns, need_dates=False, extras=extras).drop(left_out, errors="ignore")
     order_notes: list[Note] = []
     problem = None
     try:
@@ -204,17 +202,17 @@ def _flag_columns(
     return flags
 
 
-_SIDES = {"8": 1.0, "4": -1.0}
+_CODE_COLUMNS = {"peakva": "peakcd", "gageht": "gagehtcd"}
+_SIDES = {"peakva": {"8": 1.0, "1": 1.0, "4": -1.0}, "gageht": {"4": -1.0}}
+"""The US Geological Survey's codes of values that are only limits. Code 1 is a daily mean."""
 _ALTERED = ("3", "5", "6", "C")
 """Dam failure, regulation or diversion, and urbanisation."""
 
 
 def peak_codes(table: Table, column: Column) -> pd.Series | None:
-    """Return the set of codes of each row that has any, if this is the column of peak flows."""
-    if plain_name(column.name) != "peakva":
-        return None
+    """Return the set of codes of each row that has any, for peak flows and gauge heights."""
     for own in table:
-        if plain_name(own.name) == "peakcd":
+        if plain_name(own.name) == _CODE_COLUMNS.get(plain_name(column.name)):
             return (
                 own.cells.str.upper().str.removesuffix(".0").str.findall(r"[A-Z]+|[0-9]").map(set)
             )
@@ -227,18 +225,36 @@ def rows_with(codes: pd.Series, *wanted: str) -> pd.Index:
 
 
 def coded_censoring(
-    codes: pd.Series, rows: pd.Index, is_allowed: bool, notes: list[Note]
+    codes: pd.Series, column: Column, is_allowed: bool, notes: list[Note]
 ) -> pd.Series | None:
     """Return the censoring flags that the codes give, and say what was done with each code.
 
     A column can be censored on one side only, so peaks that were greater than stated come first.
     """
-    flags = None
-    for code, side in _SIDES.items():
-        if len(own := rows_with(codes, code).intersection(rows)):
-            is_used = is_allowed and flags is None
-            notes.append(note("peak limit", code=code, rows=tuple(own.tolist()), is_used=is_used))
-            flags = pd.Series(side * rows.isin(own), rows) if is_used else flags
-    if len(altered := rows_with(codes, *_ALTERED)):
+    rows = column.cells.index
+    flags = pd.Series(0.0, rows)
+    for code, side in _SIDES[plain_name(column.name)].items():
+        if len(limits := rows_with(codes, code).intersection(rows)):
+            is_used = is_allowed and not (flags == -side).any()
+            notes.append(
+                note("peak limit", code=code, rows=tuple(limits.tolist()), is_used=is_used)
+            )
+            flags[limits] = side if is_used else flags[limits]
+    if plain_name(column.name) == "gageht":
+        if len(moved := rows_with(codes, "6")):
+            what = "The gauge's datum changed, so earlier heights may not compare with later ones"
+            notes.append(note("coded peaks", what=what, rows=tuple(moved.tolist())))
+    elif len(altered := rows_with(codes, *_ALTERED)):
         notes.append(note("altered peaks", count=len(altered)))
-    return flags
+    return flags if flags.any() else None
+
+
+def _unusable_peaks(codes: pd.Series, has_period: bool, notes: list[Note]) -> pd.Index:
+    """Return the rows whose peaks are not a random sample of the years, and say so."""
+    historic = rows_with(codes, *([] if has_period else ["7"]))
+    if len(historic):
+        notes.append(note("historic peaks left out", rows=tuple(historic.tolist())))
+    if len(by_chance := rows_with(codes, "O")):
+        what = "Opportunistic peaks (code O) are not a random sample, and were left out"
+        notes.append(note("coded peaks", what=what, rows=tuple(by_chance.tolist())))
+    return historic.union(by_chance)

@@ -97,10 +97,30 @@ class LossDistribution:
     def stand_alone(self) -> pd.DataFrame:
         """The value at risk and the expected shortfall of each part of the loss by itself."""
         own = parallel_map(
-            lambda part: risk_measures(part[None], self.levels)[0], list(self._parts[0].T)
+            lambda part: risk_measures(part[None], self.levels)[0],
+            list(self.loss.alone(self._drawn[0][None])[0].T),
         )
         values = np.where(self._is_infinite(self.model)[0, 1:], np.inf, list(own))
         return pd.DataFrame(values, self.contributions.index, self.figures)
+
+    @cached_property
+    def capital(self) -> pd.DataFrame:
+        """The figures less the mean loss, for each part and then for the "total"."""
+        shares = self.contributions.sub(self._parts[0].mean(axis=0), axis=0)
+        total = pd.DataFrame([self._estimate[0] - self.mean], ["total"], self.figures)
+        return pd.concat([shares, total]).rename_axis("column")
+
+    @cached_property
+    def reinsurance(self) -> pd.DataFrame | None:
+        """The mean and the figures of the gross, the ceded and the net loss, if it has layers."""
+        if self.loss.gross is self.loss:
+            return None
+        gross = self.loss.gross.total(self._drawn[0])
+        losses = np.stack([gross, gross - self.losses, self.losses])
+        index = pd.Index(["gross", "ceded", "net"], name="loss")
+        table = pd.DataFrame(risk_measures(losses, self.levels), index, self.figures)
+        table.insert(0, ("mean", ""), losses.mean(axis=1))
+        return table
 
     @cached_property
     def diversification(self) -> pd.Series:
@@ -110,7 +130,7 @@ class LossDistribution:
     @cached_property
     def simulation_error(self) -> pd.Series:
         """Each figure's standard error of simulation. Stratified draws have a smaller one."""
-        errors = simulation_errors(self.losses, self.levels) * (self.draws / self._own[1]) ** 0.5
+        errors = simulation_errors(self.losses, self.levels) * (self.draws / self._drawn[1]) ** 0.5
         return pd.Series(np.where(np.isfinite(self._estimate[0]), errors, np.nan), self.figures)
 
     @cached_property
@@ -202,14 +222,13 @@ class LossDistribution:
         return np.asarray(paths[:, :, 0] if self.horizon == 1 else paths.sum(axis=2))
 
     @cached_property
-    def _own(self) -> tuple[np.ndarray, float]:
-        values, effective = self._draw(self.model.dependence)
-        return self.loss.parts(values[None]), effective
+    def _drawn(self) -> tuple[np.ndarray, float]:
+        return self._draw(self.model.dependence)
 
-    @property
+    @cached_property
     def _parts(self) -> np.ndarray:
         """The simulated parts of the loss, as (1, draws, parts)."""
-        return self._own[0]
+        return self.loss.parts(self._drawn[0][None])
 
     def _totals(self, dependence: Dependence) -> np.ndarray:
         if dependence is self.model.dependence:

@@ -35,6 +35,15 @@ class Loss(ABC):
         """Return the sum of the parts."""
         return np.asarray(self.parts(values).sum(axis=-1))
 
+    def alone(self, values: np.ndarray) -> np.ndarray:
+        """Return each part as it would be without the others."""
+        return self.parts(values)
+
+    @property
+    def gross(self) -> "Loss":
+        """The loss before any reinsurance."""
+        return self
+
     def totals_after(
         self, shifts: np.ndarray, scales: np.ndarray, shocks: np.ndarray
     ) -> np.ndarray:
@@ -88,6 +97,28 @@ class Portfolio(Loss):
             terms.append(f'{sign} {size}"{name}"')
         total = " ".join(terms).removeprefix("+ ") + " ..." * (len(self.names) > 6)
         return f"the fall in {total}" if is_negated else total
+
+
+@dataclass(frozen=True, eq=False)
+class Holdings(Portfolio):
+    """Positions in prices whose logarithms change by the columns. They are revalued in full."""
+
+    direction: int
+    """1 for log-returns, and -1 for log-losses."""
+
+    total = Loss.total
+    totals_after = Loss.totals_after
+
+    def parts(self, values: np.ndarray) -> np.ndarray:
+        log_returns = np.minimum(self.direction * values, 300)
+        return np.asarray(self.direction * np.expm1(log_returns) * self.factors)
+
+    def growth(self, centre: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        return np.asarray(np.diag(np.sign(self.factors * steps) * (self.direction * steps > 0)))
+
+    @property
+    def formula(self) -> str:
+        return f"{super().formula}, with each log-return turned into a relative change of price"
 
 
 @dataclass(frozen=True)
@@ -145,13 +176,21 @@ class NetOfLayers(Loss):
                     f"loss above {layer.attachment:g}. Check their limits and shares."
                 )
 
-    def parts(self, values: np.ndarray) -> np.ndarray:
+    @property
+    def gross(self) -> Loss:
+        return self._gross
+
+    def alone(self, values: np.ndarray) -> np.ndarray:
         gross = self._gross.parts(values)
         net = gross.copy()
         for layer in self._layers:
             if layer.column is not None:
                 at = self.names.index(layer.column)
                 net[..., at] -= layer.recovery(gross[..., at])
+        return net
+
+    def parts(self, values: np.ndarray) -> np.ndarray:
+        net = self.alone(values)
         total = net.sum(axis=-1, keepdims=True)
         recovered = sum(layer.recovery(total) for layer in self._layers if layer.column is None)
         losses = np.maximum(net, 0.0)
@@ -287,6 +326,8 @@ def make_loss(
     if loss is None or is_layers:
         factors = weights * signs
         gross = Portfolio(data.columns, factors)
+        if data.transform in ("log-return", "log-loss"):
+            gross = Holdings(data.columns, factors, 1 if data.transform == "log-return" else -1)
         adverse = np.where(factors, np.sign(factors), signs).astype(int)
         return NetOfLayers(gross, loss) if loss else gross, adverse
     if (weights != 1).any():

@@ -21,7 +21,7 @@ from copulanet.measures.risk.distribution import LEVELS, LossDistribution
 from copulanet.measures.risk.losses import make_loss, portfolio_weights
 from copulanet.measures.risk.wording import risk_answer
 from copulanet.measures.scenarios import check_draws
-from copulanet.measures.setting import Fitted, assumptions, unstated_tail
+from copulanet.measures.setting import Fitted, assumptions, check_tail_of
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -72,6 +72,16 @@ class TailRisk:
         return self._loss.stand_alone
 
     @property
+    def capital(self) -> pd.DataFrame:
+        """Value at risk and expected shortfall less the mean: each part's, and the "total"."""
+        return self._loss.capital
+
+    @property
+    def reinsurance(self) -> pd.DataFrame | None:
+        """With layers: the mean and the figures of the "gross", "ceded" and "net" loss."""
+        return self._loss.reinsurance
+
+    @property
     def diversification(self) -> pd.Series:
         """The sum of the stand-alone figures less the figure of the whole, by measure and level."""
         return self._loss.diversification
@@ -106,6 +116,7 @@ def tail_risk(
 
     Args:
         portfolio: The weight of each column, in order or by name. By default each is 1.
+            Log-returns from `read` are positions in prices, and are revalued in full.
         levels: The levels of the value at risk, each between 0.5 and 1.
         draws: Number of simulated losses. By default 200,000, or fewer for many columns.
         seed: Random seed. The same seed gives the same figures.
@@ -116,7 +127,8 @@ def tail_risk(
             last observation.
         loss: A function that takes a data frame of draws, and returns their loss. If it returns
             a data frame, its columns are parts that are summed and allocated. With a horizon,
-            each draw is a sum over the periods.
+            each draw is a sum over the periods. A list of `Layer` gives the portfolio net of
+            reinsurance.
         given: A condition on the data's scale, as for `simulate`.
 
     Returns:
@@ -132,7 +144,7 @@ def tail_risk(
     notes: list[Note] = []
     weights = portfolio_weights(portfolio, fit.data, notes)
     if not callable(loss):
-        notes += unstated_tail(fit, tail)
+        check_tail_of(fit, tail)
     width = len(weights) * check_count("horizon", horizon)
     if draws is None:
         draws = min(200_000, MOST_VALUES // (2 * width), max(10_000, 10**7 // width))

@@ -61,6 +61,7 @@ def risk_answer(loss: LossDistribution, about: dict[str, Any]) -> Answer:
         with_range(of_total, {"figure": _labels(of_total.index)}, 4),
         about["doubt"],
         *_simulation_error(loss),
+        *_capital(loss),
         *_diversification(loss),
         *_contributions(loss, q),
         tau_picture(loss.fit),
@@ -72,16 +73,20 @@ def risk_answer(loss: LossDistribution, about: dict[str, Any]) -> Answer:
         "total": _by_cell(loss.total),
         "contributions": _by_cell(loss.contributions),
         "contribution_intervals": loss.contribution_intervals,
+        "capital": _by_cell(loss.capital),
         "stand_alone": _by_cell(loss.stand_alone),
         "diversification": loss.diversification.to_frame("value"),
         "simulation_error": loss.simulation_error.to_frame("value"),
     }
     sheets = {
         "Contributions": loss.contribution_intervals,
+        "Capital": tables["capital"],
         "Stand-alone": tables["stand_alone"],
         "Diversification": tables["diversification"],
         "Tail risk by model": tables["total"],
     }
+    if loss.reinsurance is not None:
+        sheets["Reinsurance"] = tables["reinsurance"] = _by_cell(loss.reinsurance)
     unit = loss_unit(data)
     of_rows = [unit if name in ("VaR", "ES") else "probability" for name, _ in intervals.index]
     sheets = {"Tail risk": in_units(intervals, of_rows)} | {
@@ -140,7 +145,7 @@ def _by_cell(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _labels(index: Iterable[tuple[str, float]]) -> list[str]:
-    return [f"{name} {level_in_words(level)}" for name, level in index]
+    return [f"{name} {level_in_words(level)}" if level else name for name, level in index]
 
 
 def _shown(cells: pd.DataFrame) -> pd.DataFrame:
@@ -157,6 +162,21 @@ def _simulation_error(loss: LossDistribution) -> list[Part]:
         f"The standard error of simulation is at most {error}, for the {worst}. More draws "
         f"reduce it."
     ]
+
+
+def _capital(loss: LossDistribution) -> list[Part]:
+    in_unit = f", in {unit}" if (unit := loss_unit(loss.fit.data)) else ""
+    shown = loss.capital[np.append(_largest(loss), True)].rename_axis("capital")
+    parts: list[Part] = [
+        f"Capital is each figure less the mean loss{in_unit}. The parts' shares add up to it.",
+        _shown(shown.map(figure, digits=4)),
+    ]
+    if loss.reinsurance is not None:
+        parts.append(
+            f"This is the loss before the layers, what they pay and what is left{in_unit}."
+        )
+        parts.append(_shown(loss.reinsurance.map(figure, digits=4)))
+    return parts
 
 
 def _diversification(loss: LossDistribution) -> list[Part]:

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -255,19 +254,13 @@ def _check_columns(data: Dataset, scale: CopulaScale) -> None:
     for name, count in zip(data.columns, (~np.isnan(data.values)).sum(axis=0), strict=True):
         if count < MIN_ROWS:
             raise InputError(f'"{name}" has {count} values, and needs {MIN_ROWS}. Leave it out.')
-    # Beside each column's neighbour, only a column that ranks like it can be at fault.
-    start = np.nan_to_num(data.values[:50].T)
-    alike = np.abs(rank(start) - (start.shape[1] + 1))
-    twins = [
-        pair
-        for pair in combinations(range(dimension), 2)
-        if (alike[pair[0]] == alike[pair[1]]).all()
-    ]
-    for places in [*((at, (at + 1) % dimension) for at in range(dimension)), *twins]:
+    for places in ((at, (at + 1) % dimension) for at in range(dimension)):
         pair = usable_rows(take_columns(data, places))
-        if pair.n >= MIN_ROWS and (
-            problems := scale.screen(packed(pair)[None], Census.of(pair.ranks[None]), pair.columns)
-        ):
+        if pair.n < MIN_ROWS:
+            continue
+        problems = scale.screen(packed(pair)[None], Census.of(pair.ranks[None]), pair.columns)
+        # Among many columns, two may rank alike by chance. Their edge gets a warning.
+        if problems and (dimension == 2 or "perfectly dependent" not in problems[0]):
             raise InputError(problems[0].replace("Choose another column", "Leave it out"))
 
 

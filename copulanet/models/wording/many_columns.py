@@ -1,4 +1,4 @@
-"""The words for the average of a vine and of shrunken t copulas."""
+"""The words for the average of copulas that joins many columns."""
 
 import math
 from typing import Any
@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from copulanet.copulas.shrinkage import HELD_OUT, SPARSE, Candidate
 from copulanet.core.wording.answer import records
 from copulanet.core.wording.numbers import percent
-from copulanet.core.wording.sections import Part, Section
+from copulanet.core.wording.sections import Part, Section, listing
 from copulanet.data.wording import row_counts
 from copulanet.models.shrunken import ShrunkenFit
 from copulanet.models.wording.pictures import tau_picture
@@ -19,6 +20,13 @@ _MEMBERS_KEY = (
     "With fewer degrees of freedom, extremes come together more often. Shrinkage moves the "
     "observed correlations towards the pattern, since a small sample measures each one poorly."
 )
+_KINDS = {
+    "elliptical": "t copulas whose correlations are shrunk towards a simple pattern",
+    "one-factor": "copulas with one common factor, which may have one heavy tail",
+    "vine": "a vine",
+}
+_TARGETS = {0: "equal correlations", 1: "1 factor"}
+_TARGETS |= {HELD_OUT: "held-out eigenvalues", SPARSE: "1 factor and close pairs"}
 _FACTORS_KEY = (
     "A factor is a driver that the columns share, and a loading is a column's correlation with it. "
     "These come from the observed correlations, before any shrinkage."
@@ -32,23 +40,17 @@ def member_table(fit: ShrunkenFit) -> pd.DataFrame:
         | {"half_life": each.half_life, "weight": each.weight * (1 - fit.vine_weight)}
         for each in fit.members
     ]
-    return pd.DataFrame(rows).sort_values("weight", ascending=False, ignore_index=True)
+    return pd.DataFrame(rows, columns=[*Candidate._fields, "half_life", "weight"]).sort_values(
+        "weight", ascending=False, ignore_index=True
+    )
 
 
 def summary(fit: ShrunkenFit, in_full: bool) -> list[Section]:
     """Return the weights, the leading copulas and the common factors."""
     subject = f"The model of {len(fit.data.columns):,} columns, from {row_counts(fit.data)},"
-    if fit.vine:
-        said = (
-            f"{subject} gives {percent(fit.vine_weight)} of its weight to a vine, and "
-            f"{percent(1 - fit.vine_weight)} to t copulas whose correlations are shrunk "
-            f"towards a simple pattern."
-        )
-    else:
-        said = (
-            f"{subject} is an average of t copulas whose correlations are shrunk towards a simple "
-            f"pattern. It has no vine, because {fit.without_vine}."
-        )
+    shares = [f"{percent(share)} to {_KINDS[kind]}" for kind, share in fit.probabilities.items()]
+    said = f"{subject} gives its weight as follows: {listing(shares)}."
+    said += "" if fit.vine else f" It has no vine, because {fit.without_vine}."
     said += " The weights were chosen on rows that were held out of the fit."
     table = member_table(fit).head(None if in_full else 5)
     shown = pd.DataFrame(
@@ -56,19 +58,22 @@ def summary(fit: ShrunkenFit, in_full: bool) -> list[Section]:
             "weight": map(percent, table.weight),
             "degrees of freedom": ["normal" if math.isinf(df) else f"{df:g}" for df in table.df],
             "shrunk by": [f"{share:.0%}" for share in table.shrinkage],
-            "towards": [
-                ("equal correlations", "1 factor", f"{k} factors")[min(k, 2)] for k in table.factors
-            ],
+            "towards": [_TARGETS.get(count, f"{count} factors") for count in table.factors],
         }
     )
     if fit.dynamic:
         shown["half-life in rows"] = [
             "none" if math.isinf(life) else f"{life:g}" for life in table.half_life
         ]
-    parts: list[Part] = [said, shown, _MEMBERS_KEY]
+    parts: list[Part] = [said, shown, _MEMBERS_KEY] if fit.members else [said]
     if others := len(fit.members) - len(table):
-        rest = percent(1 - fit.vine_weight - table.weight.sum())
+        rest = percent(fit.probabilities["elliptical"] - table.weight.sum())
         parts.insert(2, f"The t copulas that are not shown, {others} in all, have {rest}.")
+    if fit.links:
+        links = [
+            (label, percent(share * (1 - fit.vine_weight))) for label, share in fit.links.items()
+        ]
+        parts.append(pd.DataFrame(links, columns=["link to the common factor", "weight"]))
     sections = [Section("", parts), Section("Common factors", [_factors(fit), _FACTORS_KEY])]
     return sections + (
         [Section("The vine", vine_summary(fit.vine, True).parts)] if fit.vine and in_full else []
@@ -95,6 +100,9 @@ class ShrunkenPresenter(Presenter[ShrunkenFit]):
         return {
             "weights": fit.probabilities,
             "elliptical": records(member_table(fit)),
+            "one_factor": {
+                label: share * (1 - fit.vine_weight) for label, share in fit.links.items()
+            },
             "vine": VinePresenter(fit.vine).record() if fit.vine else None,
         }
 
@@ -103,7 +111,7 @@ class ShrunkenPresenter(Presenter[ShrunkenFit]):
         said, *table = model.parts
         return [
             Section("How they move together", [said, tau_picture(self.fit)]),
-            Section("The leading t copulas", table),
+            Section("The leading copulas", table),
             *rest,
         ]
 

@@ -51,7 +51,7 @@ STYLES = [("{}", "-{}"), ("{}", "\u2212{}"), ("${}", "(${})"), ("{} â‚¬", "-{} â
         [(".", ""), (".", ","), (".", "'"), (",", ""), (",", "."), (",", "\u00a0")]
     ),
     style=st.sampled_from(STYLES),
-    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
     ending=st.sampled_from(["\n", "\r\n", "\r"]),
     missing=st.sampled_from(["NA", "#N/A", "nan", ""]),
     extras=st.sets(

@@ -29,7 +29,7 @@ WITHOUT_ZONE = (rf"{_TIME} ?(?:{_ZONE})$", r"\1")
 """The substitution that leaves the local time, in lower-case text."""
 
 
-def utc_offsets(cells: pd.Series, local: pd.Series) -> pd.Series | None:
+def utc_offsets(cells: pd.Series, local: pd.Series, is_joined: bool) -> pd.Series | None:
     """Return each row's offset from UTC, if every cell states a zone. `local` are the times."""
     pattern = rf"{_TIME} ?(?:{_ZONE})$"
     if not len(cells) or cells.iloc[:1].str.lower().str.extract(pattern)[0].hasnans:
@@ -37,14 +37,21 @@ def utc_offsets(cells: pd.Series, local: pd.Series) -> pd.Series | None:
     _, sign, hours, minutes, name, short = (
         own for _, own in cells.str.lower().str.extract(pattern).items()
     )
+    # Their summer time shows that CST and PST are American, and GMT that BST is British.
+    for name_of_two, companion in {"cst": "cdt", "pst": "pdt", "bst": "gmt"}.items():
+        if is_joined and (short == name_of_two).any() and not (short == companion).any():
+            raise InputError(
+                f'The time zone "{name_of_two.upper()}" has more than one meaning, and the join '
+                "depends on it. Write its offset in its place, as in -06:00."
+            )
     stated = (sign + hours).astype(float) + (sign + minutes.fillna("0")).astype(float) / 60
     offsets = pd.to_timedelta(stated.fillna(short.map(_HOURS).astype(float)), unit="h")
     for zone in zoneinfo.available_timezones() if name.notna().any() else ():
         if (own := name == zone.lower()).any():
             # Of the hour that is repeated in autumn, the first time through is summer time.
-            aware = local[own].dt.tz_localize(
-                zone, ~local[own].duplicated().to_numpy(), "shift_forward"
-            )
+            is_newest_first = local[own].iloc[0] > local[own].iloc[-1]
+            is_second = local[own].duplicated("last" if is_newest_first else "first")
+            aware = local[own].dt.tz_localize(zone, ~is_second.to_numpy(), "shift_forward")
             offsets[own] = local[own] - aware.dt.tz_convert(None)
     return None if offsets.hasnans else offsets
 

@@ -91,12 +91,26 @@ def _section_of_values(cells: Cells, notes: list[Note]) -> Cells:
     ] or long
     if len(titles) < 2 or len(long) != 1:
         return cells
+    values = cells[long[0][0] + 1 : long[0][1]]
     for start, end in sections:
         if "rejected" in " ".join(cells.row(start)).lower() and end > start + 1:
-            periods = (" to ".join(filter(None, cells.row(at))) for at in range(start + 1, end))
-            notes.append(note("rejected years", periods=", ".join(periods)))
-    start, end = long[0]
-    return cells[start + 1 : end]
+            periods = [list(filter(None, cells.row(at))) for at in range(start + 1, end)]
+            values = _without_years(values, periods)
+            notes.append(
+                note("rejected years left out", periods=", ".join(map(" to ".join, periods)))
+            )
+    return values
+
+
+def _without_years(values: Cells, periods: list[list[str]]) -> Cells:
+    """Leave out the rows of some spans of water years, each named for its first October."""
+    dates = pd.to_datetime(pd.Series(values.column(0).to_numpy()), errors="coerce", format="mixed")
+    years = dates.dt.year - (dates.dt.month < 10)
+    is_kept = np.ones(len(values), dtype=bool)
+    for period in periods:
+        first, last = pd.to_numeric([period[0], period[-1]], errors="coerce")
+        is_kept &= ~years.between(first, last).to_numpy()
+    return values[is_kept]
 
 
 def _choose(sizes: list[int], wanted: int | None) -> int:

@@ -124,10 +124,10 @@ class Calendar:
             dates = dates.dt.normalize() + (times - pd.Timestamp("2000-01-01"))
         return dates
 
-    def offsets(self, local: pd.Series) -> pd.Series | None:
+    def offsets(self, local: pd.Series, is_joined: bool) -> pd.Series | None:
         """Return each row's offset from UTC, if the file states it."""
         column = self.parts.get("clock", self.first)
-        return utc_offsets(column.cells.reindex(local.index), local)
+        return utc_offsets(column.cells.reindex(local.index), local, is_joined)
 
     def _from_parts(self, rows: pd.Index, notes: list[Note]) -> pd.Series:
         years = self._numbers("year", rows)

@@ -12,15 +12,21 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from copulanet.copulas.correlation import FactorMatrix
 from copulanet.copulas.elliptical import EllipticalCopula, log_density, student_quantile
-from copulanet.core.arrays import Array, namespace, softmax, special
+from copulanet.core.arrays import Array, namespace, softmax, special, to_host
 
 DEGREES_OF_FREEDOM = (4.0, 7.0, 12.0, 25.0, math.inf)
 SHRINKAGES = (0.02, 0.1, 0.25, 0.5, 0.75, 1.0)
 _FACTORS = (0, 1, 3, 8)
 _LEAST_UNIQUENESS = 0.02
+HELD_OUT = -1
+SPARSE = -2
+"""These stand in place of a number of factors, for two estimates that keep a hedge."""
+_MOST_FOR_HEDGES = 600
+"""Those two need the whole matrix, so they are left out past so many columns."""
 
 
 class Candidate(NamedTuple):
@@ -33,7 +39,10 @@ class Candidate(NamedTuple):
 def candidates(dimension: int) -> list[Candidate]:
     """Return every candidate, in the order of `Correlation.log_densities`."""
     factors = [count for count in _FACTORS if count < 2 or 2 * count < dimension]
-    return [Candidate(*each) for each in product(factors, SHRINKAGES, DEGREES_OF_FREEDOM)]
+    matrices = list(product(factors, SHRINKAGES))
+    if dimension <= _MOST_FOR_HEDGES:
+        matrices += [(HELD_OUT, 0.0), (SPARSE, 0.0)]
+    return [Candidate(*matrix, df) for matrix in matrices for df in DEGREES_OF_FREEDOM]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,15 +54,20 @@ class Correlation:
     _targets: dict[int, FactorMatrix] = field(default_factory=dict)
 
     @cached_property
+    def _rows(self) -> Array:
+        """The rows, centred and scaled so that their cross products are the correlations."""
+        shares = self.weights[:, None] / self.weights.sum()
+        rows = (self.scores - (shares * self.scores).sum(axis=0)) * shares**0.5
+        return rows / (((rows**2).sum(axis=0)) ** 0.5 + 1e-12)
+
+    @cached_property
     def root(self) -> Array:
         """The principal component loadings A, for which A A' is the correlation matrix.
 
         They are (d, rank), with the largest component first.
         """
         xp = namespace(self.scores)
-        shares = self.weights[:, None] / self.weights.sum()
-        rows = (self.scores - (shares * self.scores).sum(axis=0)) * shares**0.5
-        rows /= xp.sqrt((rows**2).sum(axis=0)) + 1e-12
+        rows = self._rows
         if len(rows) < rows.shape[1]:
             return rows.T @ xp.linalg.eigh(rows @ rows.T)[1][:, ::-1]
         values, axes = xp.linalg.eigh(rows.T @ rows)
@@ -92,12 +106,43 @@ class Correlation:
 
     def shrunken(self, factors: int, shrinkage: float) -> FactorMatrix:
         """Return the correlation matrix after it is shrunk towards a factor model."""
+        if factors == HELD_OUT:
+            return self._with_held_out_eigenvalues()
+        if factors == SPARSE:
+            return self._with_sparse_residuals()
         target = self.target(factors)
         parts = [self.root * (1 - shrinkage) ** 0.5] * (shrinkage < 1) + [
             target.loadings * shrinkage**0.5
         ]
         loadings = namespace(self.scores).concatenate(parts, axis=1)
         return FactorMatrix(loadings, shrinkage * target.uniqueness).standardised()
+
+    def _with_held_out_eigenvalues(self) -> FactorMatrix:
+        """Keep the eigenvectors, and take each eigenvalue from rows that did not set them."""
+        xp = namespace(self.scores)
+        folds = [self._rows[at::5] for at in range(5)]
+        squares = [rows.T @ rows for rows in folds]
+        whole = self._rows.T @ self._rows
+        axes = [xp.linalg.eigh(whole - square)[1] for square in squares]
+        spreads = xp.stack(
+            [((rows @ each) ** 2).sum(axis=0) for rows, each in zip(folds, axes, strict=True)]
+        )
+        values = scipy.optimize.isotonic_regression(to_host(spreads.sum(axis=0))).x
+        vectors = xp.linalg.eigh(whole)[1]
+        return FactorMatrix.of(vectors * xp.asarray(values) @ vectors.T)
+
+    def _with_sparse_residuals(self) -> FactorMatrix:
+        """Add to a factor model those residual correlations that chance would not give."""
+        xp = namespace(self.scores)
+        dimension = len(self.root)
+        loadings = self.target(1).loadings
+        common = loadings @ loadings.T
+        residual = self.root @ self.root.T - common
+        spread = xp.sqrt(xp.maximum(xp.diag(residual), 1e-12))
+        size = self.weights.sum() ** 2 / (self.weights**2).sum()
+        threshold = xp.tanh(2 * xp.sqrt(math.log(dimension + 10) / size))
+        is_kept = xp.abs(residual) >= threshold * xp.outer(spread, spread)
+        return FactorMatrix.of(common + residual * is_kept)
 
     def copulas(self, chosen: Sequence[Candidate]) -> list[EllipticalCopula]:
         """Build the t copula of each candidate. Those with equal shrinkage share a matrix."""
@@ -120,6 +165,12 @@ class Correlation:
         ]
         found = []
         for factors in dict.fromkeys(each.factors for each in candidates(dimension)):
+            if factors < 0:
+                matrix = self.shrunken(factors, 0.0)
+                for x, margin, df in zip(values, margins, DEGREES_OF_FREEDOM, strict=True):
+                    joint = log_density(matrix.mahalanobis(x), dimension, df)
+                    found.append(joint - matrix.log_determinant / 2 - margin)
+                continue
             target = self.target(factors)
             scale = target.uniqueness**-0.5
             loadings = xp.concatenate([self.root, target.loadings], axis=1) * scale[:, None]
@@ -208,7 +259,7 @@ def imputed(scores: np.ndarray, weights: np.ndarray, noise: np.ndarray) -> np.nd
     filled = np.where(is_seen, scores, 0.0)
     dimension = scores.shape[1]
     for _ in range(15):
-        model = Correlation(filled, weights).target(candidates(dimension)[-1].factors)
+        model = Correlation(filled, weights).target(max(candidates(dimension)).factors)
         count = model.loadings.shape[1]
         scaled = model.loadings / model.uniqueness[:, None]
         products = (scaled[:, :, None] * model.loadings[:, None]).reshape(dimension, -1)

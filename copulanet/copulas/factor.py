@@ -1,0 +1,131 @@
+"""The one-factor copula (Krupskii and Joe 2013), for NumPy and CuPy alike.
+
+Given a latent variable V, the columns are independent, and each is joined to V by a pair copula,
+its link. The density is the integral over v of the product of the links' densities, so its cost is
+linear in the columns. A link with one heavy tail makes all the columns extreme together in it.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from copulanet.copulas.dependence import SequentialDependence
+from copulanet.copulas.draws import Ranges
+from copulanet.copulas.inference.hidden_markov import log_sum
+from copulanet.copulas.model import Model
+from copulanet.copulas.shrinkage import Correlation
+from copulanet.core.arrays import Array, constant, inside, namespace, slices, softmax, special
+from copulanet.core.seeds import spare_uniform
+
+_NODES = np.linspace(-1, 1, 16)
+_PASSES = 3
+"""The integral's nodes close in on the latent variable's posterior so many times."""
+
+
+@dataclass(frozen=True, eq=False)
+class FactorCopula(SequentialDependence):
+    link: Model
+    """A model of positive dependence with one parameter, from the latent variable to a column."""
+    taus: Array
+    """(d,): each link's Kendall's tau. A negative one mirrors its column."""
+
+    @classmethod
+    def of(cls, link: Model, correlation: Correlation) -> "FactorCopula":
+        """Match the loadings of the normal scores, which are shrunk towards the shared one."""
+        xp = namespace(correlation.scores)
+        shared = correlation.target(0).loadings[:, 0]
+        shared = shared * xp.where(shared.sum() < 0, -1, 1)
+        separate = correlation.target(1).loadings[:, 0]
+        separate = separate * xp.where(separate @ shared < 0, -1, 1)
+        size = correlation.weights.sum() ** 2 / (correlation.weights**2).sum()
+        # James and Stein's factor is the share of the loadings' spread that is not noise.
+        noise = 1.5 * (1 - shared[0] ** 2) ** 2 / size * max(len(shared) - 3, 1)
+        kept = xp.maximum(1 - noise / (((separate - shared) ** 2).sum() + 1e-12), 0)
+        loadings = shared + kept * (separate - shared)
+        known, taus = (constant(xp, column) for column in _loading_table(link))
+        return cls(link, xp.where(loadings < 0, -1, 1) * xp.interp(xp.abs(loadings), known, taus))
+
+    @property
+    def dimension(self) -> int:
+        return len(self.taus)
+
+    def log_pdf(self, u: Array) -> Array:
+        pieces = slices(len(u), max(1, 2**16 // (len(_NODES) * self.dimension)))
+        return namespace(u).concatenate([self._integral(self._turned(u[rows])) for rows in pieces])
+
+    def draw_within(self, levels: Array, ranges: Ranges) -> tuple[Array, Array]:
+        xp = namespace(levels)
+        normal = special(xp)
+        spare = inside(spare_uniform(levels[..., :1]))
+        weights = xp.ones(levels.shape[:-1])
+        if not ranges:
+            # The scores' mean gives the latent variable, so that evenly spread levels spread it
+            # evenly. The spare number takes the mean's place.
+            scores = normal.ndtri(inside(levels))
+            mean = scores.mean(axis=-1, keepdims=True)
+            latent = inside(normal.ndtr(mean * self.dimension**0.5))
+            levels = normal.ndtr(
+                scores - mean + normal.ndtri(spare)[..., None] / self.dimension**0.5
+            )
+            return inside(self._turned(self.link.hinv(latent, levels, *self._parameters))), weights
+        levels = levels.copy()
+        for place, (at, (low, high)) in enumerate(ranges.items()):
+            parameters = [each[at] for each in self._parameters]
+            start, stop = (1 - high, 1 - low) if self.taus[at] < 0 else (low, high)
+            if not place:  # The latent variable is drawn given the first column that is held.
+                first = inside(start + (stop - start) * levels[..., at])
+                latent = inside(self.link.hinv2(spare, first, *parameters))
+                levels[..., at] = self.link.hfunc(latent, first, *parameters)
+                weights = weights * xp.where(low == high, 1.0, high - low)
+                continue
+            below = xp.where(start > 0, self.link.hfunc(latent, start, *parameters), 0.0)
+            through = xp.where(stop < 1, self.link.hfunc(latent, stop, *parameters), 1.0)
+            density = xp.exp(self.link.log_pdf(latent, start, *parameters))
+            weights = weights * xp.where(low == high, density, through - below)
+            levels[..., at] = below + (through - below) * levels[..., at]
+        points = self._turned(self.link.hinv(latent[..., None], levels, *self._parameters))
+        for at, (low, high) in ranges.items():
+            points[..., at] = xp.clip(points[..., at], low, high)
+        return inside(points), weights
+
+    @cached_property
+    def _parameters(self) -> tuple[Array, ...]:
+        return self.link.family.at(abs(self.taus), 0 * self.taus)
+
+    def _turned(self, u: Array) -> Array:
+        return namespace(u).where(self.taus < 0, 1 - u, u)
+
+    def _integral(self, u: Array) -> Array:
+        """Return the log density, by the trapezoidal rule in the latent normal score."""
+        xp = namespace(u)
+        centre = xp.zeros((len(u), 1))
+        reach = centre + 5.5
+        for _ in range(_PASSES):
+            nodes = centre + reach * constant(xp, _NODES)
+            step = 2 * reach / (len(_NODES) - 1)
+            latent = special(xp).ndtr(nodes)[..., None]
+            heights = self.link.log_pdf(latent, u[:, None], *self._parameters).sum(axis=-1)
+            heights = heights - nodes**2 / 2
+            shares = softmax(heights)
+            centre = (shares * nodes).sum(axis=1, keepdims=True)
+            spread = xp.sqrt((shares * (nodes - centre) ** 2).sum(axis=1, keepdims=True))
+            reach = xp.maximum(5 * spread, 1.5 * step)
+        return log_sum(heights) + xp.log(step[:, 0] / math.sqrt(2 * math.pi))
+
+
+@cache
+def _loading_table(link: Model) -> tuple[np.ndarray, np.ndarray]:
+    """Tabulate a link's loading against its tau.
+
+    The loading's square is the correlation of the normal scores of two columns with that link.
+    """
+    taus = np.linspace(1e-3, 0.97, 40)
+    scores, weights = np.polynomial.hermite_e.hermegauss(24)
+    weights /= weights.sum()
+    levels = inside(ndtr(scores))
+    parameters = link.family.at(taus[:, None, None], 0 * taus[:, None, None])
+    means = ndtri(inside(link.hinv(levels[:, None], levels, *parameters))) @ weights
+    return np.sqrt(means**2 @ weights), taus

@@ -1,0 +1,89 @@
+"""Capital at 99.5% from many columns: its median over the truth, and its interval's coverage.
+
+python scripts/studies/capital.py [tails] [margins] [--seed N] [--share 1.0]
+"""
+
+import argparse
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+from scipy import stats
+
+import copulanet as cn
+
+LINE = stats.lognorm(0.2, scale=0.7)
+LINES = {
+    "lognormal": LINE,
+    "gamma": stats.gamma(25, scale=0.03),
+    "heavy": stats.genextreme(-0.25, 1, 0.2),
+}
+SIZES = {(6, 20): 100, (30, 50): 100, (100, 250): 40}
+
+
+def gumbel(n, d, rng, theta=1 / 0.7):
+    """Marshall and Olkin's algorithm, with a positive stable frailty by Kanter's formula."""
+    a = 1 / theta
+    angle = rng.uniform(0, np.pi, (n, 1))
+    frailty = np.sin(a * angle) / np.sin(angle) ** theta
+    frailty *= (np.sin((1 - a) * angle) / rng.exponential(size=(n, 1))) ** (theta - 1)
+    return np.exp(-((rng.exponential(size=(n, d)) / frailty) ** a))
+
+
+def clayton_180(n, d, rng):
+    return 1 - (1 + rng.exponential(size=(n, d)) / rng.gamma(7 / 6, size=(n, 1))) ** (-7 / 6)
+
+
+def normal(n, loadings, rng):
+    noise = rng.normal(size=(n, len(loadings)))
+    return loadings * rng.normal(size=(n, 1)) + np.sqrt(1 - loadings**2) * noise
+
+
+def gaussian(n, d, rng):
+    return stats.norm.cdf(normal(n, np.full(d, 0.674), rng))
+
+
+def t(n, d, rng):
+    scale = np.sqrt(rng.chisquare(5, (n, 1)) / 5)
+    return stats.t(5).cdf(normal(n, np.full(d, 0.674), rng) / scale)
+
+
+def unequal(n, d, rng):
+    """Each column follows a Gumbel copula in a share of the rows, and is independent otherwise."""
+    follows = rng.random((n, d)) < np.linspace(0.4, 1, d)
+    return np.where(follows, gumbel(n, d, rng, 1.8), rng.random((n, d)))
+
+
+def capital(job):
+    draw, d, n, line, margins, seed = job
+    warnings.simplefilter("ignore")
+    model = cn.fit(line.ppf(draw(n, d, np.random.default_rng(seed))), margins=margins)
+    return model.tail_risk(levels=[0.995], draws=20_000).intervals.loc[("VaR", 0.995)].to_numpy()
+
+
+def cell(pool, name, draw, d, n, line, margins, samples, seed):
+    rng = np.random.default_rng(0)
+    totals = [line.ppf(draw(20_000, d, rng)).sum(axis=1) for _ in range(10)]
+    true = np.quantile(totals, 0.995)
+    jobs = [(draw, d, n, line, margins, [seed, at]) for at in range(samples)]
+    estimate, lower, upper = np.transpose(list(pool.map(capital, jobs)))
+    ratio = np.median(estimate - d * line.mean()) / (true - d * line.mean())
+    covered = np.mean((lower < true) & (true < upper))
+    print(f"{d} x {n}, {name}: {ratio:.2f}, covered {covered:.0%} of {samples}", flush=True)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=["tails", "margins"])
+    parser.add_argument("--seed", type=int, default=2028)
+    parser.add_argument("--share", type=float, default=1.0, help="of the samples")
+    parser.add_argument("--columns", type=int, nargs="+", default=[d for d, _ in SIZES])
+    options = parser.parse_args()
+    with ProcessPoolExecutor(2) as pool:
+        for (d, n), samples in SIZES.items() if "tails" in options.parts else ():
+            for draw in (gumbel, clayton_180, gaussian, t, unequal) if d in options.columns else ():
+                count = round(options.share * samples)
+                cell(pool, draw.__name__, draw, d, n, LINE, LINE, count, options.seed)
+        for name, line in LINES.items() if "margins" in options.parts else ():
+            count = round(options.share * 100)
+            cell(pool, f"auto, {name}", gaussian, 6, 20, line, "auto", count, options.seed)
