@@ -37,6 +37,9 @@ validation:
 nav:
   - Home: index.md
   - Gallery: gallery.md
+  - Training:
+      - Configs, GPUs and sweeps: training.md
+      - Learn from your own simulator: simulators.md
   - Analysis:
       - Walk-through: walkthrough.md
       - Use the web page, and hand on a report: reports.md
@@ -48,16 +51,13 @@ nav:
       - Use your own margins, copula and prior: own-parts.md
       - Work in Python: python.md
       - Work in R: r.md
-  - Training:
-      - Learn from your own simulator: simulators.md
-      - Configs, clusters and sweeps: training.md
   - Reference:
       - Command line: command-line.md
       - Input files: files.md
       - Python API: api.md
       - Method: method.md
       - Architecture: architecture.md
-      - Upgrading: upgrading.md
+      - Changelog: changelog.md
   - Evidence:
       - Results: results.md
       - The papers: papers.md

@@ -11,7 +11,7 @@ cd "$scratch"
 wheel=$(echo "$scratch"/copulanet-*.whl)
 contents=$("${PYTHON:-python3}" -m zipfile --list "$wheel")
 for part in conf/config.yaml networks/posterior/{interval,midrank,wide}.safetensors networks/cnn/cnn.safetensors \
-  presentation/reports/page.{html,css} app/web/{index.html,form.css,page.js} simulation/kernels/{common.cuh,rank.cu} py.typed; do
+  app/reports/page.{html,css} core/wording/sections.html app/web/{index.html,form.css,page.js} simulation/kernels/{common.cuh,rank.cu} py.typed; do
   grep -q "copulanet/$part" <<<"$contents" || { echo "The wheel lacks $part." >&2; exit 1; }
 done
 

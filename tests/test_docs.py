@@ -85,7 +85,7 @@ def test_the_example_of_a_measure_gets_an_interval():
 
 
 def test_the_reference_lists_every_public_name():
-    listed = re.findall(r"::: copulanet\.(\w+)", PAGES["api.md"].read_text())
+    listed = re.findall(r"::: copulanet\.(\w+)\n", PAGES["api.md"].read_text())
     assert sorted(listed) == sorted(set(cn.__all__) - {"__version__"})
 
 

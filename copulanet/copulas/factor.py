@@ -14,10 +14,18 @@ from scipy.special import ndtr, ndtri
 
 from copulanet.copulas.dependence import SequentialDependence
 from copulanet.copulas.draws import Ranges
-from copulanet.copulas.inference.hidden_markov import log_sum
 from copulanet.copulas.model import Model
 from copulanet.copulas.shrinkage import Correlation
-from copulanet.core.arrays import Array, constant, inside, namespace, slices, softmax, special
+from copulanet.core.arrays import (
+    Array,
+    constant,
+    inside,
+    log_sum,
+    namespace,
+    slices,
+    softmax,
+    special,
+)
 from copulanet.core.seeds import spare_uniform
 
 _NODES = np.linspace(-1, 1, 16)

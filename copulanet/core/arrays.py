@@ -279,6 +279,13 @@ def softmax(values: Array) -> Array:
     return weights / weights.sum(axis=-1, keepdims=True)
 
 
+def log_sum(terms: Array) -> Array:
+    """Return the log of the sum of the exponentials, along the last axis."""
+    xp = namespace(terms)
+    top = terms.max(axis=-1)
+    return top + xp.log(xp.exp(terms - top[..., None]).sum(axis=-1))
+
+
 def search_rows(table: np.ndarray, u: Any) -> np.ndarray:
     """Count the entries at or below each u, in its own row of a table of probabilities."""
     rows = np.arange(len(table))[:, None]

@@ -165,9 +165,6 @@ def rows_in_a_year(data: Dataset, stated: float | None, notes: list[Note]) -> fl
         return 1.0
     if rate.problem:
         raise InputError(rate.problem)
-    if rate.per_year is None and rate.notes:
-        problem = dict(rate.notes[0].facts)["problem"]
-        raise InputError(f"A year's rows are unknown. {problem} Or state events_per_year=.")
     notes += rate.notes
     return float(rate.per_year or 1.0)
 

@@ -75,7 +75,8 @@ def without_suspects(table: Dataset) -> Dataset:
         if (each.kind in _SLIPS and dict(each.facts)["column"] in table.columns)
         or (each.kind == "better if shifted" and len(table.source.files) > 1)
     ]
-    for name, values in zip(table.columns, table.values.T, strict=True):
+    counted = table.values if table.weights is None else table.values[table.weights > 0]
+    for name, values in zip(table.columns, counted.T, strict=True):
         codes = filter(looks_like_code, missing_codes(np.sort(values[~np.isnan(values)])))
         found += [note("missing code", column=name, code=code) for code in codes]
     if found:

@@ -10,10 +10,19 @@ import pandas as pd
 
 from copulanet.copulas.chains import CONSTANT_ODDS, GRID, KINDS, Chains, tau_prior
 from copulanet.copulas.changing import SignedFamily
-from copulanet.copulas.inference.hidden_markov import forward, log_sum, smooth
+from copulanet.copulas.inference.hidden_markov import forward, smooth
 from copulanet.copulas.likelihood.interpolation import interpolation_matrix
 from copulanet.copulas.likelihood.rectangles import Rectangles
-from copulanet.core.arrays import Array, Namespace, namespace, search_rows, slices, softmax, to_host
+from copulanet.core.arrays import (
+    Array,
+    Namespace,
+    log_sum,
+    namespace,
+    search_rows,
+    slices,
+    softmax,
+    to_host,
+)
 from copulanet.core.seeds import systematic
 from copulanet.data.rates import days_of
 from copulanet.models.pair import PairFit

@@ -59,7 +59,9 @@ def test_auto_finds_the_filter_and_the_shocks_copula_and_its_absence_is_warned_o
     filtered = cn.select(data, filters="auto")
     assert [own.kinds for own in filtered.filters] == [kinds] * 2 and not filtered.warnings
     assert filtered.label == ("gaussian" if data is VOLATILE else "clayton")
-    assert any(phrase in each and "filters=" in each for each in cn.select(data).warnings)
+    assert any(
+        phrase in each and "filters=" in each for each in cn.select(data, filters="none").warnings
+    )
     assert filtered.to_dict()["filters"][0]["volatility_p_value"] > 0.01
     assert {"garch": " GARCH ", "ar": " AR ", "season": " seasonal "}[kinds[0]] in repr(filtered)
 
@@ -104,7 +106,9 @@ def test_a_return_period_is_refused_with_filters_and_warned_of_without():
     values = autoregressive(SHOCKS)
     with pytest.raises(cn.InputError, match="peaks="):
         cn.select(values, filters="ar").return_periods(2, 2)
-    assert "copulanet.events" in " ".join(cn.select(values).return_periods(2, 2).warnings)
+    assert "copulanet.events" in " ".join(
+        cn.select(values, filters="none").return_periods(2, 2).warnings
+    )
 
 
 def test_filters_serve_windows_pairs_and_saved_vines(tmp_path):
@@ -148,7 +152,7 @@ def test_kupiec_s_and_christoffersen_s_tests_are_likelihood_ratios():
     table = pd.crosstab(exceeded[:-1], exceeded[1:])
     independence = stats.chi2_contingency(table, correction=False, lambda_=0)
     both = stats.chi2.sf(kupiec.statistic + independence.statistic, 2)
-    assert list(found.values())[2:] == pytest.approx([kupiec.pvalue, independence.pvalue, both])
+    assert list(found.values())[-3:] == pytest.approx([kupiec.pvalue, independence.pvalue, both])
 
 
 def test_a_fall_raises_the_later_volatility_of_a_gjr_path():

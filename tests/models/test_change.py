@@ -42,7 +42,9 @@ def test_after_a_break_the_figures_describe_the_present():
     assert model.change_probability > 0.99 and abs(model.fitted.hidden.likeliest_break - 750) < 25
     first, last = model.tau_path.iloc[[100, -1]].to_numpy()
     assert first[1] < 0 < first[2] and last[1] < 2 / np.pi * np.arcsin(0.85) < last[2]
-    estimate, lower, upper = model.tail_risk(levels=[0.99]).intervals.loc["VaR"].iloc[0]
+    estimate, lower, upper = (
+        model.tail_risk(levels=[0.99], tail="upper").intervals.loc["VaR"].iloc[0]
+    )
     truth = stats.norm.ppf(0.99) * np.sqrt(3.7)
     assert estimate == pytest.approx(truth, rel=0.04) and lower < truth < upper
 
@@ -82,7 +84,8 @@ def test_the_backtest_uses_no_later_row(columns):
     rows = np.hstack([broken(60, 60), broken(120, 0, seed=1)])[:, columns]
     changed = np.vstack([rows[:110], -3 * rows[110:]])
     first, second = (
-        cn.backtest(own, window=100, refit=20, dynamic=True).forecasts for own in (rows, changed)
+        cn.backtest(own, window=100, refit=20, dynamic=True, tail="upper").forecasts
+        for own in (rows, changed)
     )
     pd.testing.assert_frame_equal(first.iloc[:11, 1:], second.iloc[:11, 1:])
     assert "constant" in first and (first.model != second.model).iloc[11:].any()
@@ -140,8 +143,9 @@ def test_the_effects_are_those_of_a_literal_likelihood(record):
     yearly = stats.genextreme(shape, intercept + slope * np.arange(50, 80), scale)
     level = optimize.brentq(lambda x: yearly.cdf(x).prod() - 0.95, 100, 300)
     found = model.design_life_levels(30, covariates={"SOI": 0.0}).loc["peak"]
-    assert found.estimate == pytest.approx(level, rel=1e-3) and found.lower < level < found.upper
-    chances = model.design_life({"peak": level}, 30, covariates={"SOI": 0.0})
+    # Doubt about the parameters raises the level above that at their estimates.
+    assert found.lower < level < found.estimate < 1.1 * level
+    chances = model.design_life({"peak": found.estimate}, 30, covariates={"SOI": 0.0})
     assert chances.estimate["peak"] == pytest.approx(0.05, rel=0.02)
     assert "far from the record" in kinds(model.at(time=2200))
     with pytest.raises(cn.InputError, match='future values of the covariate "SOI"'):
@@ -155,8 +159,9 @@ def test_the_trends_of_dependent_columns_err_together(record):
     assert stats.spearmanr(*medians).statistic > 0.3
 
 
-def test_the_design_life_of_a_constant_model_follows_from_its_return_periods():
-    model = cn.fit(cn.read(FLOOD), margins="genextreme")
+def test_the_design_life_of_a_known_model_follows_from_its_return_periods():
+    margins = [stats.gumbel_r(300, 100), stats.gumbel_r(80, 25)]
+    model = cn.Joint(cn.Copula("gumbel", (2.0,)), margins)
     periods = model.return_periods([700, 180]).estimate[["and", "or"]]
     chances = model.design_life([700, 180], 40).estimate[["and", "or"]]
     np.testing.assert_allclose(chances, 1 - (1 - 1 / periods) ** 40, rtol=0.01)
@@ -194,7 +199,8 @@ def test_dry_days_stay_zero_while_the_rain_grows(margin):
 
 def test_a_trend_is_named_unless_the_rows_are_sorted(record):
     table = record[["peak", "volume"]]
-    assert any('covariates="time"' in each for each in cn.select(table).warnings)
+    assert "trend by default" in kinds(cn.select(table))
+    assert "trend" in kinds(cn.select(table, covariates="none"))
     ordered = table.sort_values("peak").to_numpy()
     assert not kinds(cn.select(ordered)) & {"trend", "changing dependence"}
 

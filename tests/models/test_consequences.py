@@ -11,7 +11,7 @@ from copulanet.data.transforms import resample, transform
 
 @pytest.fixture
 def result(points):
-    return cn.select(stats.expon.ppf(points[:40]))
+    return cn.select(stats.expon.ppf(points[:40]), margins="empirical", families="usual")
 
 
 def test_tail_risk_matches_a_simulation_by_the_peer(result, points):

@@ -39,7 +39,7 @@ def test_credible_intervals_cover_the_truth():
 
 
 def test_the_mean_of_a_probability_is_the_average_s(points):
-    result = cn.select(points)
+    result = cn.select(points, families="usual")
     mean, lower, upper = result.credible(lambda c: c.cdf([0.05, 0.5], 0.05))
     np.testing.assert_allclose(mean, result.average.cdf([0.05, 0.5], 0.05))
     assert (lower < mean).all() and (mean < upper).all()
@@ -100,7 +100,7 @@ def test_conditional_answers_are_the_bivariate_normal_s(known):
 
 
 def test_a_condition_on_a_repeated_value_takes_its_whole_block(points):
-    result = cn.select(np.maximum(points - 0.5, 0))
+    result = cn.select(np.maximum(points - 0.5, 0), margins="empirical")
     share = np.mean(points[:, 0] <= 0.5)
     on_data = result.quantile(0.99, (0.0, None), scale="data").estimate.item()
     assert on_data == result.margins[1].quantile(result.average.quantile(0.99, ((0, share), None)))
@@ -114,7 +114,7 @@ def test_value_at_risk_of_a_normal_sum_in_either_tail(known):
 
 
 def test_an_empirical_margin_says_when_it_cannot_reach(points):
-    result = cn.select(points)
+    result = cn.select(points, margins="empirical")
     assert "beyond what 80 rows can show" in result.tail_risk(draws=100).warnings[0]
     assert not result.tail_risk(levels=[0.9], draws=100).warnings
     assert "rarer than shown" in result.return_periods(2, 0.5).attrs["warnings"][0]

@@ -148,7 +148,9 @@ def test_a_backtest_takes_a_loss():
     rows = pd.DataFrame(normal_rows(200, 2), columns=["a", "b"])
     options = {"refit": 100, "filters": "ar", "families": ["gaussian"]}
     by_function = cn.backtest(rows, loss=lambda x: 2 * x.a - x.b, **options).forecasts
-    pd.testing.assert_frame_equal(by_function, cn.backtest(rows, [2, -1], **options).forecasts)
+    pd.testing.assert_frame_equal(
+        by_function, cn.backtest(rows, [2, -1], tail="upper", **options).forecasts
+    )
 
 
 @pytest.mark.parametrize(
@@ -219,7 +221,7 @@ def test_a_supplied_margin_is_used_as_it_is_everywhere(margin, expected, points,
             'of "a" has quantiles that fall, from 3 at 0.5 to 2',
         ),
         ({"a": SAMPLE, "c": SAMPLE}, 'do not match: "b" is in only one'),
-        ([stats.norm, SAMPLE], "nothing is fitted"),
+        ([stats.norm, SAMPLE], "without its parameters"),
         ([np.append(SAMPLE, np.nan), SAMPLE], "none missing"),
         ([stats.norm(0, -1), SAMPLE], "impossible parameters"),
     ],
@@ -330,20 +332,11 @@ def test_every_measure_under_a_condition_agrees_with_the_conditional_normal():
 
 
 def test_the_command_line_applies_its_condition_to_every_figure(cli):
-    flags = [
-        "--margins",
-        "lognorm",
-        "--event",
-        700,
-        180,
-        "--risk",
-        "--given",
-        "volume",
-        "below",
-        "50%",
-    ]
-    found = cli("predict", EXAMPLES / "flood.csv", *flags, "--json").json
-    draws = cn.fit(cn.read(EXAMPLES / "flood.csv"), margins="lognorm").simulate(2_000_000)
+    flags = "--margins lognorm --families usual --event 700 180 --risk --given volume below 50%"
+    found = cli("predict", EXAMPLES / "flood.csv", *flags.split(), "--json").json
+    draws = cn.fit(cn.read(EXAMPLES / "flood.csv"), margins="lognorm", families="usual").simulate(
+        2_000_000
+    )
     calm = draws[draws[:, 1] < np.median(draws[:, 1])]
     years = {row["kind"]: row["estimate"] for row in found["return_periods"]["years"]}
     assert years["first alone"] == pytest.approx(1 / (calm[:, 0] > 700).mean(), rel=0.15)

@@ -25,8 +25,11 @@ def test_every_candidate_has_scipy_s_density(rows):
     correlation = Correlation(scores, np.ones(rows))
     u = stats.norm.cdf(held)
     for each, found in zip(candidates(9), correlation.log_densities(held), strict=True):
-        matrix = (1 - each.shrinkage) * np.corrcoef(scores.T)
-        matrix += each.shrinkage * correlation.target(each.factors).dense()
+        if each.factors < 0:  # The two estimates that keep hedges are not shrunk.
+            matrix = correlation.shrunken(each.factors, 0.0).dense()
+        else:
+            matrix = (1 - each.shrinkage) * np.corrcoef(scores.T)
+            matrix += each.shrinkage * correlation.target(each.factors).dense()
         x = stats.t.ppf(u, each.df)
         joint = stats.multivariate_t(shape=matrix, df=each.df).logpdf(x)
         expected = joint - stats.t.logpdf(x, each.df).sum(axis=1)

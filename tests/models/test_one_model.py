@@ -87,8 +87,8 @@ INPUTS = [
         CASES / "yields.csv",
         {"transform": "difference"},
         {"families": ["frank"]},
-        "--transform difference --families frank --risk",
-        risk(),
+        "--transform difference --families frank --risk --bad-tail upper",
+        risk(tail="upper"),
     ),
     (
         CASES / "unequal_lengths.csv",
@@ -129,12 +129,12 @@ def test_python_warns_of_a_better_model_and_of_a_poor_fit():
     assert 'families="all"' in " ".join(asymmetric.warnings)
     x = np.random.default_rng(0).uniform(size=(500, 2))
     wave = cn.select(x[:, 0], np.sin(12 * x[:, 0]) + x[:, 1])
-    assert "nonparametric=True" in " ".join(wave.warnings)
+    assert "a kernel estimate joins" in " ".join(wave.warnings)
 
 
 def test_a_vine_of_two_columns_has_the_tail_risk_of_the_pair():
     pair, vine = (
-        fit(FRAME, margins="lognorm").tail_risk([1, 80], draws=200_000)
+        fit(FRAME, margins="lognorm", families="usual").tail_risk([1, 80], draws=200_000)
         for fit in (cn.select, cn.vine)
     )
     np.testing.assert_allclose(vine.intervals.estimate, pair.intervals.estimate, rtol=0.02)
@@ -186,7 +186,7 @@ def test_flags_and_weights_are_aligned_by_column_and_by_row():
 
 def test_an_integer_that_could_be_a_label_or_a_position_keeps_its_meaning_with_a_warning():
     result = cn.select(FRAME.set_axis([1, 0], axis=1), margins={0: "lognorm"})
-    assert [margin.kind for margin in result.margins] == ["empirical", "lognorm"]
+    assert [margin.kind for margin in result.margins] == ["auto", "lognorm"]
     assert "taken as a label" in " ".join(result.warnings)
     with pytest.warns(UserWarning, match="taken as a position"):
         assert result.sample(2, given={0: 0.25})[:, 0].tolist() == [0.25, 0.25]
@@ -232,9 +232,10 @@ def test_a_short_position_has_one_value_at_risk_however_it_is_fitted():
     assert short[0].total.loc["observed", ("VaR", 0.95)] == pytest.approx(observed)
 
 
-def test_returns_with_no_stated_tail_are_warned_of():
+def test_returns_with_no_stated_tail_are_refused():
     result = cn.select(0.01 * stats.norm.ppf(cn.Copula("gaussian", (0.5,)).sample(3000)))
-    assert "measure gains" in result.tail_risk(draws=100).warnings[0]
+    with pytest.raises(cn.InputError, match="which end is the loss"):
+        result.tail_risk(draws=100)
     assert not result.tail_risk(tail="upper").warnings
     assert "gains" not in " ".join(cn.select(FRAME).tail_risk(draws=100).warnings)
 

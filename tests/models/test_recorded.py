@@ -66,7 +66,7 @@ def test_draws_follow_the_kaplan_meier_margin_and_say_where_it_is_unknown():
     points = GUMBEL.sample(600, seed=2)
     data, flags = censored(points)
     flags[data > 0.8], data = 1, np.minimum(data, 0.8)
-    result = cn.select(data, censored=flags)
+    result = cn.select(data, censored=flags, margins="empirical")
     with pytest.warns(UserWarning, match="is unknown above 0.8"):
         draws = result.simulate(20_000, scale="data")
     assert np.median(draws, axis=0) == pytest.approx(np.median(points, axis=0), abs=0.04)

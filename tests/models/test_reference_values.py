@@ -20,6 +20,11 @@ def beside_noise(values, family, **options):
     return cn.select(np.ravel(values), noise, margins=[family, "gumbel_r"], **options)
 
 
+def by_moments(values):
+    noise = 1 + np.random.default_rng(0).random(len(values))
+    return cn.select(values, noise, margins="lp3", margin_estimator="moments", filters="none")
+
+
 def test_port_pirie_s_return_levels_and_their_profile_likelihood_intervals(dataset):
     result = beside_noise(dataset("evd::portpirie"), "genextreme")
     levels = result.return_levels([10, 100], level=0.95).loc["x"]
@@ -45,7 +50,7 @@ def test_the_garch_parameters_of_the_dax(dataset):
 
 
 def test_a_design_event_beyond_the_sea_levels_has_no_upper_limit(dataset):
-    design = cn.select(dataset("evd::sealevel")).isolines([100]).design.iloc[0]
+    design = cn.select(dataset("evd::sealevel"), margins="empirical").isolines([100]).design.iloc[0]
     assert design.x_lower < 4.57 and design.x_upper == np.inf
 
 
@@ -68,6 +73,6 @@ def test_log_pearson_with_the_moments_of_the_madawaska_s_peaks():
 
 def test_log_pearson_with_the_moments_of_its_volumes_ends_below_the_largest():
     volumes = with_log_moments(2.04206, 0.16687, -2.357)
-    assert beside_noise(volumes, "lp3").margins[0].quantile(1.0) == pytest.approx(152.6, abs=0.1)
-    table = beside_noise(np.append(volumes, 214.88), "lp3").return_levels([100])
+    assert by_moments(volumes).margins[0].quantile(1.0) == pytest.approx(152.6, abs=0.1)
+    table = by_moments(np.append(volumes, 214.88)).return_levels([100])
     assert "214.88 impossible" in " ".join(table.warnings)

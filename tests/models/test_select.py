@@ -165,8 +165,9 @@ def test_exact_zeros_and_ones_on_the_unit_scale_are_harmless(points):
         (np.r_[-999, X[1:]], NOISE, "stands for a missing value"),
     ],
 )
-def test_doubtful_data_get_a_warning(x, y, phrase):
-    assert any(phrase in warning for warning in cn.select(x, y).warnings)
+def test_doubtful_data_that_are_taken_as_they_are_get_a_warning(x, y, phrase):
+    result = cn.select(x, y, filters="none", keep_suspects=True)
+    assert any(phrase in warning for warning in result.warnings)
 
 
 def test_plain_data_get_none_even_when_sorted(points):

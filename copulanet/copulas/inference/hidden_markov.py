@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from copulanet.core.arrays import Array, namespace, slices
+from copulanet.core.arrays import Array, log_sum, namespace, slices
 
 _FLOOR = np.float32(1e-15)
 """No probability falls below this, so that products stay clear of denormal numbers."""
@@ -82,13 +82,6 @@ def smooth(
             )
         found[rows] = _normalised(states).reshape(len(states), -1) @ readout
     return found
-
-
-def log_sum(terms: Array) -> Array:
-    """Return the log of the sum of the exponentials, along the last axis."""
-    xp = namespace(terms)
-    top = terms.max(axis=-1)
-    return top + xp.log(xp.exp(terms - top[..., None]).sum(axis=-1))
 
 
 def _normalised(weights: Array) -> Array:

@@ -240,6 +240,7 @@ def _transformed(levels: Variables, request: Request) -> Variables:
 
 def _rate(frame: pd.DataFrame, date_problem: str | None) -> Rate | None:
     if date_problem:
-        return Rate(None, (note("unread dates", problem=date_problem),))
+        problem = f"A year's rows are unknown. {date_problem} Or state events_per_year=."
+        return Rate(None, problem=problem)
     is_dated = isinstance(frame.index, pd.DatetimeIndex)
     return rate_of_rows(frame.index, frame.to_numpy(float)) if is_dated else None

@@ -11,6 +11,7 @@ from copulanet.core.errors import require
 from copulanet.core.files import write_atomically
 
 EXAMPLE = Path(__file__).parents[3] / "examples/us-macro.csv"
+AS_THEY_ARE = ["--filters", "none", "--no-dynamic"]
 GROWTH = [EXAMPLE, "--columns", "gdp", "consumption", "--transform", "log-loss"]
 LOSSES = -np.log(pd.read_csv(EXAMPLE, index_col=0)).diff().iloc[1:]
 
@@ -22,10 +23,12 @@ def test_json_is_what_python_gives(cli, csv_file, points):
     )
 
 
-def test_levels_are_warned_of_and_transformed(cli):
-    assert "trending levels" in cli("predict", *GROWTH[:4]).out
+def test_levels_are_refused_and_transformed(cli):
+    assert cli("predict", *GROWTH[:4]).refused("levels", "--transform log-return")
     expected = cn.select(LOSSES.gdp, LOSSES.consumption).probabilities
-    assert cli("predict", *GROWTH, "--json").json["probabilities"] == pytest.approx(expected)
+    assert cli("predict", *GROWTH, *AS_THEY_ARE, "--json").json["probabilities"] == pytest.approx(
+        expected
+    )
 
 
 def test_standard_input(cli, csv_file, monkeypatch):
@@ -105,7 +108,7 @@ def test_a_failed_write_leaves_the_old_file_whole(tmp_path, monkeypatch):
 
 def test_rolling_writes_every_probability_by_date(cli, tmp_path):
     files = ["--output", tmp_path / "w.csv", "--figure", tmp_path / "w.png"]
-    answer = cli("rolling", *GROWTH, "--step", 7, "--json", *files).json
+    answer = cli("rolling", *GROWTH, "--filters", "none", "--step", 7, "--json", *files).json
     table = pd.read_csv(tmp_path / "w.csv", index_col="date")
     last = cn.select(LOSSES.gdp[-104:], LOSSES.consumption[-104:]).probabilities
     assert table.loc["2009-07-01", list(last)].to_dict() == pytest.approx(last)
@@ -114,7 +117,9 @@ def test_rolling_writes_every_probability_by_date(cli, tmp_path):
 
 
 def test_pairs_covers_every_numeric_column(cli):
-    rows = cli("pairs", EXAMPLE, "--transform", "log-loss", "--json").json["rows"]
+    rows = cli("pairs", EXAMPLE, "--transform", "log-loss", "--filters", "none", "--json").json[
+        "rows"
+    ]
     assert len(rows) == 10 and rows[3]["label"] == cn.select(LOSSES.gdp, LOSSES.unemployment).label
 
 

@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+import termios
 from pathlib import Path
 
 import numpy as np
@@ -120,6 +121,8 @@ def test_a_slow_command_shows_progress_on_a_terminal_only():
     script = "from copulanet.app.cli import main, commands; commands._DELAY = 0.01; main.main()"
     command = [sys.executable, "-c", script, "predict", FLOOD, "--risk", "--margins", "auto"]
     screen, terminal = os.openpty()
+    termios.tcsetwinsize(terminal, (24, 80))
+    os.set_blocking(screen, False)
     subprocess.run(command, stdout=subprocess.DEVNULL, stderr=terminal, check=True)
     assert re.search(rb"\(\d\d:\d\d\)", os.read(screen, 10_000))
     assert not subprocess.run(command, capture_output=True, check=True).stderr

@@ -82,6 +82,7 @@ def test_a_report_is_whole_inert_and_fits_the_screen(
 def test_a_report_on_returns_faces_the_falls_and_gives_dates_counts_and_a_baseline(cli, tmp_path):
     example, report = Path(__file__).parents[3] / "examples/us-macro.csv", tmp_path / "report.html"
     flags = ["--columns", "gdp", "consumption", "--replicates", 20, "--families", "t", "--json"]
+    flags += ["--filters", "none", "--no-dynamic"]
     gains = cli("predict", example, *flags, "--transform", "log-return", "--report", report).json
     losses = cli("predict", example, *flags, "--transform", "log-loss", "--risk").json
     page = report.read_text()

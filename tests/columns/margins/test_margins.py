@@ -98,6 +98,6 @@ def test_a_mixture_of_coarse_and_fine_readings_has_no_point_mass():
     """Most levels were read in tenths of a foot, and the latest in centimetres."""
     coarse = np.repeat(np.arange(134, 172, 3), [3, 4, 4, 6, 12, 6, 5, 4, 5, 11, 3, 2, 2])
     fine = [119, 128, 150, 151, 156, 157, 159, 160, 162, 163, 167, 174, 177, 180, 186, 192]
-    values = np.append(coarse, fine) / 100
+    values = np.random.default_rng(0).permutation(np.append(coarse, fine)) / 100
     found = first_margin(values, "genextreme").parameters
     np.testing.assert_allclose(list(found.values()), stats.genextreme.fit(values), rtol=2e-3)

@@ -24,7 +24,7 @@ def result():
 
 
 def test_the_kernel_takes_over_only_where_no_family_fits(result):
-    plain = cn.select(WAVE[:500])
+    plain = cn.select(WAVE[:500], nonparametric=False)
     gain = result.log_pdf(WAVE[500:]).mean() - plain.log_pdf(WAVE[500:]).mean()
     assert (
         result.kernel_weight > 0.8 and gain > 0.15 and result.probabilities == plain.probabilities
@@ -71,7 +71,7 @@ def test_figures_and_saved_vines_use_the_kernel(result, tmp_path):
     observed = 1 / (WAVE > 0.8).all(axis=1).mean()
     assert (
         result.return_periods(0.8, 0.8).estimate["and"]
-        > 2 * cn.select(WAVE[:500]).return_periods(0.8, 0.8).estimate["and"]
+        > 2 * cn.select(WAVE[:500], nonparametric=False).return_periods(0.8, 0.8).estimate["and"]
     )
     assert observed > 500
     vine = cn.vine(np.column_stack([WAVE[:300], X[300:600]]), nonparametric=True)

@@ -58,7 +58,8 @@ def test_a_case_is_read_rightly_and_says_what_was_done(cli, name, flags, n, tau,
     [("code_99.csv", "", "99"), ("code_resample.csv", f"{MONTHLY} mean", "-999")],
 )
 def test_a_code_is_named_with_its_flag(cli, name, flags, code):
-    assert any(f"--missing={code}." in warning for warning in predict(cli, name, flags)["warnings"])
+    warnings = predict(cli, name, f"{flags} --keep-suspects")["warnings"]
+    assert any(f"--missing={code}." in warning for warning in warnings)
 
 
 def test_a_censored_first_row_is_data(cli):

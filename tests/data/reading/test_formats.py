@@ -68,7 +68,8 @@ def test_a_block_of_station_details_above_the_values(tmp_path):
     )
     (tmp_path / "x.AM").write_text(f"{head}{rows}[END]\n")
     data = cn.read(tmp_path / "x.AM")
-    np.testing.assert_array_equal(data.values, FRAME)
+    is_rejected = np.isin(np.arange(1953, 1993) - 1, [1955, 1956])  # January ends a water year.
+    np.testing.assert_array_equal(data.values, FRAME[~is_rejected])
     assert data.rows_per_year == 1 and "1955 to 1956" in " ".join(data.warnings)
 
 

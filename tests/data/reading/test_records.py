@@ -59,12 +59,8 @@ def figure(found, name, level=0.99):
         ("converted_code.csv", "--missing=-28316.818", 185, 0.5065, ""),
         ("converted_code.csv", "", None, None, "--missing=-28316.818"),
         ("claims_listing.csv", "--resample month --aggregate sum", 180, None, ""),
-        ("midnight_east.csv midnight_west.csv", RETURNS, None, None, "time zone"),
-        ("weeks_monday.csv weeks_sunday.csv", f"{RETURNS} --resample week", None, None, "Sunday"),
         ("stale_end.csv", RETURNS, None, None, "same price for 4"),
-        ("pence.csv", RETURNS, None, None, "At 2022-02-28"),
-        ("split.csv", RETURNS, None, None, "At 2021-10-11"),
-        ("historic_floods.csv", "", None, None, "look like historic floods"),
+        ("historic_floods.csv", "", None, None, "isolated and among the largest"),
         ("peak_codes_historic.rdb", PEAKS, 60, None, "code 7"),
         ("peak_codes_limits.rdb", PEAKS, None, None, "code 4"),
     ],
@@ -73,6 +69,22 @@ def test_a_record_gives_its_answer_in_any_spelling(answer, spelling, names, flag
     found = answer(names, flags, spelling, "predict" if spelling == "as it is" else "fit")
     assert n in (None, found["n"]) and tau in (None, round(found["tau"], 4))
     assert phrase in " ".join(found["warnings"])
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+@pytest.mark.parametrize(
+    ("names", "flags", "phrase"),
+    [
+        ("midnight_east.csv midnight_west.csv", RETURNS, "time zone"),
+        ("weeks_monday.csv weeks_sunday.csv", f"{RETURNS} --resample week", "Sunday"),
+        ("pence.csv", RETURNS, "At 2022-02-28"),
+        ("split.csv", RETURNS, "At 2021-10-11"),
+    ],
+)
+def test_a_slip_is_refused_in_any_spelling_until_it_is_kept(answer, spelling, names, flags, phrase):
+    with pytest.raises(AssertionError, match=f"{phrase}.*--keep-suspects"):
+        answer(names, flags, spelling)
+    assert phrase in " ".join(answer(names, f"{flags} --keep-suspects", spelling)["warnings"])
 
 
 @pytest.mark.parametrize(
@@ -87,7 +99,12 @@ def test_a_record_gives_its_answer_in_any_spelling(answer, spelling, names, flag
             274,
             None,
         ),
-        ("claims_listing.csv", "--resample month --aggregate sum --return-levels 1", 12, 386),
+        (
+            "claims_listing.csv",
+            "--resample month --aggregate sum --margins empirical --return-levels 1",
+            12,
+            386,
+        ),
         ("peak_codes_historic.rdb", f"{PEAKS} --margins lp3 --return-levels 100", 1, 54_611),
     ],
 )
@@ -138,9 +155,8 @@ def test_low_outliers_are_found_and_no_longer_bend_the_upper_tail():
     flows[:4] = [3, 8, 15, 30]
     assert low_outlier_threshold(flows) == flows[4]
     table = np.random.default_rng(0).permuted(np.column_stack([flows, flows]), axis=0)
-    plain = cn.select(table, margins="lp3").return_levels([100])
-    assert any("grubbs-beck" in each for each in plain.warnings)
-    screened = cn.select(table, margins="lp3", margin_estimator="grubbs-beck").return_levels([100])
+    plain = cn.select(table, margins="lp3", margin_estimator="moments").return_levels([100])
+    screened = cn.select(table, margins="lp3").return_levels([100])
     truth = 10 ** stats.norm(3, 0.2).ppf(0.99)
     assert screened.estimate.iloc[0] == pytest.approx(truth, rel=0.06)
     assert plain.estimate.iloc[0] != pytest.approx(truth, rel=0.2)

@@ -131,7 +131,7 @@ def test_pairwise_keeps_the_history_that_a_short_column_would_drop():
         pairwise.warnings
     )
     assert sorted(pairwise.to_frame().n) == [200, 200, 500]
-    risk = pairwise.tail_risk([1, 1, 0], [0.99])
+    risk = pairwise.tail_risk([1, 1, 0], [0.99], tail="upper")
     assert risk.total.loc["vine"].iloc[0] == pytest.approx(24.75, rel=0.2)
     shares = risk.contribution_intervals.xs("ES", level="measure")
     assert shares.estimate.sum() == pytest.approx(risk.intervals.loc["ES"].estimate.item())

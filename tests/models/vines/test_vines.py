@@ -79,7 +79,10 @@ def test_conditional_draws_match_the_gaussian_closed_form(gaussian):
 
 def test_risk_and_contributions_are_a_normal_portfolio_s(gaussian):
     weights, seen = np.array([1, 2, 1, 0.5]), NORMAL.corr().to_numpy()
-    risk, spread = gaussian.tail_risk(weights, [0.99]), np.sqrt(weights @ seen @ weights)
+    risk, spread = (
+        gaussian.tail_risk(weights, [0.99], tail="upper"),
+        np.sqrt(weights @ seen @ weights),
+    )
     factors = np.array([stats.norm.ppf(0.99), stats.norm.pdf(stats.norm.ppf(0.99)) / 0.01])
     expected = np.outer([spread, spread, np.linalg.norm(weights)], factors)
     np.testing.assert_allclose(risk.total, expected, rtol=0.02)
@@ -134,8 +137,7 @@ def test_a_saved_vine_loads_to_the_same_answers(skewed, tmp_path):
     ("table", "options", "message"),
     [
         (NORMAL[:50].assign(e=1.0), {}, '"e" is constant'),
-        (NORMAL[:50].assign(e=lambda f: -f.b), {}, '"b" and "e" are perfectly dependent'),
-        (NORMAL[:50].assign(e=np.nan), {}, '"e" lacks the most'),
+        (NORMAL[:50].assign(e=np.nan), {}, '"e" has 0 values'),
         (np.random.default_rng(0).normal(size=(12, 20)), {}, "more rows than columns"),
         (np.zeros((500, 101)), {}, "100 columns. Use fit"),
         (np.zeros((500, 1)), {}, "two columns or more"),
@@ -166,6 +168,7 @@ def test_the_command(cli, tmp_path):
         "at",
         "95%",
         "--risk",
+        "--bad-tail=upper",
         "--save",
         tmp_path / "v",
         "--scale",

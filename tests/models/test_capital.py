@@ -1,0 +1,127 @@
+"""Capital under one heavy tail, hedges, and estimates that belong with their intervals."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import integrate, stats
+
+import copulanet as cn
+from copulanet.copulas.factor import FactorCopula
+from copulanet.copulas.registry import find_model
+
+LINE = stats.lognorm(0.2, scale=0.7)
+TAUS = np.array([0.3, 0.5, 0.7])
+
+
+def value_at_risk(model, level=0.99, **options):
+    return model.tail_risk(levels=[level], **options).intervals.estimate["VaR", level]
+
+
+def heavy_above(n, columns, seed):
+    """Clayton's copula turned by 180 degrees, by Marshall and Olkin's frailty."""
+    rng = np.random.default_rng(seed)
+    frailty = rng.gamma(7 / 6, size=(n, 1))
+    return 1 - (1 + rng.exponential(size=(n, columns)) / frailty) ** (-7 / 6)
+
+
+@pytest.mark.parametrize("link", ["gumbel", "clayton", "clayton-180"])
+def test_a_factor_copula_s_density_is_the_integral_over_its_latent_variable(link):
+    links = [cn.Copula.from_tau(link, tau) for tau in TAUS]
+    points = np.array([[0.2, 0.5, 0.4], [0.97, 0.99, 0.98], [0.03, 0.01, 0.1]])
+    literal = [
+        integrate.quad(
+            lambda v, row=row: np.prod(
+                [each.pdf(v, u) for each, u in zip(links, row, strict=True)]
+            ),
+            0,
+            1,
+            points=row,
+        )[0]
+        for row in points
+    ]
+    found = FactorCopula(find_model(link), TAUS).log_pdf(points)
+    np.testing.assert_allclose(found, np.log(literal), atol=0.03)
+
+
+def test_a_factor_copula_s_draws_have_the_joint_tail_of_its_links():
+    links = [cn.Copula.from_tau("gumbel", tau) for tau in TAUS]
+    latent = (np.arange(4000) + 0.5) / 4000
+    literal = np.prod([1 - each.hfunc(latent, 0.9 + 0 * latent) for each in links], axis=0).mean()
+    levels = np.random.default_rng(0).random((1, 100_000, 3))
+    draws, _ = FactorCopula(find_model("gumbel"), TAUS).draw_within(levels, {})
+    assert np.mean((draws > 0.9).all(axis=-1)) == pytest.approx(literal, rel=0.06)
+    assert stats.kstest(draws[0, :, 0], "uniform").pvalue > 0.001
+
+
+def test_one_heavy_tail_is_found_in_forty_columns_and_a_prior_can_rule_it_out():
+    losses = LINE.ppf(heavy_above(250, 40, 1))
+    true = np.quantile(LINE.ppf(heavy_above(100_000, 40, 2)).sum(axis=1), 0.995)
+    mean = 40 * LINE.mean()
+    found, symmetric = (
+        value_at_risk(cn.fit(losses, margins=LINE, families=families), 0.995) - mean
+        for families in (None, ["t"])
+    )
+    assert found == pytest.approx(true - mean, rel=0.15)
+    assert symmetric < 0.85 * (true - mean)
+
+
+@pytest.mark.parametrize("hedge", ["spread", "fund", "duplicate"])
+def test_a_hedge_keeps_its_small_risk(hedge):
+    rng = np.random.default_rng(11)
+    returns = 0.012 * (0.6 * rng.normal(size=(400, 1)) + 0.8 * rng.normal(size=(400, 36)))
+    noise = {"spread": 0.0006, "fund": 0.0002, "duplicate": 0}[hedge]
+    held = np.full(36, 1 / 36) if hedge == "fund" else np.eye(36)[0]
+    book = np.column_stack([returns, returns @ held + noise * rng.normal(size=400)])
+    found = value_at_risk(cn.fit(book, margins="norm"), portfolio=[*held, -1], tail="lower")
+    true = stats.norm.ppf(0.99) * noise
+    assert true / 1.5 - 1e-5 <= found <= 1.5 * true + 1e-5
+
+
+def test_a_level_from_auto_lies_within_those_of_its_families():
+    losses = LINE.ppf(heavy_above(20, 2, 3))
+    model = cn.fit(losses, margins="auto")
+    level = model.return_levels([100]).estimate.iloc[0]
+    members = model.margins[0].fits
+    levels = [each.likelihood.family.quantile(0.99, *each.parameters) for each in members]
+    assert min(levels) <= level <= max(levels)
+
+
+def test_design_life_agrees_with_a_simulation_of_parameters_and_then_years():
+    """With a flat prior, a normal sample's posterior is known exactly."""
+    rng = np.random.default_rng(5)
+    table = rng.normal(size=(25, 2))
+    column = table[:, 0]
+    scale = column.std(ddof=1) * np.sqrt(24 / rng.chisquare(24, (20_000, 1)))
+    mean = column.mean() + scale / 5 * rng.normal(size=(20_000, 1))
+    event = column.mean() + 2.2 * column.std()
+    literal = (rng.normal(mean, scale, (20_000, 200)) > event).any(axis=1).mean()
+    found = cn.fit(table, margins="norm").design_life([event, 0], 200).estimate.iloc[0]
+    assert found == pytest.approx(literal, abs=0.04) and literal < 0.9
+
+
+def test_an_estimate_with_covariates_lies_inside_its_interval():
+    model = cn.fit(cn.read("examples/growing-floods.csv"), margins="gev", covariates="time")
+    levels = model.return_levels([100])
+    assert ((1.05 * levels.lower < levels.estimate) & (levels.estimate < levels.upper)).all()
+
+
+def test_a_line_stands_alone_without_the_cover_on_the_total():
+    model = cn.Joint(cn.Elliptical(0.5), margins={"motor": LINE, "cat": LINE})
+    risk = model.tail_risk(levels=[0.99], loss=[cn.Layer(1.5, np.inf)])
+    np.testing.assert_allclose(risk.stand_alone["VaR", 0.99], LINE.ppf(0.99), rtol=0.02)
+
+
+def test_a_portfolio_of_prices_is_revalued(tmp_path):
+    returns = 0.1 * stats.norm.ppf(cn.Copula("gaussian", (0.5,)).sample(200, 0))
+    days = pd.bdate_range("2020-01-01", periods=200, name="date")
+    pd.DataFrame(np.exp(returns.cumsum(axis=0)), days, ["a", "b"]).to_csv(tmp_path / "a.csv")
+    model = cn.fit(cn.read(tmp_path / "a.csv", transform="log-return"), margins="norm")
+    losses = -np.expm1(model.simulate(200_000)).sum(axis=1)
+    assert value_at_risk(model) == pytest.approx(np.quantile(losses, 0.99), rel=0.02)
+
+
+def test_python_writes_a_report_with_the_capital_and_the_reinsurance(tmp_path):
+    model = cn.fit(pd.DataFrame(LINE.ppf(heavy_above(40, 2, 0)), columns=["motor", "cat"]))
+    cn.report(model, tmp_path / "a.html", layer=[["cat", "0.8", "none"]], levels=[0.995])
+    page = (tmp_path / "a.html").read_text().lower()
+    assert all(word in page for word in ("capital", "gross", "ceded", "net"))
