@@ -71,7 +71,7 @@ def test_commands_write_their_files_and_print_what_is_shown(page, cli):
 
 def test_the_recipe_for_r_gives_the_walk_through_s_return_period(run_r):
     printed = run_r("\n".join(blocks("r.md", "r")))
-    assert re.search(r"and +52.1 +23.8 +207", printed) and "BiCop(family = 13" in printed
+    assert re.search(r"and +61.9 +24.1 +209", printed) and "BiCop(family = 13" in printed
 
 
 def test_the_example_of_a_measure_gets_an_interval():

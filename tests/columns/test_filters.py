@@ -106,7 +106,7 @@ def test_a_return_period_is_refused_with_filters_and_warned_of_without():
     values = autoregressive(SHOCKS)
     with pytest.raises(cn.InputError, match="peaks="):
         cn.select(values, filters="ar").return_periods(2, 2)
-    assert "copulanet.events" in " ".join(
+    assert "autocorrelated" in " ".join(
         cn.select(values, filters="none").return_periods(2, 2).warnings
     )
 

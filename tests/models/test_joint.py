@@ -146,7 +146,7 @@ def test_layers_are_those_of_a_function_and_their_allocation_adds_up(cli):
 
 def test_a_backtest_takes_a_loss():
     rows = pd.DataFrame(normal_rows(200, 2), columns=["a", "b"])
-    options = {"refit": 100, "filters": "ar", "families": ["gaussian"]}
+    options = {"refit": 100, "filters": "ar", "families": ["gaussian"], "margins": "empirical"}
     by_function = cn.backtest(rows, loss=lambda x: 2 * x.a - x.b, **options).forecasts
     pd.testing.assert_frame_equal(
         by_function, cn.backtest(rows, [2, -1], tail="upper", **options).forecasts

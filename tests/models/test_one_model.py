@@ -86,8 +86,8 @@ INPUTS = [
     (
         CASES / "yields.csv",
         {"transform": "difference"},
-        {"families": ["frank"]},
-        "--transform difference --families frank --risk --bad-tail upper",
+        {"families": ["frank"], "margins": "empirical"},
+        "--transform difference --margins empirical --families frank --risk --bad-tail upper",
         risk(tail="upper"),
     ),
     (

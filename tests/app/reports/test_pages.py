@@ -3,6 +3,7 @@
 import csv
 import datetime
 import hashlib
+from html import unescape
 from pathlib import Path
 
 import numpy as np
@@ -88,7 +89,7 @@ def test_a_report_on_returns_faces_the_falls_and_gives_dates_counts_and_a_baseli
     page = report.read_text()
     assert "large falls of both" in page and "January 1959 to July 2009" in page
     assert (
-        "4 of 202" in page and "expected if unrelated" in page and "fall in &quot;gdp&quot;" in page
+        "4 of 202" in page and "expected if unrelated" in page and 'fall in "gdp"' in unescape(page)
     )
     observed = [
         [r["value"] for r in a["tail_risk"]["total"] if r["model"] == "observed"]
