@@ -50,7 +50,7 @@ def many_columns():
     draws = []
 
     def ours():
-        risk = cn.fit(table).tail_risk()
+        risk = cn.fit(table).tail_risk(tail="upper")
         draws.append(risk.draws)
         return risk.intervals
 
@@ -65,7 +65,7 @@ def many_columns():
         seconds(theirs),
         5,
     )
-    code = f"{FACTORS}\nimport copulanet as cn\ncn.fit(factors(250, 2000)).tail_risk().intervals"
+    code = f"{FACTORS}\nimport copulanet as cn\ncn.fit(factors(250, 2000)).tail_risk(tail='upper')"
     yield "the same at 2,000 columns: peak MB (peer: 2 GB)", process(code), 2048, 1
 
 

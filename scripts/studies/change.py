@@ -54,7 +54,8 @@ def one_sample(task: runner.Task) -> list[dict[str, Any]]:
     seed, kind, n, number = task
     random = np.random.default_rng([seed, n, number, sum(kind.encode())])
     if kind in ("doubling", "independent"):
-        model = cn.select(floods(2.0 if kind == "doubling" else 1.0, GUMBEL, n, random))
+        table = floods(2.0 if kind == "doubling" else 1.0, GUMBEL, n, random)
+        model = cn.select(table, filters="none", covariates="none", dynamic=False)
         wanted = {"trend"} if kind == "doubling" else {"trend", "changing dependence"}
         found = {"warns": any(each.note.kind in wanted for each in model.warnings)}
     elif kind.startswith("floods"):

@@ -54,7 +54,7 @@ def split(values, n, seed):
 def score_pair(task):
     name, values, n, seed = task
     train, test = split(values, n, seed)
-    usual, wide = cn.select(train), cn.select(train, families="all")
+    usual, wide = cn.select(train, families="usual"), cn.select(train, families="all")
     peer = np.log(pv.Bicop.from_data(pv.to_pseudo_obs(train)).pdf(test)).mean()
     ours = {"best model": usual.copula, "average": usual.average, "wide average": wide.average}
     return {"data": name, "n": n} | {k: c.log_pdf(*test.T).mean() - peer for k, c in ours.items()}

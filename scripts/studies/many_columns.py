@@ -58,7 +58,7 @@ def portfolio(columns: int, rows: int, random: np.random.Generator) -> dict[str,
     truth = stats.t.ppf(0.99, 6) * np.sqrt((loadings.sum(axis=0) ** 2).sum() + own.sum())
     model = cn.fit(values, margins="t")
     estimate, lower, upper = (
-        model.tail_risk(levels=[0.99], draws=2048).intervals.loc["VaR"].to_numpy()[0]
+        model.tail_risk(levels=[0.99], draws=2048, tail="upper").intervals.loc["VaR"].to_numpy()[0]
     )
     kinds = {each.note.kind for each in model.warnings}
     warns = bool(kinds & {"too little spread", "too few joint extremes"})

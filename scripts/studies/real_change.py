@@ -67,7 +67,9 @@ def one_pair(task):
         past, whole = unit[:start], unit[:stop]
         scores.append(
             {
-                "constant": cn.select(past).average.log_pdf(*whole[start:].T).sum(),
+                "constant": cn.select(past, filters="none", dynamic=False)
+                .average.log_pdf(*whole[start:].T)
+                .sum(),
                 "DCC t": dcc_score(past, whole),
                 "latent state": scar_score(scar_families(), "scar-tm-ou", past, whole),
                 "latent state t": scar_score(

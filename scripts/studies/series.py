@@ -50,9 +50,9 @@ def identification(task: runner.Task) -> list[dict[str, Any]]:
     table = pd.DataFrame(values)
     if kind == "season":
         table.index = pd.date_range("2000-01-01", periods=len(table), freq="MS")
-    raw = cn.select(table)
+    raw = cn.select(table, filters="none")
     filtered = cn.select(table, filters="auto")
-    ideal = cn.select(pd.DataFrame(shocks, table.index))
+    ideal = cn.select(pd.DataFrame(shocks, table.index), filters="none")
     row = {
         "kind": kind,
         "right, unfiltered": raw.label == copula.label,

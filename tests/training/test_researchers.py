@@ -97,7 +97,7 @@ def test_each_of_many_columns_has_its_own_loading_with_cells_missing_and_censore
     fitted = cn.fit(seen, model=network, censored=rows > limits, margins=stats.norm())
     assert fitted.n == 100 and np.abs(fitted.posterior("factor").median() - true).mean() < 0.1
     total = np.sqrt(true.sum() ** 2 + (1 - true**2).sum()) * stats.norm.ppf(0.99)
-    assert fitted.tail_risk(levels=[0.99], draws=20_000).intervals.estimate[
+    assert fitted.tail_risk(levels=[0.99], draws=20_000, tail="upper").intervals.estimate[
         "VaR"
     ].item() == pytest.approx(total, rel=0.12)
     assert "loading[20]" in str(fitted) and "The only model is factor" in str(fitted)

@@ -127,7 +127,9 @@ def test_a_run_ends_with_its_diagnostics(network, folder):
 
 def test_measures_come_from_the_posterior_and_the_likelihood_s_figures_are_refused(network, rows):
     result = cn.select(rows, model=network, margins=stats.norm())
-    estimate, lower, upper = result.tail_risk(levels=[0.99]).intervals.loc["VaR"].iloc[0]
+    estimate, lower, upper = (
+        result.tail_risk(levels=[0.99], tail="upper").intervals.loc["VaR"].iloc[0]
+    )
     assert lower < stats.norm.ppf(0.99) * 3.2**0.5 < upper and estimate == pytest.approx(
         4.16, rel=0.05
     )
@@ -142,7 +144,8 @@ def test_the_answer_for_unfamiliar_data_or_sizes_is_withheld(network, rows):
     for data, cause in ((rows * [1, -1], "unlike the samples"), (rows[:30], "on 60 to 120 rows")):
         result = cn.select(data, model=network, margins=stats.norm())
         assert (result.label, result.probabilities) == ("", {}) and cause in str(result)
-        for figure in (result.tail_risk, result.to_dict, partial(result.posterior, "normal")):
+        risk = partial(result.tail_risk, tail="upper")
+        for figure in (risk, result.to_dict, partial(result.posterior, "normal")):
             with pytest.raises(cn.InputError, match=cause):
                 figure()
     many = cn.select_many([rows * [1, -1], rows], model=network)
@@ -187,14 +190,16 @@ def test_a_saved_network_needs_neither_torch_nor_the_simulator(network, rows, tm
     )
     assert found["probabilities"] == pytest.approx(cn.select(rows, model=network).probabilities)
     assert found["posteriors"][0]["parameter"] == "rho"
-    assert cli("fit", data, "--model", model, "--risk").refused('"normal"', "--supply")
+    assert cli("fit", data, "--model", model, "--risk", "--bad-tail=upper").refused(
+        '"normal"', "--supply"
+    )
     supplied = [
         "--supply",
         "tests.training.test_simulators:NORMAL",
         "--report",
         tmp_path / "x.html",
     ]
-    assert cli("fit", data, "--model", model, "--risk", *supplied).status == 0
+    assert cli("fit", data, "--model", model, "--risk", "--bad-tail=upper", *supplied).status == 0
     cn.fit(rows, model=network).save(fitted := tmp_path / "fit.safetensors")
     assert cn.Joint.load(fitted, NORMAL).simulate(5).shape == (5, 2)
 

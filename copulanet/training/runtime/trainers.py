@@ -93,6 +93,8 @@ class _Launcher(_MultiProcessingLauncher):
         return True
 
     def launch(self, *arguments: Any, **keywords: Any) -> Any:
+        # By default each tensor takes a file descriptor, and a fork server passes only 256.
+        torch.multiprocessing.set_sharing_strategy("file_system")  # type: ignore[no-untyped-call]
         if hasattr(sys.modules["__main__"], "__file__"):
             return super().launch(*arguments, **keywords)
         ForkingPickler.reducer_override = _by_value  # type: ignore[method-assign]
