@@ -22,6 +22,7 @@ def draw_factor(n, rng, loading, tails):
 
 def main(samples=8000):
     wines = load_wine(as_frame=True).data.drop(columns=["ash", "magnesium", "color_intensity"])
+    wines = wines.sample(frac=1, random_state=0)  # They come sorted by their cultivar.
     # The views need the loadings to share a sign.
     wines *= np.sign(wines.corrwith(wines.flavanoids))
     priors = {"loading": (np.full(10, 0.05), np.full(10, 0.99)), "tails": (0.3, 1.5)}
@@ -29,7 +30,7 @@ def main(samples=8000):
         "one factor", lambda n, rng, **p: recorded(draw_factor(n, rng, **p), wines), priors
     )
     network = cn.train(model, n=len(wines), samples=samples)
-    result = cn.select(wines, model=network, filters="none")  # The rows are no time series.
+    result = cn.select(wines, model=network)
     print(result)
     ends = result.posterior("one factor").filter(like="loading").quantile([0.05, 0.5, 0.95])
     lower, median, upper = ends.to_numpy()

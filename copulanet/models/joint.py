@@ -252,7 +252,7 @@ class Joint:
 
         >>> import copulanet as cn
         >>> model = cn.fit(cn.read("examples/flood.csv"), margins="gev", covariates="time")
-        >>> model.at(time=2030).return_levels([100]).attrs["assumptions"][-1]
+        >>> model.at(time=2030).return_levels([100]).attrs["assumptions"].pop()
         'The figures apply at time = 2030.'
         """
         return self._with(replace(self.fitted, columns=self.fitted.columns.at(covariates)))

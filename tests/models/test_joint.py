@@ -43,7 +43,7 @@ def every_measure(model):
     yield model.return_periods([1.0] * d)
     yield model.quantile([0.5], {0: 1.0}, scale="data")
     yield model.return_levels([20], given={0: ("50%", np.inf)})
-    yield model.covar(given=held)
+    yield model.covar(given=held, tail="upper")
     design = model.isolines([10], given=held).design
     yield design.iloc[:, :3].set_axis(["estimate", "lower", "upper"], axis=1)
 

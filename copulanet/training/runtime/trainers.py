@@ -94,7 +94,7 @@ class _Launcher(_MultiProcessingLauncher):
 
     def launch(self, *arguments: Any, **keywords: Any) -> Any:
         # By default each tensor takes a file descriptor, and a fork server passes only 256.
-        torch.multiprocessing.set_sharing_strategy("file_system")  # type: ignore[no-untyped-call]
+        torch.multiprocessing.set_sharing_strategy("file_system")
         if hasattr(sys.modules["__main__"], "__file__"):
             return super().launch(*arguments, **keywords)
         ForkingPickler.reducer_override = _by_value  # type: ignore[method-assign]
