@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,11 +18,11 @@ from copulanet.columns.margins.empirical import UNBOUNDED, Bounds
 from copulanet.columns.margins.margin import Margin, Variable
 from copulanet.columns.margins.storage import facing
 from copulanet.columns.margins.supplied import Supply, as_supply
-from copulanet.columns.regression import fit_regression, starts_at_zero
+from copulanet.columns.regression import Regression, fit_regression, starts_at_zero
 from copulanet.core.errors import InputError
 from copulanet.core.notes import Note
 from copulanet.core.progress import progress
-from copulanet.data.alignment import later_rows
+from copulanet.data.alignment import as_table, later_rows
 from copulanet.data.dataset import Dataset, usable_rows
 from copulanet.data.rates import days_of
 
@@ -105,13 +106,16 @@ class ColumnModels:
 
     def _with_covariates(self, covariates: Covariates, record: np.ndarray) -> "ColumnModels":
         centred = record - record.mean(axis=0)
-        regressions = []
-        for column, request in enumerate(self.requests):
+        regressions: list[Regression | None] = [None] * len(self.requests)
+        acting = covariates.acting_on(self.data.columns)
+        for column in np.flatnonzero(acting.any(axis=1)).tolist():
+            request = self.requests[column]
             variable = self.variable(column)
             # A supplied margin says nothing of the rows, whose trend must still leave the copula.
             fitted = MarginRequest("auto") if isinstance(request, Supply) else request
-            points = centred[variable.rows]
-            regressions.append(fit_regression(variable, points, fitted, covariates.stated))
+            points = centred[variable.rows][:, acting[column]]
+            regression = fit_regression(variable, points, fitted, covariates.stated)
+            regressions[column] = regression.among(acting[column])
         effects = CovariateEffects(covariates.names, record, regressions, record[-1])
         residuals = effects.residuals(self.data.values, record)
         return replace(self, data=replace(self.data, values=residuals), effects=effects)
@@ -132,7 +136,7 @@ class ColumnModels:
         Those are intervals on the copula scale, as (2, rows, d).
         """
         effects = self.effects
-        rows, covariates = dated_table(table, effects and effects.names)
+        rows, covariates = dated_table(table, effects and effects.names, partial(as_table, least=1))
         rows = later_rows(rows, self.data, self.last_day)
         values = rows.values
         if effects and covariates:
@@ -160,7 +164,7 @@ class ColumnModels:
     @property
     def is_observed(self) -> bool:
         """Whether the data are on the scale of the margins, so that the two can be compared."""
-        is_supplied = any(isinstance(own, Supply) for own in self.requests)
+        is_supplied = any(isinstance(request, Supply) for request in self.requests)
         return self.data.n > 0 and not (is_supplied or self.effects)
 
     @property
@@ -172,7 +176,7 @@ class ColumnModels:
         """Replace the margins that are not None. Those columns lose their units."""
         names = self.data.columns
         supplies = {
-            at: as_supply(own, names[at]) for at, own in enumerate(margins) if own is not None
+            at: as_supply(given, names[at]) for at, given in enumerate(margins) if given is not None
         }
         units = tuple("" if at in supplies else unit for at, unit in enumerate(self.data.units))
         return replace(

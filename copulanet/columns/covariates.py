@@ -13,7 +13,6 @@ from copulanet.columns.regression import EFFECTS, Regression
 from copulanet.copulas.inference.uncertainty import central_interval
 from copulanet.core.errors import InputError, unknown
 from copulanet.core.notes import Note, note
-from copulanet.data.alignment import as_table
 from copulanet.data.conversion import as_pandas, numbers
 from copulanet.data.dataset import Dataset, date_order, take_columns, take_rows
 
@@ -28,20 +27,21 @@ class Covariates:
     columns: Mapping[str, np.ndarray]
     stated: np.ndarray | None
     """If the user chose the effects: a mark for each, those on the location first."""
+    by_column: Mapping[str, Sequence[str]] | None = None
+    """If they act on only some of the columns: the covariates of each of those."""
 
     @classmethod
     def split(cls, table: Any, covariates: Any) -> tuple[Any, "Covariates | None"]:
         """Take the covariates out of a table, and return the rest of it and them."""
         if covariates is None or (isinstance(covariates, str) and covariates == "none"):
             return table, None
-        is_stated = isinstance(covariates, Mapping)
-        by_effect = {
-            key: [own] if isinstance(own, str) or not np.iterable(own) else list(own)
-            for key, own in (covariates if is_stated else {"location": covariates}).items()
+        is_mapping = isinstance(covariates, Mapping)
+        lists = {
+            str(key): list(map(str, np.atleast_1d(np.array(listed, dtype=object))))
+            for key, listed in (covariates if is_mapping else {"location": covariates}).items()
         }
-        for key in by_effect.keys() - set(EFFECTS):
-            raise unknown("effect of a covariate", key, EFFECTS)
-        names = tuple(dict.fromkeys(str(name) for own in by_effect.values() for name in own))
+        is_stated = is_mapping and lists.keys() <= set(EFFECTS)
+        names = tuple(dict.fromkeys(name for listed in lists.values() for name in listed))
         if not names:
             raise InputError('covariates= needs the names of some columns, or "time".')
         table = as_pandas(table)
@@ -51,9 +51,7 @@ class Covariates:
             raise unknown("covariate", name, [*known, TIME])
         places = {name: known.index(name) for name in names if name in known}
         rest = [at for at in range(len(known)) if at not in places.values()]
-        marks = np.array(
-            [name in map(str, by_effect.get(effect, ())) for effect in EFFECTS for name in names]
-        )
+        marks = np.array([name in lists.get(effect, ()) for effect in EFFECTS for name in names])
         if isinstance(table, Dataset):
             if places and table.transform:
                 raise InputError(
@@ -65,7 +63,15 @@ class Covariates:
         else:
             values = {name: _as_numbers(table.iloc[:, at], name) for name, at in places.items()}
             table = table.iloc[:, rest] if places else table
-        return table, cls(names, values, marks if is_stated else None)
+        by_column = lists if is_mapping and not is_stated else None
+        return table, cls(names, values, marks if is_stated else None, by_column)
+
+    def acting_on(self, columns: Sequence[str]) -> np.ndarray:
+        """Mark the covariates of each column, as (columns, covariates)."""
+        lists = self.by_column or dict.fromkeys(columns, self.names)
+        for key in sorted(lists.keys() - set(columns)):
+            raise unknown("column, or effect of a covariate,", key, [*columns[:30], *EFFECTS])
+        return np.array([np.isin(self.names, lists.get(column, [])) for column in columns])
 
     def of_rows(self, data: Dataset, kept: Any = slice(None)) -> np.ndarray:
         """Return (rows, covariates) for the rows that are kept. None may be missing."""
@@ -99,7 +105,7 @@ class Covariates:
 
 
 def dated_table(
-    table: Any, covariates: Any, as_dataset: Callable[[Any], Dataset] = as_table
+    table: Any, covariates: Any, as_dataset: Callable[[Any], Dataset]
 ) -> tuple[Dataset, Covariates | None]:
     """Take the covariates out of a caller's table, and put both in the order of any dates."""
     rest, found = Covariates.split(table, covariates)
@@ -180,8 +186,8 @@ class CovariateEffects:
         """Warn of a value that lies beyond the record by more than half of its range."""
         values = np.atleast_2d(self.point if points is None else points)
         notes = []
-        for name, own, seen in zip(self.names, values.T, self.record.T, strict=True):
-            furthest = own[np.abs(own - (seen.min() + seen.max()) / 2).argmax()]
+        for name, asked, seen in zip(self.names, values.T, self.record.T, strict=True):
+            furthest = asked[np.abs(asked - (seen.min() + seen.max()) / 2).argmax()]
             if max(furthest - seen.max(), seen.min() - furthest) > np.ptp(seen) / 2:
                 ends = {"low": float(seen.min()), "high": float(seen.max())}
                 notes.append(
@@ -192,21 +198,21 @@ class CovariateEffects:
     def table(self, columns: Sequence[str], level: float) -> pd.DataFrame:
         """Return each effect for one unit of its covariate, with its interval and probability."""
         rows = {}
-        for column, own in zip(columns, self.regressions, strict=True):
+        for column, regression in zip(columns, self.regressions, strict=True):
             keys = [
                 (column, effect, name)
                 for effect in ("location", "log scale")
                 for name in self.names
             ]
             for at, key in enumerate(keys, 1):
-                if own and (own.estimates[:, at] != 0).any():
-                    estimate = own.weights @ own.estimates[:, at]
-                    low, high = central_interval(own.draws[:, at], level)
+                if regression and (regression.estimates[:, at] != 0).any():
+                    estimate = regression.weights @ regression.estimates[:, at]
+                    low, high = central_interval(regression.draws[:, at], level)
                     rows[key] = (
                         estimate,
                         min(low, estimate),
                         max(high, estimate),
-                        own.probabilities[at],
+                        regression.probabilities[at],
                     )
         index = pd.MultiIndex.from_tuples(list(rows), names=["column", "parameter", "covariate"])
         return pd.DataFrame(
@@ -217,14 +223,14 @@ class CovariateEffects:
         return {
             "names": self.names,
             "record": self.record.tolist(),
-            "regressions": [own and own.to_record() for own in self.regressions],
+            "regressions": [fit and fit.to_record() for fit in self.regressions],
             "point": self.point.tolist(),
             "is_last_row": self.is_last_row,
         }
 
     @classmethod
     def restored(cls, record: Mapping[str, Any]) -> "CovariateEffects":
-        regressions = [own and Regression.restored(own) for own in record["regressions"]]
+        regressions = [fit and Regression.restored(fit) for fit in record["regressions"]]
         point = np.array(record["point"])
         return cls(
             tuple(record["names"]),

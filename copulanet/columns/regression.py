@@ -8,7 +8,7 @@ point mass at zero then stays where it is, and keeps its probability.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
@@ -65,11 +65,17 @@ class Regression:
         They turn a residual z into a value x. The covariates are (points, covariates). Each result
         is (1, points) for the estimate, or has one row for each of some posterior draws.
         """
-        own = self.estimates if rows is None else self.draws[rows % len(self.draws)]
-        shift, log_factor = _transform(own, centred)
+        chosen = self.estimates if rows is None else self.draws[rows % len(self.draws)]
+        shift, log_factor = _transform(chosen, centred)
         if rows is None:
             return (self.weights @ shift)[None], np.log(self.weights @ np.exp(log_factor))[None]
         return shift, log_factor
+
+    def among(self, is_used: np.ndarray) -> "Regression":
+        """Return the same over more covariates, of which those that are unmarked have no effect."""
+        spread = np.eye(1 + 2 * len(is_used))[np.r_[True, is_used, is_used]]
+        arrays = ("estimates", "draws", "probabilities")
+        return replace(self, **{name: getattr(self, name) @ spread for name in arrays})
 
     def to_record(self) -> dict[str, Any]:
         return {name: np.asarray(value).tolist() for name, value in vars(self).items()}
@@ -124,8 +130,8 @@ class _Model:
         with np.errstate(all="ignore"):
             terms = family.log_pdf(z, *parameters) - log_factor
             for side, tail in ((1, family.sf), (-1, family.cdf)):
-                if (own := variable.flags == side).any():
-                    terms[:, own] = np.log(tail(z[:, own], *parameters))
+                if (is_censored := variable.flags == side).any():
+                    terms[:, is_censored] = np.log(tail(z[:, is_censored], *parameters))
             total = terms @ variable.counts
         return np.asarray(np.where(np.isfinite(total), total, -np.inf))
 
@@ -161,9 +167,9 @@ def fit_regression(
         chosen = _suitable_families(variable, centred, stated)
     is_auto = isinstance(request.family, str)
     fits = [
-        own
+        fit
         for family in chosen
-        for own in _fits(
+        for fit in _fits(
             variable, family, centred, _effects(family, count, stated, is_auto), is_auto
         )
     ]
@@ -282,13 +288,13 @@ def _draws(models: Any, points: Any, weights: np.ndarray, name: str) -> np.ndarr
     draws = []
     for at, (model, point, count) in enumerate(zip(models, points, counts, strict=True)):
         n = len(model.centred)
-        own = slice(model.base.dimension, None)
+        effects = slice(model.base.dimension, None)
         found = derivatives_at(model, point, 1e-4)
         curvatures, axes = np.linalg.eigh(n * np.eye(len(point)) if found is None else found[2])
         noise = ndtri(uniforms(at, f"effects/{name}", np.arange(count), len(point)))
         inflation = n / max(n - 2 * len(point), n / 2)
         moves = noise @ (axes * np.sqrt(inflation / np.maximum(curvatures, 1.0))).T
         moved = np.tile(point, (count, 1))
-        moved[:, own] += moves[:, own]
+        moved[:, effects] += moves[:, effects]
         draws.append(model.coefficients(moved))
     return np.vstack(draws)[permutations(0, f"effects/{name}", np.arange(1), _DRAWS)[0]]

@@ -30,12 +30,18 @@ def filter_answers(columns: ColumnModels) -> list[Answer]:
     described: list[dict[str, Any]] = []
     parameters = []
     tests = []
-    for name, own in zip(columns.data.columns, columns.row_filters, strict=True):
+    for name, its_filter in zip(columns.data.columns, columns.row_filters, strict=True):
         described.append({"column": name, "kinds": [], "parameters": {}})
-        if own:
-            found = residual_tests(own)
-            described[-1] |= {"kinds": own.kinds, "parameters": own.parameters, **found}
-            parameters += [(name, "+".join(own.kinds), *item) for item in own.parameters.items()]
+        if its_filter:
+            found = residual_tests(its_filter)
+            described[-1] |= {
+                "kinds": its_filter.kinds,
+                "parameters": its_filter.parameters,
+                **found,
+            }
+            parameters += [
+                (name, "+".join(its_filter.kinds), *item) for item in its_filter.parameters.items()
+            ]
             tests.append((name, *found.values()))
     if not parameters:
         unchanged = "No column shows serial dependence that a filter could remove."
@@ -68,7 +74,7 @@ _PLURALS = {
 
 
 def margins_sentence(margins: Sequence[Margin]) -> str:
-    kinds = list(dict.fromkeys(_PLURALS.get(own.kind, textbook_name(own.kind)) for own in margins))
+    kinds = list(dict.fromkeys(_PLURALS.get(m.kind, textbook_name(m.kind)) for m in margins))
     if kinds == ["empirical"]:
         return "The margins are empirical, so no estimate passes the values observed."
     if len(kinds) > 1:

@@ -37,8 +37,8 @@ class AveragedDependence(SequentialDependence):
         counts = np.rint(n * self.weights).astype(int).tolist()
         return np.vstack(
             [
-                own.rough_draws(count)
-                for own, count in zip(self.members, counts, strict=True)
+                member.rough_draws(count)
+                for member, count in zip(self.members, counts, strict=True)
                 if count >= 24
             ]
         )
@@ -74,8 +74,8 @@ class UnlikeReplicates(SequentialDependence):
     def draw_within(self, levels: np.ndarray, ranges: Ranges) -> tuple[np.ndarray, np.ndarray]:
         parts = []
         for copula in dict.fromkeys(self.copulas):
-            is_own = np.array([each is copula for each in self.copulas])
-            parts.append((is_own, copula.take(self.rows[is_own])))
+            is_chosen = np.array([each is copula for each in self.copulas])
+            parts.append((is_chosen, copula.take(self.rows[is_chosen])))
         return _in_parts(parts, levels, ranges)
 
 
@@ -86,17 +86,19 @@ def _in_parts(
     points = np.empty(levels.shape)
     weights = np.empty(levels.shape[:-1])
 
-    def part(end: np.ndarray, is_own: np.ndarray) -> np.ndarray:
+    def part(end: np.ndarray, is_chosen: np.ndarray) -> np.ndarray:
         """Select the marked rows from the lower or the upper ends of a condition's range.
 
         An end that all the draws share is not repeated, so that it is transformed only once.
         """
         if np.size(end) == 1:
             return np.ravel(end)
-        shape = is_own.shape + (1,) * (weights.ndim - is_own.ndim)
-        return np.broadcast_to(end, np.broadcast_shapes(shape, end.shape))[is_own]
+        shape = is_chosen.shape + (1,) * (weights.ndim - is_chosen.ndim)
+        return np.broadcast_to(end, np.broadcast_shapes(shape, end.shape))[is_chosen]
 
-    for is_own, copula in parts:
-        own = {at: (part(low, is_own), part(high, is_own)) for at, (low, high) in ranges.items()}
-        points[is_own], weights[is_own] = copula.draw_within(levels[is_own], own)
+    for is_chosen, copula in parts:
+        ends = {
+            at: (part(low, is_chosen), part(high, is_chosen)) for at, (low, high) in ranges.items()
+        }
+        points[is_chosen], weights[is_chosen] = copula.draw_within(levels[is_chosen], ends)
     return points, weights

@@ -74,8 +74,8 @@ class Chains:
         The result is (chains, from, to).
         """
         if gap not in self._transitions:
-            own = _exponential(self._rates * gap)
-            self._transitions[gap] = np.concatenate([own, _reversion_transition(gap)])
+            jumps = _exponential(self._rates * gap)
+            self._transitions[gap] = np.concatenate([jumps, _reversion_transition(gap)])
         return self._transitions[gap]
 
     def step(

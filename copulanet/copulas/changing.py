@@ -54,8 +54,8 @@ class SignedFamily:
         self, states: np.ndarray
     ) -> Iterator[tuple[Model, np.ndarray, tuple[np.ndarray, ...]]]:
         """Yield the models for negative and for positive tau, with their states' parameters."""
-        for model, is_own in zip(self.sides, (GRID[states] < 0, GRID[states] > 0), strict=True):
-            if len(places := np.flatnonzero(is_own)):
+        for model, is_on_side in zip(self.sides, (GRID[states] < 0, GRID[states] > 0), strict=True):
+            if len(places := np.flatnonzero(is_on_side)):
                 strength = np.maximum(np.abs(np.tanh(GRID[states[places]])), TAU_MIN)
                 yield model, places, model.family.at(strength, np.array([self.shape]))
 
@@ -75,9 +75,10 @@ def stack_of(
     groups = []
     for at in np.unique(chosen).tolist():
         rows = np.flatnonzero(chosen == at)
-        for model, places, own in families[at].halves(states[rows]):
+        for model, places, of_states in families[at].halves(states[rows]):
             parameters = np.reshape(
-                [np.broadcast_to(each, places.shape) for each in own], (len(own), len(places))
+                [np.broadcast_to(each, places.shape) for each in of_states],
+                (len(of_states), len(places)),
             )
             groups.append(Rows(model, rows[places], parameters))
     return CopulaStack(groups, len(chosen))
@@ -113,8 +114,8 @@ class ChangingPair(PairDependence):
         stack = stack_of(families, *np.divmod(places, len(GRID)))
         mixture = Mixture(
             [
-                Members(own.model, own.parameters, counts[own.rows] / _MEMBERS)
-                for own in stack.groups
+                Members(group.model, group.parameters, counts[group.rows] / _MEMBERS)
+                for group in stack.groups
             ]
         )
         return cls(
@@ -175,9 +176,9 @@ class ChangingPair(PairDependence):
         settings, chosen, states = drawn
         paths = levels.copy()
         for period in range(levels.shape[1]):
-            own = levels[:, period]
+            in_period = levels[:, period]
             paths[:, period, 1] = stack_of(self.families, chosen, states).hinv(
-                own[:, :1], own[:, 1:]
+                in_period[:, :1], in_period[:, 1:]
             )[:, 0]
-            states = self.chains.step(settings, states, spare_uniform(own))
+            states = self.chains.step(settings, states, spare_uniform(in_period))
         return paths

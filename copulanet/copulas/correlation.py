@@ -92,8 +92,8 @@ def from_spearman(rho: np.ndarray, df: float) -> np.ndarray:
     """
     if np.isinf(df):
         return np.asarray(2 * np.sin(np.pi / 6 * rho))
-    own, first, second = 1 / gammaincinv(df / 2, even_points(np.arange(1), 20_000, 3, 0)[0].T)
-    shrinkage = np.sqrt(own / (own + first) * own / (own + second))
+    mixing, first, second = 1 / gammaincinv(df / 2, even_points(np.arange(1), 20_000, 3, 0)[0].T)
+    shrinkage = np.sqrt(mixing / (mixing + first) * mixing / (mixing + second))
     parameters = np.sin(np.linspace(-np.pi / 2, np.pi / 2, 201))
     spearman = np.arcsin(parameters[:, None] * shrinkage).mean(axis=1)
     return np.asarray(np.interp(rho, spearman / spearman[-1], parameters))

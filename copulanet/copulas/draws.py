@@ -47,9 +47,9 @@ def by_importance(
     weights = np.empty(0)
     while len(weights) < most and effective_size(weights) < max(2 * n, 2 * LEAST_EFFECTIVE):
         ids = np.arange(len(weights), len(weights) + min(piece, max(4 * n, 2000, len(weights))))
-        drawn, own = propose(uniforms(seed, "vine", ids, dimension), ranges)
+        drawn, importance = propose(uniforms(seed, "vine", ids, dimension), ranges)
         points.append(drawn)
-        weights = np.append(weights, own)
+        weights = np.append(weights, importance)
     return _resampled(np.concatenate(points), weights, n, seed)
 
 

@@ -49,16 +49,18 @@ class Edge:
         groups = groups_of(cast(Mixture, self.copula))
         if not all(group.model.family in ALL_FAMILIES for group in groups):
             return False
-        leading = [own for own in groups if own.weights.sum() > 0.02]
-        taus = (np.sum(own.weights * np.abs(own.model.tau(*own.parameters))) for own in leading)
+        leading = [group for group in groups if group.weights.sum() > 0.02]
+        taus = (
+            np.sum(group.weights * np.abs(group.model.tau(*group.parameters))) for group in leading
+        )
         return bool(sum(taus) < 0.25)
 
     def partner(self, variable: int) -> int:
         return self.second if variable == self.first else self.first
 
-    def conditional(self, variable: int, own: np.ndarray, other: np.ndarray) -> np.ndarray:
+    def conditional(self, variable: int, value: np.ndarray, other: np.ndarray) -> np.ndarray:
         """Return the h-function: one variable's distribution function, given the other."""
-        arguments = ("hfunc2", own, other) if variable == self.first else ("hfunc", other, own)
+        arguments = ("hfunc2", value, other) if variable == self.first else ("hfunc", other, value)
         return clipped(self.copula._evaluate(*arguments))
 
     def inverse(self, variable: int, level: np.ndarray, other: np.ndarray) -> np.ndarray:
@@ -66,9 +68,9 @@ class Edge:
         arguments = ("hinv2", level, other) if variable == self.first else ("hinv", other, level)
         return clipped(self.copula._evaluate(*arguments))
 
-    def log_density(self, variable: int, own: np.ndarray, other: np.ndarray) -> np.ndarray:
+    def log_density(self, variable: int, value: np.ndarray, other: np.ndarray) -> np.ndarray:
         """Return the log density of the edge's copula, at the values of its two variables."""
-        ends = (own, other) if variable == self.first else (other, own)
+        ends = (value, other) if variable == self.first else (other, value)
         return self.copula._evaluate("log_pdf", *ends)
 
     def invert_quickly(

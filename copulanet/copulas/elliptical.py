@@ -137,10 +137,10 @@ class EllipticalCopula(SequentialDependence):
         """
         if held not in self._regressions:
             xp = namespace(self.correlation.loadings)
-            own = self.correlation.subset(list(held))
+            known = self.correlation.subset(list(held))
             rest = self.correlation.subset([at for at in range(self.dimension) if at not in held])
-            root = xp.linalg.cholesky(own.dense())
-            explained = xp.linalg.solve(root, own.loadings)
+            root = xp.linalg.cholesky(known.dense())
+            explained = xp.linalg.solve(root, known.loadings)
             values, axes = xp.linalg.eigh(explained.T @ explained)
             remaining = rest.loadings @ axes * xp.sqrt(xp.maximum(1 - values, 0.0))
             residual = FactorMatrix(remaining, rest.uniqueness)

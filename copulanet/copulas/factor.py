@@ -14,7 +14,9 @@ from scipy.special import ndtr, ndtri
 
 from copulanet.copulas.dependence import SequentialDependence
 from copulanet.copulas.draws import Ranges
+from copulanet.copulas.frailty import Frailty
 from copulanet.copulas.model import Model
+from copulanet.copulas.registry import find_model
 from copulanet.copulas.shrinkage import Correlation
 from copulanet.core.arrays import (
     Array,
@@ -28,6 +30,7 @@ from copulanet.core.arrays import (
 )
 from copulanet.core.seeds import spare_uniform
 
+_ARCHIMEDEAN = "Archimedean "
 _NODES = np.linspace(-1, 1, 16)
 _PASSES = 3
 """The integral's nodes close in on the latent variable's posterior so many times."""
@@ -38,7 +41,7 @@ class FactorCopula(SequentialDependence):
     link: Model
     """A model of positive dependence with one parameter, from the latent variable to a column."""
     taus: Array
-    """(d,): each link's Kendall's tau. A negative one mirrors its column."""
+    """(d,): each link's strength, as its family's tau. A negative one mirrors its column."""
 
     @classmethod
     def of(cls, link: Model, correlation: Correlation) -> "FactorCopula":
@@ -53,8 +56,12 @@ class FactorCopula(SequentialDependence):
         noise = 1.5 * (1 - shared[0] ** 2) ** 2 / size * max(len(shared) - 3, 1)
         kept = xp.maximum(1 - noise / (((separate - shared) ** 2).sum() + 1e-12), 0)
         loadings = shared + kept * (separate - shared)
+        # A short record mostly lacks the rare rows that make much of a heavy tail's correlation.
+        # In simulations, this factor on Fisher's z takes the bias out of its median.
+        fisher_z = xp.arctanh(xp.minimum(loadings**2, 0.999)) * (1 + 3 / size)
         known, taus = (constant(xp, column) for column in _loading_table(link))
-        return cls(link, xp.where(loadings < 0, -1, 1) * xp.interp(xp.abs(loadings), known, taus))
+        strengths = xp.interp(xp.sqrt(xp.tanh(fisher_z)), known, taus)
+        return cls(link, xp.where(loadings < 0, -strengths, strengths))
 
     @property
     def dimension(self) -> int:
@@ -124,6 +131,18 @@ class FactorCopula(SequentialDependence):
         return log_sum(heights) + xp.log(step[:, 0] / math.sqrt(2 * math.pi))
 
 
+def link_names(model: Model) -> list[str]:
+    """Name the links that a family offers. Gumbel and Clayton have their Archimedean form too."""
+    has_frailty = model.family.name in ("gumbel", "clayton")
+    return [model.label, _ARCHIMEDEAN + model.label] if has_frailty else [model.label]
+
+
+def find_link(name: str) -> Model:
+    """Return the link that has one of those names."""
+    model = find_model(name.removeprefix(_ARCHIMEDEAN))
+    return Frailty(model.family, model.flip) if name.startswith(_ARCHIMEDEAN) else model
+
+
 @cache
 def _loading_table(link: Model) -> tuple[np.ndarray, np.ndarray]:
     """Tabulate a link's loading against its tau.
@@ -134,6 +153,6 @@ def _loading_table(link: Model) -> tuple[np.ndarray, np.ndarray]:
     scores, weights = np.polynomial.hermite_e.hermegauss(24)
     weights /= weights.sum()
     levels = inside(ndtr(scores))
-    parameters = link.family.at(taus[:, None, None], 0 * taus[:, None, None])
-    means = ndtri(inside(link.hinv(levels[:, None], levels, *parameters))) @ weights
-    return np.sqrt(means**2 @ weights), taus
+    drawn = link.hinv(levels[:, None, None], levels[:, None], *link.family.at(taus, 0 * taus))
+    means = weights @ ndtri(inside(drawn))
+    return np.sqrt(weights @ means**2), taus

@@ -92,9 +92,9 @@ class Mixture(Bivariate):
             (group,) = self._groups
             return getattr(group.model, method)(u, v, *map(xp.asarray, group.parameters[:, 0]))
         if method == "hinv":
-            return invert_increasing(lambda free, u: self._evaluate("hfunc", u, free), v, given=u)
+            return invert_increasing(lambda free, u: self._evaluate("hfunc", u, free), v, given=[u])
         if method == "hinv2":
-            return invert_increasing(partial(self._evaluate, "hfunc2"), u, given=v)
+            return invert_increasing(partial(self._evaluate, "hfunc2"), u, given=[v])
         first = u.ravel()
         second = v.ravel()
         total = xp.empty(u.size)
@@ -127,8 +127,8 @@ class Mixture(Bivariate):
         """
         free = np.empty(len(held))
         for model, rows, parameters in self._dealt(self._pick(spare)):
-            own = model.transposed if axis else model
-            free[rows] = own.hinv(held[rows], chance[rows], *parameters)
+            turned = model.transposed if axis else model
+            free[rows] = turned.hinv(held[rows], chance[rows], *parameters)
         return free
 
     def _pick(self, chance: np.ndarray) -> np.ndarray:
@@ -200,8 +200,8 @@ def members_of(mixture: Mixture) -> tuple[list[Copula | Mixture], np.ndarray]:
         if group.model.family not in ALL_FAMILIES:  # a kernel estimate, which has no label
             members.append(Mixture([Members(group.model, group.parameters, np.ones(1))]))
             continue
-        for own in group.parameters.T:
-            parameters = tuple(map(float, group.model.signed(list(own))))
+        for column in group.parameters.T:
+            parameters = tuple(map(float, group.model.signed(list(column))))
             members.append(Copula(group.model.label, parameters))
     return members, mixture._weights
 

@@ -103,10 +103,10 @@ class Model:
 
     def tail_dependence(self, *parameters: Array) -> dict[str, Array]:
         """Return the coefficient of tail dependence in each of the four `CORNERS`."""
-        own = self.family.tail_dependence(*parameters)
+        tails = self.family.tail_dependence(*parameters)
         upright = ("lower", "opposite", "opposite", "upper")
         zero = cast(Array, 0 * sum(parameters, np.float64(0)))
-        return {name: own.get(upright[at ^ self.flip], zero) for at, name in enumerate(CORNERS)}
+        return {name: tails.get(upright[at ^ self.flip], zero) for at, name in enumerate(CORNERS)}
 
     @property
     def dependent_corners(self) -> tuple[str, ...]:

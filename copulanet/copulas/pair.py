@@ -75,10 +75,10 @@ def tabulated_pair(dependence: Dependence, ids: np.ndarray) -> Mixture | CopulaS
     """Approximate a copula of two variables, or each of its replicates, by a checkerboard."""
 
     levels, weights = stretched(even_points(ids, 400_000 if len(ids) == 1 else 8192, 2, 0))
-    points, own_weights = dependence.draw_within(levels, {})
+    points, importance = dependence.draw_within(levels, {})
     row, column = np.moveaxis(cell_of(points)[0], -1, 0)
     cells = (np.arange(len(ids))[:, None] * CELLS + row) * CELLS + column
-    masses = np.bincount(cells.ravel(), (weights * own_weights).ravel(), len(ids) * CELLS**2)
+    masses = np.bincount(cells.ravel(), (weights * importance).ravel(), len(ids) * CELLS**2)
     tables = scipy.ndimage.gaussian_filter(
         masses.reshape(-1, CELLS, CELLS), (0, 0.8, 0.8), mode="nearest"
     )
@@ -87,5 +87,7 @@ def tabulated_pair(dependence: Dependence, ids: np.ndarray) -> Mixture | CopulaS
     members = [kernel_members(with_uniform_margins(table, 100), 1.0) for table in tables]
     if len(members) == 1:
         return Mixture(members)
-    groups = [Rows(own.model, np.array([at]), own.parameters) for at, own in enumerate(members)]
+    groups = [
+        Rows(table.model, np.array([at]), table.parameters) for at, table in enumerate(members)
+    ]
     return CopulaStack(groups, len(members))

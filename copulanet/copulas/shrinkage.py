@@ -182,8 +182,10 @@ class Correlation:
                 sizes = xp.ones(len(gram))
                 sizes[: self.root.shape[1]] = (1 / shrinkage - 1) ** 0.5
                 core = xp.eye(len(gram)) + sizes * gram * sizes[:, None]
-                own = sizes[:, None] * along
-                squared = (length - (own * xp.linalg.solve(core, own)).sum(axis=0)) / shrinkage
+                projected = sizes[:, None] * along
+                squared = (
+                    length - (projected * xp.linalg.solve(core, projected)).sum(axis=0)
+                ) / shrinkage
                 volume = xp.log(shrinkage * target.uniqueness).sum() + xp.linalg.slogdet(core)[1]
                 for at, distance in enumerate(squared.reshape(len(values), -1)):
                     found.append(

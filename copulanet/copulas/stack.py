@@ -62,8 +62,10 @@ class CopulaStack(Bivariate):
         values = np.empty(u.shape)
         for model, rows, parameters in self.groups:
             for some in blocks(np, len(rows), u.shape[1]):
-                own = rows[some]
-                values[own] = getattr(model, method)(u[own], v[own], *parameters[:, some, None])
+                chosen = rows[some]
+                values[chosen] = getattr(model, method)(
+                    u[chosen], v[chosen], *parameters[:, some, None]
+                )
         return values.reshape(shape)
 
     def _draw(self, ids: np.ndarray, seed: int) -> np.ndarray:

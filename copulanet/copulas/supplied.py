@@ -55,7 +55,9 @@ def restored_dependence(record: Mapping[str, Any], arrays: Mapping[str, np.ndarr
         matrix = FactorMatrix(arrays[record["loadings"]], arrays[record["uniqueness"]])
         return EllipticalCopula(matrix, record["df"] or math.inf)
     if kind == "models":
-        members = [(Copula(label, tuple(own)), weight) for label, own, weight in record["models"]]
+        members = [
+            (Copula(label, tuple(values)), weight) for label, values, weight in record["models"]
+        ]
         return PairDependence.of_models(members)
     if kind in ("mixture", "vine"):
         trees = [[restored_edge(edge, arrays) for edge in tree] for tree in record["trees"]]

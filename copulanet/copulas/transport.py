@@ -30,7 +30,7 @@ class Transport:
 
         level, other = np.meshgrid(*[ndtr(np.linspace(-_REACH, _REACH, nodes))] * 2, indexing="ij")
         tolerance = _TOLERANCE * (_NODES / nodes) ** 4  # as the error of a cubic spline grows
-        value = invert_increasing(forward, level, tolerance, given=other)
+        value = invert_increasing(forward, level, tolerance, [other])
         self._tables = [
             spline_filter(ndtri(u), mode="nearest") for u in (value, reverse(other, value))
         ]

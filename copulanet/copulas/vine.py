@@ -107,8 +107,10 @@ class RegularVine(SequentialDependence):
 
     def conditions_exactly(self, variables: Iterable[int]) -> bool:
         """Say whether these variables form a sub-vine, so that conditioning on them is exact."""
-        own = frozenset(variables)
-        return len(own) < 2 or any(edge.variables == own for edge in self.trees[len(own) - 2])
+        wanted = frozenset(variables)
+        return len(wanted) < 2 or any(
+            edge.variables == wanted for edge in self.trees[len(wanted) - 2]
+        )
 
     def order(self, leading: Iterable[int] = ()) -> list[tuple[int, list[Edge]]]:
         """Return an order in which to draw the variables, each with its edges to earlier ones."""

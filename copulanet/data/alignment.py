@@ -40,23 +40,25 @@ def as_pair(data: Any, y: Any = None, censored: Any = None, sample_weight: Any =
         y = as_pandas(y)
         values = _two_columns(data, y)
         named = [getattr(column, "name", None) for column in (data, y)]
-        labels = [own if own is not None else made for own, made in zip(named, "xy", strict=True)]
+        labels = [
+            name if name is not None else made for name, made in zip(named, "xy", strict=True)
+        ]
         labels = None if named == [None, None] else labels
     return _dataset(values, labels, ("x", "y"), given, censored, sample_weight)
 
 
-def as_table(data: Any, censored: Any = None, sample_weight: Any = None) -> Dataset:
-    """Make a dataset of 2 to 2,000 columns. Those of an array are named "1", "2" and so on."""
+def as_table(data: Any, censored: Any = None, sample_weight: Any = None, least: int = 2) -> Dataset:
+    """Make a dataset of up to 2,000 columns. Those of an array are named "1", "2" and so on."""
     given = as_pandas(data)
     data = _variables(given)
     if isinstance(data, Dataset):
-        check_column_count(len(data.columns))
+        check_column_count(len(data.columns), least)
         return _with_extras(data, True, censored, sample_weight)
-    check_column_count(data.shape[1] if len(getattr(data, "shape", ())) == 2 else 2)
+    check_column_count(data.shape[1] if len(getattr(data, "shape", ())) == 2 else 2, least)
     values = numbers(data, "The data")
     if values.ndim != 2:
         raise InputError(f"The data have shape {values.shape}, and must be a table.")
-    check_column_count(values.shape[1])
+    check_column_count(values.shape[1], least)
     labels = list(data.columns) if isinstance(data, pd.DataFrame) else None
     made_up = tuple(str(at + 1) for at in range(values.shape[1]))
     return _dataset(values, labels, made_up, given, censored, sample_weight)

@@ -53,7 +53,9 @@ def check_serial_dependence(data: Dataset) -> list[Note]:
     lagged = {name: lag_one_correlation(values.to_numpy()) for name, values in series.items()}
     trending = [name for name, correlation in lagged.items() if correlation > 0.8]
     notes = [note("trending levels")] if len(trending) > 1 else []
-    if any(own.is_monotonic_increasing or own.is_monotonic_decreasing for own in series.values()):
+    if any(
+        rows.is_monotonic_increasing or rows.is_monotonic_decreasing for rows in series.values()
+    ):
         return notes  # sorting by one column is harmless, and makes the others look serial
     for name, values in series.items():
         if len(trending) < 2 or name not in trending:
@@ -66,7 +68,11 @@ def check_constant_dependence(data: Dataset) -> list[Note]:
     values = data.values[:_MOST_ROWS]
     values = values[~np.isnan(values).any(axis=1)]
     steps = np.diff(values, axis=0)
-    if len(values) < 40 or ((steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)).any():
+    if (
+        len(values) < 40
+        or values.shape[1] < 2
+        or ((steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)).any()
+    ):
         return []
     return [note("changing dependence")] * (
         serial.change_p_value(serial.normal_scores(values.T).T) < 0.01
@@ -108,14 +114,16 @@ def is_strongly_autocorrelated(correlation: float, n: int) -> bool:
 def _serial_notes(name: str, series: pd.Series, lagged: float, columns: int) -> list[Note]:
     """Test one column for serial dependence, and return any warnings.
 
-    Each test's level is shared among the columns, so that false alarms stay under 5% in all.
+    Each test's level is shared among the columns, so that false alarms stay near 5% in all.
     """
     values = series.to_numpy()
     is_strong = is_strongly_autocorrelated(lagged, len(values))
     if is_strong and is_strongly_autocorrelated(detrended_correlation(values), len(values)):
         return [note("autocorrelation", column=name, value=lagged)]
-    if len(values) >= 20 and serial.trend_p_value(values) < 0.01 / columns:
-        return [note("trend", column=name)]
+    # Missing a trend costs far more than allowing for one that is not there, which dates permit.
+    p = columns * serial.trend_p_value(values) if len(values) >= 20 else 1.0
+    if p < (0.03 if isinstance(series.index, pd.DatetimeIndex) else 0.01):
+        return [note("trend", column=name, p=p)]
     if is_strong:
         return [note("autocorrelation", column=name, value=lagged)]
     if len(values) < 48:

@@ -73,8 +73,8 @@ def for_each_column(
         value = [by_place.get(at, default) for at in range(count)] if places else list(value)
     elif isinstance(value, Mapping):
         by_place = {
-            find_column(key, data, argument, notes, prefer_label=True): own
-            for key, own in value.items()
+            find_column(key, data, argument, notes, prefer_label=True): item
+            for key, item in value.items()
         }
         value = [by_place.get(at, default) for at in range(count)]
     values = list(value) if isinstance(value, list | tuple | np.ndarray) else [value]

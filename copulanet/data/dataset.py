@@ -197,8 +197,8 @@ def in_time_order(data: AnyDataset) -> AnyDataset:
     return replace(take_rows(data, date_order(data)), notes=notes)
 
 
-def check_column_count(count: int) -> None:
-    if count < 2:
+def check_column_count(count: int, least: int = 2) -> None:
+    if count < least:
         raise InputError(f"A copula joins two columns or more, and the table has {count}.")
     if count > MOST_COLUMNS:
         raise InputError(

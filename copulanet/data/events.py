@@ -53,8 +53,8 @@ def extract_events(
     padded = np.vstack([adverse, adverse[:1]])  # reduceat takes no index past the last row
     extremes = np.fmax.reduceat(padded, np.column_stack([first, last]).ravel())[::2]
     for at, is_excess in excesses.items():
-        own = np.fmax.reduceat(np.where(is_excess[rows], adverse[rows, at], np.nan), starts)
-        extremes[:, at] = np.where(np.isnan(own), extremes[:, at], own)
+        highest = np.fmax.reduceat(np.where(is_excess[rows], adverse[rows, at], np.nan), starts)
+        extremes[:, at] = np.where(np.isnan(highest), extremes[:, at], highest)
 
     if np.isnan(adverse).any(axis=1).mean() >= 0.4:  # Some column may keep a slower schedule.
         watched = rate_of_present(data.index, is_watched)

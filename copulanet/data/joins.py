@@ -74,9 +74,9 @@ def _on_common_dates(frames: Sequence[pd.DataFrame], names: Sequence[str]) -> li
     if unit is None:
         return list(frames)
     starts = [frame.index.to_period(unit).to_timestamp() for frame in frames]
-    if not all(own.is_unique for own in starts):
+    if not all(start.is_unique for start in starts):
         return list(frames)
-    return [frame.set_axis(own) for frame, own in zip(frames, starts, strict=True)]
+    return [frame.set_axis(start) for frame, start in zip(frames, starts, strict=True)]
 
 
 def _shared_year(frames: Sequence[pd.DataFrame]) -> str | None:
@@ -87,7 +87,7 @@ def _shared_year(frames: Sequence[pd.DataFrame]) -> str | None:
     matched = {}
     for rule in (f"Y-{month}" for month in ("DEC", "SEP", *MONTHS)):
         dated = [pd.Series(days_of(frame.index), frame.index.to_period(rule)) for frame in frames]
-        if all(own.index.is_unique for own in dated):
+        if all(frame.index.is_unique for frame in dated):
             matched[rule] = np.exp(
                 -np.ptp(pd.concat(dated, axis=1).dropna().to_numpy(), axis=1) / 365
             ).sum()
@@ -112,10 +112,10 @@ def check_alignment(frame: pd.DataFrame) -> list[Note]:
             "better if shifted",
             first=frame.columns[0],
             second=name,
-            same=float(own),
+            same=float(label),
             shifted=float(other),
         )
-        for name, own, other in zip(
+        for name, label, other in zip(
             same.index[is_better], same[is_better], best[is_better], strict=True
         )
     ][:1]

@@ -196,7 +196,9 @@ def events(
     if not (isinstance(peaks, Mapping) and peaks):
         raise InputError('peaks must map columns to thresholds, as in {"wave": "98%"}.')
     notes: list[Note] = []
-    thresholds = {find_column(key, table, "peaks", notes, True): own for key, own in peaks.items()}
+    thresholds = {
+        find_column(key, table, "peaks", notes, True): limit for key, limit in peaks.items()
+    }
     signs = tail_signs(tail, table, notes)
     return _as_data(extract_events(table, thresholds, signs, separation, lag), notes)
 

@@ -137,9 +137,9 @@ def _change_of_interval(steps: np.ndarray) -> tuple[float, float] | None:
     kinds = np.round(np.log(typical / np.median(typical)) / np.log(1.5))
     leading = []
     for kind in dict.fromkeys(kinds.tolist()):
-        own = typical[kinds == kind]
-        if len(own) >= 0.05 * len(blocks) or own.sum() * length >= 0.05 * steps.sum():
-            leading.append(float(np.median(own)))
+        of_kind = typical[kinds == kind]
+        if len(of_kind) >= 0.05 * len(blocks) or of_kind.sum() * length >= 0.05 * steps.sum():
+            leading.append(float(np.median(of_kind)))
     if len(leading) < 2 or max(leading) < 1.4 * min(leading):
         return None
     return leading[0], leading[1]

@@ -115,21 +115,21 @@ def resample(
     rule = {"day": "D", "week": "W-SUN", "month": "M", "year": f"Y-{MONTHS[first_month - 2]}"}[
         period
     ]
-    own = frame.index.to_period(rule)
-    periods = pd.period_range(own.min(), own.max())
-    groups = frame.groupby(own)
+    of_rows = frame.index.to_period(rule)
+    periods = pd.period_range(of_rows.min(), of_rows.max())
+    groups = frame.groupby(of_rows)
     counts = groups.count().reindex(periods, fill_value=0)
     rows = groups.agg(aggregate).reindex(periods).where(counts > 0)
     for at, column in enumerate(frame.to_numpy().T if aggregate == "sum" else ()):
         rows.iloc[:, at] = without_rounding_error(rows.iloc[:, at].to_numpy(), column)
-    gaps = frame.isna().groupby(own).any().reindex(periods, fill_value=False)
-    partial = (gaps | _lack_rows(frame.index, own, periods)[:, None]) & (counts > 0)
+    gaps = frame.isna().groupby(of_rows).any().reindex(periods, fill_value=False)
+    partial = (gaps | _lack_rows(frame.index, of_rows, periods)[:, None]) & (counts > 0)
     notes = []
     distinct = frame.index.unique()
     is_listing = len(distinct) > 2 and (
         len(frame) > 1.05 * len(distinct) or not sampling_interval(distinct)
     )
-    if aggregate == "sum" and is_listing and (is_empty := ~periods.isin(own)).any():
+    if aggregate == "sum" and is_listing and (is_empty := ~periods.isin(of_rows)).any():
         rows[is_empty] = 0.0
         notes.append(note("periods without events", count=int(is_empty.sum()), period=period))
     if aggregate in ("max", "min") and period == "year" and len(periods) > 2:
@@ -142,17 +142,19 @@ def resample(
     if (count := int(partial.any(axis=1).sum())) and aggregate != "last":
         facts = {"count": count, "period": period, "aggregate": aggregate}
         notes.append(note("periods dropped" if aggregate == "sum" else "periods kept", **facts))
-    last_dates = frame.index.to_series().groupby(own).max().reindex(periods)
+    last_dates = frame.index.to_series().groupby(of_rows).max().reindex(periods)
     ends = pd.Series(periods.end_time.normalize(), periods)
     index = pd.DatetimeIndex(last_dates.fillna(ends), name=frame.index.name)
     return (rows.mask(partial) if aggregate == "sum" else rows).set_axis(index), notes
 
 
-def _lack_rows(dates: pd.DatetimeIndex, own: pd.PeriodIndex, periods: pd.PeriodIndex) -> np.ndarray:
+def _lack_rows(
+    dates: pd.DatetimeIndex, of_rows: pd.PeriodIndex, periods: pd.PeriodIndex
+) -> np.ndarray:
     """Say whether each period has fewer rows than the series' usual spacing would give it."""
     distinct = dates.unique()
     held = (
-        pd.Series(distinct.to_period(own.freq))
+        pd.Series(distinct.to_period(of_rows.freq))
         .value_counts()
         .reindex(periods, fill_value=0)
         .to_numpy()

@@ -1,6 +1,7 @@
 """`backtest`: a rolling out-of-sample test of one-period value at risk."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 import scipy
 from scipy.special import chdtrc, xlogy
 
+from copulanet.columns.margins.empirical import UNBOUNDED
 from copulanet.columns.wording import margins_sentence
 from copulanet.copulas.dependence import Dependence
 from copulanet.core.arrays import slices
@@ -46,6 +48,7 @@ _LEAST_FORECASTS = 20
 class BacktestTables:
     forecasts: pd.DataFrame
     """For each row that was forecast: its "loss", and the value at risk by each of `FORECASTS`."""
+    shortfalls: pd.DataFrame
     tests: pd.DataFrame
     window: int
     refit: int
@@ -78,25 +81,33 @@ def _forecasts(
             f"{_LEAST_FORECASTS} rows after it. Give more rows, or a shorter window=."
         )
     losses = loss.total(data.values)
-    forecasts = np.empty((data.n - window, len(FORECASTS) + 1))
-    blocks = list(slices(len(forecasts), refit))
+    blocks = list(slices(data.n - window, refit))
+    parts = []
     for block in progress(blocks, len(blocks), "Backtest"):
         fitted = fit(take_rows(data, slice(block.start, block.start + window)))
         later = take_rows(data, slice(block.start + window, block.stop + window))
-        found = _value_at_risk(fitted, later, loss, signs, q, seed)
-        forecasts[block, [0, 1, 3]] = found
-    past = np.lib.stride_tricks.sliding_window_view(losses[:-1], window)
-    for some in slices(len(past), 2_000_000 // window):
-        forecasts[some, 2] = np.quantile(past[some], q, axis=1, method="inverted_cdf")
-    names = [*FORECASTS, *["constant"] * fitted.is_changing]
-    frame = pd.DataFrame(forecasts[:, : len(names)], data.index[window:], names)
+        parts.append(_forecast_block(fitted, later, loss, signs, q, seed))
+    found = {name: np.vstack([part[name] for part in parts]) for name in parts[0]}
+    found["historical"] = np.array(
+        [_figures(losses[row - window : row], losses[row], q) for row in range(window, data.n)]
+    )
+    names = [*FORECASTS, "constant"] if fitted.is_changing else FORECASTS
+    frame, shortfalls = (
+        pd.DataFrame({name: found[name][:, at] for name in names}, data.index[window:])
+        for at in (0, 1)
+    )
     frame.insert(0, "loss", losses[window:])
-    tests = {name: coverage_tests((frame.loss > frame[name]).to_numpy(), 1 - q) for name in names}
+    tests = {
+        name: coverage_tests((frame.loss > frame[name]).to_numpy(), 1 - q)
+        | {"shortfall_p_value": shortfall_p_value(found[name][:, 2], q)}
+        for name in names
+    }
     notes = [*fitted.notes, *(each for m in fitted.columns.margins(signs) for each in m.notes([q]))]
     if (expected := len(frame) * (1 - q)) < 5:
         notes.append(note("few exceedances", expected=expected))
     return BacktestTables(
         frame,
+        shortfalls,
         pd.DataFrame.from_dict(tests, "index").rename_axis("forecast"),
         window,
         refit,
@@ -138,39 +149,64 @@ def _best_loglik(outcomes: np.ndarray) -> float:
     return float(xlogy(counts, counts / max(len(outcomes), 1)).sum())
 
 
-def _value_at_risk(
+def _forecast_block(
     fit: Fit, later: Dataset, loss: Loss, signs: np.ndarray, q: float, seed: int
-) -> np.ndarray:
-    """Return the forecasts for each later row under the model, a Gaussian and a constant copula."""
+) -> dict[str, np.ndarray]:
+    """Forecast each later row, under the model, a Gaussian copula and any constant one."""
     columns, unit = fit.columns.extend(later)
-    shifts = np.zeros((later.n if any(columns.filters) or fit.is_changing else 1, len(signs)))
+    shifts = np.zeros(later.values.shape)
     scales = np.ones(shifts.shape)
-    for column, own in enumerate(columns.filters):
-        if own:
-            mean, deviation = own.moments()
+    low, high = np.transpose([each.bounds if each else UNBOUNDED for each in columns.filters])
+    for column, its_filter in enumerate(columns.filters):
+        if its_filter:
+            mean, deviation = its_filter.moments()
             shifts[:, column] = mean[-later.n - 1 : -1]
             scales[:, column] = deviation[-later.n - 1 : -1]
     margins = columns.margins(signs)
+    observed = loss.total(later.values)
 
-    def forecast(dependence: Dependence, rows: slice) -> np.ndarray:
-        drawn = dependence.draw(_DRAWS, seed)
-        shocks = np.stack(
-            [margin.simulate(u) for margin, u in zip(margins, drawn.T, strict=True)]
-        ).T
-        losses = (
-            loss.totals_after(shifts[rows][some], scales[rows][some], shocks)
-            for some in slices(len(shifts[rows]), 200)
-        )
-        return np.concatenate(
-            [np.quantile(own, q, axis=1, method="inverted_cdf") for own in losses]
-        )
+    def forecast(dependence: Dependence, rows: Iterable[int]) -> np.ndarray:
+        drawn = zip(margins, dependence.draw(_DRAWS, seed).T, strict=True)
+        shocks = np.stack([margin.simulate(u) for margin, u in drawn]).T
+        found = []
+        losses = None
+        for row in rows:
+            if losses is None or any(columns.filters):
+                values = shifts[row] + scales[row] * shocks
+                losses = loss.total(values.clip(low, high, out=values))
+            found.append(_figures(losses, observed[row], q))
+        return np.array(found)
 
-    constant = forecast(fit.constant_dependence, slice(None))
-    found = np.column_stack([constant, forecast(gaussian_copula(columns), slice(None)), constant])
-    for row in range(later.n * fit.is_changing):
-        found[row, 0] = forecast(fit.dependence, slice(row, row + 1)).item()
-        fit = fit.after(unit[:, row : row + 1])
+    every = range(later.n)
+    found = {"model": forecast(fit.constant_dependence, every)}
+    found["gaussian"] = forecast(gaussian_copula(columns), every)
+    if fit.is_changing:
+        found["constant"] = found["model"].copy()
+        for row in every:
+            found["model"][row] = forecast(fit.dependence, [row])
+            fit = fit.after(unit[:, row : row + 1])
     return found
+
+
+def _figures(losses: np.ndarray, observed: float, q: float) -> tuple[float, float, float]:
+    """Return the value at risk, the expected shortfall, and the share of losses below one."""
+    place = math.ceil(q * len(losses) - 1e-9) - 1
+    worst = np.partition(losses, place)[place:]
+    shortfall = worst[0] + (worst - worst[0]).sum() / ((1 - q) * len(losses))
+    return worst[0], shortfall, float(np.mean(losses < observed))
+
+
+def shortfall_p_value(levels: np.ndarray, q: float) -> float:
+    """Test expected shortfall by how far into the forecast tails the losses fell.
+
+    Under correct forecasts, the depth of an exceedance is uniform from 0 to 1. This is the
+    two-sided test of their sum by Du and Escanciano (2017), with a gamma reference for its skew.
+    """
+    depth = np.maximum(levels - q, 0).sum() / (1 - q)
+    mean = len(levels) * (1 - q) / 2
+    variance = len(levels) * (1 - q) * (1 / 3 - (1 - q) / 4)
+    below = scipy.special.gammainc(mean**2 / variance, depth * mean / variance)
+    return float(min(2 * max(below, q ** len(levels)), 2 * (1 - below), 1.0))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -180,10 +216,11 @@ class Backtest:
     forecasts: pd.DataFrame
     """For each row that was forecast: its "loss", and the value at risk by our "model", by a
     "gaussian" copula with the same margins and filters, and by the "historical" quantile."""
+    shortfalls: pd.DataFrame
+    """The expected shortfall by each of those forecasts, at the same level."""
     tests: pd.DataFrame
-    """For each forecast: the "exceedances", the number "expected", Basel's "zone", and
-    the p-values of Kupiec's
-    test and of Christoffersen's tests of independence and of conditional coverage."""
+    """For each forecast: the "exceedances", the number "expected", Basel's "zone", and the p-values
+    of Kupiec's test, of Christoffersen's two, and of the test of expected shortfall."""
     warnings: tuple[str, ...]
     answer: Answer
     """The sentences, tables and picture of a report."""
@@ -248,7 +285,7 @@ def backtest(
     notes: list[Note] = []
     weights = portfolio_weights(portfolio, table, notes)
     stated_signs = tail_signs(tail, table, notes)
-    own_loss, signs = make_loss(
+    measured, signs = make_loss(
         loss, weights, stated_signs, table, lambda: usable_rows(table).values
     )
     (q,) = probability_levels([q], 0.5).tolist()
@@ -258,9 +295,10 @@ def backtest(
     def refitted(rows: Dataset) -> Fit:
         return fit(rows, **options).fitted
 
-    found = _forecasts(table, refitted, own_loss, signs, q, window, refit, seed)
-    answer = _answer(found, table, own_loss, q)
-    return Backtest(found.forecasts, found.tests, announced(notes + found.notes), answer)
+    found = _forecasts(table, refitted, measured, signs, q, window, refit, seed)
+    answer = _answer(found, table, measured, q)
+    warnings = announced(notes + found.notes)
+    return Backtest(found.forecasts, found.shortfalls, found.tests, warnings, answer)
 
 
 _NAMES = dict(zip(FORECASTS, ["our model", "Gaussian copula", "historical quantile"], strict=True))
@@ -268,16 +306,18 @@ _COLUMNS = {
     "kupiec_p_value": "Kupiec p",
     "independence_p_value": "independence p",
     "conditional_coverage_p_value": "Christoffersen p",
+    "shortfall_p_value": "shortfall p",
 }
 
 
 def _answer(found: BacktestTables, data: Dataset, loss: Loss, q: float) -> Answer:
-    own = found.tests.loc["model"]
-    outcome = "rejects" if own.conditional_coverage_p_value < 0.05 else "does not reject"
+    ours = found.tests.loc["model"]
+    p = ours.conditional_coverage_p_value
+    outcome = "rejects" if p < 0.05 else "does not reject"
     headline = (
         f"In {len(found.forecasts):,} forecasts, the loss exceeded the {level_in_words(q)} value "
-        f"at risk {own.exceedances:.0f} times, where {own.expected:.1f} were expected. "
-        f"Christoffersen's test {outcome} the model ({p_equals(own.conditional_coverage_p_value)})."
+        f"at risk {ours.exceedances:.0f} times, where {ours.expected:.1f} were expected. "
+        f"Christoffersen's test {outcome} the model ({p_equals(p)})."
     )
     method = (
         f"The loss is {loss.formula}. Each forecast uses only earlier rows: "
@@ -288,10 +328,14 @@ def _answer(found: BacktestTables, data: Dataset, loss: Loss, q: float) -> Answe
     cells.insert(1, "Basel zone", found.tests.zone)
     key = (
         "Kupiec's test is of the number of exceedances, the independence test of whether they come "
-        "in runs, and Christoffersen's of both. A small p speaks against the forecast."
+        "in runs, and Christoffersen's of both. The test of expected shortfall is of how deep into "
+        "the forecast tail they go. A small p speaks against the forecast."
     )
     drawn = Picture(lambda: backtest_figure(found, q), "The losses, and each forecast of them")
-    forecasts = found.forecasts.rename_axis("row" if data.dates is None else "date").reset_index()
+    forecasts, shortfalls = (
+        table.rename_axis("row" if data.dates is None else "date").reset_index()
+        for table in (found.forecasts, found.shortfalls)
+    )
     record = {
         "columns": list(data.columns),
         "q": q,
@@ -299,6 +343,7 @@ def _answer(found: BacktestTables, data: Dataset, loss: Loss, q: float) -> Answe
         "refit": found.refit,
         "tests": records(found.tests.reset_index()),
         "forecasts": records(forecasts),
+        "shortfalls": records(shortfalls),
     }
     return Answer(
         record,
@@ -306,7 +351,7 @@ def _answer(found: BacktestTables, data: Dataset, loss: Loss, q: float) -> Answe
             "Backtest", [headline, method, cells.rename(index=_NAMES).reset_index(), key, drawn]
         ),
         (),
-        {"Forecasts": forecasts, "Tests": found.tests.reset_index()},
+        {"Forecasts": forecasts, "Shortfalls": shortfalls, "Tests": found.tests.reset_index()},
         [headline],
         [method, margins_sentence(found.last.margins), _filters_sentence(found.last)],
         f"backtest of the {level_in_words(q)} value at risk",
@@ -315,7 +360,7 @@ def _answer(found: BacktestTables, data: Dataset, loss: Loss, q: float) -> Answe
 
 
 def _filters_sentence(model: JointModel) -> str:
-    kinds = list(dict.fromkeys(filter_name(own.kinds) for own in model.filters if own))
+    kinds = list(dict.fromkeys(filter_name(f.kinds) for f in model.filters if f))
     if not kinds:
         return "No column is filtered, so the rows are taken to be independent."
     return f"The filters of the last fit are {listing(kinds)}."

@@ -161,8 +161,8 @@ class _ConditionalCopula(SequentialDependence):
             column = self.columns[at]
             held[column] = given.inverse(column, low), given.inverse(column, high)
         points, weights = given.model.dependence.draw_within(inside(whole), held)
-        own = [given.forward(column, points[..., column]) for column in self.columns]
-        return inside(np.stack(own, axis=-1)), weights / given.probability
+        shares = [given.forward(column, points[..., column]) for column in self.columns]
+        return inside(np.stack(shares, axis=-1)), weights / given.probability
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

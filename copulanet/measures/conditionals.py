@@ -71,13 +71,13 @@ def quantile(
     condition = stated.resolved(model)
     notes += condition.notes(model)
 
-    def on_scale(own: JointModel, levels: np.ndarray) -> np.ndarray:
+    def on_scale(batch: JointModel, levels: np.ndarray) -> np.ndarray:
         if scale == "copula":
             return levels
-        return np.stack([own.quantile(at, levels[:, k]) for k, at in enumerate(free)], axis=1)
+        return np.stack([batch.quantile(at, levels[:, k]) for k, at in enumerate(free)], axis=1)
 
-    def measure(own: JointModel) -> np.ndarray:
-        return on_scale(own, _levels(own, q, condition, free, seed))
+    def measure(batch: JointModel) -> np.ndarray:
+        return on_scale(batch, _levels(batch, q, condition, free, seed))
 
     if model.dependence.pair:
         levels = _levels(model, q, condition, free, seed)
@@ -89,8 +89,8 @@ def quantile(
     index = pd.MultiIndex.from_product([[model.names[at] for at in free], q], names=["column", "q"])
     count, at_once = replicates_at_once(model, _REPLICATE_DRAWS)
     ends = with_interval(model, measure, level, seed, count, at_once, on_scale(model, levels)[0])
-    for at, own in zip(free, levels[0], strict=True):
-        notes += model.margins[at].notes(own.tolist()) if scale == "data" else []
+    for at, row in zip(free, levels[0], strict=True):
+        notes += model.margins[at].notes(row.tolist()) if scale == "data" else []
     table = interval_table(ends, index.droplevel() if model.dimension == 2 else index)
     return annotated(table, notes + fit.notes, **about)
 
@@ -135,15 +135,17 @@ def covar(
         )
     adverse = np.where(model.signs > 0, q, 1 - q)
 
-    def levels(own: JointModel, column: int) -> np.ndarray:
+    def levels(batch: JointModel, column: int) -> np.ndarray:
         other = 1 - column
         at = stress if model.signs[other] > 0 else 1 - stress
         low, high = np.sort([[at, at], [at, float(model.signs[other] > 0)]]).T
-        target = own.each(np.full(2, adverse[column]))
-        return np.hstack([target[:, :1], conditional_quantile(own.pair, other, low, high, target)])
+        target = batch.each(np.full(2, adverse[column]))
+        return np.hstack(
+            [target[:, :1], conditional_quantile(batch.pair, other, low, high, target)]
+        )
 
-    def measure(own: JointModel) -> np.ndarray:
-        return np.hstack([own.quantile(column, levels(own, column)) for column in range(2)])
+    def measure(batch: JointModel) -> np.ndarray:
+        return np.hstack([batch.quantile(column, levels(batch, column)) for column in range(2)])
 
     cases = ["alone", "at", "beyond"]
     index = pd.MultiIndex.from_product([model.names, cases], names=["column", "other"])

@@ -45,7 +45,7 @@ class Condition:
             given = for_each_column(given, data, "given", notes)
         is_list = isinstance(given, Sequence) and not isinstance(given, str)
         if isinstance(given, Mapping):
-            held = {find_column(key, data, "given", notes): own for key, own in given.items()}
+            held = {find_column(key, data, "given", notes): value for key, value in given.items()}
         elif is_list and len(given) == len(data.columns):
             held = dict(enumerate(given))
         else:
@@ -54,7 +54,11 @@ class Condition:
                 "column, with None for a free one, as in (None, 0.8) or ((0.95, 1), None)."
             )
         found = cls(
-            {at: _ends(own, data.columns[at], scale) for at, own in held.items() if own is not None}
+            {
+                at: _ends(value, data.columns[at], scale)
+                for at, value in held.items()
+                if value is not None
+            }
         )
         if len(found.fixed) == len(data.columns):
             raise InputError(
@@ -132,8 +136,8 @@ class Condition:
         notes = []
         for column, ends in self.ends.items():
             values = np.unique([end.number for end in ends if end.scale == "data"])
-            if own := model.filters[column]:
-                values = own.shock_of(values)[0]
+            if its_filter := model.filters[column]:
+                values = its_filter.shock_of(values)[0]
             notes += model.margins[column].notes(values=values.tolist()) if len(values) else []
         return notes
 

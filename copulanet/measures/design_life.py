@@ -131,7 +131,7 @@ class Span:
         """Return the margins in each year of the span, at that year's values of the covariates."""
         if self.centred is None:
             return list(model.margins)
-        return [own.at_covariates(self.centred) for own in model.margins]
+        return [margin.at_covariates(self.centred) for margin in model.margins]
 
     def at_least_once(self, chances: np.ndarray) -> np.ndarray:
         """Return the probability that an event happens at least once in the span of years.
@@ -152,14 +152,14 @@ def event_chances(
     held = np.flatnonzero(~np.isnan(event)).tolist()
     steps = span.years if span.centred is not None or span.is_changing else 1
 
-    def measure(own: JointModel) -> np.ndarray:
-        margins = span.margins(own)
-        single = {at: margins[at].exceedance(own.each(np.full(steps, event[at]))) for at in held}
-        chances = [np.broadcast_to(each, (len(own), steps)) for each in single.values()]
+    def measure(batch: JointModel) -> np.ndarray:
+        margins = span.margins(batch)
+        single = {at: margins[at].exceedance(batch.each(np.full(steps, event[at]))) for at in held}
+        chances = [np.broadcast_to(each, (len(batch), steps)) for each in single.values()]
         if len(held) > 1:
             chances += list(
                 np.concatenate(
-                    list(_joint(own, dict(zip(held, chances, strict=True)), span, seed)), axis=2
+                    list(_joint(batch, dict(zip(held, chances, strict=True)), span, seed)), axis=2
                 )
             )
         return span.at_least_once(np.stack(chances, axis=1))
@@ -183,7 +183,7 @@ def _joint(
             edge = 1 - chances[:, year, None] if model.signs[at] > 0 else chances[:, year, None]
             sides = (edge, np.ones(edge.shape)), (np.zeros(edge.shape), edge)
             adverse[at], benign[at] = sides[:: model.signs[at]]
-        each = np.array([own[:, year, None] for own in single.values()])
+        each = np.array([rows[:, year, None] for rows in single.values()])
         both = np.minimum(dependence.box_probability(levels, adverse), each.min(axis=0))
         either = np.clip(
             1 - dependence.box_probability(levels, benign), each.max(axis=0), each.sum(axis=0)
@@ -256,8 +256,8 @@ def _span(setting: Setting, years: int, future: Mapping[str, Any] | None) -> Spa
         points[:, at] = values
     setting.notes.extend(effects.notes(points))
     ranges = (
-        f"{name} from {own[0]:g} to {own[-1]:g}"
-        for name, own in zip(effects.names, points.T, strict=True)
+        f"{name} from {path[0]:g} to {path[-1]:g}"
+        for name, path in zip(effects.names, points.T, strict=True)
     )
     said = [
         each for each in setting.about["assumptions"] if not each.startswith("The figures apply at")

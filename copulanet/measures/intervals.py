@@ -31,7 +31,7 @@ def with_interval(
 ) -> np.ndarray:
     """Return a measure's estimate, and the ends of an interval that includes it.
 
-    The interval is the central one of the replicates, widened if there are many columns. The
+    The interval is the central one of the replicates, widened for more than two columns. The
     result is (3, ...), with the estimate first.
 
     Args:
@@ -56,7 +56,7 @@ def with_interval(
     estimate = draws.mean(axis=0) if is_mean else estimate
     # The quantiles interpolate between draws, which they cannot do with an infinite one.
     draws = np.moveaxis(np.clip(draws, -_HUGE, _HUGE), 0, -1)
-    if model.dimension <= _MANY_COLUMNS:
+    if model.dimension <= 2:
         ends = central_interval(draws, level)
     else:
         # Each margin's posterior is skewed, and over many columns those skews add up to a shift.

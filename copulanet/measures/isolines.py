@@ -138,12 +138,12 @@ def isolines(
         raise unknown("kind of return period", kind, KINDS)
     periods, chances = check_periods(years, per_year)
 
-    def values(own: JointModel, exceedances: np.ndarray) -> np.ndarray:
-        pairs = zip(own.margins, exceedances, strict=True)
+    def values(batch: JointModel, exceedances: np.ndarray) -> np.ndarray:
+        pairs = zip(batch.margins, exceedances, strict=True)
         return np.stack([margin.return_level(p) for margin, p in pairs], axis=1)
 
-    def measure(own: JointModel) -> np.ndarray:
-        return values(own, _exceedances(own, chances, kind))
+    def measure(batch: JointModel) -> np.ndarray:
+        return values(batch, _exceedances(batch, chances, kind))
 
     exceedances = _exceedances(model, chances, kind)
     ends = with_interval(model, measure, level, seed, estimate=values(model, exceedances)[0])
@@ -159,7 +159,7 @@ def isolines(
     )
     levels = 1 - exceedances[:, likeliest]
     notes = [
-        each for m, own in zip(model.margins, levels, strict=True) for each in m.notes(own.tolist())
+        each for m, q in zip(model.margins, levels, strict=True) for each in m.notes(q.tolist())
     ]
     trusted = 1 / (100 * per_year * model.dependence.resolution + 1e-300)
     notes += [note("beyond the draws", years=trusted)] * bool(periods.max() > trusted)
@@ -207,10 +207,10 @@ def isolines_answer(found: Isolines, draw: Callable[[], "Figure"]) -> Answer:
     table = pd.DataFrame({"years": [f"{period:g}" for period in design.index]})
     longest = []
     for at, (axis, name) in enumerate(zip("xy", data.columns, strict=True)):
-        own = design[[axis, f"{axis}_lower", f"{axis}_upper"]]
-        cells = ["{} ({} to {})".format(*row) for row in own.map(figure, digits=4).to_numpy()]
+        ends = design[[axis, f"{axis}_lower", f"{axis}_upper"]]
+        cells = ["{} ({} to {})".format(*row) for row in ends.map(figure, digits=4).to_numpy()]
         table.insert(len(table.columns), name, cells, allow_duplicates=True)
-        row = pd.Series(own.to_numpy()[design.index.argmax()], ["estimate", "lower", "upper"])
+        row = pd.Series(ends.to_numpy()[design.index.argmax()], ["estimate", "lower", "upper"])
         longest.append(f'"{name}" {in_interval(row, design.attrs["level"], unit_of(data, at), 4)}')
     headline = (
         f"{opening(design.attrs)} most likely {design.index.max():g}-year event, counted until "

@@ -40,13 +40,13 @@ def family_comparison(model: JointModel, periods: np.ndarray, chances: np.ndarra
     """Return each fitted family's weight, AIC, Kolmogorov distance, xi and return levels."""
     rows = {}
     for margin in model.margins:
-        for own, alone in margin.each_family():
-            fit = own.fits[0]
-            rows[margin.variable.name, own.kind] = [
+        for family, alone in margin.each_family():
+            fit = family.fits[0]
+            rows[margin.variable.name, family.kind] = [
                 fit.weight,
                 fit.aic,
-                own.kolmogorov_distance,
-                np.nan if own.xi is None else own.xi,
+                family.kolmogorov_distance,
+                np.nan if family.xi is None else family.xi,
                 *alone.return_level(chances),
             ]
     index = pd.MultiIndex.from_tuples(list(rows), names=["column", "family"])

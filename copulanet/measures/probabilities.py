@@ -61,7 +61,7 @@ def distribution_function(model: JointModel, u: np.ndarray, draws: int, seed: in
     if dependence.pair:
         return np.stack([dependence.pair.cdf(*u.T), np.zeros(len(u))])
     levels = even_points(np.arange(_SHIFTS), max(draws // _SHIFTS, 1), model.dimension, seed)
-    points = np.stack([dependence.from_uniform(own) for own in levels])
+    points = np.stack([dependence.from_uniform(rows) for rows in levels])
     repeats = np.empty((_SHIFTS, len(u)))
     for some in slices(len(u), 10_000_000 // points.size + 1):
         repeats[:, some] = (points[:, None] <= u[some, None]).all(axis=-1).mean(axis=-1)
@@ -110,11 +110,11 @@ def _draw_any_beyond(
     rarities = []
     weights = []
     for place, at in enumerate(columns):
-        points, own = model.dependence.draw_within(each, _beyond(model, {at: chances[at]}))
+        points, importance = model.dependence.draw_within(each, _beyond(model, {at: chances[at]}))
         rarities.append(_rarities(model, points, columns))
         is_beyond = rarities[-1] <= limits
         is_beyond[..., place] = True
-        shares = own / np.maximum(own.sum(axis=1, keepdims=True), 1e-300)
+        shares = importance / np.maximum(importance.sum(axis=1, keepdims=True), 1e-300)
         weights.append(chances[at] * shares / is_beyond.sum(axis=-1))
     return np.concatenate(rarities, axis=1), np.concatenate(weights, axis=1)
 

@@ -77,9 +77,9 @@ def return_periods(
     labels = [("first", "second")[at] for at in setting.kept] if is_pair else model.names
     setting.about["event_columns"] = [setting.kept[at] for at in columns]
 
-    def periods(own: JointModel, draws: int = _REPLICATE_DRAWS) -> np.ndarray:
-        chances = {at: own.each(own.margins[at].exceedance(event[at])) for at in columns}
-        every = np.hstack([event_probabilities(own, chances, draws, seed), *chances.values()])
+    def periods(batch: JointModel, draws: int = _REPLICATE_DRAWS) -> np.ndarray:
+        chances = {at: batch.each(batch.margins[at].exceedance(event[at])) for at in columns}
+        every = np.hstack([event_probabilities(batch, chances, draws, seed), *chances.values()])
         return np.where(every > _NEVER, 1 / (np.maximum(every, _NEVER) * per_year), np.inf)
 
     count, at_once = replicates_at_once(model, _REPLICATE_DRAWS)

@@ -182,7 +182,7 @@ def check_periods(years: Sequence[float], per_year: float) -> tuple[np.ndarray, 
 def _check_events(data: Dataset, per_year: float) -> list[Note]:
     """Refuse rows of which several belong to one event. Years that depend get a warning."""
     columns = [values[~np.isnan(values)] for values in data.values.T]
-    if any((np.diff(own) >= 0).all() or (np.diff(own) <= 0).all() for own in columns):
+    if any((np.diff(x) >= 0).all() or (np.diff(x) <= 0).all() for x in columns):
         return []
     for name, values in zip(data.columns, columns, strict=True):
         correlation = lag_one_correlation(values)

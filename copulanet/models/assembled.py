@@ -1,4 +1,4 @@
-"""A joint model that is assembled from the user's own copula and margins, with no data."""
+"""A model whose copula is not fitted: one from the user's own parts, or that of one column."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -26,6 +26,7 @@ from copulanet.copulas.pair import PairDependence
 from copulanet.copulas.supplied import OwnDependence, restored_dependence
 from copulanet.core.errors import InputError, unknown
 from copulanet.core.notes import Note
+from copulanet.data.checks import check_values
 from copulanet.data.conversion import as_pandas, numbers
 from copulanet.data.dataset import Dataset, check_column_count, check_distinct_names
 from copulanet.models.fit import Fit
@@ -56,7 +57,9 @@ class AssembledFit(Fit):
         return [] if self.copula.is_estimated else ["The copula"]
 
     def checks(self) -> list[Note]:
-        return []
+        if not self.data.n:
+            return []
+        return [*check_values(self.data, False), *self.serial_notes, *self.data.notes]
 
     def to_record(self, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
         if self.copula.is_estimated:
@@ -85,9 +88,9 @@ def assemble(
             f"There are {len(named)} margins, and the copula has {dimension} variables."
         )
     made_up = ["x", "y"] if dimension == 2 else [str(at + 1) for at in range(dimension)]
-    own = labels or named
-    names = tuple(own or made_up)
-    data = Dataset(np.empty((0, dimension)), names, pd.RangeIndex(0), names if own else None)
+    stated = labels or named
+    names = tuple(stated or made_up)
+    data = Dataset(np.empty((0, dimension)), names, pd.RangeIndex(0), names if stated else None)
     check_distinct_names(data)
     given = [UNIFORM] * dimension if margins is None else margins_by_column(margins, data, [])
     for name, margin in zip(names, given, strict=True):
@@ -210,8 +213,8 @@ def described(copula: Any) -> tuple[Dependence, str, tuple[str, ...] | None]:
     if isinstance(copula, Mixture):
         return PairDependence.of(copula), "a mixture of copulas", None
     if hasattr(copula, "dimension") and callable(getattr(copula, "draw", None)):
-        own = copula if isinstance(copula, Dependence) else OwnDependence(copula)
-        return own, f"the copula {type(copula).__name__}", None
+        dependence = copula if isinstance(copula, Dependence) else OwnDependence(copula)
+        return dependence, f"the copula {type(copula).__name__}", None
     raise InputError(
         "A Joint takes an Elliptical, a Copula, a Mixture, a fitted model, or an object with "
         "`dimension` and `draw(n, seed)`. Give a correlation matrix to Elliptical, and data to fit."

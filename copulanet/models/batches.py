@@ -59,13 +59,13 @@ class Samples:
                     f"The samples have shape {samples.shape}, and {_SHAPES}. "
                     "For one sample, use select."
                 )
-            own = namespace(samples)
+            library = namespace(samples)
             count, n, _ = samples.shape
-            samples = samples if on_gpu(own) else numbers(samples, "The array of samples")
-            xp = own if on_gpu(own) else xp
+            samples = samples if on_gpu(library) else numbers(samples, "The array of samples")
+            xp = library if on_gpu(library) else xp
             gaps = (
-                holds(~own.isfinite(samples[rows]))
-                for rows in slices(count, count if on_gpu(own) else 4096)
+                holds(~library.isfinite(samples[rows]))
+                for rows in slices(count, count if on_gpu(library) else 4096)
             )
             if plain and count and not any(gaps):
                 check_rows(n, 0)
@@ -83,8 +83,10 @@ class Samples:
             if plain and _are_clean(samples[some]):
                 cleaned += [(sample.T, 0) for sample in samples[some]]
             else:
-                own = range(some.start, some.stop)
-                cleaned += [_clean(at, plain, samples[at], flags[at], weights[at]) for at in own]
+                library = range(some.start, some.stop)
+                cleaned += [
+                    _clean(at, plain, samples[at], flags[at], weights[at]) for at in library
+                ]
         members, dropped = zip(*cleaned, strict=True)
         return cls(members, np.array([m.shape[1] for m in members]), np.array(dropped), plain, xp)
 

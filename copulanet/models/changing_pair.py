@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from copulanet.columns.columns import ColumnModels
-from copulanet.copulas.chains import GRID, KINDS
+from copulanet.copulas.chains import GRID
 from copulanet.copulas.changing import ChangingPair, stack_of
 from copulanet.copulas.copula import Copula
 from copulanet.copulas.dependence import Dependence, stored_array
@@ -30,6 +30,9 @@ class ChangingPairFit(WeighedFit):
     method = "dynamic"
     omission = "A copula that changes has no one set of parameters"
 
+    still: PairFit
+    """The constant copula, which also holds the candidates and the rows on the copula scale."""
+    prior: np.ndarray
     hidden: HiddenTau
     later: np.ndarray
     """(2, rows, 2): the lower and upper ends of any rows that `extend` has added."""
@@ -42,7 +45,7 @@ class ChangingPairFit(WeighedFit):
 
     @property
     def constant_dependence(self) -> Dependence:
-        return self.hidden.still.dependence
+        return self.still.dependence
 
     @cached_property
     def dependence(self) -> ChangingPair:
@@ -57,7 +60,7 @@ class ChangingPairFit(WeighedFit):
 
     @property
     def alternatives(self) -> dict[str, Dependence]:
-        return {"changing": self.dependence, "constant": self.hidden.still.dependence}
+        return {"changing": self.dependence, "constant": self.still.dependence}
 
     @property
     def uncertainties(self) -> list[str]:
@@ -65,18 +68,13 @@ class ChangingPairFit(WeighedFit):
 
     @cached_property
     def log_posterior(self) -> dict[str, float]:
-        return {label: float(np.log(own.sum() + 1e-300)) for label, own in self._by_model.items()}
-
-    @property
-    def kind_probabilities(self) -> dict[str, float]:
-        """The probability of each kind of change."""
-        totals = np.bincount(self.hidden.chains.kind, self._belief.sum(axis=(1, 2)))
-        return dict(zip(KINDS, (totals / totals.sum()).tolist(), strict=True))
+        return {
+            label: float(np.log(joint.sum() + 1e-300)) for label, joint in self._by_model.items()
+        }
 
     @property
     def change(self) -> Change:
-        probability = 1 - self.kind_probabilities["constant"]
-        return Change(probability, self.filtered.log_scores, self.hidden.tau_path)
+        return self.hidden.change(self.filtered)
 
     @property
     def posterior_mixture(self) -> Mixture:
@@ -86,7 +84,7 @@ class ChangingPairFit(WeighedFit):
         data = self.data
         is_at_edge = self._belief[..., [0, -1]].sum() > 0.5
         return [
-            *check_values(data, self.hidden.still.plan.scale.ties_as_points),
+            *check_values(data, self.still.plan.scale.ties_as_points),
             *self.serial_notes,
             *[note("tau beyond the grid", most=float(np.tanh(GRID[-1])))] * bool(is_at_edge),
             *data.notes,
@@ -112,8 +110,8 @@ class ChangingPairFit(WeighedFit):
         return replace(self, later=later, filtered=self.hidden.after(self.filtered, unit))
 
     def to_record(self, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
-        own = {"model_prior": self.hidden.prior.tolist(), "later": stored_array(self.later, arrays)}
-        return self.hidden.still.to_record(arrays) | own
+        later = stored_array(self.later, arrays)
+        return self.still.to_record(arrays) | {"model_prior": self.prior.tolist(), "later": later}
 
     @cached_property
     def _belief(self) -> np.ndarray:
@@ -123,7 +121,7 @@ class ChangingPairFit(WeighedFit):
     def _by_model(self) -> dict[str, np.ndarray]:
         """The next period's joint probability of each model and each value of tau."""
         shares = self.dependence.belief.sum(axis=0)
-        found = {model.label: np.zeros(shares.shape) for model in self.hidden.still.plan.models}
+        found = {model.label: np.zeros(shares.shape) for model in self.still.plan.models}
         for at, family in enumerate(self.hidden.families[0]):
             for model, places, _ in family.halves(np.arange(len(GRID))):
                 found[model.label][at, places] = shares[at, places] + 1e-200
@@ -140,15 +138,18 @@ def fit_changing_pair(still: PairFit, xp: Namespace = np) -> ChangingPairFit:
     }
     for name in (name for name, is_given in refused.items() if is_given):
         raise InputError(f"A copula that changes takes no {name}. Leave out that, or dynamic=True.")
-    hidden = HiddenTau(still, softmax(plan.log_prior()), xp)
-    return ChangingPairFit(still.columns, hidden, np.empty((2, 0, 2)), hidden.fitted)
+    return _followed(still, softmax(plan.log_prior()), xp)
+
+
+def _followed(still: PairFit, prior: np.ndarray, xp: Namespace = np) -> ChangingPairFit:
+    hidden = HiddenTau.of_pair(still, prior, xp)
+    return ChangingPairFit(still.columns, still, prior, hidden, np.empty((2, 0, 2)), hidden.fitted)
 
 
 def restored_changing_pair(
     columns: ColumnModels, record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
 ) -> ChangingPairFit:
     """Rebuild a changing copula from a model file. The forward algorithm is run again."""
-    hidden = HiddenTau(restored_pair(columns, record, arrays), np.array(record["model_prior"]))
-    fit = ChangingPairFit(columns, hidden, np.empty((2, 0, 2)), hidden.fitted)
+    fit = _followed(restored_pair(columns, record, arrays), np.array(record["model_prior"]))
     later = arrays[record["later"]]
     return fit.after(later) if later.size else fit

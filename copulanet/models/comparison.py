@@ -46,10 +46,10 @@ def compare(
     if models[0] == models[1]:
         raise InputError(f"Both models are {models[0].label}. Name two different ones.")
     position = fit(data, models).position
-    own, other = (Likelihood.of(m, data).terms(position[:, at])[0] for at, m in enumerate(models))
+    terms, other = (Likelihood.of(m, data).terms(position[:, at])[0] for at, m in enumerate(models))
     extra = len(models[0].family.parameter_names) - len(models[1].family.parameter_names)
     price = {"none": 0.0, "aic": 1.0, "bic": math.log(size) / 2}[correction]
-    differences = own - other - extra * price / size
+    differences = terms - other - extra * price / size
     weights = data.row_weights[0]
     labels = models[0].label, models[1].label
     found = Comparison(

@@ -27,6 +27,8 @@ from copulanet.simulation.ranks import rank
 _SLIPS = ("price off by a power of ten", "price split")
 _FILTERED = ("autocorrelation", "season", "clustered volatility", "trending levels")
 _LEAST_ROWS = 30
+_CLEAR_TREND = 0.002
+"""A trend with a larger p-value may be chance, and is no reason to refuse the data."""
 
 
 def settled_columns(
@@ -52,18 +54,20 @@ def settled_columns(
         columns = ColumnModels.of(table, replace(steps, filters=kinds), complete)
         if any(columns.row_filters):
             return replace(columns, data=noted(columns.data, "filtered by default"))
-    trending = [dict(each.facts)["column"] for each in found if each.kind == "trend"]
-    if not trending or table.dates is None or steps.has_no_trend:
+    trends = [dict(each.facts) for each in found if each.kind == "trend"]
+    if not trends or table.dates is None or steps.has_no_trend:
         return ColumnModels.of(table, steps, complete)
+    trend = min(trends, key=lambda facts: facts["p"])
+    in_time = replace(steps, covariates=Covariates((TIME,), {}, None))
     try:
-        in_time = replace(steps, covariates=Covariates((TIME,), {}, None))
-        return ColumnModels.of(
-            noted(table, "trend by default", column=trending[0]), in_time, complete
-        )
+        trending = noted(table, "trend by default", column=trend["column"])
+        return ColumnModels.of(trending, in_time, complete)
     except InputError as error:
+        if trend["p"] > _CLEAR_TREND:
+            return ColumnModels.of(table, steps, complete)
         raise InputError(
-            f'"{trending[0]}" has a trend, and these options cannot allow for it. {error} To take '
-            'the rows as alike over time, state covariates="none".'
+            f'"{trend["column"]}" has a trend, and these options cannot allow for it. {error} '
+            'To take the rows as alike over time, state covariates="none".'
         ) from None
 
 

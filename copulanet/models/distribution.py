@@ -69,7 +69,7 @@ class JointModel:
             margins=[
                 margin.replicates(margin.variable.bootstrap(bootstrap)) for margin in self.margins
             ],
-            filters=[own and own.replicates(bootstrap) for own in self.filters],
+            filters=[each and each.replicates(bootstrap) for each in self.filters],
             ids=np.arange(count),
         )
 
@@ -91,7 +91,7 @@ class JointModel:
             self,
             dependence=self.dependence.take(rows),
             margins=[margin.take(rows) for margin in self.margins],
-            filters=[own and own.take(rows) for own in self.filters],
+            filters=[each and each.take(rows) for each in self.filters],
             ids=self.ids[rows],
         )
 
@@ -103,9 +103,9 @@ class JointModel:
     def quantile(self, column: int, u: Any) -> np.ndarray:
         """Return a column's quantiles on the data's scale, at the levels u."""
         values = self.margins[column].quantile(self.each(u))
-        if own := self.filters[column]:
-            shift, factor = own.next_moments()
-            return np.clip(shift + factor * values, *own.bounds)
+        if its_filter := self.filters[column]:
+            shift, factor = its_filter.next_moments()
+            return np.clip(shift + factor * values, *its_filter.bounds)
         return values
 
     def span(self, column: int, value: float) -> tuple[np.ndarray, np.ndarray]:
@@ -114,8 +114,8 @@ class JointModel:
         Each end is (replicates, 1). They are equal unless the value has a mass of its own.
         """
         margin = self.margins[column]
-        if own := self.filters[column]:
-            level = self.each(margin.cdf(own.shock_of(value)))
+        if its_filter := self.filters[column]:
+            level = self.each(margin.cdf(its_filter.shock_of(value)))
             return level, level
         low, high = margin.span(value)
         return self.each(low), self.each(high)
@@ -123,8 +123,8 @@ class JointModel:
     def simulate(self, unit: np.ndarray) -> np.ndarray:
         """Turn (replicates, paths, periods, d) draws on the copula scale into the data's values."""
         values = np.empty(unit.shape)
-        for column, (margin, own) in enumerate(zip(self.margins, self.filters, strict=True)):
+        for column, (margin, its_filter) in enumerate(zip(self.margins, self.filters, strict=True)):
             drawn = margin.simulate(unit[..., column].reshape(len(unit), -1))
             drawn = drawn.reshape(unit.shape[:-1])
-            values[..., column] = own.simulate_paths(drawn) if own else drawn
+            values[..., column] = its_filter.simulate_paths(drawn) if its_filter else drawn
         return values

@@ -74,9 +74,9 @@ def estimate_model(
         position = (
             fit(data, [model]).position[0, 0] if estimator == "mpl" else _by_tau(data, model, tau)
         )
-        own = parameters_at(model.family, position)
-        bounded = bool(at_bound(position[: len(own)]).any())
-        copula = Copula(model.label, tuple(map(float, model.signed(own))))
+        parameters = parameters_at(model.family, position)
+        bounded = bool(at_bound(position[: len(parameters)]).any())
+        copula = Copula(model.label, tuple(map(float, model.signed(parameters))))
         found = Estimate(estimator, copula, pair.n, bounded, ())
     else:
         found = _by_kendall(data, model, estimator, level, seed)

@@ -25,11 +25,17 @@ from copulanet.simulation.ranks import rank, to_unit
 
 
 class Change(NamedTuple):
-    probability: float
-    """That the copula was not constant."""
-    log_scores: np.ndarray
+    kinds: dict[str, float]
+    """The probability of each kind of change."""
+    log_scores: np.ndarray | None
     tau_path: Callable[[float], pd.DataFrame]
     """From an interval's level to Kendall's tau at each row."""
+    likeliest_break: Callable[[], Any]
+
+    @property
+    def probability(self) -> float:
+        """That the copula was not constant."""
+        return 1 - self.kinds["constant"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +117,7 @@ class Fit(ABC):
 
     @property
     def change(self) -> "Change | None":
-        """What is known of a pair's change over time, if it was allowed to change."""
+        """What is known of the change over time, if the copula was allowed to change."""
         return None
 
     def after(self, unit: np.ndarray) -> Self:
@@ -134,8 +140,8 @@ class Fit(ABC):
 
     def joint_model(self, signs: np.ndarray, dependence: Dependence | None = None) -> JointModel:
         """Return the joint model for these adverse tails, with the fit's copula or another."""
-        own = self.dependence if dependence is None else dependence
-        return JointModel(own, self.columns.margins(signs), self.columns.filters, self.data.n)
+        copula = self.dependence if dependence is None else dependence
+        return JointModel(copula, self.columns.margins(signs), self.columns.filters, self.data.n)
 
     def with_margins(self, margins: Sequence[Any]) -> Self:
         """Return the same copula with the margins that are not None. Nothing is fitted again."""
@@ -146,7 +152,7 @@ class Fit(ABC):
     @cached_property
     def serial_notes(self) -> list[Note]:
         """Warnings of serial dependence. A filter has tests of its own."""
-        unfiltered = [at for at, own in enumerate(self.columns.row_filters) if own is None]
+        unfiltered = [at for at, each in enumerate(self.columns.row_filters) if each is None]
         data = replace(self.data, censored=None)
         notes = check_serial_dependence(take_columns(data, unfiltered))
         if self.columns.filters_asked:  # The filters' own tests have found nothing to remove.

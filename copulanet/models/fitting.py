@@ -9,6 +9,7 @@ import numpy as np
 
 from copulanet.columns.columns import ColumnModels, ColumnOptions
 from copulanet.columns.covariates import dated_table
+from copulanet.copulas.elliptical import EllipticalCopula
 from copulanet.core.arrays import device_namespace
 from copulanet.core.errors import InputError, unknown
 from copulanet.core.notes import Note
@@ -16,6 +17,7 @@ from copulanet.core.progress import stage
 from copulanet.data.alignment import as_pair, as_table
 from copulanet.data.columns import find_column
 from copulanet.data.dataset import Dataset, check_distinct_names, in_time_order
+from copulanet.models.assembled import AssembledFit
 from copulanet.models.changing_pair import fit_changing_pair
 from copulanet.models.defaults import (
     keeps_incomplete_rows,
@@ -29,6 +31,7 @@ from copulanet.models.joint import Joint, joint_of
 from copulanet.models.learned import fit_simulators, simulator_selector
 from copulanet.models.options import Options
 from copulanet.models.pair import choose_copula
+from copulanet.models.screening import check_rows
 from copulanet.models.selection import Selection
 from copulanet.models.shrunken import fit_shrunken, vine_obstacle
 from copulanet.models.vine import Vine
@@ -88,7 +91,8 @@ def fit(
             dated rows are filtered if they depend on those before them.
         covariates: Columns of the table, or "time" for its dates, that act on the location and log
             scale of the margins; or "none". A mapping, as in {"location": ["time"]}, fixes the
-            effects. By default "time" acts if dated rows show a trend.
+            effects, and one such as {"peak": "time"} the columns. By default "time" acts if dated
+            rows show a trend. With covariates, one column is enough.
         dynamic: Whether the copula may change over the rows. Every figure then describes the next
             period. By default it may if dated rows show a change.
         censored: (n, d) flags: 0 for an exact value, 1 if the true one is above, -1 if below.
@@ -202,13 +206,14 @@ def _fit(table: Any, y: Any, shape: str, options: Mapping[str, Any]) -> Joint:
     request = _Request(options)
     network = None if shape == "vine" else simulator_selector(request.group(Options))
     extras = request.values["censored"], request.values["sample_weight"]
+    least = 1 if shape == "any" and request.values["covariates"] is not None else 2
 
     def as_dataset(rest: Any) -> Dataset:
         is_wide = network is not None and network.scenario["columns"] > 2 and y is None
         data = (
             as_pair(rest, y, *extras)
             if shape == "pair" and not is_wide
-            else as_table(rest, *extras)
+            else as_table(rest, *extras, least=least)
         )
         is_unnamed_pair = data.columns == ("1", "2") and not data.labels and shape != "vine"
         return replace(data, columns=("x", "y")) if is_unnamed_pair else data
@@ -223,6 +228,12 @@ def _fit(table: Any, y: Any, shape: str, options: Mapping[str, Any]) -> Joint:
         unused = {*_OF_A_VINE, "dynamic", "nonparametric", "missing", "device"}
         request.refuse(unused, "This network was trained on simulators")
         return joint_of(fit_simulators(data, steps, network))
+    if len(data.columns) == 1:
+        of_margins = {*ColumnOptions.__annotations__, "censored", "sample_weight", "keep_suspects"}
+        request.refuse(request.stated - of_margins, "A single column has no copula")
+        columns = ColumnModels.of(data, steps)
+        check_rows(columns.data.n, columns.data.dropped)
+        return joint_of(AssembledFit(columns, EllipticalCopula.independence(1), "no copula"))
     complete = not keeps_incomplete_rows(data, request.values["missing"])
     is_pair = len(data.columns) == 2 and shape != "vine"
     join = partial(_pair, request) if is_pair else partial(_many_columns, request, data, shape)

@@ -13,6 +13,7 @@ from copulanet.copulas.changing import SignedFamily
 from copulanet.copulas.inference.hidden_markov import forward, smooth
 from copulanet.copulas.likelihood.interpolation import interpolation_matrix
 from copulanet.copulas.likelihood.rectangles import Rectangles
+from copulanet.copulas.registry import candidates
 from copulanet.core.arrays import (
     Array,
     Namespace,
@@ -24,7 +25,9 @@ from copulanet.core.arrays import (
     to_host,
 )
 from copulanet.core.seeds import systematic
+from copulanet.data.dataset import Dataset
 from copulanet.data.rates import days_of
+from copulanet.models.fit import Change
 from copulanet.models.pair import PairFit
 
 _SMOOTHED_MODELS = 64
@@ -50,11 +53,46 @@ class Filtered:
 class HiddenTau:
     """Every family and kind of change, each with a Markov chain on a grid of strengths."""
 
-    still: PairFit
-    """The constant copula, which also holds the candidates and the rows on the copula scale."""
-    prior: np.ndarray
-    """The prior probability of each candidate."""
-    xp: Namespace = np
+    data: Dataset
+    families: tuple[list[SignedFamily], np.ndarray]
+    """The candidates as families that span both signs of tau, and their prior."""
+    log_densities: Array
+    """Of each row, under each family and each tau on the grid."""
+
+    @classmethod
+    def of_pair(cls, still: PairFit, prior: np.ndarray, xp: Namespace = np) -> "HiddenTau":
+        """Follow a pair's tau. `prior` has the probability of each candidate of its fit."""
+        families = SignedFamily.all_of(still.plan.models, prior)
+        rows = still.observations
+        ends = np.stack([rows.lower[0].T, rows.upper[0].T]) / rows.top
+        return cls(still.data, families, _log_densities(families[0], ends, xp))
+
+    @classmethod
+    def of_mean(cls, data: Dataset, scores: np.ndarray) -> "HiddenTau":
+        """Follow the tau of the mean correlation of (n, d) normal scores.
+
+        Under an elliptical copula with equal correlations rho, a row's squared mean over its
+        variance is Fisher's F times (1 + (d - 1) rho) / (d (1 - rho)), whatever the row's scale.
+        """
+        d = scores.shape[1]
+        rho = np.sin(np.pi / 2 * np.tanh(GRID))
+        factor = np.maximum(1 + (d - 1) * rho, 1e-6) / (d * (1 - rho))
+        ratio = scores.mean(axis=1) ** 2 / (scores.var(axis=1, ddof=1) + 1e-6)
+        heights = -np.log(factor) / 2 - d / 2 * np.log1p(ratio[:, None] / (factor * (d - 1)))
+        heights = np.where(rho > -1 / (d - 1), heights - heights.max(axis=1, keepdims=True), -30)
+        families = SignedFamily.all_of(candidates(["gaussian"]), np.full(2, 0.5))
+        return cls(data, families, heights.clip(-30)[:, None].astype(np.float32))
+
+    @property
+    def xp(self) -> Namespace:
+        return namespace(self.log_densities)
+
+    def change(self, filtered: Filtered, has_scores: bool = True) -> Change:
+        """Return the evidence of change, from a state of the forward algorithm."""
+        totals = np.bincount(self.chains.kind, self.belief_of(filtered).sum(axis=(1, 2)))
+        kinds = dict(zip(KINDS, (totals / totals.sum()).tolist(), strict=True))
+        scores = filtered.log_scores if has_scores else None
+        return Change(kinds, scores, self.tau_path, self.likeliest_break)
 
     def tau_path(self, level: float) -> pd.DataFrame:
         """Return each fitted row's tau given all the fitted rows, with its credible interval."""
@@ -71,28 +109,23 @@ class HiddenTau:
             "lower": np.minimum(lower, mean),
             "upper": np.maximum(upper, mean),
         }
-        return pd.DataFrame(columns, self.still.data.index)
+        return pd.DataFrame(columns, self.data.index)
 
-    @property
     def likeliest_break(self) -> Any:
-        """The first row after the largest expected jump in tau, if the copula has breaks."""
-        return self.still.data.index[1 + np.abs(np.diff(self._smoothed[2])).argmax()]
+        """Return the first row after the largest expected jump in tau, if the copula has breaks."""
+        return self.data.index[1 + np.abs(np.diff(self._smoothed[2])).argmax()]
 
     def after(self, before: Filtered, ends: np.ndarray) -> Filtered:
         """Continue the forward algorithm over later rows.
 
         The rows are intervals on the copula scale, as (2, rows, 2).
         """
-        return self._advance(before, self._log_densities(ends), np.ones(ends.shape[1]))
+        log_densities = _log_densities(self.families[0], ends, self.xp)
+        return self._advance(before, log_densities, np.ones(ends.shape[1]))
 
     @cached_property
     def chains(self) -> Chains:
-        return Chains(self.still.data.n)
-
-    @cached_property
-    def families(self) -> tuple[list[SignedFamily], np.ndarray]:
-        """The candidates as families that span both signs of tau, and their prior."""
-        return SignedFamily.all_of(self.still.plan.models, self.prior)
+        return Chains(self.data.n)
 
     @cached_property
     def _gaps(self) -> np.ndarray:
@@ -100,9 +133,9 @@ class HiddenTau:
 
         It is rounded, so that a few transition matrices serve all the rows.
         """
-        if self.still.data.dates is None:
-            return np.ones(self.still.data.n)
-        days = np.diff(days_of(self.still.data.dates))
+        if self.data.dates is None:
+            return np.ones(self.data.n)
+        days = np.diff(days_of(self.data.dates))
         gaps = np.append(1.0, np.maximum(days / max(days.mean(), 1e-300), 1 / 64))
         return np.asarray(2 ** (np.rint(2 * np.log2(gaps)) / 2))
 
@@ -114,38 +147,10 @@ class HiddenTau:
         grid. The first matrix interpolates the log-likelihood onto it, and the second shares its
         probabilities back among the states.
         """
-        points = (len(GRID) - 1) * int(np.ceil(self.still.data.n**0.5 / 25)) + 1
+        points = (len(GRID) - 1) * int(np.ceil(self.data.n**0.5 / 25)) + 1
         onto = interpolation_matrix(tuple(np.linspace(0, 1, len(GRID))), points, 4)
         places = np.linspace(0, len(GRID) - 1, points)[:, None]
         return onto, np.maximum(1 - np.abs(places - np.arange(len(GRID))), 0)
-
-    @cached_property
-    def _own_log_densities(self) -> Array:
-        rows = self.still.observations
-        return self._log_densities(np.stack([rows.lower[0].T, rows.upper[0].T]) / rows.top)
-
-    def _log_densities(self, ends: np.ndarray) -> Array:
-        """Return each row's log density under each family and each value of tau on the grid.
-
-        A tied row takes the mean density over its rectangle.
-        """
-        xp = self.xp
-        families = self.families[0]
-        found = xp.zeros((ends.shape[1], len(families), len(GRID)), dtype=np.float32)
-        for rows in slices(ends.shape[1], 5000):
-            turned = {}
-            for flip in {model.flip for family in families for model in family.sides}:
-                own = np.where([flip & 1, flip & 2], 1 - ends[::-1, rows], ends[:, rows])
-                turned[flip] = Rectangles(xp.asarray(own[0].T), xp.asarray(own[1].T))
-            for at, family in enumerate(families):
-                for model, places, parameters in family.halves(np.arange(len(GRID))):
-                    if parameters:
-                        columns = [xp.asarray(each).reshape(-1, 1) for each in parameters]
-                        states = slice(places[0], places[-1] + 1)
-                        found[rows, at, states] = (
-                            turned[model.flip].log_density(model.family, columns).clip(-30, 30)
-                        )
-        return found
 
     @cached_property
     def fitted(self) -> Filtered:
@@ -155,7 +160,7 @@ class HiddenTau:
         state = np.repeat(chains.initial[1:, None], prior.shape[1], axis=1).astype(np.float32)
         constant = prior[0, :, None] + np.log(tau_prior(self._refinement[1] @ GRID))
         start = Filtered(state, prior[1:], constant, np.empty(0))
-        return self._advance(start, self._own_log_densities, self._gaps)
+        return self._advance(start, self.log_densities, self._gaps)
 
     def _advance(self, before: Filtered, log_densities: Array, gaps: np.ndarray) -> Filtered:
         xp = namespace(log_densities)
@@ -213,7 +218,7 @@ class HiddenTau:
         spread = np.maximum(1 - np.abs(_TAUS - taus[..., None]) / reach, 0) ** 2
         spread /= spread.sum(axis=2, keepdims=True)
         shares, break_shares = (
-            (own == models[:, None]).mean(axis=1)[:, None, None] for own in (changing, broken)
+            (drawn == models[:, None]).mean(axis=1)[:, None, None] for drawn in (changing, broken)
         )
         readout = np.concatenate(
             [weights[1:].sum() * shares * spread[chosen], break_shares * taus[chosen, :, None]],
@@ -221,7 +226,7 @@ class HiddenTau:
         )
         found = smooth(
             xp.asarray(self.chains.initial[settings], dtype=np.float32),
-            xp.exp(self._own_log_densities),
+            xp.exp(self.log_densities),
             self._transitions(self._gaps, settings),
             xp.asarray(chosen),
             xp.asarray(readout.reshape(-1, readout.shape[2]), dtype=np.float32),
@@ -229,3 +234,25 @@ class HiddenTau:
         found = to_host(found)
         constant = np.tensordot(belief[0], spread).astype(np.float32)
         return found[:, :-1], constant, found[:, -1]
+
+
+def _log_densities(families: Sequence[SignedFamily], ends: np.ndarray, xp: Namespace) -> Array:
+    """Return each row's log density under each family and each value of tau on the grid.
+
+    A tied row takes the mean density over its rectangle.
+    """
+    found = xp.zeros((ends.shape[1], len(families), len(GRID)), dtype=np.float32)
+    for rows in slices(ends.shape[1], 5000):
+        turned = {}
+        for flip in {model.flip for family in families for model in family.sides}:
+            corners = np.where([flip & 1, flip & 2], 1 - ends[::-1, rows], ends[:, rows])
+            turned[flip] = Rectangles(xp.asarray(corners[0].T), xp.asarray(corners[1].T))
+        for at, family in enumerate(families):
+            for model, places, parameters in family.halves(np.arange(len(GRID))):
+                if parameters:
+                    columns = [xp.asarray(each).reshape(-1, 1) for each in parameters]
+                    states = slice(places[0], places[-1] + 1)
+                    found[rows, at, states] = (
+                        turned[model.flip].log_density(model.family, columns).clip(-30, 30)
+                    )
+    return found

@@ -179,12 +179,12 @@ class Joint:
 
     @property
     def change_probability(self) -> float | None:
-        """For a pair that may change: the probability that its copula was not constant."""
+        """If the copula may change: the probability that it was not constant."""
         return self.fitted.change.probability if self.fitted.change else None
 
     @property
     def tau_path(self) -> pd.DataFrame | None:
-        """For a pair that may change: Kendall's tau at each row, with its 90% interval."""
+        """If the copula may change: the mean Kendall's tau at each row, with its 90% interval."""
         return self.fitted.change.tau_path(0.9) if self.fitted.change else None
 
     @property

@@ -41,10 +41,10 @@ class _EqualByValue:
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and all(
-            np.array_equal(own, vars(other)[name], equal_nan=True)
-            if isinstance(own, np.ndarray) and vars(other)[name] is not None
-            else np.array_equal(own, vars(other)[name])
-            for name, own in vars(self).items()
+            np.array_equal(value, vars(other)[name], equal_nan=True)
+            if isinstance(value, np.ndarray) and vars(other)[name] is not None
+            else np.array_equal(value, vars(other)[name])
+            for name, value in vars(self).items()
             if name[0] != "_"
         )
 

@@ -71,12 +71,12 @@ def _margins_in(table: Table, column: str | None, names: Sequence[str]) -> dict[
     if not key:
         _check_sample(table, numeric, list(chosen.values()))
     margins = {}
-    for name, own in chosen.items():
-        frame = pd.DataFrame({each.name: table.values(each) for each in [*key, own]})
+    for name, sample in chosen.items():
+        frame = pd.DataFrame({each.name: table.values(each) for each in [*key, sample]})
         for each in key:
             is_percent = "%" in each.unit and frame[each.name].max() > 1
             frame[each.name] /= 100 if is_percent else 1
-        margins[name] = frame.loc[: frame[own.name].last_valid_index()]
+        margins[name] = frame.loc[: frame[sample.name].last_valid_index()]
     return margins
 
 

@@ -58,6 +58,6 @@ def _effect_through_ranks(
         )
         order = np.argsort(u)
         above = np.cumsum(slopes[:, order[::-1]], axis=1)[:, ::-1]
-        own = above[:, np.searchsorted(u[order], u)] - slopes / 2
-        effect += (own - (slopes @ u)[:, None]) / (weights.sum() + 1)
+        of_higher = above[:, np.searchsorted(u[order], u)] - slopes / 2
+        effect += (of_higher - (slopes @ u)[:, None]) / (weights.sum() + 1)
     return effect

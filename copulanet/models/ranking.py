@@ -161,11 +161,11 @@ def fit_batch(
     tau = tau_at(position[..., 0])
     for family in {model.family for model in models}:
         columns = [at for at, model in enumerate(models) if model.family == family]
-        own = parameters_at(family, position[:, columns])
-        for place, values in enumerate(own):
+        estimates = parameters_at(family, position[:, columns])
+        for place, values in enumerate(estimates):
             parameters[:, columns, place] = values
         if not isinstance(family, TauFamily):
-            tau[:, columns] = family.tau(*own)
+            tau[:, columns] = family.tau(*estimates)
     parameters[..., 0] *= [model.sign for model in models]
     return BatchFits(
         loglik=loglik,

@@ -212,7 +212,7 @@ class _Pairs:
 def _with_data_notes(notes: list[Note], columns: ColumnModels, plan: Plan) -> list[Note]:
     data = columns.data
     unfiltered = take_columns(
-        data, [at for at, own in enumerate(columns.row_filters) if own is None]
+        data, [at for at, each in enumerate(columns.row_filters) if each is None]
     )
     checks = check_values(data, plan.scale.ties_as_points) + check_serial_dependence(unfiltered)
     return [*checks, *notes, *data.notes]
@@ -230,7 +230,9 @@ def _table(
     table.insert(1, "label", np.array([*labels, ""])[found.choice].tolist())
     if not samples.is_plain:
         extras = (samples.members[at][2:] for at in range(len(table)))
-        counts = [(own[:2].any(axis=0).sum(), np.ptp(own[2]) if own.size else 0) for own in extras]
+        counts = [
+            (rows[:2].any(axis=0).sum(), np.ptp(rows[2]) if rows.size else 0) for rows in extras
+        ]
         censored, spread = np.transpose(counts)
         if censored.any():
             table["censored"] = censored.astype(int)

@@ -12,7 +12,7 @@ from scipy.special import logsumexp, ndtr, ndtri
 from copulanet.columns.columns import ColumnModels
 from copulanet.copulas.average import AveragedDependence, UnlikeReplicates
 from copulanet.copulas.dependence import Dependence, stored_array
-from copulanet.copulas.factor import FactorCopula
+from copulanet.copulas.factor import FactorCopula, find_link, link_names
 from copulanet.copulas.families.family import TauFamily
 from copulanet.copulas.registry import find_model
 from copulanet.copulas.shrinkage import (
@@ -31,7 +31,8 @@ from copulanet.core.row_bootstrap import RowBootstrap
 from copulanet.core.seeds import permutations, systematic, uniforms
 from copulanet.data.checks import check_values
 from copulanet.data.dataset import Dataset, take_rows
-from copulanet.models.fit import Fit
+from copulanet.models.fit import Change, Fit
+from copulanet.models.hidden_tau import HiddenTau
 from copulanet.models.normal_scores import (
     benchmark_copulas,
     check_joint_spread,
@@ -50,7 +51,12 @@ _VINE_WORK = 250_000
 """Past so many rows times edges, the six fits that weigh a vine would be slow."""
 _FOLDS = 5
 _MOST_HELD = 400
-_PRIOR = {"t": 0.5} | dict.fromkeys(("gumbel", "gumbel-180", "clayton", "clayton-180"), 0.125)
+_PRIOR = {"t": 0.2, "gaussian": 0.2} | dict.fromkeys(
+    ("gumbel", "gumbel-180", "clayton", "clayton-180"), 0.15
+)
+_HOPELESS = 30.0
+"""A link is dropped as soon as its held-out log-likelihood trails the t copulas' by this
+much more than two standard errors."""
 _TEMPERING = 0.5
 """The power of the held-out likelihood that weighs the kinds of tail. None of them is the truth."""
 _HALF_LIVES = (math.inf, 500.0, 120.0, 40.0, 15.0)
@@ -85,6 +91,15 @@ class ShrunkenFit(Fit):
     def is_changing(self) -> bool:
         return self.dynamic
 
+    @cached_property
+    def change(self) -> Change | None:
+        if not self.dynamic:
+            return None
+        loadings = self.correlation.target(0).loadings[:, 0]
+        alike = self.scores[: self.data.n] * np.where(loadings * loadings.sum() < 0, -1, 1)
+        hidden = HiddenTau.of_mean(self.data, alike)
+        return hidden.change(hidden.fitted, has_scores=False)
+
     @property
     def probabilities(self) -> dict[str, float]:
         factor = sum(self.links.values())
@@ -97,7 +112,7 @@ class ShrunkenFit(Fit):
     def dependence(self) -> AveragedDependence:
         copulas: list[Dependence] = [*_copulas(self.members, self._robust)]
         plain = Correlation(self.scores, self._row_weights)
-        copulas += [FactorCopula.of(find_model(label), plain) for label in self.links]
+        copulas += [FactorCopula.of(find_link(label), plain) for label in self.links]
         return AveragedDependence(
             copulas + ([self.vine.dependence] if self.vine else []), self._weights, self._replicates
         )
@@ -125,7 +140,7 @@ class ShrunkenFit(Fit):
 
     def checks(self) -> list[Note]:
         data = self.data
-        own = (
+        of_copula = (
             self.vine.fit_notes
             if self.vine
             else [note("pairwise")] * bool(np.isnan(data.values).any())
@@ -133,7 +148,7 @@ class ShrunkenFit(Fit):
         spread = [] if self.dynamic else check_joint_spread(self.columns, self.dependence)
         return list(
             dict.fromkeys(
-                [*check_values(data, False), *self.serial_notes, *own, *spread, *data.notes]
+                [*check_values(data, False), *self.serial_notes, *of_copula, *spread, *data.notes]
             )
         )
 
@@ -191,7 +206,7 @@ class ShrunkenFit(Fit):
                 return vine
             weights = np.append(bootstrap.weights[at, bootstrap.cluster], later[at])
             if chosen[at] >= len(self.members):
-                link = find_model(list(self.links)[chosen[at] - len(self.members)])
+                link = find_link(list(self.links)[chosen[at] - len(self.members)])
                 return FactorCopula.of(link, Correlation(self.scores, self._row_weights * weights))
             return next(_copulas([self.members[chosen[at]]], self._robust.resampled(weights)))
 
@@ -216,7 +231,8 @@ def vine_obstacle(data: Dataset, dynamic: bool) -> str:
         return "a vine cannot change over time"
     if dimension > VINE_COLUMNS:
         return f"a vine of more than {VINE_COLUMNS} columns is slow, and gains little"
-    if data.n * (1 - 1 / _FOLDS) < max(dimension + 2, 2 * MIN_ROWS):
+    least = 2 * dimension if dimension > _QUICK_VINE_COLUMNS else 2 * MIN_ROWS
+    if data.n * (1 - 1 / _FOLDS) < least:
         return "there are too few rows to test a vine of so many columns"
     if data.n * math.comb(dimension, 2) > 4 * _VINE_WORK:
         return "a vine of so many rows and columns would be slow"
@@ -261,7 +277,7 @@ def fit_shrunken(
             Correlation(rows, xp.asarray(robust.weights[train] * _decay(len(train), life)))
             for life in half_lives
         )
-        return np.vstack([to_host(own.log_densities(xp.asarray(scores[held]))) for own in fits])
+        return np.vstack([to_host(fit.log_densities(xp.asarray(scores[held]))) for fit in fits])
 
     densities = list(
         progress(parallel_map(held_out, folds, xp), len(folds), "Weighing the copulas")
@@ -271,18 +287,15 @@ def fit_shrunken(
     allowed, kinds = _allowed(prior, [each.df for each, _ in every], dynamic, vine_of is not None)
     shares = np.zeros(len(every))
     shares[allowed] = stacking_weights(np.hstack(densities)[allowed], held_weights)
-    by_kind = {"t": logsumexp(np.hstack(densities), axis=0, b=shares[:, None])}
-    plain = [
-        Correlation(xp.asarray(scores[train]), xp.asarray(weights[train])) for train, _ in folds
-    ]
-    for label in kinds.keys() - {"t"}:
-        copulas = (FactorCopula.of(find_model(label), each) for each in plain)
-        unit = (xp.asarray(ndtr(scores[held])) for _, held in folds)
-        by_kind[label] = np.concatenate(
-            [to_host(c.log_pdf(u)) for c, u in zip(copulas, unit, strict=True)]
-        )
-    held_out_densities = np.array([by_kind[label] for label in kinds])
-    chances = softmax(_TEMPERING * held_out_densities @ held_weights + np.log(list(kinds.values())))
+    of_t = np.hstack(densities)
+    stacked = logsumexp(of_t, axis=0, b=shares[:, None])
+    by_kind = {"t": stacked} | _link_densities(scores, weights, folds, kinds, stacked, xp)
+    evidence = {name: _TEMPERING * rows @ held_weights for name, rows in by_kind.items()}
+    # The stack has been fitted to these rows, so its members are judged one by one instead.
+    evidence["t"] = logsumexp(_TEMPERING * of_t[allowed] @ held_weights, b=1 / allowed.sum())
+    kinds = {name: weight for name, weight in kinds.items() if name in by_kind}
+    held_out_densities = np.array([by_kind[name] for name in kinds])
+    chances = softmax(np.array([evidence[name] + np.log(kinds[name]) for name in kinds]))
     chances = chances * (chances >= 0.01) / chances[chances >= 0.01].sum()
     links = {label: float(chance) for label, chance in zip(kinds, chances, strict=True) if chance}
     shares *= links.pop("t", 0.0)
@@ -298,20 +311,41 @@ def fit_shrunken(
     return replace(alone, vine=vine or vine_of(columns), vine_weight=vine_weight)
 
 
+def _link_densities(
+    scores: np.ndarray,
+    weights: np.ndarray,
+    folds: Sequence[tuple[np.ndarray, np.ndarray]],
+    kinds: Mapping[str, float],
+    of_t: np.ndarray,
+    xp: Namespace,
+) -> dict[str, np.ndarray]:
+    """Return the held-out log densities of the one-factor copulas that can rival `of_t`."""
+    found = {name: np.empty(0) for name in kinds if name != "t"}
+    for train, held in folds:
+        correlation = Correlation(xp.asarray(scores[train]), xp.asarray(weights[train]))
+        for name in list(found):
+            copula = FactorCopula.of(find_link(name), correlation)
+            rows = np.append(found[name], to_host(copula.log_pdf(xp.asarray(ndtr(scores[held])))))
+            found[name] = rows
+            shortfall = of_t[: len(rows)] - rows
+            if "t" in kinds and shortfall.sum() > _HOPELESS + 2 * np.linalg.norm(shortfall):
+                del found[name]
+    return found
+
+
 def _allowed(
     prior: Mapping[str, float] | None, dfs: Sequence[float], dynamic: bool, has_vine: bool
 ) -> tuple[np.ndarray, dict[str, float]]:
     """Mark the t copulas that are candidates, and give their prior as "t" beside each link's."""
     is_allowed = np.ones(len(dfs), dtype=bool)
-    if prior is None:
-        return is_allowed, {"t": 1.0} if dynamic else _PRIOR
+    prior = prior or _PRIOR
     kinds: dict[str, float] = {}
     for model, weight in zip(map(find_model, prior), prior.values(), strict=True):
         is_link = isinstance(model.family, TauFamily) and not (model.negative or dynamic)
         if model.family.name in ("gaussian", "t"):
             kinds["t"] = kinds.get("t", 0.0) + weight
         elif is_link and not model.family.has_shape:
-            kinds[model.label] = weight
+            kinds |= dict.fromkeys(link_names(model), weight / len(link_names(model)))
     if not (kinds or has_vine):
         raise InputError(
             "None of families= can join these columns. Name gaussian or t or, for a constant "
@@ -342,13 +376,15 @@ def _vine_weight(
     count = max(1, min(_FOLDS, 2 * _VINE_WORK // (data.n * math.comb(dimension, 2))))
     mean = 0.5
     trials = zip(folds[:count], others, strict=False)
-    for (train, held), own in progress(trials, count, "Weighing the vine"):
+    for (train, held), of_rest in progress(trials, count, "Weighing the vine"):
         try:
             vine = vine_of(replace(fit.columns, data=take_rows(data, train), fitted={}))
         except InputError:  # A column can be constant in the rows that are left.
             continue
         rival = vine.dependence.log_pdf(ndtr(fit.scores[held]))
-        log_posterior += np.logaddexp(np.log(grid) + rival, np.log1p(-grid) + own) @ weights[held]
+        log_posterior += (
+            np.logaddexp(np.log(grid) + rival, np.log1p(-grid) + of_rest) @ weights[held]
+        )
         mean = float(softmax(log_posterior) @ grid[:, 0])
         if dimension > _QUICK_VINE_COLUMNS and mean < _NEGLIGIBLE_WEIGHT:
             return 0.0

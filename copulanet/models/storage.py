@@ -126,8 +126,8 @@ def _stored_columns(columns: ColumnModels, arrays: dict[str, np.ndarray]) -> dic
         for margin, request in zip(margins, columns.requests, strict=True)
     ]
     filters = [
-        own and stored_filter(own, f"filter{at}", arrays)
-        for at, own in enumerate(columns.row_filters)
+        each and stored_filter(each, f"filter{at}", arrays)
+        for at, each in enumerate(columns.row_filters)
     ]
     effects = {"covariates": columns.effects.to_record()} if columns.effects else {}
     return {
@@ -144,7 +144,7 @@ def _restored_columns(about: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
     records = about["margins"]
     stored_filters = enumerate(about.get("filters", [None] * len(records)))
     filters = tuple(
-        own and restored_filter(own, f"filter{at}", arrays) for at, own in stored_filters
+        stored and restored_filter(stored, f"filter{at}", arrays) for at, stored in stored_filters
     )
     requests = [
         restored_supply(record["supplied"], arrays)

@@ -73,8 +73,8 @@ def train(
     from copulanet.training.runtime.run import SampleCounts
 
     scenario = SimulatorScenario(models, n, prior, tau, columns, exchangeable, missing, censored)  # type: ignore[arg-type]
-    own = [model for model in scenario.models if isinstance(model, Simulator)]
-    if tau is not _TAU and len(own) == len(scenario.models):
+    simulators = [model for model in scenario.models if isinstance(model, Simulator)]
+    if tau is not _TAU and len(simulators) == len(scenario.models):
         raise InputError("tau= is the prior of built-in models, and there are none. Leave it out.")
     task = SimulationTask() if task is None else task
     if epochs is not None:
@@ -92,7 +92,7 @@ def train(
         Cluster(devices, progress=progress),
         None if folder is None else Path(folder),
         logger,
-        [*own, *getattr(task, "supplied", ())],
+        [*simulators, *getattr(task, "supplied", ())],
     )
 
 

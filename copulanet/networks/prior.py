@@ -71,7 +71,7 @@ class Prior:
             named = {Model(model.family, 0): 1.0 for model in models}
         owners = [model if model in named else Model(model.family, 0) for model in models]
         if unweighted := [
-            m.label for m, own in zip(models, owners, strict=True) if own not in named
+            m.label for m, owner in zip(models, owners, strict=True) if owner not in named
         ]:
             raise InputError(
                 f"The prior gives no weight to {unweighted[0]}, which is among the families=. "

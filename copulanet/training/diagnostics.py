@@ -133,9 +133,11 @@ def _log_posteriors(run: Run, checks: Checks) -> dict[str, Any]:
 
 def built_in_models(scenario: Any) -> list[Model]:
     """Return the scenario's models that have a likelihood, and so can be chosen by AIC."""
-    own = {model["name"] for model in scenario.design().get("models", ()) if "hash" in model}
+    simulated = {model["name"] for model in scenario.design().get("models", ()) if "hash" in model}
     is_pair = scenario.dimension == 2 and not getattr(scenario, "missing", 0)
-    return [find_model(name) for name in scenario.model_prior() if is_pair and name not in own]
+    return [
+        find_model(name) for name in scenario.model_prior() if is_pair and name not in simulated
+    ]
 
 
 def _assess(

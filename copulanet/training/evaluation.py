@@ -101,8 +101,8 @@ def trial(
     part = slice(rank.index, None, rank.count)
     with rank.together():
         frames, total = map_batches(judge, scenario, seed, stream, np.arange(count), xp, part)
-        own = list(progress(frames, total * (rank.index == 0), "Judging samples"))
-    return pd.concat([frame for each in rank.gather(own) for frame in each]).sort_index()
+        judged = list(progress(frames, total * (rank.index == 0), "Judging samples"))
+    return pd.concat([frame for each in rank.gather(judged) for frame in each]).sort_index()
 
 
 def choices(name: str, log_weights: Array, places: np.ndarray, truth: np.ndarray) -> dict[str, Any]:

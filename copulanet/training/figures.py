@@ -86,9 +86,9 @@ def rank_figure(counts: Mapping[str, Sequence[int]]) -> "Figure":
     The histogram of a calibrated posterior is flat.
     """
     figure, axes = panel_grid(len(counts))
-    for panel, (title, own) in zip(axes, counts.items(), strict=True):
-        expected = np.mean(own)
-        panel.bar((np.arange(len(own)) + 0.5) / len(own), own, 0.9 / len(own))
+    for panel, (title, table) in zip(axes, counts.items(), strict=True):
+        expected = np.mean(table)
+        panel.bar((np.arange(len(table)) + 0.5) / len(table), table, 0.9 / len(table))
         panel.axhspan(
             expected - 2 * expected**0.5, expected + 2 * expected**0.5, color="0.5", alpha=0.3
         )

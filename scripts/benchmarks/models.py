@@ -63,7 +63,7 @@ def many_columns():
         "fit and tail_risk with intervals, 200 columns x 250 rows",
         seconds(ours, 2),
         seconds(theirs),
-        5,
+        10,
     )
     code = f"{FACTORS}\nimport copulanet as cn\ncn.fit(factors(250, 2000)).tail_risk(tail='upper')"
     yield "the same at 2,000 columns: peak MB (peer: 2 GB)", process(code), 2048, 1

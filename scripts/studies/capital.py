@@ -49,9 +49,19 @@ def t(n, d, rng):
 
 
 def unequal(n, d, rng):
+    """One factor, whose Clayton-180 links have a theta from 0.5 in one column to 3 in another."""
+    theta = np.linspace(0.5, 3, d)
+    growth = rng.random((n, d)) ** (-theta / (1 + theta)) - 1
+    return 1 - (1 + growth * rng.random((n, 1)) ** -theta) ** (-1 / theta)
+
+
+def diluted(n, d, rng):
     """Each column follows a Gumbel copula in a share of the rows, and is independent otherwise."""
     follows = rng.random((n, d)) < np.linspace(0.4, 1, d)
     return np.where(follows, gumbel(n, d, rng, 1.8), rng.random((n, d)))
+
+
+TRUTHS = (gumbel, clayton_180, gaussian, t, unequal, diluted)
 
 
 def capital(job):
@@ -81,7 +91,7 @@ if __name__ == "__main__":
     options = parser.parse_args()
     with ProcessPoolExecutor(2) as pool:
         for (d, n), samples in SIZES.items() if "tails" in options.parts else ():
-            for draw in (gumbel, clayton_180, gaussian, t, unequal) if d in options.columns else ():
+            for draw in TRUTHS if d in options.columns else ():
                 count = round(options.share * samples)
                 cell(pool, draw.__name__, draw, d, n, LINE, LINE, count, options.seed)
         for name, line in LINES.items() if "margins" in options.parts else ():

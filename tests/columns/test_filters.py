@@ -10,7 +10,7 @@ from scipy import stats
 
 import copulanet as cn
 from copulanet.columns.filters.filter import Filter
-from copulanet.measures.backtest import coverage_tests
+from copulanet.measures.backtest import coverage_tests, shortfall_p_value
 
 VOLATILE = cn.read(Path(__file__).parents[1] / "fixtures/cases/volatile.csv")
 SHOCKS = stats.norm.ppf(cn.Copula.from_tau("clayton", 0.5).sample(360, 1))
@@ -166,3 +166,21 @@ def test_a_fall_raises_the_later_volatility_of_a_gjr_path():
     carried = omega + beta * (first / 2) ** 2
     assert after_fall**2 == pytest.approx(carried + (alpha + gamma) * first**2)
     assert after_rise**2 == pytest.approx(carried + alpha * first**2)
+
+
+def test_the_test_of_shortfall_has_its_level_and_sees_a_tail_that_is_too_thin():
+    rng = np.random.default_rng(0)
+    right = [shortfall_p_value(rng.random(500), 0.975) < 0.05 for _ in range(2000)]
+    assert np.mean(right) == pytest.approx(0.05, abs=0.015)
+    # Exactly as many exceedances as expected, but all of them far beyond the forecast.
+    deep = np.append(np.full(975, 0.5), np.full(25, 0.99999))
+    assert coverage_tests(deep > 0.975, 0.025)["kupiec_p_value"] > 0.9
+    assert shortfall_p_value(deep, 0.975) < 0.001
+
+
+def test_a_backtest_forecasts_the_shortfall_of_normal_losses():
+    rows = stats.norm.ppf(cn.Copula("gaussian", (0.5,)).sample(1200, 0))
+    found = cn.backtest(rows, margins=stats.norm(), q=0.975, refit=600, tail="upper")
+    true = 3**0.5 * stats.norm.pdf(stats.norm.ppf(0.975)) / 0.025
+    assert found.shortfalls.mean().to_numpy() == pytest.approx([true] * 3, rel=0.08)
+    assert (found.tests.shortfall_p_value > 0.01).all()

@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, stats
 
 import copulanet as cn
-from copulanet.copulas.factor import FactorCopula
+from copulanet.copulas.factor import FactorCopula, find_link
 from copulanet.copulas.registry import find_model
 
 LINE = stats.lognorm(0.2, scale=0.7)
@@ -53,6 +53,26 @@ def test_a_factor_copula_s_draws_have_the_joint_tail_of_its_links():
     assert stats.kstest(draws[0, :, 0], "uniform").pvalue > 0.001
 
 
+@pytest.mark.parametrize("label", ["gumbel", "gumbel-180", "clayton", "clayton-180"])
+@pytest.mark.parametrize("tau", [0.05, 0.3, 0.7])
+def test_equal_frailty_links_give_the_archimedean_copula(label, tau):
+    pair = cn.Copula.from_tau(label, tau)
+    copula = FactorCopula(find_link(f"Archimedean {label}"), np.full(2, tau))
+    points = copula.draw(3000, 1)
+    assert np.median(np.abs(copula.log_pdf(points) - np.log(pair.pdf(*points.T)))) < 0.005
+    assert stats.kstest(pair.hfunc(*points.T), "uniform").pvalue > 0.001
+    held = copula.draw_given(3000, 1, {0: (np.array([0.99]), np.array([0.99]))}).values
+    assert stats.kstest(pair.hfunc(*held.T), "uniform").pvalue > 0.001
+
+
+def test_auto_does_not_widen_a_margin_of_twenty_rows():
+    """Estimates with censored extremes made this range about 1.15 times the truth."""
+    samples = LINE.ppf(np.random.default_rng(0).random((20, 20, 2)))
+    margins = [margin for rows in samples for margin in cn.fit(rows, margins="auto").margins]
+    ranges = [np.ptp(margin.quantile(np.array([0.01, 0.99]))) for margin in margins]
+    assert np.mean(ranges) == pytest.approx(np.ptp(LINE.ppf([0.01, 0.99])), rel=0.08)
+
+
 def test_one_heavy_tail_is_found_in_forty_columns_and_a_prior_can_rule_it_out():
     losses = LINE.ppf(heavy_above(250, 40, 1))
     true = np.quantile(LINE.ppf(heavy_above(100_000, 40, 2)).sum(axis=1), 0.995)
@@ -61,7 +81,7 @@ def test_one_heavy_tail_is_found_in_forty_columns_and_a_prior_can_rule_it_out():
         value_at_risk(cn.fit(losses, margins=LINE, families=families), 0.995) - mean
         for families in (None, ["t"])
     )
-    assert found == pytest.approx(true - mean, rel=0.15)
+    assert found == pytest.approx(true - mean, rel=0.1)
     assert symmetric < 0.85 * (true - mean)
 
 
@@ -125,3 +145,30 @@ def test_python_writes_a_report_with_the_capital_and_the_reinsurance(tmp_path):
     cn.report(model, tmp_path / "a.html", layer=[["cat", "0.8", "none"]], levels=[0.995])
     page = (tmp_path / "a.html").read_text().lower()
     assert all(word in page for word in ("capital", "gross", "ceded", "net"))
+
+
+def test_covariates_serve_a_table_of_one_column(tmp_path):
+    rng = np.random.default_rng(0)
+    index = rng.normal(size=80)
+    table = pd.DataFrame({"sea": 2 + 0.5 * index + 0.1 * rng.normal(size=80), "index": index})
+    model = cn.fit(table, margins="norm", covariates={"location": "index"}).at(index=1.0)
+    slope, intercept = np.polyfit(index, table.sea, 1)
+    spread = np.std(table.sea - slope * index)
+    literal = stats.norm(intercept + slope, spread).ppf(0.99)
+    assert model.return_levels([100]).estimate.item() == pytest.approx(literal, rel=1e-3)
+    model.save(tmp_path / "sea")
+    assert value_at_risk(cn.Joint.load(tmp_path / "sea")) == pytest.approx(literal, rel=0.01)
+    cn.report(model, tmp_path / "sea.html", return_levels=[100], risk=True)
+    with pytest.raises(cn.InputError, match="no copula, so it takes no families"):
+        cn.fit(table, covariates="index", families=["t"])
+
+
+def test_covariates_can_act_on_one_column_of_several():
+    floods = cn.read("examples/growing-floods.csv")
+    one, both, neither = (
+        cn.fit(floods, margins="gev", covariates=each).return_levels([100]).estimate.to_numpy()
+        for each in ({"peak": "time"}, "time", "none")
+    )
+    np.testing.assert_allclose(one, [both[0], neither[1]])
+    with pytest.raises(cn.InputError, match='"paek"'):
+        cn.fit(floods, covariates={"paek": "time"})

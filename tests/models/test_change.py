@@ -39,7 +39,7 @@ def test_after_a_break_the_figures_describe_the_present():
     rows = broken(750, 250)
     assert "changing dependence" in kinds(cn.select(rows))
     model = cn.select(rows, margins=stats.norm(), dynamic=True)
-    assert model.change_probability > 0.99 and abs(model.fitted.hidden.likeliest_break - 750) < 25
+    assert model.change_probability > 0.99 and abs(model.fitted.change.likeliest_break() - 750) < 25
     first, last = model.tau_path.iloc[[100, -1]].to_numpy()
     assert first[1] < 0 < first[2] and last[1] < 2 / np.pi * np.arcsin(0.85) < last[2]
     estimate, lower, upper = (
@@ -222,3 +222,16 @@ def test_the_command_line_has_it_all(cli, record, tmp_path):
     assert found["covariates"]["at"]["time"] == 2010 and len(found["tau_path"]) == len(record)
     assert len(found["design_life"]["events"]) == 4
     assert "time from 2011 to 2040" in (tmp_path / "x.html").read_text()
+
+
+def test_many_columns_give_the_evidence_of_change_and_the_path_of_their_mean_tau():
+    rng = np.random.default_rng(0)
+    rho = np.repeat([0.2, 0.7], 150)[:, None]
+    rows = rho**0.5 * rng.normal(size=(300, 1)) + (1 - rho) ** 0.5 * rng.normal(size=(300, 8))
+    rows[:, 2] *= -1
+    model = cn.fit(pd.DataFrame(rows, pd.bdate_range("2020-01-01", periods=300)))
+    true = 2 / np.pi * np.arcsin([0.2, 0.7])
+    assert model.change_probability > 0.99 and "mean Kendall's tau" in str(model)
+    np.testing.assert_allclose(model.tau_path.estimate.iloc[[60, 240]], true, atol=0.08)
+    assert len(model.to_dict()["tau_path"]) == 300
+    assert cn.fit(rows[:150], dynamic=True).change_probability < 0.5

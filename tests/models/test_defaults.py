@@ -175,3 +175,9 @@ def test_a_report_names_its_file_and_not_its_folder(cli, tmp_path):
     cli("fit", tmp_path / "river.csv", "--return-levels", 100, "--report", tmp_path / "a.html")
     page = (tmp_path / "a.html").read_text()
     assert "river.csv" in page and tmp_path.name not in page
+
+
+def test_the_example_s_growing_floods_need_no_option():
+    floods = cn.read("examples/growing-floods.csv")
+    found, stated = (cn.fit(floods, covariates=each).margins[0] for each in (None, "time"))
+    assert found.quantile(0.99) == stated.quantile(0.99)

@@ -90,7 +90,7 @@ def _job(config: DictConfig) -> float | None:
             ),
         )
         overridden = [
-            own.partition("=")[0].lstrip("+~") for own in HydraConfig.get().overrides.task
+            item.partition("=")[0].lstrip("+~") for item in HydraConfig.get().overrides.task
         ]
         metrics = execute(run, job, overridden)
         if is_main:
@@ -189,8 +189,8 @@ def _resumed_logger(config: DictConfig, settings: dict[str, Any], extra: dict[st
 def _find_own_modules() -> None:
     """Let a `_target_` name a module in the current folder, or beside the user's configs."""
     sources = HydraConfig.get().runtime.config_sources
-    own = [source.path for source in sources if source.provider == "command-line"]
-    sys.path += [folder for folder in (os.getcwd(), *own) if folder not in sys.path]
+    folders = [source.path for source in sources if source.provider == "command-line"]
+    sys.path += [folder for folder in (os.getcwd(), *folders) if folder not in sys.path]
 
 
 def _own_config_folders(arguments: Sequence[str]) -> list[Path]:

@@ -113,7 +113,7 @@ class Document:
         if kind != "xlsx":
             return self.all_tables
         finding = [] if self._asked else self.background()[:1]
-        said = self._headline + [p for own in finding for p in own.parts if isinstance(p, str)]
+        said = self._headline + [p for part in finding for p in part.parts if isinstance(p, str)]
         rows = [("Title", self._full_title), *[("Author", self.author or "")] * bool(self.author)]
         rows += [("Figure", each) for each in said]
         rows += [("Assumption", each) for each in self._assumptions]

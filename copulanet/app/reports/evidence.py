@@ -153,9 +153,9 @@ def selectors_answer(first: PairFit, options: Options) -> Answer:
         {"comparison": record},
         Section("Every selector", [pd.DataFrame(columns), key, *left_out]),
         tables={
-            "Selectors": pd.DataFrame({m: own["scores"] for m, own in record.items()}).reset_index(
-                names="model"
-            )
+            "Selectors": pd.DataFrame(
+                {m: found["scores"] for m, found in record.items()}
+            ).reset_index(names="model")
         },
     )
 

@@ -69,7 +69,9 @@ def table_file(sheets: Mapping[str, pd.DataFrame], kind: str) -> bytes | Iterabl
 
 def to_csv(table: pd.DataFrame) -> str:
     """Write the table without its index. Text that would run as a formula gets an apostrophe."""
-    columns = [own if own.dtype.kind in "fiubM" else own.map(_inert) for _, own in table.items()]
+    columns = [
+        cells if cells.dtype.kind in "fiubM" else cells.map(_inert) for _, cells in table.items()
+    ]
     header = [_inert(name) for name in table]
     return str(pd.concat(columns, axis=1).to_csv(index=False, header=header, lineterminator="\n"))
 

@@ -103,9 +103,9 @@ class Filter:
 
         One more of each follows, for the value that comes next.
         """
-        own = self.coefficients[0] if coefficients is None else coefficients
-        cycle, spread = self._cycles(own, self._phases_ahead(1))
-        _, mean, variance = self._recursion(own)
+        chosen = self.coefficients[0] if coefficients is None else coefficients
+        cycle, spread = self._cycles(chosen, self._phases_ahead(1))
+        _, mean, variance = self._recursion(chosen)
         return cycle + spread * mean, spread * np.sqrt(variance)
 
     def next_moments(self) -> tuple[np.ndarray, np.ndarray]:
@@ -213,8 +213,8 @@ class Filter:
         replicate's coefficients may only change how the present compares with the past.
         """
         found = []
-        for own in self.coefficients:
-            x, mean, variance = self._recursion(own)
+        for estimate in self.coefficients:
+            x, mean, variance = self._recursion(estimate)
             shocks = (x - mean[:-1]) / np.sqrt(variance[:-1])
             centre, spread = self.reference or (np.nanmean(shocks), np.nanstd(shocks))
             factor = np.nanstd(shocks) / spread

@@ -60,8 +60,12 @@ def apply_filters(
                 "Leave it out of filters=."
             )
         rows = np.flatnonzero(~np.isnan(values[:, at]))
-        own = [cycle._replace(phase=cycle.phase[rows]) for cycle in cycles]
-        found = _fit(data.columns[at], values[rows, at], rows, own, kinds, notes) if kinds else None
+        observed = [cycle._replace(phase=cycle.phase[rows]) for cycle in cycles]
+        found = (
+            _fit(data.columns[at], values[rows, at], rows, observed, kinds, notes)
+            if kinds
+            else None
+        )
         if found:
             values[rows, at] = found.shocks
         filters.append(found)
@@ -201,7 +205,7 @@ def _is_autocorrelated(x: np.ndarray) -> bool:
 
     scores = serial.normal_scores(x)
     products = [scores[lag:] * scores[:-lag] for lag in (1, 2, 3)]
-    squares = [own.sum() ** 2 / (own**2).sum() for own in products]
+    squares = [terms.sum() ** 2 / (terms**2).sum() for terms in products]
     return bool(
         min(scipy.special.chdtrc(1, squares[0]), scipy.special.chdtrc(3, sum(squares))) < _LEVEL / 2
     )
@@ -254,7 +258,7 @@ def _fit_garch(x: np.ndarray, order: int, kinds: list[str]) -> tuple[str, np.nda
     ar = values[1 : order + 1]
     omega, alpha, *gamma, beta = values[order + 1 :]
     # At a bound the optimiser returns about 1e-14 and not 0, which would count as a free term.
-    alpha, beta, *gamma = (own * (abs(own) > 1e-6) for own in (alpha, beta, *gamma))
+    alpha, beta, *gamma = (term * (abs(term) > 1e-6) for term in (alpha, beta, *gamma))
     omega = max(omega, 1e-8)
     constant = unit * values[0] + centre * (1 - ar.sum())
     coefficients = np.array([constant, *ar, omega * unit**2, alpha, sum(gamma), beta])

@@ -8,9 +8,14 @@ from copulanet.columns.margins import families
 from copulanet.columns.margins.continuous import Average, Batch
 from copulanet.columns.margins.empirical import Bounds, Empirical
 from copulanet.columns.margins.families import FOR_MINIMA, MarginFamily
-from copulanet.columns.margins.fitting import maximise
+from copulanet.columns.margins.fitting import difference_step, maximise, newton
 from copulanet.columns.margins.margin import Margin, Variable
-from copulanet.columns.margins.named import atom_masses, likelihood_of, natural_bounds
+from copulanet.columns.margins.named import (
+    atom_masses,
+    ends_at_an_observation,
+    likelihood_of,
+    natural_bounds,
+)
 from copulanet.columns.margins.parametric import FamilyFit, Parametric, shares_of
 from copulanet.columns.margins.support import find_support
 from copulanet.core.arrays import softmax
@@ -32,8 +37,8 @@ def fit_auto(variable: Variable, stated: Bounds) -> Margin:
     bounds = (0.0 if is_positive and np.isinf(low) else low, high)
     fits = []
     for family in _candidates(observed, stated):
-        own_bounds = natural_bounds(observed, stated) if family is families.BETA else stated
-        likelihood = likelihood_of(family, observed, support, own_bounds)
+        limits = natural_bounds(observed, stated) if family is families.BETA else stated
+        likelihood = likelihood_of(family, observed, support, limits)
         # Every family sees the same censored extremes, so that their likelihoods compare.
         likelihood = replace(likelihood, censor_extremes=True, prior_width=1.0)
         parameters = maximise(likelihood, penalised=True)
@@ -42,7 +47,8 @@ def fit_auto(variable: Variable, stated: Bounds) -> Margin:
     if not fits:
         return Empirical(variable, stated)
     weighted = [
-        replace(fit, weight=w) for fit, w in zip(fits, _weights(fits).tolist(), strict=True)
+        replace(fit, weight=weight, parameters=_uncensored(fit, weight))
+        for fit, weight in zip(fits, _weights(fits).tolist(), strict=True)
     ]
     weighted.sort(key=lambda fit: -fit.weight)
     # Each family stands at its estimate. A mixture over its parameters too would have the tail of
@@ -56,6 +62,22 @@ def fit_auto(variable: Variable, stated: Bounds) -> Margin:
     average = Average(Batch.of(members, bounds))
     masses = atom_masses(variable, support)
     return Parametric(variable, "auto", average, weighted, bounds, support.atoms, masses)
+
+
+def _uncensored(fit: FamilyFit, weight: float) -> np.ndarray:
+    """Return the estimate with the extremes taken as exact, if the likelihood then has a maximum.
+
+    Censoring says that they lie beyond where they were seen. That widens each margin of 20 rows
+    by several per cent and makes its tail heavier, which raises a total's capital by a fifth.
+    """
+    if weight < 1 / _MEMBERS:
+        return fit.parameters
+    exact = replace(fit.likelihood, censor_extremes=False)
+    start = exact.coordinates(fit.parameters[None])[0]
+    point, converged = newton(exact.log_posterior, start, difference_step(exact))
+    parameters = exact.parameters(point[None])[0]
+    is_regular = converged and not ends_at_an_observation(exact, parameters)
+    return parameters if is_regular else fit.parameters
 
 
 def _candidates(observed: Variable, stated: Bounds) -> list[MarginFamily]:

@@ -124,9 +124,9 @@ class Batch:
 
     def take(self, rows: np.ndarray) -> "Batch":
         groups = []
-        for family, own, parameters in self.groups:
-            if len(kept := np.flatnonzero(np.isin(rows, own))):
-                groups.append(Rows(family, kept, parameters[np.searchsorted(own, rows[kept])]))
+        for family, members, parameters in self.groups:
+            if len(kept := np.flatnonzero(np.isin(rows, members))):
+                groups.append(Rows(family, kept, parameters[np.searchsorted(members, rows[kept])]))
         return Batch(groups, self.bounds)
 
     @cached_property

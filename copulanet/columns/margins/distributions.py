@@ -71,7 +71,7 @@ class Steps(Distribution):
         return self.values[np.searchsorted(self.reached[:-1], np.asarray(u) - 1e-15)]
 
     def to_record(self, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
-        stored = [stored_array(own, arrays) for own in (self.values, self.reached)]
+        stored = [stored_array(array, arrays) for array in (self.values, self.reached)]
         return {"form": "steps", "kind": self.kind, "reach": self.reach, "arrays": stored}
 
 
@@ -109,7 +109,7 @@ class QuantileTable(Distribution):
         return np.where(is_interior, by_odds, np.interp(u, self.levels, self.values))
 
     def to_record(self, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
-        stored = [stored_array(own, arrays) for own in (self.values, self.levels)]
+        stored = [stored_array(array, arrays) for array in (self.values, self.levels)]
         return {"form": "table", "kind": self.kind, "arrays": stored}
 
 

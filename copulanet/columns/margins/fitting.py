@@ -31,7 +31,7 @@ def maximise(likelihood: MarginLikelihood, penalised: bool = False) -> np.ndarra
     heights = objective(starts)
     if not np.isfinite(heights).any():
         return None
-    point, converged = newton(objective, starts[heights.argmax()], _step(likelihood))
+    point, converged = newton(objective, starts[heights.argmax()], difference_step(likelihood))
     if not converged and not penalised:
 
         def loss(point: np.ndarray) -> float:
@@ -78,17 +78,17 @@ def _metropolis(
     chance: np.ndarray,
 ) -> np.ndarray:
     """Take Metropolis steps with differential evolution proposals (ter Braak 2006)."""
-    for own in chance:
-        first, second = (own[:, :2].T * len(points)).astype(int)
-        moves = 0.8 * (points[first] - points[second]) + 0.1 * ndtri(own[:, 3:]) @ root.T
+    for levels in chance:
+        first, second = (levels[:, :2].T * len(points)).astype(int)
+        moves = 0.8 * (points[first] - points[second]) + 0.1 * ndtri(levels[:, 3:]) @ root.T
         proposed = density(points + moves)
-        accepted = np.log(own[:, 2]) < proposed - heights
+        accepted = np.log(levels[:, 2]) < proposed - heights
         points = points + moves * accepted[:, None]
         heights = np.where(accepted, proposed, heights)
     return points
 
 
-def _step(likelihood: MarginLikelihood) -> float:
+def difference_step(likelihood: MarginLikelihood) -> float:
     """Return the step for finite differences, which must not cross an end point near the data."""
     return min(1e-4, 0.01 / likelihood.size)
 
@@ -140,7 +140,7 @@ def _covariance_root(likelihood: MarginLikelihood, centre: np.ndarray) -> np.nda
 
     At a bound there is none. A guess then serves, and importance weights correct for it.
     """
-    derivatives = derivatives_at(likelihood.log_posterior, centre, _step(likelihood))
+    derivatives = derivatives_at(likelihood.log_posterior, centre, difference_step(likelihood))
     if derivatives is not None:
         curvatures, axes = np.linalg.eigh(derivatives[2])
         if curvatures.min() > -1e-3:

@@ -73,25 +73,25 @@ class MarginLikelihood:
     def terms(self, parameters: np.ndarray, values: np.ndarray, flags: np.ndarray) -> np.ndarray:
         """Return each value's log-likelihood under each of m sets of parameters, as (m, values)."""
         family = self.family
-        own = parameters.T[..., None]
+        by_row = parameters.T[..., None]
         if self.low_threshold is not None:
             flags = np.where(values < self.low_threshold, -1, flags)
             values = np.maximum(values, self.low_threshold)
         with np.errstate(all="ignore"):
             if self.resolution:
                 half = self.resolution / 2
-                masses = family.cdf(values + half, *own) - family.cdf(values - half, *own)
+                masses = family.cdf(values + half, *by_row) - family.cdf(values - half, *by_row)
                 terms = np.maximum(np.log(masses / self.resolution), -745.0)
             else:
                 half = 0.0
-                terms = family.log_pdf(values, *own)
+                terms = family.log_pdf(values, *by_row)
             low, high = self.bounds
-            above_high = family.sf(high, *own) if np.isfinite(high) else 0.0
-            below_low = family.cdf(low, *own) if np.isfinite(low) else 0.0
+            above_high = family.sf(high, *by_row) if np.isfinite(high) else 0.0
+            below_low = family.cdf(low, *by_row) if np.isfinite(low) else 0.0
             if (above := flags > 0).any():
-                terms[:, above] = np.log(family.sf(values[above] - half, *own) - above_high)
+                terms[:, above] = np.log(family.sf(values[above] - half, *by_row) - above_high)
             if (below := flags < 0).any():
-                terms[:, below] = np.log(family.cdf(values[below] + half, *own) - below_low)
+                terms[:, below] = np.log(family.cdf(values[below] + half, *by_row) - below_low)
             if self.bounds == UNBOUNDED:
                 return terms
             # A distribution with almost no mass within the bounds would lose all its digits.

@@ -105,7 +105,7 @@ def _estimate(likelihood: MarginLikelihood, estimator: str | None) -> FamilyFit:
     if family is families.LOG_PEARSON and estimator is None and is_plain:
         return FamilyFit(likelihood, by_log_moments(variable), 1.0, "moments")
     parameters = maximise(likelihood)
-    if parameters is None or _ends_at_an_observation(likelihood, parameters):
+    if parameters is None or ends_at_an_observation(likelihood, parameters):
         likelihood = replace(likelihood, censor_extremes=True)
         parameters = maximise(likelihood)
     if parameters is None or _has_collapsed(likelihood, parameters):
@@ -142,7 +142,7 @@ def _screened(fit: FamilyFit, estimator: str | None, notes: list[Note]) -> Famil
     return fit
 
 
-def _ends_at_an_observation(likelihood: MarginLikelihood, parameters: np.ndarray) -> bool:
+def ends_at_an_observation(likelihood: MarginLikelihood, parameters: np.ndarray) -> bool:
     """Say whether the fit has run an end point onto the data, where the likelihood is irregular."""
     if likelihood.loc is not None and likelihood.family.is_positive:
         return False
@@ -219,7 +219,7 @@ def _statistics(ordered: np.ndarray) -> np.ndarray:
     n = ordered.shape[1]
     above = np.arange(n - 1, 0, -1)[: n // 2]
     sums, squares = (
-        np.cumsum(own[:, :0:-1], axis=1)[:, ::-1][:, : n // 2] for own in (ordered, ordered**2)
+        np.cumsum(power[:, :0:-1], axis=1)[:, ::-1][:, : n // 2] for power in (ordered, ordered**2)
     )
     deviation = np.sqrt(np.maximum(squares - sums**2 / above, 1e-300) / (above - 1))
     return np.asarray((ordered[:, : n // 2] - sums / above) / deviation)

@@ -143,7 +143,7 @@ class Parametric(Margin):
             )
             for fit in self.fits
         ]
-        return [(own, own) for own in alone]
+        return [(margin, margin) for margin in alone]
 
     @cached_property
     def kolmogorov_distance(self) -> float:
@@ -205,7 +205,7 @@ class Parametric(Margin):
     def _disagreement(self, levels: Sequence[float], values: Sequence[float]) -> list[Note]:
         """Warn if families that have some weight differ widely at the rarest value asked about."""
         sign = self.variable.sign
-        leading = [own for own, _ in self.each_family() if own.fits[0].weight >= 0.05]
+        leading = [fit for fit, _ in self.each_family() if fit.fits[0].weight >= 0.05]
         if len(leading) < 2:
             return []
         asked = [value for value in values if np.isfinite(value)]
@@ -214,7 +214,7 @@ class Parametric(Margin):
         if not asked:
             return []
         value = sign * max(sign * each for each in asked)
-        chances = {own.kind: float(own.exceedance(value)) for own in leading}
+        chances = {margin.kind: float(margin.exceedance(value)) for margin in leading}
         mild = min(chances, key=chances.__getitem__)
         severe = max(chances, key=chances.__getitem__)
         if chances[severe] <= _DISAGREEMENT * chances[mild]:

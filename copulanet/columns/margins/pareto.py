@@ -115,8 +115,8 @@ class ParetoTails(Margin):
         density = self.body.log_density(x)
         for side, tail in self.tails.items():
             excess = side * (x - tail.threshold)
-            own = np.log(self._mass(side)) + self._excesses(side).log_density(excess)
-            density = np.where(excess > 0, own, density)
+            in_tail = np.log(self._mass(side)) + self._excesses(side).log_density(excess)
+            density = np.where(excess > 0, in_tail, density)
         return density
 
     def has_infinite_mean(self, side: int) -> np.ndarray:

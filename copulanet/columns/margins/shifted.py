@@ -38,11 +38,14 @@ class MarginAt(Margin):
 
     @property
     def parameters(self) -> dict[str, float]:
-        own = dict(self.residual.parameters)
+        base = dict(self.residual.parameters)
         shift, factor = (float(np.ravel(part)[0]) for part in self._transform)
         if self.kind == "lp3":
-            return own | {"loc": own["loc"] + float(np.log10(factor))}
-        return own and own | {"loc": shift + factor * own["loc"], "scale": factor * own["scale"]}
+            return base | {"loc": base["loc"] + float(np.log10(factor))}
+        return base and base | {
+            "loc": shift + factor * base["loc"],
+            "scale": factor * base["scale"],
+        }
 
     def cdf(self, x: Any) -> np.ndarray:
         return self.residual.cdf(self._residual_of(x))
@@ -67,7 +70,9 @@ class MarginAt(Margin):
         return self.residual.has_infinite_mean(side)
 
     def each_family(self) -> list[tuple[Any, Margin]]:
-        return [(fit, replace(self, residual=own)) for fit, own in self.residual.each_family()]
+        return [
+            (fit, replace(self, residual=margin)) for fit, margin in self.residual.each_family()
+        ]
 
     def at_covariates(self, centred: np.ndarray) -> "MarginAt":
         return replace(self, centred=centred)
@@ -102,10 +107,10 @@ class MarginAt(Margin):
     def notes(self, levels: Sequence[float] = (), values: Sequence[float] = ()) -> list[Note]:
         """Return the residual margin's warnings, except those that would quote a residual."""
         found = self.residual.notes(levels, self._residual_of(values).tolist())
-        own = [each for each in found if "value" not in dict(each.facts)]
+        kept = [each for each in found if "value" not in dict(each.facts)]
         facts = {"column": self.variable.name, "margin": self.kind}
         beyond = [x for x in values if np.isfinite(x) and self.exceedance(x) == 0]
-        return own + [note("value beyond margin", value=float(x), **facts) for x in beyond]
+        return kept + [note("value beyond margin", value=float(x), **facts) for x in beyond]
 
     def record(self) -> dict[str, Any]:
         return self.residual.record() | {

@@ -109,7 +109,9 @@ class Supply:
             points = [self.source.fitted_at.tolist(), self.source.centred.tolist()]
             effects = {"regression": self.source.regression.to_record(), "points": points}
             return Supply(self.source.residual).to_record(arrays) | effects
-        sample = [stored_array(getattr(self.source.variable, own), arrays) for own in _OF_VARIABLE]
+        sample = [
+            stored_array(getattr(self.source.variable, name), arrays) for name in _OF_VARIABLE
+        ]
         return {"form": "fitted", "margin": stored_margin(self.source, None), "arrays": sample}
 
 

@@ -90,9 +90,9 @@ class Archimedean(Family):
         The integral is taken over logit(u).
         """
         xp = namespace(*parameters)
-        own = [parameter[..., None] for parameter in parameters]
-        x = self.scores(constant(xp, _LEVELS), *own)
-        ratio = fading_exp(x + self._log_slope(x, *own))
+        by_level = [parameter[..., None] for parameter in parameters]
+        x = self.scores(constant(xp, _LEVELS), *by_level)
+        ratio = fading_exp(x + self._log_slope(x, *by_level))
         return xp.maximum(1 - 4 * ratio @ constant(xp, _LEVEL_WEIGHTS), 0.0)
 
     def _log_slope(self, log_t: Array, *parameters: Any) -> Array:

@@ -153,8 +153,11 @@ class Family(ABC):
 
     def hinv(self, u: Array, w: Array, /, *parameters: Any) -> Array:
         """Return the v at which P(V <= v | U = u) equals w."""
-        target = w + 0 * sum(parameters, u)
-        return invert_increasing(lambda v: self.hfunc(u, v, *parameters), target)
+
+        def conditional(v: Array, u: Array, *parameters: Any) -> Array:
+            return self.hfunc(u, v, *parameters)
+
+        return invert_increasing(conditional, w, given=[u, *map(namespace(u).asarray, parameters)])
 
     def sample(self, seeds: Sequence[Array], /, *parameters: Any) -> tuple[Array, Array]:
         """Turn `self.seeds` arrays of independent uniforms into draws of (u, v)."""
@@ -170,8 +173,8 @@ class Family(ABC):
         return drawn
 
     def _both_scores(self, u: Array, v: Array, parameters: Sequence[Array]) -> tuple[Array, Array]:
-        own = self.score_parameters(parameters)
-        return self.scores(u, *own), self.scores(v, *own)
+        used = self.score_parameters(parameters)
+        return self.scores(u, *used), self.scores(v, *used)
 
 
 class TauFamily(Family):

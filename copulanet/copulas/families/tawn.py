@@ -79,9 +79,9 @@ class Tawn(Family):
 
     def log_density(self, x: Array, y: Array, psi: Array, theta: Array) -> Array:
         xp = namespace(x)
-        own, whole = (x, y) if self._is_first else (y, x)
+        held, whole = (x, y) if self._is_first else (y, x)
         # Of the two powers in the norm: the log of their ratio, and the lesser over the greater.
-        log_odds = theta * xp.log(psi * own / whole)
+        log_odds = theta * xp.log(psi * held / whole)
         above = at_least(log_odds, 0.0)
         below = log_odds - above
         lesser = fading_exp(below - above)
@@ -89,25 +89,29 @@ class Tawn(Family):
         norm = whole * xp.exp(growth)
         # At psi = 1 the joint part stands alone, and must not be left to underflow.
         outside = below * (psi >= 1)
-        joint = xp.where(below < outside, lesser, 1.0) * (norm + (theta - 1)) / (own + own * lesser)
-        return psi * own + whole - norm - (theta - 1) * growth + outside + xp.log(1 - psi + joint)
+        joint = (
+            xp.where(below < outside, lesser, 1.0) * (norm + (theta - 1)) / (held + held * lesser)
+        )
+        return psi * held + whole - norm - (theta - 1) * growth + outside + xp.log(1 - psi + joint)
 
     def log_conditional(self, x: Array, y: Array, psi: Array, theta: Array) -> Array:
         xp = namespace(x)
-        (own, other) = self._shares(psi)
-        growth = log_growth(own * x, other * y, theta)
+        (part, other) = self._shares(psi)
+        growth = log_growth(part * x, other * y, theta)
         decay = (theta - 1) * growth
-        near = xp.log1p(own * xp.expm1(-xp.minimum(decay, 1.0)))
-        log_slope = xp.where(decay < 1, near, xp.log(1 - own + own * fading_exp(-decay)))
-        return log_slope - _excess(x, y, own, other, theta)
+        near = xp.log1p(part * xp.expm1(-xp.minimum(decay, 1.0)))
+        log_slope = xp.where(decay < 1, near, xp.log(1 - part + part * fading_exp(-decay)))
+        return log_slope - _excess(x, y, part, other, theta)
 
     def shortfall(self, x: Array, y: Array, psi: Array, theta: Array) -> Array:
         xp = namespace(x)
         (first, second) = self._shares(psi)
-        own = xp.where(x > y, first, second)
+        leading = xp.where(x > y, first, second)
         other = xp.where(x > y, second, first)
         larger = xp.maximum(x, y)
-        return -xp.exp(-larger) * xp.expm1(-_excess(larger, xp.minimum(x, y), own, other, theta))
+        return -xp.exp(-larger) * xp.expm1(
+            -_excess(larger, xp.minimum(x, y), leading, other, theta)
+        )
 
     def draw(self, seeds: Sequence[Array], psi: Array, theta: Array) -> tuple[Array, Array]:
         """Draw from the copula by Khoudraji's device.
@@ -157,12 +161,12 @@ class Tawn(Family):
         return (psi, 1.0) if self._is_first else (1.0, psi)
 
 
-def _excess(x: Array, y: Array, own: Array, other: Array, theta: Array) -> Array:
+def _excess(x: Array, y: Array, part: Array, other: Array, theta: Array) -> Array:
     """Return -log(C(u, v) / u), from x = -log u and y = -log v.
 
     `own` and `other` are the asymmetry parameters of x and of y.
     """
-    return (1 - other) * y + own * x * namespace(x).expm1(log_growth(own * x, other * y, theta))
+    return (1 - other) * y + part * x * namespace(x).expm1(log_growth(part * x, other * y, theta))
 
 
 TAWN1 = Tawn(1)

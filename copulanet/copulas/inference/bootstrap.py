@@ -102,8 +102,8 @@ def record_alike(data: Observations, unit: np.ndarray, chance: np.ndarray) -> Ob
     for column, flags in enumerate(() if data.censored is None else data.censored[0]):
         if side := int(np.sign(flags.sum())):
             outward = unit[:, column] if side > 0 else 1 - unit[:, column]
-            own = side * data.ranks[0, column]
-            recorded, beyond = _censor_alike(own, flags != 0, outward, chance)
+            signed = side * data.ranks[0, column]
+            recorded, beyond = _censor_alike(signed, flags != 0, outward, chance)
             values[:, column] = recorded if side > 0 else 1 - recorded
             censored[:, column] = side * beyond
     if data.ranked:

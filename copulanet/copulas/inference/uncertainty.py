@@ -20,11 +20,11 @@ def quantities(model: Model, position: np.ndarray) -> dict[str, np.ndarray]:
     They are evaluated at (points, 2) coordinates of the parameters. Corners in which the model has
     no tail dependence are left out.
     """
-    own = parameters_at(model.family, position)
-    corners = model.tail_dependence(*own)
+    parameters = parameters_at(model.family, position)
+    corners = model.tail_dependence(*parameters)
     return {
-        **dict(zip(model.family.parameter_names, model.signed(own), strict=True)),
-        "tau": model.tau(*own) + 0 * position[:, 0],
+        **dict(zip(model.family.parameter_names, model.signed(parameters), strict=True)),
+        "tau": model.tau(*parameters) + 0 * position[:, 0],
         **{f"{corner} tail": corners[corner] for corner in model.dependent_corners},
     }
 

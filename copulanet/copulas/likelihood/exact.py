@@ -115,8 +115,8 @@ def evaluate(function: Callable[..., Array], unit: Array, parameters: Sequence[A
 
     def fill(piece: tuple[slice, slice]) -> None:
         rows, points = piece
-        own = [parameter[..., rows, :] for parameter in parameters]
-        values[..., rows, points] = function(unit[rows, 0, points], unit[rows, 1, points], *own)
+        chosen = [parameter[..., rows, :] for parameter in parameters]
+        values[..., rows, points] = function(unit[rows, 0, points], unit[rows, 1, points], *chosen)
 
     # Threads share a long sample. Their pieces are larger, so that they wait less for each other.
     is_long = n > _ROWS and not on_gpu(xp)

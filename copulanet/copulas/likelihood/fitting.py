@@ -34,10 +34,10 @@ def fit(data: Observations, models: Sequence[Model], start: Profile | None = Non
     integrated = start.integrated - start.loglik
     mirrored = cache(data.mirrored)  # families with the same rotations share their mirror images
     for family in dict.fromkeys(m.family for m in models if m.family.parameter_names):
-        own = [at for at, model in enumerate(models) if model.family == family]
-        columns = xp.asarray(own)
+        places = [at for at, model in enumerate(models) if model.family == family]
+        columns = xp.asarray(places)
         size = len(family.parameter_names)
-        likelihood = Likelihood(family, mirrored(tuple(models[at].flip for at in own)))
+        likelihood = Likelihood(family, mirrored(tuple(models[at].flip for at in places)))
         where = position[:, columns, :size].reshape(-1, size)
         where, height = _polish(likelihood, where, loglik[:, columns].ravel())
         integrated[:, columns] += height.reshape(len(data), -1)  # a needle adds nothing to it

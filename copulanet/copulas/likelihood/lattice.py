@@ -120,15 +120,15 @@ class Lattice:
         # A few samples take all their shapes at once; a large batch would outgrow the cache.
         step = (2**26 if on_gpu(xp) else 2**17) // (strengths * max(len(self._first), 1))
         for some in slices(shapes, step):
-            own = [parameter[some] if len(parameter) > 1 else parameter for parameter in grid]
-            scores = family.scores(self.levels, *family.score_parameters(own))
+            chosen = [parameter[some] if len(parameter) > 1 else parameter for parameter in grid]
+            scores = family.scores(self.levels, *family.score_parameters(chosen))
             width = (some.stop - some.start) * strengths
-            margin = family.log_margin(scores, *own)
-            parts.append(self.sums(lambda x, y, own=own: joint(x, y, *own), width, scores, margin))  # type: ignore[misc]
+            margin = family.log_margin(scores, *chosen)
+            parts.append(self.sums(lambda x, y, at=chosen: joint(x, y, *at), width, scores, margin))  # type: ignore[misc]
         total = xp.concatenate(parts, axis=-1).reshape(*self._shape, shapes, strengths)
         for shape in range(shapes if self._rectangles else 0):
-            own = [parameter[min(shape, len(parameter) - 1)] for parameter in grid]
-            table = self._rectangles.log_density(family, own)
+            chosen = [parameter[min(shape, len(parameter) - 1)] for parameter in grid]
+            table = self._rectangles.log_density(family, chosen)
             total[:, :, shape] += (self._rectangle_visits @ table).reshape(*self._shape, -1)
         return total
 

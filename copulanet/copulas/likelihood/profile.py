@@ -250,12 +250,12 @@ def _with_ends(
     """Evaluate each family on its grid. Where one reduces to a simpler family, reuse the result."""
     families = dict.fromkeys(model.family for model in models if model.family.parameter_names)
     parts = {family: parts_of(family) for family in families}
-    found = evaluate(list(dict.fromkeys(part for own in parts.values() for part in own)))
+    found = evaluate(list(dict.fromkeys(part for group in parts.values() for part in group)))
     return {
-        family: namespace(found[family]).concatenate([found[part] for part in own], axis=2)
-        if own[1:]
+        family: namespace(found[family]).concatenate([found[part] for part in group], axis=2)
+        if group[1:]
         else found[family]
-        for family, own in parts.items()
+        for family, group in parts.items()
     }
 
 

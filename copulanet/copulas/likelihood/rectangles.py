@@ -89,7 +89,7 @@ class _Sites:
         """
         xp = namespace(self._levels)
         width = max([1, *map(len, parameters)])
-        own = family.score_parameters(parameters)
+        used = family.score_parameters(parameters)
         owner = self._level_owner
         table = xp.zeros((len(self._first) + 2, width))
         table[-2] = bottom
@@ -98,9 +98,9 @@ class _Sites:
         scores = xp.concatenate(
             [
                 xp.atleast_2d(
-                    family.scores(inside(self._levels[block]), *_owned(own, owner, block))
+                    family.scores(inside(self._levels[block]), *_owned(used, owner, block))
                 )
-                for block in blocks(xp, len(self._levels), max([1, *map(len, own)]))
+                for block in blocks(xp, len(self._levels), max([1, *map(len, used)]))
             ],
             axis=1,
         )

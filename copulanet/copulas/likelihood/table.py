@@ -61,7 +61,9 @@ def tabulated(
         values[2 * samples : 3 * samples, : odd.shape[1]] -= odd[samples:]
         values[3 * samples :, : odd.shape[1]] -= odd[:samples]
         values = values.reshape(4, samples, -1, len(nodes))
-        found |= {family: values[:, :, own] for family, own in _shapes(exchangeable, nodes).items()}
+        found |= {
+            family: values[:, :, some] for family, some in _shapes(exchangeable, nodes).items()
+        }
     for family in (family for family in families if not family.exchangeable):
         # A family is its transpose with the variables exchanged, so the two share a table.
         tabled = min(family, family.transposed, key=lambda each: each.name)
@@ -140,7 +142,9 @@ def _folded_tables(
     even = (near + far) / 2
     even[-1] /= 2  # the middle splines are their own mirror images, so they are counted twice
     width = sum(
-        own.shape[1] for family, own in zip(ordered, tables, strict=True) if not family.symmetric
+        table.shape[1]
+        for family, table in zip(ordered, tables, strict=True)
+        if not family.symmetric
     )
     odd = (near - far)[..., :width] / 2
     rows = middle * whole.shape[1]
@@ -157,7 +161,9 @@ def _coefficients(family: Family, nodes: tuple[float, ...]) -> np.ndarray:
     grid = parameter_grid(family, nodes, False)
     parts = []
     for shape in range(max(map(len, grid))):
-        own = [parameter[min(shape, len(parameter) - 1)] for parameter in grid]
-        pieces = [family.log_pdf(u[some], v[some], *own) for some in blocks(np, len(u), len(nodes))]
+        at_shape = [parameter[min(shape, len(parameter) - 1)] for parameter in grid]
+        pieces = [
+            family.log_pdf(u[some], v[some], *at_shape) for some in blocks(np, len(u), len(nodes))
+        ]
         parts.append(coordinates.fit(np.hstack(pieces)))
     return np.hstack(parts)

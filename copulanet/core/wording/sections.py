@@ -28,7 +28,7 @@ _NUMERIC = re.compile(r"[-+<>]?\d[\d.,e+-]*%?\*?|-?|never|unbounded")
 @dataclass(frozen=True)
 class Picture:
     draw: Callable[[], "Figure"]
-    """It is called only for a page, since a terminal shows no """
+    """It is called only for a page, since a terminal shows no pictures."""
     description: str
     caption: str = ""
 

@@ -64,9 +64,9 @@ def _merged(notes: Iterable[Note], least: float) -> list[Note]:
     for at, each in enumerate(_unmerged(notes)):
         kinds.setdefault(each.kind if _subject(each) else at, []).append(each)
     merged = []
-    for own in kinds.values():
-        is_many = len({_subject(each) for each in own}) >= least
-        merged += [note("several", notes=tuple(own))] if is_many else own
+    for alike in kinds.values():
+        is_many = len({_subject(each) for each in alike}) >= least
+        merged += [note("several", notes=tuple(alike))] if is_many else alike
     return merged
 
 

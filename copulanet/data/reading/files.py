@@ -126,8 +126,10 @@ def _joined(tables: Sequence[Table], names: Sequence[str], request: Request) -> 
     titles = [title for part in parts for title in part.values.columns]
     frames = []
     for part, stem in zip(parts, stems, strict=True):
-        own = [f"{stem} {title}" if titles.count(title) > 1 else title for title in part.values]
-        frames.append(part.values.set_axis(own, axis=1))
+        headings = [
+            f"{stem} {title}" if titles.count(title) > 1 else title for title in part.values
+        ]
+        frames.append(part.values.set_axis(headings, axis=1))
     values, notes = join_by_date(frames, names, keep_unmatched=bool(request.resample))
     flags = None
     if any(part.flags is not None for part in parts):
@@ -161,14 +163,14 @@ def _columns_of(
     elif len(wanted) == len(tables) and all(map(_has, tables, wanted)):
         found = [table.find(wanted[at])]
     else:
-        own = [name.removeprefix(f"{stems[at]} ") for name in wanted]
+        plain = [name.removeprefix(f"{stems[at]} ") for name in wanted]
         for name in wanted:
             if not any(
                 _has(each, name.removeprefix(f"{s} "))
                 for each, s in zip(tables, stems, strict=True)
             ):
                 table.find(name)  # which raises the error that lists the columns
-        found = [table.find(name) for name in dict.fromkeys(own) if _has(table, name)]
+        found = [table.find(name) for name in dict.fromkeys(plain) if _has(table, name)]
     if not found:
         raise InputError("It has none of the columns of numbers. Name one with columns=.")
     return found
@@ -199,7 +201,7 @@ def _without_idle_rows(found: Variables) -> Variables:
         ).to_numpy()
     )
     flags, weights = (
-        None if own is None else own[~is_idle] for own in (found.flags, found.weights)
+        None if extra is None else extra[~is_idle] for extra in (found.flags, found.weights)
     )
     return replace(found, values=frame[~is_idle], flags=flags, weights=weights)
 

@@ -65,13 +65,13 @@ class Table:
     def find(self, wanted: str) -> Column:
         """Find a column by its name, by its position, or by a cell above it."""
         titles = [self._layout.names[at] for at in self._places]
-        names = [" ".join(own[0].split()) for own in titles]
+        names = [" ".join(title[0].split()) for title in titles]
         key = plain_name(wanted)
         for found in (
             [at for at, name in enumerate(names) if (name or f"column {at + 1}") == wanted],
             [at for at, name in enumerate(names) if plain_name(name or f"column {at + 1}") == key],
             [at for at in range(len(names)) if str(at + 1) == wanted],
-            [at for at, own in enumerate(titles) if key and key in map(plain_name, own)],
+            [at for at, title in enumerate(titles) if key and key in map(plain_name, title)],
         ):
             if len(found) > 1:
                 places = " and ".join(str(at + 1) for at in found[:10])
@@ -229,9 +229,9 @@ class Table:
         """Return the decimal mark as stated, or as this column or else the others show it."""
         if self._options.decimal:
             return self._options.decimal
-        own = column.numerals.evidence()
-        if any(own.values()) or not column.numerals.ambiguous.any():
-            return max(own, key=own.__getitem__)
+        shown = column.numerals.evidence()
+        if any(shown.values()) or not column.numerals.ambiguous.any():
+            return max(shown, key=shown.__getitem__)
         neighbours = islice(self.numeric(), _STRUCTURE_COLUMNS)
         others = {mark for c in neighbours for mark, n in c.numerals.evidence().items() if n}
         if len(others) == 1:

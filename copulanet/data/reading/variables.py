@@ -211,17 +211,20 @@ _ALTERED = ("3", "5", "6", "C")
 
 def peak_codes(table: Table, column: Column) -> pd.Series | None:
     """Return the set of codes of each row that has any, for peak flows and gauge heights."""
-    for own in table:
-        if plain_name(own.name) == _CODE_COLUMNS.get(plain_name(column.name)):
+    for candidate in table:
+        if plain_name(candidate.name) == _CODE_COLUMNS.get(plain_name(column.name)):
             return (
-                own.cells.str.upper().str.removesuffix(".0").str.findall(r"[A-Z]+|[0-9]").map(set)
+                candidate.cells.str.upper()
+                .str.removesuffix(".0")
+                .str.findall(r"[A-Z]+|[0-9]")
+                .map(set)
             )
     return None
 
 
 def rows_with(codes: pd.Series, *wanted: str) -> pd.Index:
     """Return the numbers of the rows that have any of these codes."""
-    return codes.index[[not own.isdisjoint(wanted) for own in codes]]
+    return codes.index[[not marks.isdisjoint(wanted) for marks in codes]]
 
 
 def coded_censoring(

@@ -61,10 +61,10 @@ class LossDistribution:
     def mean(self) -> float:
         """The expected loss. It is infinite, or NaN, if a tail that matters has no mean."""
         infinite = [
-            np.inf * own.sum()
+            np.inf * growth.sum()
             for side in (1, -1)
-            for margin, own in zip(self.model.margins, self._growth(side), strict=True)
-            if own.sum() and margin.has_infinite_mean(side)
+            for margin, growth in zip(self.model.margins, self._growth(side), strict=True)
+            if growth.sum() and margin.has_infinite_mean(side)
         ]
         return float(sum(map(float, infinite), float(self.losses.mean())))
 
@@ -72,15 +72,17 @@ class LossDistribution:
     def total(self) -> pd.DataFrame:
         """The risk measures of the total loss, under each of the fit's alternative copulas."""
         weights = self.fit.alternative_weights
-        losses = {name: self._totals(own)[None] for name, own in self.fit.alternatives.items()}
-        rows = {name: risk_measures(own, self.levels)[0] for name, own in losses.items()}
+        losses = {
+            name: self._totals(copula)[None] for name, copula in self.fit.alternatives.items()
+        }
+        rows = {name: risk_measures(drawn, self.levels)[0] for name, drawn in losses.items()}
         if weights is not None:
             pooled = np.hstack(list(losses.values()))
             rows["average"] = risk_measures(
                 pooled, self.levels, np.repeat(weights, self.draws)[None]
             )[0]
         is_infinite = self._is_infinite(self.model)[0, 0]
-        rows = {name: np.where(is_infinite, np.inf, own) for name, own in rows.items()}
+        rows = {name: np.where(is_infinite, np.inf, row) for name, row in rows.items()}
         if weights is not None:
             rows["observed"] = self._observed()
         return pd.DataFrame(rows, self.figures).T.rename_axis(
@@ -96,11 +98,11 @@ class LossDistribution:
     @cached_property
     def stand_alone(self) -> pd.DataFrame:
         """The value at risk and the expected shortfall of each part of the loss by itself."""
-        own = parallel_map(
+        alone = parallel_map(
             lambda part: risk_measures(part[None], self.levels)[0],
             list(self.loss.alone(self._drawn[0][None])[0].T),
         )
-        values = np.where(self._is_infinite(self.model)[0, 1:], np.inf, list(own))
+        values = np.where(self._is_infinite(self.model)[0, 1:], np.inf, list(alone))
         return pd.DataFrame(values, self.contributions.index, self.figures)
 
     @cached_property
@@ -149,8 +151,8 @@ class LossDistribution:
         if weights is None or self.model.dimension != 2:
             return None
         rows = {
-            name: self._both_beyond(own, self.model)[0]
-            for name, own in self.fit.alternatives.items()
+            name: self._both_beyond(copula, self.model)[0]
+            for name, copula in self.fit.alternatives.items()
         }
         rows["average"] = np.average(list(rows.values()), 0, weights)
         rows["observed"] = self._observed_beyond()
@@ -158,8 +160,8 @@ class LossDistribution:
 
     @cached_property
     def intervals(self) -> pd.DataFrame:
-        def both_beyond(own: JointModel) -> np.ndarray:
-            return self._both_beyond(own.dependence, own)
+        def both_beyond(batch: JointModel) -> np.ndarray:
+            return self._both_beyond(batch.dependence, batch)
 
         tables = [interval_table(self._ends[:, 0], self.figures)]
         if self.model.dimension == 2:
@@ -181,9 +183,9 @@ class LossDistribution:
         notes = self.condition.notes(model)
         for column, margin in enumerate(model.margins):
             matters = self._matters[column] and column not in self.condition.fixed
-            own = margin.notes(self.levels.tolist()) if matters else []
+            found = margin.notes(self.levels.tolist()) if matters else []
             is_capped = not self._adverse_growth[column].any()
-            notes += [each for each in own if not (is_capped and each.kind == "no finite mean")]
+            notes += [each for each in found if not (is_capped and each.kind == "no finite mean")]
         if self.horizon > 1 and not all(model.filters):
             notes.append(note("independent periods", horizon=self.horizon))
         if (errors := self.relative_error.dropna()).max() > _UNRELIABLE:
@@ -250,16 +252,18 @@ class LossDistribution:
         # The error of simulation must stay well below that of estimation. That falls with n, and
         # is small too if some margins are known.
         are_fitted = all(margin.is_fitted for margin in model.margins)
-        wanted = 8 * model.n if are_fitted else 400_000 // width
+        wanted = 8 * model.n if are_fitted else min(400_000 // width, 100 * model.n or 20_000)
         draws = int(np.clip(wanted, 2048 if width == 2 else 4096, 20_000))
         draws = min(draws, max(self.draws, 256))
 
-        def measure(own: JointModel) -> np.ndarray:
-            points, weights = stretched(even_points(own.ids, draws, width, self.seed))
-            levels = points.reshape(len(own), draws, self.horizon, own.dimension)
-            unit, shares = own.dependence.paths_within(levels, self.condition.replicate_ranges(own))
-            parts = self.loss.parts(self._sums(own, unit))
-            return self._figures(own, parts, weights * shares + 1e-300)
+        def measure(batch: JointModel) -> np.ndarray:
+            points, weights = stretched(even_points(batch.ids, draws, width, self.seed))
+            levels = points.reshape(len(batch), draws, self.horizon, batch.dimension)
+            unit, shares = batch.dependence.paths_within(
+                levels, self.condition.replicate_ranges(batch)
+            )
+            parts = self.loss.parts(self._sums(batch, unit))
+            return self._figures(batch, parts, weights * shares + 1e-300)
 
         count, at_once = replicates_at_once(model, draws * self.horizon)
         return with_interval(model, measure, self.level, self.seed, count, at_once, self._estimate)

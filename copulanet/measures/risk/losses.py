@@ -44,15 +44,6 @@ class Loss(ABC):
         """The loss before any reinsurance."""
         return self
 
-    def totals_after(
-        self, shifts: np.ndarray, scales: np.ndarray, shocks: np.ndarray
-    ) -> np.ndarray:
-        """Return the total loss when the same shocks are shifted and scaled in each of m ways.
-
-        The shifts and the scales are (m, d), the shocks (draws, d), and the totals (m, draws).
-        """
-        return np.stack([self.total(a + b * shocks) for a, b in zip(shifts, scales, strict=True)])
-
     def growth(self, centre: np.ndarray, steps: np.ndarray) -> np.ndarray:
         """Say how each part of the loss grows when one column moves far out from `centre`.
 
@@ -82,11 +73,6 @@ class Portfolio(Loss):
     def total(self, values: np.ndarray) -> np.ndarray:
         return np.asarray(values @ self.factors)
 
-    def totals_after(
-        self, shifts: np.ndarray, scales: np.ndarray, shocks: np.ndarray
-    ) -> np.ndarray:
-        return np.asarray((scales * self.factors) @ shocks.T + self.total(shifts)[:, None])
-
     @property
     def formula(self) -> str:
         is_negated = all(factor < 0 for factor in self.factors)
@@ -107,7 +93,6 @@ class Holdings(Portfolio):
     """1 for log-returns, and -1 for log-losses."""
 
     total = Loss.total
-    totals_after = Loss.totals_after
 
     def parts(self, values: np.ndarray) -> np.ndarray:
         log_returns = np.minimum(self.direction * values, 300)

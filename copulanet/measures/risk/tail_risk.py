@@ -155,13 +155,13 @@ def tail_risk(
         unit = fit.dependence.draw(max(64, len(weights) + 1), seed)
         return fit.joint_model(stated_signs).simulate(unit[None, :, None])[0, :, 0]
 
-    own_loss, signs = make_loss(loss, weights, stated_signs, fit.data, typical)
+    measured, signs = make_loss(loss, weights, stated_signs, fit.data, typical)
     model = fit.joint_model(signs)
     condition = Condition.of(given, fit.data, "data", notes)
     q = probability_levels(levels, 0.5)
     found = LossDistribution(
         fit,
-        own_loss,
+        measured,
         signs,
         q,
         draws,

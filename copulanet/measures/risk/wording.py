@@ -62,12 +62,10 @@ def risk_answer(loss: LossDistribution, about: dict[str, Any]) -> Answer:
         about["doubt"],
         *_simulation_error(loss),
         *_capital(loss),
-        *_diversification(loss),
-        *_contributions(loss, q),
-        tau_picture(loss.fit),
-        *_comparison(loss),
-        *_joint_exceedances(loss),
     ]
+    if len(data.columns) > 1:
+        parts += [*_diversification(loss), *_contributions(loss, q), tau_picture(loss.fit)]
+        parts += [*_comparison(loss), *_joint_exceedances(loss)]
     tables = {
         "intervals": intervals,
         "total": _by_cell(loss.total),

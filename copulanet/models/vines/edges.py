@@ -108,15 +108,15 @@ def fit_edges(
         named = [*(models[m] for m in near), INDEPENDENCE]
         order = np.argsort(-chances, kind="stable").tolist()
         kept = [k for k in order if chances[k] > _NEGLIGIBLE]
-        own_posteriors = [[*posteriors, None][k] for k in kept]
-        copula = average([named[k] for k in kept], chances[kept].tolist(), own_posteriors, _MEMBERS)
+        of_kept = [[*posteriors, None][k] for k in kept]
+        copula = average([named[k] for k in kept], chances[kept].tolist(), of_kept, _MEMBERS)
         if nonparametric:
             copula = KernelEstimate.fit(_on_host(data[at : at + 1]), copula).mixed_with(copula)
         best = named[order[0]]
-        own = (
+        estimated = (
             parameters_at(best.family, position[at, near[order[0]]]) if best != INDEPENDENCE else ()
         )
-        estimate = Copula(best.label, tuple(map(float, best.signed(own))))
+        estimate = Copula(best.label, tuple(map(float, best.signed(estimated))))
         probabilities = {named[k].label: float(chances[k]) for k in order}
         fits.append(EdgeFit(Edge(*link, copula), probabilities, estimate, data.n))
     return fits
@@ -136,13 +136,13 @@ def edge_posteriors(
         else {find_model(each.best.label): 1.0}
         for each in fits
     ]
-    models = list(dict.fromkeys(model for own in weights for model in own))
+    models = list(dict.fromkeys(model for shares in weights for model in shares))
     curves = dict(zip(models, profile_likelihood(data, models).curves, strict=True))
     found = []
-    for at, (each, own) in enumerate(zip(fits, weights, strict=True)):
+    for at, (each, shares) in enumerate(zip(fits, weights, strict=True)):
         is_deep = bool(each.edge.given)
-        posteriors = [_posterior(model, curves[model][at], data, is_deep) for model in own]
-        mixture = average(list(own), list(own.values()), posteriors, _POSTERIOR_MEMBERS)
+        posteriors = [_posterior(model, curves[model][at], data, is_deep) for model in shares]
+        mixture = average(list(shares), list(shares.values()), posteriors, _POSTERIOR_MEMBERS)
         sample = data[at : at + 1]
         if averaged and each.kernel_weight:
             mixture = KernelEstimate.fit(sample, mixture).mixed_with(mixture, resampled=True)

@@ -130,9 +130,9 @@ class VineFit(Fit):
         for level, tree in enumerate(self.trees[: self.truncation]):
             fits = {fit.link: fit for fit in tree}
             for links in inputs.batches(list(fits), np):
-                own = [fits[link] for link in links]
+                batch = [fits[link] for link in links]
                 found = edge_posteriors(
-                    own, inputs.observe(links, np), inputs.rows(links[0]), self.averaged
+                    batch, inputs.observe(links, np), inputs.rows(links[0]), self.averaged
                 )
                 posteriors |= dict(zip(links, found, strict=True))
             if level + 1 < self.truncation:

@@ -155,22 +155,22 @@ class TreeData:
         rows = self.rows(link)
         inputs = dict(zip(link[:2], self._ends(link, rows), strict=True))
         filled = {}
-        for variable, own in inputs.items():
+        for variable, values in inputs.items():
             ends = np.full((2, self.data.n), np.nan)
             if len(rows):
-                ends[:, rows] = _conditional(edge, variable, own, inputs[edge.partner(variable)])
+                ends[:, rows] = _conditional(edge, variable, values, inputs[edge.partner(variable)])
             filled[variable, edge.variables - {variable}] = ends
         return filled
 
 
-def _conditional(edge: Edge, variable: int, own: np.ndarray, other: np.ndarray) -> np.ndarray:
+def _conditional(edge: Edge, variable: int, values: np.ndarray, other: np.ndarray) -> np.ndarray:
     low, high = other
-    own = own if (own[0] != own[1]).any() else own[:1]
-    ends = edge.conditional(variable, own, (low + high) / 2)
+    values = values if (values[0] != values[1]).any() else values[:1]
+    ends = edge.conditional(variable, values, (low + high) / 2)
     # Given a range of the other, the conditional distribution is a difference of C.
     if (wide := high - low > _NARROW).any():
         corners = [
-            (own[:, wide], end[wide])[:: 1 if variable == edge.first else -1] for end in other
+            (values[:, wide], end[wide])[:: 1 if variable == edge.first else -1] for end in other
         ]
         below, through = (evaluate(edge.copula, "cdf", *corner) for corner in corners)
         ends[:, wide] = clipped((through - below) / (high - low)[wide])

@@ -3,6 +3,7 @@
 from typing import Any
 
 from copulanet.models.fit import Fit
+from copulanet.models.wording.change import ChangePresenter
 from copulanet.models.wording.many_columns import ShrunkenPresenter
 from copulanet.models.wording.pair import PairPresenter
 from copulanet.models.wording.presenter import AssembledPresenter, Presenter
@@ -20,4 +21,7 @@ PRESENTERS: dict[str, type[Presenter[Any]]] = {
 
 
 def presenter_of(fit: Fit, level: float = 0.9) -> Presenter[Any]:
-    return PRESENTERS[fit.kind](fit, level)
+    present = PRESENTERS[fit.kind](fit, level)
+    if fit.change is None:
+        return present
+    return ChangePresenter(fit, level, change=fit.change, present=present)

@@ -116,5 +116,5 @@ class ShrunkenPresenter(Presenter[ShrunkenFit]):
         ]
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        own = {"Elliptical copulas": member_table(self.fit)}
-        return own | (VinePresenter(self.fit.vine).tables() if self.fit.vine else {})
+        members = {"Elliptical copulas": member_table(self.fit)}
+        return members | (VinePresenter(self.fit.vine).tables() if self.fit.vine else {})

@@ -11,6 +11,7 @@ from scipy.special import ndtr, ndtri
 
 from copulanet.columns.margins.empirical import Empirical
 from copulanet.copulas.copula import Copula
+from copulanet.core.errors import InputError
 from copulanet.core.figures import COLOURS, literal, panel_grid, panels
 from copulanet.core.wording.numbers import percent
 from copulanet.core.wording.sections import Picture
@@ -54,7 +55,9 @@ def heatmap_figure(fit: PairFit) -> "Figure":
     axis = np.linspace(-heatmap.reach, heatmap.reach, heatmap.grid)
     bandwidths = heatmap.points_and_bandwidths(ranks[None])[1].ravel()
     densities = {"The data": heatmap.density(ranks[None])[0]}
-    densities |= {title: smoothed_density(own, axis, bandwidths) for title, own in leaders.items()}
+    densities |= {
+        title: smoothed_density(copula, axis, bandwidths) for title, copula in leaders.items()
+    }
     darkest = math.sqrt(max(density.max() for density in densities.values()))
     rows = math.ceil(len(densities) / 2)
     figure, axes = panels(rows, 2, 6.4, 3.2 * rows + 0.2, sharex=True, sharey=True)
@@ -79,8 +82,10 @@ _MOST_WRITTEN = 10
 
 def tau_figure(fit: Fit) -> "Figure":
     """Draw the matrix of Kendall's tau, with the columns that move together side by side."""
-    tau = model_tau(fit.dependence)
     names = fit.data.columns
+    if len(names) < 2:
+        raise InputError('One column has no dependence to plot. Plot "margins" or "return_levels".')
+    tau = model_tau(fit.dependence)
     distances = 1 - np.abs(np.nan_to_num(tau))[np.triu_indices(len(tau), 1)]
     order = scipy.cluster.hierarchy.leaves_list(
         scipy.cluster.hierarchy.linkage(distances.clip(0), "average")
@@ -126,17 +131,19 @@ def scatter(panel: "Axes", points: Dataset, labels: Sequence[str], may_log: bool
     size = 14 if len(values) < 500 else 6
     panel.scatter(x[markers == "o"], y[markers == "o"], size, color="0.35", alpha=0.6, linewidths=0)
     for at, marker in enumerate(sorted(set(markers) - {"o"})):
-        own = markers == marker
+        is_marked = markers == marker
         label = None if at else "censored"
-        panel.plot(x[own], y[own], marker, color=COLOURS[0], fillstyle="none", label=label)
+        panel.plot(
+            x[is_marked], y[is_marked], marker, color=COLOURS[0], fillstyle="none", label=label
+        )
     panel.set(xlabel=literal(labels[0], 48), ylabel=literal(labels[1], 48))
-    for own, set_scale in zip(
+    for is_marked, set_scale in zip(
         values.T, (panel.set_xscale, panel.set_yscale) * may_log, strict=False
     ):
-        typical = np.median(own[own > 0]) if own.max() > 0 else np.inf
-        if own.min() > 0 and own.max() > 20 * typical:
+        typical = np.median(is_marked[is_marked > 0]) if is_marked.max() > 0 else np.inf
+        if is_marked.min() > 0 and is_marked.max() > 20 * typical:
             set_scale("log")
-        elif own.min() == 0 and own.max() > 20 * typical:
+        elif is_marked.min() == 0 and is_marked.max() > 20 * typical:
             set_scale("symlog", linthresh=typical / 10)
 
 

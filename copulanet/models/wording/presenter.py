@@ -80,12 +80,8 @@ class AssembledPresenter(Presenter[AssembledFit]):
         names = [f'"{name}"' for name in self.fit.data.columns]
         subject = listing(names) if len(names) <= 12 else f"{len(names)} columns"
         margins = self.fit.columns.margins(np.ones(len(names), dtype=int))
-        return [
-            Section(
-                "",
-                [f"A model of {subject}, joined by {self.fit.title}.", margins_sentence(margins)],
-            )
-        ]
+        joined = f"joined by {self.fit.title}" if names[1:] else f"from {row_counts(self.fit.data)}"
+        return [Section("", [f"A model of {subject}, {joined}.", margins_sentence(margins)])]
 
     def record(self) -> dict[str, Any]:
         return {"copula": self.fit.title}
@@ -95,7 +91,9 @@ class AssembledPresenter(Presenter[AssembledFit]):
         return self.fit.title
 
     def assumptions(self) -> list[str]:
-        return [f"The dependence is {self.fit.title}."]
+        return (
+            super().assumptions() if self.fit.data.n else [f"The dependence is {self.fit.title}."]
+        )
 
 
 def coverage_sentence(fit: Fit, level: float, model: JointModel | None = None) -> str:
@@ -103,7 +101,7 @@ def coverage_sentence(fit: Fit, level: float, model: JointModel | None = None) -
     covered = list(fit.uncertainties)
     given = [f"{what} is taken as given." for what in fit.taken_as_given]
     if model is not None:
-        known = [f'"{own.variable.name}"' for own in model.margins if not own.is_fitted]
+        known = [f'"{m.variable.name}"' for m in model.margins if not m.is_fitted]
         if len(known) == model.dimension:
             given.insert(0, "The margins are taken as given.")
         elif known:

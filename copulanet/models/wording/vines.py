@@ -1,4 +1,4 @@
-"""A vine in words, tables and"""
+"""A vine in words, tables and pictures."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -202,13 +202,13 @@ class Branch(NamedTuple):
 
 def tree_figure(trees: Sequence[Sequence[Branch]]) -> "Figure":
     places = [_layout(tree) for tree in trees]
-    heights = [0.9 + 0.55 * max(y for _, y in own.values()) + 0.55 for own in places]
-    width = max(5.6, 1.45 * (1 + max(x for own in places for x, _ in own.values())))
+    heights = [0.9 + 0.55 * max(y for _, y in layout.values()) + 0.55 for layout in places]
+    width = max(5.6, 1.45 * (1 + max(x for layout in places for x, _ in layout.values())))
     figure, axes = panels(
         len(trees), 1, min(width, 20), min(sum(heights), 40), height_ratios=heights
     )
-    for number, (panel, tree, own) in enumerate(zip(axes, trees, places, strict=True), 1):
-        _draw(panel, tree, own)
+    for number, (panel, tree, layout) in enumerate(zip(axes, trees, places, strict=True), 1):
+        _draw(panel, tree, layout)
         panel.set_title(f"Tree {number}: each link's strength (tau) and best model", fontsize=11)
     return figure
 

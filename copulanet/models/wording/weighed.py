@@ -8,53 +8,18 @@ import pandas as pd
 
 from copulanet.core.errors import InputError
 from copulanet.core.wording.answer import records
-from copulanet.core.wording.numbers import in_interval, level_in_words, percent, with_range
-from copulanet.core.wording.sections import Part, Picture, Section, listing
+from copulanet.core.wording.numbers import level_in_words, percent, with_range
+from copulanet.core.wording.sections import Part, Section, listing
 from copulanet.data.wording import row_counts
 from copulanet.models.changing_pair import ChangingPairFit
 from copulanet.models.fit import WeighedFit
 from copulanet.models.learned import LearnedFit
 from copulanet.models.wording.pair import LABEL_KEY
-from copulanet.models.wording.pictures import posterior_figure, tau_path_figure
+from copulanet.models.wording.pictures import posterior_figure
 from copulanet.models.wording.presenter import Presenter
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-_KINDS = {
-    "constant": "no change",
-    "drift": "a random drift",
-    "trend": "a steady trend",
-    "breaks": "sudden breaks",
-    "mean reversion": "swings about a mean",
-}
-
-
-def row_name(label: object) -> str:
-    """Name a row by its date, or else by its label."""
-    if isinstance(label, pd.Timestamp):
-        return str(label.date() if label == label.normalize() else label)
-    return f"the row labelled {label}"
-
-
-def change_parts(fit: ChangingPairFit, level: float) -> list[str | pd.DataFrame]:
-    """Say how likely a change is, where tau stands, and what kind of change the data favour."""
-    path = fit.hidden.tau_path(level)
-    kinds = fit.kind_probabilities
-    said = (
-        f"The probability that the dependence has changed is {percent(fit.change.probability)}. "
-        f"Kendall's tau is {in_interval(path.iloc[-1], level, digits=2)} at the last row, and "
-        f"was {in_interval(path.iloc[0], level, digits=2)} at the first. Tau runs from -1 to 1, "
-        "where 0 is unrelated and 1 is in lockstep."
-    )
-    if kinds["breaks"] >= 0.05:
-        said += f" If it had a break, the likeliest is at {row_name(fit.hidden.likeliest_break)}."
-    shown = {
-        "kind of change": [_KINDS[kind] for kind in kinds],
-        "probability": map(percent, kinds.values()),
-    }
-    return [said, pd.DataFrame(shown)]
 
 
 AnyWeighed = TypeVar("AnyWeighed", bound=WeighedFit)
@@ -165,40 +130,3 @@ class LearnedPresenter(WeighedPresenter[LearnedFit]):
 class ChangingPairPresenter(WeighedPresenter[ChangingPairFit]):
     def findings(self) -> list[Part]:
         return [LABEL_KEY]
-
-    def summary(self, in_full: bool) -> list[Section]:
-        (models,) = super().summary(in_full)
-        return [
-            Section("", change_parts(self.fit, self.level)),
-            Section("The copula of the next period", models.parts),
-        ]
-
-    def record(self) -> dict[str, Any]:
-        fit = self.fit
-        return super().record() | {
-            "change_probability": fit.change.probability,
-            "kinds_of_change": fit.kind_probabilities,
-            "likeliest_break": str(fit.hidden.likeliest_break),
-            "tau_path": records(
-                fit.hidden.tau_path(self.level).rename(str).reset_index(names="row")
-            ),
-        }
-
-    def tables(self) -> dict[str, pd.DataFrame]:
-        return super().tables() | {
-            "Path of tau": self.fit.hidden.tau_path(self.level).rename(str).reset_index(names="row")
-        }
-
-    def figure(self) -> "Figure":
-        return tau_path_figure(self.fit.hidden.tau_path(self.level))
-
-    def background(self, signs: np.ndarray, in_full: bool) -> list[Section]:
-        caption = f"Kendall's tau at each row, with its {level_in_words(self.level)} interval."
-        said, kinds = change_parts(self.fit, self.level)
-        picture = Picture(self.figure, "The path of Kendall's tau", caption)
-        return [
-            Section("How the dependence has changed", [said, picture]),
-            Section("Kinds of change", [kinds]),
-            self.summary(in_full)[1],
-            *self._data_sections,
-        ]

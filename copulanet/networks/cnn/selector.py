@@ -119,8 +119,8 @@ def weigh_regions(
     Each region in turn is covered with the mean picture of samples from the second copula, which
     have the data's ties. The fall in the log odds is what that region said for the first.
     """
-    own = selector.pictures(data)
-    cells = own.density.shape[-1]
+    pictures = selector.pictures(data)
+    cells = pictures.density.shape[-1]
     count = min(_REFERENCE_SAMPLES, max(1, 200_000 // data.n))
     draws = second.sample(count * data.n).reshape(count, data.n, 2).swapaxes(1, 2)
     alike = np.sort(data.ranks[0])[np.arange(2)[:, None], rank(draws) // 2 - 1]
@@ -128,13 +128,17 @@ def weigh_regions(
 
     near = np.exp(-0.5 * ((np.arange(cells)[:, None] - np.arange(cells)) / _WINDOW) ** 2)
     windows = np.einsum("ai,bj->abij", near, near).reshape(-1, cells, cells).astype(np.float32)
-    covered = np.concatenate([own.density, own.density + windows * (rival - own.density)])
-    repeated = (np.repeat(part, len(covered), axis=0) for part in (own.upright, own.conditions))
+    covered = np.concatenate(
+        [pictures.density, pictures.density + windows * (rival - pictures.density)]
+    )
+    repeated = (
+        np.repeat(part, len(covered), axis=0) for part in (pictures.upright, pictures.conditions)
+    )
     evidence = selector.log_evidence(Pictures(covered, *repeated))
     labels = [model.label for model in selector.models]
     odds = evidence[:, labels.index(first.label)] - evidence[:, labels.index(second.label)]
     reach = ndtri(1 - 1 / (min(data.n, selector.scenario["n"][1]) + 1))
     support = (odds[0] - odds[1:]).reshape(cells, cells)
     return Evidence(
-        first.label, second.label, np.linspace(-reach, reach, cells), own.density[0], support
+        first.label, second.label, np.linspace(-reach, reach, cells), pictures.density[0], support
     )

@@ -98,15 +98,15 @@ class Encoder(torch.nn.Module):
     ) -> "Encoder":
         """Build the encoder that a model file describes, with these weights."""
         design = {name: identity[name] for name in ("model", "pixels", "grid") if name in identity}
-        own = {
+        entries = {
             key: find_supplied(identity[key].split()[0], supplied, "encoder")
             for key in ("network", "class")
             if key in identity
         }
-        kind = own.pop("class", cls)
+        kind = entries.pop("class", cls)
         if isinstance(kind, Encoder):
             return kind
-        design |= own
+        design |= entries
         return kind(weights, identity["layer"], identity["seed"], precision, **design)
 
     @property

@@ -94,7 +94,7 @@ class ImageSelector(Selector):
             raise InputError(f"This image selector knows {which} only. Use the default selector.")
         if self._is_oriented:
             oriented, flips = orient(data.ranks, self._about["skewness_power"])
-            votes, shares = (unorient(own, flips, classes) for own in self.classify(oriented))
+            votes, shares = (unorient(part, flips, classes) for part in self.classify(oriented))
         else:
             votes, shares = self.classify(data.ranks)
         columns = xp.asarray([known.index(model) for model in models])

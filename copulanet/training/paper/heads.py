@@ -161,19 +161,23 @@ def fit_splits(
     def tune(at: int, head: int, helpers: Rank) -> tuple[float, float]:
         each = settings[head]
         folded = xp.asarray(rows[at][0][: each.fold_rows])
-        own = points[at * len(settings) + head][0, folded], on_device[folded], classes
-        return estimators.tune(*own, each.costs, each.gammas, each.tuning_folds, helpers)
+        fold = points[at * len(settings) + head][0, folded], on_device[folded], classes
+        return estimators.tune(*fold, each.costs, each.gammas, each.tuning_folds, helpers)
 
     tuned += [] if tuned else [tune(0, head, rank) for head in range(len(settings))]
     for at in rank.share(range(len(splits))):
         fits = []
         for head, each in enumerate(settings):
-            own = tune(at, head, Rank(xp)) if each.tuning == "each" and splits[at] else tuned[head]
+            setting = (
+                tune(at, head, Rank(xp)) if each.tuning == "each" and splits[at] else tuned[head]
+            )
             place = at * len(settings) + head
             train, held = map(xp.asarray, rows[at])
-            member = _fit_member(found[place], points[place], on_device, classes, train, each, own)
+            member = _fit_member(
+                found[place], points[place], on_device, classes, train, each, setting
+            )
             winners = contest_winners(member.decide(points[place][0, held]), classes)
-            fits.append(FittedSplit(member, float((winners == on_device[held]).mean()), own))
+            fits.append(FittedSplit(member, float((winners == on_device[held]).mean()), setting))
         yield splits[at], fits
 
 
@@ -194,9 +198,9 @@ def fit_heads(
         marks = train_marks(len(labels), shared.train_share, seed, splits)
         axes = axes_in_memory(data.image, marks, shared.components, seed, Rank(xp))
     problem = to_host(labels), classes, settings, seed, splits, axes
-    fits = [own for _, own in fit_splits(lambda: [(slice(None), data)], *problem, [], Rank(xp))]
+    fits = [fit for _, fit in fit_splits(lambda: [(slice(None), data)], *problem, [], Rank(xp))]
     by_head = zip(zip(*fits, strict=True), settings, strict=True)
-    return [join_splits(own, classes, each) for own, each in by_head]
+    return [join_splits(splits_of_head, classes, each) for splits_of_head, each in by_head]
 
 
 def axes_in_memory(

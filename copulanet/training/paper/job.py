@@ -241,9 +241,9 @@ def train_image(run: Run) -> dict[str, Any]:
         head = replace(head, members=head.members[:1])
     answers = pd.concat(job.classify(head, name, shards.read_rows(ids)) for ids in shards.pieces())
     answers = answers if run.samples.test else answers.loc[job.held_out(0)]
-    own = {name: answers.choice, f"{name} confidence": answers.confidence}
+    columns = {name: answers.choice, f"{name} confidence": answers.confidence}
     metrics = diagnose(
-        run, results.loc[answers.index].assign(**own), name, trial_labels(run.scenario)
+        run, results.loc[answers.index].assign(**columns), name, trial_labels(run.scenario)
     )
     metrics |= job.provenance | {"validation": validation}
     metrics["head_fitted_on"] = fitted.report["fitted_on"]

@@ -117,8 +117,10 @@ def reductions(
             if len(problem.axes):
                 columns = xp.concatenate([image @ problem.axes, columns], axis=1)
             for group in range(problem.folds + 1):
-                own = xp.asarray(np.flatnonzero(problem.groups[rows] == group))
-                moments = map(_in_halves, Moments.of(columns[own], labels[rows][own], classes))
+                members = xp.asarray(np.flatnonzero(problem.groups[rows] == group))
+                moments = map(
+                    _in_halves, Moments.of(columns[members], labels[rows][members], classes)
+                )
                 sums[at, group] = list(map(xp.add, moments, sums.get((at, group), (0, 0, 0))))
     found = []
     for at, problem in enumerate(problems):
@@ -132,11 +134,11 @@ def reductions(
         is_reduced = components and len(fits[0].products) > problem.dimensions
         maps = xp.stack(
             [
-                own.discriminants(problem.dimensions) if is_reduced else own.standardising()
-                for own in fits
+                fit.discriminants(problem.dimensions) if is_reduced else fit.standardising()
+                for fit in fits
             ]
         )
-        offsets = xp.stack([-own.mean @ matrix for own, matrix in zip(fits, maps, strict=True)])
+        offsets = xp.stack([-fit.mean @ matrix for fit, matrix in zip(fits, maps, strict=True)])
         image_maps = problem.axes @ maps[:, :components].astype(np.float32)
         found.append(Reduction(image_maps, maps[:, components:], offsets))
     return found
@@ -162,16 +164,17 @@ def projections(
     xp = rank.xp
     count = len(problems[0].groups)
     points = [
-        xp.zeros((len(own.offsets), count, own.offsets.shape[1]), np.float32) for own in found
+        xp.zeros((len(fits.offsets), count, fits.offsets.shape[1]), np.float32) for fits in found
     ]
     for rows, piece in pieces():
         image = None if piece.image is None else piece.image.astype(np.float32)
-        for problem, own, whole in zip(problems, found, points, strict=True):
+        for problem, fits, whole in zip(problems, found, points, strict=True):
             part = (
-                problem.features.numbers(piece.description) @ own.number_maps + own.offsets[:, None]
+                problem.features.numbers(piece.description) @ fits.number_maps
+                + fits.offsets[:, None]
             )
             if len(problem.axes):
-                part += xp.tensordot(image, own.image_maps, (1, 1)).swapaxes(0, 1)
+                part += xp.tensordot(image, fits.image_maps, (1, 1)).swapaxes(0, 1)
             whole[:, rows] = part
     return list(map(rank.total, points))
 

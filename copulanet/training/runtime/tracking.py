@@ -79,7 +79,7 @@ class Tracker:
         if isinstance(self.logger, WandbLogger):
             # W&B refuses a column that mixes numbers and text.
             flat = table.reset_index().apply(
-                lambda own: own.map(str) if own.dtype == object else own
+                lambda cells: cells.map(str) if cells.dtype == object else cells
             )
             self.logger.log_table(f"{name}_table", dataframe=flat.rename(columns=str))
         return {name: json.loads(table.reset_index().to_json(orient="records"))}

@@ -56,9 +56,12 @@ def _cell(alpha: float, n: int, samples: int, seed: int) -> tuple[pd.DataFrame, 
     )
     summary = estimates.agg(["mean", "std"])
     summary.loc["rmse"] = ((estimates - alpha) ** 2).mean() ** 0.5
-    own = kendall.population(t, inferred, seed, ids)
+    population = kendall.population(t, inferred, seed, ids)
     # The paper pools the populations of three samples, which a user with one sample cannot.
-    populations = {"one sample": own, "three pooled": np.hstack([own[:-2], own[1:-1], own[2:]])}
+    populations = {
+        "one sample": population,
+        "three pooled": np.hstack([population[:-2], population[1:-1], population[2:]]),
+    }
     ends = {name: central_interval(draws, 0.9) for name, draws in populations.items()}
     return summary, {
         name: np.mean((low <= alpha) & (alpha <= high)) for name, (low, high) in ends.items()

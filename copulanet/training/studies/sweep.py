@@ -96,17 +96,17 @@ def _rows(runs: list[dict[str, Any]]) -> list[dict[str, Any]]:
     }
     count = sum(run["samples"] for run in runs)
     rows = []
-    for name, own in scores.items():
+    for name, values in scores.items():
         # The splits overlap, so together they are taken to be worth only one split's samples.
-        exact = stats.binomtest(round(own.mean() * count), count).proportion_ci(method="wilson")
-        reach = _between_seeds(own)
-        row = {"selector": name, "accuracy": own.mean()}
+        exact = stats.binomtest(round(values.mean() * count), count).proportion_ci(method="wilson")
+        reach = _between_seeds(values)
+        row = {"selector": name, "accuracy": values.mean()}
         row |= {
-            "lower": min(exact.low, own.mean() - reach),
-            "upper": max(exact.high, own.mean() + reach),
+            "lower": min(exact.low, values.mean() - reach),
+            "upper": max(exact.high, values.mean() + reach),
         }
         if name == first.get("selector") and "lead_standard_error" in first:
-            lead = own - scores["aic"]
+            lead = values - scores["aic"]
             error = np.linalg.norm([run["lead_standard_error"] for run in runs]) / len(runs)
             reach = max(1.96 * float(error), _between_seeds(lead))
             row |= {
@@ -114,8 +114,8 @@ def _rows(runs: list[dict[str, Any]]) -> list[dict[str, Any]]:
                 "lead_lower": lead.mean() - reach,
                 "lead_upper": lead.mean() + reach,
             }
-        if own.shape[1] > 1:
-            row["first_quartile"], row["third_quartile"] = np.quantile(own, [0.25, 0.75])
+        if values.shape[1] > 1:
+            row["first_quartile"], row["third_quartile"] = np.quantile(values, [0.25, 0.75])
         if name == first.get("selector"):
             row |= pd.DataFrame(map(_posterior_scores, runs)).mean().to_dict()
         rows.append(row | ({"seeds": len(runs)} if len(runs) > 1 else {}))

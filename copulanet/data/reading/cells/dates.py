@@ -35,7 +35,7 @@ def utc_offsets(cells: pd.Series, local: pd.Series, is_joined: bool) -> pd.Serie
     if not len(cells) or cells.iloc[:1].str.lower().str.extract(pattern)[0].hasnans:
         return None
     _, sign, hours, minutes, name, short = (
-        own for _, own in cells.str.lower().str.extract(pattern).items()
+        part for _, part in cells.str.lower().str.extract(pattern).items()
     )
     # Their summer time shows that CST and PST are American, and GMT that BST is British.
     for name_of_two, companion in {"cst": "cdt", "pst": "pdt", "bst": "gmt"}.items():
@@ -47,12 +47,12 @@ def utc_offsets(cells: pd.Series, local: pd.Series, is_joined: bool) -> pd.Serie
     stated = (sign + hours).astype(float) + (sign + minutes.fillna("0")).astype(float) / 60
     offsets = pd.to_timedelta(stated.fillna(short.map(_HOURS).astype(float)), unit="h")
     for zone in zoneinfo.available_timezones() if name.notna().any() else ():
-        if (own := name == zone.lower()).any():
+        if (is_zone := name == zone.lower()).any():
             # Of the hour that is repeated in autumn, the first time through is summer time.
-            is_newest_first = local[own].iloc[0] > local[own].iloc[-1]
-            is_second = local[own].duplicated("last" if is_newest_first else "first")
-            aware = local[own].dt.tz_localize(zone, ~is_second.to_numpy(), "shift_forward")
-            offsets[own] = local[own] - aware.dt.tz_convert(None)
+            is_newest_first = local[is_zone].iloc[0] > local[is_zone].iloc[-1]
+            is_second = local[is_zone].duplicated("last" if is_newest_first else "first")
+            aware = local[is_zone].dt.tz_localize(zone, ~is_second.to_numpy(), "shift_forward")
+            offsets[is_zone] = local[is_zone] - aware.dt.tz_convert(None)
     return None if offsets.hasnans else offsets
 
 

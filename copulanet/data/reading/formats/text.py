@@ -161,9 +161,9 @@ def _delimiter(lines: list[str]) -> str:
     return best
 
 
-def _mixes(lines: list[str], spaces: tuple[int, float], own: tuple[int, float]) -> bool:
+def _mixes(lines: list[str], spaces: tuple[int, float], marks: tuple[int, float]) -> bool:
     """Say whether spaces separate the numbers, so that a comma is their decimal mark."""
     split_by_space = re.compile(r"\d +(?!\d\d?:\d\d)[-+.\d]")  # a time belongs to its date
     return (
-        spaces > own and sum(bool(split_by_space.search(line)) for line in lines) > len(lines) / 2
+        spaces > marks and sum(bool(split_by_space.search(line)) for line in lines) > len(lines) / 2
     )

@@ -149,10 +149,10 @@ def _tables(cells: Cells, kinds: np.ndarray) -> tuple[list[slice], list[int]]:
         if not headers or len(data) - at <= 3:
             continue
         first_data = int(data[np.searchsorted(data, starts[-1])])
-        own = [cells.row(row) for row in range(max(starts[-1], first_data - 6), first_data)]
+        above = [cells.row(row) for row in range(max(starts[-1], first_data - 6), first_data)]
         adjoins = cells.numbers[headers[0]] == cells.numbers[last] + 1
         carries_on = _keys_carry_on(cells, kinds, data[max(at - 2, 0) : at + 3])
-        if cells.row(headers[0]) in own and (adjoins if carries_on is None else carries_on):
+        if cells.row(headers[0]) in above and (adjoins if carries_on is None else carries_on):
             repeats += cells.numbers[last + 1 : following].tolist()
         elif not (adjoins and carries_on):
             starts.append(last + 1)
@@ -198,11 +198,13 @@ def _remarks(body: Cells, kinds: np.ndarray, holds_values: np.ndarray) -> np.nda
     is_remark = np.zeros(len(body), dtype=bool)
     usual = np.bincount(body.widths).argmax() if len(body) else 0
     doubtful = np.flatnonzero((words > 0) & (values <= np.where(body.widths == usual, 0, 1)))
-    own = body[doubtful].matrix(kinds, len(holds_values))
-    starts_with_words = own[:, 0] == TEXT
-    alone = (own[:, 1:] == MISSING).all(axis=1) & (holds_values[0] | (body.widths[doubtful] == 1))
+    row_kinds = body[doubtful].matrix(kinds, len(holds_values))
+    starts_with_words = row_kinds[:, 0] == TEXT
+    alone = (row_kinds[:, 1:] == MISSING).all(axis=1) & (
+        holds_values[0] | (body.widths[doubtful] == 1)
+    )
     last_data = np.flatnonzero(values > 1)[-1:].max(initial=-1)
-    no_values = (own[:, 1:][:, holds_values[1:]] != NUMBER).all(axis=1)
+    no_values = (row_kinds[:, 1:][:, holds_values[1:]] != NUMBER).all(axis=1)
     is_prose = contains(body[doubtful].column(0), " ").to_numpy()
     at_foot = (doubtful > last_data) & (no_values | (body.widths[doubtful] != usual))
     at_foot &= holds_values[0] | is_prose | (body.widths[doubtful] != usual)
@@ -262,9 +264,9 @@ def _without_flags(
         row = body.row(at)
         start = body.starts[at]
         # Between spaces, a flag such as E stands as a cell of its own, after its number.
-        own = kinds[start : start + len(row)]
-        follows_number = np.append(False, own[:-1] == NUMBER)
-        is_flag = follows_number & (own == TEXT) & [len(cell) < 3 for cell in row]
+        of_row = kinds[start : start + len(row)]
+        follows_number = np.append(False, of_row[:-1] == NUMBER)
+        is_flag = follows_number & (of_row == TEXT) & [len(cell) < 3 for cell in row]
         mended[at] = [cell for cell, flag in zip(row, is_flag, strict=True) if not flag]
         if delimiter != " " or len(mended[at]) != expected:
             raise InputError(

@@ -32,9 +32,9 @@ def find_header(cells: Cells, kinds: np.ndarray, grid: Grid, header: bool | None
     """Find the header. `header` says whether there is one, where the file leaves that open."""
     width = int(np.quantile(cells.widths[:_HEAD_ROWS], 0.9, method="higher"))
     head = cells[: max(20, min(_HEAD_ROWS, _HEAD_CELLS // max(width, 1)))]
-    own = _without_lettered_names(head.matrix(kinds, width))
-    is_value = (own > MISSING) & (own < TEXT)
-    is_text = own == TEXT
+    head_kinds = _without_lettered_names(head.matrix(kinds, width))
+    is_value = (head_kinds > MISSING) & (head_kinds < TEXT)
+    is_text = head_kinds == TEXT
     holds_values = is_value.sum(axis=0) > is_text[is_value.any(axis=1)].sum(axis=0)
     if not holds_values.any():
         raise InputError(
@@ -45,8 +45,12 @@ def find_header(cells: Cells, kinds: np.ndarray, grid: Grid, header: bool | None
     # The data begin by the first row of two values or more with no more words than is usual.
     is_data = (values >= min(2, values.max())) & (words <= np.median(words[values > 0]))
     start = _past_preamble(head, is_data, words, holds_values)
-    start = _with_flawed_rows(head, own, start, holds_values)
-    block = [] if header is False else _header_block(head, own, start, holds_values, grid.delimiter)
+    start = _with_flawed_rows(head, head_kinds, start, holds_values)
+    block = (
+        []
+        if header is False
+        else _header_block(head, head_kinds, start, holds_values, grid.delimiter)
+    )
     if not block and header is not False and _first_row_names(head, start, holds_values, header):
         block = [start]
         start = start + 1
@@ -59,12 +63,12 @@ def find_header(cells: Cells, kinds: np.ndarray, grid: Grid, header: bool | None
     return Header(names, [list(rows)[at] for at in used], units, start, holds_values)
 
 
-def _without_lettered_names(own: np.ndarray) -> np.ndarray:
+def _without_lettered_names(grid: np.ndarray) -> np.ndarray:
     """Treat a top row of cells such as 3M or 10d, above plain numbers, as text."""
-    seldom = (own == LETTERED).mean(axis=0) < 0.2
-    plain = ((own == NUMBER) | (own == DATE)).sum(axis=1)
+    seldom = (grid == LETTERED).mean(axis=0) < 0.2
+    plain = ((grid == NUMBER) | (grid == DATE)).sum(axis=1)
     is_above_data = (np.cumsum(plain > 1) == 0) & (plain == 0)
-    return np.where((own == LETTERED) & seldom & is_above_data[:, None], TEXT, own)
+    return np.where((grid == LETTERED) & seldom & is_above_data[:, None], TEXT, grid)
 
 
 def _past_preamble(
@@ -80,24 +84,24 @@ def _past_preamble(
     return start
 
 
-def _with_flawed_rows(head: Cells, own: np.ndarray, start: int, holds_values: np.ndarray) -> int:
+def _with_flawed_rows(head: Cells, grid: np.ndarray, start: int, holds_values: np.ndarray) -> int:
     """Include the first rows of data that have gaps or words, but are not part of a header.
 
     Return the position at which the data then start.
     """
     keys = shapes(head.column(0)).to_numpy()
     while start:
-        above = own[start - 1]
+        above = grid[start - 1]
         at = start - 1
         among_values = above[holds_values]
         is_clean = (among_values != MISSING).any() and (among_values != TEXT).all()
         has_only_gaps = is_clean and above[0] != TEXT and head.widths[at] > 1
-        if own[start, 0] == NUMBER:
+        if grid[start, 0] == NUMBER:
             has_key = above[0] == NUMBER
         elif "9" in keys[start]:
             has_key = keys[at] == keys[start]
         else:  # any name is a key, but a title comes first in a file
-            has_key = is_clean and at > 0 and own[start, 0] == TEXT
+            has_key = is_clean and at > 0 and grid[start, 0] == TEXT
         has_fraction = any(re.fullmatch(r"-?\d*[.,]\d+", cell) for cell in head.row(at))
         adjoins = (
             head.widths[at] == head.widths[start] and head.numbers[at] + 1 == head.numbers[start]
@@ -109,12 +113,12 @@ def _with_flawed_rows(head: Cells, own: np.ndarray, start: int, holds_values: np
 
 
 def _header_block(
-    head: Cells, own: np.ndarray, start: int, holds_values: np.ndarray, delimiter: str | None
+    head: Cells, grid: np.ndarray, start: int, holds_values: np.ndarray, delimiter: str | None
 ) -> list[int]:
     """Return the rows of names, units and formats above the data, from the top down."""
     count = int(holds_values.sum())
     width = int(head.widths[start])
-    words = (own[:start] == TEXT)[:, holds_values].sum(axis=1)
+    words = (grid[:start] == TEXT)[:, holds_values].sum(axis=1)
     filled = np.array([sum(map(bool, head.row(at))) for at in range(start)], dtype=int)
     # A header names nearly every column of values; a column of row numbers may have no name.
     is_full = (words > 0) & (filled >= max(min(2, count), count - 1))
@@ -123,11 +127,11 @@ def _header_block(
         is_full &= np.isin(head.widths[:start], (width, width - 1)) & ~is_prose
     # Words right above the data are a header even if too few: the rows are then suspect.
     # One word is enough if it stands beside an unnamed index, as pandas writes a series.
-    last = [at for at in range(start)[-1:] if words[at] > (0 if own[at, 0] == MISSING else 1)]
+    last = [at for at in range(start)[-1:] if words[at] > (0 if grid[at, 0] == MISSING else 1)]
     full = np.flatnonzero(is_full).tolist() or last
     if not full:
         return []
-    has_numbers = ((own[:start] == NUMBER) | (own[:start] == DATE)).any(axis=1)
+    has_numbers = ((grid[:start] == NUMBER) | (grid[:start] == DATE)).any(axis=1)
     top = max(full, key=lambda at: (not has_numbers[at], at))
     while top and start - top < _MOST_HEADER_ROWS:
         above = head.row(top - 1)
@@ -215,8 +219,8 @@ def _names(
             pd.Series(names).replace("", None).ffill().fillna("").tolist() if used == 1 else names
         )
         tops = [
-            wide if below else own
-            for own, wide, below in zip(names, spread, table[used], strict=True)
+            wide if below else name
+            for name, wide, below in zip(names, spread, table[used], strict=True)
         ]
         names = [f"{top} {below}".strip() for top, below in zip(tops, table[used], strict=True)]
         used += 1

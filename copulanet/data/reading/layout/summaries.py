@@ -284,13 +284,13 @@ def _next_block(
 
     It is passed over if a far clearer one follows.
     """
-    own = search(start, reach) or (search(start, LONGEST_RUN) if reach < LONGEST_RUN else None)
-    if own and own.chance < BEYOND_CHANCE:
-        return own
-    most = WITH_OTHERS * (min(1.0, 10 * own.chance) if own else 1.0)
-    last = min(start + steps, own.end) if own else start + steps
+    run = search(start, reach) or (search(start, LONGEST_RUN) if reach < LONGEST_RUN else None)
+    if run and run.chance < BEYOND_CHANCE:
+        return run
+    most = WITH_OTHERS * (min(1.0, 10 * run.chance) if run else 1.0)
+    last = min(start + steps, run.end) if run else start + steps
     later = (search(place, reach) for place in range(start + 1, last + 1))
-    return next((block for block in later if block and block.chance < most), own)
+    return next((block for block in later if block and block.chance < most), run)
 
 
 def _block_from(
