@@ -40,6 +40,7 @@ def in_a_clone(tmp_path, monkeypatch):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("page", [page for page in PAGES if programs(page, trains=False)])
+@pytest.mark.slow
 def test_python_examples_run(page, capsys):
     exec(programs(page, trains=False), {})
     assert "gdp" in capsys.readouterr().out
@@ -55,6 +56,7 @@ def test_python_examples_that_train_run_on_fewer_samples(page, capsys):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if "examples/" in str(blocks(page, "bash"))]
 )
+@pytest.mark.slow
 def test_commands_write_their_files_and_print_what_is_shown(page, cli):
     printed = ""
     for line in commands("copulanet", *blocks(page, "bash")):
@@ -69,9 +71,10 @@ def test_commands_write_their_files_and_print_what_is_shown(page, cli):
         assert shown in printed or "-->" in shown, printed  # An arrow marks a diagram.
 
 
+@pytest.mark.slow
 def test_the_recipe_for_r_gives_the_walk_through_s_return_period(run_r):
     printed = run_r("\n".join(blocks("r.md", "r")))
-    assert re.search(r"and +61.9 +24.1 +209", printed) and "BiCop(family = 13" in printed
+    assert re.search(r"and +66.6 +27.1 +177", printed) and "BiCop(family = 13" in printed
 
 
 def test_the_example_of_a_measure_gets_an_interval():

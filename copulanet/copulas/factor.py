@@ -47,18 +47,10 @@ class FactorCopula(SequentialDependence):
     def of(cls, link: Model, correlation: Correlation) -> "FactorCopula":
         """Match the loadings of the normal scores, which are shrunk towards the shared one."""
         xp = namespace(correlation.scores)
-        shared = correlation.target(0).loadings[:, 0]
-        shared = shared * xp.where(shared.sum() < 0, -1, 1)
-        separate = correlation.target(1).loadings[:, 0]
-        separate = separate * xp.where(separate @ shared < 0, -1, 1)
-        size = correlation.weights.sum() ** 2 / (correlation.weights**2).sum()
-        # James and Stein's factor is the share of the loadings' spread that is not noise.
-        noise = 1.5 * (1 - shared[0] ** 2) ** 2 / size * max(len(shared) - 3, 1)
-        kept = xp.maximum(1 - noise / (((separate - shared) ** 2).sum() + 1e-12), 0)
-        loadings = shared + kept * (separate - shared)
+        loadings = correlation.pooled_loadings
         # A short record mostly lacks the rare rows that make much of a heavy tail's correlation.
         # In simulations, this factor on Fisher's z takes the bias out of its median.
-        fisher_z = xp.arctanh(xp.minimum(loadings**2, 0.999)) * (1 + 3 / size)
+        fisher_z = xp.arctanh(xp.minimum(loadings**2, 0.999)) * (1 + 3 / correlation.size)
         known, taus = (constant(xp, column) for column in _loading_table(link))
         strengths = xp.interp(xp.sqrt(xp.tanh(fisher_z)), known, taus)
         return cls(link, xp.where(loadings < 0, -strengths, strengths))

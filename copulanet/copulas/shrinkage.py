@@ -24,7 +24,8 @@ _FACTORS = (0, 1, 3, 8)
 _LEAST_UNIQUENESS = 0.02
 HELD_OUT = -1
 SPARSE = -2
-"""These stand in place of a number of factors, for two estimates that keep a hedge."""
+POOLED = -3
+"""These stand in place of a number of factors. The first two are estimates that keep a hedge."""
 _MOST_FOR_HEDGES = 600
 """Those two need the whole matrix, so they are left out past so many columns."""
 
@@ -39,7 +40,7 @@ class Candidate(NamedTuple):
 def candidates(dimension: int) -> list[Candidate]:
     """Return every candidate, in the order of `Correlation.log_densities`."""
     factors = [count for count in _FACTORS if count < 2 or 2 * count < dimension]
-    matrices = list(product(factors, SHRINKAGES))
+    matrices = [*product(factors, SHRINKAGES), (POOLED, 0.0)]
     if dimension <= _MOST_FOR_HEDGES:
         matrices += [(HELD_OUT, 0.0), (SPARSE, 0.0)]
     return [Candidate(*matrix, df) for matrix in matrices for df in DEGREES_OF_FREEDOM]
@@ -104,8 +105,28 @@ class Correlation:
             self._targets[factors] = FactorMatrix(loadings, uniqueness).standardised()
         return self._targets[factors]
 
+    @property
+    def size(self) -> Array:
+        """Kish's effective number of rows."""
+        return self.weights.sum() ** 2 / (self.weights**2).sum()
+
+    @cached_property
+    def pooled_loadings(self) -> Array:
+        """The (d,) loadings on one factor, shrunk towards the one that the columns share."""
+        xp = namespace(self.scores)
+        shared = self.target(0).loadings[:, 0]
+        shared = shared * xp.where(shared.sum() < 0, -1, 1)
+        separate = self.target(1).loadings[:, 0]
+        separate = separate * xp.where(separate @ shared < 0, -1, 1)
+        # James and Stein's factor is the share of the loadings' spread that is not noise.
+        noise = 1.5 * (1 - shared[0] ** 2) ** 2 / self.size * max(len(shared) - 3, 1)
+        kept = xp.maximum(1 - noise / (((separate - shared) ** 2).sum() + 1e-12), 0)
+        return shared + kept * (separate - shared)
+
     def shrunken(self, factors: int, shrinkage: float) -> FactorMatrix:
         """Return the correlation matrix after it is shrunk towards a factor model."""
+        if factors == POOLED:
+            return FactorMatrix(self.pooled_loadings[:, None], 1 - self.pooled_loadings**2)
         if factors == HELD_OUT:
             return self._with_held_out_eigenvalues()
         if factors == SPARSE:
@@ -139,8 +160,7 @@ class Correlation:
         common = loadings @ loadings.T
         residual = self.root @ self.root.T - common
         spread = xp.sqrt(xp.maximum(xp.diag(residual), 1e-12))
-        size = self.weights.sum() ** 2 / (self.weights**2).sum()
-        threshold = xp.tanh(2 * xp.sqrt(math.log(dimension + 10) / size))
+        threshold = xp.tanh(2 * xp.sqrt(math.log(dimension + 10) / self.size))
         is_kept = xp.abs(residual) >= threshold * xp.outer(spread, spread)
         return FactorMatrix.of(common + residual * is_kept)
 

@@ -120,20 +120,22 @@ def _serial_notes(name: str, series: pd.Series, lagged: float, columns: int) -> 
     is_strong = is_strongly_autocorrelated(lagged, len(values))
     if is_strong and is_strongly_autocorrelated(detrended_correlation(values), len(values)):
         return [note("autocorrelation", column=name, value=lagged)]
-    # Missing a trend costs far more than allowing for one that is not there, which dates permit.
     p = columns * serial.trend_p_value(values) if len(values) >= 20 else 1.0
-    if p < (0.03 if isinstance(series.index, pd.DatetimeIndex) else 0.01):
-        return [note("trend", column=name, p=p)]
+    trend = [note("trend", column=name, p=p)]
+    if p < 0.01:
+        return trend
     if is_strong:
         return [note("autocorrelation", column=name, value=lagged)]
+    # Missing a trend costs far more than allowing for one that is not there, which dates permit.
+    otherwise = trend if p < 0.03 and isinstance(series.index, pd.DatetimeIndex) else []
     if len(values) < 48:
-        return []
+        return otherwise
     for cycle in serial.possible_cycles(series.index):
         if serial.cycle_p_value(values, cycle) < 0.001 / columns:
             return [note("season", column=name, cycle=cycle.name)]
     if serial.volatility_p_value(values) < 0.025 / columns:
         return [note("clustered volatility", column=name)]
-    return []
+    return otherwise
 
 
 def _tie_note(name: str, values: np.ndarray, as_points: bool) -> Note:

@@ -78,7 +78,7 @@ class PairFit(Choice):
         posteriors = [
             ParameterPosterior.of(
                 each.model.family,
-                each.fit.curves,
+                each.curves,
                 data.n,
                 data.ranked,
                 allowed=self.plan.allowed_tau(each.model),

@@ -19,7 +19,7 @@ from copulanet.networks.selector import Selector
 from copulanet.simulation.observations import Observations
 
 PLAUSIBLE_SHARE = 0.9
-
+_MATTERS = 0.02
 _LONG = 50_000
 """In a longer sample, fitting models together saves nothing, so each is fitted when needed."""
 
@@ -34,8 +34,6 @@ class MaximumLikelihood:
     aic: float
     bic: float
     at_bound: bool
-    curves: np.ndarray
-    """The log-likelihood at the nodes of its profile."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +46,7 @@ class _Batch:
 
     @cached_property
     def fits(self) -> dict[Model, MaximumLikelihood]:
-        profile = fit(self.data, self.models, self.start)
-        found = fit_batch(self.data, self.models, profile)
+        found = fit_batch(self.data, self.models, self.start)
         fits = {}
         for at, model in enumerate(self.models):
             parameters = found.parameters[0, at, : len(model.family.parameter_names)]
@@ -60,7 +57,6 @@ class _Batch:
                 aic=float(found.aic[0, at]),
                 bic=float(found.bic[0, at]),
                 at_bound=bool(found.at_bound[0, at]),
-                curves=profile.curves[at][0],
             )
         return fits
 
@@ -83,6 +79,15 @@ class Candidate:
     @property
     def copula(self) -> Copula:
         return self.fit.copula
+
+    @property
+    def curves(self) -> np.ndarray:
+        """The log-likelihood at the nodes of its profile. A rugged one that matters has more."""
+        batch = self._batch
+        start = batch.start and batch.start.subset([batch.models.index(self.model)])
+        if start is None or (self.model.family.rugged and (self.weight or 1) > _MATTERS):
+            start = fit(batch.data, [self.model], start)
+        return start.curves[0][0]
 
     def record(self) -> dict[str, Any]:
         return {

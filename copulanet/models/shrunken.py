@@ -51,8 +51,8 @@ _VINE_WORK = 250_000
 """Past so many rows times edges, the six fits that weigh a vine would be slow."""
 _FOLDS = 5
 _MOST_HELD = 400
-_PRIOR = {"t": 0.2, "gaussian": 0.2} | dict.fromkeys(
-    ("gumbel", "gumbel-180", "clayton", "clayton-180"), 0.15
+_PRIOR = {"t": 0.16, "gaussian": 0.16} | dict.fromkeys(
+    ("gumbel", "gumbel-180", "clayton", "clayton-180"), 0.17
 )
 _HOPELESS = 30.0
 """A link is dropped as soon as its held-out log-likelihood trails the t copulas' by this
@@ -207,7 +207,9 @@ class ShrunkenFit(Fit):
             weights = np.append(bootstrap.weights[at, bootstrap.cluster], later[at])
             if chosen[at] >= len(self.members):
                 link = find_link(list(self.links)[chosen[at] - len(self.members)])
-                return FactorCopula.of(link, Correlation(self.scores, self._row_weights * weights))
+                # A small table lacks the rows that would make its bootstrap vary enough.
+                weights = self._row_weights * weights ** (1 + 36 / self.scores.size)
+                return FactorCopula.of(link, Correlation(self.scores, weights))
             return next(_copulas([self.members[chosen[at]]], self._robust.resampled(weights)))
 
         return UnlikeReplicates(

@@ -48,10 +48,12 @@ def _recorded(row: Array, n: Array, ranks: Array, ids: Array, column: Array, *de
         is_even = uniform_at(of_sample, place + 1) < 0.5
         return xp.minimum(level * xp.where(is_even, 1.0, 2 * uniform_at(of_column, place)), 0.8)
 
-    side = xp.where(uniform_at(of_column, 4) < 0.25, -1, 1)
+    # In half of the samples, all the columns are censored on one side and in one way.
+    manner = xp.where(uniform_at(of_sample, 6) < 0.5, of_sample, of_column)
+    side = xp.where(uniform_at(manner, 4) < 0.25, -1, 1)
     unit = 0.5 + side * (ranks / rank_scale(n) - 0.5)
     amount = share(censored, 2) / 0.8
-    cut, flag = censor(unit, amount, uniform_at(of_column, 5), uniform_at(of_column, 2 * row + 6))
+    cut, flag = censor(unit, amount, uniform_at(manner, 5), uniform_at(of_column, 2 * row + 6))
     is_missing = uniform_at(of_column, 2 * row + 7) < share(missing, 0)
     is_cut = (flag > 0) & (amount > 0)
     value = side * xp.where(is_missing, -1.0, xp.where(is_cut, cut, unit))

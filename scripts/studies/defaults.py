@@ -30,9 +30,8 @@ def far_level(seed):
 
 def growing_floods(seed):
     growth = np.exp(0.012 * np.arange(60))
-    return cn.fit(floods(seed).mul(growth, axis=0)).return_levels([100]).iloc[0], growth[
-        -1
-    ] * GEV.isf(0.01)
+    model = cn.fit(floods(seed).mul(growth, axis=0))
+    return model.return_levels([100]).iloc[0], growth[-1] * GEV.isf(0.01)
 
 
 def garch(seed):
@@ -72,6 +71,17 @@ def constant(seed):
     return found, GEV.isf(0.01), (found.upper - found.lower) / (right.upper - right.lower)
 
 
+def is_refused(seed):
+    """The rows are independent and alike. There are 25 to 250, with their years or without."""
+    table = floods(seed, (25, 60, 250)[seed % 3]).rename(lambda year: year - 200)
+    warnings.simplefilter("ignore")
+    try:
+        cn.fit(table if seed % 2 else table.to_numpy())
+    except cn.InputError:
+        return True
+    return False
+
+
 def outcome(job):
     cell, seed = job
     warnings.simplefilter("ignore")
@@ -88,12 +98,16 @@ CELLS = {
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cells", nargs="*", default=list(CELLS))
+    parser.add_argument("cells", nargs="*", default=[*CELLS, "refusals"])
     parser.add_argument("--samples", type=int, default=200)
     parser.add_argument("--seed", type=int, default=2028)
     options = parser.parse_args()
     with ProcessPoolExecutor(2) as pool:
         for name in options.cells:
+            if name == "refusals":
+                seeds = 10_000 * options.seed + np.arange(15 * options.samples)
+                print(f"refused: {sum(pool.map(is_refused, seeds, chunksize=50))} of {len(seeds)}")
+                continue
             jobs = [(CELLS[name], 10_000 * options.seed + at) for at in range(options.samples)]
             found = pd.DataFrame(pool.map(outcome, jobs), columns=["covered", "width"], dtype=float)
             said = (

@@ -55,6 +55,7 @@ def test_a_dated_case_gives_its_rows_and_tau(cli, names, flags, n, tau, phrase):
         ("mixed_rates.csv", "--event 5 12 --per-year 100", 100),
     ],
 )
+@pytest.mark.slow
 def test_a_dated_case_gives_its_rate_or_asks(cli, name, flags, rate):
     outcome = cli("predict", CASES / name, *flags.split(), "--json")
     if rate is None:

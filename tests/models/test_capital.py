@@ -73,6 +73,7 @@ def test_auto_does_not_widen_a_margin_of_twenty_rows():
     assert np.mean(ranges) == pytest.approx(np.ptp(LINE.ppf([0.01, 0.99])), rel=0.08)
 
 
+@pytest.mark.slow
 def test_one_heavy_tail_is_found_in_forty_columns_and_a_prior_can_rule_it_out():
     losses = LINE.ppf(heavy_above(250, 40, 1))
     true = np.quantile(LINE.ppf(heavy_above(100_000, 40, 2)).sum(axis=1), 0.995)
@@ -86,6 +87,7 @@ def test_one_heavy_tail_is_found_in_forty_columns_and_a_prior_can_rule_it_out():
 
 
 @pytest.mark.parametrize("hedge", ["spread", "fund", "duplicate"])
+@pytest.mark.slow
 def test_a_hedge_keeps_its_small_risk(hedge):
     rng = np.random.default_rng(11)
     returns = 0.012 * (0.6 * rng.normal(size=(400, 1)) + 0.8 * rng.normal(size=(400, 36)))
@@ -140,6 +142,7 @@ def test_a_portfolio_of_prices_is_revalued(tmp_path):
     assert value_at_risk(model) == pytest.approx(np.quantile(losses, 0.99), rel=0.02)
 
 
+@pytest.mark.slow
 def test_python_writes_a_report_with_the_capital_and_the_reinsurance(tmp_path):
     model = cn.fit(pd.DataFrame(LINE.ppf(heavy_above(40, 2, 0)), columns=["motor", "cat"]))
     cn.report(model, tmp_path / "a.html", layer=[["cat", "0.8", "none"]], levels=[0.995])

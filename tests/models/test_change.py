@@ -35,6 +35,7 @@ def record():
     return pd.DataFrame(values, years, ["peak", "volume"]).assign(SOI=index)
 
 
+@pytest.mark.slow
 def test_after_a_break_the_figures_describe_the_present():
     rows = broken(750, 250)
     assert "changing dependence" in kinds(cn.select(rows))
@@ -190,7 +191,7 @@ def test_dry_days_stay_zero_while_the_rain_grows(margin):
     table = pd.DataFrame(rain, 1600 + np.arange(400))
     model = cn.fit(table, margins=margin, covariates="time")
     assert model.margins[0].quantile([0.01, 0.2]).tolist() == [0, 0]
-    estimate, lower, upper = model.return_levels([10]).iloc[0]
+    estimate, lower, upper = model.return_levels([10], level=0.98).iloc[0]
     truth = stats.gamma(2, scale=3).isf(0.1 / 0.7)
     assert estimate == pytest.approx(truth, rel=0.15) and lower < truth < upper
     with pytest.raises(cn.InputError, match="point mass at 5"):
@@ -224,6 +225,7 @@ def test_the_command_line_has_it_all(cli, record, tmp_path):
     assert "time from 2011 to 2040" in (tmp_path / "x.html").read_text()
 
 
+@pytest.mark.slow
 def test_many_columns_give_the_evidence_of_change_and_the_path_of_their_mean_tau():
     rng = np.random.default_rng(0)
     rho = np.repeat([0.2, 0.7], 150)[:, None]

@@ -181,3 +181,8 @@ def test_the_example_s_growing_floods_need_no_option():
     floods = cn.read("examples/growing-floods.csv")
     found, stated = (cn.fit(floods, covariates=each).margins[0] for each in (None, "time"))
     assert found.quantile(0.99) == stated.quantile(0.99)
+
+
+def test_a_faint_trend_does_not_hide_clustered_volatility():
+    data = cn.read("examples/us-macro.csv", columns=["gdp", "consumption"], transform="log-loss")
+    assert all("garch" in each.kinds for each in cn.fit(data).filters)

@@ -27,6 +27,7 @@ def test_one_model_s_interval_is_its_posterior_s_by_quadrature(points):
     assert ends == pytest.approx(np.interp([0.1, 0.9], reached / reached[-1], taus), abs=0.002)
 
 
+@pytest.mark.slow
 def test_credible_intervals_cover_the_truth():
     covered = []
     for seed in range(60):
@@ -106,6 +107,7 @@ def test_a_condition_on_a_repeated_value_takes_its_whole_block(points):
     assert on_data == result.margins[1].quantile(result.average.quantile(0.99, ((0, share), None)))
 
 
+@pytest.mark.slow
 def test_value_at_risk_of_a_normal_sum_in_either_tail(known):
     for tail, mean in (("upper", 10), ("lower", -10)):
         risk = known.tail_risk(levels=[0.99], tail=tail).intervals.loc["VaR", 0.99]
@@ -156,6 +158,7 @@ def test_the_command_says_when_no_model_fits(cli, tmp_path):
     assert "No parametric model" in cli("predict", path).out
 
 
+@pytest.mark.slow
 def test_every_answer_reaches_the_json(cli, csv_file, points):
     flags = ["--margins", "norm", "gpd", "--event", 0.9, 0.8, "--periods", 20, "--per-year", 2]
     flags += ["--given", "a", "above", "90%", "--covar", "--versus", "gumbel", "t", "--explain"]

@@ -123,6 +123,7 @@ def test_a_total_is_allocated_as_its_parts_would_be():
     np.testing.assert_allclose(product.loc["motor"], product.loc["cat"])
 
 
+@pytest.mark.slow
 def test_layers_are_those_of_a_function_and_their_allocation_adds_up(cli):
     flags = ["--layer", "peak", 500, 200, "80%", "--total-layer", 650, "none", 0.5]
     found = cli("fit", EXAMPLES / "flood.csv", "--margins", "auto", *flags, "--json").json[
@@ -331,6 +332,7 @@ def test_every_measure_under_a_condition_agrees_with_the_conditional_normal():
     np.testing.assert_allclose(model.covar(given=given).estimate, rest.covar().estimate, atol=0.06)
 
 
+@pytest.mark.slow
 def test_the_command_line_applies_its_condition_to_every_figure(cli):
     flags = "--margins lognorm --families usual --event 700 180 --risk --given volume below 50%"
     found = cli("predict", EXAMPLES / "flood.csv", *flags.split(), "--json").json

@@ -103,6 +103,7 @@ INPUTS = [
 @pytest.mark.parametrize(
     ("path", "reading", "fitting", "flags", "ask"), INPUTS, ids=range(len(INPUTS))
 )
+@pytest.mark.slow
 def test_python_and_json_give_the_same_numbers_and_warnings(
     cli, path, reading, fitting, flags, ask
 ):

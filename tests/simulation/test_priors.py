@@ -35,6 +35,7 @@ def draws(parameters):
         (stats.poisson(400), [400], [[400]]),
     ],
 )
+@pytest.mark.slow
 def test_a_vector_or_joint_prior_has_its_moments(prior, mean, covariance):
     found = draws({"x": prior})
     scale = np.sqrt(np.max(covariance))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from copulanet.copulas.shrinkage import HELD_OUT, SPARSE, Candidate
+from copulanet.copulas.shrinkage import HELD_OUT, POOLED, SPARSE, Candidate
 from copulanet.core.wording.answer import records
 from copulanet.core.wording.numbers import percent
 from copulanet.core.wording.sections import Part, Section, listing
@@ -27,6 +27,7 @@ _KINDS = {
 }
 _TARGETS = {0: "equal correlations", 1: "1 factor"}
 _TARGETS |= {HELD_OUT: "held-out eigenvalues", SPARSE: "1 factor and close pairs"}
+_TARGETS[POOLED] = "1 factor with similar loadings"
 _FACTORS_KEY = (
     "A factor is a driver that the columns share, and a loading is a column's correlation with it. "
     "These come from the observed correlations, before any shrinkage."

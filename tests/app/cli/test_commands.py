@@ -36,6 +36,7 @@ def test_standard_input(cli, csv_file, monkeypatch):
     assert cli("predict", "-").out == cli("predict", csv_file).out
 
 
+@pytest.mark.slow
 def test_every_extra_reaches_the_json_and_the_terminal(cli, csv_file):
     flags = ["--gof", "--intervals", "--risk", "--compare", "--replicates", 50]
     answer, text = (

@@ -50,6 +50,7 @@ def test_an_unknown_extension_is_refused(cli, csv_file, tmp_path, flag, name):
     assert not (tmp_path / name).exists()
 
 
+@pytest.mark.slow
 def test_a_workbook_has_a_sheet_for_each_table(cli, tmp_path):
     asked = [
         "--margins",
@@ -70,6 +71,7 @@ def test_a_workbook_has_a_sheet_for_each_table(cli, tmp_path):
     assert set(sheets["Tail risk"].level) == {0.975}
 
 
+@pytest.mark.slow
 def test_a_flood_report_opens_with_its_figure_and_has_no_value_at_risk(cli, tmp_path):
     asked = [
         "--return-levels",
@@ -117,6 +119,7 @@ def test_the_band_of_rolling_tau_covers():
     )
 
 
+@pytest.mark.slow
 def test_a_slow_command_shows_progress_on_a_terminal_only():
     script = "from copulanet.app.cli import main, commands; commands._DELAY = 0.01; main.main()"
     command = [sys.executable, "-c", script, "predict", FLOOD, "--risk", "--margins", "auto"]

@@ -49,6 +49,7 @@ FITS = (
     ("command", "pictures"),
     [(["predict", *ASKED], 5), (["rolling", "--window", 40], 1), (["pairs"], 1), (["vine"], 1)],
 )
+@pytest.mark.slow
 def test_a_report_is_whole_inert_and_fits_the_screen(
     cli, awkward_file, tmp_path, browser, command, pictures
 ):
@@ -80,6 +81,7 @@ def test_a_report_is_whole_inert_and_fits_the_screen(
         assert "--" not in text.partition("To reproduce")[0]
 
 
+@pytest.mark.slow
 def test_a_report_on_returns_faces_the_falls_and_gives_dates_counts_and_a_baseline(cli, tmp_path):
     example, report = Path(__file__).parents[3] / "examples/us-macro.csv", tmp_path / "report.html"
     flags = ["--columns", "gdp", "consumption", "--replicates", 20, "--families", "t", "--json"]

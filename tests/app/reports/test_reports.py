@@ -48,6 +48,7 @@ def test_the_loss_chart_shows_the_whole_interval_or_says_that_it_is_cut_off(uppe
     assert ("cut off" in panel.get_legend_handles_labels()[1][0]) != is_whole
 
 
+@pytest.mark.slow
 def test_a_flood_report_draws_the_periods_that_were_asked_for_once(cli, tmp_path, monkeypatch):
     drawn = []
     plot = cn.Isolines.plot
@@ -62,6 +63,7 @@ def test_a_flood_report_draws_the_periods_that_were_asked_for_once(cli, tmp_path
     assert drawn == [([50], [600, 120])]
 
 
+@pytest.mark.slow
 def test_a_loss_that_reinsurance_makes_constant_has_a_report(cli, csv_file, tmp_path):
     flags = ["--portfolio", 3, 7, "--total-layer", 0.001, "none", "--levels", 0.99]
     found = cli("fit", csv_file, *flags, "--json", "--report", tmp_path / "x.html").json
@@ -110,6 +112,7 @@ def test_warnings_of_one_kind_become_one_and_keep_their_dates():
     assert len(reworded([merged], with_flags, False, 5)) == 4
 
 
+@pytest.mark.slow
 def test_an_event_in_three_columns_does_not_repeat_the_chart_of_return_levels(cli, tmp_path):
     columns = ["--columns", "gdp", "income", "investment", "--transform", "log-loss"]
     flags = [*columns, "--event", 0.01, 0.01, 0.05, "--return-levels", 10]

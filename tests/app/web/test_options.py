@@ -64,6 +64,7 @@ def test_the_forms_fill_in_every_field():
 
 
 @pytest.mark.parametrize("form", FORMS, ids=lambda form: "-".join(list(form)[-3:]))
+@pytest.mark.slow
 def test_the_page_its_command_and_its_python_agree(form, cli, monkeypatch):
     fields = {name: text for name, text in form.items() if name != "file"}
     analysis = analysis_of([form.get("file", "data.csv")], fields, {}, None)

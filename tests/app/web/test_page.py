@@ -27,7 +27,7 @@ FLOOD = Path(__file__).parents[3] / "examples/flood.csv"
 CASES = Path(__file__).parents[2] / "fixtures/cases"
 NAMES = ["<img src=x onerror=window.hit=1>", '=HYPERLINK("x")']
 PREMIUMS = ["500", "400", "300", "100", "250", "1"]
-pytestmark = pytest.mark.xdist_group("web")
+pytestmark = [pytest.mark.xdist_group("web"), pytest.mark.slow]
 expect.set_options(timeout=90_000)
 
 
@@ -125,7 +125,7 @@ def test_a_return_period_equals_the_command_line_s(page, cli, tmp_path, monkeypa
     shown = cli(*shlex.split(page.inner_text("#command"))[1:], "--json").json
     assert shown["return_periods"] == record["return_periods"]
     exec(page.inner_text("#python"), {})
-    assert f"{expected.estimate[1]:.4f}" in capsys.readouterr().out
+    assert f"{expected.estimate[1]:.6f}" in capsys.readouterr().out
     page.set_viewport_size({"width": 375, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
 

@@ -110,6 +110,7 @@ def test_stated_bounds_hold_for_estimates_and_intervals(margin):
         fitted(UNIT[:, 0], margin, bounds=[(0, 0.5), None])
 
 
+@pytest.mark.slow
 def test_repeats_from_rounding_are_not_taken_for_point_masses():
     samples = np.random.default_rng(0).gumbel(3.9, 0.2, (150, 65)).round(2)
     assert sum(len(fitted(each, "gumbel_r").margins[0].atoms) for each in samples) == 0

@@ -35,6 +35,7 @@ def test_the_kernel_takes_over_only_where_no_family_fits(result):
     )
 
 
+@pytest.mark.slow
 def test_the_average_is_a_copula(result):
     copula = result.average
     middles = (np.arange(20_000) + 0.5) / 20_000

@@ -58,6 +58,7 @@ STYLES = [("{}", "-{}"), ("{}", "\u2212{}"), ("${}", "(${})"), ("{} â‚¬", "-{} â
         st.sampled_from(["header", "title", "comment", "blank", "numbered", "dated", "sep"])
     ),
 )
+@pytest.mark.slow
 def test_any_dialect_reads_back_the_same_numbers(
     tmp_path_factory, seed, delimiter, marks, style, encoding, ending, missing, extras
 ):

@@ -147,6 +147,7 @@ def test_a_yes_or_no_column_gives_the_latent_strength(fit):
     )
 
 
+@pytest.mark.slow
 def test_a_saved_vine_answers_on_the_command_line(cli, tmp_path):
     NORMAL[:150].to_csv(tmp_path / "x.csv", index=False)
     saved = tmp_path / "saved"
