@@ -4,3 +4,6 @@ entity: null
 name: null
 group: null # by default, the sweep
 offline: false # offline needs no account; upload later with `wandb sync`
+settings: # the log and the command line name your folders, so they are not uploaded
+  console: "off"
+  x_disable_meta: true

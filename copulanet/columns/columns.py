@@ -233,6 +233,7 @@ class ColumnModels:
         weights = data.row_weights
         values = data.values[:, column]
         whole = Variable(data.columns[column], values, flags, weights, np.arange(data.n), sign)
+        whole = replace(whole, are_shocks=self.row_filters[column] is not None)
         return whole.subset(~np.isnan(values))
 
 

@@ -74,17 +74,18 @@ class Isolines:
             zip("xy", (panel.set_xlim, panel.set_ylim), strict=True)
         ):
             band = [f"{name}_lower", f"{name}_upper"]
-            shown = np.append(self.data.values[:, at], design[[name, *band]])
+            shown = np.append(self.data.values[:, at], design[name])
             shown = np.append(shown[np.isfinite(shown)], [] if event is None else event[at])
-            low = shown.min() - 0.1 * np.ptp(shown)
-            high = shown.max() + 0.1 * np.ptp(shown)
+            # The data and the estimates set the view, since a band can be many times as wide.
+            low = shown.min() - 0.05 * np.ptp(shown)
+            high = shown.max() + 0.15 * np.ptp(shown)
             set_limits(low, high)
-            curves[band] = curves[band].clip(low, high)  # a band without an end runs to the edge
+            curves[band] = curves[band].clip(low, high)
         for colour, (period, curve) in zip(COLOURS * 9, curves.groupby("period"), strict=False):
             x, y = (
                 np.append(curve[f"{name}_lower"], curve[f"{name}_upper"][::-1]) for name in "xy"
             )
-            panel.fill(x, y, color=colour, alpha=0.15, lw=0)
+            panel.fill(x, y, color=colour, alpha=0.1, lw=0)
             panel.plot(curve.x, curve.y, color=colour, label=f"{period:g} years")
             panel.plot(
                 design.x[period], design.y[period], "D", color=colour, markeredgecolor="black"

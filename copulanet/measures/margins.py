@@ -134,6 +134,8 @@ def margins_answer(fit: Fit, rate: float | None, tail: Tail | None) -> Answer:
     ]
     parameters = pd.DataFrame(rows, columns=["column", "margin", "parameter", "value"])
     parts: list[Part] = [margins_sentence(margins)]
+    if any(model.filters):
+        parts.append("The margin of a filtered column is that of its shocks, which have no unit.")
     tables = {}
     if rows:
         parts.append("The table gives the parameters of each margin.")

@@ -19,7 +19,7 @@ from copulanet.simulation.heatmaps import Heatmap
 from copulanet.simulation.simulated import SimulatorScenario
 from copulanet.training.runtime.devices import Cluster, choose_device
 from copulanet.training.runtime.run import PARTS, Run, SampleCounts
-from copulanet.training.runtime.tracking import Tracker, quieten
+from copulanet.training.runtime.tracking import WANDB_SETTINGS, Tracker, quieten
 from copulanet.training.runtime.trainers import FOR_ANY_LOOP
 from copulanet.training.task import Task
 
@@ -108,7 +108,7 @@ def train_on(
             logger = (
                 CSVLogger(folder, "", "log")
                 if is_local
-                else WandbLogger(project="copulanet", save_dir=folder)
+                else WandbLogger(project="copulanet", save_dir=folder, settings=WANDB_SETTINGS)
             )
         elif isinstance(logger, str):
             raise unknown("logger", logger, ("local", "wandb"))

@@ -102,6 +102,9 @@ def test_a_resumed_job_keeps_its_tracked_run(cli, tmp_path, wandb_folders):
         tmp_path.glob("run/wandb/offline-run-*/run-*.wandb"), key=lambda path: path.stat().st_mtime
     )
     assert runs[0].name == runs[-2].name != runs[-1].name
+    # An artifact's record says where the file waits for upload. No other may name a folder.
+    sent = [str(each) for each in jobs.records(runs[-1]) if not each.HasField("artifact")]
+    assert "later" in str(sent) and not [each for each in sent if str(tmp_path) in each]
 
 
 def test_evaluate_scores_a_model_beside_aic_and_the_shipped_selector(train, cli, tmp_path):

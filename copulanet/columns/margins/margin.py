@@ -33,6 +33,8 @@ class Variable:
     """1 if large values are adverse, and -1 if small ones are."""
     is_separate: bool = False
     """Whether the values come from another sample than the one that the copula was fitted to."""
+    are_shocks: bool = False
+    """Whether they are a filter's shocks, and so are not on the data's scale."""
 
     @classmethod
     def unobserved(cls, name: str, sign: int) -> "Variable":

@@ -206,7 +206,7 @@ class Parametric(Margin):
         """Warn if families that have some weight differ widely at the rarest value asked about."""
         sign = self.variable.sign
         leading = [fit for fit, _ in self.each_family() if fit.fits[0].weight >= 0.05]
-        if len(leading) < 2:
+        if len(leading) < 2 or self.variable.are_shocks:
             return []
         asked = [value for value in values if np.isfinite(value)]
         if len(levels):

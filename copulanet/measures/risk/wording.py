@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 _HEADLINE_LEVEL = 0.99
 """The headline is at this level, or else at the highest of the levels that the user chose."""
+_CAPITAL_LEVEL = 0.995
+"""From this level, which is that of Solvency II, the headline gives the capital too."""
 _MOST_PARTS = 12
 _ROWS = {"average": "plausible models, pooled"}
 
@@ -50,6 +52,10 @@ def risk_answer(loss: LossDistribution, about: dict[str, Any]) -> Answer:
         f"{opening(about)} {level_in_words(q)} value at risk{when} is {at_risk}, and the expected "
         f"shortfall is {shortfall}."
     )
+    headlines = [headline]
+    if q >= _CAPITAL_LEVEL and np.isfinite(capital := loss.capital["VaR", q].iloc[-1]):
+        amount = f"{figure(capital)} {loss_unit(data)}".rstrip()
+        headlines.append(f"Capital, which is that value at risk less the mean loss, is {amount}.")
     definition = f"The loss is {loss.loss.formula}{when}."
     meaning = (
         f"Its value at risk (VaR) at {level_in_words(q)} is exceeded one time in "
@@ -100,7 +106,7 @@ def risk_answer(loss: LossDistribution, about: dict[str, Any]) -> Answer:
         Section("Tail risk of the total", parts),
         about["warnings"],
         sheets,
-        [headline],
+        headlines,
         [definition, *about["assumptions"]],
         f"{level_in_words(q)} value at risk",
         _loss_picture(loss, q),

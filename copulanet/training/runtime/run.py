@@ -2,7 +2,6 @@
 
 import json
 import logging
-import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -18,7 +17,7 @@ from copulanet.core.arrays import Namespace
 from copulanet.core.errors import InputError
 from copulanet.simulation.heatmaps import Heatmap
 from copulanet.training.runtime.devices import Cluster, namespace_of
-from copulanet.training.runtime.tracking import Tracker
+from copulanet.training.runtime.tracking import Tracker, without_folders
 
 if TYPE_CHECKING:
     from copulanet.networks.image.encoder import Encoder
@@ -118,9 +117,9 @@ class Run:
 
     def model_file(self, kind: str, arrays: dict[str, np.ndarray], **about: Any) -> Archive:
         """Describe a trained model, with its origin. The paths of this machine are left out."""
-        origin = {"scenario": self.scenario.design(), "seed": self.seed, "config": self.config}
-        metadata = json.loads(json.dumps({**about, **origin}), object_hook=_without_folders)
-        return Archive(kind, arrays, metadata)
+        origin = {"scenario": self.scenario.design(), "seed": self.seed}
+        metadata = without_folders({**about, "config": self.config}) | origin
+        return Archive(kind, arrays, json.loads(json.dumps(metadata)))
 
     def publish(self, file: Archive, metrics: dict[str, Any]) -> dict[str, Any]:
         """Save a model together with its diagnostics, and return the diagnostics."""
@@ -130,12 +129,3 @@ class Run:
             log.warning(failures["report"])
         self.tracker.model(replace(file, metadata=file.metadata | {"diagnostics": metrics}))
         return metrics
-
-
-def _without_folders(record: dict[str, Any]) -> dict[str, Any]:
-    return {
-        key: Path(value).name
-        if key in ("weights", "cache", "start") and os.path.isabs(str(value))
-        else value
-        for key, value in record.items()
-    }

@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 METRICS_FORMAT = 1
+WANDB_SETTINGS = {"console": "off", "x_disable_meta": True}
+"""W&B would otherwise upload the log and the command line, which name this machine's folders."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class Tracker:
         """Open the job's run, and close it however the job ends."""
         failed = True
         try:
-            self.logger.log_hyperparams(config)
+            self.logger.log_hyperparams(without_folders(config))
             yield
             failed = False
         finally:
@@ -60,7 +62,7 @@ class Tracker:
         write_metrics(self.folder, metrics)
         if isinstance(self.logger, WandbLogger):
             shown = {name: value for name, value in metrics.items() if name != "confusion"}
-            flat = pd.json_normalize(shown, sep="/").iloc[0].to_dict()
+            flat = pd.json_normalize(without_folders(shown), sep="/").iloc[0].to_dict()
             self.logger.log_metrics({k: float(v) for k, v in flat.items() if isinstance(v, Real)})
             self.logger.experiment.summary.update(
                 {k: v for k, v in flat.items() if isinstance(v, str)}
@@ -107,6 +109,15 @@ class Tracker:
         paths = (self.folder / f"model-{number}.safetensors" for number in count(1))
         kept = self.model_path.rename(next(path for path in paths if not path.exists()))
         log.warning("The folder held the model of another job, which is now %s.", kept)
+
+
+def without_folders(value: Any) -> Any:
+    """Return nested settings in which each absolute path is cut to its last name."""
+    if isinstance(value, dict):
+        return {key: without_folders(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(without_folders, value))
+    return Path(value).name if isinstance(value, str) and Path(value).is_absolute() else value
 
 
 def write_metrics(folder: Path, metrics: dict[str, Any], status: str = "finished") -> None:
