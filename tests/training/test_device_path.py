@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import copulanet as cn
+from copulanet.copulas.factor import FactorCopula, find_link
 from copulanet.copulas.likelihood.profile import profile_likelihood
 from copulanet.copulas.registry import MODELS, candidates
 from copulanet.core.arrays import to_host
@@ -98,6 +99,18 @@ def test_a_whole_job_runs_on_the_device_and_its_model_anywhere(xp, job, cli, tmp
     np.testing.assert_allclose(to_host(found), expected, atol=0.05 if on_gpu else 1e-3)
 
 
+def test_a_frailty_copula_draws_the_same_under_a_condition(xp):
+    levels = np.random.default_rng(0).random((6, 3))
+    taus = np.array([0.2, -0.4, 0.6])
+    ours, theirs = (
+        FactorCopula(find_link("Archimedean gumbel"), lib.asarray(taus)).draw_within(
+            lib.asarray(levels), {0: (lib.full(1, 0.9), lib.ones(1))}
+        )[0]
+        for lib in (xp, np)
+    )
+    np.testing.assert_allclose(to_host(ours), theirs, atol=1e-6)
+
+
 def test_many_columns_and_a_changing_copula_agree_with_numpy(xp, points):
     table = np.random.default_rng(0).normal(size=(20, 33)) + points[:20, :1]
     ours, theirs = (cn.fit(table, device=device) for device in ("cuda", "cpu"))
@@ -105,7 +118,7 @@ def test_many_columns_and_a_changing_copula_agree_with_numpy(xp, points):
     np.testing.assert_allclose(ours.log_pdf(unit), theirs.log_pdf(unit), atol=1e-3)
     still = cn.select(points[:15].round(2), families=["gumbel"], rotations=False).fitted
     ours, theirs = (fit_changing_pair(still, lib) for lib in (xp, np))
-    np.testing.assert_allclose(ours.log_scores, theirs.log_scores, atol=1e-4)
+    np.testing.assert_allclose(ours.change.log_scores, theirs.change.log_scores, atol=1e-4)
     np.testing.assert_allclose(
         ours.hidden.tau_path(0.9).estimate, theirs.hidden.tau_path(0.9).estimate, atol=1e-3
     )
