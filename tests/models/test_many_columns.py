@@ -98,7 +98,8 @@ def test_the_output_stays_short_at_500_columns(cli, tmp_path):
 
 
 def test_a_large_vine_is_left_out_only_where_it_predicts_far_worse():
-    assert "predicted held-out rows far worse" in repr(cn.fit(equal_normals(45, 18)))
+    printed = " ".join(repr(cn.fit(equal_normals(45, 18))).split())
+    assert "predicted held-out rows far worse" in printed
     random = np.random.default_rng(0)
     columns = [random.random(40)]
     for _ in range(15):

@@ -22,7 +22,7 @@ _MEMBERS_KEY = (
 )
 _KINDS = {
     "elliptical": "t copulas whose correlations are shrunk towards a simple pattern",
-    "one-factor": "copulas with one common factor, which may have one heavy tail",
+    "one-factor": "copulas with one common factor (which may have one heavy tail)",
     "vine": "a vine",
 }
 _TARGETS = {0: "equal correlations", 1: "1 factor"}
