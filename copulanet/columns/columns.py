@@ -81,7 +81,18 @@ class ColumnModels:
         )
         if any(kinds) and options.covariates:
             raise InputError("covariates= and filters= cannot be combined. Leave out one.")
-        data, found = apply_filters(replace(table, notes=(*table.notes, *notes)), kinds)
+        table = replace(table, notes=(*table.notes, *notes)) if notes else table
+        data, found = apply_filters(table, kinds)
+        are_independent = options.filters is not None and not any(kinds)
+        columns = cls(
+            usable_rows(data, complete),
+            requests,
+            found,
+            any(kinds),
+            are_independent=are_independent,
+        )
+        if not (any(found) or options.covariates):
+            return columns
         numbered = replace(data, index=pd.RangeIndex(data.n))
         kept = usable_rows(numbered, complete).index.to_numpy()
         places = np.full(data.n + 1, -1)
@@ -92,8 +103,7 @@ class ColumnModels:
                 requests[at], bounds = _of_shocks(requests[at], fitted)
                 rows = places[np.maximum(fitted.rows, -1)]
                 filters[at] = replace(fitted, rows=rows, bounds=bounds)
-        columns = cls(usable_rows(data, complete), requests, tuple(filters), any(kinds))
-        columns = replace(columns, are_independent=options.filters is not None and not any(kinds))
+        columns = replace(columns, requests=requests, row_filters=tuple(filters))
         if options.covariates is None:
             return columns
         return columns._with_covariates(options.covariates, options.covariates.values(data, kept))

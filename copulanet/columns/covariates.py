@@ -112,6 +112,8 @@ def dated_table(
     data = as_dataset(rest)
     if found and any(len(column) != data.n for column in found.columns.values()):
         raise InputError("The covariates must be columns of the same table as the data.")
+    if data.dates is None:
+        return data, found
     order = date_order(data)
     if found:
         found = replace(found, columns={name: each[order] for name, each in found.columns.items()})

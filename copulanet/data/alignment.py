@@ -75,7 +75,8 @@ def _dataset(
     has_index = isinstance(given, pd.Series | pd.DataFrame)
     index = given.index if has_index else pd.RangeIndex(len(values))
     columns = made_up if labels is None else tuple(map(str, labels))
-    for row, column in np.argwhere(np.isinf(values))[:1]:
+    if np.isinf(values).any():
+        row, column = np.argwhere(np.isinf(values))[0]
         raise InputError(
             f'Column "{columns[column]}" has an infinite value, in row {index[row]}. '
             "Correct it, or mark it as missing."
@@ -83,7 +84,7 @@ def _dataset(
     data = Dataset(values, columns, index, None if labels is None else tuple(labels))
     data = _with_extras(data, has_index, censored, sample_weight)
     keys = _date_columns(given)
-    dates = _as_dates(pd.Index(given[keys[0]]) if keys else index)
+    dates = _as_dates(pd.Index(given[keys[0]]) if keys else index) if has_index else None
     return data if dates is None else replace(data, index=dates, rate=rate_of_rows(dates, values))
 
 

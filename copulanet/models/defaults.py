@@ -81,8 +81,10 @@ def without_suspects(table: Dataset) -> Dataset:
     ]
     counted = table.values if table.weights is None else table.values[table.weights > 0]
     for name, values in zip(table.columns, counted.T, strict=True):
-        codes = filter(looks_like_code, missing_codes(np.sort(values[~np.isnan(values)])))
-        found += [note("missing code", column=name, code=code) for code in codes]
+        ordered = np.sort(values[~np.isnan(values)])
+        if len(ordered) and (looks_like_code(ordered[0]) or looks_like_code(ordered[-1])):
+            codes = filter(looks_like_code, missing_codes(ordered))
+            found += [note("missing code", column=name, code=code) for code in codes]
     if found:
         message = word(found[:1])[0].replace(" It was kept.", "")
         raise InputError(f"{message} If the data are right, state keep_suspects=True.")
@@ -98,8 +100,10 @@ def keeps_incomplete_rows(table: Dataset, missing: str | None) -> bool:
     if missing not in (None, "drop", "pairwise"):
         raise unknown("treatment of missing values", missing, ("drop", "pairwise"))
     gaps = np.isnan(table.values)
+    if missing or not gaps.any():
+        return missing == "pairwise"
     is_partial = gaps.any(axis=1) & ~gaps.all(axis=1)
-    return missing == "pairwise" or (missing is None and bool(is_partial.sum() > 0.1 * table.n))
+    return bool(is_partial.sum() > 0.1 * table.n)
 
 
 def shows_change(columns: ColumnModels) -> bool:
@@ -137,9 +141,9 @@ def _refuse_unexplained_order(table: Dataset) -> None:
     values = values[~np.isnan(values).any(axis=1)] if np.isnan(values).any() else values
     if len(values) < _LEAST_ROWS:
         return
-    ranks = rank(values.T) - (len(values) + 1.0)
+    ranks = (table.ranks if len(values) == table.n else rank(values.T)) - (len(values) + 1.0)
     spread = (ranks**2).sum(axis=1) + 1e-300
-    places = np.linspace(-1, 1, len(values))
+    places = np.arange(len(values)) - (len(values) - 1) / 2
     lagged = (ranks[:, 1:] * ranks[:, :-1]).sum(axis=1) / spread
     trend = ranks @ places / np.sqrt(spread * (places @ places))
     strongest = np.maximum(np.abs(lagged), np.abs(trend))

@@ -42,7 +42,13 @@ class _Batch:
 
     data: Observations
     models: Sequence[Model]
-    start: Profile | None
+    profile: Profile | None
+    places: Sequence[int]
+    """Where the models are in the profile."""
+
+    @cached_property
+    def start(self) -> Profile | None:
+        return self.profile and self.profile.subset(self.places)
 
     @cached_property
     def fits(self) -> dict[Model, MaximumLikelihood]:
@@ -115,14 +121,12 @@ def rank_candidates(
     if selector.weight_name == "probability" and profile:
         merit = -aic(profile.loglik, models)[0].round(2)  # no training orders the hopeless models
     order = np.lexsort((-merit, -weights.round(9), np.arange(len(models)) != chosen)).tolist()
+    shares = [None] * len(models) if verdict.weights is None else weights.tolist()
+    scores = verdict.scores[0].tolist()
 
     def candidates(places: list[int]) -> list[Candidate]:
-        batch = _Batch(data, [models[at] for at in places], profile and profile.subset(places))
-        shares = [None if verdict.weights is None else float(weights[at]) for at in places]
-        return [
-            Candidate(models[at], share, float(verdict.scores[0, at]), batch)
-            for at, share in zip(places, shares, strict=True)
-        ]
+        batch = _Batch(data, [models[at] for at in places], profile, places)
+        return [Candidate(models[at], shares[at], scores[at], batch) for at in places]
 
     # A caller who wants only the chosen copula does not pay for its rivals' exact maxima.
     if data.n > _LONG:

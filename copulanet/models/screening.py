@@ -65,7 +65,8 @@ class Census(NamedTuple):
         if not (on_gpu(namespace(ranks)) or has_ties(ranks, sizes)):
             n = np.full(len(ranks), longest) if sizes is None else sizes
             same, opposite = row_totals(_orders, sizes, longest, ranks) == n
-            return cls(n, same, opposite, np.stack([n, n], axis=1), np.zeros(len(n), dtype=bool))
+            distinct = n[:, None].repeat(2, axis=1)
+            return cls(n, same, opposite, distinct, np.zeros(len(n), dtype=bool))
         totals = to_host(
             row_totals(_orders_and_ties, sizes, longest, ranks, tie_sizes(ranks, sizes))
         )

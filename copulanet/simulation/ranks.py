@@ -25,7 +25,7 @@ def rank_bounds(values: Array) -> tuple[Array, Array]:
     starts = xp.flatnonzero(opens_run)
     if len(starts) > len(order):  # no ties
         below = xp.empty(len(order), dtype=np.int32)
-        below[order] = xp.tile(xp.arange(n, dtype=np.int32), len(rows))
+        below[order.reshape(-1, n)] = xp.arange(n, dtype=np.int32)
         return below.reshape(values.shape), below.reshape(values.shape) + 1
     run = xp.empty_like(order)
     run[order] = xp.cumsum(opens_run[:-1]) - 1

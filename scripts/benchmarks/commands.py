@@ -15,7 +15,7 @@ from benchmarks.timing import process, seconds
 
 PREDICT = """
 import sys
-from copulanet.app.cli.main import main
+from copulanet.__main__ import main
 sys.argv.insert(1, "predict")
 assert not main()"""
 

@@ -41,7 +41,8 @@ def fit(data: Observations, models: Sequence[Model], start: Profile | None = Non
         where = position[:, columns, :size].reshape(-1, size)
         where, height = _polish(likelihood, where, loglik[:, columns].ravel())
         integrated[:, columns] += height.reshape(len(data), -1)  # a needle adds nothing to it
-        where, height = _or_needle(likelihood, where, height)
+        if family.rugged:
+            where, height = _or_needle(likelihood, where, height)
         position[:, columns, :size] = where.reshape(len(data), -1, size)
         loglik[:, columns] = height.reshape(len(data), -1)
     return Profile(loglik, integrated, position, start.curves, exact=True)

@@ -49,7 +49,7 @@ def summarise(curves: Array, weights: Array) -> tuple[Array, Array, Array]:
     xp = namespace(curves)
     points = curves.shape[-1]
     best = curves.argmax(axis=-1)
-    centre = xp.clip(best, 2, points - 3)
+    centre = xp.minimum(xp.maximum(best, 2), points - 3)
     rows = xp.arange(len(curves))
     near = curves[rows[:, None], centre[:, None] + constant(xp, _STENCIL)]
     offset, height = fused(quartic_peak, xp)(best - centre, *near.T)
@@ -71,10 +71,15 @@ def quartic_peak(start: Array, *near: Array) -> tuple[Array, Array]:
     c4 = (right + left) / 2 - c0 - c2
     low = xp.maximum(start - 1.0, -2.0)
     high = xp.minimum(start + 1.0, 2.0)
+    linear = 2 * c2  # These are the coefficients of the slope.
+    square = 3 * c3
+    cubic = 4 * c4
     x = start * 1.0
     for _ in range(3):
-        slope = c1 + x * (2 * c2 + x * (3 * c3 + x * 4 * c4))
-        bend = xp.minimum(2 * c2 + x * (6 * c3 + x * 12 * c4), -1e-12)
+        inner = square + x * cubic
+        outer = linear + x * inner
+        slope = c1 + x * outer
+        bend = xp.minimum(outer + x * (inner + x * cubic), -1e-12)
         x = xp.minimum(xp.maximum(x - slope / bend, low), high)
     return x, c0 + x * (c1 + x * (c2 + x * (c3 + x * c4)))
 

@@ -273,9 +273,7 @@ def _summarise(
     weights = constant(xp, strength_weights(points))
     along = xp.concatenate(curves, axis=1).reshape(-1, len(fine))
     parts = [summarise(along[rows] @ fine, weights) for rows in blocks(xp, len(along), points // 4)]
-    found = xp.stack([xp.concatenate(part) for part in zip(*parts, strict=True)]).reshape(
-        3, samples, -1
-    )
+    found = xp.concatenate([part[at] for at in range(3) for part in parts]).reshape(3, samples, -1)
 
     starts = np.cumsum([0, *(curve.shape[1] for curve in curves)])
     where, height, mass = found[:, :, xp.asarray(starts[:-1])]

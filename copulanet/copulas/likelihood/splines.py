@@ -39,7 +39,7 @@ class Coordinates(ABC):
         """
         xp = namespace(first)
         width = self.cells[1] + 3
-        positions = xp.stack(self.positions(first, second)).reshape(2, -1)
+        positions = xp.concatenate(self.positions(first, second)).reshape(2, -1)
         cell = positions.astype(np.int64)
         along, across = _basis(positions - cell)
         if weights is not None:

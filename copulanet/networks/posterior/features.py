@@ -6,7 +6,7 @@ Every feature is the same when the columns are swapped, up to exchanging flips 1
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +17,8 @@ from copulanet.copulas.registry import LABELS, find_model, flipped
 from copulanet.core.arrays import Array, Namespace, at_least, blocks, constant, namespace, on_gpu
 from copulanet.core.errors import InputError, unknown
 from copulanet.simulation.kernels import launch, macros
-from copulanet.simulation.observations import TIES, Observations
-from copulanet.simulation.ranks import distinct_counts, rank_scale
+from copulanet.simulation.observations import TIES, Observations, observe
+from copulanet.simulation.ranks import distinct_counts, has_ties, rank, rank_scale
 from copulanet.simulation.scenarios import SampleDesign
 from copulanet.simulation.views import Inputs, Views
 
@@ -95,7 +95,12 @@ def posterior_features(
     shaped = xp.asarray(columns[:, _shaped_families(models)])
     orders = len(columns) // 4
     columns = constant(xp, columns)
-    coarseness = _ties_and_size(data.ranks) if data.ties == "midrank" else _intervals_and_size(data)
+    if data.ties == "midrank":
+        coarseness = _ties_and_size(data.ranks)
+    elif data.ranked and data.are_points and data.weights is None and not has_ties(data.ranks):
+        coarseness = _size_alone(data.n).repeat(len(data), axis=0)
+    else:
+        coarseness = _intervals_and_size(data)
     by_corner = xp.concatenate([_corners(data), coarseness], axis=-1)
     best = profile.integrated.max(axis=1)[:, None, None]
     gaps = profile.integrated[:, columns] - best
@@ -182,6 +187,12 @@ def _intervals_and_size(data: Observations) -> Array:
     ):
         whole += [columns.min(axis=1, keepdims=True), columns.max(axis=1, keepdims=True)]
     return _by_flip(xp.stack([end_block, reach, censored], axis=-1), whole)
+
+
+@lru_cache(1024)
+def _size_alone(n: int) -> np.ndarray:
+    """Return the same for plain samples, whose features depend on nothing but n."""
+    return np.asarray(_intervals_and_size(observe(rank(np.tile(np.arange(n), (1, 2, 1))))))
 
 
 def _by_flip(ends: Array, whole: Sequence[Array]) -> Array:
