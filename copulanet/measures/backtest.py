@@ -157,6 +157,7 @@ def _forecast_block(
     shifts = np.zeros(later.values.shape)
     scales = np.ones(shifts.shape)
     low, high = np.transpose([each.bounds if each else UNBOUNDED for each in columns.filters])
+    is_bounded = np.isfinite([low, high]).any()
     for column, its_filter in enumerate(columns.filters):
         if its_filter:
             mean, deviation = its_filter.moments()
@@ -172,8 +173,9 @@ def _forecast_block(
         losses = None
         for row in rows:
             if losses is None or any(columns.filters):
-                values = shifts[row] + scales[row] * shocks
-                losses = loss.total(values.clip(low, high, out=values))
+                values = scales[row] * shocks
+                values += shifts[row]
+                losses = loss.total(values.clip(low, high) if is_bounded else values)
             found.append(_figures(losses, observed[row], q))
         return np.array(found)
 
