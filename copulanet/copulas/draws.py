@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from copulanet.core.arrays import inside, search_rows
+from copulanet.core.arrays import inside, parallel_map, search_rows
 from copulanet.core.errors import InputError
 from copulanet.core.seeds import permutations, systematic, uniforms
 
@@ -73,11 +73,17 @@ def uniform_ranks(values: np.ndarray) -> np.ndarray:
     Equal values take successive ranks in an order that is random, and differs between columns.
     """
     n, dimension = values.shape[-2:]
-    orders = permutations(0, "ties", np.arange(dimension), n)
     ranked = np.empty(values.shape)
-    for column, shuffled in enumerate(orders):
-        order = shuffled[np.argsort(values[..., shuffled, column], axis=-1)]
+
+    def fill(column: int) -> None:
+        series = np.ascontiguousarray(values[..., column])
+        order = np.argsort(series, axis=-1)
+        if not np.diff(np.take_along_axis(series, order, axis=-1)).all():
+            (shuffled,) = permutations(0, "ties", np.array([column]), n)
+            order = shuffled[np.argsort(series[..., shuffled], axis=-1)]
         np.put_along_axis(ranked[..., column], order, (np.arange(n) + 0.5) / n, axis=-1)
+
+    list(parallel_map(fill, range(dimension)))
     return ranked
 
 

@@ -14,7 +14,10 @@ from copulanet.copulas.elliptical import EllipticalCopula
 from copulanet.copulas.mixture import Mixture
 from copulanet.copulas.pair import tabulated_pair
 from copulanet.copulas.stack import CopulaStack
+from copulanet.core.arrays import parallel_map
 from copulanet.core.row_bootstrap import RowBootstrap
+
+_WORTH_THREADS = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,8 +126,12 @@ class JointModel:
     def simulate(self, unit: np.ndarray) -> np.ndarray:
         """Turn (replicates, paths, periods, d) draws on the copula scale into the data's values."""
         values = np.empty(unit.shape)
-        for column, (margin, its_filter) in enumerate(zip(self.margins, self.filters, strict=True)):
-            drawn = margin.simulate(unit[..., column].reshape(len(unit), -1))
-            drawn = drawn.reshape(unit.shape[:-1])
+
+        def fill(column: int) -> None:
+            levels = np.ascontiguousarray(unit[..., column]).reshape(len(unit), -1)
+            drawn = self.margins[column].simulate(levels).reshape(unit.shape[:-1])
+            its_filter = self.filters[column]
             values[..., column] = its_filter.simulate_paths(drawn) if its_filter else drawn
+
+        list((parallel_map if unit.size > _WORTH_THREADS else map)(fill, range(self.dimension)))
         return values

@@ -234,20 +234,21 @@ def restored_pair(
 def choose_copula(
     columns: ColumnModels, options: Options, nonparametric: bool | None = False
 ) -> PairFit:
-    fit = _ranked(columns, options.plan(columns.data.is_plain), nonparametric)
     is_open = options.families is None and options.rotations and options.prior is None
-    if is_open and options.model is None and options.method in (None, "posterior"):
-        return replace(fit, wider=replace(options, families="all"))
-    return fit
+    is_default = is_open and options.model is None and options.method in (None, "posterior")
+    wider = replace(options, families="all") if is_default else None
+    return _ranked(columns, options.plan(columns.data.is_plain), nonparametric, wider)
 
 
-def _ranked(columns: ColumnModels, plan: Plan, nonparametric: bool | None) -> PairFit:
+def _ranked(
+    columns: ColumnModels, plan: Plan, nonparametric: bool | None, wider: Options | None = None
+) -> PairFit:
     pair = columns.data
     observations = plan.scale.observe_pair(pair)
     plan.selector.check_size(pair.n)
     ranking = rank_candidates(observations, plan.selector, plan.models)
     tau = weighted_kendall_tau(observations.ranks, observations.weights).item()
-    return PairFit(columns, observations, plan, ranking, tau, nonparametric)
+    return PairFit(columns, observations, plan, ranking, tau, nonparametric, wider)
 
 
 def _bound_notes(best: Candidate) -> list[Note]:

@@ -109,6 +109,7 @@ class ShrunkenFit(Fit):
         return dict(sorted(weights.items(), key=lambda item: -item[1]))
 
     @cached_property
+    @one_blas_thread()
     def dependence(self) -> AveragedDependence:
         copulas: list[Dependence] = [*_copulas(self.members, self._robust)]
         plain = Correlation(self.scores, self._row_weights)

@@ -104,6 +104,9 @@ class ParetoTails(Margin):
     def quantile(self, u: Any) -> np.ndarray:
         return self._with_tail_values(np.asarray(u, dtype=float), self.body.quantile(u))
 
+    def simulate(self, u: np.ndarray) -> np.ndarray:
+        return self._with_tail_values(u, self.body.simulate(u))
+
     def return_level(self, probability: Any) -> np.ndarray:
         if isinstance(self.body, StepFunctions):
             return super().return_level(probability)
@@ -175,9 +178,12 @@ class ParetoTails(Margin):
         low, high = self.bounds
         return max(low, 0.0) if self.body.values[0] >= 0 else low, high
 
-    def _excesses(self, side: int) -> Truncated:
+    def _excesses(self, side: int, points: np.ndarray | None = None) -> Truncated:
+        """Return the excesses' distribution; in a batch, perhaps at each of some marked points."""
         threshold, shape, scale = self.tails[side]
         parameters = np.array([shape, 0 * shape, scale])
+        if points is not None:
+            parameters = parameters[..., 0].repeat(points.sum(axis=1), axis=1)
         return Truncated(PARETO, parameters, _excess_bounds(side, threshold, self.bounds))
 
     def _mass(self, side: int) -> Any:
@@ -195,10 +201,14 @@ class ParetoTails(Margin):
         return u
 
     def _with_tail_values(self, u: np.ndarray, x: np.ndarray) -> np.ndarray:
+        x = np.array(x)
         for side, tail in self.tails.items():
             beyond = (1 - u if side > 0 else u) / np.maximum(self._mass(side), 1e-300)
-            excess = self._excesses(side).quantile(1 - np.clip(beyond, 2.0**-53, 1))
-            x = np.where(beyond < 1, np.clip(tail.threshold + side * excess, *self._limits), x)
+            beyond = np.broadcast_to(beyond, x.shape)
+            is_in_tail = beyond < 1
+            excesses = self._excesses(side, is_in_tail if np.ndim(tail.shape) else None)
+            excess = excesses.quantile(1 - np.maximum(beyond[is_in_tail], 2.0**-53))
+            x[is_in_tail] = np.clip(tail.threshold + side * excess, *self._limits)
         return x
 
 

@@ -28,12 +28,6 @@ from copulanet.measures.setting import Fitted, assumptions, check_tail_of
 class TailRisk:
     """Value at risk and expected shortfall of a loss. Print it for the full answer."""
 
-    exceedance: pd.DataFrame | None
-    """For a pair: the chance that both variables pass a quantile. Columns are (tail, level)."""
-    total: pd.DataFrame
-    """Columns are ("VaR" or "ES", level). For a pair, the rows are the plausible models, their
-    "average" and what was "observed". For a vine, they are "vine", "gaussian" and "independence".
-    """
     portfolio: tuple[float, ...]
     draws: int
     doubt: str
@@ -50,6 +44,20 @@ class TailRisk:
     def intervals(self) -> pd.DataFrame:
         """The figures to report: "estimate", "lower" and "upper", by figure and level."""
         return self._loss.intervals
+
+    @property
+    def total(self) -> pd.DataFrame:
+        """The figures under other copulas too. Columns are ("VaR" or "ES", level).
+
+        For a pair, the rows are the plausible models, their "average" and what was "observed". For
+        a vine, they are "vine", "gaussian" and "independence".
+        """
+        return self._loss.total
+
+    @property
+    def exceedance(self) -> pd.DataFrame | None:
+        """For a pair: the chance that both variables pass a quantile. Columns are (tail, level)."""
+        return self._loss.exceedance
 
     @property
     def contributions(self) -> pd.DataFrame:
@@ -173,8 +181,6 @@ def tail_risk(
     about = assumptions(fit, model, level, condition, stated_signs)
     about["warnings"] = announced(notes + found.notes + fit.notes)
     return TailRisk(
-        exceedance=found.exceedance,
-        total=found.total,
         portfolio=tuple(weights.tolist()),
         draws=int(draws),
         doubt=about["doubt"],

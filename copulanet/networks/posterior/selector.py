@@ -104,9 +104,8 @@ class PosteriorSelector(TrainedSelector):
         kept, prior = self.restricted(models)
         if share and data.ranked:
             weights = {name: constant(xp, array) for name, array in self._weights.items()}
-            features, whole = posterior_features(
-                replace(data, ties=self.ties), self.models, self._is_exact
-            )
+            seen = data if data.ties == self.ties else replace(data, ties=self.ties)
+            features, whole = posterior_features(seen, self.models, self._is_exact)
             profile = whole.subset(kept.tolist())
             evidence = log_evidence(weights, features, xp)
             if share < 1:
