@@ -312,8 +312,10 @@ def withholding(selector: SimulatorSelector, data: Dataset, unlike: str | None) 
         "missing": np.isnan(data.values).mean(),
         "censored": sum(data.censored_counts) / data.values.size,
     }
+    # Columns that move together are censored together, so chance goes by the rows.
+    chance = {"missing": data.values.size**-0.5, "censored": (2 * data.n) ** -0.5}
     for name, share in shares.items():
-        if share > scenario.get(name, 0) + data.values.size**-0.5:
+        if share > scenario.get(name, 0) + chance[name]:
             return (
                 f"{share:.0%} of the cells are {name}, and this network was trained on up to "
                 f"{scenario[name]:.0%}, so its answer is withheld. Train it with a larger {name}=."

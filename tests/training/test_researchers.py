@@ -101,6 +101,10 @@ def test_each_of_many_columns_has_its_own_loading_with_cells_missing_and_censore
         "VaR"
     ].item() == pytest.approx(total, rel=0.12)
     assert "loading[20]" in str(fitted) and "The only model is factor" in str(fitted)
+    for share, is_withheld in ((0.34, False), (0.45, True)):  # The first is within chance of 30%.
+        cut = limits + np.quantile(rows - limits, 1 - share)
+        result = cn.select(np.minimum(rows, cut), model=network, censored=rows > cut)
+        assert ("larger censored=" in " ".join(str(result).split())) == is_withheld
     seen[rng.random(rows.shape) < 0.5] = np.nan
     assert "larger missing=" in str(cn.select(seen, model=network))
 
