@@ -49,8 +49,8 @@ def many_columns():
     table = made["factors"](250, 200)
     draws = []
 
-    def ours():
-        risk = cn.fit(table).tail_risk(tail="upper")
+    def ours(margins):
+        risk = cn.fit(table, margins=margins).tail_risk(tail="upper")
         draws.append(risk.draws)
         return risk.intervals
 
@@ -59,12 +59,10 @@ def many_columns():
         model = pv.Vinecop.from_data(pv.to_pseudo_obs(table), controls=controls)
         return model.sample(draws[0], num_threads=cores())
 
-    yield (
-        "fit and tail_risk with intervals, 200 columns x 250 rows",
-        seconds(ours, 2),
-        seconds(theirs),
-        10,
-    )
+    by_default, empirical = (seconds(partial(ours, each), 2) for each in (None, "empirical"))
+    peer = seconds(theirs)
+    yield "fit and tail_risk with intervals, 200 columns x 250 rows", by_default, peer, 10
+    yield "the same with empirical margins", empirical, peer, 10
     code = f"{FACTORS}\nimport copulanet as cn\ncn.fit(factors(250, 2000)).tail_risk(tail='upper')"
     yield "the same at 2,000 columns: peak MB (peer: 2 GB)", process(code), 2048, 1
 
