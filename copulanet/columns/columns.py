@@ -76,9 +76,7 @@ class ColumnModels:
         requests = margin_requests(
             options.margins, options.bounds, options.margin_estimator, table, notes
         )
-        kinds = filter_requests(
-            "none" if options.filters is None else options.filters, table, notes
-        )
+        kinds = filter_requests(options.filters, table, notes)
         if any(kinds) and options.covariates:
             raise InputError("covariates= and filters= cannot be combined. Leave out one.")
         table = replace(table, notes=(*table.notes, *notes)) if notes else table

@@ -188,6 +188,7 @@ class _Request:
             if not (isinstance(value, str | int | None) and value == defaults[name])
         }
         self.xp = device_namespace(self.values["device"])
+        self.of_copula = self.group(Options)
 
     def group(self, kind: type[Group], **changes: Any) -> Group:
         """Return the options that are the fields of a dataclass."""
@@ -204,7 +205,7 @@ def _fit(table: Any, y: Any, shape: str, options: Mapping[str, Any]) -> Joint:
     """Fit a "pair", a "vine", or "any" model that suits the table."""
     stage("Fitting the copula")
     request = _Request(options)
-    network = None if shape == "vine" else simulator_selector(request.group(Options))
+    network = None if shape == "vine" else simulator_selector(request.of_copula)
     extras = request.values["censored"], request.values["sample_weight"]
     least = 1 if shape == "any" and request.values["covariates"] is not None else 2
 
@@ -252,7 +253,7 @@ def _fit(table: Any, y: Any, shape: str, options: Mapping[str, Any]) -> Joint:
 
 def _pair(request: _Request, columns: ColumnModels) -> Fit:
     request.refuse(_OF_A_VINE, "A pair has no vine")
-    options = request.group(Options)
+    options = request.of_copula
     if np.isnan(columns.data.values).any():
         columns = replace(columns, data=noted(columns.data, "margins use every row")).for_a_pair()
     has_kernel = request.values["nonparametric"]
@@ -283,7 +284,7 @@ def _many_columns(request: _Request, data: Dataset, shape: str, columns: ColumnM
     columns = replace(columns, data=replace(columns.data, notes=(*columns.data.notes, *notes)))
     has_kernel = bool(request.values["nonparametric"])
     trees = VineOptions(request.values["truncation"], forced, leading, has_kernel)
-    options = request.group(Options)
+    options = request.of_copula
     vine_of = partial(fit_vine, data, options, trees, request.xp)
     if shape == "vine":
         request.refuse(["dynamic"], "A vine cannot change over time")

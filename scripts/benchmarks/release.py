@@ -68,8 +68,11 @@ def release():
         for folder in folders:
             subprocess.run([sys.executable, "-m", "compileall", "-q", "copulanet"], cwd=folder)
         for work, (ours, theirs, count, target) in CALLS.items():
-            times = timed(ours, count, CHECKOUT), timed(theirs or ours, count, earlier)
-            yield f"{work} {peer}", *times, target
+            runs = [
+                (timed(ours, count, CHECKOUT), timed(theirs or ours, count, earlier))
+                for _ in range(5 if count > 10 else 1)
+            ]
+            yield f"{work} {peer}", *np.min(runs, axis=0), target
         small = write_rows(earlier, 100)
         starts = in_turn([partial(process, PREDICT, small, folder=each) for each in folders], 9)
         yield f"copulanet predict, 100 rows {peer}", *starts, 1

@@ -28,6 +28,8 @@ _VOLATILITY_LEVEL = 0.01
 
 def filter_requests(filters: Any, data: Dataset, notes: list[Note]) -> list[frozenset[str]]:
     """Return the kinds of filter asked of each column. "season+ar" asks for two."""
+    if filters is None:
+        return [frozenset()] * len(data.columns)
     requests = []
     for request in for_each_column(filters, data, "filters", notes):
         kinds = frozenset(str(request).lower().replace(" ", "").split("+"))

@@ -275,9 +275,12 @@ def _summarise(
     parts = [summarise(along[rows] @ fine, weights) for rows in blocks(xp, len(along), points // 4)]
     found = xp.concatenate([part[at] for at in range(3) for part in parts]).reshape(3, samples, -1)
 
-    starts = np.cumsum([0, *(curve.shape[1] for curve in curves)])
+    starts = np.array([0, *(curve.shape[1] for curve in curves)]).cumsum()
     where, height, mass = found[:, :, xp.asarray(starts[:-1])]
-    table = xp.stack([height, mass, where, xp.zeros_like(where)], axis=-1)
+    table = xp.zeros((samples, len(models), 4))
+    table[..., 0] = height
+    table[..., 1] = mass
+    table[..., 2] = where
     kinds: dict[tuple[int, bool], list[int]] = {}
     for at, model in enumerate(models):
         if model.family.has_shape:
