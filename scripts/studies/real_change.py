@@ -78,7 +78,7 @@ def one_pair(task):
                 "GAS": scar_score(scar_families(), "gas", past, whole),
             }
         )
-    ours = cn.select(unit, dynamic=True).log_scores[cuts[0] :].sum()
+    ours = cn.select(unit, filters="none", dynamic=True).log_scores[cuts[0] :].sum()
     totals = {"ours": ours, **pd.DataFrame(scores).sum()}
     return [
         {"pair": f"{first} {second}"}
