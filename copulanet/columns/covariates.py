@@ -28,7 +28,7 @@ class Covariates:
     stated: np.ndarray | None
     """If the user chose the effects: a mark for each, those on the location first."""
     by_column: Mapping[str, Sequence[str]] | None = None
-    """If they act on only some of the columns: the covariates of each of those."""
+    """The names of each column's covariates, or None if every column has them all."""
 
     @classmethod
     def split(cls, table: Any, covariates: Any) -> tuple[Any, "Covariates | None"]:

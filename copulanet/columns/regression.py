@@ -72,7 +72,7 @@ class Regression:
         return shift, log_factor
 
     def among(self, is_used: np.ndarray) -> "Regression":
-        """Return the same over more covariates, of which those that are unmarked have no effect."""
+        """Return this regression over all the covariates, with zero effects for those unused."""
         spread = np.eye(1 + 2 * len(is_used))[np.r_[True, is_used, is_used]]
         arrays = ("estimates", "draws", "probabilities")
         return replace(self, **{name: getattr(self, name) @ spread for name in arrays})

@@ -220,9 +220,8 @@ class SequentialDependence(Dependence):
         self, levels: np.ndarray, held: Mapping[int, np.ndarray] | None = None
     ) -> np.ndarray:
         """Turn (n, d) uniform numbers into draws. `held` has the values of some variables."""
-        return self.draw_within(levels, {at: (value, value) for at, value in (held or {}).items()})[
-            0
-        ]
+        ranges = {at: (value, value) for at, value in (held or {}).items()}
+        return self.draw_within(levels, ranges)[0]
 
     def _in_pieces(self, n: int, seed: int, ends: Mapping[int, tuple[float, float]]) -> np.ndarray:
         points = np.empty((n, self.dimension))

@@ -41,7 +41,8 @@ class FactorCopula(SequentialDependence):
     link: Model
     """A model of positive dependence with one parameter, from the latent variable to a column."""
     taus: Array
-    """(d,): each link's strength, as its family's tau. A negative one mirrors its column."""
+    """(d,): the Kendall's tau that sets the parameter of each column's link. If it is negative, the
+    column falls as the latent variable rises."""
 
     @classmethod
     def of(cls, link: Model, correlation: Correlation) -> "FactorCopula":
@@ -130,7 +131,7 @@ def link_names(model: Model) -> list[str]:
 
 
 def find_link(name: str) -> Model:
-    """Return the link that has one of those names."""
+    """Return the link with a name such as "gumbel" or "Archimedean clayton-180"."""
     model = find_model(name.removeprefix(_ARCHIMEDEAN))
     return Frailty(model.family, model.flip) if name.startswith(_ARCHIMEDEAN) else model
 

@@ -18,7 +18,7 @@ from copulanet.core.arrays import Array, at_most, constant, inside, namespace, s
 _SCORES = np.linspace(-8.3, 8.3, 333)
 """The normal scores at which the latent variable is tabulated."""
 _LOG_ODDS = np.linspace(-7, 3.5, 56)
-"""Those of the values of tau at which it is."""
+"""The values of log(tau / (1 - tau)) at which the latent variable is tabulated."""
 
 
 class Frailty(Model):
@@ -99,7 +99,10 @@ def _place(x: Array, grid: np.ndarray) -> tuple[Array, Array]:
 
 @cache
 def _frailty_table(is_gamma: bool) -> np.ndarray:
-    """Return (1 - tau) log V, which varies slowly with tau, as (scores, values of tau)."""
+    """Tabulate the quantiles of the log frailty, as (`_SCORES`, `_LOG_ODDS`).
+
+    Each is multiplied by 1 - tau, so that it varies slowly enough to interpolate.
+    """
     quantiles = _log_gamma_quantiles if is_gamma else _log_stable_quantiles
     return np.column_stack([(1 - tau) * quantiles(tau) for tau in expit(_LOG_ODDS)])
 

@@ -48,7 +48,7 @@ def as_pair(data: Any, y: Any = None, censored: Any = None, sample_weight: Any =
 
 
 def as_table(data: Any, censored: Any = None, sample_weight: Any = None, least: int = 2) -> Dataset:
-    """Make a dataset of up to 2,000 columns. Those of an array are named "1", "2" and so on."""
+    """Convert a table of `least` to 2,000 columns to a dataset. Unnamed columns are numbered."""
     given = as_pandas(data)
     data = _variables(given)
     if isinstance(data, Dataset):

@@ -87,7 +87,7 @@ def _shared_year(frames: Sequence[pd.DataFrame]) -> str | None:
     matched = {}
     for rule in (f"Y-{month}" for month in ("DEC", "SEP", *MONTHS)):
         dated = [pd.Series(days_of(frame.index), frame.index.to_period(rule)) for frame in frames]
-        if all(frame.index.is_unique for frame in dated):
+        if all(days.index.is_unique for days in dated):
             matched[rule] = np.exp(
                 -np.ptp(pd.concat(dated, axis=1).dropna().to_numpy(), axis=1) / 365
             ).sum()
@@ -112,10 +112,10 @@ def check_alignment(frame: pd.DataFrame) -> list[Note]:
             "better if shifted",
             first=frame.columns[0],
             second=name,
-            same=float(label),
+            same=float(as_joined),
             shifted=float(other),
         )
-        for name, label, other in zip(
+        for name, as_joined, other in zip(
             same.index[is_better], same[is_better], best[is_better], strict=True
         )
     ][:1]

@@ -191,7 +191,7 @@ def _forecast_block(
 
 
 def _figures(losses: np.ndarray, observed: float, q: float) -> tuple[float, float, float]:
-    """Return the value at risk, the expected shortfall, and the share of losses below one."""
+    """Return the value at risk, the expected shortfall and the share of losses below `observed`."""
     place = math.ceil(q * len(losses) - 1e-9) - 1
     worst = np.partition(losses, place)[place:]
     shortfall = worst[0] + (worst - worst[0]).sum() / ((1 - q) * len(losses))

@@ -1,4 +1,4 @@
-"""A model whose copula is not fitted: one from the user's own parts, or that of one column."""
+"""Models with no copula to estimate: the user has supplied it, or there is only one column."""
 
 import math
 from collections.abc import Mapping, Sequence

@@ -83,10 +83,8 @@ class Samples:
             if plain and _are_clean(samples[some]):
                 cleaned += [(sample.T, 0) for sample in samples[some]]
             else:
-                library = range(some.start, some.stop)
-                cleaned += [
-                    _clean(at, plain, samples[at], flags[at], weights[at]) for at in library
-                ]
+                places = range(some.start, some.stop)
+                cleaned += [_clean(at, plain, samples[at], flags[at], weights[at]) for at in places]
         members, dropped = zip(*cleaned, strict=True)
         return cls(members, np.array([m.shape[1] for m in members]), np.array(dropped), plain, xp)
 

@@ -34,7 +34,7 @@ class Change(NamedTuple):
 
     @property
     def probability(self) -> float:
-        """That the copula was not constant."""
+        """The posterior probability that the copula was not constant."""
         return 1 - self.kinds["constant"]
 
 
@@ -117,7 +117,7 @@ class Fit(ABC):
 
     @property
     def change(self) -> "Change | None":
-        """What is known of the change over time, if the copula was allowed to change."""
+        """The evidence that the copula has changed, and tau's path; None for a constant copula."""
         return None
 
     def after(self, unit: np.ndarray) -> Self:

@@ -57,7 +57,7 @@ class HiddenTau:
     families: tuple[list[SignedFamily], np.ndarray]
     """The candidates as families that span both signs of tau, and their prior."""
     log_densities: Array
-    """Of each row, under each family and each tau on the grid."""
+    """The log density of each row, under each family and each tau on the grid."""
 
     @classmethod
     def of_pair(cls, still: PairFit, prior: np.ndarray, xp: Namespace = np) -> "HiddenTau":

@@ -44,7 +44,7 @@ class _Batch:
     models: Sequence[Model]
     profile: Profile | None
     places: Sequence[int]
-    """Where the models are in the profile."""
+    """Each model's position among those whose likelihoods `profile` holds."""
 
     @cached_property
     def start(self) -> Profile | None:
@@ -88,7 +88,10 @@ class Candidate:
 
     @property
     def curves(self) -> np.ndarray:
-        """The log-likelihood at the nodes of its profile. A rugged one that matters has more."""
+        """The model's log-likelihood on a grid of its parameters.
+
+        The grid is finer for a plausible model whose likelihood has narrow peaks.
+        """
         batch = self._batch
         start = batch.start and batch.start.subset([batch.models.index(self.model)])
         if start is None or (self.model.family.rugged and (self.weight or 1) > _MATTERS):

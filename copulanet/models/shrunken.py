@@ -289,8 +289,8 @@ def fit_shrunken(
     held_weights = np.concatenate([weights[held] for _, held in folds]) / weights.mean()
     allowed, kinds = _allowed(prior, [each.df for each, _ in every], dynamic, vine_of is not None)
     shares = np.zeros(len(every))
-    shares[allowed] = stacking_weights(np.hstack(densities)[allowed], held_weights)
     of_t = np.hstack(densities)
+    shares[allowed] = stacking_weights(of_t[allowed], held_weights)
     stacked = logsumexp(of_t, axis=0, b=shares[:, None])
     by_kind = {"t": stacked} | _link_densities(scores, weights, folds, kinds, stacked, xp)
     evidence = {name: _TEMPERING * rows @ held_weights for name, rows in by_kind.items()}
@@ -322,7 +322,10 @@ def _link_densities(
     of_t: np.ndarray,
     xp: Namespace,
 ) -> dict[str, np.ndarray]:
-    """Return the held-out log densities of the one-factor copulas that can rival `of_t`."""
+    """Return each one-factor copula's log density at the held-out rows.
+
+    `of_t` holds the t copulas' at the same rows. A link that falls far behind those is left out.
+    """
     found = {name: np.empty(0) for name in kinds if name != "t"}
     for train, held in folds:
         correlation = Correlation(xp.asarray(scores[train]), xp.asarray(weights[train]))

@@ -205,7 +205,7 @@ class Parametric(Margin):
     def _disagreement(self, levels: Sequence[float], values: Sequence[float]) -> list[Note]:
         """Warn if families that have some weight differ widely at the rarest value asked about."""
         sign = self.variable.sign
-        leading = [fit for fit, _ in self.each_family() if fit.fits[0].weight >= 0.05]
+        leading = [margin for margin, _ in self.each_family() if margin.fits[0].weight >= 0.05]
         if len(leading) < 2 or self.variable.are_shocks:
             return []
         asked = [value for value in values if np.isfinite(value)]

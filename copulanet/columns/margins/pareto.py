@@ -179,7 +179,11 @@ class ParetoTails(Margin):
         return max(low, 0.0) if self.body.values[0] >= 0 else low, high
 
     def _excesses(self, side: int, points: np.ndarray | None = None) -> Truncated:
-        """Return the excesses' distribution; in a batch, perhaps at each of some marked points."""
+        """Return the generalised Pareto distribution of the excesses over one tail's threshold.
+
+        Given a (replicates, draws) mask of `points`, each marked point gets its replicate's
+        parameters.
+        """
         threshold, shape, scale = self.tails[side]
         parameters = np.array([shape, 0 * shape, scale])
         if points is not None:

@@ -119,7 +119,7 @@ class Family(ABC):
         """Locate any peak in the likelihood that is so narrow that a grid would miss it.
 
         The points are (samples, n). The result is the strengths and the shapes to try, both as
-        (places, samples). Most families have no such peak.
+        (places, samples). Only a `rugged` family is asked.
         """
         return None
 

@@ -106,7 +106,7 @@ def _among_training_rows(data: Observations, held: Array) -> Observations:
         xp.take_along_axis(count, held[:, None], axis=-1) for count in rank_bounds(data.ranks)
     )
     in_held = rank_bounds(scored.ranks)
-    lower, upper = (2 * (every - held) + 1 for every, held in zip(in_all, in_held, strict=True))
+    lower, upper = (2 * (every - some) + 1 for every, some in zip(in_all, in_held, strict=True))
     if data.are_points:
         lower = upper = (lower + upper) // 2
     return replace(scored, lower=lower, upper=upper, top=rank_scale(data.n - held.shape[1]))

@@ -129,8 +129,8 @@ class KernelEstimate:
         first, second = cells = cell_of(self.unit[:, rows])[0]
         shares = self.row_weights[rows] / self.row_weights.sum()
         offsets = STEP * (cells - self._bins(bandwidth)[:, rows])
-        spread = shares * self._kernel(bandwidth, *offsets)
-        joint = np.maximum(smoothed[first, second] - spread, 1e-300) / (1 - shares)
+        of_itself = shares * self._kernel(bandwidth, *offsets)
+        joint = np.maximum(smoothed[first, second] - of_itself, 1e-300) / (1 - shares)
         # The row also leaves the two margins, by which the joint density is divided.
         in_margins = shares * STEP * np.exp(-((offsets / bandwidth) ** 2) / 2)
         in_margins /= bandwidth * np.sqrt(2 * np.pi)

@@ -28,7 +28,7 @@ _NUMERIC = re.compile(r"[-+<>]?\d[\d.,e+-]*%?\*?|-?|never|unbounded")
 @dataclass(frozen=True)
 class Picture:
     draw: Callable[[], "Figure"]
-    """It is called only for a page, since a terminal shows no pictures."""
+    """The function that draws the figure. Text output never calls it."""
     description: str
     caption: str = ""
 

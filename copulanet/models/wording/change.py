@@ -54,7 +54,7 @@ def _change_parts(change: Change, level: float, subject: str) -> list[Part]:
 
 @dataclass(frozen=True, kw_only=True)
 class ChangePresenter(Presenter[Fit]):
-    """Shows the change, and then the copula of the next period by its own presenter."""
+    """Describes how the dependence has changed. `present` then describes the current copula."""
 
     change: Change
     present: Presenter[Any]

@@ -137,13 +137,13 @@ def scatter(panel: "Axes", points: Dataset, labels: Sequence[str], may_log: bool
             x[is_marked], y[is_marked], marker, color=COLOURS[0], fillstyle="none", label=label
         )
     panel.set(xlabel=literal(labels[0], 48), ylabel=literal(labels[1], 48))
-    for is_marked, set_scale in zip(
+    for column, set_scale in zip(
         values.T, (panel.set_xscale, panel.set_yscale) * may_log, strict=False
     ):
-        typical = np.median(is_marked[is_marked > 0]) if is_marked.max() > 0 else np.inf
-        if is_marked.min() > 0 and is_marked.max() > 20 * typical:
+        typical = np.median(column[column > 0]) if column.max() > 0 else np.inf
+        if column.min() > 0 and column.max() > 20 * typical:
             set_scale("log")
-        elif is_marked.min() == 0 and is_marked.max() > 20 * typical:
+        elif column.min() == 0 and column.max() > 20 * typical:
             set_scale("symlog", linthresh=typical / 10)
 
 

@@ -191,7 +191,7 @@ def _intervals_and_size(data: Observations) -> Array:
 
 @lru_cache(1024)
 def _size_alone(n: int) -> np.ndarray:
-    """Return the same for plain samples, whose features depend on nothing but n."""
+    """Return `_intervals_and_size` for n rows without ties, censoring or weights."""
     return np.asarray(_intervals_and_size(observe(rank(np.tile(np.arange(n), (1, 2, 1))))))
 
 

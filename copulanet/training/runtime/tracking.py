@@ -112,7 +112,7 @@ class Tracker:
 
 
 def without_folders(value: Any) -> Any:
-    """Return nested settings in which each absolute path is cut to its last name."""
+    """Return a copy of a config in which each absolute path is replaced by its file name."""
     if isinstance(value, dict):
         return {key: without_folders(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -74,7 +74,7 @@ class Numbers:
     def others(self, rows: np.ndarray, left_out: np.ndarray) -> Runs:
         """Return the sums over all of `rows`, leaving out each of `left_out` in turn."""
         parts = zip(self._parts(rows), self._parts(left_out), strict=True)
-        return Runs(*(part.sum(axis=0) - left_out for part, left_out in parts))
+        return Runs(*(part.sum(axis=0) - omitted for part, omitted in parts))
 
     def chance_of_sum(self, found: np.ndarray, runs: Runs) -> np.ndarray:
         """Return the probability that an ordinary row matches a sum this closely by accident."""
