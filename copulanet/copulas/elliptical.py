@@ -16,7 +16,7 @@ from copulanet.copulas.families.t_distribution import t_cdf, t_quantile
 from copulanet.copulas.mixture import Mixture, mixture_of
 from copulanet.core.arrays import Array, constant, holds, inside, namespace, special
 
-_WORTH_A_TABLE = 50_000
+_WORTH_A_TABLE = 1000
 _TABLE_STEP = 1e-3
 
 

@@ -45,13 +45,16 @@ class FactorCopula(SequentialDependence):
     column falls as the latent variable rises."""
 
     @classmethod
-    def of(cls, link: Model, correlation: Correlation) -> "FactorCopula":
-        """Match the loadings of the normal scores, which are shrunk towards the shared one."""
+    def of(cls, link: Model, correlation: Correlation, size: float | Array) -> "FactorCopula":
+        """Match the loadings of the normal scores, which are shrunk towards the shared one.
+
+        `size` is the effective number of rows, before any bootstrap weights.
+        """
         xp = namespace(correlation.scores)
         loadings = correlation.pooled_loadings
         # A short record mostly lacks the rare rows that make much of a heavy tail's correlation.
         # In simulations, this factor on Fisher's z takes the bias out of its median.
-        fisher_z = xp.arctanh(xp.minimum(loadings**2, 0.999)) * (1 + 3 / correlation.size)
+        fisher_z = xp.arctanh(xp.minimum(loadings**2, 0.999)) * (1 + 3 / size)
         known, taus = (constant(xp, column) for column in _loading_table(link))
         strengths = xp.interp(xp.sqrt(xp.tanh(fisher_z)), known, taus)
         return cls(link, xp.where(loadings < 0, -strengths, strengths))

@@ -113,7 +113,7 @@ class ShrunkenFit(Fit):
     def dependence(self) -> AveragedDependence:
         copulas: list[Dependence] = [*_copulas(self.members, self._robust)]
         plain = Correlation(self.scores, self._row_weights)
-        copulas += [FactorCopula.of(find_link(label), plain) for label in self.links]
+        copulas += [FactorCopula.of(find_link(label), plain, plain.size) for label in self.links]
         return AveragedDependence(
             copulas + ([self.vine.dependence] if self.vine else []), self._weights, self._replicates
         )
@@ -210,7 +210,8 @@ class ShrunkenFit(Fit):
                 link = find_link(list(self.links)[chosen[at] - len(self.members)])
                 # A small table lacks the rows that would make its bootstrap vary enough.
                 weights = self._row_weights * weights ** (1 + 36 / self.scores.size)
-                return FactorCopula.of(link, Correlation(self.scores, weights))
+                resampled = Correlation(self.scores, weights)
+                return FactorCopula.of(link, resampled, self.data.effective_size)
             return next(_copulas([self.members[chosen[at]]], self._robust.resampled(weights)))
 
         return UnlikeReplicates(
@@ -330,7 +331,7 @@ def _link_densities(
     for train, held in folds:
         correlation = Correlation(xp.asarray(scores[train]), xp.asarray(weights[train]))
         for name in list(found):
-            copula = FactorCopula.of(find_link(name), correlation)
+            copula = FactorCopula.of(find_link(name), correlation, correlation.size)
             rows = np.append(found[name], to_host(copula.log_pdf(xp.asarray(ndtr(scores[held])))))
             found[name] = rows
             shortfall = of_t[: len(rows)] - rows
@@ -444,7 +445,7 @@ def _folds(n: int) -> list[tuple[np.ndarray, np.ndarray]]:
 def _later_rows(data: Dataset) -> list[tuple[np.ndarray, np.ndarray]]:
     """Return folds in time, in which each of some later rows is predicted from earlier ones."""
     count = int(np.clip(2000 // min(data.values.shape), 8, 100))
-    blocks = np.array_split(np.arange(data.n // 2, data.n), min(count, data.n - data.n // 2))
+    blocks = np.array_split(np.arange(data.n // 2, data.n), min(count, max(8, data.n // 10)))
     return [(np.arange(held[0]), held[:5]) for held in blocks]
 
 
