@@ -91,8 +91,6 @@ def stretched(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     The stretch falls with the dimension, so that the weights stay within reason.
     """
-    if points.shape[-1] > 20:  # There it would change too little to repay its cost.
-        return points, np.full(points.shape[:-1], 1 / points.shape[-2])
     stretch = 1 + 1 / points.shape[-1]
     scores = ndtri(points)
     weights = np.exp(-0.5 * (stretch**2 - 1) * (scores**2).sum(axis=-1))

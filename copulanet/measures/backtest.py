@@ -1,8 +1,8 @@
 """`backtest`: a rolling out-of-sample test of one-period value at risk."""
 
-import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import accumulate, chain, repeat
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -28,6 +28,8 @@ from copulanet.data.columns import Tail, tail_signs
 from copulanet.data.conversion import probability_levels
 from copulanet.data.dataset import Dataset, in_time_order, take_rows, usable_rows
 from copulanet.measures.risk.losses import Loss, make_loss, portfolio_weights
+from copulanet.measures.risk.risk_measures import risk_measures
+from copulanet.measures.risk.tilting import steepest_direction, tilted
 from copulanet.measures.setting import check_tail
 from copulanet.models.defaults import without_suspects
 from copulanet.models.distribution import JointModel
@@ -41,6 +43,7 @@ if TYPE_CHECKING:
 
 FORECASTS = ("model", "gaussian", "historical")
 _DRAWS = 20_000
+_TILTED_DRAWS = 2048
 _LEAST_FORECASTS = 20
 
 
@@ -166,36 +169,48 @@ def _forecast_block(
     margins = columns.margins(signs)
     observed = loss.total(later.values)
 
-    def forecast(dependence: Dependence, rows: Iterable[int]) -> np.ndarray:
-        drawn = zip(margins, dependence.draw(_DRAWS, seed).T, strict=True)
-        shocks = np.stack([margin.simulate(u) for margin, u in drawn]).T
-        found = []
-        losses = None
-        for row in rows:
-            if losses is None or any(columns.filters):
-                values = scales[row] * shocks
-                values += shifts[row]
-                losses = loss.total(values.clip(low, high) if is_bounded else values)
-            found.append(_figures(losses, observed[row], q))
-        return np.array(found)
+    def shocks_of(drawn: np.ndarray) -> np.ndarray:
+        return np.stack([each.simulate(u) for each, u in zip(margins, drawn.T, strict=True)]).T
 
-    every = range(later.n)
-    found = {"model": forecast(fit.constant_dependence, every)}
-    found["gaussian"] = forecast(gaussian_copula(columns), every)
+    def losses_in(row: int, shocks: np.ndarray) -> np.ndarray:
+        values = scales[row] * shocks + shifts[row]
+        return loss.total(values.clip(low, high) if is_bounded else values)
+
+    def forecast(copulas: Iterator[Dependence]) -> np.ndarray:
+        """Forecast each row under its own copula. They all get the same random numbers."""
+        first = next(copulas)
+        direction = steepest_direction(
+            lambda points: losses_in(0, shocks_of(first.from_uniform(points[0]))), len(low), seed
+        )
+        levels = weights = before = None
+        if direction is not None:
+            (levels,), weights = tilted(np.arange(1), _TILTED_DRAWS, direction, seed)
+        figures = []
+        for row, copula in zip(range(later.n), chain([first], copulas), strict=False):
+            if copula is not before:
+                drawn = copula.draw(_DRAWS, seed) if levels is None else copula.from_uniform(levels)
+                shocks = shocks_of(drawn)
+            if copula is not before or any(columns.filters):
+                losses = losses_in(row, shocks)
+            figures.append(_figures(losses, observed[row], q, weights))
+            before = copula
+        return np.array(figures)
+
+    found = {"model": forecast(repeat(fit.constant_dependence))}
+    found["gaussian"] = forecast(repeat(gaussian_copula(columns)))
     if fit.is_changing:
-        found["constant"] = found["model"].copy()
-        for row in every:
-            found["model"][row] = forecast(fit.dependence, [row])
-            fit = fit.after(unit[:, row : row + 1])
+        found["constant"] = found["model"]
+        fits = accumulate(range(later.n), lambda now, row: now.after(unit[:, [row]]), initial=fit)
+        found["model"] = forecast(each.dependence for each in fits)
     return found
 
 
-def _figures(losses: np.ndarray, observed: float, q: float) -> tuple[float, float, float]:
+def _figures(
+    losses: np.ndarray, observed: float, q: float, weights: np.ndarray | None = None
+) -> np.ndarray:
     """Return the value at risk, the expected shortfall and the share of losses below `observed`."""
-    place = math.ceil(q * len(losses) - 1e-9) - 1
-    worst = np.partition(losses, place)[place:]
-    shortfall = worst[0] + (worst - worst[0]).sum() / ((1 - q) * len(losses))
-    return worst[0], shortfall, float(np.mean(losses < observed))
+    below = np.average(losses[None] < observed, weights=weights)
+    return np.append(risk_measures(losses[None], np.array([q]), weights), below)
 
 
 def shortfall_p_value(levels: np.ndarray, q: float) -> float:

@@ -46,6 +46,12 @@ CALLS = {
         1,
         3,
     ),
+    "the same with a copula that changes": (
+        "cn.backtest(returns, filters='garch', tail='lower', dynamic=True)",
+        None,
+        1,
+        3,
+    ),
 }
 """Our call, the release's if that differs, the number of samples, and the target."""
 

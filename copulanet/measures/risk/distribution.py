@@ -15,6 +15,7 @@ from copulanet.measures.conditions import Condition
 from copulanet.measures.intervals import interval_table, replicates_at_once, with_interval
 from copulanet.measures.risk.losses import Loss
 from copulanet.measures.risk.risk_measures import contributions, risk_measures, simulation_errors
+from copulanet.measures.risk.tilting import steepest_direction, tilted
 from copulanet.models.distribution import JointModel
 from copulanet.models.fit import Fit
 
@@ -254,19 +255,31 @@ class LossDistribution:
         are_fitted = all(margin.is_fitted for margin in model.margins)
         wanted = 8 * model.n if are_fitted else min(400_000 // width, 100 * model.n or 20_000)
         draws = int(np.clip(wanted, 2048 if width == 2 else 4096, 20_000))
-        draws = min(draws, max(self.draws, 256))
+        direction = None
+        if model.is_estimated:
+            direction = steepest_direction(
+                lambda points: self._parts_at(model, points)[0][0].sum(axis=-1), width, self.seed
+            )
+        draws = min(draws if direction is None else draws // 4, max(self.draws, 256))
 
         def measure(batch: JointModel) -> np.ndarray:
-            points, weights = stretched(even_points(batch.ids, draws, width, self.seed))
-            levels = points.reshape(len(batch), draws, self.horizon, batch.dimension)
-            unit, shares = batch.dependence.paths_within(
-                levels, self.condition.replicate_ranges(batch)
-            )
-            parts = self.loss.parts(self._sums(batch, unit))
+            if direction is None:
+                points, weights = stretched(even_points(batch.ids, draws, width, self.seed))
+            else:
+                points, weights = tilted(batch.ids, draws, direction, self.seed)
+            parts, shares = self._parts_at(batch, points)
             return self._figures(batch, parts, weights * shares + 1e-300)
 
         count, at_once = replicates_at_once(model, draws * self.horizon)
         return with_interval(model, measure, self.level, self.seed, count, at_once, self._estimate)
+
+    def _parts_at(self, batch: JointModel, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Turn (replicates, draws, axes) uniform numbers into the parts, and their weights."""
+        levels = points.reshape(len(batch), -1, self.horizon, batch.dimension)
+        unit, weights = batch.dependence.paths_within(
+            levels, self.condition.replicate_ranges(batch)
+        )
+        return self.loss.parts(self._sums(batch, unit)), weights
 
     def _figures(
         self, model: JointModel, parts: np.ndarray, weights: np.ndarray | None
