@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from copulanet.columns.columns import ColumnModels, ColumnOptions
 from copulanet.columns.covariates import TIME, Covariates
@@ -147,7 +148,8 @@ def _refuse_unexplained_order(table: Dataset) -> None:
     lagged = (ranks[:, 1:] * ranks[:, :-1]).sum(axis=1) / spread
     trend = ranks @ places / np.sqrt(spread * (places @ places))
     strongest = np.maximum(np.abs(lagged), np.abs(trend))
-    if strongest.max() < max(0.6, 4.5 / len(values) ** 0.5):
+    beyond_chance = -ndtri(7e-6 / len(table.columns)) / len(values) ** 0.5  # By Bonferroni's bound.
+    if strongest.max() < max(0.6, beyond_chance):
         return
     steps = np.diff(values, axis=0)
     if not ((steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)).any():

@@ -85,7 +85,7 @@ def cell(pool, name, draw, d, n, line, margins, samples, seed):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["tails", "margins"])
-    parser.add_argument("--seed", type=int, default=2031)
+    parser.add_argument("--seed", type=int, default=2032)
     parser.add_argument("--share", type=float, default=1.0, help="of the samples")
     parser.add_argument("--columns", type=int, nargs="+", default=[d for d, _ in SIZES])
     options = parser.parse_args()

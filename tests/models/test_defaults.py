@@ -186,3 +186,13 @@ def test_the_example_s_growing_floods_need_no_option():
 def test_a_faint_trend_does_not_hide_clustered_volatility():
     data = cn.read("examples/us-macro.csv", columns=["gdp", "consumption"], transform="log-loss")
     assert all("garch" in each.kinds for each in cn.fit(data).filters)
+
+
+def test_an_order_that_chance_gives_to_one_of_many_columns_is_not_refused():
+    table = np.random.default_rng(0).gamma(5, size=(50, 40))
+    places = np.arange(50)
+    table[:, 0] = 30 + places + np.tile([-21.2, 0.1, 21.3, -10.4, 10.5], 10)
+    assert 0.65 < stats.spearmanr(places, table[:, 0]).statistic < 0.71
+    with pytest.raises(cn.InputError, match="depends strongly on its place"):
+        cn.fit(table[:, :2])
+    assert cn.fit(table).n == 50
