@@ -20,7 +20,7 @@ from copulanet.core.notes import Note, note
 from copulanet.core.progress import progress
 from copulanet.core.seeds import check_count
 from copulanet.core.wording.answer import Answer, records
-from copulanet.core.wording.numbers import filter_name, level_in_words, p_equals, p_value
+from copulanet.core.wording.numbers import filter_name, level_in_words, p_equals, p_value, times
 from copulanet.core.wording.sections import Picture, Section, as_text, listing
 from copulanet.core.wording.warnings import announced, warning_sections
 from copulanet.data.alignment import as_table
@@ -333,7 +333,7 @@ def _answer(found: BacktestTables, data: Dataset, loss: Loss, q: float) -> Answe
     outcome = "rejects" if p < 0.05 else "does not reject"
     headline = (
         f"In {len(found.forecasts):,} forecasts, the loss exceeded the {level_in_words(q)} value "
-        f"at risk {ours.exceedances:.0f} times, where {ours.expected:.1f} were expected. "
+        f"at risk {times(int(ours.exceedances))}, where {ours.expected:.1f} were expected. "
         f"Christoffersen's test {outcome} the model ({p_equals(p)})."
     )
     method = (

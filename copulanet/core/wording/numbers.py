@@ -24,6 +24,11 @@ def percent(share: float) -> str:
     return "<0.1%" if share < 0.0005 else ">99.9%" if share > 0.9995 else f"{share:.1%}"
 
 
+def times(count: int) -> str:
+    """Write how often something happened."""
+    return "once" if count == 1 else f"{count:,} times"
+
+
 def p_value(p: float) -> str:
     """Write a p-value to three decimals. It is never shown as 0."""
     return "<0.001" if p < 0.0005 else f"{p:.3f}"

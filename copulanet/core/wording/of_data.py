@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from itertools import groupby
 
 from copulanet.core.notes import Words
+from copulanet.core.wording.numbers import times
 from copulanet.core.wording.sections import listing
 
 
@@ -157,8 +158,10 @@ OF_DATA = {
         "State their period and perception threshold with historic= when you read the file.",
     ),
     "historic period": Words(
-        'The margin of "{column}" also uses a historic period of {years:,} years, in which '
-        "{threshold:g} was passed {count} times. Those rows take no part in the copula."
+        lambda column, years, threshold, count: (
+            f'The margin of "{column}" also uses a historic period of {years:,} years, in which '
+            f"{threshold:g} was passed {times(count)}. Those rows take no part in the copula."
+        )
     ),
     "historic peaks left out": Words(
         lambda rows: (

@@ -149,6 +149,16 @@ def test_historic_floods_enter_the_likelihood_as_exceedances(tmp_path):
     assert model.n == 40
 
 
+@pytest.mark.parametrize(("count", "words"), [(1, "once"), (2, "2 times")])
+def test_the_floods_of_a_historic_period_are_counted_in_words(tmp_path, count, words):
+    years = [*range(1900, 1900 + 20 * count, 20), *range(1970, 2010)]
+    gauged = np.random.default_rng(0).gumbel(100, 30, (40, 2))
+    table = pd.DataFrame([*[(300.0, np.nan)] * count, *gauged], years, ["flow", "volume"])
+    table.to_csv(path := tmp_path / "flows.csv", index_label="year")
+    model = cn.fit(cn.read(path, historic=("flow", 290, 1850, 1969)), margins="gumbel_r")
+    assert f"120 years, in which 290 was passed {words}." in " ".join(model.warnings)
+
+
 def test_low_outliers_are_found_and_no_longer_bend_the_upper_tail():
     flows = 10 ** stats.norm(3, 0.2).ppf((np.arange(60) + 0.5) / 60)
     assert low_outlier_threshold(flows) is None
