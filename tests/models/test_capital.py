@@ -175,3 +175,8 @@ def test_covariates_can_act_on_one_column_of_several():
     np.testing.assert_allclose(one, [both[0], neither[1]])
     with pytest.raises(cn.InputError, match='"paek"'):
         cn.fit(floods, covariates={"paek": "time"})
+
+
+def test_a_layer_given_in_the_command_line_s_order_is_refused_with_the_right_one():
+    with pytest.raises(cn.InputError, match="column comes last"):
+        cn.Layer("cat", 100, 400, 0.9)

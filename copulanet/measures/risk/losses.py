@@ -120,6 +120,8 @@ class Layer:
     """The name of the column that it covers, or None for the total."""
 
     def __post_init__(self) -> None:
+        if isinstance(self.attachment, str):
+            raise InputError("A layer's column comes last, as in Layer(100, 400, column='cat').")
         if not (0 <= self.attachment < np.inf and self.limit > 0 and 0 < self.share <= 1):
             raise InputError(
                 "A layer needs an attachment of 0 or more, a positive limit, and a share from 0 "
