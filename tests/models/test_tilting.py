@@ -1,13 +1,19 @@
 """Importance sampling of a loss, against sums whose distribution is known exactly."""
 
+from pathlib import Path
+
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 import copulanet as cn
+from copulanet.core.seeds import even_points
+from copulanet.measures.risk import distribution
 from copulanet.measures.risk.risk_measures import risk_measures
 from copulanet.measures.risk.tilting import steepest_direction, tilted
 
+EXAMPLES = Path(__file__).parents[2] / "examples"
 SLOPES = np.linspace(-1, 2, 12)
 DIRECTION = SLOPES / np.linalg.norm(SLOPES)
 KNOWN = {"margins": stats.norm(), "families": ["gaussian"]}
@@ -58,3 +64,20 @@ def test_a_backtest_of_many_normal_columns_forecasts_the_quantile_of_their_sum()
     result = cn.backtest(table, q=0.99, window=2000, tail="upper", **KNOWN)
     exact = stats.norm.ppf(0.99) * np.sqrt(np.corrcoef(table[:2000].T).sum())
     np.testing.assert_allclose(result.forecasts[["model", "gaussian"]], exact, rtol=0.015)
+
+
+def test_the_interval_of_a_few_lines_with_catastrophes_is_that_of_many_more_draws(monkeypatch):
+    catastrophes = pd.read_csv(EXAMPLES / "cat-simulations.csv")["cat"].to_numpy()
+    model = cn.fit(cn.read(EXAMPLES / "loss-ratios.csv"), margins={"cat": catastrophes})
+    premiums = [500, 400, 300, 100, 250, 1]
+    treaty = [cn.Layer(100, 400, 0.9, "cat")]
+
+    def lower_end():
+        return model.tail_risk(premiums, [0.995], loss=treaty).intervals.lower.to_numpy()
+
+    quick = lower_end()
+    monkeypatch.setattr(distribution, "steepest_direction", lambda *_: None)
+    monkeypatch.setattr(
+        distribution, "even_points", lambda ids, _, *rest: even_points(ids, 20_000, *rest)
+    )
+    np.testing.assert_allclose(quick, lower_end(), rtol=0.02)

@@ -13,8 +13,8 @@ from copulanet.copulas.draws import uniform_ranks
 from copulanet.core.arrays import inside
 from copulanet.core.seeds import even_points, uniforms
 
-_FEW_AXES = 4
-"""Up to this many, evenly spread points are accurate as they are."""
+_FEW_AXES = 10
+"""Up to this many, evenly spread points do better: one column alone often makes a great loss."""
 
 
 def steepest_direction(
