@@ -70,13 +70,16 @@ class FactorMatrix:
     def _spectrum(self) -> tuple[Array, Array]:
         """The leading eigenvectors and eigenvalues of the matrix, once D is scaled to 1.
 
-        That matrix is I + B B', where B = A / sqrt(D).
+        That matrix is I + B B', where B = A / sqrt(D). Shrinkage gives B many equal singular
+        values, on which LAPACK's SVD can fail to converge, so this uses a QR decomposition.
         """
+        xp = namespace(self.loadings)
         scaled = self.loadings / self.uniqueness[:, None] ** 0.5
         if not scaled.size:
             return scaled, scaled.sum(axis=0)
-        axes, singular, _ = namespace(scaled).linalg.svd(scaled, full_matrices=False)
-        return axes, 1 + singular**2
+        basis, triangle = xp.linalg.qr(scaled)
+        eigenvalues, rotation = xp.linalg.eigh(triangle @ triangle.T)
+        return basis @ rotation, 1 + xp.maximum(eigenvalues, 0)
 
 
 def from_kendall(tau: np.ndarray) -> np.ndarray:

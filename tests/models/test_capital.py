@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import integrate, stats
+from threadpoolctl import threadpool_limits
 
 import copulanet as cn
 from copulanet.copulas.factor import FactorCopula, find_link
@@ -180,3 +181,17 @@ def test_covariates_can_act_on_one_column_of_several():
 def test_a_layer_given_in_the_command_line_s_order_is_refused_with_the_right_one():
     with pytest.raises(cn.InputError, match="column comes last"):
         cn.Layer("cat", 100, 400, 0.9)
+
+
+@pytest.mark.slow
+def test_a_wide_table_whose_shrunken_correlation_has_many_equal_eigenvalues_is_fitted():
+    """On this one, OpenBLAS's singular value decomposition does not converge."""
+    rng = np.random.default_rng([2026, 250, 90])
+    loadings = np.column_stack([rng.uniform(0.3, 0.7, 200), rng.uniform(-0.3, 0.3, (200, 2))])
+    uniqueness = 1 - (loadings**2).sum(axis=1)
+    normal = rng.normal(size=(250, 3)) @ loadings.T + rng.normal(size=(250, 200)) * uniqueness**0.5
+    with threadpool_limits(1):
+        model = cn.fit(normal / np.sqrt(rng.chisquare(6, (250, 1)) / 6), margins="t")
+    spread = np.sqrt((loadings.sum(axis=0) ** 2).sum() + uniqueness.sum())
+    found = np.quantile(model.simulate(20_000).sum(axis=1), 0.99)
+    assert found == pytest.approx(stats.t.ppf(0.99, 6) * spread, rel=0.25)
