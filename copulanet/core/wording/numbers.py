@@ -25,7 +25,7 @@ def percent(share: float) -> str:
 
 
 def times(count: int) -> str:
-    """Write how often something happened."""
+    """Write a count of occurrences for a sentence, as "once" or "3 times"."""
     return "once" if count == 1 else f"{count:,} times"
 
 

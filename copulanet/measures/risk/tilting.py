@@ -14,14 +14,20 @@ from copulanet.core.arrays import inside
 from copulanet.core.seeds import even_points, uniforms
 
 _FEW_AXES = 10
-"""Up to this many, evenly spread points do better: one column alone often makes a great loss."""
+"""A loss of at most this many variables (columns times periods) is sampled without a tilt.
+
+Among so few, one extreme variable often makes a large loss by itself, and a tilt towards
+their all being large draws too few such cases.
+"""
 
 
 def steepest_direction(
     losses_at: Callable[[np.ndarray], np.ndarray], axes: int, seed: int
 ) -> np.ndarray | None:
-    """Return the unit vector of normal scores that decides most of the loss, if one does.
+    """Return the direction, among the variables' normal scores, in which the loss rises fastest.
 
+    It is None if the variables are few, or if it explains under half of the loss's variance in
+    normal scores.
     `losses_at` turns (1, draws, axes) uniform numbers into (draws,) losses.
     """
     if axes <= _FEW_AXES:
