@@ -7,8 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-import scipy
-from scipy.special import chdtrc, xlogy
 
 from copulanet.columns.margins.empirical import UNBOUNDED
 from copulanet.columns.wording import margins_sentence
@@ -27,6 +25,7 @@ from copulanet.data.alignment import as_table
 from copulanet.data.columns import Tail, tail_signs
 from copulanet.data.conversion import probability_levels
 from copulanet.data.dataset import Dataset, in_time_order, take_rows, usable_rows
+from copulanet.measures.risk.exceedance_tests import coverage_tests, shortfall_p_value
 from copulanet.measures.risk.losses import Loss, make_loss, portfolio_weights
 from copulanet.measures.risk.risk_measures import risk_measures
 from copulanet.measures.risk.tilting import steepest_direction, tilted
@@ -119,39 +118,6 @@ def _forecasts(
     )
 
 
-def coverage_tests(exceeded: np.ndarray, chance: float) -> dict[str, Any]:
-    """Test whether the losses exceed the value at risk as correct forecasts would have them do.
-
-    Kupiec's (1995) test compares the number of exceedances with the number expected.
-    Christoffersen's (1998) test of independence asks whether they come in runs, and his test of
-    conditional coverage combines the two. Basel's traffic light turns yellow and then red where
-    correct forecasts would give no more exceedances with a probability of 95% and of 99.99%.
-    """
-    count = int(exceeded.sum())
-    stated = xlogy(count, chance) + xlogy(len(exceeded) - count, 1 - chance)
-    unconditional = 2 * (_best_loglik(exceeded) - stated)
-    before = exceeded[:-1]
-    after = exceeded[1:]
-    independence = 2 * (
-        _best_loglik(after[before]) + _best_loglik(after[~before]) - _best_loglik(after)
-    )
-    no_more = scipy.special.bdtr(count, len(exceeded), chance)
-    return {
-        "exceedances": count,
-        "zone": "green" if no_more < 0.95 else "yellow" if no_more < 0.9999 else "red",
-        "expected": len(exceeded) * chance,
-        "kupiec_p_value": float(chdtrc(1, max(unconditional, 0.0))),
-        "independence_p_value": float(chdtrc(1, max(independence, 0.0))),
-        "conditional_coverage_p_value": float(chdtrc(2, max(unconditional + independence, 0.0))),
-    }
-
-
-def _best_loglik(outcomes: np.ndarray) -> float:
-    """Return the maximised log-likelihood of independent yes-or-no outcomes."""
-    counts = np.array([outcomes.sum(), (~outcomes).sum()])
-    return float(xlogy(counts, counts / max(len(outcomes), 1)).sum())
-
-
 def _forecast_block(
     fit: Fit, later: Dataset, loss: Loss, signs: np.ndarray, q: float, seed: int
 ) -> dict[str, np.ndarray]:
@@ -211,19 +177,6 @@ def _figures(
     """Return the value at risk, the expected shortfall and the share of losses below `observed`."""
     below = np.average(losses[None] < observed, weights=weights)
     return np.append(risk_measures(losses[None], np.array([q]), weights), below)
-
-
-def shortfall_p_value(levels: np.ndarray, q: float) -> float:
-    """Test expected shortfall by how far into the forecast tails the losses fell.
-
-    Under correct forecasts, the depth of an exceedance is uniform from 0 to 1. This is the
-    two-sided test of their sum by Du and Escanciano (2017), with a gamma reference for its skew.
-    """
-    depth = np.maximum(levels - q, 0).sum() / (1 - q)
-    mean = len(levels) * (1 - q) / 2
-    variance = len(levels) * (1 - q) * (1 / 3 - (1 - q) / 4)
-    below = scipy.special.gammainc(mean**2 / variance, depth * mean / variance)
-    return float(min(2 * max(below, q ** len(levels)), 2 * (1 - below), 1.0))
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -10,7 +10,7 @@ from scipy import stats
 
 import copulanet as cn
 from copulanet.columns.filters.filter import Filter
-from copulanet.measures.backtest import coverage_tests, shortfall_p_value
+from copulanet.measures.risk.exceedance_tests import coverage_tests, shortfall_p_value
 
 VOLATILE = cn.read(Path(__file__).parents[1] / "fixtures/cases/volatile.csv")
 SHOCKS = stats.norm.ppf(cn.Copula.from_tau("clayton", 0.5).sample(360, 1))
