@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from arch import arch_model
-from scipy import stats
+from scipy import signal, stats
 
 import copulanet as cn
 from copulanet.columns.filters.filter import Filter
@@ -42,6 +42,14 @@ def test_volatility_parameters_and_the_forecast_are_arch_s(kind):
     paths = result.simulate(40_000, scale="data", horizon=5)
     forecast = peer.forecast(horizon=5).variance.iloc[-1] / 1e4
     np.testing.assert_allclose(paths[:, :, 0].var(axis=0), forecast, rtol=0.06)
+
+
+@pytest.mark.parametrize("kind", ["garch", "gjr"])
+def test_an_autoregression_and_its_volatility_are_fitted_together_as_by_arch(kind):
+    series = 5 + signal.lfilter([1], [1, -0.6], 100 * VOLATILE.values, axis=0)
+    ours = cn.select(series, filters=f"ar+{kind}").filters[0].parameters
+    model = arch_model(series[:, 0], mean="ar", lags=1, o=int(kind == "gjr"))
+    assert list(ours.values()) == pytest.approx(model.fit(disp="off").params.tolist(), abs=2e-3)
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,11 @@
 """Choosing and fitting each column's filter."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import scipy
 
 from copulanet.columns.filters.filter import Filter, Season, seasonal_terms
@@ -121,13 +120,14 @@ def _fit(
         raise InputError(
             f'The filter explains "{name}" exactly, so it has no shocks. Leave it out.'
         )
+    weights = 0.94 ** np.arange(min(75, len(residuals)))  # as in the arch package
+    first_variance = float(np.average(residuals[: len(weights)] ** 2, weights=weights))
     volatility = "constant"
     dynamic = np.array([*coefficients, residuals.var(), 0, 0, 0])
     if volatilities:
-        volatility, dynamic, converged = _fit_garch(x, order, volatilities)
+        fits = [_fit_garch(x, order, kind, first_variance) for kind in volatilities]
+        _, volatility, dynamic, converged = min(fits, key=lambda fit: fit[0])
         notes += [note("filter did not converge", column=name)] * (not converged)
-    weights = 0.94 ** np.arange(min(75, len(residuals)))  # as arch starts its recursion
-    first_variance = float(np.average(residuals[: len(weights)] ** 2, weights=weights))
     every = np.concatenate([seasonal, dynamic])[None]
     found = Filter(
         name, series, rows, seasons, phases, level, order, volatility, every, first_variance
@@ -241,27 +241,57 @@ def _autoregress(x: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray]:
     return np.array([constant, *slopes]), x[order:] - constant - _lags(x, order) @ np.array(slopes)
 
 
-def _fit_garch(x: np.ndarray, order: int, kinds: list[str]) -> tuple[str, np.ndarray, bool]:
-    """Fit each kind by Gaussian quasi-likelihood, and return that of least BIC."""
-    from arch import arch_model  # slow to import
+def _fit_garch(
+    x: np.ndarray, order: int, kind: str, first_variance: float
+) -> tuple[float, str, np.ndarray, bool]:
+    """Maximise the Gaussian quasi-likelihood of the autoregression and its volatility.
 
-    unit = float(x.std())  # arch's optimiser expects values of order 1
-    centre = float(x.mean())
-    fits = {}
-    for kind in kinds:
-        mean: Any = "ar" if order else "constant"
-        scaled = pd.Series((x - centre) / unit)
-        model = arch_model(scaled, mean=mean, lags=order, o=int(kind == "gjr"), rescale=False)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            fits[kind] = model.fit(disp="off", show_warning=False)
-    kind = min(fits, key=lambda name: fits[name].bic)
-    values = fits[kind].params.to_numpy()
-    ar = values[1 : order + 1]
-    omega, alpha, *gamma, beta = values[order + 1 :]
+    Return the BIC, the `kind`, the coefficients, and whether the search converged. It is over the
+    mean's coefficients, omega, the reactions to news (for GJR, to a rise and to a fall) and beta.
+    """
+    unit = x.std()
+    standard = (x - x.mean()) / unit
+    design = np.column_stack([np.ones(len(x) - order), _lags(standard, order)])
+    before = first_variance / unit**2
+    sides = 2 if kind == "gjr" else 1
+    persistence = np.array([*np.zeros(order + 2), *np.ones(sides) / sides, 1.0])
+
+    def loss(point: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return minus twice the mean log-likelihood, and its gradient."""
+        omega, *reactions, beta = point[order + 1 :]
+        errors = standard[order:] - design @ point[: order + 1]
+        is_side = np.array([errors >= 0, errors < 0] if sides == 2 else [np.isfinite(errors)])
+        reaction = reactions @ is_side
+        news = np.append(persistence @ point * before, (reaction * errors**2)[:-1])
+        variance = scipy.signal.lfilter([1.0], [1.0, -beta], omega + news)
+        squares = errors**2 / variance
+        # The same recursion, run backwards, gives the loss's slope in each period's news.
+        slopes = scipy.signal.lfilter([1.0], [1.0, -beta], ((1 - squares) / variance)[::-1])[::-1]
+        later = np.append(slopes[1:], 0.0)
+        of_mean = -2 * errors * (1 / variance + reaction * later) @ design
+        of_reactions = is_side @ (later * errors**2)
+        gradient = np.array([*of_mean, slopes.sum(), *of_reactions, later @ variance])
+        gradient += slopes[0] * before * persistence
+        return np.mean(np.log(variance) + squares), gradient / len(errors)
+
+    mean, residuals = _autoregress(standard, order)
+    starts = [
+        np.array([*mean, (1 - total) * residuals.var(), *[alpha] * sides, total - alpha])
+        for alpha, total in product((0.01, 0.05, 0.1, 0.2), (0.5, 0.7, 0.9, 0.98))
+    ]
+    best = scipy.optimize.minimize(
+        loss,
+        min(starts, key=lambda start: loss(start)[0]),
+        method="SLSQP",
+        jac=True,
+        bounds=[(None, None)] * (order + 1) + [(1e-8, 10)] + [(0, sides)] * sides + [(0, 1)],
+        constraints=scipy.optimize.LinearConstraint(persistence, ub=1),
+        tol=1e-9,
+    )
+    constant, *ar, omega = best.x[: order + 2]
     # At a bound the optimiser returns about 1e-14 and not 0, which would count as a free term.
-    alpha, beta, *gamma = (term * (abs(term) > 1e-6) for term in (alpha, beta, *gamma))
-    omega = max(omega, 1e-8)
-    constant = unit * values[0] + centre * (1 - ar.sum())
-    coefficients = np.array([constant, *ar, omega * unit**2, alpha, sum(gamma), beta])
-    return kind, coefficients, fits[kind].convergence_flag == 0
+    *reactions, beta = (term * (term > 1e-6) for term in best.x[order + 2 :])
+    constant = unit * constant + x.mean() * (1 - sum(ar))
+    volatility = [omega * unit**2, reactions[0], reactions[-1] - reactions[0], beta]
+    bic = len(design) * best.fun + sides * np.log(len(design))
+    return bic, kind, np.array([constant, *ar, *volatility]), best.success
