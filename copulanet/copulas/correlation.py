@@ -61,6 +61,13 @@ class FactorMatrix:
         across = scaled - along @ axes.T
         return (across**2).sum(axis=-1) + (along**2 / eigenvalues).sum(axis=-1)
 
+    def residuals(self, values: Array) -> Array:
+        """Return the standardised residual of each of (..., d) values, regressed on the others."""
+        axes, eigenvalues = self._spectrum
+        scaled = values / self.uniqueness**0.5
+        explained = 1 - 1 / eigenvalues
+        return (scaled - scaled @ axes * explained @ axes.T) / (1 - axes**2 @ explained) ** 0.5
+
     @property
     def log_determinant(self) -> Array:
         xp = namespace(self.loadings)

@@ -33,10 +33,10 @@ from copulanet.models.options import Options
 from copulanet.models.pair import choose_copula
 from copulanet.models.screening import check_rows
 from copulanet.models.selection import Selection
-from copulanet.models.shrunken import fit_shrunken, vine_obstacle
 from copulanet.models.vine import Vine
 from copulanet.models.vines.fitting import VineOptions, fit_vine
 from copulanet.models.vines.structure import given_links
+from copulanet.models.weighing import fit_shrunken, vine_obstacle
 from copulanet.networks.registry import FilePath
 
 Group = TypeVar("Group")

@@ -21,13 +21,17 @@ LINES = {
 SIZES = {(6, 20): 100, (30, 50): 100, (100, 250): 40}
 
 
+def stable(theta, shape, rng):
+    """Positive stable draws of index 1 / theta, by Kanter's formula."""
+    angle = rng.uniform(0, np.pi, shape)
+    first = np.sin(angle / theta) / np.sin(angle) ** theta
+    return first * (np.sin((1 - 1 / theta) * angle) / rng.exponential(size=shape)) ** (theta - 1)
+
+
 def gumbel(n, d, rng, theta=1 / 0.7):
-    """Marshall and Olkin's algorithm, with a positive stable frailty by Kanter's formula."""
-    a = 1 / theta
-    angle = rng.uniform(0, np.pi, (n, 1))
-    frailty = np.sin(a * angle) / np.sin(angle) ** theta
-    frailty *= (np.sin((1 - a) * angle) / rng.exponential(size=(n, 1))) ** (theta - 1)
-    return np.exp(-((rng.exponential(size=(n, d)) / frailty) ** a))
+    """Marshall and Olkin's algorithm."""
+    frailty = stable(theta, (n, 1), rng)
+    return np.exp(-((rng.exponential(size=(n, d)) / frailty) ** (1 / theta)))
 
 
 def clayton_180(n, d, rng):
@@ -61,7 +65,13 @@ def diluted(n, d, rng):
     return np.where(follows, gumbel(n, d, rng, 1.8), rng.random((n, d)))
 
 
-TRUTHS = (gumbel, clayton_180, gaussian, t, unequal, diluted)
+def nested(n, d, rng):
+    """Three Gumbel groups, with theta 2 within them and 1.3 between (McNeil 2008)."""
+    frailties = stable(1.3, (n, 1), rng) ** (2 / 1.3) * stable(2 / 1.3, (n, 3), rng)
+    return np.exp(-np.sqrt(rng.exponential(size=(n, d)) / frailties[:, np.arange(d) % 3]))
+
+
+TRUTHS = (gumbel, clayton_180, gaussian, t, unequal, diluted, nested)
 
 
 def capital(job):

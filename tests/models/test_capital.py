@@ -7,6 +7,8 @@ from scipy import integrate, stats
 from threadpoolctl import threadpool_limits
 
 import copulanet as cn
+from copulanet.copulas.correlation import FactorMatrix
+from copulanet.copulas.elliptical import EllipticalCopula
 from copulanet.copulas.factor import FactorCopula, find_link
 from copulanet.copulas.registry import find_model
 
@@ -23,6 +25,20 @@ def heavy_above(n, columns, seed):
     rng = np.random.default_rng(seed)
     frailty = rng.gamma(7 / 6, size=(n, 1))
     return 1 - (1 + rng.exponential(size=(n, columns)) / frailty) ** (-7 / 6)
+
+
+def nested_gumbel(n, columns, seed):
+    """Three groups with theta 2 within them and 1.3 between, by McNeil's (2008) algorithm."""
+    rng = np.random.default_rng(seed)
+
+    def stable(index, count):
+        scale = np.cos(np.pi * index / 2) ** (1 / index)
+        return stats.levy_stable.rvs(index, 1, scale=scale, size=(n, count), random_state=rng)
+
+    frailties = stable(1 / 1.3, 1) ** (2 / 1.3) * stable(1.3 / 2, 3)
+    return np.exp(
+        -np.sqrt(rng.exponential(size=(n, columns)) / frailties[:, np.arange(columns) % 3])
+    )
 
 
 @pytest.mark.parametrize("link", ["gumbel", "clayton", "clayton-180"])
@@ -66,6 +82,36 @@ def test_equal_frailty_links_give_the_archimedean_copula(label, tau):
     assert stats.kstest(pair.hfunc(*held.T), "uniform").pvalue > 0.001
 
 
+def test_gaussian_links_with_gaussian_residuals_give_the_gaussian_copula():
+    loadings = np.sin(np.pi / 2 * TAUS) * [1, 1, -1]
+    partial = np.array([[1, 0.6, -0.2], [0.6, 1, 0.1], [-0.2, 0.1, 1]])
+    residual = EllipticalCopula(FactorMatrix.of(partial))
+    copula = FactorCopula(find_model("gaussian"), TAUS * [1, 1, -1], residual)
+    rest = np.sign(loadings) * np.sqrt(1 - loadings**2)
+    normal = stats.multivariate_normal(
+        cov=np.outer(loadings, loadings) + np.outer(rest, rest) * partial
+    )
+    points = copula.draw(20_000, 0)
+    scores = stats.norm.ppf(points)
+    np.testing.assert_allclose(np.cov(scores.T), normal.cov, atol=0.03)
+    literal = normal.logpdf(scores[:50]) - stats.norm.logpdf(scores[:50]).sum(axis=1)
+    np.testing.assert_allclose(copula.log_pdf(points[:50]), literal, atol=0.01)
+    ends = np.array([0.1, 0.3, 0.9])
+    box = {at: (np.zeros(1), ends[[at]]) for at in range(3)}
+    found = copula.box_probability(np.random.default_rng(0).random((1, 20_000, 3)), box)
+    assert found.item() == pytest.approx(normal.cdf(stats.norm.ppf(ends)), rel=0.03)
+
+
+def test_a_column_s_residual_is_that_of_its_regression_on_the_others():
+    rng = np.random.default_rng(0)
+    matrix = FactorMatrix(rng.normal(size=(6, 2)), rng.uniform(0.01, 1, 6))
+    row = rng.normal(size=6)
+    dense = matrix.dense()
+    slopes = np.linalg.solve(dense[1:, 1:], dense[0, 1:])
+    literal = (row[0] - slopes @ row[1:]) / np.sqrt(dense[0, 0] - slopes @ dense[0, 1:])
+    assert matrix.residuals(row)[0] == pytest.approx(literal)
+
+
 def test_auto_does_not_widen_a_margin_of_twenty_rows():
     """Estimates with censored extremes made this range about 1.15 times the truth."""
     samples = LINE.ppf(np.random.default_rng(0).random((20, 20, 2)))
@@ -85,6 +131,31 @@ def test_one_heavy_tail_is_found_in_forty_columns_and_a_prior_can_rule_it_out():
     )
     assert found == pytest.approx(true - mean, rel=0.1)
     assert symmetric < 0.85 * (true - mean)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("tail", ["upper", "lower"])
+def test_one_heavy_tail_is_found_among_lines_that_fall_into_groups(tail, tmp_path):
+    """By likelihood alone the t copulas have all the weight, and capital is a fifth too low."""
+    sign = 1 if tail == "upper" else -1
+    samples = [sign * stats.norm.ppf(nested_gumbel(400, 33, seed)) for seed in range(3)]
+    true = np.quantile(stats.norm.ppf(nested_gumbel(100_000, 33, 9)).sum(axis=1), 0.995)
+    models = [cn.fit(rows, margins=stats.norm()) for rows in samples]
+    found = [value_at_risk(model, 0.995, tail=tail) for model in models]
+    assert np.mean(found) == pytest.approx(true, rel=0.07)
+    within_a_group = stats.kendalltau(*models[0].sample(5000)[:, [0, 3]].T).statistic
+    assert within_a_group == pytest.approx(0.5, abs=0.07)
+    models[0].save(tmp_path / "lines")
+    np.testing.assert_allclose(cn.Joint.load(tmp_path / "lines").sample(9), models[0].sample(9))
+
+
+@pytest.mark.slow
+def test_a_fund_still_hedges_lines_that_have_one_heavy_tail():
+    lines = stats.norm.ppf(nested_gumbel(400, 33, 0))
+    fund = lines.mean(axis=1) + 0.02 * np.random.default_rng(0).normal(size=400)
+    model = cn.fit(np.column_stack([lines, fund]), margins="norm")
+    found = value_at_risk(model, 0.95, portfolio=[*np.full(33, 1 / 33), -1], tail="upper")
+    assert found < 1.5 * 0.02 * stats.norm.ppf(0.95)
 
 
 @pytest.mark.parametrize("hedge", ["spread", "fund", "duplicate"])
