@@ -150,12 +150,18 @@ def test_one_heavy_tail_is_found_among_lines_that_fall_into_groups(tail, tmp_pat
 
 
 @pytest.mark.slow
-def test_a_fund_still_hedges_lines_that_have_one_heavy_tail():
+def test_a_copula_with_one_heavy_tail_is_not_taken_up_at_the_cost_of_a_hedge():
     lines = stats.norm.ppf(nested_gumbel(400, 33, 0))
     fund = lines.mean(axis=1) + 0.02 * np.random.default_rng(0).normal(size=400)
-    model = cn.fit(np.column_stack([lines, fund]), margins="norm")
-    found = value_at_risk(model, 0.95, portfolio=[*np.full(33, 1 / 33), -1], tail="upper")
-    assert found < 1.5 * 0.02 * stats.norm.ppf(0.95)
+    found, symmetric = (
+        value_at_risk(
+            cn.fit(np.column_stack([lines, fund]), margins="norm", families=families),
+            portfolio=[*np.full(33, 1 / 33), -1],
+            tail="upper",
+        )
+        for families in (None, ["gaussian", "t"])
+    )
+    assert found < 1.1 * symmetric
 
 
 @pytest.mark.parametrize("hedge", ["spread", "fund", "duplicate"])
