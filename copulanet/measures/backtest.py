@@ -1,6 +1,6 @@
 """`backtest`: a rolling out-of-sample test of one-period value at risk."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import accumulate, chain, repeat
 from typing import TYPE_CHECKING, Any
@@ -33,7 +33,7 @@ from copulanet.measures.setting import check_tail
 from copulanet.models.defaults import without_suspects
 from copulanet.models.distribution import JointModel
 from copulanet.models.fit import Fit
-from copulanet.models.fitting import fit
+from copulanet.models.fitting import rolling_fits
 from copulanet.models.normal_scores import gaussian_copula
 
 if TYPE_CHECKING:
@@ -61,7 +61,7 @@ class BacktestTables:
 
 def _forecasts(
     table: Dataset,
-    fit: Callable[[Dataset], Fit],
+    options: Mapping[str, Any],
     loss: Loss,
     signs: np.ndarray,
     q: float,
@@ -85,8 +85,10 @@ def _forecasts(
     losses = loss.total(data.values)
     blocks = list(slices(data.n - window, refit))
     parts = []
+    windows = (take_rows(data, slice(block.start, block.start + window)) for block in blocks)
+    fits = rolling_fits(windows, (window - 1) // refit, options)
     for block in progress(blocks, len(blocks), "Backtest"):
-        fitted = fit(take_rows(data, slice(block.start, block.start + window)))
+        fitted = next(fits)
         later = take_rows(data, slice(block.start + window, block.stop + window))
         parts.append(_forecast_block(fitted, later, loss, signs, q, seed))
     found = {name: np.vstack([part[name] for part in parts]) for name in parts[0]}
@@ -261,11 +263,7 @@ def backtest(
     (q,) = probability_levels([q], 0.5).tolist()
     if not callable(loss):
         check_tail(table, table.values.T, tail)
-
-    def refitted(rows: Dataset) -> Fit:
-        return fit(rows, **options).fitted
-
-    found = _forecasts(table, refitted, measured, signs, q, window, refit, seed)
+    found = _forecasts(table, options, measured, signs, q, window, refit, seed)
     answer = _answer(found, table, measured, q)
     warnings = announced(notes + found.notes)
     return Backtest(found.forecasts, found.shortfalls, found.tests, warnings, answer)

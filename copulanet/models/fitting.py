@@ -1,6 +1,6 @@
 """`fit`, `select` and `vine`: from a table to a model, with one set of options and defaults."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any, TypeVar, cast
@@ -174,10 +174,26 @@ def vine(table: Any, **options: Any) -> Vine:
     return cast(Vine, _fit(table, None, "vine", options))
 
 
+def rolling_fits(
+    windows: Iterable[Dataset], overlaps: int, options: Mapping[str, Any]
+) -> Iterator[Fit]:
+    """Apply `fit` to windows of a table, each of which shares rows with `overlaps` later ones.
+
+    A large vine is slow, so one that predicted far worse is next tried on a window of new rows.
+    """
+    next_trial = 0
+    for at, rows in enumerate(windows):
+        fitted = _fit(rows, None, "any", options, tries_vine=at >= next_trial).fitted
+        if at >= next_trial and "vine" not in (fitted.probabilities or ()):
+            next_trial = at + overlaps + 1
+        yield fitted
+
+
 class _Request:
     """The options of `fit`, checked and with their defaults."""
 
-    def __init__(self, options: Mapping[str, Any]) -> None:
+    def __init__(self, options: Mapping[str, Any], tries_vine: bool) -> None:
+        self.tries_vine = tries_vine
         defaults = fit.__kwdefaults__ or {}
         for name in options.keys() - defaults.keys():
             raise unknown("option", name, sorted(defaults))
@@ -201,10 +217,12 @@ class _Request:
                 raise InputError(f"{cause}, so it takes no {name}=. Leave it out.")
 
 
-def _fit(table: Any, y: Any, shape: str, options: Mapping[str, Any]) -> Joint:
+def _fit(
+    table: Any, y: Any, shape: str, options: Mapping[str, Any], tries_vine: bool = True
+) -> Joint:
     """Fit a "pair", a "vine", or "any" model that suits the table."""
     stage("Fitting the copula")
-    request = _Request(options)
+    request = _Request(options, tries_vine)
     network = None if shape == "vine" else simulator_selector(request.of_copula)
     extras = request.values["censored"], request.values["sample_weight"]
     least = 1 if shape == "any" and request.values["covariates"] is not None else 2
@@ -303,6 +321,8 @@ def _many_columns(request: _Request, data: Dataset, shape: str, columns: ColumnM
         dynamic = True
     if obstacle := vine_obstacle(columns.data, bool(dynamic)):
         request.refuse(_OF_EDGES, f"The model has no vine, because {obstacle}")
+    elif not request.tries_vine:
+        obstacle = "a vine predicted far worse in an earlier window"
     return fit_shrunken(
         columns, None if obstacle else vine_of, obstacle, bool(dynamic), request.xp, prior
     )

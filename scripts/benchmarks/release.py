@@ -76,7 +76,7 @@ def release():
         for work, (ours, theirs, count, target) in CALLS.items():
             runs = [
                 (timed(ours, count, CHECKOUT), timed(theirs or ours, count, earlier))
-                for _ in range(5 if count > 10 else 1)
+                for _ in range(5 if count > 10 else 3)
             ]
             yield f"{work} {peer}", *np.min(runs, axis=0), target
         small = write_rows(earlier, 100)

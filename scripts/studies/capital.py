@@ -18,7 +18,7 @@ LINES = {
     "gamma": stats.gamma(25, scale=0.03),
     "heavy": stats.genextreme(-0.25, 1, 0.2),
 }
-SIZES = {(6, 20): 100, (30, 50): 100, (100, 250): 40}
+SIZES = {(6, 20): 300, (30, 50): 200, (100, 250): 60}
 
 
 def stable(theta, shape, rng):
@@ -95,7 +95,7 @@ def cell(pool, name, draw, d, n, line, margins, samples, seed):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["tails", "margins"])
-    parser.add_argument("--seed", type=int, default=2032)
+    parser.add_argument("--seed", type=int, default=2034)
     parser.add_argument("--share", type=float, default=1.0, help="of the samples")
     parser.add_argument("--columns", type=int, nargs="+", default=[d for d, _ in SIZES])
     options = parser.parse_args()

@@ -10,7 +10,9 @@ from scipy import signal, stats
 
 import copulanet as cn
 from copulanet.columns.filters.filter import Filter
+from copulanet.data.alignment import as_table
 from copulanet.measures.risk.exceedance_tests import coverage_tests, shortfall_p_value
+from copulanet.models.fitting import rolling_fits
 
 VOLATILE = cn.read(Path(__file__).parents[1] / "fixtures/cases/volatile.csv")
 SHOCKS = stats.norm.ppf(cn.Copula.from_tau("clayton", 0.5).sample(360, 1))
@@ -150,6 +152,17 @@ def test_filters_pass_the_backtest_that_the_historical_quantile_fails():
     result = cn.backtest(VOLATILE, window=500, refit=500, filters="garch", tail="lower")
     p = result.tests.conditional_coverage_p_value
     assert p["historical"] < 0.05 < p["model"] and len(result.plot().axes[0].lines) == 5
+
+
+@pytest.mark.slow
+def test_a_vine_that_lost_is_tried_again_once_the_windows_no_longer_overlap():
+    rng = np.random.default_rng(0)
+    factor = rng.normal(size=(80, 1)) + rng.normal(size=(80, 16))
+    chain = rng.random((80, 16))
+    for at in range(1, 16):
+        chain[:, at] = cn.Copula("clayton", (6.0,)).hinv(chain[:, at - 1], chain[:, at])
+    fits = rolling_fits(map(as_table, [factor, chain, chain, chain]), 1, {})
+    assert ["vine" in fit.probabilities for fit in fits] == [False, False, True, True]
 
 
 def test_kupiec_s_and_christoffersen_s_tests_are_likelihood_ratios():

@@ -241,7 +241,7 @@ class Filter:
         innovations = (x - mean[:-1])[self.order :]
         news = omega + (alpha + gamma * (innovations < 0)) * innovations**2
         first = omega + (alpha + gamma / 2 + beta) * self.first_variance
-        variance = scipy.signal.lfilter([1.0], [1.0, -beta], np.append(first, news))
+        variance = discounted_sums(np.append(first, news), beta)
         return x, mean, np.append(np.full(self.order, np.nan), variance)
 
     def _split(self, coefficients: np.ndarray) -> tuple[Any, ...]:
@@ -267,6 +267,12 @@ class Filter:
     def _phases_ahead(self, horizon: int) -> np.ndarray:
         steps = np.median(np.diff(self.phases, axis=1), axis=1)[:, None]
         return np.hstack([self.phases, self.phases[:, -1:] + steps * np.arange(1, horizon + 1)])
+
+
+def discounted_sums(news: np.ndarray, beta: float) -> np.ndarray:
+    """Solve the banded system v[t] - beta v[t - 1] = news[t]. scipy.signal is slow to import."""
+    bands = np.full((2, len(news)), -beta, order="F")
+    return np.asarray(scipy.linalg.blas.dtbsv(1, bands, news, lower=True, diag=True))
 
 
 def seasonal_terms(phases: np.ndarray, counts: list[int]) -> np.ndarray:

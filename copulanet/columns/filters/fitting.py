@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from copulanet.columns.filters.filter import Filter, Season, seasonal_terms
+from copulanet.columns.filters.filter import Filter, Season, discounted_sums, seasonal_terms
 from copulanet.core.errors import InputError, unknown
 from copulanet.core.notes import Note, note
 from copulanet.data import serial
@@ -263,10 +263,10 @@ def _fit_garch(
         is_side = np.array([errors >= 0, errors < 0] if sides == 2 else [np.isfinite(errors)])
         reaction = reactions @ is_side
         news = np.append(persistence @ point * before, (reaction * errors**2)[:-1])
-        variance = scipy.signal.lfilter([1.0], [1.0, -beta], omega + news)
+        variance = discounted_sums(omega + news, beta)
         squares = errors**2 / variance
         # The same recursion, run backwards, gives the loss's slope in each period's news.
-        slopes = scipy.signal.lfilter([1.0], [1.0, -beta], ((1 - squares) / variance)[::-1])[::-1]
+        slopes = discounted_sums(((1 - squares) / variance)[::-1], beta)[::-1]
         later = np.append(slopes[1:], 0.0)
         of_mean = -2 * errors * (1 / variance + reaction * later) @ design
         of_reactions = is_side @ (later * errors**2)
