@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -101,21 +100,17 @@ def too_many_columns(most: int) -> InputError:
 def to_cells(rows: Iterable[tuple[int, Sequence[str]]]) -> Cells:
     """Collect numbered rows a piece at a time, since as Python strings they would not all fit."""
     pieces = []
-    pending = []
+    pending: list[str] = []
     numbers = []
     widths = []
-    cells = 0
-    stored = 0
     for number, row in rows:
-        pending.append(row)
+        pending += row
         numbers.append(number)
         widths.append(len(row))
-        cells += len(row)
-        if cells - stored > _PIECE:
-            check_size(len(numbers), cells)
+        if len(pending) > _PIECE:
             pieces.append(_stripped(pending))
+            check_size(len(numbers), sum(map(len, pieces)))
             pending = []
-            stored = cells
     text = pd.concat([*pieces, _stripped(pending)], ignore_index=True)
     lengths = np.array(widths, dtype=np.int64)
     return Cells(text, np.cumsum(lengths) - lengths, lengths, np.array(numbers, dtype=np.int64))
@@ -133,8 +128,8 @@ def from_columns(columns: Sequence[Any], rows: int) -> Cells:
     return Cells(text, np.arange(rows) * len(columns), widths, np.arange(1, rows + 1))
 
 
-def _stripped(rows: Sequence[Sequence[str]]) -> pd.Series:
+def _stripped(cells: list[str]) -> pd.Series:
     try:
-        return pd.Series(list(chain.from_iterable(rows)), dtype="str").str.strip()
+        return pd.Series(cells, dtype="str").str.strip()
     except UnicodeError as error:
         raise InputError("The file holds characters that are not valid Unicode.") from error
