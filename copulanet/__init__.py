@@ -13,13 +13,12 @@ with _collector_paused():
     from copulanet.measures.risk.losses import Layer
     from copulanet.measures.risk.tail_risk import TailRisk
     from copulanet.models.assembled import Elliptical
-    from copulanet.models.comparison import Comparison
     from copulanet.models.estimation import Estimate, estimate, kendall_function, kendall_statistics
     from copulanet.models.fitting import fit, select, vine
     from copulanet.models.joint import Joint
     from copulanet.models.many import Fits, Selections, fit_many, select_many
     from copulanet.models.predictive import PredictiveCheck
-    from copulanet.models.selection import Selection
+    from copulanet.models.selection import Comparison, Selection
     from copulanet.models.series import pairs, rolling
     from copulanet.models.tests_of_fit import GoodnessOfFit
     from copulanet.models.training import load_selector, train

@@ -15,8 +15,8 @@ from copulanet.data.reading.cells.dates import ORDERS
 from copulanet.data.transforms import AGGREGATES, PERIODS, TRANSFORMS
 from copulanet.measures.conditions import SCALES
 from copulanet.measures.return_periods import KINDS
-from copulanet.models.comparison import CORRECTIONS
 from copulanet.models.estimation import ESTIMATORS
+from copulanet.models.selection import CORRECTIONS
 from copulanet.networks.registry import METHODS
 from copulanet.simulation.observations import TIES
 

@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
+from copulanet.copulas.inference.bootstrap import cramer_von_mises
 from copulanet.copulas.inference.comparison import aic, bic
 from copulanet.copulas.inference.crossvalidation import k_fold, leave_nv_out, leave_one_out
-from copulanet.copulas.inference.distance import cramer_von_mises
 from copulanet.copulas.inference.influence import xv_cic
 from copulanet.copulas.likelihood.fitting import fit
 from copulanet.copulas.likelihood.profile import Profile

@@ -16,8 +16,7 @@ from copulanet.core.errors import InputError, unknown
 from copulanet.networks.learned import LearnedSelector, SimulatorSelector
 from copulanet.networks.posterior.selector import shipped_selector
 from copulanet.networks.registry import load_selector
-from copulanet.networks.selector import Selector
-from copulanet.networks.trained import TrainedSelector
+from copulanet.networks.selector import Selector, TrainedSelector
 from copulanet.simulation.recorded import BroadScenario, RecordedScenario
 from copulanet.simulation.scenarios import SampleDesign, Scenario
 from copulanet.simulation.simulated import SimulatorScenario

@@ -148,7 +148,7 @@ def test_a_batched_simulator_and_its_views_are_the_same_on_the_device(xp, column
 def test_without_cuml_the_features_come_from_the_device_and_the_output_says_where_the_head_did(
     xp, cli, tmp_path, monkeypatch, request
 ):
-    monkeypatch.setattr("copulanet.training.runtime.memory.find_spec", lambda name: None)
+    monkeypatch.setattr("copulanet.training.runtime.devices.find_spec", lambda name: None)
     monkeypatch.setattr("copulanet.training.paper.estimators.load_cuml", pytest.fail)
     on_gpu = ["device=cuda"] if request.node.get_closest_marker("gpu") else []
     outcome = cli("train", *jobs.IMAGE, *on_gpu, *jobs.places(tmp_path))

@@ -15,11 +15,11 @@ from copulanet.core.wording.sections import Part, Picture, Section
 from copulanet.core.wording.warnings import reworded
 from copulanet.data.dataset import Dataset
 from copulanet.data.wording import rows_used
-from copulanet.models.comparison import Comparison
 from copulanet.models.estimation import Estimate
 from copulanet.models.options import Options
 from copulanet.models.pair import PairFit, choose_copula
 from copulanet.models.predictive import PredictiveCheck
+from copulanet.models.selection import Comparison
 from copulanet.models.tests_of_fit import GoodnessOfFit
 from copulanet.models.wording.pictures import evidence_figure
 from copulanet.networks.cnn.selector import Evidence

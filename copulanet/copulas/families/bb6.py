@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from copulanet.copulas.families import joe_generator as joe
+from copulanet.copulas.families import joe
 from copulanet.copulas.families.archimedean import Archimedean, outer_power_draw, split_strength
 from copulanet.copulas.families.gumbel import GUMBEL
 from copulanet.copulas.families.joe import JOE

@@ -6,7 +6,7 @@ theta sets the upper tail, and delta the lower.
 import math
 from collections.abc import Sequence
 
-from copulanet.copulas.families import joe_generator as joe
+from copulanet.copulas.families import joe
 from copulanet.copulas.families.archimedean import Archimedean
 from copulanet.copulas.families.clayton import CLAYTON
 from copulanet.copulas.families.joe import JOE

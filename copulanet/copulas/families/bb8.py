@@ -5,7 +5,7 @@ It is Joe's at delta = 1, and tends to Frank's as delta falls. Only Joe's has ta
 
 from collections.abc import Sequence
 
-from copulanet.copulas.families import joe_generator as joe
+from copulanet.copulas.families import joe
 from copulanet.copulas.families.archimedean import Archimedean
 from copulanet.copulas.families.frank import FRANK
 from copulanet.copulas.families.joe import JOE

@@ -11,8 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from copulanet.copulas.likelihood import derivatives
-from copulanet.copulas.likelihood.coordinates import parameters_at
+from copulanet.copulas.likelihood import coordinates
 from copulanet.copulas.likelihood.exact import Likelihood, evaluate
 from copulanet.copulas.likelihood.fitting import at_bound
 from copulanet.copulas.likelihood.profile import Profile
@@ -45,21 +44,23 @@ def influence(data: Observations, model: Model, position: Array) -> Influence:
     ranks = data.ranks
     unit = data.centres
     position = position[:, : len(model.family.parameter_names)]
-    centre = derivatives.interior(position)
+    centre = coordinates.interior(position)
     below = rank_bounds(ranks)[0]
     rows = xp.arange(len(ranks))[:, None]
 
     def log_densities(points: Array, at: Array) -> Array:
-        return evaluate(model.log_pdf, points, parameters_at(model.family, at[..., None, :]))
+        return evaluate(
+            model.log_pdf, points, coordinates.parameters_at(model.family, at[..., None, :])
+        )
 
     def score(points: Array) -> Array:
-        return derivatives.gradient(partial(log_densities, points), centre)
+        return coordinates.gradient(partial(log_densities, points), centre)
 
     through_ranks = xp.zeros(())
     drift = xp.zeros(len(data))
     for margin in range(2 if data.ranked else 0):
         u = unit[:, margin]
-        step = derivatives.STEP * u * (1 - u)
+        step = coordinates.STEP * u * (1 - u)
         up, down = (unit + sign * step[:, None] * xp.eye(2)[margin][:, None] for sign in (1, -1))
         slope = (log_densities(up, position) - log_densities(down, position)) / 2
         drift = drift + (slope / step * (1 - u)).mean(axis=1)
@@ -69,10 +70,10 @@ def influence(data: Observations, model: Model, position: Array) -> Influence:
         centring = (cross * u[..., None]).sum(axis=1, keepdims=True)
         through_ranks = through_ranks + (from_top[rows, n - 1 - below[:, margin]] - centring) / n
 
-    _, hessian = derivatives.gradient_and_hessian(Likelihood.of(model, data), centre)
+    _, hessian = coordinates.gradient_and_hessian(Likelihood.of(model, data), centre)
     free = ~at_bound(position)
-    free = free & derivatives.is_positive(derivatives.hold(-hessian / n, free))[:, None]
-    information = derivatives.hold(-hessian / n, free)
+    free = free & coordinates.is_positive(coordinates.hold(-hessian / n, free))[:, None]
+    information = coordinates.hold(-hessian / n, free)
     return Influence(
         score(unit) * free[:, None], through_ranks * free[:, None], information, free, drift
     )

@@ -5,8 +5,7 @@ from scipy.special import chdtri, ndtr, ndtri
 
 from copulanet.copulas.inference.bootstrap import Bootstrap
 from copulanet.copulas.inference.influence import covariance
-from copulanet.copulas.likelihood import derivatives
-from copulanet.copulas.likelihood.coordinates import parameters_at
+from copulanet.copulas.likelihood import coordinates
 from copulanet.copulas.likelihood.interpolation import Surface
 from copulanet.copulas.likelihood.profile import profile_likelihood
 from copulanet.copulas.model import Model
@@ -20,7 +19,7 @@ def quantities(model: Model, position: np.ndarray) -> dict[str, np.ndarray]:
     They are evaluated at (points, 2) coordinates of the parameters. Corners in which the model has
     no tail dependence are left out.
     """
-    parameters = parameters_at(model.family, position)
+    parameters = coordinates.parameters_at(model.family, position)
     corners = model.tail_dependence(*parameters)
     return {
         **dict(zip(model.family.parameter_names, model.signed(parameters), strict=True)),
@@ -38,8 +37,8 @@ def standard_errors(data: Observations, model: Model, draws: Bootstrap) -> dict[
         replicated = quantities(model, draws.positions)
         return {name: float(values.std(ddof=1)) for name, values in replicated.items()}
     spread = covariance(data, model, draws.estimate[None])[0]
-    centre = derivatives.interior(draws.estimate[None])
-    slopes = derivatives.gradient(lambda at: np.hstack([*quantities(model, at).values()]), centre)
+    centre = coordinates.interior(draws.estimate[None])
+    slopes = coordinates.gradient(lambda at: np.hstack([*quantities(model, at).values()]), centre)
     errors = {}
     for name, slope in zip(quantities(model, centre), slopes[:, : len(spread)], strict=True):
         moves = slope != 0

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from functools import cache
 
-from copulanet.copulas.likelihood.coordinates import tau_position
-from copulanet.copulas.likelihood.derivatives import (
+from copulanet.copulas.likelihood.coordinates import (
     gradient_and_hessian,
     hold,
     interior,
     is_positive,
+    tau_position,
 )
 from copulanet.copulas.likelihood.exact import Likelihood
 from copulanet.copulas.likelihood.profile import Profile, profile_likelihood

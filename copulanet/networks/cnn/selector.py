@@ -15,8 +15,7 @@ from copulanet.core.archive import Archive
 from copulanet.core.arrays import Namespace, namespace, softmax, to_host
 from copulanet.core.notes import Note, note
 from copulanet.networks.network import Network, output_columns
-from copulanet.networks.selector import Verdict, outside_training
-from copulanet.networks.trained import TrainedSelector
+from copulanet.networks.selector import TrainedSelector, Verdict, outside_training
 from copulanet.simulation.observations import Observations, observe
 from copulanet.simulation.pictures import Pictures, channels, draw_pictures
 from copulanet.simulation.ranks import rank

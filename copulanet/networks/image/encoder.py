@@ -9,9 +9,15 @@ import torch
 from copulanet.core.arrays import Array, namespace, on_gpu, slices
 from copulanet.core.errors import InputError, unknown
 from copulanet.core.supplied import find_supplied, fingerprint, own_name
-from copulanet.networks.image.alexnet import MEAN, SPREAD, WIDTHS, alexnet
-from copulanet.networks.image.timm_models import TimmNetwork
-from copulanet.networks.image.weights import digest, load_weights
+from copulanet.networks.image.pretrained import (
+    MEAN,
+    SPREAD,
+    WIDTHS,
+    TimmNetwork,
+    alexnet,
+    digest,
+    load_weights,
+)
 from copulanet.networks.tensors import as_array, as_tensor
 from copulanet.simulation.heatmaps import Heatmap
 from copulanet.simulation.ranks import padded

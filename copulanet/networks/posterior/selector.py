@@ -27,8 +27,7 @@ from copulanet.core.arrays import (
 from copulanet.core.notes import Note, note
 from copulanet.networks.layers import rectified
 from copulanet.networks.posterior.features import Features, flip_columns, posterior_features
-from copulanet.networks.selector import Verdict
-from copulanet.networks.trained import TrainedSelector
+from copulanet.networks.selector import TrainedSelector, Verdict
 from copulanet.simulation.observations import TIES, Observations
 
 SHIPPED = {name: Path(__file__).with_name(f"{name}.safetensors") for name in (*TIES, "wide")}

@@ -17,7 +17,7 @@ from copulanet.networks.image.head import (
     rbf_kernel,
     temper,
 )
-from copulanet.training.runtime.memory import has_cuml, load_cuml
+from copulanet.training.runtime.devices import has_cuml, load_cuml
 from copulanet.training.runtime.ranks import Rank
 
 _MOST_PRECOMPUTED = 6000

@@ -36,7 +36,7 @@ from copulanet.training.paper.heads import (
 )
 from copulanet.training.paper.reduction import Features
 from copulanet.training.paper.sharing import Splits
-from copulanet.training.runtime.memory import has_cuml
+from copulanet.training.runtime.devices import has_cuml
 from copulanet.training.runtime.ranks import on_every_rank
 from copulanet.training.runtime.run import Run
 from copulanet.training.runtime.shards import Shards, cache_key, read_cached

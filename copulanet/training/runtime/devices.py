@@ -1,4 +1,4 @@
-"""Where work runs: the kind of device, and the ranks that share it."""
+"""Where work runs: the kind of device, its memory, and the ranks that share it."""
 
 import logging
 import os
@@ -7,6 +7,7 @@ import shutil
 import subprocess
 from collections.abc import Sequence
 from datetime import timedelta
+from functools import cache
 from importlib.util import find_spec
 from typing import Any
 
@@ -24,9 +25,8 @@ from torch.distributed import PrefixStore  # type: ignore[attr-defined]
 from torch.distributed.rendezvous import rendezvous
 
 from copulanet.core.arrays import Namespace, gpu_namespace
-from copulanet.core.errors import InputError, unknown
+from copulanet.core.errors import InputError, require, unknown
 from copulanet.core.processes import start_method
-from copulanet.training.runtime.memory import share_memory_pool
 from copulanet.training.runtime.trainers import (
     COSMETIC,
     FOR_ANY_LOOP,
@@ -37,6 +37,8 @@ from copulanet.training.runtime.trainers import (
 )
 
 log = logging.getLogger(__name__)
+_KEPT_BY_CUML = 2**28
+"""The bytes that cuML's pool may keep between fits."""
 
 
 def cuda_obstacle() -> str | None:
@@ -224,3 +226,38 @@ def _environment() -> ClusterEnvironment:
     if SLURMEnvironment.detect() and int(os.environ["SLURM_NTASKS"]) > 1:
         return SLURMEnvironment(auto_requeue=False)
     return LightningEnvironment()
+
+
+@cache
+def share_memory_pool(cupy: Any) -> None:
+    """Make CuPy allocate from torch's pool, on the current device and stream.
+
+    Apart, each would hoard what it has freed. And a captured graph must own every array in it,
+    which torch arranges for its own pool.
+    """
+
+    def allocate(size: int) -> Any:
+        block = torch.empty(size, dtype=torch.uint8, device="cuda")
+        memory = cupy.cuda.UnownedMemory(block.data_ptr(), size, block, block.device.index)
+        return cupy.cuda.MemoryPointer(memory, 0)
+
+    cupy.cuda.set_allocator(allocate)
+
+
+def has_cuml() -> bool:
+    """Say whether cuML is installed. Only the paper's PCA and SVMs use it."""
+    return find_spec("cuml") is not None
+
+
+@cache
+def load_cuml() -> Any:
+    """Import cuML, and give it the driver's own pool of memory."""
+    cupy = require("cupy", "cuda")
+    allocator = cupy.cuda.get_allocator()
+    cuml = require("cuml", "cuml")
+    cupy.cuda.set_allocator(allocator)  # The import has replaced it by one with no pool at all.
+    torch.cuda.empty_cache()
+    resources = require("rmm.mr", "cuml")
+    pool = resources.CudaAsyncMemoryResource(release_threshold=_KEPT_BY_CUML)
+    resources.set_current_device_resource(pool)
+    return cuml

@@ -29,14 +29,14 @@ def test_cuml_gets_the_driver_s_pool_and_leaves_cupy_s_allocator_alone():
     pytest.importorskip("rmm")
     code = """
 import cupy, rmm.mr
-from copulanet.training.runtime import memory
+from copulanet.training.runtime import devices
 assert "release_threshold" in rmm.mr.CudaAsyncMemoryResource.__doc__
 chosen = []
 rmm.mr.CudaAsyncMemoryResource = lambda release_threshold: "the driver's pool"
 rmm.mr.set_current_device_resource = chosen.append
-memory.share_memory_pool(cupy)
+devices.share_memory_pool(cupy)
 ours = cupy.cuda.get_allocator()
-memory.load_cuml()
+devices.load_cuml()
 assert cupy.cuda.get_allocator() is ours and chosen == ["the driver's pool"]
 """
     subprocess.run([sys.executable, "-c", code], check=True)
