@@ -210,12 +210,9 @@ class CovariateEffects:
                 if regression and (regression.estimates[:, at] != 0).any():
                     estimate = regression.weights @ regression.estimates[:, at]
                     low, high = central_interval(regression.draws[:, at], level)
-                    rows[key] = (
-                        estimate,
-                        min(low, estimate),
-                        max(high, estimate),
-                        regression.probabilities[at],
-                    )
+                    is_assumed = (regression.estimates[:, at] != 0).all()
+                    probability = np.nan if is_assumed else regression.probabilities[at]
+                    rows[key] = (estimate, min(low, estimate), max(high, estimate), probability)
         index = pd.MultiIndex.from_tuples(list(rows), names=["column", "parameter", "covariate"])
         return pd.DataFrame(
             list(rows.values()), index, ["estimate", "lower", "upper", "probability"]

@@ -175,11 +175,12 @@ def fit_regression(
     ]
     if not fits:
         raise InputError(f'No margin with these covariates could be fitted to "{variable.name}".')
-    models, points, heights = zip(*fits, strict=True)
+    # A covariate that moves the location may move the scale too, by more than a record can show.
+    scaling = [fit for fit in fits if not fit[0].only_shifts] or fits
+    models, points, heights = zip(*(fits if is_auto else scaling), strict=True)
     sizes = np.array([len(point) for point in points])
     weights = softmax(np.array(heights) - _PENALTY * sizes)
     scores = np.array(heights) - _INTERVAL_PENALTY * sizes
-    # A covariate that moves the location may move the scale too, by more than a record can show.
     only_shifts = np.array([model.only_shifts for model in models])
     shares = softmax(np.where(only_shifts & ~only_shifts.all(), -np.inf, scores))
     draws = _draws(models, points, shares, variable.name)

@@ -101,7 +101,8 @@ def effects_answers(columns: ColumnModels, level: float = 0.9) -> list[Answer]:
         return []
     table = effects.table(columns.data.columns, level)
     keys = {str(name): list(table.index.get_level_values(name)) for name in table.index.names}
-    shown = with_range(table, keys).assign(probability=list(map(percent, table.probability)))
+    chances = table.probability.map(percent, na_action="ignore").astype(object).fillna("assumed")
+    shown = with_range(table, keys).assign(probability=list(chances))
     about = (
         f"Each effect is for one unit of its covariate, with a {level_in_words(level)} interval "
         "and the probability that it is present. An effect on the log scale widens the "

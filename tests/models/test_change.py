@@ -122,6 +122,14 @@ def test_ties_and_censoring_do_not_hide_a_break():
     assert model.tau_path.estimate.iloc[-1] == pytest.approx(0.647, abs=0.08)
 
 
+def test_an_effect_that_was_assumed_is_not_said_to_be_certain():
+    table = pd.DataFrame(np.random.default_rng(0).gumbel(size=(60, 3)), columns=["a", "b", "noise"])
+    assumed = cn.fit(table, covariates={"location": ["noise"]})
+    assert assumed.effects.probability.isna().all() and repr(assumed).count("assumed") == 2
+    assert cn.fit(table, covariates="noise", margins="genextreme").effects.probability.isna().all()
+    assert (cn.fit(table, covariates="noise").effects.probability < 0.6).all()
+
+
 def test_the_effects_are_those_of_a_literal_likelihood(record):
     time = record.index.to_numpy() - 1950.0
 
