@@ -9,7 +9,7 @@ import numpy as np
 
 from copulanet.copulas.families.family import Family
 from copulanet.copulas.likelihood.coordinates import shape_nodes, tau_at, tau_density, tau_nodes
-from copulanet.copulas.likelihood.interpolation import lagrange_weights
+from copulanet.copulas.likelihood.interpolation import between_shapes, lagrange_weights
 from copulanet.copulas.mixture import Members, Mixture
 from copulanet.copulas.model import Model
 from copulanet.core.arrays import Array, namespace, special
@@ -45,10 +45,8 @@ class ParameterPosterior:
         `curves` are those of a `Profile`. The prior of the strength is proportional to
         (1 - strength)^shrinkage. With `allowed`, it is cut to that range of Kendall's tau.
         """
-        along, tau, prior = _strength_grid(n, shrinkage)
-        heights = curves @ along
-        if family.has_shape:
-            heights = _shape_grid(len(curves), family.rugged, n) @ heights
+        _, tau, prior = _strength_grid(n, shrinkage)
+        heights = _on_cells(family, curves, n)
         if allowed and family.parameter_names:
             heights = np.where(_is_within(family, heights.shape, n, allowed), heights, -np.inf)
         top = divmod(int(heights.argmax()), heights.shape[1])
@@ -82,10 +80,8 @@ def log_share_within(
     xp = namespace(curves)
     if allowed is None or not family.parameter_names:
         return xp.zeros(len(curves))
-    along, _, prior = _strength_grid(n, 0.0)
-    heights = curves @ xp.asarray(along)
-    if family.has_shape:
-        heights = xp.asarray(_shape_grid(curves.shape[1], family.rugged, n)) @ heights
+    _, _, prior = _strength_grid(n, 0.0)
+    heights = _on_cells(family, curves, n)
 
     def log_mean(masses: np.ndarray) -> Array:
         cells = np.nonzero(masses)
@@ -94,6 +90,15 @@ def log_share_within(
 
     is_within = _is_within(family, heights.shape[1:], n, allowed)
     return log_mean(prior * is_within) - log_mean(prior * np.ones(is_within.shape))
+
+
+def _on_cells(family: Family, curves: Array, n: int) -> Array:
+    """Interpolate a `Profile`'s curves to the posterior's cells, as (..., shapes, strengths)."""
+    xp = namespace(curves)
+    heights = curves @ xp.asarray(_strength_grid(n, 0.0)[0])
+    if not family.has_shape:
+        return heights
+    return between_shapes(xp.asarray(_shape_grid(curves.shape[-2], family.rugged, n)), heights, n)
 
 
 @lru_cache(maxsize=256)

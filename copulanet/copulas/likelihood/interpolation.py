@@ -92,7 +92,18 @@ def interpolate(
     if curves.shape[-2] == 1:
         return np.repeat(along, len(shapes), axis=-2)
     nodes, order = shape_nodes(curves.shape[-2], family.rugged)
-    return lagrange_weights(nodes, shapes, order).T @ along
+    return between_shapes(lagrange_weights(nodes, shapes, order).T, along, n)
+
+
+def between_shapes(weights: Array, heights: Array, n: int) -> Array:
+    """Interpolate log-likelihoods of n rows from (..., shape nodes, strengths) to other shapes.
+
+    Far from the peak they fall by hundreds from one node to the next, and a polynomial through
+    them can rise above the peak. So it goes through log(1 + fall / n), which is linear near it.
+    """
+    xp = namespace(heights)
+    top = heights.max(axis=(-2, -1), keepdims=True)
+    return top - n * xp.expm1(weights @ xp.log1p((top - heights) / n))
 
 
 @dataclass(frozen=True)
