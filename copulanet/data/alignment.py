@@ -50,12 +50,13 @@ def as_pair(data: Any, y: Any = None, censored: Any = None, sample_weight: Any =
 def as_table(data: Any, censored: Any = None, sample_weight: Any = None, least: int = 2) -> Dataset:
     """Convert a table of `least` to 2,000 columns to a dataset. Unnamed columns are numbered."""
     given = as_pandas(data)
-    data = _variables(given)
+    data = _variables(given.to_frame() if isinstance(given, pd.Series) else given)
     if isinstance(data, Dataset):
         check_column_count(len(data.columns), least)
         return _with_extras(data, True, censored, sample_weight)
     check_column_count(data.shape[1] if len(getattr(data, "shape", ())) == 2 else 2, least)
     values = numbers(data, "The data")
+    values = values[:, None] if values.ndim == 1 else values
     if values.ndim != 2:
         raise InputError(f"The data have shape {values.shape}, and must be a table.")
     check_column_count(values.shape[1], least)

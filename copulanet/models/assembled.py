@@ -54,7 +54,7 @@ class AssembledFit(Fit):
 
     @property
     def taken_as_given(self) -> list[str]:
-        return [] if self.copula.is_estimated else ["The copula"]
+        return [] if self.copula.is_estimated or len(self.data.columns) == 1 else ["The copula"]
 
     def checks(self) -> list[Note]:
         if not self.data.n:

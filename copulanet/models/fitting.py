@@ -74,7 +74,7 @@ def fit(
     given: Any = None,
     device: str = "cpu",
 ) -> Joint:
-    """Fit a joint distribution to two or more columns.
+    """Fit a joint distribution to the columns. A single column gets a margin and no copula.
 
     `margins`, `bounds` and `filters` take one value for all the columns, or one for each, in order
     or by name.
@@ -225,7 +225,7 @@ def _fit(
     request = _Request(options, tries_vine)
     network = None if shape == "vine" else simulator_selector(request.of_copula)
     extras = request.values["censored"], request.values["sample_weight"]
-    least = 1 if shape == "any" and request.values["covariates"] is not None else 2
+    least = 1 if shape == "any" else 2
 
     def as_dataset(rest: Any) -> Dataset:
         is_wide = network is not None and network.scenario["columns"] > 2 and y is None
@@ -247,15 +247,12 @@ def _fit(
         unused = {*_OF_A_VINE, "dynamic", "nonparametric", "missing", "device"}
         request.refuse(unused, "This network was trained on simulators")
         return joint_of(fit_simulators(data, steps, network))
-    if len(data.columns) == 1:
-        of_margins = {*ColumnOptions.__annotations__, "censored", "sample_weight", "keep_suspects"}
-        request.refuse(request.stated - of_margins, "A single column has no copula")
-        columns = ColumnModels.of(data, steps)
-        check_rows(columns.data.n, columns.data.dropped)
-        return joint_of(AssembledFit(columns, EllipticalCopula.independence(1), "no copula"))
-    complete = not keeps_incomplete_rows(data, request.values["missing"])
+    is_single = len(data.columns) == 1
     is_pair = len(data.columns) == 2 and shape != "vine"
-    join = partial(_pair, request) if is_pair else partial(_many_columns, request, data, shape)
+    complete = is_single or not keeps_incomplete_rows(data, request.values["missing"])
+    join = partial(_many_columns, request, data, shape)
+    if is_single or is_pair:
+        join = partial(_pair if is_pair else _single, request)
     columns = settled_columns(data, steps, complete, bool(dynamic))
     if is_pair and any(columns.row_filters) and not complete:
         columns = settled_columns(data, steps, True, bool(dynamic))
@@ -267,6 +264,13 @@ def _fit(
     if fitted.columns.are_stated:
         model.margins  # noqa: B018 (a margin that cannot be fitted is refused here, and not later)
     return model
+
+
+def _single(request: _Request, columns: ColumnModels) -> Fit:
+    of_margins = {*ColumnOptions.__annotations__, "censored", "sample_weight", "keep_suspects"}
+    request.refuse(request.stated - of_margins, "A single column has no copula")
+    check_rows(columns.data.n, columns.data.dropped)
+    return AssembledFit(columns, EllipticalCopula.independence(1), "no copula")
 
 
 def _pair(request: _Request, columns: ColumnModels) -> Fit:

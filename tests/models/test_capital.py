@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, signal, stats
 from threadpoolctl import threadpool_limits
 
 import copulanet as cn
@@ -177,6 +177,41 @@ def test_a_hedge_keeps_its_small_risk(hedge):
     assert true / 1.5 - 1e-5 <= found <= 1.5 * true + 1e-5
 
 
+def fund_and_its_holdings(noise, n=400):
+    rng = np.random.default_rng(3)
+    returns = 0.012 * (0.6 * rng.normal(size=(n, 1)) + 0.8 * rng.normal(size=(n, 4)))
+    book = np.column_stack([returns, returns.mean(axis=1) + noise * rng.normal(size=n)])
+    return pd.DataFrame(book, pd.bdate_range("2020-01-01", periods=n))
+
+
+HEDGED = {"portfolio": [0.25, 0.25, 0.25, 0.25, -1], "tail": "lower"}
+
+
+@pytest.mark.parametrize("filters", ["none", "garch"])
+def test_a_hedge_that_the_margins_lose_is_refused(filters):
+    model = cn.fit(fund_and_its_holdings(0.0001), filters=filters)
+    with pytest.raises(cn.InputError, match=r"hedge is tighter.*single column"):
+        model.tail_risk(**HEDGED)
+
+
+def test_the_advice_for_a_lost_hedge_gives_its_risk():
+    position = fund_and_its_holdings(0.0001) @ HEDGED["portfolio"]
+    found = value_at_risk(cn.fit(position), tail="lower")
+    assert found == pytest.approx(stats.norm.ppf(0.99) * 0.0001, rel=0.15)
+
+
+def test_a_looser_hedge_is_answered_with_no_options():
+    found = value_at_risk(cn.fit(fund_and_its_holdings(0.002)), **HEDGED)
+    assert found == pytest.approx(stats.norm.ppf(0.99) * 0.002, rel=0.3)
+
+
+def test_a_hedge_that_has_just_come_apart_is_answered():
+    book = fund_and_its_holdings(0.0003)
+    book.iloc[-9:, -1] += 0.01 * np.random.default_rng(0).normal(size=9)
+    found = value_at_risk(cn.fit(book, filters="garch", dynamic=True), **HEDGED)
+    assert found > 3 * stats.norm.ppf(0.99) * 0.0003
+
+
 def test_a_level_from_auto_lies_within_those_of_its_families():
     losses = LINE.ppf(heavy_above(20, 2, 3))
     model = cn.fit(losses, margins="auto")
@@ -242,6 +277,21 @@ def test_covariates_serve_a_table_of_one_column(tmp_path):
     cn.report(model, tmp_path / "sea.html", return_levels=[100], risk=True)
     with pytest.raises(cn.InputError, match="no copula, so it takes no families"):
         cn.fit(table, covariates="index", families=["t"])
+
+
+def test_a_single_column_may_be_a_series_an_array_or_a_table():
+    values = LINE.rvs(40, random_state=0)
+    forms = pd.Series(values), values, list(values), values[:, None]
+    found = [value_at_risk(cn.fit(form, margins="norm")) for form in forms]
+    assert found == pytest.approx([stats.norm(values.mean(), values.std()).ppf(0.99)] * 4, rel=0.01)
+
+
+def test_a_single_dated_column_is_filtered_by_default():
+    shocks = np.random.default_rng(0).normal(size=600)
+    shocks[-1] = 6.0
+    series = pd.Series(signal.lfilter([1], [1, -0.6], shocks), pd.date_range("2020", periods=600))
+    forecast = cn.fit(series).tail_risk(tail="upper").mean
+    assert forecast == pytest.approx(0.6 * series.iloc[-1], rel=0.15)
 
 
 def test_covariates_can_act_on_one_column_of_several():

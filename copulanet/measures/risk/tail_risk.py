@@ -9,6 +9,7 @@ import pandas as pd
 
 from copulanet.copulas.draws import MOST_VALUES
 from copulanet.copulas.inference.uncertainty import check_level
+from copulanet.core.errors import InputError
 from copulanet.core.notes import Note
 from copulanet.core.seeds import check_count
 from copulanet.core.wording.answer import Answer
@@ -18,10 +19,11 @@ from copulanet.data.columns import Tail, tail_signs
 from copulanet.data.conversion import probability_levels
 from copulanet.measures.conditions import Condition
 from copulanet.measures.risk.distribution import LEVELS, LossDistribution
-from copulanet.measures.risk.losses import make_loss, portfolio_weights
+from copulanet.measures.risk.losses import Loss, make_loss, portfolio_weights
 from copulanet.measures.risk.wording import risk_answer
 from copulanet.measures.scenarios import check_draws
 from copulanet.measures.setting import Fitted, assumptions, check_tail_of
+from copulanet.models.fit import Fit
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -159,11 +161,13 @@ def tail_risk(
     check_draws(draws, width)
     stated_signs = tail_signs(tail, fit.data, notes)
 
-    def typical() -> np.ndarray:
-        unit = fit.dependence.draw(max(64, len(weights) + 1), seed)
+    def typical(count: int = max(64, len(weights) + 1)) -> np.ndarray:
+        unit = fit.dependence.draw(count, seed)
         return fit.joint_model(stated_signs).simulate(unit[None, :, None])[0, :, 0]
 
     measured, signs = make_loss(loss, weights, stated_signs, fit.data, typical)
+    if weights.min() < 0 < weights.max() and fit.columns.is_observed:
+        _check_hedge(fit, measured.gross, typical(2000))
     model = fit.joint_model(signs)
     condition = Condition.of(given, fit.data, "data", notes)
     q = probability_levels(levels, 0.5)
@@ -190,3 +194,34 @@ def tail_risk(
         _loss=found,
         _about=about,
     )
+
+
+def _check_hedge(fit: Fit, position: Loss, drawn: np.ndarray) -> None:
+    """Refuse a tight hedge that the model has lost.
+
+    Each margin has an error of its own, and in a hedge those errors do not cancel as the values do.
+    """
+
+    def unhedged_share(values: np.ndarray) -> float:
+        parts = position.parts(values)
+        ends = np.quantile(np.column_stack([parts.sum(axis=1), parts]), [0.025, 0.975], axis=0)
+        widths = ends[1] - ends[0]
+        return float(widths[0] / widths[1:].sum())
+
+    rows = fit.data.values.copy()
+    for at, fitted in enumerate(fit.columns.filters):
+        if fitted:
+            rows[fitted.rows[fitted.rows >= 0], at] = fitted.series[fitted.rows >= 0]
+    rows = rows[~np.isnan(rows).any(axis=1)]
+    if len(rows) < 20 or fit.data.censored is not None:
+        return
+    seen = unhedged_share(rows)
+    if fit.is_changing or any(fit.columns.filters):  # The hedge may lately have come apart.
+        seen = max(seen, unhedged_share(rows[-25:]))
+    modelled = unhedged_share(drawn)
+    if seen < 0.25 and modelled > 2 * seen + 0.005:
+        raise InputError(
+            f"This hedge is tighter than the model can follow. In the rows it leaves {seen:.1%} of "
+            f"its parts' spread, and in the model {modelled:.1%}, so its risk would be far too "
+            "high. Fit the position's own gains and losses, as a single column."
+        )
