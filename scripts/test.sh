@@ -24,7 +24,8 @@ fi
 shift
 # CuPy and cuML exist for Linux only. They need no GPU here: the tests check our calls against them.
 extras=dev
-[ "$(uname)" = Linux ] && extras=dev,cuml
+# The emulator stands in for CuPy's private compiler and cuBLAS calls, which 14.3 changed.
+[ "$(uname)" = Linux ] && extras=dev,cuml limit="cupy-cuda13x<14.3"
 source "$(dirname "$0")/setup.sh" "$extras"
 run "${analysis[@]}" -m "training or slow" "$@"
 run "${training[@]}" "$@"
