@@ -141,14 +141,15 @@ class Correlation:
     def _with_held_out_eigenvalues(self) -> FactorMatrix:
         """Keep the eigenvectors, and take each eigenvalue from rows that did not set them."""
         xp = namespace(self.scores)
-        folds = [self._rows[at::5] for at in range(5)]
-        squares = [rows.T @ rows for rows in folds]
         whole = self._rows.T @ self._rows
-        axes = [xp.linalg.eigh(whole - square)[1] for square in squares]
-        spreads = xp.stack(
-            [((rows @ each) ** 2).sum(axis=0) for rows, each in zip(folds, axes, strict=True)]
-        )
-        values = scipy.optimize.isotonic_regression(to_host(spreads.sum(axis=0))).x
+        spreads = xp.zeros(len(whole))
+        for rows in (self._rows[at::5] for at in range(5)):
+            seen, axes = xp.linalg.eigh(whole - rows.T @ rows)
+            spread = ((rows @ axes) ** 2).sum(axis=0)
+            # Axes that the other rows do not span are arbitrary, so they share their spread.
+            is_free = seen < 1e-9
+            spreads += xp.where(is_free, (spread * is_free).sum() / (is_free.sum() + 1e-12), spread)
+        values = scipy.optimize.isotonic_regression(to_host(spreads)).x
         vectors = xp.linalg.eigh(whole)[1]
         return FactorMatrix.of(vectors * xp.asarray(values) @ vectors.T)
 

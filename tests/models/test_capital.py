@@ -11,6 +11,7 @@ from copulanet.copulas.correlation import FactorMatrix
 from copulanet.copulas.elliptical import EllipticalCopula
 from copulanet.copulas.factor import FactorCopula, find_link
 from copulanet.copulas.registry import find_model
+from copulanet.copulas.shrinkage import HELD_OUT, Correlation
 
 LINE = stats.lognorm(0.2, scale=0.7)
 TAUS = np.array([0.3, 0.5, 0.7])
@@ -210,6 +211,16 @@ def test_a_hedge_that_has_just_come_apart_is_answered():
     book.iloc[-9:, -1] += 0.01 * np.random.default_rng(0).normal(size=9)
     found = value_at_risk(cn.fit(book, filters="garch", dynamic=True), **HEDGED)
     assert found > 3 * stats.norm.ppf(0.99) * 0.0003
+
+
+def test_held_out_eigenvalues_do_not_depend_on_the_order_of_more_columns_than_rows():
+    rng = np.random.default_rng(0)
+    scores = rng.normal(size=(16, 33)) + rng.normal(size=(16, 1))
+    forward, backward = (
+        Correlation(each, np.ones(16)).shrunken(HELD_OUT, 0.0).log_determinant
+        for each in (scores, scores[:, ::-1])
+    )
+    assert forward == pytest.approx(backward, abs=1e-6)
 
 
 def test_a_level_from_auto_lies_within_those_of_its_families():
