@@ -250,9 +250,12 @@ def _fit(
     is_single = len(data.columns) == 1
     is_pair = len(data.columns) == 2 and shape != "vine"
     complete = is_single or not keeps_incomplete_rows(data, request.values["missing"])
-    join = partial(_many_columns, request, data, shape)
-    if is_single or is_pair:
-        join = partial(_pair if is_pair else _single, request)
+    if is_single:
+        join = partial(_single, request)
+    elif is_pair:
+        join = partial(_pair, request)
+    else:
+        join = partial(_many_columns, request, data, shape)
     columns = settled_columns(data, steps, complete, bool(dynamic))
     if is_pair and any(columns.row_filters) and not complete:
         columns = settled_columns(data, steps, True, bool(dynamic))

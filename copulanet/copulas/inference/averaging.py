@@ -93,7 +93,10 @@ def log_share_within(
 
 
 def _on_cells(family: Family, curves: Array, n: int) -> Array:
-    """Interpolate a `Profile`'s curves to the posterior's cells, as (..., shapes, strengths)."""
+    """Interpolate the log-likelihood from its coarse grid of parameters to the posterior's grid.
+
+    The result has a row for each value of the shape, and a column for each strength of dependence.
+    """
     xp = namespace(curves)
     heights = curves @ xp.asarray(_strength_grid(n, 0.0)[0])
     if not family.has_shape:

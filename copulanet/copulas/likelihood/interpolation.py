@@ -96,10 +96,11 @@ def interpolate(
 
 
 def between_shapes(weights: Array, heights: Array, n: int) -> Array:
-    """Interpolate log-likelihoods of n rows from (..., shape nodes, strengths) to other shapes.
+    """Interpolate the log-likelihood of n observations along a family's second parameter.
 
-    Far from the peak they fall by hundreds from one node to the next, and a polynomial through
-    them can rise above the peak. So it goes through log(1 + fall / n), which is linear near it.
+    `heights` has a row for each tabulated value of that parameter, the shape. Far from the maximum
+    the rows differ by hundreds, and a polynomial through them can rise above the maximum. So we
+    interpolate log(1 + drop / n), where the drop is the distance below the maximum.
     """
     xp = namespace(heights)
     top = heights.max(axis=(-2, -1), keepdims=True)

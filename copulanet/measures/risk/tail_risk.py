@@ -1,6 +1,6 @@
 """`tail_risk`, and its result."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -167,7 +167,7 @@ def tail_risk(
 
     measured, signs = make_loss(loss, weights, stated_signs, fit.data, typical)
     if weights.min() < 0 < weights.max() and fit.columns.is_observed:
-        _check_hedge(fit, measured.gross, typical(2000))
+        _check_hedge(fit, measured.gross, typical)
     model = fit.joint_model(signs)
     condition = Condition.of(given, fit.data, "data", notes)
     q = probability_levels(levels, 0.5)
@@ -196,8 +196,8 @@ def tail_risk(
     )
 
 
-def _check_hedge(fit: Fit, position: Loss, drawn: np.ndarray) -> None:
-    """Refuse a tight hedge that the model has lost.
+def _check_hedge(fit: Fit, position: Loss, simulate: Callable[[int], np.ndarray]) -> None:
+    """Refuse a hedged position that varies over twice as much under the model as in the data.
 
     Each margin has an error of its own, and in a hedge those errors do not cancel as the values do.
     """
@@ -218,7 +218,7 @@ def _check_hedge(fit: Fit, position: Loss, drawn: np.ndarray) -> None:
     seen = unhedged_share(rows)
     if fit.is_changing or any(fit.columns.filters):  # The hedge may lately have come apart.
         seen = max(seen, unhedged_share(rows[-25:]))
-    modelled = unhedged_share(drawn)
+    modelled = unhedged_share(simulate(2000))
     if seen < 0.25 and modelled > 2 * seen + 0.005:
         raise InputError(
             f"This hedge is tighter than the model can follow. In the rows it leaves {seen:.1%} of "
