@@ -24,8 +24,8 @@ fi
 shift
 # CuPy and cuML exist for Linux only. They need no GPU here: the tests check our calls against them.
 extras=dev
-# The emulator stands in for CuPy's private compiler and cuBLAS calls, which 14.3 changed.
-[ "$(uname)" = Linux ] && extras=dev,cuml limit="cupy-cuda13x<14.3"
+# The emulator stands in for private calls of CuPy, which change between its minor releases.
+[ "$(uname)" = Linux ] && extras=dev,cuml limit="cupy-cuda13x<14.4"
 source "$(dirname "$0")/setup.sh" "$extras"
 run "${analysis[@]}" -m "training or slow" "$@"
 run "${training[@]}" "$@"

@@ -97,6 +97,7 @@ class Blas(ModuleType):
 def replace_blas():
     blas = sys.modules["cupy_backends.cuda.libs.cublas"] = Blas("cublas")
     blas.create, blas.destroy = lambda: 1, lambda handle: None
+    blas.getVersion = lambda handle: 130100
     blas.gemmStridedBatchedEx, blas.gemmEx = counted(blas.strided), counted(blas.single)
     blas.sgemmBatched, blas.dgemmBatched = (counted(blas.by_pointers(kind)) for kind in (0, 1))
     blas.sgeam, blas.dgeam = (counted(blas.transposer(dtype)) for dtype in ("f4", "f8"))
@@ -109,10 +110,12 @@ def replace_the_rest():
     import cupy
     from cupy.cuda import thrust
 
-    def sort(dtype, values, keys, shape):
+    def sort(dtype, values, keys, shape, descending=False):
+        assert not descending
         at(values, shape, dtype).sort(axis=-1, kind="stable")
 
-    def argsort(dtype, order, values, keys, shape):
+    def argsort(dtype, order, values, keys, shape, descending=False):
+        assert not descending
         at(order, shape, "i8")[:] = at(values, shape, dtype).argsort(axis=-1, kind="stable")
 
     def lexsort(dtype, order, values, keys, n):

@@ -147,9 +147,14 @@ def _swap(module, name, result, arguments, function):
 
 
 def replace_compiler():
+    from cupy._core import core
     from cupy.cuda import compiler, function
 
-    def build(source, options=(), name_expressions=None, **_):
+    def build(source, options=(), name_expressions=None, **flags):
+        if flags.get("use_toolkit_headers"):
+            options = core.add_runtime_include_dirs(options)
+        if flags.get("use_bundled_headers"):
+            options = core.add_cupy_include_dirs(options)
         expressions = list(name_expressions or ())
         key = hashlib.sha1(f"{source}{expressions}".encode() + SOURCES).hexdigest()[:20]
         record = CACHE / f"{key}.json"
