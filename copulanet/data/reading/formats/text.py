@@ -1,6 +1,7 @@
 """Text files: their encoding, their delimiter, and their rows."""
 
 import csv
+import io
 import re
 from collections.abc import Iterator
 from itertools import islice
@@ -59,7 +60,8 @@ def _decoded(content: bytes, encoding: str | None, notes: list[Note]) -> str:
         )
     if not (encoding or str(used).startswith("utf") or content.isascii()):
         notes.append(note("guessed encoding", name=used))
-    return found.unicode_markup
+    # Joined files keep their byte order marks, and DOS ended a file with a character of its own.
+    return found.unicode_markup.replace("\ufeff", "").replace("\x1a", "")
 
 
 def _uncommented(lines: Iterator[str]) -> Iterator[str]:
@@ -85,7 +87,8 @@ def _check_limits(content: bytes, sample: list[str], delimiter: str, most: int |
 
 
 def _lines(text: str) -> Iterator[str]:
-    return (line[0].strip("\ufeff\x1a") for line in re.finditer(r"[^\r\n]*(?:\r\n?|\n)|.+", text))
+    """Return the lines with their ends. A `StringIO` would hold four bytes for each character."""
+    return io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8", newline="")
 
 
 def _rows(
