@@ -73,7 +73,7 @@ def uniform_ranks(values: np.ndarray) -> np.ndarray:
     Equal values take successive ranks in an order that is random, and differs between columns.
     """
     n, dimension = values.shape[-2:]
-    ranked = np.empty(values.shape)
+    ranked = np.moveaxis(np.empty((dimension, *values.shape[:-1])), 0, -1)  # contiguous columns
 
     def fill(column: int) -> None:
         series = np.ascontiguousarray(values[..., column])

@@ -130,8 +130,9 @@ def _serial_notes(name: str, series: pd.Series, lagged: float, columns: int) -> 
     otherwise = trend if p < 0.03 and isinstance(series.index, pd.DatetimeIndex) else []
     if len(values) < 48:
         return otherwise
-    for cycle in serial.possible_cycles(series.index):
-        if serial.cycle_p_value(values, cycle) < 0.001 / columns:
+    cycles = serial.possible_cycles(series.index)
+    for cycle, p in zip(cycles, serial.cycle_p_values(values, cycles), strict=True):
+        if p < 0.001 / columns:
             return [note("season", column=name, cycle=cycle.name)]
     if serial.volatility_p_value(values) < 0.025 / columns:
         return [note("clustered volatility", column=name)]

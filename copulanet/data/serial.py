@@ -1,5 +1,6 @@
 """Tests that the rows of a column are independent. All use ranks, so heavy tails do not matter."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -106,19 +107,19 @@ def residual_deviance(values: np.ndarray, *regressors: np.ndarray) -> float:
     return float(len(values) * np.log(residuals @ residuals + 1e-300))
 
 
-def cycle_p_value(values: np.ndarray, cycle: Cycle) -> float:
-    """Return the p-value of a cycle in the mean, beyond what the previous row explains."""
+def cycle_p_values(values: np.ndarray, cycles: list[Cycle]) -> Iterator[float]:
+    """Yield the p-value of each cycle in the mean, beyond what the previous row explains."""
     scores = normal_scores(values)
-    terms = harmonics(cycle.phase[1:], 2 if cycle.rows >= 5 else 1)
     without = residual_deviance(scores[1:], scores[:-1])
-    gain = without - residual_deviance(scores[1:], scores[:-1], terms)
-    correction = 1 - (terms.shape[1] / 2 + 3) / len(values)  # Bartlett's, for a small sample
-    return float(chdtrc(terms.shape[1], max(gain, 0.0) * correction))
+    for cycle in cycles:
+        terms = harmonics(cycle.phase[1:], 2 if cycle.rows >= 5 else 1)
+        gain = without - residual_deviance(scores[1:], scores[:-1], terms)
+        correction = 1 - (terms.shape[1] / 2 + 3) / len(values)  # Bartlett's, for a small sample
+        yield float(chdtrc(terms.shape[1], max(gain, 0.0) * correction))
 
 
 def trend_p_value(values: np.ndarray) -> float:
     """Return the p-value of the correlation between the normal scores and the order of the rows."""
-
     correlation = np.corrcoef(normal_scores(values), np.arange(len(values)))[0, 1]
     statistic = correlation * np.sqrt((len(values) - 2) / max(1 - correlation**2, 1e-12))
     return float(2 * scipy.special.stdtr(len(values) - 2, -abs(statistic)))
@@ -129,7 +130,6 @@ def change_p_value(scores: np.ndarray) -> float:
 
     Each row's term is its influence on that correlation, so a change in spread alone has no effect.
     """
-
     scores = scores * np.where(scores.T @ scores[:, 0] < 0, -1, 1)
     squares = (scores**2).sum(axis=1)
     products = scores.sum(axis=1) ** 2 - squares

@@ -156,7 +156,7 @@ def _choose_cycles(
         fits = [serial.residual_deviance(rest, serial.harmonics(c.phase, 1)) for c in remaining]
         cycle = remaining.pop(int(np.argmin(fits)))
         is_asked = "season" in kinds and not chosen
-        if is_asked or serial.cycle_p_value(rest, cycle) < _LEVEL / len(cycles):
+        if is_asked or next(serial.cycle_p_values(rest, [cycle])) < _LEVEL / len(cycles):
             chosen.append(cycle)
             rest = _fit_seasons(series, chosen, np.array([each.phase for each in chosen]))[3]
     return chosen
@@ -204,7 +204,6 @@ def _harmonics_by_bic(values: np.ndarray, cycles: list[serial.Cycle], least: int
 
 def _is_autocorrelated(x: np.ndarray) -> bool:
     """Test the first few lags, with a variance that holds under clustered volatility."""
-
     scores = serial.normal_scores(x)
     products = [scores[lag:] * scores[:-lag] for lag in (1, 2, 3)]
     squares = [terms.sum() ** 2 / (terms**2).sum() for terms in products]
@@ -256,8 +255,8 @@ def _fit_garch(
     sides = 2 if kind == "gjr" else 1
     persistence = np.array([*np.zeros(order + 2), *np.ones(sides) / sides, 1.0])
 
-    def loss(point: np.ndarray) -> tuple[float, np.ndarray]:
-        """Return minus twice the mean log-likelihood, and its gradient."""
+    def loss(point: np.ndarray, with_gradient: bool = True) -> Any:
+        """Return minus twice the mean log-likelihood, and perhaps its gradient."""
         omega, *reactions, beta = point[order + 1 :]
         errors = standard[order:] - design @ point[: order + 1]
         is_side = np.array([errors >= 0, errors < 0] if sides == 2 else [np.isfinite(errors)])
@@ -265,6 +264,9 @@ def _fit_garch(
         news = np.append(persistence @ point * before, (reaction * errors**2)[:-1])
         variance = discounted_sums(omega + news, beta)
         squares = errors**2 / variance
+        deviance = (np.log(variance) + squares).sum() / len(errors)
+        if not with_gradient:
+            return deviance
         # The same recursion, run backwards, gives the loss's slope in each period's news.
         slopes = discounted_sums(((1 - squares) / variance)[::-1], beta)[::-1]
         later = np.append(slopes[1:], 0.0)
@@ -272,20 +274,25 @@ def _fit_garch(
         of_reactions = is_side @ (later * errors**2)
         gradient = np.array([*of_mean, slopes.sum(), *of_reactions, later @ variance])
         gradient += slopes[0] * before * persistence
-        return np.mean(np.log(variance) + squares), gradient / len(errors)
+        return deviance, gradient / len(errors)
 
     mean, residuals = _autoregress(standard, order)
     starts = [
         np.array([*mean, (1 - total) * residuals.var(), *[alpha] * sides, total - alpha])
         for alpha, total in product((0.01, 0.05, 0.1, 0.2), (0.5, 0.7, 0.9, 0.98))
     ]
+    stationarity = {
+        "type": "ineq",
+        "fun": lambda at: 1 - persistence @ at,
+        "jac": lambda _: -persistence,
+    }
     best = scipy.optimize.minimize(
         loss,
-        min(starts, key=lambda start: loss(start)[0]),
+        min(starts, key=lambda start: loss(start, with_gradient=False)),
         method="SLSQP",
         jac=True,
         bounds=[(None, None)] * (order + 1) + [(1e-8, 10)] + [(0, sides)] * sides + [(0, 1)],
-        constraints=scipy.optimize.LinearConstraint(persistence, ub=1),
+        constraints=stationarity,
         tol=1e-9,
     )
     constant, *ar, omega = best.x[: order + 2]

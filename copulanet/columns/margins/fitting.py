@@ -32,6 +32,8 @@ def maximise(likelihood: MarginLikelihood, penalised: bool = False) -> np.ndarra
     if not np.isfinite(heights).any():
         return None
     point, converged = newton(objective, starts[heights.argmax()], difference_step(likelihood))
+    if not converged and np.isfinite(likelihood.shape_bounds[0]):
+        point, converged = _from_least_shape(likelihood, objective, point)
     if not converged and not penalised:
 
         def loss(point: np.ndarray) -> float:
@@ -40,6 +42,23 @@ def maximise(likelihood: MarginLikelihood, penalised: bool = False) -> np.ndarra
         options = {"xatol": 1e-6, "fatol": 1e-8, "maxfev": 2000}
         point = scipy.optimize.minimize(loss, point, method="Nelder-Mead", options=options).x
     return np.asarray(likelihood.parameters(point[None])[0])
+
+
+def _from_least_shape(
+    likelihood: MarginLikelihood, objective: Objective, point: np.ndarray
+) -> tuple[np.ndarray, bool]:
+    """Maximise with the shape at its lower bound, and go on inwards if the likelihood rises."""
+    least = likelihood.shape_bounds[0]
+    step = difference_step(likelihood)
+
+    def at_bound(others: np.ndarray) -> np.ndarray:
+        return objective(np.insert(others, 0, least, axis=1))
+
+    # The scale rises as the shape falls, which keeps the end point beyond the data.
+    others, converged = newton(at_bound, point[1:] + point[0] - least, step)
+    found = np.array([[least, *others], [least + 2 * step, *others], point])
+    best = objective(found).argmax()
+    return newton(objective, found[best], step) if best else (found[0], converged)
 
 
 def posterior_draws(

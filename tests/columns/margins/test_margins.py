@@ -101,3 +101,19 @@ def test_a_mixture_of_coarse_and_fine_readings_has_no_point_mass():
     values = np.random.default_rng(0).permutation(np.append(coarse, fine)) / 100
     found = first_margin(values, "genextreme").parameters
     np.testing.assert_allclose(list(found.values()), stats.genextreme.fit(values), rtol=2e-3)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_short_pareto_tail_is_the_maximum_within_the_bound_on_its_shape(seed):
+    values = stats.beta(2, 2.5).rvs(250, random_state=seed)
+    found = cn.fit(values, margins="gpd").margins[0].parameters
+    excesses = values[values > found["upper_threshold"]] - found["upper_threshold"]
+
+    def log_likelihood(shape, scale):
+        return stats.genpareto.logpdf(excesses, shape, scale=scale).sum(axis=-1)
+
+    shapes = np.linspace(-0.5, 0.5, 101)[:, None, None]
+    scales = np.geomspace(0.03, 0.3, 200)[:, None]
+    assert found["upper_shape"] >= -0.5
+    highest = log_likelihood(shapes, scales).max()
+    assert log_likelihood(found["upper_shape"], found["upper_scale"]) > highest - 1e-6
