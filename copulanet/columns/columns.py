@@ -176,6 +176,16 @@ class ColumnModels:
         return self.data.n > 0 and not (is_supplied or self.effects)
 
     @property
+    def unfiltered_values(self) -> np.ndarray:
+        """The (n, d) usable rows, as they were before any filter made shocks of them."""
+        values = self.data.values.copy()
+        for at, fitted in enumerate(self.filters):
+            if fitted:
+                is_kept = fitted.rows >= 0
+                values[fitted.rows[is_kept], at] = fitted.series[is_kept]
+        return values
+
+    @property
     def are_stated(self) -> bool:
         """Whether the user has chosen any margin, which then belongs in the model's description."""
         return any(getattr(each, "family", None) != "default" for each in self.requests)

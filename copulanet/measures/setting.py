@@ -150,8 +150,7 @@ def check_tail(data: Dataset, series: Iterable[np.ndarray], tail: Tail | None) -
 
 def check_tail_of(fit: Fit, tail: Tail | None) -> None:
     if fit.columns.is_observed:
-        pairs = zip(fit.columns.filters, fit.data.values.T, strict=True)
-        check_tail(fit.data, [each.series if each else values for each, values in pairs], tail)
+        check_tail(fit.data, fit.columns.unfiltered_values.T, tail)
 
 
 def rows_in_a_year(data: Dataset, stated: float | None, notes: list[Note]) -> float:

@@ -166,7 +166,7 @@ def tail_risk(
         return fit.joint_model(stated_signs).simulate(unit[None, :, None])[0, :, 0]
 
     measured, signs = make_loss(loss, weights, stated_signs, fit.data, typical)
-    if weights.min() < 0 < weights.max() and fit.columns.is_observed:
+    if fit.columns.is_observed and not callable(loss):
         _check_hedge(fit, measured.gross, typical)
     model = fit.joint_model(signs)
     condition = Condition.of(given, fit.data, "data", notes)
@@ -206,20 +206,16 @@ def _check_hedge(fit: Fit, position: Loss, simulate: Callable[[int], np.ndarray]
         parts = position.parts(values)
         ends = np.quantile(np.column_stack([parts.sum(axis=1), parts]), [0.025, 0.975], axis=0)
         widths = ends[1] - ends[0]
-        return float(widths[0] / widths[1:].sum())
+        return float(widths[0] / widths[1:].sum()) if widths[1:].any() else 1.0
 
-    rows = fit.data.values.copy()
-    for at, fitted in enumerate(fit.columns.filters):
-        if fitted:
-            rows[fitted.rows[fitted.rows >= 0], at] = fitted.series[fitted.rows >= 0]
+    rows = fit.columns.unfiltered_values
     rows = rows[~np.isnan(rows).any(axis=1)]
     if len(rows) < 20 or fit.data.censored is not None:
         return
     seen = unhedged_share(rows)
     if fit.is_changing or any(fit.columns.filters):  # The hedge may lately have come apart.
         seen = max(seen, unhedged_share(rows[-25:]))
-    modelled = unhedged_share(simulate(2000))
-    if seen < 0.25 and modelled > 2 * seen + 0.005:
+    if seen < 0.25 and (modelled := unhedged_share(simulate(2000))) > 2 * seen + 0.005:
         raise InputError(
             f"This hedge is tighter than the model can follow. In the rows it leaves {seen:.1%} of "
             f"its parts' spread, and in the model {modelled:.1%}, so its risk would be far too "
