@@ -9,6 +9,7 @@ import numpy as np
 
 from copulanet.columns.filters.filter import Filter
 from copulanet.columns.margins.margin import Margin
+from copulanet.columns.margins.pareto import with_shared_priors
 from copulanet.copulas.dependence import Dependence
 from copulanet.copulas.elliptical import EllipticalCopula
 from copulanet.copulas.mixture import Mixture
@@ -70,7 +71,8 @@ class JointModel:
             self,
             dependence=self.dependence.replicates(bootstrap),
             margins=[
-                margin.replicates(margin.variable.bootstrap(bootstrap)) for margin in self.margins
+                margin.replicates(margin.variable.bootstrap(bootstrap))
+                for margin in with_shared_priors(self.margins)
             ],
             filters=[each and each.replicates(bootstrap) for each in self.filters],
             ids=np.arange(count),
@@ -125,7 +127,7 @@ class JointModel:
 
     def simulate(self, unit: np.ndarray) -> np.ndarray:
         """Turn (replicates, paths, periods, d) draws on the copula scale into the data's values."""
-        values = np.empty(unit.shape)
+        values = np.empty_like(unit)
 
         def fill(column: int) -> None:
             levels = np.ascontiguousarray(unit[..., column]).reshape(len(unit), -1)

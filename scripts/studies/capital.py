@@ -1,6 +1,6 @@
 """Capital at 99.5% from many columns: its median over the truth, and its interval's coverage.
 
-python scripts/studies/capital.py [tails] [margins] [--seed N] [--share 1.0]
+python scripts/studies/capital.py [tails] [margins] [pareto] [--seed N] [--share 1.0]
 """
 
 import argparse
@@ -18,6 +18,12 @@ LINES = {
     "gamma": stats.gamma(25, scale=0.03),
     "heavy": stats.genextreme(-0.25, 1, 0.2),
 }
+LONG_LINES = {
+    "lognormal": stats.lognorm(1),
+    "t": stats.t(4),
+    "one heavy": stats.genpareto([0.6] + [-0.1] * 31, scale=[3] + [1] * 31),
+}
+"""For 32 columns of 250 rows, whose margins get Pareto tails by default."""
 SIZES = {(6, 20): 300, (30, 50): 200, (100, 250): 60}
 
 
@@ -78,24 +84,30 @@ def capital(job):
     draw, d, n, line, margins, seed = job
     warnings.simplefilter("ignore")
     model = cn.fit(line.ppf(draw(n, d, np.random.default_rng(seed))), margins=margins)
-    return model.tail_risk(levels=[0.995], draws=20_000).intervals.loc[("VaR", 0.995)].to_numpy()
+    return model.tail_risk(levels=[0.995], draws=20_000, tail="upper").intervals.to_numpy()
 
 
 def cell(pool, name, draw, d, n, line, margins, samples, seed):
     rng = np.random.default_rng(0)
-    totals = [line.ppf(draw(20_000, d, rng)).sum(axis=1) for _ in range(10)]
-    true = np.quantile(totals, 0.995)
+    totals = np.ravel([line.ppf(draw(20_000, d, rng)).sum(axis=1) for _ in range(10)])
+    at_risk = np.quantile(totals, 0.995)
+    true = np.array([at_risk, totals[totals > at_risk].mean()])
+    mean = d * np.mean(line.mean())
     jobs = [(draw, d, n, line, margins, [seed, at]) for at in range(samples)]
-    estimate, lower, upper = np.transpose(list(pool.map(capital, jobs)))
-    ratio = np.median(estimate - d * line.mean()) / (true - d * line.mean())
-    covered = np.mean((lower < true) & (true < upper))
-    print(f"{d} x {n}, {name}: {ratio:.2f}, covered {covered:.0%} of {samples}", flush=True)
+    estimate, lower, upper = np.moveaxis(list(pool.map(capital, jobs)), -1, 0)
+    ratio = np.median(estimate - mean, axis=0) / (true - mean)
+    covered = np.mean((lower < true) & (true < upper), axis=0)
+    print(
+        f"{d} x {n}, {name}: {ratio[0]:.2f}, covered {covered[0]:.0%} of {samples}; shortfall "
+        f"{ratio[1]:.2f}, covered {covered[1]:.0%}, unbounded {np.isinf(upper[:, 1]).mean():.0%}",
+        flush=True,
+    )
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["tails", "margins"])
-    parser.add_argument("--seed", type=int, default=2034)
+    parser.add_argument("parts", nargs="*", default=["tails", "margins", "pareto"])
+    parser.add_argument("--seed", type=int, default=2035)
     parser.add_argument("--share", type=float, default=1.0, help="of the samples")
     parser.add_argument("--columns", type=int, nargs="+", default=[d for d, _ in SIZES])
     options = parser.parse_args()
@@ -107,3 +119,6 @@ if __name__ == "__main__":
         for name, line in LINES.items() if "margins" in options.parts else ():
             count = round(options.share * 100)
             cell(pool, f"auto, {name}", gaussian, 6, 20, line, "auto", count, options.seed)
+        for name, line in LONG_LINES.items() if "pareto" in options.parts else ():
+            count = round(options.share * 100)
+            cell(pool, f"default, {name}", gaussian, 32, 250, line, None, count, options.seed)

@@ -195,6 +195,24 @@ def test_a_hedge_that_the_margins_lose_is_refused(filters):
         model.tail_risk(**HEDGED)
 
 
+@pytest.mark.parametrize(("sign", "tail"), [(1, ["lower"] * 4 + ["upper"]), (-1, "lower")])
+def test_a_lost_hedge_is_refused_though_every_weight_is_positive(sign, tail):
+    model = cn.fit(fund_and_its_holdings(0.0001) * [1, 1, 1, 1, sign], filters="none")
+    with pytest.raises(cn.InputError, match="hedge is tighter"):
+        model.tail_risk(np.abs(HEDGED["portfolio"]), tail=tail)
+
+
+def test_many_pareto_tails_leave_the_shortfall_a_finite_interval_around_its_estimate():
+    shape = 0.6 * np.ones((40, 40)) + 0.4 * np.eye(40)
+    rows = stats.multivariate_t(shape=shape, df=5, seed=0).rvs(250)
+    true = stats.t(5, scale=shape.sum() ** 0.5)
+    shortfall = true.expect(lb=true.ppf(0.99), conditional=True)
+    risk = cn.fit(rows).tail_risk(levels=[0.99], draws=20_000, tail="upper")
+    estimate, lower, upper = risk.intervals.loc["ES", 0.99]
+    assert lower < shortfall < upper < 2 * shortfall
+    assert lower < 0.95 * estimate
+
+
 def test_the_advice_for_a_lost_hedge_gives_its_risk():
     position = fund_and_its_holdings(0.0001) @ HEDGED["portfolio"]
     found = value_at_risk(cn.fit(position), tail="lower")

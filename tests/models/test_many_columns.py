@@ -155,3 +155,11 @@ def test_a_widened_interval_also_holds_the_one_that_is_centred_on_the_estimate(e
     draws = np.stack([normal, np.exp(normal[::-1]), np.full(len(normal), 3.0)])
     found = widened_interval(draws, np.array([estimate, np.exp(estimate), 3.0]), 0.9)
     np.testing.assert_allclose(found.T, [ends, np.exp(ends), [3, 3]], rtol=2e-3)
+
+
+def test_a_widened_interval_reaches_below_a_few_draws_that_lie_above_the_estimate():
+    normal = stats.norm.ppf(np.arange(1, 41) / 41)
+    draws = np.stack([normal, np.exp(3 * normal)])
+    lower, _ = widened_interval(draws, np.array([-1.5, np.exp(-4.5)]), 0.9)
+    assert lower[0] == pytest.approx(-1.5 - 1.645, abs=0.15)
+    assert 0 < lower[1] < draws[1].min()

@@ -1,14 +1,14 @@
 """The empirical body, with a generalised Pareto distribution in each tail (Pickands 1975)."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from copulanet.columns.margins.continuous import Truncated
 from copulanet.columns.margins.empirical import Bounds, Empirical, StepFunctions
-from copulanet.columns.margins.families import PARETO
+from copulanet.columns.margins.families import EXPONENTIAL, PARETO, Generalised, Shape
 from copulanet.columns.margins.fitting import maximise
 from copulanet.columns.margins.likelihood import MarginLikelihood
 from copulanet.columns.margins.margin import Margin, Variable
@@ -46,6 +46,8 @@ class ParetoTails(Margin):
     tails: dict[int, ParetoTail]
     bounds: Bounds
     estimator: str = "ml"
+    shape_priors: Mapping[int, Shape] = field(default_factory=dict)
+    """For each side on which other columns have tails too: the prior that they all share."""
     kind = "gpd"
 
     @classmethod
@@ -80,10 +82,10 @@ class ParetoTails(Margin):
     @property
     def parameters(self) -> dict[str, float]:
         return {
-            f"{name}_{field}": value
+            f"{name}_{part}": value
             for name, side in SIDES.items()
             if side in self.tails
-            for field, value in self.tails[side]._asdict().items()
+            for part, value in self.tails[side]._asdict().items()
         }
 
     def cdf(self, x: Any) -> np.ndarray:
@@ -131,6 +133,9 @@ class ParetoTails(Margin):
         tails = {}
         for side, tail in self.tails.items():
             likelihood = _likelihood(self.variable, side, tail.threshold, self.bounds)
+            if prior := self.shape_priors.get(side):
+                family = Generalised(PARETO.name, EXPONENTIAL, prior, PARETO.sign)
+                likelihood = replace(likelihood, family=family, prior_width=1.0)
             fit = FamilyFit(likelihood, np.array([tail.shape, 0, tail.scale]), 1, self.estimator)
             draws = fit.draws(bootstrap.count, bootstrap.seed)
             used = likelihood.variable.subset(bootstrap.leaders(likelihood.variable.rows))
@@ -214,6 +219,29 @@ class ParetoTails(Margin):
             excess = excesses.quantile(1 - np.maximum(beyond[is_in_tail], 2.0**-53))
             x[is_in_tail] = np.clip(tail.threshold + side * excess, *self._limits)
         return x
+
+
+def with_shared_priors(margins: Sequence[Margin]) -> list[Margin]:
+    """Give the tails of three or more columns one prior, which is centred on their median shape.
+
+    Under a vague prior for each, some column of many has no mean in nearly every replicate, and
+    the heaviest draws lift every replicate's total above the estimate.
+    """
+    tails = [margin.tails for margin in margins if isinstance(margin, ParetoTails)]
+    (usual,) = PARETO.shapes
+    priors = {}
+    for side in SIDES.values():
+        shapes = [of_column[side].shape for of_column in tails if side in of_column]
+        if len(shapes) > 2:
+            # Light tails are no evidence against one heavy tail among them.
+            centre = max(float(np.median(shapes)), usual.centre)
+            # The factor would be 3 for one column, as in the vague prior, and tends to 1.
+            spread = max(usual.spread * (1 + 8 / len(shapes)) ** 0.5, float(np.std(shapes)))
+            priors[side] = Shape(usual.name, centre, spread)
+    return [
+        replace(margin, shape_priors=priors) if isinstance(margin, ParetoTails) else margin
+        for margin in margins
+    ]
 
 
 def _excess_bounds(side: int, threshold: float, bounds: Bounds) -> Bounds:

@@ -89,15 +89,21 @@ def widened_interval(draws: np.ndarray, estimate: np.ndarray, level: float) -> n
 
     It is the union of two intervals, as (2, ...): the central one, and that of the same draws when
     their median is moved to the estimate. The second comes from shifting the percentiles on the
-    normal scale (compare Efron 1981), so its ends are values that the figure can take.
+    normal scale (compare Efron 1981). Below the least draw, the lowest quarter is extrapolated.
     """
     count = draws.shape[-1]
     balance = ((draws < estimate[..., None]) * 1 - (draws > estimate[..., None])).sum(axis=-1)
     bias = ndtri(0.5 + 0.5 * balance / (count + 1))
     reach = ndtri((1 + check_level(level)) / 2)
-    shares = ndtr(np.stack([np.minimum(bias, 0) - reach, np.maximum(bias, 0) + reach]))
-    place = np.clip(shares * (count + 1) - 1, 0, count - 1)[..., None]
+    scores = np.stack([np.minimum(bias, 0) - reach, np.maximum(bias, 0) + reach])
+    place = np.clip(ndtr(scores) * (count + 1) - 1, 0, count - 1)[..., None]
     ordered = np.sort(draws, axis=-1)[None]
     below = np.take_along_axis(ordered, np.floor(place).astype(int), axis=-1)
     above = np.take_along_axis(ordered, np.ceil(place).astype(int), axis=-1)
-    return np.asarray((below + place % 1 * (above - below))[..., 0])
+    lower, upper = (below + place % 1 * (above - below))[..., 0]
+    first, quartile = ndtri(np.array([1, 1 + count // 4]) / (count + 1))
+    slope = (ordered[0, ..., count // 4] - ordered[0, ..., 0]) / (quartile - first)
+    lower = np.minimum(lower, estimate)
+    fall = slope * np.maximum(first - scores[0], 0)
+    # A figure that is never negative, such as a probability, must stay so.
+    return np.stack([lower - np.minimum(fall, np.where(lower < 0, np.inf, lower / 2)), upper])
