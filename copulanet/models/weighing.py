@@ -51,6 +51,10 @@ _TEMPERING = 0.5
 """The power of the held-out likelihood that weighs the kinds of tail. None of them is the truth."""
 _FEW_COLUMNS = 6
 """Up to so many columns, the likelihood itself tells enough about their sum."""
+_FEW_CELLS = 2000
+"""A table so small cannot rule out a heavy tail over lines in groups, so that is a candidate."""
+_GROUPED_ODDS = 0.6
+"""The prior odds that a Gumbel link has correlated residuals."""
 _DRAWS = 2400
 _SKEWNESS_ERROR = 0.38
 """The standard error of the sums' L-skewness, times the root of n. It varies little by copula."""
@@ -111,8 +115,12 @@ def fit_shrunken(
     shares = np.zeros(len(every))
     shares[allowed] = stacking_weights(of_t, trial.held_weights)
     stacked = logsumexp(of_t, axis=0, b=shares[allowed, None])
+    pattern = every[shares.argmax()][0]
+    for name in ("gumbel", "gumbel-180"):
+        if {name, "t"} <= kinds.keys() and scores.size <= _FEW_CELLS:
+            kinds[name + WITH_RESIDUALS] = _GROUPED_ODDS * kinds[name]
     links = [name for name in kinds if name != "t"]
-    densities = trial.link_densities(links, None, stacked if "t" in kinds else None)
+    densities = trial.link_densities(links, pattern, stacked if "t" in kinds else None)
     evidence = {name: _TEMPERING * rows @ trial.held_weights for name, rows in densities.items()}
     if "t" in kinds:
         densities["t"] = stacked
@@ -122,7 +130,6 @@ def fit_shrunken(
     posterior = posterior * (posterior >= 0.01) / posterior[posterior >= 0.01].sum()
     average = logsumexp(list(densities.values()), axis=0, b=posterior[:, None])
     chances = {name: float(p) for name, p in zip(densities, posterior, strict=True) if p}
-    pattern = every[shares.argmax()][0]
     if "t" in kinds and links:
         chances = trial.judged_by_sums(chances, average, stacked, links, pattern)
     shares *= chances.pop("t", 0.0)
@@ -171,7 +178,7 @@ class _Trial:
         return np.hstack(list(progress(by_fold, len(self.folds), "Weighing the copulas")))
 
     def link_densities(
-        self, links: Sequence[str], pattern: Candidate | None, of_t: np.ndarray | None
+        self, links: Sequence[str], pattern: Candidate, of_t: np.ndarray | None
     ) -> dict[str, np.ndarray]:
         """Return each one-factor copula's log density at the held-out rows.
 

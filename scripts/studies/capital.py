@@ -24,7 +24,7 @@ LONG_LINES = {
     "one heavy": stats.genpareto([0.6] + [-0.1] * 31, scale=[3] + [1] * 31),
 }
 """For 32 columns of 250 rows, whose margins get Pareto tails by default."""
-SIZES = {(6, 20): 300, (30, 50): 200, (100, 250): 60}
+SIZES = {(6, 20): 200, (30, 50): 120, (100, 250): 40}
 
 
 def stable(theta, shape, rng):
@@ -107,7 +107,7 @@ def cell(pool, name, draw, d, n, line, margins, samples, seed):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["tails", "margins", "pareto"])
-    parser.add_argument("--seed", type=int, default=2035)
+    parser.add_argument("--seed", type=int, default=2036)
     parser.add_argument("--share", type=float, default=1.0, help="of the samples")
     parser.add_argument("--columns", type=int, nargs="+", default=[d for d, _ in SIZES])
     options = parser.parse_args()

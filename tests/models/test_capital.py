@@ -12,6 +12,8 @@ from copulanet.copulas.elliptical import EllipticalCopula
 from copulanet.copulas.factor import FactorCopula, find_link
 from copulanet.copulas.registry import find_model
 from copulanet.copulas.shrinkage import HELD_OUT, Correlation
+from copulanet.measures.risk.losses import Portfolio
+from copulanet.measures.risk.tail_risk import _check_hedge
 
 LINE = stats.lognorm(0.2, scale=0.7)
 TAUS = np.array([0.3, 0.5, 0.7])
@@ -150,6 +152,18 @@ def test_one_heavy_tail_is_found_among_lines_that_fall_into_groups(tail, tmp_pat
     np.testing.assert_allclose(cn.Joint.load(tmp_path / "lines").sample(9), models[0].sample(9))
 
 
+def test_a_few_rows_of_lines_in_groups_leave_a_heavy_joint_tail_much_of_the_weight():
+    """With no candidate that has both groups and one heavy tail, it gets about a quarter."""
+    fits = [cn.fit(nested_gumbel(20, 6, seed), margins="empirical").fitted for seed in range(20)]
+    weights = [
+        weight
+        for fit in fits
+        for link, weight in fit.links.items()
+        if set(link.split()) & {"gumbel", "clayton-180"}
+    ]
+    assert sum(weights) / len(fits) > 0.3
+
+
 @pytest.mark.slow
 def test_a_copula_with_one_heavy_tail_is_not_taken_up_at_the_cost_of_a_hedge():
     lines = stats.norm.ppf(nested_gumbel(400, 33, 0))
@@ -200,6 +214,20 @@ def test_a_lost_hedge_is_refused_though_every_weight_is_positive(sign, tail):
     model = cn.fit(fund_and_its_holdings(0.0001) * [1, 1, 1, 1, sign], filters="none")
     with pytest.raises(cn.InputError, match="hedge is tighter"):
         model.tail_risk(np.abs(HEDGED["portfolio"]), tail=tail)
+
+
+def test_a_hedge_that_few_rows_of_many_columns_cannot_show_is_refused():
+    rows = np.random.default_rng(0).normal(size=(15, 30))
+    rows[:, 1] = rows[:, 0] + 0.05 * rows[:, 1]
+    with pytest.raises(cn.InputError, match="hedge is tighter"):
+        cn.fit(rows, margins="norm").tail_risk([1, -1, *np.zeros(28)], tail="lower")
+
+
+def test_independent_lines_are_no_hedge_though_the_model_spreads_them_more():
+    model = cn.fit(np.random.default_rng(0).gamma(5, size=(20, 40)), margins="gamma")
+    rows = model.fitted.data.values
+    position = Portfolio(model.columns, np.ones(40))
+    assert _check_hedge(model.fitted, position, lambda _: np.sort(rows, axis=0)) is None
 
 
 def test_many_pareto_tails_leave_the_shortfall_a_finite_interval_around_its_estimate():

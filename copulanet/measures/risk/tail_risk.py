@@ -24,6 +24,7 @@ from copulanet.measures.risk.wording import risk_answer
 from copulanet.measures.scenarios import check_draws
 from copulanet.measures.setting import Fitted, assumptions, check_tail_of
 from copulanet.models.fit import Fit
+from copulanet.simulation.scenarios import MIN_ROWS
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -202,20 +203,25 @@ def _check_hedge(fit: Fit, position: Loss, simulate: Callable[[int], np.ndarray]
     Each margin has an error of its own, and in a hedge those errors do not cancel as the values do.
     """
 
-    def unhedged_share(values: np.ndarray) -> float:
+    def spreads(values: np.ndarray) -> np.ndarray:
+        """Return the total's spread and then each part's, as shares of the sum of the parts'."""
         parts = position.parts(values)
         ends = np.quantile(np.column_stack([parts.sum(axis=1), parts]), [0.025, 0.975], axis=0)
         widths = ends[1] - ends[0]
-        return float(widths[0] / widths[1:].sum()) if widths[1:].any() else 1.0
+        return np.asarray(widths / (widths[1:].sum() or 1.0))
 
     rows = fit.columns.unfiltered_values
     rows = rows[~np.isnan(rows).any(axis=1)]
-    if len(rows) < 20 or fit.data.censored is not None:
+    if len(rows) < MIN_ROWS or fit.data.censored is not None:
         return
-    seen = unhedged_share(rows)
+    seen, *of_parts = spreads(rows)
     if fit.is_changing or any(fit.columns.filters):  # The hedge may lately have come apart.
-        seen = max(seen, unhedged_share(rows[-25:]))
-    if seen < 0.25 and (modelled := unhedged_share(simulate(2000))) > 2 * seen + 0.005:
+        seen = max(seen, spreads(rows[-25:])[0])
+    if_independent = float(np.linalg.norm(of_parts))
+    if seen >= min(0.25, if_independent / 2):
+        return
+    modelled = spreads(simulate(2000))[0]
+    if modelled > max(2, 40 / len(rows)) * seen + 0.005:  # Few rows show their spread only roughly.
         raise InputError(
             f"This hedge is tighter than the model can follow. In the rows it leaves {seen:.1%} of "
             f"its parts' spread, and in the model {modelled:.1%}, so its risk would be far too "
