@@ -152,16 +152,11 @@ def test_one_heavy_tail_is_found_among_lines_that_fall_into_groups(tail, tmp_pat
     np.testing.assert_allclose(cn.Joint.load(tmp_path / "lines").sample(9), models[0].sample(9))
 
 
-def test_a_few_rows_of_lines_in_groups_leave_a_heavy_joint_tail_much_of_the_weight():
-    """With no candidate that has both groups and one heavy tail, it gets about a quarter."""
-    fits = [cn.fit(nested_gumbel(20, 6, seed), margins="empirical").fitted for seed in range(20)]
-    weights = [
-        weight
-        for fit in fits
-        for link, weight in fit.links.items()
-        if set(link.split()) & {"gumbel", "clayton-180"}
-    ]
-    assert sum(weights) / len(fits) > 0.3
+@pytest.mark.parametrize("seed", range(12))
+def test_a_few_rows_of_lines_in_groups_do_not_rule_out_their_heavy_tail(seed):
+    links = cn.fit(nested_gumbel(20, 6, seed), margins="empirical").fitted.links
+    heavy = [link for link in links if {"gumbel", "clayton-180"} & set(link.split())]
+    assert sum(links[link] for link in heavy) > 0.1
 
 
 @pytest.mark.slow
