@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from itertools import starmap
 from typing import Any
@@ -30,7 +31,9 @@ from copulanet.models.shrunken import restored_shrunken
 from copulanet.models.vines.fitting import VINE_FORMAT, restored_vine
 
 JOINT_FORMAT = 2
-"""2 keeps the steps of a column whose margin was replaced, and the files and the last date."""
+"""2 keeps the steps of a column whose margin was replaced, the files, the last date, and the fit
+without any filters that were chosen by default."""
+_UNFILTERED = "unfiltered/"
 Restorer = Callable[[ColumnModels, Mapping[str, Any], Mapping[str, np.ndarray]], Fit]
 RESTORERS: dict[str, Restorer] = {
     "pair": restored_pair,
@@ -45,6 +48,10 @@ RESTORERS: dict[str, Restorer] = {
 
 def save_model(fit: Fit, path: str | os.PathLike[str]) -> None:
     """Write a fit of any kind to a safetensors file."""
+    _archived(fit).save(path)
+
+
+def _archived(fit: Fit) -> Archive:
     arrays: dict[str, np.ndarray] = {}
     whole = fit.columns.whole
     about = _stored_data(fit.data if whole is None else whole, arrays) | _stored_columns(
@@ -53,7 +60,12 @@ def save_model(fit: Fit, path: str | os.PathLike[str]) -> None:
     about |= fit.to_record(arrays)
     notes = fit.checks() if fit.stored_notes is None else fit.stored_notes
     about |= {"joint_format": JOINT_FORMAT, "notes": list(map(stored_note, notes))}
-    Archive(fit.kind, arrays, about).save(path)
+    if fit.unfiltered:
+        with suppress(InputError):  # Rows that only a filter makes usable have no figures in years.
+            plain = _archived(fit.unfiltered())
+            about["unfiltered"] = [plain.kind, plain.metadata]
+            arrays |= {_UNFILTERED + name: array for name, array in plain.arrays.items()}
+    return Archive(fit.kind, arrays, about)
 
 
 def load_model(path: str | os.PathLike[str]) -> Fit:
@@ -66,7 +78,20 @@ def load_model(path: str | os.PathLike[str]) -> Fit:
         raise InputError(
             f'"{path}" is of a newer format than this copulanet reads. Upgrade copulanet.'
         )
-    fit = RESTORERS[file.kind](_restored_columns(about, file.arrays), about, file.arrays)
+    return _restored(file.kind, about, file.arrays)
+
+
+def _restored(kind: str, about: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Fit:
+    fit = RESTORERS[kind](_restored_columns(about, arrays), about, arrays)
+    if "unfiltered" in about:
+        inner = {
+            name.removeprefix(_UNFILTERED): array
+            for name, array in arrays.items()
+            if name.startswith(_UNFILTERED)
+        }
+        plain_kind, plain_about = about["unfiltered"]
+        plain = _restored(plain_kind, plain_about, inner)
+        fit = replace(fit, unfiltered=lambda: plain)
     return replace(fit, stored_notes=list(map(restored_note, about["notes"])))
 
 
