@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ from copulanet.core.errors import InputError
 from copulanet.core.notes import Note
 from copulanet.core.progress import progress
 from copulanet.data.alignment import as_table, later_rows
+from copulanet.data.checks import Persistence, find_persistence
 from copulanet.data.dataset import Dataset, usable_rows
 from copulanet.data.rates import days_of
 
@@ -111,6 +112,11 @@ class ColumnModels:
         """The filters through which draws reach the data's scale."""
         pairs = zip(self.row_filters, self.requests, strict=True)
         return tuple(None if isinstance(request, Supply) else each for each, request in pairs)
+
+    @cached_property
+    def persistence(self) -> Persistence | None:
+        """The autocorrelation that no filter has removed, and for which intervals must allow."""
+        return None if self.are_independent else find_persistence(self.data)
 
     def _with_covariates(self, covariates: Covariates, record: np.ndarray) -> "ColumnModels":
         centred = record - record.mean(axis=0)

@@ -1,9 +1,10 @@
 """Warnings about data to which a copula can be fitted, but perhaps should not be."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from copulanet.core.notes import Note, note
 from copulanet.data import serial
@@ -13,6 +14,20 @@ from copulanet.simulation.ranks import rank
 
 _MOST_ROWS = 50_000
 """The serial checks look at the first so many rows."""
+_FALSE_ALARMS = 0.025
+"""The share of independent samples whose intervals are widened for autocorrelation."""
+
+
+class Persistence(NamedTuple):
+    """A column whose successive rows are alike, and their correlation."""
+
+    column: str
+    rho: float
+
+    @property
+    def variance_inflation(self) -> float:
+        """Under an AR(1), halfway between the factors of a sample's mean and of its variance."""
+        return (1 + self.rho + self.rho**2) / (1 - self.rho**2)
 
 
 def heavily_tied(values: np.ndarray) -> bool:
@@ -53,9 +68,7 @@ def check_serial_dependence(data: Dataset) -> list[Note]:
     lagged = {name: lag_one_correlation(values.to_numpy()) for name, values in series.items()}
     trending = [name for name, correlation in lagged.items() if correlation > 0.8]
     notes = [note("trending levels")] if len(trending) > 1 else []
-    if any(
-        rows.is_monotonic_increasing or rows.is_monotonic_decreasing for rows in series.values()
-    ):
+    if any(is_sorted(rows.to_numpy()) for rows in series.values()):
         return notes  # sorting by one column is harmless, and makes the others look serial
     for name, values in series.items():
         if len(trending) < 2 or name not in trending:
@@ -63,16 +76,34 @@ def check_serial_dependence(data: Dataset) -> list[Note]:
     return notes
 
 
+def find_persistence(data: Dataset) -> Persistence | None:
+    """Return the most autocorrelated column, if chance and sorting cannot explain it."""
+    found = []
+    for name, column in zip(data.columns, data.values[:_MOST_ROWS].T, strict=True):
+        values = column[~np.isnan(column)]
+        n = len(values)
+        if n < 10 or not np.ptp(values):
+            continue
+        if is_sorted(values):
+            return None
+        lagged = lag_one_correlation(values)
+        if (lagged + 1 / n) * n**0.5 > -ndtri(_FALSE_ALARMS / len(data.columns)):
+            unbiased = lagged + (1 + 3 * lagged) / n  # Kendall (1954)
+            found.append(Persistence(name, min(unbiased, 0.9)))
+    return max(found, key=lambda each: each.rho, default=None)
+
+
+def is_sorted(values: np.ndarray) -> bool:
+    """Say whether the rows of a vector or a table are sorted by some column, in either order."""
+    steps = np.diff(values, axis=0)
+    return bool(((steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)).any())
+
+
 def check_constant_dependence(data: Dataset) -> list[Note]:
     """Warn if the dependence changes over the rows, unless they are sorted by a column."""
     values = data.values[:_MOST_ROWS]
     values = values[~np.isnan(values).any(axis=1)]
-    steps = np.diff(values, axis=0)
-    if (
-        len(values) < 40
-        or values.shape[1] < 2
-        or ((steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)).any()
-    ):
+    if len(values) < 40 or values.shape[1] < 2 or is_sorted(values):
         return []
     return [note("changing dependence")] * (
         serial.change_p_value(serial.normal_scores(values.T).T) < 0.01

@@ -201,6 +201,7 @@ def conditional_model(model: JointModel, condition: Condition, seed: int) -> Joi
         [model.filters[column] for column in columns],
         model.n,
         model.ids,
+        model.variance_inflation,
         given=given,
     )
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr, ndtri
 
 from copulanet.copulas.inference.uncertainty import central_interval, check_level, widened_interval
 from copulanet.core.arrays import parallel_map, slices
@@ -49,6 +50,11 @@ def with_interval(
     estimate = measure(model)[0] if estimate is None else estimate
     if not model.is_estimated:
         return np.stack([estimate] * 3)
+    if model.variance_inflation > 1:
+        # The replicates take the rows as independent, so the interval reaches further among them.
+        reach = ndtri((1 + level) / 2) * model.variance_inflation**0.5
+        level = max(level, 2 * float(ndtr(min(reach, 4.0))) - 1)
+        count = round(count * model.variance_inflation)
     replicates = model.replicates(count, seed)
     batches = list(slices(count, at_once))
     values = parallel_map(lambda some: measure(replicates[some]), batches)

@@ -16,11 +16,7 @@ from copulanet.core.errors import InputError
 from copulanet.core.notes import Note, note
 from copulanet.core.wording.answer import annotated
 from copulanet.core.wording.warnings import word
-from copulanet.data.checks import (
-    is_strongly_autocorrelated,
-    lag_one_correlation,
-    looks_like_returns,
-)
+from copulanet.data.checks import Persistence, is_strongly_autocorrelated, looks_like_returns
 from copulanet.data.columns import Tail, numbers_by_column, tail_signs
 from copulanet.data.conversion import numbers
 from copulanet.data.dataset import Dataset, take_columns
@@ -31,6 +27,9 @@ from copulanet.models.distribution import JointModel
 from copulanet.models.fit import Fit
 from copulanet.models.wording import presenter_of
 from copulanet.models.wording.presenter import coverage_sentence
+
+_MOST_PERSISTENCE = 0.75
+"""Past this correlation at lag one, an interval would have to reach beyond all its replicates."""
 
 
 class Fitted(Protocol):
@@ -80,8 +79,8 @@ class Setting:
             )
         setting = cls.of(fit, tail, given, level, seed)
         per_year = rows_in_a_year(fit.data, rate, setting.notes)
-        if not fit.columns.are_independent:
-            setting.notes.extend(_check_events(fit.data, per_year))
+        if fit.columns.persistence:
+            _check_events(fit.columns.persistence, fit.data.n, per_year)
         rows = "1 row" if per_year == 1 else f"{per_year:.4g} rows"
         source = ", as the dates show" if rate is None and fit.data.rows_per_year else ""
         setting.about["assumptions"].insert(0, f"A year is taken to have {rows}{source}.")
@@ -120,7 +119,9 @@ class Setting:
 
     def annotated(self, table: pd.DataFrame, notes: Sequence[Note] = ()) -> pd.DataFrame:
         """Return a table of results, with the warnings and assumptions in its `attrs`."""
-        return annotated(table, [*self.notes, *notes, *self.fit.notes], **self.about)
+        allowed_for = ["autocorrelation"] if self.fit.columns.persistence else []
+        of_fit = [each for each in self.fit.notes if each.kind not in allowed_for]
+        return annotated(table, [*self.notes, *notes, *of_fit], **self.about)
 
 
 def assumptions(
@@ -178,19 +179,17 @@ def check_periods(years: Sequence[float], per_year: float) -> tuple[np.ndarray, 
     return periods, 1 / (periods * per_year)
 
 
-def _check_events(data: Dataset, per_year: float) -> list[Note]:
-    """Refuse rows of which several belong to one event. Years that depend get a warning."""
-    columns = [values[~np.isnan(values)] for values in data.values.T]
-    if any((np.diff(x) >= 0).all() or (np.diff(x) <= 0).all() for x in columns):
-        return []
-    for name, values in zip(data.columns, columns, strict=True):
-        correlation = lag_one_correlation(values)
-        if correlation > 0 and is_strongly_autocorrelated(correlation, len(values)):
-            found = [note("rows are not events", column=name)]
-            if per_year > 1.5:
-                raise InputError(f'{word(found)[0]} Or state filters="none".')
-            return found
-    return []
+def _check_events(found: Persistence, n: int, per_year: float) -> None:
+    """Refuse rows of which several belong to one event, and years that hardly differ."""
+    if per_year > 1.5 and is_strongly_autocorrelated(found.rho, n):
+        cause = word([note("rows are not events", column=found.column)])[0]
+        raise InputError(f'{cause} Or state filters="none".')
+    if found.rho > _MOST_PERSISTENCE:
+        raise InputError(
+            f'Each value of "{found.column}" follows the last so closely that the record holds few '
+            "separate spells, and cannot bound a return period. To take the rows as independent "
+            'all the same, state filters="none".'
+        )
 
 
 def adverse_thresholds(data: Dataset, signs: np.ndarray) -> np.ndarray:

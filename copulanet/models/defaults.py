@@ -19,6 +19,7 @@ from copulanet.data.checks import (
     check_constant_dependence,
     check_serial_dependence,
     detrended_correlation,
+    is_sorted,
 )
 from copulanet.data.dataset import Dataset
 from copulanet.data.historic import remembered_rows
@@ -151,8 +152,7 @@ def _refuse_unexplained_order(table: Dataset) -> None:
     beyond_chance = -ndtri(7e-6 / len(table.columns)) / len(values) ** 0.5  # By Bonferroni's bound.
     if strongest.max() < max(0.6, beyond_chance):
         return
-    steps = np.diff(values, axis=0)
-    if not ((steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)).any():
+    if not is_sorted(values):
         raise InputError(
             f'Each value of "{table.columns[strongest.argmax()]}" depends strongly on its place '
             "among the rows, which have no dates. If they are in order of time, give them dates, "

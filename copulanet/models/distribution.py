@@ -38,6 +38,8 @@ class JointModel:
     """The number of rows that it was fitted to."""
     ids: np.ndarray = field(default_factory=lambda: np.zeros(1, dtype=int))
     """The number of each replicate, by which it gets random numbers of its own."""
+    variance_inflation: float = 1.0
+    """The factor by which dependence between the rows multiplies the variance of an estimate."""
 
     @property
     def names(self) -> list[str]:

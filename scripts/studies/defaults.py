@@ -9,7 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import signal, stats
 
 import copulanet as cn
 
@@ -32,6 +32,17 @@ def growing_floods(seed):
     growth = np.exp(0.012 * np.arange(60))
     model = cn.fit(floods(seed).mul(growth, axis=0))
     return model.return_levels([100]).iloc[0], growth[-1] * GEV.isf(0.01)
+
+
+def persistent_years(seed):
+    """The normal scores of both columns are autoregressions with phi 0.5."""
+    scores = stats.norm.ppf(cn.Copula("gaussian", (0.5,)).sample(120, seed))
+    u = stats.norm.cdf(signal.lfilter([0.75**0.5], [1, -0.5], scores, axis=0)[20:])
+    table = pd.DataFrame(
+        {"peak": GEV.ppf(u[:, 0]), "volume": VOLUME.ppf(u[:, 1])}, range(1920, 2020)
+    )
+    periods = cn.fit(table).return_periods([GEV.isf(0.05), VOLUME.isf(0.05)])
+    return periods.loc["and"], 1 / cn.Copula("gaussian", (0.5,)).cdf(0.05, 0.05)
 
 
 def garch(seed):
@@ -93,7 +104,8 @@ def outcome(job):
 
 
 CELLS = {
-    cell.__name__: cell for cell in (far_level, garch, break_in_tau, growing_floods, bb7, constant)
+    cell.__name__: cell
+    for cell in (far_level, persistent_years, garch, break_in_tau, growing_floods, bb7, constant)
 }
 
 if __name__ == "__main__":

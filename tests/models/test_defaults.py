@@ -113,6 +113,51 @@ def test_the_hours_of_one_storm_have_no_return_period():
         cn.fit(table).return_periods([1.5, 1.0])
 
 
+def persistent_years(n, phi, seed=0, columns=1):
+    noise = np.random.default_rng(seed).normal(size=(n + 50, columns))
+    values = 10 + signal.lfilter([(1 - phi**2) ** 0.5], [1, -phi], noise, axis=0)[50:]
+    return pd.DataFrame(values, pd.date_range("1700", periods=n, freq="YS"))
+
+
+def test_years_that_persist_widen_a_level_as_much_as_they_scatter_its_estimate():
+    records = persistent_years(300, 0.6, 1, columns=4000)
+    reach = 1.645 * (records.mean() + stats.norm.ppf(0.9) * records.std()).std()
+    table = persistent_years(300, 0.6)
+    found = cn.fit(table, margins="norm").return_levels([10])
+    assert (found.upper - found.lower).item() / 2 == pytest.approx(reach, rel=0.2)
+    assert "independent ones" in found.attrs["doubt"] and "filters" not in str(found)
+    stated = level_of_peak(table, 10, margins="norm", filters="none")
+    assert (stated.upper - stated.lower) / 2 < 0.7 * reach
+
+
+@pytest.mark.parametrize(
+    "figure",
+    [
+        lambda model: model.tail_risk(levels=[0.9], draws=4000).intervals.loc[("VaR", 0.9)],
+        lambda model: model.return_levels([10], given={1: (10, np.inf)}).iloc[0],
+        lambda model: model.return_periods([11, 11]).loc["or"],
+    ],
+)
+def test_every_interval_allows_for_undated_rows_that_persist(figure):
+    rows = persistent_years(300, 0.5, columns=2).to_numpy()
+    found, stated = (figure(cn.fit(rows, margins="norm", filters=f)) for f in (None, "none"))
+    assert found.estimate == stated.estimate
+    assert 1.25 < (found.upper - found.lower) / (stated.upper - stated.lower) < 2
+
+
+def test_years_that_hardly_differ_have_no_return_period():
+    with pytest.raises(cn.InputError, match="few separate spells"):
+        level_of_peak(persistent_years(100, 0.9))
+
+
+def test_a_model_that_was_filtered_by_default_keeps_its_return_periods_when_saved(tmp_path):
+    model = cn.fit(persistent_years(100, 0.6, columns=2), margins="norm")
+    model.save(tmp_path / "model.safetensors")
+    loaded = cn.Joint.load(tmp_path / "model.safetensors")
+    assert all(loaded.filters)
+    pd.testing.assert_frame_equal(loaded.return_periods([11, 11]), model.return_periods([11, 11]))
+
+
 def test_events_give_no_period_for_a_column_that_did_not_define_them():
     values = stats.expon.ppf(stats.norm.cdf(normal_pair(7300, 0.3)))
     table = pd.DataFrame(values, pd.date_range("1980-01-01", periods=7300), ["wave", "surge"])

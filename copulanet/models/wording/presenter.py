@@ -72,7 +72,8 @@ class Presenter(ABC, Generic[AnyFit]):
             return [FORECAST, *[_NEXT_PERIOD] * self.fit.is_changing]
         if self.fit.is_changing or self.fit.columns.effects:
             return covariate_sentences(self.fit.columns) + [_NEXT_PERIOD] * self.fit.is_changing
-        return [f"The {self.fit.data.n:,} rows are taken to be independent, and alike over time."]
+        independent = "" if self.fit.columns.persistence else "independent, and "
+        return [f"The {self.fit.data.n:,} rows are taken to be {independent}alike over time."]
 
 
 class AssembledPresenter(Presenter[AssembledFit]):
@@ -115,4 +116,9 @@ def coverage_sentence(fit: Fit, level: float, model: JointModel | None = None) -
     opening = (
         f"Each {level_in_words(level)} interval covers the uncertainty about {listing(covered)}."
     )
+    if model is not None and (found := fit.columns.persistence):
+        given.append(
+            f'"{found.column}" is autocorrelated ({found.rho:.2f} at lag one), so the '
+            f"{model.n:,} rows count as {model.n / found.variance_inflation:,.0f} independent ones."
+        )
     return " ".join([opening, *given])
