@@ -97,9 +97,10 @@ class Table:
         )
         if len(found) < 2:
             kinds = ", ".join(f'"{column.name}" ({column.kind})' for column in islice(self, 30))
+            alone = ", or name one to model it alone" if found and not two else ""
             raise InputError(
                 f"Two columns of numbers are needed, and the file has {kinds or 'none'}. "
-                "Name them with columns=."
+                f"Name them with columns={alone}."
             )
         if two and len(found) > 2:
             count = len(found) if len(found) <= most else f"over {most}"
