@@ -1,5 +1,6 @@
 """Warnings about data to which a copula can be fitted, but perhaps should not be."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,11 +61,9 @@ def check_values(data: Dataset, ties_as_points: bool) -> list[Note]:
 
 def check_serial_dependence(data: Dataset) -> list[Note]:
     """Warn of trends, autocorrelation, seasons and clustered volatility, in the rows' order."""
-    series = {}
-    for name, values in zip(data.columns, data.values[:_MOST_ROWS].T, strict=True):
-        present = ~np.isnan(values)
-        if present.sum() >= 10 and np.ptp(values[present]):
-            series[name] = pd.Series(values, data.index[:_MOST_ROWS])[present]
+    series = {
+        name: pd.Series(values, data.index[rows]) for name, rows, values in _testable_columns(data)
+    }
     lagged = {name: lag_one_correlation(values.to_numpy()) for name, values in series.items()}
     trending = [name for name, correlation in lagged.items() if correlation > 0.8]
     notes = [note("trending levels")] if len(trending) > 1 else []
@@ -79,13 +78,10 @@ def check_serial_dependence(data: Dataset) -> list[Note]:
 def find_persistence(data: Dataset) -> Persistence | None:
     """Return the most autocorrelated column, if chance and sorting cannot explain it."""
     found = []
-    for name, column in zip(data.columns, data.values[:_MOST_ROWS].T, strict=True):
-        values = column[~np.isnan(column)]
-        n = len(values)
-        if n < 10 or not np.ptp(values):
-            continue
+    for name, _, values in _testable_columns(data):
         if is_sorted(values):
             return None
+        n = len(values)
         lagged = lag_one_correlation(values)
         if (lagged + 1 / n) * n**0.5 > -ndtri(_FALSE_ALARMS / len(data.columns)):
             unbiased = lagged + (1 + 3 * lagged) / n  # Kendall (1954)
@@ -140,6 +136,14 @@ def detrended_correlation(values: np.ndarray) -> float:
 
 def is_strongly_autocorrelated(correlation: float, n: int) -> bool:
     return bool(abs(correlation) > max(0.4, 3 / n**0.5))
+
+
+def _testable_columns(data: Dataset) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+    """Yield the name, row numbers and values of each column that has ten values, not all equal."""
+    for name, column in zip(data.columns, data.values[:_MOST_ROWS].T, strict=True):
+        rows = np.flatnonzero(~np.isnan(column))
+        if len(rows) >= 10 and np.ptp(column[rows]):
+            yield name, rows, column[rows]
 
 
 def _serial_notes(name: str, series: pd.Series, lagged: float, columns: int) -> list[Note]:

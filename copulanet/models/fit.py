@@ -141,11 +141,12 @@ class Fit(ABC):
     def joint_model(self, signs: np.ndarray, dependence: Dependence | None = None) -> JointModel:
         """Return the joint model for these adverse tails, with the fit's copula or another."""
         copula = self.dependence if dependence is None else dependence
-        columns = self.columns
-        model = JointModel(copula, columns.margins(signs), columns.filters, self.data.n)
-        if columns.persistence:
-            return replace(model, variance_inflation=columns.persistence.variance_inflation)
-        return model
+        margins = self.columns.margins(signs)
+        persistence = self.columns.persistence
+        inflation = persistence.variance_inflation if persistence else 1.0
+        return JointModel(
+            copula, margins, self.columns.filters, self.data.n, variance_inflation=inflation
+        )
 
     def with_margins(self, margins: Sequence[Any]) -> Self:
         """Return the same copula with the margins that are not None. Nothing is fitted again."""
