@@ -115,7 +115,7 @@ class ColumnModels:
 
     @cached_property
     def persistence(self) -> Persistence | None:
-        """The autocorrelation that no filter has removed, and for which intervals must allow."""
+        """The strongest autocorrelation left after any filters. Intervals are widened for it."""
         return None if self.are_independent else find_persistence(self.data)
 
     def _with_covariates(self, covariates: Covariates, record: np.ndarray) -> "ColumnModels":

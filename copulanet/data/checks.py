@@ -16,18 +16,22 @@ from copulanet.simulation.ranks import rank
 _MOST_ROWS = 50_000
 """The serial checks look at the first so many rows."""
 _FALSE_ALARMS = 0.025
-"""The share of independent samples whose intervals are widened for autocorrelation."""
+"""The significance level of the test for autocorrelation, shared among the columns."""
 
 
 class Persistence(NamedTuple):
-    """A column whose successive rows are alike, and their correlation."""
+    """The name of an autocorrelated column, and its rank correlation at lag one."""
 
     column: str
     rho: float
 
     @property
     def variance_inflation(self) -> float:
-        """Under an AR(1), halfway between the factors of a sample's mean and of its variance."""
+        """The factor by which this autocorrelation multiplies the variance of an estimate.
+
+        Under an AR(1) it is (1 + rho) / (1 - rho) for the sample mean, and (1 + rho^2) /
+        (1 - rho^2) for the sample variance. A quantile depends on both, so this is their average.
+        """
         return (1 + self.rho + self.rho**2) / (1 - self.rho**2)
 
 
@@ -76,7 +80,10 @@ def check_serial_dependence(data: Dataset) -> list[Note]:
 
 
 def find_persistence(data: Dataset) -> Persistence | None:
-    """Return the most autocorrelated column, if chance and sorting cannot explain it."""
+    """Return the column with the largest significant positive autocorrelation at lag one.
+
+    Return None if there is none, or if a column is sorted, which makes the others look serial.
+    """
     found = []
     for name, _, values in _testable_columns(data):
         if is_sorted(values):
@@ -84,7 +91,7 @@ def find_persistence(data: Dataset) -> Persistence | None:
         n = len(values)
         lagged = lag_one_correlation(values)
         if (lagged + 1 / n) * n**0.5 > -ndtri(_FALSE_ALARMS / len(data.columns)):
-            unbiased = lagged + (1 + 3 * lagged) / n  # Kendall (1954)
+            unbiased = lagged + (1 + 3 * lagged) / n  # The sample autocorrelation is too low.
             found.append(Persistence(name, min(unbiased, 0.9)))
     return max(found, key=lambda each: each.rho, default=None)
 

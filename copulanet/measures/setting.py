@@ -29,7 +29,7 @@ from copulanet.models.wording import presenter_of
 from copulanet.models.wording.presenter import coverage_sentence
 
 _MOST_PERSISTENCE = 0.75
-"""Past this correlation at lag one, an interval would have to reach beyond all its replicates."""
+"""Return periods are refused if the autocorrelation at lag one is above this."""
 
 
 class Fitted(Protocol):
@@ -180,7 +180,10 @@ def check_periods(years: Sequence[float], per_year: float) -> tuple[np.ndarray, 
 
 
 def _check_events(found: Persistence, n: int, per_year: float) -> None:
-    """Refuse rows of which several belong to one event, and years that hardly differ."""
+    """Refuse a return period if the rows are too autocorrelated to count as separate events.
+
+    The limit is lower with several rows in a year, since one storm can then fill many rows.
+    """
     if per_year > 1.5 and is_strongly_autocorrelated(found.rho, n):
         cause = word([note("rows are not events", column=found.column)])[0]
         raise InputError(f'{cause} Or state filters="none".')

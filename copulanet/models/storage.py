@@ -31,8 +31,8 @@ from copulanet.models.shrunken import restored_shrunken
 from copulanet.models.vines.fitting import VINE_FORMAT, restored_vine
 
 JOINT_FORMAT = 2
-"""2 keeps the steps of a column whose margin was replaced, the files, the last date, and the fit
-without any filters that were chosen by default."""
+"""Format 2 adds the source files, the last date, and the filters and covariates of a column whose
+margin was replaced. If filters were chosen by default, it also holds a second fit without them."""
 _UNFILTERED = "unfiltered/"
 Restorer = Callable[[ColumnModels, Mapping[str, Any], Mapping[str, np.ndarray]], Fit]
 RESTORERS: dict[str, Restorer] = {
